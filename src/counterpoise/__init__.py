@@ -1,0 +1,1 @@
+"""Counterpoise: an event-driven trading bot for electricity imbalance markets."""

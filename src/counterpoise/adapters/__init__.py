@@ -1,0 +1,1 @@
+"""The outside world: feeds, file readers, venues and storage."""

@@ -1,0 +1,1 @@
+"""The engine and all that joins it to strategies and adapters."""

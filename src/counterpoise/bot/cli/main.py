@@ -1,0 +1,39 @@
+"""The entry point: gathers the commands, and turns errors into messages and exit codes."""
+
+import importlib
+import os
+import pkgutil
+import sys
+
+import typer
+
+from counterpoise.bot.cli import commands
+from counterpoise.market.errors import InputError, OperationError
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Counterpoise: a trading bot for electricity imbalance markets.",
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        # Rich tracebacks print local variables, which may hold secrets.
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    # The matrices are small, so BLAS threads only add jitter and make sums depend on core count.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(prog_name="poise")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OperationError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)

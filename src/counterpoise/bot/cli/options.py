@@ -1,0 +1,51 @@
+"""Arguments and flags that several commands share."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from counterpoise.market.errors import InputError
+
+DEFAULT_STORE = Path("poise-store")
+DEFAULT_STATE = Path("poise-state")
+DEFAULT_OUT = Path("poise-out")
+
+
+def parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a day; write it as YYYY-MM-DD") from None
+    if not 1991 <= day.year <= 2098:
+        raise typer.BadParameter(f"{text} is outside the years 1991 to 2098")
+    return day
+
+
+def check_days(first: date | None, last: date | None) -> None:
+    if first and last and last < first:
+        raise InputError(f"The last day, {last}, is before the first, {first}. Swap them.")
+
+
+_FROM = typer.Option("--from", parser=parse_day, metavar="DAY", help="First local day.")
+_TO = typer.Option("--to", parser=parse_day, metavar="DAY", help="Last local day, included.")
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML config.")]
+MarketCode = Annotated[str, typer.Option("--market", help="gb, nl, be, it or jp.")]
+Area = Annotated[str | None, typer.Option("--area", help="Price zone, in Italy and Japan.")]
+StoreDir = Annotated[Path, typer.Option("--store", metavar="DIR", help="Market history.")]
+StateDir = Annotated[Path, typer.Option("--state", metavar="DIR", help="One bot's state.")]
+OutDir = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where results go.")]
+OptionalOutDir = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="Also write an HTML report here.")
+]
+FirstDay = Annotated[date, _FROM]
+LastDay = Annotated[date, _TO]
+OptionalFirstDay = Annotated[date | None, _FROM]
+OptionalLastDay = Annotated[date | None, _TO]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a config value; repeatable."),
+]

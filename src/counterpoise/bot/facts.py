@@ -1,0 +1,133 @@
+"""What the engine reports as done. The journal stores these, under these class and field names."""
+
+from decimal import Decimal
+from enum import StrEnum
+
+from msgspec import Struct
+
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import Fill, Order, Segment
+
+
+class Mode(StrEnum):
+    TRADING = "trading"
+    REDUCE_ONLY = "reduce_only"
+    HALTED = "halted"
+
+
+class OrderState(StrEnum):
+    DENIED = "denied"
+    """By our own limits: it never left."""
+    SENT = "sent"
+    WORKING = "working"
+    CANCELLING = "cancelling"
+    UNKNOWN = "unknown"
+    ENDING = "ending"
+    """Off the market, with fills that may not have reached us yet."""
+    FILLED = "filled"
+    ENDED = "ended"
+    """Cancelled or expired, perhaps after a partial fill."""
+    REJECTED = "rejected"
+    """By the venue."""
+
+
+class Fact(Struct, frozen=True, tag=True):
+    at: Instant
+
+
+class ForecastMade(Fact, frozen=True):
+    period: Instant
+    quantiles: dict[str, list[float]]
+    """By series, at the ten levels 5%, 15%, ..., 95%."""
+    intraday_price: float
+
+
+class DecisionMade(Fact, frozen=True, kw_only=True):
+    period: Instant
+    segment: Segment
+    strategy: str
+    mode: Mode
+    imbalance_mwh: float
+    """Expected, before this decision."""
+    trade_mwh: float
+    reason: str
+    expected_profit: float | None = None
+    bound_by: str = ""
+    inputs: dict[str, float] = {}
+    quantiles: dict[str, list[float]] = {}
+    curve: list[tuple[float, float]] = []
+    """Expected profit against the MWh traded. Backtests leave it out."""
+
+
+class OrderChanged(Fact, frozen=True):
+    """The first one for an order is its intent, which is durable before the order leaves."""
+
+    order: Order
+    state: OrderState
+    filled_lots: int
+    reason: str = ""
+    reported_lots: int | None = None
+    """What the venue said had traded when the order ended."""
+
+
+class FillBooked(Fact, frozen=True):
+    fill: Fill
+
+
+class FillReversed(Fact, frozen=True):
+    segment: Segment
+    trade_id: str
+    fill: Fill | None
+    """None if the cancellation overtook its trade."""
+
+
+class PeriodSettled(Fact, frozen=True, kw_only=True):
+    """A later one for the same period replaces it. Cash is positive when we receive it."""
+
+    period: Instant
+    output_mwh: Decimal
+    day_ahead_mwh: Decimal
+    intraday_mwh: Decimal
+    imbalance_mwh: Decimal
+    traded_mwh: Decimal
+    """Bought plus sold, in both segments."""
+    day_ahead_cash: Decimal
+    intraday_cash: Decimal
+    imbalance_cash: Decimal
+    fees: Decimal
+    pnl: Decimal
+    values: dict[str, float]
+    """The period's published prices and system imbalance, as known then."""
+
+
+class ModeChanged(Fact, frozen=True):
+    mode: Mode
+    halt_reason: str | None
+    reduce_only: dict[str, str]
+    """The reason for each cause: stale_data, failed_fit or daily_loss."""
+
+
+class QuoteRecorded(Fact, frozen=True):
+    """The mid price at a decision, kept as the series `intraday_quote`."""
+
+    period: Instant
+    price: float
+
+
+class AlertRaised(Fact, frozen=True):
+    kind: str
+    """One of a small fixed set, fit for a metric's label."""
+    message: str
+
+
+AnyFact = (
+    ForecastMade
+    | DecisionMade
+    | OrderChanged
+    | FillBooked
+    | FillReversed
+    | PeriodSettled
+    | ModeChanged
+    | QuoteRecorded
+    | AlertRaised
+)

@@ -1,0 +1,1 @@
+"""The vocabulary: periods, calendars, observations, books, orders and settlement rules."""

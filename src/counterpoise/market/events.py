@@ -1,0 +1,207 @@
+"""What the engine is told. An event's `at` is when we learned of it, and never runs backwards.
+
+Recordings store events under these class and field names.
+"""
+
+from msgspec import Struct
+
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import Contract, Fill, Segment
+
+
+class Event(Struct, frozen=True, tag=True, gc=False):
+    at: Instant
+
+
+class Started(Event, frozen=True):
+    """The first event of a run, and of each restart."""
+
+
+class Stopping(Event, frozen=True):
+    """The daemon is shutting down: cancel what is working, and send nothing new."""
+
+
+class Tick(Event, frozen=True):
+    """The clock has reached `at`: run the jobs that are due."""
+
+
+class HaltRequested(Event, frozen=True):
+    reason: str
+    source: str = "operator"
+
+
+class ResumeRequested(Event, frozen=True):
+    source: str = "operator"
+
+
+class ModelFitted(Event, frozen=True):
+    model: str
+    cutoff: Instant
+
+
+class FitFailed(Event, frozen=True):
+    model: str
+    cutoff: Instant
+    reason: str
+
+
+class Observation(Struct, frozen=True, array_like=True, gc=False):
+    series: str
+    start: Instant
+    value: float
+
+
+class Observed(Event, frozen=True):
+    """Values that became known together, at `at`."""
+
+    observations: tuple[Observation, ...]
+
+
+Level = tuple[int, int]
+"""A price in ticks, and all the lots offered at it."""
+
+
+class BookSnapshot(Event, frozen=True):
+    """A contract's whole book, best prices first. Books leave out our own company's orders."""
+
+    contract: Contract
+    sequence: int
+    sent_at: Instant
+    bids: tuple[Level, ...]
+    asks: tuple[Level, ...]
+    closes_at: Instant | None = None
+    """The exchange's own gate closure, where it gives one."""
+
+
+class BookChanged(Event, frozen=True):
+    """Levels with their new totals; zero lots removes one. `sequence` rises by 1 per contract."""
+
+    contract: Contract
+    sequence: int
+    sent_at: Instant
+    bids: tuple[Level, ...]
+    asks: tuple[Level, ...]
+
+
+class BookLost(Event, frozen=True):
+    """A book, or with no contract every book, is unusable until its next snapshot."""
+
+    contract: Contract | None
+    reason: str
+
+
+class CompanyQuoted(Event, frozen=True):
+    """The best resting prices of our own company, which we must not trade against."""
+
+    contract: Contract
+    bid_ticks: int | None
+    ask_ticks: int | None
+
+
+class MarketTraded(Event, frozen=True):
+    """A public trade. It comes before the book change that it causes."""
+
+    contract: Contract
+    price_ticks: int
+    lots: int
+
+
+class OrderAccepted(Event, frozen=True):
+    order_id: str
+
+
+class OrderRejected(Event, frozen=True):
+    """The order certainly never entered the market."""
+
+    order_id: str
+    reason: str
+
+
+class OrderLost(Event, frozen=True):
+    """We cannot tell what became of the order. It may be live, and it may fill."""
+
+    order_id: str
+    reason: str
+
+
+class OrderEnded(Event, frozen=True):
+    """The order has left the market for good. Its fills may still be on their way."""
+
+    order_id: str
+    filled_lots: int | None
+    """How much of it traded in all, unsigned; None if the venue's report does not show that."""
+    reason: str
+
+
+class CancelRefused(Event, frozen=True):
+    """Says nothing of whether the order is still live."""
+
+    order_id: str
+    reason: str
+
+
+class OrderFilled(Event, frozen=True):
+    """May be repeated, and may overtake the order's other reports."""
+
+    fill: Fill
+
+
+class TradeCancelled(Event, frozen=True):
+    segment: Segment
+    trade_id: str
+
+
+class VenueReconciled(Event, frozen=True):
+    """The venue's own account of our portfolio. No order is sent to a venue before one.
+
+    The open orders were read no earlier than `as_of`, and the trades after them, so that an
+    order that is not listed has all its fills here.
+    """
+
+    segment: Segment
+    as_of: Instant
+    open_order_ids: tuple[str, ...]
+    """The bot's orders that are live or could come back to life, known to the engine or not."""
+    fills: tuple[Fill, ...]
+    cancelled_trade_ids: tuple[str, ...] = ()
+    complete_since: Instant | None = None
+    """Every trade made from this instant to `as_of` is listed; None promises nothing."""
+
+
+class VenueLost(Event, frozen=True):
+    segment: Segment
+    reason: str
+
+
+class VenueThrottled(Event, frozen=True):
+    """Send no new order before `until`."""
+
+    segment: Segment
+    until: Instant
+
+
+BookEvent = BookSnapshot | BookChanged | BookLost | CompanyQuoted | MarketTraded
+VenueEvent = (
+    OrderAccepted
+    | OrderRejected
+    | OrderLost
+    | OrderEnded
+    | CancelRefused
+    | OrderFilled
+    | TradeCancelled
+    | VenueReconciled
+    | VenueLost
+    | VenueThrottled
+)
+AnyEvent = (
+    Started
+    | Stopping
+    | Tick
+    | HaltRequested
+    | ResumeRequested
+    | ModelFitted
+    | FitFailed
+    | Observed
+    | BookEvent
+    | VenueEvent
+)

@@ -1,0 +1,180 @@
+"""Every revision of every value, and the point-in-time view that strategies get of it."""
+
+from collections.abc import Iterable, Iterator
+from typing import cast
+
+import numpy as np
+
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+_SPARE_SLOTS = 2048
+
+
+class _Column:
+    """One series. Each period's slot points at its newest row, and each row at the one before.
+
+    Row 0 means "no value". The first and last slots stay empty, so that a period outside the
+    column clips to one of them.
+    """
+
+    __slots__ = ("first_known", "head", "known_at", "origin", "previous", "rows", "step", "value")
+
+    def __init__(self, step: int, start: Ints, value: Floats, known_at: Ints) -> None:
+        order = np.lexsort((known_at, start))
+        start = start[order]
+        self.step = step
+        self.origin = int(start[0]) - step
+        self.first_known = int(known_at.min())
+        self.rows = len(start) + 1
+        self.value: Floats = np.concatenate(([np.nan], value[order]))
+        self.known_at: Ints = np.concatenate(([-NEVER], known_at[order]))
+        revises = np.concatenate(([False, False], start[1:] == start[:-1]))
+        self.previous: Ints = np.where(revises, np.arange(self.rows) - 1, 0)
+        slots = (start - self.origin) // step
+        self.head: Ints = np.zeros(int(slots[-1]) + 2, dtype=np.int64)
+        np.maximum.at(self.head, slots, np.arange(1, self.rows))
+
+    def add(self, start: Instant, value: float, known_at: Instant) -> None:
+        slot = (start - self.origin) // self.step
+        if slot < 1:
+            self.head = np.pad(self.head, (1 - slot, 0))
+            self.origin, slot = start - self.step, 1
+        if slot >= len(self.head) - 1:
+            self.head = np.pad(self.head, (0, slot - len(self.head) + _SPARE_SLOTS))
+        row = self.rows
+        if row == len(self.value):
+            room = (0, max(row // 4, _SPARE_SLOTS))
+            self.value = np.pad(self.value, room)
+            self.known_at = np.pad(self.known_at, room)
+            self.previous = np.pad(self.previous, room)
+        self.rows += 1
+        self.value[row], self.known_at[row] = value, known_at
+        self.first_known = min(self.first_known, known_at)
+        links, at = self.head, slot
+        while self.known_at[links[at]] > known_at:
+            links, at = self.previous, int(links[at])
+        self.previous[row], links[at] = links[at], row
+
+    def one(self, start: Instant, at: Instant) -> float | None:
+        slot = (start - self.origin) // self.step
+        if not 0 < slot < len(self.head):
+            return None
+        row = self.head.item(slot)
+        while self.known_at.item(row) > at:
+            row = self.previous.item(row)
+        return self.value.item(row) if row else None
+
+    def many(self, starts: Ints, at: Ints | Instant) -> Floats:
+        rows = self.head.take((starts - self.origin) // self.step, mode="clip")
+        while np.count_nonzero(unknown := self.known_at[rows] > at):
+            rows = np.where(unknown, self.previous[rows], rows)
+        return self.value[rows]
+
+    def batch(self, series: str, since: Instant, until: Instant) -> Batch:
+        slots = np.flatnonzero(self.head)
+        rows = self.head[slots]
+        start = np.zeros(self.rows, dtype=np.int64)
+        while len(rows):
+            start[rows] = self.origin + slots * self.step
+            older = self.previous[rows]
+            rows, slots = older[older > 0], slots[older > 0]
+        keep = np.flatnonzero((start >= since) & (self.known_at[: self.rows] <= until))
+        keep = keep[keep > 0]
+        return Batch(series, start[keep], self.value[keep], self.known_at[keep])
+
+
+class History:
+    """What the engine has been told, with when it was told."""
+
+    def __init__(self, market: Market, batches: Iterable[Batch] = ()) -> None:
+        """A series may come in several batches. Of rows known at one instant, the last wins."""
+        self.market = market
+        self.changes = 0
+        grouped: dict[str, list[Batch]] = {}
+        for batch in batches:
+            if len(batch.start):
+                grouped.setdefault(batch.series, []).append(stamped(batch, market))
+        self._columns = {
+            name: _Column(
+                market.calendar.period_ms,
+                np.concatenate([part.start for part in parts]),
+                np.concatenate([part.value for part in parts]),
+                np.concatenate([cast(Ints, part.known_at) for part in parts]),
+            )
+            for name, parts in grouped.items()
+        }
+
+    def add(self, series: str, start: Instant, value: float, known_at: Instant) -> None:
+        self.changes += 1
+        if column := self._columns.get(series):
+            column.add(start, value, known_at)
+        else:
+            row = np.array([start]), np.array([value], dtype=np.float64), np.array([known_at])
+            self._columns[series] = _Column(self.market.calendar.period_ms, *row)
+
+    def batches(self, since: Instant = -NEVER, until: Instant = NEVER) -> Iterator[Batch]:
+        """Copies of the rows for periods from `since` that were known by `until`."""
+        return (column.batch(name, since, until) for name, column in self._columns.items())
+
+    def forget(self, before: Instant) -> None:
+        self._columns = History(self.market, self.batches(before))._columns
+
+    def view(self, now: Instant) -> "View":
+        return View(self, now)
+
+
+class View:
+    """History as it was known at `now`. Nothing published later can be reached through it."""
+
+    __slots__ = ("_history", "market", "now")
+
+    def __init__(self, history: History, now: Instant) -> None:
+        self._history = history
+        self.market = history.market
+        self.now = now
+
+    def series(self) -> list[str]:
+        return sorted(name for name in self._history._columns if self.has(name))
+
+    def has(self, series: str) -> bool:
+        column = self._history._columns.get(series)
+        return column is not None and column.first_known <= self.now
+
+    def value(self, series: str, period: Instant) -> float | None:
+        column = self._history._columns.get(series)
+        return column.one(period, self.now) if column else None
+
+    def values(self, series: str, periods: Ints, known_by: Ints | None = None) -> Floats:
+        """Values for an array of periods, of any shape, with NaN for each that is not known.
+
+        `known_by` looks from earlier instants, one for each period, as a fit must in order to
+        see what each past decision saw. It cannot reach past `now`.
+        """
+        column = self._history._columns.get(series)
+        if column is None:
+            return np.full(periods.shape, np.nan)
+        at = self.now if known_by is None else np.minimum(known_by, self.now)
+        return column.many(periods, at)
+
+    def latest(self, series: str, until: Instant, within_ms: int) -> tuple[Instant, float] | None:
+        """The newest known period at or before `until`, and its value."""
+        if column := self._history._columns.get(series):
+            last = self.market.calendar.floor(until)
+            for period in range(last, last - within_ms - 1, -column.step):
+                if (value := column.one(period, self.now)) is not None:
+                    return period, value
+        return None
+
+    def earlier(self, now: Instant) -> "View":
+        return View(self._history, min(now, self.now))
+
+
+def stamped(batch: Batch, market: Market) -> Batch:
+    """The batch with a `known_at` on every row, from the lag table if it has none."""
+    if batch.known_at is not None:
+        return batch
+    known_at = market.published_at(batch.series, batch.start)
+    return Batch(batch.series, batch.start, batch.value, known_at)

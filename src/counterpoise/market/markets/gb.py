@@ -1,0 +1,35 @@
+"""Great Britain."""
+
+from datetime import time
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+from counterpoise.market import series
+from counterpoise.market.auction import Auction
+from counterpoise.market.calendar import Calendar
+from counterpoise.market.dated import Dated
+from counterpoise.market.instants import MINUTE
+from counterpoise.market.rules import Market
+from counterpoise.market.settlement import Impact, Published
+
+_ZONE = ZoneInfo("Europe/London")
+
+AREAS = (
+    Market(
+        code="gb",
+        name="Great Britain",
+        area="",
+        currency="GBP",
+        calendar=Calendar(_ZONE, 30 * MINUTE),
+        gate_closure_ms=15 * MINUTE,
+        tick=Decimal("0.01"),
+        lot_mw=Decimal("0.1"),
+        price_range=(-500, 6000),
+        stress_prices=(-500, 3000),
+        auction=Auction(_ZONE, time(9, 50), time(10), Dated(60), day_starts_minutes=-60),
+        settlement=Dated(Published()),
+        impact=Impact(0.07),
+        deliberate_imbalance="allowed",
+        lags={series.IMBALANCE_PRICE: 23, series.SYSTEM_IMBALANCE: 23},
+    ),
+)

@@ -1,0 +1,68 @@
+"""Contracts, orders and fills. A positive quantity means that we buy."""
+
+from decimal import Decimal
+from enum import StrEnum
+
+from msgspec import Struct
+
+from counterpoise.market.instants import Instant
+
+
+class Segment(StrEnum):
+    DAY_AHEAD = "day_ahead"
+    INTRADAY = "intraday"
+
+
+class TimeInForce(StrEnum):
+    IMMEDIATE = "immediate"
+    """Takes what the book offers at its limit, and the rest is cancelled."""
+    RESTING = "resting"
+    """Stays in the book until `expires_at`."""
+    CLEARING = "clearing"
+    """Waits for a price that is published later: an auction's, or the period's index."""
+
+
+class Contract(Struct, frozen=True, order=True, cache_hash=True, gc=False):
+    """Constant power from `start` to `end`, which may span several settlement periods."""
+
+    start: Instant
+    end: Instant
+    segment: Segment = Segment.INTRADAY
+
+    @property
+    def duration_ms(self) -> int:
+        return self.end - self.start
+
+    def periods(self, period_ms: int) -> range:
+        """The settlement periods that it delivers in."""
+        return range(self.start - self.start % period_ms, self.end, period_ms)
+
+
+class Order(Struct, frozen=True, gc=False):
+    id: str
+    """A UUID, which venues use as the client order id."""
+    contract: Contract
+    lots: int
+    limit_ticks: int | None
+    """None takes the clearing price, whatever it is."""
+    time_in_force: TimeInForce
+    created_at: Instant
+    expires_at: Instant | None = None
+
+
+class Fill(Struct, frozen=True, gc=False):
+    trade_id: str
+    """Unique in its segment, and the same each time that the venue repeats the trade."""
+    order_id: str | None
+    """None for a trade that somebody else made in our portfolio."""
+    contract: Contract
+    power_mw: Decimal
+    price: Decimal
+    fee: Decimal
+    """For the whole fill, in the market's currency."""
+    traded_at: Instant
+
+
+def exact(number: float) -> Decimal:
+    """A published number as it was written, without the float's binary noise."""
+    return Decimal(repr(round(float(number), 9)))

@@ -1,0 +1,96 @@
+"""A market's rules, as data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal
+
+import numpy as np
+
+from counterpoise.market import series as names
+from counterpoise.market.arrays import Ints
+from counterpoise.market.auction import Auction
+from counterpoise.market.calendar import Calendar
+from counterpoise.market.dated import Dated
+from counterpoise.market.instants import HOUR, Instant
+from counterpoise.market.lags import AUCTION_RESULTS, BEFORE_AUCTION, Lag, published_at
+from counterpoise.market.settlement import Impact, Rule
+
+_FORECAST_LAG = "D-1 18:00"
+_USUAL_LAGS: Mapping[str, Lag] = {
+    names.DAY_AHEAD_PRICE: AUCTION_RESULTS,
+    names.INTRADAY_INDEX: 0,
+    names.INTRADAY_VOLUME: 0,
+    names.WIND_FORECAST: _FORECAST_LAG,
+    names.SOLAR_FORECAST: _FORECAST_LAG,
+    names.DEMAND_FORECAST: _FORECAST_LAG,
+    names.MARGIN_FORECAST: _FORECAST_LAG,
+    names.WIND_ACTUAL: 30,
+    names.SOLAR_ACTUAL: 30,
+    names.DEMAND_ACTUAL: 30,
+    names.ASSET_OUTPUT: 30,
+}
+_UNLISTED_LAG = 24 * 60
+
+
+@dataclass(frozen=True, slots=True)
+class Market:
+    code: str
+    name: str
+    area: str
+    """Empty in a market with one price zone."""
+    currency: str
+    calendar: Calendar
+    gate_closure_ms: int
+    """How long before delivery intraday trading stops."""
+    tick: Decimal
+    """Per MWh."""
+    lot_mw: Decimal
+    price_range: tuple[float, float]
+    """The lowest and highest price that an order may carry."""
+    stress_prices: tuple[float, float]
+    """A low and a high imbalance price, far in the tails."""
+    auction: Auction
+    settlement: Dated[Rule]
+    impact: Impact
+    deliberate_imbalance: Literal["allowed", "conditional", "forbidden"]
+    lags: Mapping[str, Lag]
+    """Those that differ from the usual ones."""
+
+    @property
+    def key(self) -> str:
+        """Names the market and area in stores and state folders."""
+        return f"{self.code}/{self.area}" if self.area else self.code
+
+    def rule_at(self, period: Instant) -> Rule:
+        if not self.settlement.changes:
+            return self.settlement.first
+        return self.settlement.on(self.calendar.day_of(period))
+
+    def lag(self, series: str) -> Lag:
+        """A series that no table lists is taken as known a day late, so that it cannot leak."""
+        if series.startswith(names.ASSET_FORECAST) and series not in self.lags:
+            return self.lags.get(names.ASSET_FORECAST, BEFORE_AUCTION)
+        return self.lags.get(series, _USUAL_LAGS.get(series, _UNLISTED_LAG))
+
+    def published_at(self, series: str, starts: Ints) -> Ints:
+        return published_at(self.lag(series), starts, self.calendar, self.auction)
+
+    def newest_published(self, series: str, now: Instant) -> Instant:
+        """The latest period whose value should be out by now, going by the lag table."""
+        lag, step = self.lag(series), self.calendar.period_ms
+        if not isinstance(lag, str):
+            return self.calendar.floor(now - step - round(lag * 60_000))
+        starts = np.arange(self.calendar.floor(now), now + 50 * HOUR, step, dtype=np.int64)
+        return int(starts[self.published_at(series, starts) <= now].max(initial=starts[0] - step))
+
+    def ticks(self, price: float) -> int:
+        return round(price / float(self.tick))
+
+    def lots(self, energy_mwh: float, duration_ms: int) -> int:
+        """The whole lots that deliver this energy, rounded towards zero."""
+        lots = energy_mwh / self.lot_mwh(duration_ms)
+        return int(lots + (1e-6 if lots > 0 else -1e-6))
+
+    def lot_mwh(self, duration_ms: int) -> float:
+        return float(self.lot_mw) * duration_ms / HOUR

@@ -1,0 +1,61 @@
+"""The names of series, and values in bulk.
+
+A name ends in its unit: `_mwh` is energy and `_mw` is power. Prices are per MWh.
+"""
+
+from dataclasses import dataclass
+from typing import Final
+
+from counterpoise.market.arrays import Floats, Ints
+
+IMBALANCE_PRICE: Final = "imbalance_price"
+PRICE_SHORT: Final = "price_short"
+PRICE_LONG: Final = "price_long"
+SYSTEM_IMBALANCE: Final = "system_imbalance_mwh"
+REGULATION_STATE: Final = "regulation_state"
+PRICE_UP: Final = "price_up"
+PRICE_DOWN: Final = "price_down"
+PRICE_MID: Final = "price_mid"
+DAY_AHEAD_PRICE: Final = "day_ahead_price"
+INTRADAY_INDEX: Final = "intraday_index"
+INTRADAY_VOLUME: Final = "intraday_volume_mwh"
+INTRADAY_QUOTE: Final = "intraday_quote"
+WIND_FORECAST: Final = "wind_forecast_mw"
+WIND_ACTUAL: Final = "wind_actual_mw"
+SOLAR_FORECAST: Final = "solar_forecast_mw"
+SOLAR_ACTUAL: Final = "solar_actual_mw"
+DEMAND_FORECAST: Final = "demand_forecast_mw"
+DEMAND_ACTUAL: Final = "demand_actual_mw"
+INDICATED_IMBALANCE: Final = "indicated_imbalance_mw"
+MARGIN_FORECAST: Final = "margin_forecast_mw"
+ASSET_OUTPUT: Final = "asset_output_mwh"
+ASSET_FORECAST: Final = "asset_forecast_mwh"
+
+# Within-period data: each sample revises the estimate for the period that it falls in.
+RUNNING_IMBALANCE: Final = "running_imbalance_mw"
+RUNNING_PRICE: Final = "running_imbalance_price"
+
+# Japan before April 2022: α × the average market price, provisional and final, and that average.
+ALPHA_PRICE_PROVISIONAL: Final = "alpha_price_provisional"
+ALPHA_PRICE: Final = "alpha_price"
+AVERAGE_MARKET_PRICE: Final = "average_market_price"
+
+SETTLEMENT_PRICES: Final = (IMBALANCE_PRICE, PRICE_SHORT, PRICE_LONG)
+
+
+def is_energy(series: str) -> bool:
+    """Energy adds up over periods; prices and power average."""
+    return "_mwh" in series
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Values of one series, on the market's period grid. A revision is a further row.
+
+    With no `known_at`, publication times are assumed from the market's lag table.
+    """
+
+    series: str
+    start: Ints
+    value: Floats
+    known_at: Ints | None = None

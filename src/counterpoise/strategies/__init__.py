@@ -1,0 +1,1 @@
+"""Pure computation: forecasts, position sizing, offers and studies. No I/O and no clock."""

@@ -1,0 +1,113 @@
+"""What the engine asks of forecasters and intraday strategies.
+
+Each is its own frozen settings, and keeps no state: a fit depends only on the settings and the
+view, and a decision only on the situation. Restarts, `verify` and shared fits rely on that.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from counterpoise.market.arrays import Floats
+from counterpoise.market.history import View
+from counterpoise.market.instants import Instant
+from counterpoise.market.settings import Settings
+from counterpoise.market.settlement import PriceForm
+
+QUANTILE_LEVELS: Floats = (2 * np.arange(1, 11) - 1) / 20
+
+Cadence = Literal["daily", "weekly", "monthly"]
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    scenarios: Mapping[str, Floats]
+    """Equally likely joint outcomes by series, before our own impact, for a settlement rule."""
+    slope: Floats
+    """How far each scenario's price falls for each MWh that we are long."""
+    form: PriceForm
+    quantiles: Mapping[str, Floats]
+    """By series, at QUANTILE_LEVELS."""
+    intraday_price: float
+    """What we expect to trade at, where there is no quote."""
+    quote_tolerance: float
+    """How far a quote may lie from `intraday_price` and still be like what the fit saw."""
+    inputs: Mapping[str, float]
+    """The known values that it was made from, by name."""
+
+
+class Model(Protocol):
+    """A fitted forecaster. It can be pickled, and holds no view."""
+
+    def forecast(self, view: View, period: Instant) -> Forecast | None:
+        """None when the inputs that it cannot do without are missing."""
+
+
+class Forecaster(Settings, frozen=True, tag_field="name", kw_only=True):
+    refit: Cadence = "daily"
+
+    @property
+    def history_days(self) -> int:
+        """How far back from its cut-off a fit, or a forecast, reads."""
+        raise NotImplementedError
+
+    def fit(self, view: View, leads_ms: Sequence[int]) -> Model:
+        """Fit for forecasts made these times before delivery, or raise NotEnoughHistory."""
+        raise NotImplementedError
+
+
+Ladder = Sequence[tuple[float, float]]
+"""(price, MWh) steps, the best first and before fees. The last size may be infinite."""
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    """One period as it stands. All volumes are MWh in that period."""
+
+    view: View
+    period: Instant
+    forecast: Forecast | None
+    output_mwh: Floats
+    """Equally likely outputs of the asset: a single zero for a desk with none."""
+    traded_mwh: float
+    """Day-ahead and intraday together."""
+    schedule_mwh: float
+    """The size that a tolerance band is a share of."""
+    asks: Ladder
+    """What we can buy. With neither a book nor a forecast, the price is NaN."""
+    bids: Ladder
+    fee_per_mwh: float
+    min_trade_mwh: float
+    max_trade_mwh: float
+    """What the position limit leaves room for. Both may have the same sign."""
+
+    @property
+    def imbalance_mwh(self) -> float:
+        """Expected, if we trade no more."""
+        return float(self.output_mwh.sum()) / len(self.output_mwh) + self.traded_mwh
+
+
+class Target(NamedTuple):
+    trade_mwh: float
+    reason: str
+    expected_profit: float | None = None
+    """Against trading no more."""
+    bound_by: str = ""
+    """The limit that held the trade back, if one did: position, depth, cvar or stress."""
+    limit_price: float | None = None
+    """The worst price at which the last MWh of the trade is still worth having."""
+
+
+class Strategy(Settings, frozen=True, tag_field="name"):
+    needs_forecast: ClassVar[bool] = False
+    deliberate: ClassVar[bool] = True
+    """Whether it may hold an imbalance on purpose."""
+
+    def decide(self, situation: Situation) -> Target:
+        raise NotImplementedError
+
+    def profit_curve(self, situation: Situation) -> Sequence[tuple[float, float]]:
+        """Expected profit against the MWh traded, to explain a decision."""
+        return ()

@@ -1,0 +1,1 @@
+"""Result files, HTML reports and terminal tables."""

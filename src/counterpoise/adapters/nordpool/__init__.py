@@ -1,0 +1,1 @@
+"""Nord Pool: the intraday exchange and the day-ahead auction."""

@@ -39,6 +39,8 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     title: str = ""
     note: str = ""
+    half: bool = False
+    """Whether it shares a row with its neighbour on a wide page."""
 
     @property
     def heads(self) -> list[tuple[str, bool]]:

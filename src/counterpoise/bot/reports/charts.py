@@ -1,0 +1,153 @@
+"""The charts of a run's report."""
+
+import numpy as np
+
+from counterpoise.bot.reports import statistics
+from counterpoise.bot.reports.figures import earnings, in_words
+from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.page import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Chart,
+    Trace,
+    bars,
+    line,
+    local_times,
+)
+from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.results import Run
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.instants import DAY, HOUR
+from counterpoise.market.series import is_energy
+
+_MAX_POINTS = 3000
+_DETAIL_DAYS = 3
+_MAX_DAILY_BARS = 62
+
+
+def cumulative(run: Run, outcomes: Outcomes, summary: Summary) -> Chart:
+    traces = [_running_total("This run", outcomes)]
+    note = ""
+    for name, tally in run.references.items():
+        trace = _running_total(in_words(name), Outcomes(tally))
+        if abs(summary["references"][name]["pnl"]) > 4 * abs(summary["pnl"]) and "perfect" in name:
+            trace["visible"] = "legendonly"
+            note = "Perfect foresight would dwarf the rest: click it in the legend to show it."
+        traces.append(trace)
+    title = f"Cumulative {earnings(summary).lower()}"
+    return Chart(title, traces, "", summary["currency"], note, {"hovermode": "x unified"})
+
+
+def _running_total(name: str, outcomes: Outcomes) -> Trace:
+    total = outcomes.pnl.cumsum().round(2)
+    picks = _outline(total)
+    return line(name, local_times(outcomes.market.calendar, outcomes.start[picks]), total[picks])
+
+
+def _outline(values: Floats) -> Ints:
+    """Few enough points to draw, among them the ends and the extremes of each stretch."""
+    if len(values) <= _MAX_POINTS:
+        return np.arange(len(values))
+    picks = {0, len(values) - 1}
+    for stretch in np.array_split(np.arange(len(values)), _MAX_POINTS // 2):
+        picks |= {stretch[values[stretch].argmin()], stretch[values[stretch].argmax()]}
+    return np.array(sorted(picks))
+
+
+def drawdown(outcomes: Outcomes) -> Chart:
+    depth = -statistics.drawdown(outcomes.pnl).round(2)
+    picks = _outline(depth)
+    times = local_times(outcomes.market.calendar, outcomes.start[picks])
+    trace = line("Drawdown", times, depth[picks], fill="tozeroy", line={"color": RED, "width": 1})
+    return Chart("Drawdown", [trace], "", outcomes.market.currency, half=True)
+
+
+def by_date(outcomes: Outcomes, summary: Summary) -> Chart:
+    monthly = len(outcomes.days) > _MAX_DAILY_BARS
+    dates = outcomes.days.astype("datetime64[M]") if monthly else outcomes.days
+    labels, index = np.unique(dates, return_inverse=True)
+    totals = np.bincount(index, outcomes.daily(outcomes.pnl))
+    title = f"{earnings(summary)} by {'month' if monthly else 'day'}"
+    trace = _signed_bars(list(map(str, labels)), totals)
+    layout = {"xaxis": {"type": "category", "nticks": 13}}
+    return Chart(title, [trace], "", summary["currency"], layout=layout, half=True)
+
+
+def by_hour(outcomes: Outcomes, summary: Summary) -> Chart:
+    hours = outcomes.market.calendar.local(outcomes.start) % DAY // HOUR
+    trace = _signed_bars([f"{h:02}:00" for h in range(24)], np.bincount(hours, outcomes.pnl, 24))
+    title = f"{earnings(summary)} by time of day"
+    layout = {"xaxis": {"dtick": 3}}
+    return Chart(title, [trace], "Local time", summary["currency"], layout=layout, half=True)
+
+
+def _signed_bars(labels: list[str], totals: Floats | Ints) -> Trace:
+    colours = [GREEN if total >= 0 else RED for total in totals]
+    return bars("", labels, totals.round(2), marker={"color": colours})
+
+
+def daily_spread(outcomes: Outcomes, summary: Summary) -> Chart:
+    trace = {"type": "histogram", "x": outcomes.daily(outcomes.pnl).round(2), "nbinsx": 60}
+    title = f"Daily {earnings(summary).lower()}"
+    return Chart(title, [trace], summary["currency"], "Days", layout={"bargap": 0.05}, half=True)
+
+
+def output(outcomes: Outcomes) -> Chart:
+    days = list(map(str, outcomes.days))
+    energy = {
+        "Output": outcomes.amounts("output_mwh"),
+        "Sold day-ahead": -outcomes.amounts("day_ahead_mwh"),
+        "Absolute imbalance": np.abs(outcomes.amounts("imbalance_mwh")),
+    }
+    traces = [line(name, days, outcomes.daily(mwh).round(3)) for name, mwh in energy.items()]
+    return Chart("Output by day", traces, "", "MWh", half=True)
+
+
+def calibration(summary: Summary) -> Chart:
+    traces = [
+        line(in_words(name), score["quantiles"], score["share_at_or_below"], mode="lines+markers")
+        for name, score in summary["forecasts"].items()
+    ]
+    ideal = line("Ideal", [0, 1], [0, 1], line={"color": GREY, "dash": "dot", "width": 1})
+    share = {"tickformat": ".0%", "range": [0, 1]}
+    return Chart(
+        "Calibration",
+        [*traces, ideal],
+        "Forecast quantile",
+        "Outturns at or below it",
+        "A curve flatter than the diagonal means that the forecasts are too narrow.",
+        {"xaxis": share, "yaxis": share},
+        half=True,
+    )
+
+
+def fan(outcomes: Outcomes, series: str) -> Chart:
+    starts, quantiles, outturns = outcomes.forecasts[series]
+    recent = starts > starts[-1] - _DETAIL_DAYS * DAY
+    times = local_times(outcomes.market.calendar, starts[recent])
+    traces = []
+    for name, rank, opacity in (("5% to 95%", 0, 0.15), ("25% to 75%", 2, 0.3)):
+        low, high = quantiles[recent, rank].round(2), quantiles[recent, -1 - rank].round(2)
+        edge = {"line": {"width": 0, "color": BLUE}, "legendgroup": name}
+        shade = f"rgba(31,111,178,{opacity})"
+        traces.append(line(name, times, low, showlegend=False, **edge))
+        traces.append(line(name, times, high, fill="tonexty", fillcolor=shade, **edge))
+    traces.append(line("Outturn", times, outturns[recent], line={"color": ORANGE, "width": 1.5}))
+    title = f"{in_words(series.removesuffix('_mwh'))}: the last forecasts"
+    return Chart(title, traces, "", unit_of(series, outcomes.market.currency), half=True)
+
+
+def unit_of(series: str, currency: str) -> str:
+    if is_energy(series):
+        return "MWh"
+    return "MW" if series.endswith("_mw") else f"{currency}/MWh"
+
+
+def positions(outcomes: Outcomes) -> Chart:
+    recent = outcomes.start > outcomes.start[-1] - _DETAIL_DAYS * DAY
+    times = local_times(outcomes.market.calendar, outcomes.start[recent])
+    trace = bars("Imbalance", times, outcomes.amounts("imbalance_mwh")[recent])
+    return Chart("Our imbalance: the last periods", [trace], "", "MWh, long is positive", half=True)

@@ -1,0 +1,88 @@
+"""A summary's figures in words and tables, for both the report and the terminal."""
+
+from counterpoise.bot.reports.page import Headline
+from counterpoise.bot.reports.statistics import MIN_BOOTSTRAP_DAYS
+from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.reports.tables import MISSING, Column, Table, number
+
+_UNITS = {"mwh": "MWh", "mw": "MW", "cvar": "CVaR"}
+
+
+def in_words(name: str) -> str:
+    """A snake_case name as a label."""
+    text = " ".join(_UNITS.get(word, word) for word in name.split("_"))
+    return text[:1].upper() + text[1:]
+
+
+def earnings(summary: Summary) -> str:
+    """With an asset, `pnl` includes the sale of its output, and none of its costs."""
+    return "Revenue" if summary["output_mwh"] else "Profit"
+
+
+def span_text(summary: Summary) -> str:
+    if not summary["periods"]:
+        return "No periods"
+    first, last = summary["from"], summary["to"]
+    return f"{first if first == last else f'{first} to {last}'}, {summary['periods']:,} periods"
+
+
+def money(summary: Summary, key: str, spec: str = ",.0f") -> str:
+    amount = summary[key]
+    return MISSING if amount is None else f"{summary['currency']} {number(amount, spec)}"
+
+
+def headlines(summary: Summary) -> list[Headline]:
+    name, traded = earnings(summary), f"{number(summary['traded_mwh'], ',.0f')} MWh traded"
+    total = Headline(name, money(summary, "pnl"), traded)
+    if summary["output_mwh"]:
+        return [
+            total,
+            _per_mwh(summary, "Revenue per MWh of output", "pnl_per_output_mwh"),
+            Headline("Output", f"{number(summary['output_mwh'], ',.0f')} MWh"),
+            Headline(
+                "Mean absolute imbalance",
+                f"{number(summary['mean_abs_imbalance_mwh'])} MWh",
+                "per period",
+            ),
+        ]
+    return [
+        total,
+        _per_mwh(summary, "Profit per MWh", "pnl_per_mwh"),
+        Headline("Sharpe ratio", number(summary["sharpe"], ".1f"), "daily, annualised"),
+        Headline("Largest drawdown", money(summary, "max_drawdown"), "from peak to trough"),
+        Headline(
+            "Best five days", number(summary["best_five_days_share"], ".0%"), "of all the profit"
+        ),
+    ]
+
+
+def _per_mwh(summary: Summary, label: str, key: str) -> Headline:
+    if interval := summary[f"{key}_ci95"]:
+        note = f"95% interval {number(interval[0])} to {number(interval[1])}"
+    else:
+        note = f"an interval needs {MIN_BOOTSTRAP_DAYS} days of trading"
+    return Headline(label, money(summary, key, ",.2f"), note)
+
+
+def comparison(summary: Summary) -> Table:
+    currency = summary["currency"]
+    columns = {
+        "pnl": Column(f"{earnings(summary)}, {currency}", ",.0f"),
+        "traded_mwh": Column("MWh traded", ",.0f"),
+        "pnl_per_mwh": Column(f"{currency}/MWh traded"),
+    }
+    if not summary["output_mwh"]:
+        columns |= {"sharpe": Column("Sharpe", ".1f"), "max_drawdown": Column("Drawdown", ",.0f")}
+    runs = {"this_run": summary, **summary["references"]}
+    rows = [[in_words(name), *(run[key] for key in columns)] for name, run in runs.items()]
+    return Table(["", *columns.values()], rows)
+
+
+def activity_text(summary: Summary) -> str:
+    orders = summary["orders"]
+    return (
+        f"Orders: {orders['sent']:,} sent, {orders['denied']:,} denied by our limits, "
+        f"{orders['rejected']:,} rejected by the venue. "
+        f"Periods: {summary['reduce_only_periods']:,} reduce-only, "
+        f"{summary['halted_periods']:,} halted, {summary['unsettled_periods']:,} not settled."
+    )

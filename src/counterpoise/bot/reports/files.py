@@ -1,0 +1,100 @@
+"""The four files that a run leaves in its output folder."""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from counterpoise.bot.reports.folder import write_file
+from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.page import Section, write_page
+from counterpoise.bot.reports.report import report_page
+from counterpoise.bot.reports.summary import Summary, plain, summarise
+from counterpoise.bot.results import PeriodResult, Run
+from counterpoise.market.instants import to_iso
+from counterpoise.market.orders import exact
+from counterpoise.strategies.interfaces import QUANTILE_LEVELS
+
+_SETTLED_COLUMNS = (
+    "imbalance_mwh",
+    "pnl",
+    "output_mwh",
+    "traded_mwh",
+    "day_ahead_cash",
+    "intraday_cash",
+    "imbalance_cash",
+    "fees",
+)
+_COLUMNS = ("start", "day_ahead_mwh", "intraday_mwh", *_SETTLED_COLUMNS, "mode", "bound_by")
+
+
+@dataclass(frozen=True, slots=True)
+class Extra:
+    """What another part of the bot adds: top-level keys of the summary, and report sections."""
+
+    summary: Summary
+    sections: Sequence[Section]
+
+
+def write_results(run: Run, out: Path, extras: Sequence[Extra] = ()) -> Summary:
+    rows, outcomes = run.tally.periods, Outcomes(run.tally)
+    summary = summarise(run, outcomes)
+    for extra in extras:
+        summary |= plain(extra.summary)
+    write_file(out / "periods.csv", _periods_csv(rows))
+    write_file(out / "forecasts.csv", _forecasts_csv(rows))
+    write_file(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    sections = [section for extra in extras for section in extra.sections]
+    write_page(report_page(run, outcomes, summary, sections), out / "report.html")
+    return summary
+
+
+def _periods_csv(rows: Sequence[PeriodResult]) -> str:
+    series = sorted({name for row in rows if row.settled for name in row.settled.values})
+    series = [name for name in series if name not in _COLUMNS]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*_COLUMNS, *series])
+    for row in rows:
+        position = row.settled or row
+        published = row.settled.values if row.settled else {}
+        writer.writerow(
+            [
+                to_iso(row.start),
+                _digits(position.day_ahead_mwh),
+                _digits(position.intraday_mwh),
+                *(
+                    _digits(getattr(row.settled, c)) if row.settled else ""
+                    for c in _SETTLED_COLUMNS
+                ),
+                row.mode.value,
+                row.bound_by,
+                *(_digits(exact(published[n])) if n in published else "" for n in series),
+            ]
+        )
+    return text.getvalue()
+
+
+def _digits(amount: Decimal) -> str:
+    """One spelling for each value, however it was reached: no exponent, padding or signed zero."""
+    if not amount:
+        return "0"
+    text = f"{amount:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def _forecasts_csv(rows: Sequence[PeriodResult]) -> str:
+    levels = [f"{level:g}" for level in QUANTILE_LEVELS]
+    parts = ["start,series,quantile,value\n"]
+    for row in rows:
+        start = to_iso(row.start)
+        for series, quantiles in sorted(row.quantiles.items()):
+            values = (np.round(quantiles, 6) + 0.0).tolist()
+            pairs = zip(levels, values, strict=True)
+            parts.append("".join([f"{start},{series},{level},{value}\n" for level, value in pairs]))
+    return "".join(parts)

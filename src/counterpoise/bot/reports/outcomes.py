@@ -1,0 +1,57 @@
+"""A run's settled periods as arrays, for statistics and charts."""
+
+from functools import cached_property
+
+import numpy as np
+
+from counterpoise.bot.results import Tally
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.instants import DAY
+
+
+class Outcomes:
+    """Periods that are not settled are left out, and so are days with no settled period."""
+
+    def __init__(self, tally: Tally) -> None:
+        self.market = tally.market
+        self._rows = [row for row in tally.periods if row.settled]
+        self._settled = [row.settled for row in self._rows if row.settled]
+        self._amounts: dict[str, Floats] = {}
+        self.start: Ints = np.array([row.start for row in self._rows], dtype=np.int64)
+        self.days, self._day_index = np.unique(
+            (self.market.calendar.local(self.start) // DAY).astype("datetime64[D]"),
+            return_inverse=True,
+        )
+        self.pnl = self.amounts("pnl")
+
+    def amounts(self, field: str) -> Floats:
+        """One field of `PeriodSettled`, for each period."""
+        if field not in self._amounts:
+            self._amounts[field] = np.array([float(getattr(s, field)) for s in self._settled])
+        return self._amounts[field]
+
+    def total(self, field: str) -> float:
+        """Added exactly, and only then made a float."""
+        return float(sum(getattr(settled, field) for settled in self._settled))
+
+    def published(self, series: str) -> Floats:
+        return np.array([settled.values.get(series, np.nan) for settled in self._settled])
+
+    def daily(self, amounts: Floats) -> Floats:
+        return np.bincount(self._day_index, amounts, len(self.days)).astype(np.float64)
+
+    @cached_property
+    def has_output(self) -> bool:
+        return any(settled.output_mwh for settled in self._settled)
+
+    @cached_property
+    def forecasts(self) -> dict[str, tuple[Ints, Floats, Floats]]:
+        """By series: the periods that can be scored, their quantiles and their outturns."""
+        found = {}
+        for series in sorted({name for row in self._rows for name in row.quantiles}):
+            outturns = self.published(series)
+            made = np.array([series in row.quantiles for row in self._rows])
+            if len(scored := np.flatnonzero(made & np.isfinite(outturns))):
+                quantiles = np.array([self._rows[i].quantiles[series] for i in scored.tolist()])
+                found[series] = self.start[scored], quantiles, outturns[scored]
+        return found

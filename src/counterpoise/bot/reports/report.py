@@ -1,0 +1,161 @@
+"""What `report.html` says, section by section."""
+
+from collections.abc import Sequence
+
+from counterpoise.bot.reports import charts, figures, statistics
+from counterpoise.bot.reports.figures import earnings, in_words
+from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.page import Block, Page, Section
+from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.reports.tables import Column, Table
+from counterpoise.bot.results import Run
+
+_DAYS_FOR_A_TAIL = 100
+
+
+def report_page(run: Run, outcomes: Outcomes, summary: Summary, extra: Sequence[Section]) -> Page:
+    market = run.tally.market
+    if len(outcomes.start):
+        sections = [
+            Section("", [figures.headlines(summary)]),
+            _earnings(run, outcomes, summary),
+            _risk(outcomes, summary),
+            _costs(summary),
+            _forecasts(outcomes, summary),
+        ]
+    else:
+        sections = [Section("", ["No period has been settled, so there is no result to show."])]
+    place = f"{market.name} ({market.area})" if market.area else market.name
+    return Page(
+        run.title,
+        [*sections, *extra, _limits(summary), _assumptions(run)],
+        f"{place}. {figures.span_text(summary)}. Times are local, {market.calendar.zone.key}.",
+        summary["cautions"],
+    )
+
+
+def _earnings(run: Run, outcomes: Outcomes, summary: Summary) -> Section:
+    blocks: list[Block] = [] if summary["traded_mwh"] else ["Nothing was traded."]
+    blocks.append(charts.cumulative(run, outcomes, summary))
+    if run.references:
+        blocks.append(figures.comparison(summary))
+    blocks += [charts.by_date(outcomes, summary), charts.by_hour(outcomes, summary)]
+    return Section(earnings(summary), blocks)
+
+
+def _risk(outcomes: Outcomes, summary: Summary) -> Section:
+    currency, days = summary["currency"], summary["days"]
+    note = "Losses are positive, so a negative figure is a gain. CVaR is the mean loss in the tail."
+    if days < _DAYS_FOR_A_TAIL:
+        note += (
+            f" The run has only {days} of the {_DAYS_FOR_A_TAIL} or more days that a tail needs."
+        )
+    tails = Table(
+        ["", Column(f"VaR, {currency}", ",.0f"), Column(f"CVaR, {currency}", ",.0f")],
+        [
+            ["The worst 5% of days", summary["daily_var_95"], summary["daily_cvar_95"]],
+            ["The worst 1% of periods", summary["period_var_99"], summary["period_cvar_99"]],
+        ],
+        note=note,
+    )
+    first = charts.output(outcomes) if outcomes.has_output else charts.drawdown(outcomes)
+    blocks: list[Block] = [first, charts.daily_spread(outcomes, summary), tails]
+    if summary["pnl_per_mwh_ci95"]:
+        blocks.append(
+            f"The interval per MWh comes from {statistics.RESAMPLES:,} resamples of the days, in "
+            f"blocks of {statistics.block_days(days)}. It covers luck within these days, and "
+            "neither a wrong assumption nor a change in the market."
+        )
+    return Section("Risk", blocks)
+
+
+def _costs(summary: Summary) -> Section:
+    currency, name = summary["currency"], earnings(summary)
+    parts = {
+        "Day-ahead trades": summary["day_ahead_cash"],
+        "Intraday trades": summary["intraday_cash"],
+        "Imbalance settlement": summary["imbalance_cash"],
+        "Fees": -summary["fees"],
+        name: summary["pnl"],
+    }
+    rows = [
+        (f"A further {currency} {case['extra_cost_per_mwh']:,g} per MWh traded", case["pnl"])
+        for case in summary["cost_sensitivity"]
+        if case["extra_cost_per_mwh"]
+    ] + [
+        (f"{case['slope_multiple']} × our assumed impact on the imbalance price", case["pnl"])
+        for case in summary["impact_sensitivity"]
+        if case["slope_multiple"] != 1
+    ]
+    note = "The trades are held fixed; a strategy that knew these costs would trade otherwise."
+    if not summary["output_mwh"] and (summary["pnl_per_mwh"] or 0) > 0:
+        margin = figures.money(summary, "pnl_per_mwh", ",.2f")
+        note = f"A further cost of {margin} per MWh takes all the profit. {note}"
+    amount = Column(f"{name}, {currency}", ",.0f")
+    return Section(
+        "Costs",
+        [
+            Table(["", Column(currency, ",.0f")], list(parts.items()), "Cash received", half=True),
+            Table(
+                ["", amount],
+                [("As run", summary["pnl"]), *rows],
+                "Sensitivity to cost",
+                note,
+                half=True,
+            ),
+        ],
+    )
+
+
+def _forecasts(outcomes: Outcomes, summary: Summary) -> Section:
+    if not summary["forecasts"]:
+        return Section("Forecasts", ["This run has no forecasts to score."])
+    scores = Table(
+        [
+            "Series",
+            Column("Periods", ",.0f"),
+            Column("Pinball loss", ",.3f"),
+            "Unit",
+            Column("Inside the 90% band", ".1%"),
+        ],
+        [
+            [
+                in_words(name.removesuffix("_mwh")),
+                score["periods"],
+                score["pinball_loss"],
+                charts.unit_of(name, summary["currency"]),
+                score["share_at_or_below"][-1] - score["share_at_or_below"][0],
+            ]
+            for name, score in summary["forecasts"].items()
+        ],
+        note="The forecast behind each period's last decision. Pinball loss is the mean over the "
+        "quantiles 5%, 15%, ..., 95%, and lower is better.",
+    )
+    fans = [charts.fan(outcomes, name) for name in outcomes.forecasts]
+    blocks: list[Block] = [scores, *fans, charts.calibration(summary), charts.positions(outcomes)]
+    return Section("Forecasts", blocks)
+
+
+def _limits(summary: Summary) -> Section:
+    blocks: list[Block] = [figures.activity_text(summary)]
+    if bound := summary["bound_by"]:
+        rows = [[in_words(name), n, n / summary["periods"]] for name, n in bound.items()]
+        columns: list[Column | str] = ["Limit", Column("Periods", ",.0f"), Column("Share", ".1%")]
+        blocks.append(Table(columns, rows, "What held the last decision back", half=True))
+    else:
+        blocks.append("No limit held a period's last decision back.")
+    if alerts := summary["alerts"]:
+        rows = [[in_words(kind), count] for kind, count in alerts.items()]
+        blocks.append(Table(["Kind", Column("Count", ",.0f")], rows, "Alerts", half=True))
+    return Section("Limits", blocks)
+
+
+def _assumptions(run: Run) -> Section:
+    rows = [[in_words(name), _setting(value)] for name, value in run.assumptions.items()]
+    return Section("Assumptions", [Table(["", ""], rows)])
+
+
+def _setting(value: str | float | bool) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return value if isinstance(value, str) else f"{value:,.10g}"

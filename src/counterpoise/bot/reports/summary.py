@@ -1,0 +1,191 @@
+"""The figures of a run, as `summary.json` holds them. None stands for one that does not exist."""
+
+import math
+from collections import Counter
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from counterpoise.bot.facts import Mode
+from counterpoise.bot.reports import statistics
+from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.results import Run, Tally
+from counterpoise.market import series
+from counterpoise.market.instants import to_iso
+from counterpoise.strategies.interfaces import QUANTILE_LEVELS
+from counterpoise.strategies.scoring import coverage, pinball_loss
+
+Summary = dict[str, Any]
+
+FORMAT_VERSION = 1
+_EXTRA_COSTS = (0, 0.5, 1, 2, 5)
+_IMPACT_MULTIPLES = (0, 1, 2, 4)
+_CASH = ("day_ahead_cash", "intraday_cash", "imbalance_cash", "fees")
+
+
+def summarise(run: Run, outcomes: Outcomes | None = None) -> Summary:
+    outcomes = outcomes or Outcomes(run.tally)
+    market, rows = run.tally.market, run.tally.periods
+    modes = Counter(row.mode for row in rows)
+    summary: Summary = plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "title": run.title,
+            "market": market.key,
+            "currency": market.currency,
+            **_span(run.tally),
+            "simulated": run.simulated,
+            "optimistic": run.optimistic,
+            "cautions": _cautions(run),
+            **_performance(outcomes),
+            "periods": len(rows),
+            "days": len(outcomes.days),
+            "unsettled_periods": len(rows) - len(outcomes.start),
+            "reduce_only_periods": modes[Mode.REDUCE_ONLY],
+            "halted_periods": modes[Mode.HALTED],
+            **{part: outcomes.total(part) for part in _CASH},
+            **_risk(outcomes),
+            **_asset(outcomes),
+            "references": {
+                name: _performance(Outcomes(tally)) for name, tally in run.references.items()
+            },
+            **_sensitivity(outcomes),
+            "forecasts": _forecast_scores(outcomes),
+            "bound_by": dict(Counter(row.bound_by for row in rows if row.bound_by).most_common()),
+            "orders": {state: run.tally.orders[state] for state in ("sent", "denied", "rejected")},
+            "alerts": dict(sorted(run.tally.alerts.items())),
+            "assumptions": run.assumptions,
+        }
+    )
+    return summary
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types, with None for a number that is not finite."""
+    match value:
+        case dict():
+            return {key: plain(item) for key, item in value.items()}
+        case list() | tuple():
+            return [plain(item) for item in value]
+        case np.ndarray() | np.generic():
+            return plain(value.tolist())
+        case float() | Decimal():
+            return float(value) + 0.0 if math.isfinite(value) else None
+    return value
+
+
+def _span(tally: Tally) -> Summary:
+    rows, calendar = tally.periods, tally.market.calendar
+    if not rows:
+        return dict.fromkeys(("from", "to", "start", "end"))
+    return {
+        "from": calendar.day_of(rows[0].start).isoformat(),
+        "to": calendar.day_of(rows[-1].start).isoformat(),
+        "start": to_iso(rows[0].start),
+        "end": to_iso(rows[-1].start + calendar.period_ms),
+    }
+
+
+def _cautions(run: Run) -> list[str]:
+    cautions = list(dict.fromkeys(run.cautions))
+    said = " ".join(cautions).lower()
+    if run.simulated and "simulated" not in said:
+        cautions.append("The market is simulated. These figures say nothing of a real one.")
+    if run.optimistic and "optimistic" not in said:
+        cautions.append("Optimistic mode: the strategy saw data that no trader would have had.")
+    exposed = sum(
+        1 for row in run.tally.periods if not row.settled and row.day_ahead_mwh + row.intraday_mwh
+    )
+    if exposed:
+        cautions.append(
+            f"Periods with a position but no price or meter reading to settle it: {exposed:,}. "
+            "Their profit or loss is in none of these figures."
+        )
+    return cautions
+
+
+def _performance(outcomes: Outcomes) -> Summary:
+    pnl, traded = outcomes.total("pnl"), outcomes.total("traded_mwh")
+    return {
+        "pnl": pnl,
+        "traded_mwh": traded,
+        "pnl_per_mwh": statistics.ratio(pnl, traded),
+        "sharpe": statistics.sharpe(outcomes.daily(outcomes.pnl)),
+        "max_drawdown": statistics.drawdown(outcomes.pnl).max(initial=0),
+    }
+
+
+def _risk(outcomes: Outcomes) -> Summary:
+    daily = outcomes.daily(outcomes.pnl)
+    daily_var, daily_cvar = statistics.tail_risk(daily, 5)
+    period_var, period_cvar = statistics.tail_risk(outcomes.pnl, 1)
+    imbalance = np.abs(outcomes.amounts("imbalance_mwh"))
+    return {
+        "pnl_per_mwh_ci95": statistics.ratio_interval(
+            daily, outcomes.daily(outcomes.amounts("traded_mwh"))
+        ),
+        "daily_var_95": daily_var,
+        "daily_cvar_95": daily_cvar,
+        "period_var_99": period_var,
+        "period_cvar_99": period_cvar,
+        "worst_day_pnl": min(daily, default=None),
+        "best_five_days_share": statistics.best_days_share(daily, 5),
+        "mean_abs_imbalance_mwh": statistics.ratio(imbalance.sum(), len(imbalance)),
+    }
+
+
+def _asset(outcomes: Outcomes) -> Summary:
+    output = outcomes.total("output_mwh")
+    return {
+        "output_mwh": output,
+        "pnl_per_output_mwh": statistics.ratio(outcomes.total("pnl"), output),
+        "pnl_per_output_mwh_ci95": statistics.ratio_interval(
+            outcomes.daily(outcomes.pnl), outcomes.daily(outcomes.amounts("output_mwh"))
+        ),
+    }
+
+
+def _sensitivity(outcomes: Outcomes) -> Summary:
+    """The same trades at other costs. A strategy that knew those costs would trade otherwise."""
+    pnl, traded = outcomes.total("pnl"), outcomes.total("traded_mwh")
+    unit = _cost_unit(outcomes)
+    multiples = _IMPACT_MULTIPLES if outcomes.market.impact.slope else ()
+    return {
+        "cost_sensitivity": [
+            {"extra_cost_per_mwh": cost * unit, "pnl": pnl - cost * unit * traded}
+            for cost in _EXTRA_COSTS
+        ],
+        "impact_sensitivity": [
+            {"slope_multiple": multiple, "pnl": pnl + _impact_change(outcomes, multiple - 1)}
+            for multiple in multiples
+        ],
+    }
+
+
+def _cost_unit(outcomes: Outcomes) -> int:
+    """A power of ten near 1% of the usual price: 1 in pounds or euros, 100 in yen."""
+    prices = np.concatenate([outcomes.published(name) for name in series.SETTLEMENT_PRICES])
+    known = np.abs(prices[np.isfinite(prices)])
+    usual = float(np.median(known)) if len(known) else 0
+    return int(10 ** round(math.log10(max(usual / 100, 1))))
+
+
+def _impact_change(outcomes: Outcomes, further: float) -> float:
+    """The change in imbalance cash if our own impact were applied `further` more times."""
+    impact, mwh = outcomes.market.impact, outcomes.amounts("imbalance_mwh")
+    held = mwh != 0
+    price = outcomes.amounts("imbalance_cash")[held] / mwh[held]
+    return float((impact.moved(price, further * mwh[held]) - price) @ mwh[held])
+
+
+def _forecast_scores(outcomes: Outcomes) -> Summary:
+    return {
+        name: {
+            "periods": len(outturns),
+            "pinball_loss": pinball_loss(quantiles, outturns),
+            "quantiles": QUANTILE_LEVELS,
+            "share_at_or_below": coverage(quantiles, outturns),
+        }
+        for name, (_, quantiles, outturns) in outcomes.forecasts.items()
+    }

@@ -1,0 +1,32 @@
+"""A run's summary on stdout."""
+
+from pathlib import Path
+
+from counterpoise.bot.reports import figures
+from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.reports.tables import (
+    Column,
+    Table,
+    number,
+    print_cautions,
+    print_line,
+    print_table,
+)
+
+
+def print_summary(summary: Summary, out: Path) -> None:
+    print_line(summary["title"], "bold")
+    print_line(figures.span_text(summary))
+    print_cautions(summary["cautions"])
+    print_line()
+    rows = [[line.label, line.value, line.note] for line in figures.headlines(summary)]
+    if not summary["output_mwh"]:
+        cvar = f"CVaR {figures.money(summary, 'daily_cvar_95')}"
+        rows.append(["Daily VaR, 95%", figures.money(summary, "daily_var_95"), cvar])
+    for series, score in summary["forecasts"].items():
+        rows.append(["Pinball loss", number(score["pinball_loss"], ",.3f"), series])
+    print_table(Table(["", Column(""), ""], rows))
+    if summary["references"]:
+        print_table(figures.comparison(summary))
+    print_line(figures.activity_text(summary))
+    print_line(f"Report: {(out / 'report.html').resolve()}")

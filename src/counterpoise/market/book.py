@@ -73,9 +73,13 @@ class Book:
         self.bids, self.asks = {}, {}
         self.best_bid, self.best_ask = NO_BID, NO_ASK
 
+    def has_overtaken(self, event: BookSnapshot) -> bool:
+        """A lower sequence alone is not enough: the source may have restarted."""
+        return not self.problem and event.sent_at < self.sent_at and event.sequence < self.sequence
+
     def replace(self, event: BookSnapshot, max_delay_ms: int) -> None:
-        if not self.problem and event.sent_at < self.sent_at and event.sequence < self.sequence:
-            return  # Overtaken by what we hold. A lower sequence alone may be a restarted source.
+        if self.has_overtaken(event):
+            return
         self.sequence, self.sent_at = event.sequence, event.sent_at
         self.closes_at = event.closes_at or self.closes_at
         self.bids = {ticks: lots for ticks, lots in event.bids if lots > 0}

@@ -30,6 +30,6 @@ AREAS = (
         settlement=Dated(Published()),
         impact=Impact(0.07),
         deliberate_imbalance="allowed",
-        lags={series.IMBALANCE_PRICE: 23, series.SYSTEM_IMBALANCE: 23},
+        lags=dict.fromkeys((*series.SETTLEMENT_PRICES, series.SYSTEM_IMBALANCE), 23),
     ),
 )

@@ -1,0 +1,1 @@
+"""What a running bot shows and accepts over HTTP."""

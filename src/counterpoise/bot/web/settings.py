@@ -1,0 +1,53 @@
+"""The `[web]` section, and the address to listen on."""
+
+import re
+from typing import NamedTuple
+
+from counterpoise.adapters.secrets import Secret
+from counterpoise.market.errors import InputError
+from counterpoise.market.settings import Settings
+
+_HOST = r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<name>[a-z0-9_.-]+))"
+_AUTHORITY = re.compile(rf"{_HOST}(?::(?P<port>[0-9]{{1,5}}))?")
+
+
+class WebSettings(Settings, frozen=True):
+    token: Secret | None = None
+    """Allows halt and resume. On loopback, one is generated if this is left out."""
+    allowed_hosts: tuple[str, ...] = ()
+    """Further names that a browser may use for the bot. With any, viewing needs the token too."""
+
+    def __post_init__(self) -> None:
+        for name in self.allowed_hosts:
+            if (parts := split_authority(name)) is None or parts[1] is not None:
+                raise ValueError(
+                    f"allowed_hosts has {name!r}; give a name such as bot.example.com, "
+                    "with no scheme, port or wildcard"
+                )
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @property
+    def url(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"http://{host}:{self.port}"
+
+
+def split_authority(text: str) -> tuple[str, int | None] | None:
+    """The host, in lower case, and the port of `HOST` or `HOST:PORT`. None if it is neither."""
+    match = _AUTHORITY.fullmatch(text.lower())
+    if match is None:
+        return None
+    return match["ipv6"] or match["name"], int(match["port"]) if match["port"] else None
+
+
+def parse_listen(text: str) -> Address:
+    host, port = split_authority(text.strip()) or ("", None)
+    if port is None or port > 65535:
+        raise InputError(
+            f"--listen has {text!r}. Give HOST:PORT, such as 127.0.0.1:8750 or [::1]:8750."
+        )
+    return Address(host, port)

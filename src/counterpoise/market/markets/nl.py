@@ -11,8 +11,8 @@ from counterpoise.market.markets import coupled
 from counterpoise.market.rules import Market
 from counterpoise.market.settlement import Impact, Published
 
-# TenneT sets a day's prices from 10:00 on the next: 34 hours after its first period.
-_SETTLED = 34 * 60
+# TenneT sets prices from 10:00 on the next day: up to 35 hours after a long day's first period.
+_SETTLED = 35 * 60
 # The balance delta comes a little over two minutes late.
 _RUNNING = 3
 

@@ -1,0 +1,131 @@
+"""Elexon Insights replies, for Great Britain."""
+
+from typing import Any
+
+from counterpoise.adapters.publishers.fields import (
+    Record,
+    first_record,
+    instant,
+    label,
+    number,
+    reading,
+    records,
+    require_market,
+)
+from counterpoise.adapters.publishers.values import Values
+from counterpoise.market import series
+from counterpoise.market.instants import HOUR, MINUTE, Instant
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+PUBLISHER = "Elexon"
+
+# Transmission demand adds pumping, station load and exports to national demand.
+_TRANSMISSION_FORECAST = "transmission_demand_forecast_mw"
+_TRANSMISSION_ACTUAL = "transmission_demand_actual_mw"
+_HALF_HOUR = 30 * MINUTE
+
+_BY_DATASET = {
+    "NDF": ("demand", series.DEMAND_FORECAST),
+    "TSDF": ("demand", _TRANSMISSION_FORECAST),
+    "INDO": ("demand", series.DEMAND_ACTUAL),
+    "ITSDO": ("demand", _TRANSMISSION_ACTUAL),
+    "WINDFOR": ("generation", series.WIND_FORECAST),
+    "FUELHH": ("generation", series.WIND_ACTUAL),
+    "DGWS": ("quantity", series.SOLAR_FORECAST),
+    "AGWS": ("quantity", series.SOLAR_ACTUAL),
+    "IMBALNGC": ("imbalance", series.INDICATED_IMBALANCE),
+    "MELNGC": ("margin", series.MARGIN_FORECAST),
+}
+_BY_FIELD = {
+    "nationalDemand": series.DEMAND_FORECAST,
+    "transmissionSystemDemand": _TRANSMISSION_FORECAST,
+    "initialDemandOutturn": series.DEMAND_ACTUAL,
+    "initialTransmissionSystemDemandOutturn": _TRANSMISSION_ACTUAL,
+}
+# Wind comes from WINDFOR and FUELHH alone, since DGWS and AGWS count other farms.
+_WANTED = {"boundary": "N", "fuelType": "WIND", "psrType": "SOLAR"}
+
+_Trades = dict[Instant, dict[str, tuple[float, float]]]
+
+
+def recognises(document: Any) -> bool:
+    row = first_record(document, "data")
+    empty = isinstance(document, dict) and document.get("data") == []
+    return empty or ("startTime" in row and ("settlementDate" in row or "publishTime" in row))
+
+
+def parse(document: Any, market: Market, name: str) -> list[Batch]:
+    """Forecasts keep their publication times. Prices and outturns get none, because Elexon serves
+    only their latest revision, whose time says nothing of when they were first known.
+    """
+    require_market(market, "gb", PUBLISHER, name)
+    values = Values(market)
+    trades: _Trades = {}
+    with reading(name):
+        rows = records(document["data"] if isinstance(document, dict) else document, "data")
+        datasets = document.get("metadata") if isinstance(document, dict) else None
+        named = datasets.get("datasets") if isinstance(datasets, dict) else None
+        dataset = label(named[0]) if isinstance(named, list) and named else ""
+    for index, row in sorted(enumerate(rows, 1), key=lambda item: _issued(item[1])):
+        with reading(f"{name}, row {index}"):
+            if "systemBuyPrice" in row:
+                _add_prices(values, row)
+            elif "dataProvider" in row:
+                _add_trades(trades, row)
+            elif all(label(row.get(key) or wanted) == wanted for key, wanted in _WANTED.items()):
+                _add_power(values, row, label(row.get("dataset")) or dataset)
+    _add_index(values, trades)
+    with reading(name):
+        return values.batches()
+
+
+def _issued(row: Record) -> str:
+    return str(row.get("publishTime") or row.get("createdDateTime") or "")
+
+
+def _add_prices(values: Values, row: Record) -> None:
+    start = instant(row["startTime"])
+    short, long = number(row["systemBuyPrice"]), number(row["systemSellPrice"])
+    if short == long:
+        values.add(series.IMBALANCE_PRICE, start, _HALF_HOUR, short)
+    else:
+        values.add(series.PRICE_SHORT, start, _HALF_HOUR, short)
+        values.add(series.PRICE_LONG, start, _HALF_HOUR, long)
+    values.add(series.SYSTEM_IMBALANCE, start, _HALF_HOUR, number(row["netImbalanceVolume"]))
+
+
+def _add_trades(trades: _Trades, row: Record) -> None:
+    price, volume = number(row["price"]), number(row["volume"])
+    if volume is not None and (price is not None or not volume):
+        providers = trades.setdefault(instant(row["startTime"]), {})
+        providers[label(row["dataProvider"])] = (price or 0.0, volume)
+
+
+def _add_index(values: Values, trades: _Trades) -> None:
+    """The providers' prices, weighted by volume. With no volume, a price of 0 means no price."""
+    for start, providers in trades.items():
+        traded = [(price, volume) for price, volume in providers.values() if volume > 0]
+        if total := sum(volume for _, volume in traded):
+            index = sum(price * (volume / total) for price, volume in traded)
+            values.add(series.INTRADAY_INDEX, start, _HALF_HOUR, index)
+            values.add(series.INTRADAY_VOLUME, start, _HALF_HOUR, total)
+
+
+def _add_power(values: Values, row: Record, dataset: str) -> None:
+    fields = [(field, name) for field, name in _BY_FIELD.items() if field in row]
+    if not fields and dataset not in _BY_DATASET:
+        raise ValueError(
+            f"the dataset {dataset or 'of this reply'} is not supported; expected system prices, "
+            f"MID or one of {', '.join(_BY_DATASET)}"
+        )
+    start = instant(row["startTime"])
+    length_ms = HOUR if dataset == "WINDFOR" and start % HOUR == 0 else _HALF_HOUR
+    for field, name in fields or [_BY_DATASET[dataset]]:
+        value = number(row[field])
+        if name == series.INDICATED_IMBALANCE and value is not None:
+            value = -value  # Elexon gives generation minus demand.
+        if name.endswith("_actual_mw"):
+            values.add(name, start, length_ms, value)
+        else:
+            values.add(name, start, length_ms, value, instant(row["publishTime"]))

@@ -1,0 +1,97 @@
+"""Elia's open data, for Belgium. Elia's imbalance is negative when the system is short."""
+
+from typing import Any, NamedTuple
+
+from counterpoise.adapters.publishers.fields import (
+    Record,
+    duration_ms,
+    first_record,
+    instant,
+    number,
+    reading,
+    records,
+    require_market,
+)
+from counterpoise.adapters.publishers.values import Values, by_period
+from counterpoise.market import series
+from counterpoise.market.instants import HOUR, MINUTE, Instant
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+PUBLISHER = "Elia"
+
+QUARTER = 15 * MINUTE
+# From the end of a minute to its publication; at most 50 s has been seen.
+_DELAY_MS = MINUTE
+
+
+class _Minute(NamedTuple):
+    at: Instant
+    value: float
+
+
+def recognises(document: Any) -> bool:
+    return {"datetime", "systemimbalance"} <= first_record(document, "results").keys()
+
+
+def parse(document: Any, market: Market, name: str, length_ms: int | None = None) -> list[Batch]:
+    """Rows of either generation of datasets. Without `length_ms`, the rows show their own."""
+    require_market(market, "be", PUBLISHER, name)
+    values = Values(market)
+    minutes: dict[str, list[_Minute]] = {series.RUNNING_PRICE: [], series.RUNNING_IMBALANCE: []}
+    with reading(name):
+        rows = records(document["results"] if isinstance(document, dict) else document, "results")
+        length_ms = length_ms or _length_ms(rows)
+    for index, row in enumerate(rows, 1):
+        with reading(f"{name}, row {index}"):
+            at = instant(row["datetime"])
+            if length_ms == QUARTER:
+                _add_quarter(values, at, row)
+            elif "imbalanceprice" in row:
+                if (price := number(row["imbalanceprice"])) is not None:
+                    minutes[series.RUNNING_PRICE].append(_Minute(at, price))
+            elif (surplus_mw := number(row["systemimbalance"])) is not None:
+                minutes[series.RUNNING_IMBALANCE].append(_Minute(at, -surplus_mw))
+    with reading(name):
+        _add_minutes(values, minutes, market)
+        return values.batches()
+
+
+def _length_ms(rows: list[Record]) -> int:
+    if rows and rows[0].get("resolutioncode"):
+        length_ms = duration_ms(rows[0]["resolutioncode"])
+        if length_ms not in (MINUTE, QUARTER):
+            raise ValueError("expected a resolution of 1 or 15 minutes")
+        return length_ms
+    by_minute = any(instant(row["datetime"]) % QUARTER or "quarterhour" in row for row in rows)
+    return MINUTE if by_minute else QUARTER
+
+
+def _add_quarter(values: Values, start: Instant, row: Record) -> None:
+    if "positiveimbalanceprice" in row:
+        long, short = number(row["positiveimbalanceprice"]), number(row["negativeimbalanceprice"])
+    else:
+        long = short = number(row["imbalanceprice"])
+    if long == short:
+        values.add(series.IMBALANCE_PRICE, start, QUARTER, short)
+    else:
+        values.add(series.PRICE_SHORT, start, QUARTER, short)
+        values.add(series.PRICE_LONG, start, QUARTER, long)
+    if (surplus_mw := number(row["systemimbalance"])) is not None:
+        values.add(series.SYSTEM_IMBALANCE, start, QUARTER, -surplus_mw * QUARTER / HOUR)
+
+
+def _add_minutes(values: Values, minutes: dict[str, list[_Minute]], market: Market) -> None:
+    calendar = market.calendar
+
+    def add(name: str, at: Instant, value: float) -> None:
+        values.add(name, calendar.floor(at), calendar.period_ms, value, at + MINUTE + _DELAY_MS)
+
+    # Elia's price is already an estimate for the quarter-hour so far.
+    for at, price in minutes[series.RUNNING_PRICE]:
+        add(series.RUNNING_PRICE, at, price)
+    for _, samples in by_period(minutes[series.RUNNING_IMBALANCE], calendar):
+        total = 0.0
+        for count, (at, short_mw) in enumerate(samples, 1):
+            total += short_mw
+            add(series.RUNNING_IMBALANCE, at, total / count)

@@ -1,0 +1,37 @@
+"""The N2EX day-ahead price, as Nord Pool's public data portal gives it."""
+
+from typing import Any
+
+from counterpoise.adapters.publishers.fields import (
+    instant,
+    label,
+    number,
+    reading,
+    records,
+    require_market,
+)
+from counterpoise.adapters.publishers.values import Values
+from counterpoise.market import series
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+PUBLISHER = "N2EX"
+
+
+def recognises(document: Any) -> bool:
+    return isinstance(document, dict) and "multiAreaEntries" in document
+
+
+def parse(document: Any, market: Market, name: str) -> list[Batch]:
+    require_market(market, "gb", PUBLISHER, name)
+    values = Values(market)
+    with reading(name):
+        if not recognises(document):
+            raise KeyError("multiAreaEntries")
+        if label(document["currency"]) != market.currency:
+            raise ValueError(f"the prices are in {document['currency']!r}, not {market.currency}")
+        for entry in records(document["multiAreaEntries"], "multiAreaEntries"):
+            start, end = instant(entry["deliveryStart"]), instant(entry["deliveryEnd"])
+            for prices in records(entry["entryPerArea"], "entryPerArea"):
+                values.add(series.DAY_AHEAD_PRICE, start, end - start, number(prices["UK"]))
+        return values.batches()

@@ -1,0 +1,163 @@
+"""TenneT's publications, for the Netherlands."""
+
+from collections.abc import Iterator
+from datetime import tzinfo
+from typing import Any, NamedTuple
+
+from counterpoise.adapters.publishers.fields import (
+    Record,
+    instant,
+    label,
+    moment,
+    number,
+    reading,
+    records,
+    require_market,
+    whole_number,
+)
+from counterpoise.adapters.publishers.values import Values, by_period
+from counterpoise.market import series
+from counterpoise.market.calendar import Calendar
+from counterpoise.market.instants import MINUTE, SECOND, Instant
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+PUBLISHER = "TenneT"
+
+# TenneT holds the balance delta back by a delay that it may change. About 134 s has been seen.
+_DELAY_MS = 135 * SECOND
+_QUARTER = 15 * MINUTE
+_PER_MWH = {"KWH": 1000, "MWH": 1}
+_RESERVES = ("afrr", "mfrrda", "mari", "igcc", "picasso")
+_PRICES = {
+    "shortage": series.PRICE_SHORT,
+    "surplus": series.PRICE_LONG,
+    "dispatch_up": series.PRICE_UP,
+    "dispatch_down": series.PRICE_DOWN,
+    "regulation_state": series.REGULATION_STATE,
+}
+
+
+class _Delta(NamedTuple):
+    at: Instant
+    known_at: Instant
+    upward_mw: float
+    up: float | None
+    down: float | None
+    mid: float | None
+
+
+def recognises(document: Any) -> bool:
+    if not isinstance(document, dict):
+        return False
+    response = document.get("Response")
+    return _says_no_data(document) or (isinstance(response, dict) and "TimeSeries" in response)
+
+
+def parse(document: Any, market: Market, name: str, zone: tzinfo | None = None) -> list[Batch]:
+    """`zone` is that of 12-second samples without an offset, which depends on the request."""
+    require_market(market, "nl", PUBLISHER, name)
+    if _says_no_data(document):
+        return []
+    values = Values(market)
+    deltas: list[Record] = []
+    with reading(name):
+        if not recognises(document):
+            raise KeyError("Response.TimeSeries")
+        response = document["Response"]
+        points = list(_points(response))
+    for index, (point, unit) in enumerate(points, 1):
+        with reading(f"{name}, point {index}"):
+            if "power_afrr_in" in point:
+                deltas.append(point)
+            elif "regulation_state" in point:
+                _add_prices(values, point, market)
+            elif "imbalance" in point:
+                _add_volume(values, point, unit, market)
+            else:
+                raise ValueError("expected settlement prices, imbalance volumes or balance delta")
+    if label(response.get("informationType")) == "BALANCE_DELTA":
+        zone = zone or market.calendar.zone
+    with reading(name):
+        for period, samples in by_period(_samples(deltas, zone), market.calendar):
+            _add_running(values, period, samples, market.calendar.period_ms)
+        return values.batches()
+
+
+def _says_no_data(document: Any) -> bool:
+    return isinstance(document, dict) and label(document.get("error")) == "NO DATA FOUND"
+
+
+def _points(response: Record) -> Iterator[tuple[Record, str]]:
+    for time_series in records(response["TimeSeries"], "TimeSeries"):
+        fields = {key.replace(".", "_"): value for key, value in time_series.items()}
+        unit = label(fields.get("quantity_Measurement_Unit_name"))
+        for period in records(fields["Period"], "Period"):
+            for point in records(period["points" if "points" in period else "Points"], "Points"):
+                yield point, unit
+
+
+def _start(point: Record, market: Market) -> Instant:
+    """Local labels repeat in autumn, so go by the day and the period's number."""
+    written = moment(point["timeInterval_start"])
+    if written.tzinfo:
+        return instant(point["timeInterval_start"])
+    calendar = Calendar(market.calendar.zone, _QUARTER)
+    return calendar.numbered(written.date(), whole_number(point["isp"]))
+
+
+def _add_prices(values: Values, point: Record, market: Market) -> None:
+    start = _start(point, market)
+    for field, name in _PRICES.items():
+        value = point.get(field) if field.startswith("dispatch") else point[field]
+        values.add(name, start, _QUARTER, number(value))
+
+
+def _add_volume(values: Values, point: Record, unit: str, market: Market) -> None:
+    if unit not in _PER_MWH:
+        raise ValueError(f"expected volumes in kWh or MWh, not {unit!r:.20}")
+    if (surplus := number(point["imbalance"])) is not None:
+        short_mwh = -surplus / _PER_MWH[unit]
+        values.add(series.SYSTEM_IMBALANCE, _start(point, market), _QUARTER, short_mwh)
+
+
+def _samples(points: list[Record], zone: tzinfo | None) -> Iterator[_Delta]:
+    def order(point: Record) -> tuple[str, int]:
+        return str(point["timeInterval_start"])[:10], whole_number(point["sequence"])
+
+    previous = 0
+    for point in sorted(points, key=order):
+        start, end = point["timeInterval_start"], point["timeInterval_end"]
+        at = instant(start, zone)
+        if at < previous:
+            at = instant(start, zone, fold=1)
+        previous = at
+        # Taken within the quarter-hour, so that a clock change between the two does not count.
+        length_ms = (instant(end) - instant(start)) % _QUARTER
+        upward, downward = (
+            [number(point.get(f"power_{kind}_{way}")) for kind in _RESERVES]
+            for way in ("in", "out")
+        )
+        if upward[0] is not None and downward[0] is not None:
+            yield _Delta(
+                at,
+                at + length_ms + _DELAY_MS,
+                sum(filter(None, upward)) - sum(filter(None, downward)),
+                number(point.get("max_upw_regulation_price")),
+                number(point.get("min_downw_regulation_price")),
+                number(point.get("mid_price")),
+            )
+
+
+def _add_running(values: Values, period: Instant, samples: list[_Delta], period_ms: int) -> None:
+    """The mean balance delta so far, and the price that its direction would set."""
+    total = 0.0
+    ups: list[float] = []
+    downs: list[float] = []
+    for count, sample in enumerate(samples, 1):
+        total += sample.upward_mw
+        ups += [] if sample.up is None else [sample.up]
+        downs += [] if sample.down is None else [sample.down]
+        price = max(ups) if ups and (total >= 0 or not downs) else min(downs, default=sample.mid)
+        values.add(series.RUNNING_IMBALANCE, period, period_ms, total / count, sample.known_at)
+        values.add(series.RUNNING_PRICE, period, period_ms, price, sample.known_at)

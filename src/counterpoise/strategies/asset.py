@@ -33,6 +33,7 @@ from counterpoise.strategies.output.references import (
     supplied_quantiles,
 )
 
+_TRUST_DAYS = 20
 _WEATHER_MEMORY_MS = 12 * HOUR
 _SCENARIOS = interpolation(SCORES, normal_scores((2 * np.arange(1, 21) - 1) / 40))
 
@@ -78,7 +79,7 @@ class Asset(Settings, frozen=True):
         has_own = not np.isnan(supplied(view, recent, _now(view, recent))).all()
         return OutputModel(
             self,
-            fit_errors(view, supplied, periods, prior_mwh),
+            fit_errors(view, supplied, periods, prior_mwh, _TRUST_DAYS),
             fit_errors(view, profile, periods, prior_mwh),
             None if has_own else fit_boosted(view, periods),
         )
@@ -107,7 +108,7 @@ class OutputModel:
 
     def scenarios(self, view: View, period: Instant) -> Floats:
         """Twenty equally likely outputs in MWh, in rising order."""
-        scenarios: Floats = as_scenarios(self.quantiles(view, np.array([period])))[0]
+        scenarios: Floats = self.quantiles(view, np.array([period]))[0] @ _SCENARIOS
         return scenarios
 
     def quantiles(self, view: View, periods: Ints) -> Floats:
@@ -121,7 +122,10 @@ class OutputModel:
         missing = np.isnan(result[:, 0])
         if missing.any():
             result[missing] = self._day_ahead(view, periods[missing])
-        return np.clip(result, *self.asset.bounds_mwh(view.market))
+        metered = view.values(series.ASSET_OUTPUT, periods)[:, None]
+        return np.clip(
+            np.where(np.isnan(metered), result, metered), *self.asset.bounds_mwh(view.market)
+        )
 
     def _day_ahead(self, view: View, periods: Ints) -> Floats:
         now = _now(view, periods)
@@ -139,8 +143,6 @@ class OutputModel:
     ) -> Floats:
         """Part of the newest reading's error carries over, and the spread narrows."""
         last, reading = newest
-        if (metered := view.value(series.ASSET_OUTPUT, period)) is not None:
-            return np.full(len(given), metered)
         pair = np.array([period, last])
         sources: tuple[tuple[Reference, ErrorTable], ...] = (
             (supplied, self.supplied_errors),
@@ -162,11 +164,6 @@ class OutputModel:
         return given
 
 
-def as_scenarios(quantiles: Floats) -> Floats:
-    """Rows of equally likely outputs, from rows at LEVELS."""
-    return quantiles @ _SCENARIOS
-
-
 def _now(view: View, periods: Ints) -> Ints:
     return np.full(len(periods), view.now)
 
@@ -182,4 +179,6 @@ def _from_meter(view: View, periods: Ints) -> Floats:
     carry = np.exp(-np.abs(periods - last) / _WEATHER_MEMORY_MS)
     forecast = usual[:-1] + carry * (reading - usual[-1])
     seen = same_time(view, series.ASSET_OUTPUT, periods, _now(view, periods), PROFILE_DAYS)
-    return np.fmin(np.fmax(forecast, np.fmin.reduce(seen, axis=1)), np.fmax.reduce(seen, axis=1))
+    lowest, highest = np.fmin.reduce(seen, axis=1), np.fmax.reduce(seen, axis=1)
+    bounded: Floats = np.fmin(np.fmax(forecast, lowest), highest)
+    return bounded

@@ -54,11 +54,18 @@ class ErrorTable:
         return self.by_age[int(np.searchsorted(READING_AGES_MS, age_ms))]
 
 
-def fit_errors(view: View, reference: Reference, periods: Ints, prior_mwh: float) -> ErrorTable:
-    """Each past error is that of the forecast as it stood at the time of the decision."""
+def fit_errors(
+    view: View, reference: Reference, periods: Ints, prior_mwh: float, trust_days: int = 0
+) -> ErrorTable:
+    """Each past error is that of the forecast as it stood at the time of the decision.
+
+    Errors run on for days, so a few weeks' mean error is mostly noise. A day-ahead forecast's
+    bias is therefore measured as if there had also been `trust_days` days without any.
+    """
     output = view.values(series.ASSET_OUTPUT, periods)
     forecast = reference(view, periods, deadlines(view.market, periods))
-    day_ahead = _measured(forecast, output, 0.0) or _single(0.0, prior_mwh * SCORES)
+    trust = trust_days * view.market.calendar.periods_per_day
+    day_ahead = _measured(forecast, output, 0.0, trust) or _single(0.0, prior_mwh * SCORES)
     by_age = []
     for age in READING_AGES_MS:
         earlier = periods - age
@@ -81,7 +88,7 @@ def _carry(error: Floats, last_error: Floats) -> float:
     return float(np.clip(error[known] @ last_error[known] / size, 0, 1)) if size else 0.0
 
 
-def _measured(centre: Floats, output: Floats, carry: float) -> Errors | None:
+def _measured(centre: Floats, output: Floats, carry: float, trust: int = 0) -> Errors | None:
     known = ~np.isnan(centre + output)
     centre, error = centre[known], (output - centre)[known]
     groups = min(len(centre) // _FEWEST_ERRORS, _MOST_GROUPS)
@@ -90,5 +97,9 @@ def _measured(centre: Floats, output: Floats, carry: float) -> Errors | None:
     edges = np.unique(np.quantile(centre, np.arange(1, groups) / groups, method="lower"))
     edges = edges[edges < centre.max()]
     group = edges.searchsorted(centre)
-    quantiles = [np.quantile(error[group == each], LEVELS) for each in range(len(edges) + 1)]
+    samples = (error[group == each] for each in range(len(edges) + 1))
+    quantiles = [
+        np.quantile(sample, LEVELS) - sample.mean() * trust / (trust + len(sample))
+        for sample in samples
+    ]
     return Errors(carry, edges, np.array(quantiles))

@@ -35,6 +35,8 @@ class PeriodResult:
     expected_profit: float | None = None
     bound_by: str = ""
     quantiles: dict[str, Floats] = field(default_factory=dict)
+    auction_inputs: dict[str, float] | None = None
+    """What the day-ahead decision was made from."""
 
 
 class Tally:
@@ -61,6 +63,8 @@ class Tally:
             case DecisionMade() if row := self._periods.get(fact.period):
                 row.mode, row.bound_by = fact.mode, fact.bound_by
                 row.expected_profit = fact.expected_profit
+                if fact.segment is Segment.DAY_AHEAD:
+                    row.auction_inputs = fact.inputs
                 row.quantiles |= {name: np.array(q) for name, q in fact.quantiles.items()}
             case PeriodSettled() if row := self._periods.get(fact.period):
                 row.settled = fact

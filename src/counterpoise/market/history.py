@@ -1,6 +1,7 @@
 """Every revision of every value, and the point-in-time view that strategies get of it."""
 
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from typing import cast
 
 import numpy as np
@@ -121,6 +122,11 @@ class History:
 
     def forget(self, before: Instant) -> None:
         self._columns = History(self.market, self.batches(before))._columns
+
+    def copy(self) -> "History":
+        twin = History(self.market)
+        twin._columns = deepcopy(self._columns)
+        return twin
 
     def view(self, now: Instant) -> "View":
         return View(self, now)

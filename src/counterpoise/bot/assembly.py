@@ -1,0 +1,41 @@
+"""Builds the engine, its desks and its paper venues from a config."""
+
+from counterpoise.adapters.ports import PaperVenue
+from counterpoise.bot.config import Config
+from counterpoise.bot.core.desk import Desk
+from counterpoise.bot.core.engine import Engine
+from counterpoise.bot.core.floor import Floor, Mandate
+from counterpoise.bot.core.models import FitCache
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import Segment
+from counterpoise.market.rules import Market
+from counterpoise.strategies import quantile_regression, solver
+from counterpoise.strategies.forecasters import TwoStep
+
+
+def build_engine(
+    config: Config, mandate: Mandate, now: Instant, fits: FitCache | None = None
+) -> Engine:
+    """Its history is empty: the caller gives the floor one, before starting it."""
+    floor = Floor(mandate, now, fits)
+    desks: list[Desk] = []
+    if strategy := config.strategy:
+        if config.intraday.lead_ms(mandate.market) < mandate.market.gate_closure_ms:
+            raise InputError("[intraday] would decide after gate closure. Make it earlier.")
+        forecaster = config.forecast or (TwoStep() if strategy.needs_forecast else None)
+        desks.append(config.intraday.desk(floor, strategy, forecaster))
+    return Engine(floor, desks)
+
+
+def paper_venues(config: Config, market: Market) -> dict[Segment, PaperVenue]:
+    venues: dict[Segment, PaperVenue] = {}
+    if config.strategy:
+        venues[Segment.INTRADAY] = config.intraday.paper_venue(market)
+    return venues
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from their cache, before a decision waits on them."""
+    quantile_regression.warm_up()
+    solver.warm_up()

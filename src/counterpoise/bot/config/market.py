@@ -1,0 +1,118 @@
+"""The `[market]` and `[settlement]` sections, which adjust a market's rules."""
+
+from dataclasses import replace
+from datetime import date, time
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from msgspec import Meta
+from msgspec.structs import asdict
+
+from counterpoise.market.auction import Auction
+from counterpoise.market.calendar import Calendar
+from counterpoise.market.dated import Dated
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import MINUTE
+from counterpoise.market.lags import Lag, check_lag
+from counterpoise.market.markets import find_market, with_lags_of
+from counterpoise.market.orders import exact
+from counterpoise.market.rules import Market
+from counterpoise.market.settings import NonNegative, Settings
+from counterpoise.market.settlement import AnyRule, Impact, PriceForm, Rule
+
+Minutes = Literal[15, 30, 60]
+Step = Annotated[float, Meta(ge=1e-6, le=1e6)]
+_LONGEST_LAG_MINUTES = 45 * 24 * 60
+
+
+class AuctionSettings(Settings, frozen=True):
+    zone: str | None = None
+    deadline: time | None = None
+    results: time | None = None
+    product_minutes: Minutes | None = None
+    day_starts_minutes: Annotated[int, Meta(ge=-720, le=720, multiple_of=60)] | None = None
+
+    def applied_to(self, auction: Auction) -> Auction:
+        changes: dict[str, Any] = {k: v for k, v in asdict(self).items() if v is not None}
+        if self.zone is not None:
+            try:
+                changes["zone"] = ZoneInfo(self.zone)
+            except (ZoneInfoNotFoundError, ValueError, OSError):
+                raise ValueError(f"{self.zone!r} is not a time zone like Europe/London") from None
+        if self.product_minutes:
+            changes["product_minutes"] = Dated(self.product_minutes)
+        auction = replace(auction, **changes)
+        if auction.deadline.tzinfo or auction.results.tzinfo:
+            raise ValueError("give the auction's times with no offset, and set its zone")
+        if auction.results <= auction.deadline:
+            raise ValueError("the auction's results must come after its deadline")
+        return auction
+
+
+class SettlementSettings(Settings, frozen=True):
+    rule: AnyRule | None = None
+    """In place of the market's own, on all dates."""
+    impact_slope: NonNegative | None = None
+    impact_form: PriceForm | None = None
+
+    def applied_to(self, market: Market) -> Market:
+        form = self.impact_form or market.impact.form
+        slope = market.impact.slope if self.impact_slope is None else self.impact_slope
+        if form != market.impact.form and self.impact_slope is None:
+            raise ValueError("with another settlement.impact_form, give its impact_slope too")
+        settlement = Dated[Rule](self.rule) if self.rule else market.settlement
+        return replace(market, impact=Impact(slope, form), settlement=settlement)
+
+
+class MarketSettings(Settings, frozen=True):
+    code: str
+    area: str | None = None
+    period_minutes: Minutes | None = None
+    """Longer periods than the market's own: prices are averaged, and volumes summed."""
+    gate_closure_minutes: Annotated[float, Meta(ge=0, le=720)] | None = None
+    tick: Step | None = None
+    lot_mw: Step | None = None
+    lags: dict[str, Lag] = {}
+    auction: AuctionSettings = AuctionSettings()
+
+    def __post_init__(self) -> None:
+        try:
+            market = self.published()
+        except InputError as error:
+            raise ValueError(str(error).rstrip(".")) from None
+        if self.period_minutes and self.period_minutes * MINUTE < market.calendar.period_ms:
+            raise ValueError("period_minutes cannot be shorter than the market's own periods")
+        self.auction.applied_to(market.auction)
+        for name, lag in self.lags.items():
+            check_lag(lag)
+            if not isinstance(lag, str) and abs(lag) > _LONGEST_LAG_MINUTES:
+                raise ValueError(f"the lag of {name} is over the limit of 45 days")
+
+    def published(self) -> Market:
+        """The market as its history is stored."""
+        return find_market(self.code, self.area)
+
+    def honest(self, day: date) -> Market:
+        """With every adjustment but the lags, for a run that starts on this day."""
+        market = with_lags_of(self.published(), day)
+        calendar, impact = market.calendar, market.impact
+        if self.period_minutes:
+            calendar = Calendar(calendar.zone, self.period_minutes * MINUTE)
+            # The same MWh over a longer period is less power, and moves the price less.
+            slope = impact.slope * market.calendar.period_ms / calendar.period_ms
+            impact = Impact(slope, impact.form)
+        gate = self.gate_closure_minutes
+        return replace(
+            market,
+            calendar=calendar,
+            impact=impact,
+            gate_closure_ms=market.gate_closure_ms if gate is None else round(gate * MINUTE),
+            tick=_decimal(self.tick) or market.tick,
+            lot_mw=_decimal(self.lot_mw) or market.lot_mw,
+            auction=self.auction.applied_to(market.auction),
+        )
+
+
+def _decimal(number: float | None) -> Decimal | None:
+    return None if number is None else exact(number)

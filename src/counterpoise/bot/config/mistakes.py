@@ -1,0 +1,81 @@
+"""Says what is wrong with a config in its own words, and what would be right."""
+
+import re
+from difflib import get_close_matches
+from typing import Any
+
+from msgspec import inspect
+
+from counterpoise.bot.config.sections import Config
+
+_PLACE = re.compile(r" - at (?:`key` in )?`\$(.*)`$")
+_WORDS = {
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`object`": "a table",
+    "`array`": "a list",
+}
+
+
+def explain(message: str, table: dict[str, Any]) -> str:
+    place = _PLACE.search(message)
+    path = [part for part in re.split(r"\.|\[[^]]*\]", place[1]) if part] if place else []
+    message = _PLACE.sub("", message).replace(" | null", "")
+    where = f"[{'.'.join(path)}]" if path else "the top level"
+    if found := re.match(r"Object contains unknown field `(.*)`", message, re.DOTALL):
+        keys = [field.encode_name for kind in _structs(path, table) for field in kind.fields]
+        return f"{where} has no key {found[1]!r}. {_advice(found[1], keys)}"
+    if found := re.match(r"Object missing required field `(.*)`", message):
+        tags = [str(kind.tag) for kind in _structs(path, table) if kind.tag_field == found[1]]
+        choices = f" Choose from: {', '.join(tags)}." if tags else ""
+        return f"{where} needs {found[1]!r}.{choices}"
+    if found := re.match(r"Invalid (?:enum )?value '?(.*?)'?$", message):
+        choices_here = _choices(path, table)
+        return f"{'.'.join(path)} cannot be {found[1]!r}. {_advice(found[1], choices_here)}"
+    if message.startswith("Expected `object`") and _is_secret(path, table):
+        return f'{".".join(path)} is a secret. Write {{ env = "NAME" }} or {{ file = "path" }}.'
+    for name, words in _WORDS.items():
+        message = message.replace(name, words)
+    message = message.replace("Expected", "expected").rstrip(".")
+    return f"{'.'.join(path)}: {message}." if path else f"{message}."
+
+
+def _advice(wrong: str, right: list[str]) -> str:
+    if close := get_close_matches(wrong.lower(), right, n=1):
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from: {', '.join(dict.fromkeys(right))}."
+
+
+def _is_secret(path: list[str], table: dict[str, Any]) -> bool:
+    return any(kind.cls.__name__ == "Secret" for kind in _structs(path, table))
+
+
+def _choices(path: list[str], table: dict[str, Any]) -> list[str]:
+    tags = [str(kind.tag) for kind in _structs(path[:-1], table) if kind.tag_field == path[-1]]
+    literals = (kind for kind in _types(path, table) if isinstance(kind, inspect.LiteralType))
+    return tags or [str(value) for kind in literals for value in kind.values]
+
+
+def _structs(path: list[str], table: dict[str, Any]) -> list[inspect.StructType]:
+    return [kind for kind in _types(path, table) if isinstance(kind, inspect.StructType)]
+
+
+def _types(path: list[str], table: Any) -> list[inspect.Type]:
+    """The types allowed at a path, narrowed to the variants that the config names."""
+    kinds: list[inspect.Type] = [inspect.type_info(Config)]
+    for key in path:
+        table = table.get(key) if isinstance(table, dict) else None
+        fields = (f for kind in kinds for f in getattr(kind, "fields", ()) if f.encode_name == key)
+        kinds = [kind for field in fields for kind in getattr(field.type, "types", (field.type,))]
+        if isinstance(table, dict):
+            named = [
+                kind
+                for kind in kinds
+                if isinstance(kind, inspect.StructType)
+                and kind.tag_field
+                and table.get(kind.tag_field) == kind.tag
+            ]
+            kinds = [*named] or kinds
+    return kinds

@@ -1,0 +1,69 @@
+"""The whole config. Each section's own type lives beside the code that it sets."""
+
+from datetime import datetime
+from typing import Annotated
+
+from msgspec import Meta
+
+from counterpoise.adapters.nordpool.settings import NordPoolSettings
+from counterpoise.bot.config.market import MarketSettings, SettlementSettings
+from counterpoise.bot.core.limits import Limits
+from counterpoise.bot.desks.index import IndexTrading
+from counterpoise.bot.web.settings import WebSettings
+from counterpoise.bot.webhook import AlertSettings
+from counterpoise.market.settings import Settings
+from counterpoise.strategies.asset import Asset
+from counterpoise.strategies.forecasters import AnyForecaster
+from counterpoise.strategies.intraday import AnyStrategy
+
+Moment = Annotated[datetime, Meta(tz=True)]
+
+
+class Window(Settings, frozen=True):
+    """Limits trading and scoring to the periods from `start` up to `end`."""
+
+    start: Moment | None = None
+    end: Moment | None = None
+
+
+class Recording(Settings, frozen=True):
+    keep_days: Annotated[int, Meta(ge=1)] = 30
+    """How long the inputs for `verify` are kept. The journal's facts are kept for good."""
+    keep_books_days: Annotated[int, Meta(ge=0)] = 30
+    """How long live order books are kept in the store; 0 records none."""
+
+
+class Config(Settings, frozen=True, kw_only=True):
+    title: str = ""
+    portfolio: str = ""
+    """A name for the position, which a state folder keeps to. Nord Pool's takes its place."""
+    cautions: tuple[str, ...] = ()
+    """Shown on every report."""
+    optimistic: bool = False
+    """Allows lags shorter than publication, and perfect foresight."""
+    live: bool = False
+    """Real orders need this, and `--live` as well."""
+    can_restore_balance: bool = False
+    """States that we control an asset which can undo a position in real time, as Belgium asks."""
+
+    market: MarketSettings
+    settlement: SettlementSettings = SettlementSettings()
+    window: Window = Window()
+    asset: Asset | None = None
+    forecast: AnyForecaster | None = None
+    strategy: AnyStrategy | None = None
+    """With none, there is no intraday trading."""
+    intraday: IndexTrading = IndexTrading()
+    limits: Limits = Limits()
+
+    nordpool: NordPoolSettings | None = None
+    web: WebSettings = WebSettings()
+    alerts: AlertSettings = AlertSettings()
+    recording: Recording = Recording()
+
+    def __post_init__(self) -> None:
+        self.settlement.applied_to(self.market.published())
+        if self.strategy is None:
+            raise ValueError("there is nothing to trade; add [strategy] or [day_ahead]")
+        if self.optimistic and self.live:
+            raise ValueError("an optimistic config cannot be live")

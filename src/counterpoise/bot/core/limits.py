@@ -1,0 +1,25 @@
+"""The `[limits]` section."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from counterpoise.market.settings import Count, NonNegative, Positive, Settings
+
+
+class Limits(Settings, frozen=True):
+    position_mw: NonNegative = 10
+    """The largest expected imbalance in a period, either way, if every open order fills."""
+    day_ahead_position_mw: NonNegative | None = None
+    """The same for auction offers. By default the asset's capacity, or else `position_mw`."""
+    order_mw: Positive | None = None
+    gross_mwh: Positive | None = None
+    """The sum of those worst-case imbalances over all periods still to be delivered."""
+    price_collar: Positive | None = None
+    """How far above the reference price a buy, or below it a sell, may be priced."""
+    orders_per_minute: Count = 60
+    daily_loss: Positive | None = None
+    stale_minutes: Positive = 90
+    """How late the imbalance price may be."""
+    in_flight_seconds: Annotated[float, Meta(ge=4, le=3600)] = 30
+    """The longest that an order, or the report of a trade, is taken to be on its way."""

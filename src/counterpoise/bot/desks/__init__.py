@@ -1,0 +1,1 @@
+"""Desks decide when to trade and what to send, one for each way of trading."""

@@ -34,11 +34,21 @@ from counterpoise.market.settings import NonNegative, Settings
 _MEMORY_MS = 3 * DAY
 
 
-class PaperBook(Settings, frozen=True, tag_field="kind", tag="paper_book"):
+class PaperBook(Settings, frozen=True):
     latency_ms: Annotated[int, msgspec.Meta(ge=0, le=10_000)] = 200
     """How long an order or a cancel takes to reach the book."""
     fee_per_mwh: NonNegative = 0.1
     """Charged on every fill."""
+
+    def paper_venue(self, market: Market) -> "PaperBookVenue":
+        return PaperBookVenue(self, market)
+
+    def assumptions(self) -> dict[str, str | float | bool]:
+        return {
+            "intraday_fills": "from order books, in price-time priority; liquidity stays used",
+            "latency_ms": self.latency_ms,
+            "fee_per_mwh": self.fee_per_mwh,
+        }
 
 
 class PaperBookVenue:

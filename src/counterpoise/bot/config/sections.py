@@ -8,6 +8,7 @@ from msgspec import Meta
 from counterpoise.adapters.nordpool.settings import NordPoolSettings
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.core.limits import Limits
+from counterpoise.bot.desks.book import BookTrading
 from counterpoise.bot.desks.index import IndexTrading
 from counterpoise.bot.web.settings import WebSettings
 from counterpoise.bot.webhook import AlertSettings
@@ -53,7 +54,7 @@ class Config(Settings, frozen=True, kw_only=True):
     forecast: AnyForecaster | None = None
     strategy: AnyStrategy | None = None
     """With none, there is no intraday trading."""
-    intraday: IndexTrading = IndexTrading()
+    intraday: IndexTrading | BookTrading = IndexTrading()
     limits: Limits = Limits()
 
     nordpool: NordPoolSettings | None = None

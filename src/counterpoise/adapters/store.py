@@ -40,7 +40,9 @@ _MIGRATIONS = (
             rows BLOB NOT NULL
         )""",
         "CREATE INDEX blocks_by_period ON blocks (series, last, first)",
-        "CREATE TABLE series (name TEXT PRIMARY KEY, first INTEGER NOT NULL, last INTEGER NOT NULL)",
+        """CREATE TABLE series (
+            name TEXT PRIMARY KEY, first INTEGER NOT NULL, last INTEGER NOT NULL
+        )""",
         "CREATE TABLE imports (digest BLOB PRIMARY KEY)",
         "CREATE TABLE labels (text TEXT NOT NULL UNIQUE)",
     ),

@@ -45,7 +45,15 @@ SETTLEMENT_PRICES: Final = (IMBALANCE_PRICE, PRICE_SHORT, PRICE_LONG)
 
 def is_energy(series: str) -> bool:
     """Energy adds up over periods; prices and power average."""
-    return "_mwh" in series
+    return "_mwh" in series and not series.endswith("_per_mwh")
+
+
+def is_power(series: str) -> bool:
+    return "_mw_" in f"{series}_"
+
+
+def is_price(series: str) -> bool:
+    return "price" in series or series in (INTRADAY_INDEX, INTRADAY_QUOTE)
 
 
 @dataclass(frozen=True, slots=True)

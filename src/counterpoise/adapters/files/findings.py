@@ -1,0 +1,57 @@
+"""What a file turned out to hold: each series' span and gaps, and anything that looks wrong."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from counterpoise.market import series as names
+from counterpoise.market.instants import Instant
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+_OUTTURNS = (
+    *names.SETTLEMENT_PRICES,
+    names.SYSTEM_IMBALANCE,
+    names.REGULATION_STATE,
+    names.INTRADAY_INDEX,
+    names.INTRADAY_VOLUME,
+    names.WIND_ACTUAL,
+    names.SOLAR_ACTUAL,
+    names.DEMAND_ACTUAL,
+    names.ASSET_OUTPUT,
+)
+
+
+class Coverage(NamedTuple):
+    series: str
+    periods: int
+    first: Instant
+    last: Instant
+    gaps: int
+    missing: int
+    longest_gap: tuple[Instant, int] | None
+    """Its first period, and how many it has."""
+
+
+def coverage(batches: Sequence[Batch], period_ms: int) -> Iterator[Coverage]:
+    for series in dict.fromkeys(batch.series for batch in batches if len(batch.start)):
+        starts = np.unique(np.concatenate([b.start for b in batches if b.series == series]))
+        holes = np.diff(starts) // period_ms - 1
+        longest = None
+        if holes.any():
+            longest = int(starts[holes.argmax()]) + period_ms, int(holes.max())
+        first, last, gaps = int(starts[0]), int(starts[-1]), int(np.count_nonzero(holes))
+        yield Coverage(series, len(starts), first, last, gaps, int(holes.sum()), longest)
+
+
+def doubts(batches: Sequence[Batch], market: Market) -> Iterator[str]:
+    """An outturn that is stamped too early would let a backtest look ahead."""
+    for batch in batches:
+        if batch.known_at is None or batch.series not in _OUTTURNS:
+            continue
+        if early := np.count_nonzero(batch.known_at < batch.start + market.calendar.period_ms):
+            yield (
+                f"{batch.series} has a known_at before the period's end in {early:,} of its rows. "
+                "A backtest will see those values that early: check that they were out by then."
+            )

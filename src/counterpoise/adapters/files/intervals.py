@@ -1,0 +1,159 @@
+"""The interval that each row covers, and a column's values on the market's periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from counterpoise.adapters.files.numbers import numbers
+from counterpoise.adapters.files.table import Table, quoted
+from counterpoise.adapters.files.times import local_days, numbered, period_numbers
+from counterpoise.adapters.files.units import converted
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, to_iso
+from counterpoise.market.resample import resample
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+UNSTAMPED = -1
+
+_USUAL_LENGTHS = (15 * MINUTE, 30 * MINUTE, HOUR)
+_LONG_RUN = 12
+
+
+@dataclass(frozen=True)
+class Intervals:
+    table: Table
+    market: Market
+    start: Ints
+    length: int | Ints
+    known_at: Ints | None = None
+    """UNSTAMPED for a row whose publication time is to be assumed."""
+
+    @classmethod
+    def inferred(
+        cls, table: Table, market: Market, start: Ints, known_at: Ints | None = None
+    ) -> "Intervals":
+        length = table.options.interval_ms or infer_lengths(start, market.calendar.period_ms)
+        return cls(table, market, start, length, known_at)
+
+    @classmethod
+    def numbered(
+        cls,
+        table: Table,
+        market: Market,
+        day: str | int,
+        number: str | int,
+        *,
+        hourly: bool = False,
+    ) -> "Intervals":
+        """A publisher's days and period numbers. An `hourly` one may have moved to shorter ones."""
+        local = local_days(table, day, day_first=True)
+        length: int | Ints = market.calendar.period_ms
+        if hourly:
+            length = table.options.interval_ms or _shortened(local, period_numbers(table, number))
+        start = numbered(table, local, number, market.calendar.zone, length)
+        return cls(table, market, start, length)
+
+    def values(self, series: str, column: str, unit: str = "") -> Floats:
+        """A column in the series' unit. Its heading must give a unit, unless `unit` is the one."""
+        stated = self.table.unit(column) or unit
+        try:
+            values = numbers(self.table, column)
+            return converted(values, stated, series, self.market.currency, self.length)
+        except ValueError as error:
+            heading = quoted(self.table.header[self.table.column(column)])
+            problem = f"is in {quoted(stated)}" if stated else "states no unit"
+            raise InputError(
+                f"{self.table.place}, column {heading} {problem}, but {error}."
+            ) from None
+
+    def read(self, series: str, column: str, unit: str = "") -> list[Batch]:
+        return self.batches(series, self.values(series, column, unit))
+
+    def batches(self, series: str, values: Floats) -> list[Batch]:
+        lengths = np.broadcast_to(self.length, self.start.shape)
+        known_at = np.full(len(values), UNSTAMPED) if self.known_at is None else self.known_at
+        step = self.market.calendar.period_ms
+        rows = np.flatnonzero(~np.isnan(values))
+        rows = rows[np.lexsort((lengths[rows], known_at[rows], self.start[rows]))]
+        self._check_grid(rows, lengths, step)
+        repeats = np.flatnonzero(
+            (np.diff(self.start[rows]) == 0)
+            & (np.diff(known_at[rows]) == 0)
+            & (np.diff(lengths[rows]) == 0)
+        )
+        self._check_agreement(series, values, rows[repeats], rows[repeats + 1])
+        rows = np.delete(rows, repeats)
+        assumed, stamped = rows[known_at[rows] == UNSTAMPED], rows[known_at[rows] != UNSTAMPED]
+        parts = (
+            (Batch(series, self.start[assumed], values[assumed]), lengths[assumed]),
+            (
+                Batch(series, self.start[stamped], values[stamped], known_at[stamped]),
+                lengths[stamped],
+            ),
+        )
+        batches = [resample(batch, length, step) for batch, length in parts if len(length)]
+        if batches and not any(len(batch.start) for batch in batches):
+            raise InputError(
+                f"{self.table.place}: {series} comes in {lengths[rows].min() / MINUTE:g}-minute "
+                f"steps that fill no whole {step // MINUTE}-minute period. Check its times."
+            )
+        return [batch for batch in batches if len(batch.start)]
+
+    def _check_grid(self, rows: Ints, lengths: Ints, step: int) -> None:
+        length = np.maximum(lengths[rows], 1)
+        shorter = np.minimum(length, step)
+        fits = (np.maximum(length, step) % shorter == 0) & (length >= SECOND) & (length <= DAY)
+        if len(bad := rows[~fits | (self.start[rows] % shorter != 0)]):
+            row = int(bad.min())
+            raise self.table.fault(
+                row,
+                f"covers {lengths[row] / MINUTE:g} minutes from {to_iso(int(self.start[row]))}, "
+                f"which does not fit this market's {step // MINUTE}-minute periods. "
+                "Check its time and offset",
+            )
+
+    def _check_agreement(self, series: str, values: Floats, firsts: Ints, seconds: Ints) -> None:
+        if len(clashes := np.flatnonzero(values[firsts] != values[seconds])):
+            first, second = int(firsts[clashes[0]]), int(seconds[clashes[0]])
+            raise self.table.fault(
+                second,
+                f"gives {series} at {to_iso(int(self.start[first]))} as {values[second]:g}, but "
+                f"row {self.table.lines[first]} gives {values[first]:g}. Remove one of them",
+            )
+
+
+def infer_lengths(starts: Ints, period_ms: int) -> Ints:
+    """How long each row lasts, going by the rows' spacing.
+
+    The commonest gap sets it, if that is an hour or less; rows further apart last one period.
+    A long run of rows at a wider usual spacing keeps that spacing, as when hourly products
+    became quarter-hourly.
+    """
+    unique, inverse = np.unique(starts, return_inverse=True)
+    gaps = np.append(np.diff(unique), DAY)
+    near, counts = np.unique(gaps[gaps <= HOUR], return_counts=True)
+    base = int(near[counts.argmax()]) if len(near) else period_ms
+    if base >= period_ms:
+        on_grid = unique[unique % period_ms == 0]
+        base = max(int(np.gcd.reduce(np.append(on_grid, HOUR))), period_ms) if len(near) else base
+    lengths = np.full(len(unique), base)
+    for step in (step for step in _USUAL_LENGTHS if step > base):
+        spaced = (unique % step == 0) & (gaps >= step)
+        run = np.cumsum(~spaced)
+        steps_in_run = np.bincount(run, weights=spaced & (gaps == step))
+        lengths[spaced & (steps_in_run[run] >= _LONG_RUN)] = step
+    return lengths[inverse]
+
+
+def _shortened(day: Ints, number: Ints) -> Ints:
+    """From the first day whose numbers fill a day of shorter intervals, those apply."""
+    lengths = np.full(len(day), HOUR)
+    for step in (30 * MINUTE, 15 * MINUTE):
+        counts = [(DAY + change) // step for change in (-HOUR, 0, HOUR)]
+        for candidate in np.unique(day[np.isin(number, counts)]):
+            if len(np.unique(number[day == candidate])) in counts:
+                lengths[day >= candidate] = step
+                break
+    return lengths

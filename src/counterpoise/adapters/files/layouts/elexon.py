@@ -1,0 +1,46 @@
+"""Downloads from the Elexon Portal."""
+
+import numpy as np
+
+from counterpoise.adapters.files.intervals import Intervals
+from counterpoise.adapters.files.layout import Layout, Reading
+from counterpoise.adapters.files.sides import imbalance_prices
+from counterpoise.adapters.files.table import Table
+from counterpoise.market import series
+from counterpoise.market.errors import InputError
+from counterpoise.market.rules import Market
+
+_WHEN = ("Settlement Date", "Settlement Period")
+_SELL, _BUY, _VOLUME = "System Sell Price", "System Buy Price", "Net Imbalance Volume"
+_PROVIDER = "Market Index Data Provider Id|Market Index Data Provider"
+_INDEX_PRICE, _INDEX_VOLUME = "Market Index Price", "Market Index Volume"
+
+
+def _system_prices(table: Table, market: Market) -> Reading:
+    rows = Intervals.numbered(table, market, *_WHEN)
+    short = rows.values(series.PRICE_SHORT, _BUY, "GBP/MWh")
+    batches = imbalance_prices(rows, short, rows.values(series.PRICE_LONG, _SELL, "GBP/MWh"))
+    if table.has(_VOLUME):
+        batches += rows.read(series.SYSTEM_IMBALANCE, _VOLUME, "MWh")
+    return Reading(batches)
+
+
+def _market_index(table: Table, market: Market) -> Reading:
+    # The other provider, N2EX, reports no trades in nearly every period.
+    table = table.where(provider == "apxmidp" for provider in table.keys(_PROVIDER))
+    if not table.rows:
+        raise InputError(f"{table.place} has no rows from APXMIDP, whose index is the one used.")
+    rows = Intervals.numbered(table, market, *_WHEN)
+    volume = rows.values(series.INTRADAY_VOLUME, _INDEX_VOLUME, "MWh")
+    price = rows.values(series.INTRADAY_INDEX, _INDEX_PRICE, "GBP/MWh")
+    traded = (volume != 0) & ~(np.isnan(volume) & (price == 0))
+    return Reading(
+        rows.batches(series.INTRADAY_INDEX, np.where(traded, price, np.nan))
+        + rows.batches(series.INTRADAY_VOLUME, volume)
+    )
+
+
+SYSTEM_PRICES = Layout("Elexon system prices", ("gb",), (*_WHEN, _SELL, _BUY), _system_prices)
+MARKET_INDEX = Layout(
+    "Elexon market index data", ("gb",), (*_WHEN, _PROVIDER, _INDEX_PRICE), _market_index
+)

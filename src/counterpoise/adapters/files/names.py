@@ -1,0 +1,37 @@
+"""Checks on the series names that users give."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+from counterpoise.market import series
+from counterpoise.market.errors import InputError
+
+_WELL_FORMED = re.compile(r"[a-z][a-z0-9_]{0,63}")
+_QUANTILE = re.compile(r"_q\d+$")
+_KNOWN = sorted(
+    value for name, value in vars(series).items() if name.isupper() and isinstance(value, str)
+)
+
+
+def check_name(name: str, place: str) -> None:
+    if not _WELL_FORMED.fullmatch(name) or name in ("start", "end", "known_at"):
+        raise InputError(
+            f"{place}: {name[:80]!r} is not a series name. Use up to 64 small letters, digits and "
+            f"underscores, as in {nearest(name, _KNOWN) or series.IMBALANCE_PRICE}, or say what "
+            "the columns mean with --time and --map."
+        )
+
+
+def nearest(name: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    return next(iter(difflib.get_close_matches(name[:80], list(choices), 1, cutoff)), None)
+
+
+def name_warnings(names: Iterable[str]) -> list[str]:
+    """Any well-formed name is stored, but one that is nearly a known name is likely a slip."""
+    return [
+        f"{name} is stored under that name, which no model reads. Did you mean {meant}?"
+        for name in names
+        if (stem := _QUANTILE.sub("", name)) not in _KNOWN
+        if (meant := nearest(stem, _KNOWN, 0.8))
+    ]

@@ -1,0 +1,79 @@
+"""Tidy CSV, the exchange format: `start`, a column for each series, and perhaps `known_at`."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from counterpoise.adapters.files.intervals import UNSTAMPED, Intervals, infer_lengths
+from counterpoise.adapters.files.layout import Layout, Reading
+from counterpoise.adapters.files.names import check_name, name_warnings
+from counterpoise.adapters.files.numbers import numbers
+from counterpoise.adapters.files.table import Table
+from counterpoise.adapters.files.times import instants
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import SECOND
+from counterpoise.market.rules import Market
+
+# Row numbers that pandas and R write beside a table.
+_INDEX = re.compile(r"|unnamed_0|_index_level_0_|index")
+
+
+def read(table: Table, market: Market) -> Reading:
+    zone = table.options.zone
+    start = instants(table, "start", zone)
+    known_at = stamps(table, "known_at") if table.has("known_at") else None
+    if table.has("end"):
+        rows = Intervals(table, market, start, instants(table, "end", zone) - start, known_at)
+    else:
+        rows = Intervals.inferred(table, market, start, known_at)
+    columns = _series_columns(table)
+    batches = [b for name, at in columns.items() for b in rows.batches(name, numbers(table, at))]
+    return Reading(batches, name_warnings(columns))
+
+
+def stamps(table: Table, column: str) -> Ints:
+    """A column of publication times, some of which may be empty."""
+    given = np.array([bool(text) for text in table.texts(column)])
+    known_at = np.full(len(given), UNSTAMPED)
+    known_at[given] = instants(table.where(given), column, table.options.zone)
+    return known_at
+
+
+def _series_columns(table: Table) -> dict[str, int]:
+    times = {table.column(name) for name in ("start", "end", "known_at") if table.has(name)}
+    columns: dict[str, int] = {}
+    for at, heading in enumerate(table.header):
+        name = re.sub(r"[-\s_:]+", "_", heading.lower())
+        if at in times or (_INDEX.fullmatch(name) and (name or at == 0)):
+            continue
+        if not name:
+            if any(at < len(row) and str(row[at]).strip() for row in table.rows):
+                raise InputError(f"{table.place}: column {at + 1} has no heading. Name its series.")
+            continue
+        check_name(name, table.place)
+        if columns.setdefault(name, at) != at:
+            raise InputError(f"{table.place} has two columns for {name}. Remove one.")
+    if not columns:
+        raise InputError(f"{table.place} has no series. Add a column such as imbalance_price.")
+    return columns
+
+
+def tidy_lines(periods: Ints, columns: Mapping[str, Floats], period_ms: int) -> Iterator[str]:
+    """The header and each period that has a value.
+
+    Empty periods are written as well if, without them, the rows would be read back as hourly.
+    """
+    values = np.column_stack(list(columns.values()))
+    filled = ~np.isnan(values).all(axis=1)
+    if (infer_lengths(periods[filled], period_ms) == period_ms).all():
+        periods, values = periods[filled], values[filled]
+    yield ",".join(("start", *columns)) + "\n"
+    starts = (periods // SECOND).astype("datetime64[s]").astype(str).tolist()
+    for start, row in zip(starts, values + 0.0, strict=True):
+        cells = ("" if n != n else repr(n).removesuffix(".0") for n in row.tolist())
+        yield f"{start}Z,{','.join(cells)}\n"
+
+
+TIDY = Layout("tidy CSV", (), ("start",), read)

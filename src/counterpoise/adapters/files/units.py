@@ -1,0 +1,64 @@
+"""Units as files write them, and their conversion to ours."""
+
+import re
+import unicodedata
+
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.instants import HOUR
+from counterpoise.market.series import is_energy, is_power, is_price
+
+_PREFIXES = {"k": 0.001, "m": 1.0, "g": 1000.0}
+_POWER = {f"{prefix}w": scale for prefix, scale in _PREFIXES.items()} | {"mwhh": 1.0, "maw": 1.0}
+_ENERGY = {f"{prefix}wh": scale for prefix, scale in _PREFIXES.items()}
+_MONEY = {
+    "gbp": ("GBP", 1.0),
+    "p": ("GBP", 0.01),
+    "eur": ("EUR", 1.0),
+    "ct": ("EUR", 0.01),
+    "jpy": ("JPY", 1.0),
+    "yen": ("JPY", 1.0),
+}
+_PRICE = {
+    money + energy: (currency, worth / scale)
+    for money, (currency, worth) in _MONEY.items()
+    for energy, scale in _ENERGY.items()
+}
+# Â£ and â‚¬ are what a spreadsheet makes of £ and € when it takes UTF-8 for Windows-1252.
+_SIGNS = {"â£": "gbp", "â‚¬": "eur", "£": "gbp", "€": "eur", "円": "jpy", "¥": "jpy", "$": "usd"}
+
+UNITS = frozenset((*_POWER, *_ENERGY, *_PRICE))
+
+
+def unit_key(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).casefold()
+    for sign, code in _SIGNS.items():
+        text = text.replace(sign, code)
+    return re.sub(r"\bper\b|[\W_]", "", text)
+
+
+def converted(values: Floats, unit: str, series: str, currency: str, lengths: int | Ints) -> Floats:
+    """Values for intervals of these lengths, in the series' own unit. Raises ValueError."""
+    key = unit_key(unit)
+    hours = lengths / HOUR
+    if is_energy(series) or is_power(series):
+        if key in _POWER:
+            return _scaled(values, _POWER[key]) * (hours if is_energy(series) else 1.0)
+        if key in _ENERGY:
+            return _scaled(values, _ENERGY[key]) / (1.0 if is_energy(series) else hours)
+        raise ValueError(f"{series} needs a unit of power or energy, such as MW, MWh or kWh")
+    # A currency sign is often lost when a file changes its encoding.
+    if key == "mwh" and "/" in unit:
+        return values
+    if key not in _PRICE:
+        if is_price(series):
+            raise ValueError(f"{series} needs a unit such as {currency}/MWh or {currency}/kWh")
+        raise ValueError(f"the name {series} has no unit to convert to; end it in _mw or _mwh")
+    found, scale = _PRICE[key]
+    if found != currency:
+        raise ValueError(f"this market's prices are in {currency}, not {found}")
+    return _scaled(values, scale)
+
+
+def _scaled(values: Floats, scale: float) -> Floats:
+    # Rounding keeps 10.23 × 1000 from becoming 10230.000000000002.
+    return values if scale == 1 else (values * scale).round(9)

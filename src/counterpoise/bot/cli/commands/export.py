@@ -1,0 +1,60 @@
+"""`poise export`: the store's latest values as tidy CSV."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from counterpoise.bot.cli.options import (
+    DEFAULT_STORE,
+    Area,
+    MarketCode,
+    OptionalFirstDay,
+    OptionalLastDay,
+    StoreDir,
+    check_days,
+)
+from counterpoise.market.errors import InputError
+
+
+def export(
+    market: MarketCode,
+    series: Annotated[list[str] | None, typer.Argument(metavar="[SERIES]...")] = None,
+    area: Area = None,
+    store: StoreDir = DEFAULT_STORE,
+    first: OptionalFirstDay = None,
+    last: OptionalLastDay = None,
+) -> None:
+    """Print the latest values of some series, or of all, as tidy CSV."""
+    import numpy as np
+
+    from counterpoise.adapters.files.names import nearest
+    from counterpoise.adapters.files.tidy import tidy_lines
+    from counterpoise.adapters.store import Store
+    from counterpoise.market.markets import find_market
+
+    check_days(first, last)
+    rules = find_market(market, area)
+    calendar = rules.calendar
+    with Store(store, rules) as history:
+        spans = history.spans()
+        names = series or list(spans)
+        for name in (name for name in names if name not in spans):
+            hint = f" Did you mean {meant}?" if (meant := nearest(name, spans)) else ""
+            raise InputError(f"The store has no {name!r}.{hint} It has: {', '.join(spans)}.")
+        begins, ends = min(spans[n][0] for n in names), max(spans[n][1] for n in names)
+        since = max(begins, calendar.at(first)) if first else begins
+        until = min(ends, calendar.span(last, last)[1]) if last else ends
+        periods = np.arange(since, until, calendar.period_ms, dtype=np.int64)
+        columns = {name: history.latest(name, periods) for name in names}
+        cautions = history.labels()
+    if all(np.isnan(values).all() for values in columns.values()):
+        held = f"{calendar.day_of(begins)} to {calendar.day_of(ends - 1)}"
+        cautions.append(f"There are no values on those days. The store has {held}.")
+    for caution in cautions:
+        print(f"caution: {caution}", file=sys.stderr)
+    sys.stdout.writelines(tidy_lines(periods, columns, calendar.period_ms))
+
+
+def register(app: typer.Typer) -> None:
+    app.command("export")(export)

@@ -1,0 +1,86 @@
+"""Imports files one by one, and says what each held."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from counterpoise.adapters.books.epex import import_order_file, is_order_file
+from counterpoise.adapters.files.findings import Coverage, coverage, doubts
+from counterpoise.adapters.files.options import Options
+from counterpoise.adapters.files.reader import FILE_LIMIT, read_data
+from counterpoise.adapters.store import Counts, Store
+from counterpoise.adapters.text import read_bytes
+from counterpoise.market.calendar import Calendar
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import Instant, to_datetime
+from counterpoise.market.rules import Market
+
+
+def import_files(
+    paths: Sequence[Path], folder: Path, market: Market, options: Options, *, again: bool
+) -> None:
+    """A refused file does not stop the others, but the command ends in an InputError."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"The store {folder} is a file. Give --store a folder.")
+    refused = 0
+    for path in paths:
+        try:
+            for line in _import_file(path, folder, market, options, again):
+                print(line, flush=True)
+        except InputError as error:
+            if len(paths) == 1:
+                raise
+            print(f"error: {error}", file=sys.stderr)
+            refused += 1
+    if refused:
+        raise InputError(
+            f"{refused} of {len(paths)} files refused, with nothing stored from them; "
+            f"{len(paths) - refused} imported."
+        )
+
+
+def _import_file(
+    path: Path, folder: Path, market: Market, options: Options, again: bool
+) -> Iterator[str]:
+    if options.columns is None and path.is_file() and is_order_file(path):
+        yield from import_order_file(path, folder, market).lines()
+        return
+    reading = read_data(read_bytes(path, FILE_LIMIT), str(path), market, options)
+    found = list(coverage(reading.batches, market.calendar.period_ms))
+    if not found:
+        yield f"{path}: {reading.layout}: no values, so nothing was stored"
+        return
+    with Store(folder, market, create=True) as store, store.transaction():
+        source = path.name.encode(errors="replace").decode()
+        counts = store.add(reading.batches, source, once=not again)
+        for label in reading.labels:
+            store.label(label)
+    yield f"{path}: {reading.layout}: {_describe_counts(counts)}"
+    width = max(len(each.series) for each in found)
+    for each in found:
+        yield f"  {each.series:<{width}}  {_describe_coverage(each, market.calendar)}"
+    for label in reading.labels:
+        yield f"  {label}"
+    for warning in (*reading.warnings, *doubts(reading.batches, market)):
+        print(f"warning: {path}: {warning}", file=sys.stderr)
+
+
+def _describe_counts(counts: Counts) -> str:
+    text = f"{counts.new:,} new, {counts.revised:,} revised, {counts.unchanged:,} unchanged"
+    if counts.superseded:
+        text += f"; {counts.superseded:,} were revised by a later import (--again restores them)"
+    return text
+
+
+def _describe_coverage(found: Coverage, calendar: Calendar) -> str:
+    def local(instant: Instant) -> str:
+        return f"{to_datetime(instant, calendar.zone):%Y-%m-%d %H:%M}"
+
+    text = f"{found.periods:>7,} periods, {local(found.first)} to {local(found.last)}"
+    if found.longest_gap is None:
+        return f"{text}, no gaps"
+    start, size = found.longest_gap
+    if found.gaps == 1:
+        return f"{text}, a gap of {size:,} from {local(start)}"
+    longest = f"longest {size:,}, from {local(start)}"
+    return f"{text}, {found.missing:,} missing in {found.gaps:,} gaps ({longest})"

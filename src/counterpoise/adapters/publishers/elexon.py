@@ -14,7 +14,7 @@ from counterpoise.adapters.publishers.fields import (
 )
 from counterpoise.adapters.publishers.values import Values
 from counterpoise.market import series
-from counterpoise.market.instants import HOUR, MINUTE, Instant
+from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
@@ -46,8 +46,6 @@ _BY_FIELD = {
 # Wind comes from WINDFOR and FUELHH alone, since DGWS and AGWS count other farms.
 _WANTED = {"boundary": "N", "fuelType": "WIND", "psrType": "SOLAR"}
 
-_Trades = dict[Instant, dict[str, tuple[float, float]]]
-
 
 def recognises(document: Any) -> bool:
     row = first_record(document, "data")
@@ -61,7 +59,6 @@ def parse(document: Any, market: Market, name: str) -> list[Batch]:
     """
     require_market(market, "gb", PUBLISHER, name)
     values = Values(market)
-    trades: _Trades = {}
     with reading(name):
         rows = records(document["data"] if isinstance(document, dict) else document, "data")
         datasets = document.get("metadata") if isinstance(document, dict) else None
@@ -72,10 +69,9 @@ def parse(document: Any, market: Market, name: str) -> list[Batch]:
             if "systemBuyPrice" in row:
                 _add_prices(values, row)
             elif "dataProvider" in row:
-                _add_trades(trades, row)
+                _add_index(values, row)
             elif all(label(row.get(key) or wanted) == wanted for key, wanted in _WANTED.items()):
                 _add_power(values, row, label(row.get("dataset")) or dataset)
-    _add_index(values, trades)
     with reading(name):
         return values.batches()
 
@@ -95,21 +91,13 @@ def _add_prices(values: Values, row: Record) -> None:
     values.add(series.SYSTEM_IMBALANCE, start, _HALF_HOUR, number(row["netImbalanceVolume"]))
 
 
-def _add_trades(trades: _Trades, row: Record) -> None:
-    price, volume = number(row["price"]), number(row["volume"])
-    if volume is not None and (price is not None or not volume):
-        providers = trades.setdefault(instant(row["startTime"]), {})
-        providers[label(row["dataProvider"])] = (price or 0.0, volume)
-
-
-def _add_index(values: Values, trades: _Trades) -> None:
-    """The providers' prices, weighted by volume. With no volume, a price of 0 means no price."""
-    for start, providers in trades.items():
-        traded = [(price, volume) for price, volume in providers.values() if volume > 0]
-        if total := sum(volume for _, volume in traded):
-            index = sum(price * (volume / total) for price, volume in traded)
-            values.add(series.INTRADAY_INDEX, start, _HALF_HOUR, index)
-            values.add(series.INTRADAY_VOLUME, start, _HALF_HOUR, total)
+def _add_index(values: Values, row: Record) -> None:
+    """The other provider's rows are nearly all zeros. With no volume, a price means nothing."""
+    if label(row["dataProvider"]) == "APXMIDP":
+        start, volume = instant(row["startTime"]), number(row["volume"])
+        values.add(series.INTRADAY_VOLUME, start, _HALF_HOUR, volume)
+        if volume:
+            values.add(series.INTRADAY_INDEX, start, _HALF_HOUR, number(row["price"]))
 
 
 def _add_power(values: Values, row: Record, dataset: str) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from counterpoise.adapters.feeds import FeedSettings
 from counterpoise.adapters.nordpool.settings import NordPoolSettings
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.core.limits import Limits
@@ -57,6 +58,7 @@ class Config(Settings, frozen=True, kw_only=True):
     intraday: IndexTrading | BookTrading = IndexTrading()
     limits: Limits = Limits()
 
+    feeds: FeedSettings = FeedSettings()
     nordpool: NordPoolSettings | None = None
     web: WebSettings = WebSettings()
     alerts: AlertSettings = AlertSettings()

@@ -1,0 +1,1 @@
+"""Data in and decisions out, through an MQTT broker."""

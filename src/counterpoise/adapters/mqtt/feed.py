@@ -1,0 +1,163 @@
+"""A bot's connection to the broker: a feed, and the way out for what the bot does."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from uuid import uuid4
+
+import aiomqtt
+import msgspec
+
+from counterpoise.adapters.backoff import Backoff
+from counterpoise.adapters.mqtt.connection import Broker
+from counterpoise.adapters.mqtt.inbox import Inbox
+from counterpoise.adapters.mqtt.outbox import Outbox, send
+from counterpoise.adapters.mqtt.rejects import Rejects
+from counterpoise.adapters.mqtt.settings import Mqtt
+from counterpoise.adapters.news import News
+from counterpoise.adapters.ports import Check, Clock, Emit
+from counterpoise.market.commands import ResyncBook
+from counterpoise.market.instants import to_iso
+from counterpoise.market.rules import Market
+
+log = logging.getLogger(__name__)
+
+_FAREWELL_S = 2.0
+# Two bots with one client id throw each other off. A short connection therefore counts as failed.
+_STEADY_S = 30.0
+
+
+class MqttFeed:
+    name = "mqtt"
+
+    def __init__(
+        self, settings: Mqtt, market: Market, clock: Clock, state_folder: Path | None, news: News
+    ) -> None:
+        self.connected = False
+        self._settings = settings
+        self._clock = clock
+        self._broker = Broker(settings)
+        self._root = settings.root(market)
+        self._own = f"{self._root}/bots/{settings.client_id}"
+        self._inbox = Inbox(market, clock, news, rehearsal=settings.rehearsal)
+        self._outbox = Outbox()
+        self._rejects = Rejects(state_folder)
+
+    @property
+    def rejected(self) -> int:
+        """Bad incoming messages."""
+        return self._rejects.count
+
+    @property
+    def dropped(self) -> int:
+        """Outgoing messages that were lost because the queue was full."""
+        return self._outbox.dropped
+
+    def publish(self, kind: str, payload: bytes, retain: bool = False) -> None:
+        """Queue a message under this bot's topics. Call it from the event loop's thread."""
+        self._outbox.put(f"{self._own}/{kind}", payload, retain)
+
+    def resync(self, command: ResyncBook) -> None:
+        contract = command.contract
+        if self.connected and self._inbox.books.carries(contract):
+            wanted = {"version": 1, "start": to_iso(contract.start), "end": to_iso(contract.end)}
+            self.publish("resync", msgspec.json.encode(wanted))
+
+    async def check(self) -> list[Check]:
+        # Under another name, or the broker would disconnect a bot that is running.
+        identifier = f"{self._settings.client_id}-{uuid4().hex[:8]}"
+        try:
+            async with self._broker.client(identifier) as client:
+                await self._subscribe(client)
+        except aiomqtt.MqttError as error:
+            return [Check(self.name, False, f"Cannot use {self._broker}: {error}")]
+        return [Check(self.name, True, f"subscribed to {self._root} on {self._broker}")]
+
+    async def run(self, emit: Emit) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._rejects.keep_writing())
+            tasks.create_task(self._keep_connected(emit))
+
+    async def _keep_connected(self, emit: Emit) -> None:
+        backoff = Backoff(0.5, 30)
+        task = asyncio.current_task()
+        while not (task and task.cancelling()):
+            began = time.monotonic()
+            try:
+                await self._connect(emit)
+            except aiomqtt.MqttError as error:
+                log.warning("No connection to %s: %s", self._broker, error.__cause__ or error)
+            finally:
+                if self.connected:
+                    self.connected = False
+                    for event in self._inbox.books.lose_all(self._inbox.now()):
+                        emit(event)
+            if time.monotonic() - began > _STEADY_S:
+                backoff.reset()
+            if not (task and task.cancelling()):
+                await asyncio.sleep(backoff.next_delay())
+
+    async def _connect(self, emit: Emit) -> None:
+        topic = f"{self._own}/connection"
+        client = self._broker.client(
+            self._settings.client_id,
+            will=aiomqtt.Will(topic, self._presence(online=False), qos=1, retain=True),
+            receive=partial(self._receive, emit),
+        )
+        async with client:
+            try:
+                await self._subscribe(client)
+                await send(client, topic, self._presence(online=True), retain=True)
+                self.connected = True
+                log.info("Connected to %s", self._broker)
+                await self._serve(client)
+            except asyncio.CancelledError:
+                # A clean disconnection withdraws the will, so we say it ourselves.
+                with suppress(aiomqtt.MqttError, TimeoutError):
+                    async with asyncio.timeout(_FAREWELL_S):
+                        await send(client, topic, self._presence(online=False), retain=True)
+                        await self._outbox.flush(client)
+                raise
+
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        topics = [f"{self._root}/data/#", f"{self._root}/books/#"]
+        codes = await client.subscribe([(topic, 1) for topic in topics])
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise asyncio.CancelledError  # On Python 3.11, aiomqtt's waits can swallow it.
+        if any(getattr(code, "is_failure", False) for code in codes):
+            raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        async def watch() -> None:
+            """Messages go straight to `_receive`, so this only ever ends in an error."""
+            await anext(client.messages)
+
+        tasks = [asyncio.create_task(job) for job in (watch(), self._outbox.keep_sending(client))]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def _receive(self, emit: Emit, message: aiomqtt.Message) -> None:
+        topic, payload = message.topic.value, message.payload
+        if not payload:
+            return  # This is how a retained message is cleared.
+        try:
+            # A persistent session keeps the subscriptions of earlier configs.
+            if not f"{topic}/".startswith((f"{self._root}/data/", f"{self._root}/books/")):
+                raise ValueError(f"its topic is not under {self._root}; use a new client_id")
+            about_books = topic.startswith(f"{self._root}/books")
+            events = self._inbox.read(payload, about_books=about_books, retained=message.retain)
+        except ValueError as error:
+            self._rejects.add(self._clock(), topic, payload, str(error))
+            return
+        for event in events:
+            emit(event)
+
+    def _presence(self, *, online: bool) -> bytes:
+        presence = {"version": 1, "online": online, "rehearsal": self._settings.rehearsal}
+        return msgspec.json.encode(presence)

@@ -1,0 +1,111 @@
+"""Incoming messages as events, whatever order they come in and however often. No I/O."""
+
+from collections.abc import Iterator
+
+import msgspec
+
+from counterpoise.adapters.mqtt.books import BookReader
+from counterpoise.adapters.mqtt.messages import MESSAGE_LIMIT, AnyBookMessage, Data, Message, Value
+from counterpoise.adapters.news import News
+from counterpoise.adapters.ports import Clock
+from counterpoise.market import series
+from counterpoise.market.calendar import EARLIEST
+from counterpoise.market.events import Event, Observation, Observed, Tick
+from counterpoise.market.instants import DAY, HOUR, MINUTE, Instant, from_datetime, to_iso
+from counterpoise.market.markets import find_market
+from counterpoise.market.rules import Market
+
+_DATA = msgspec.json.Decoder(Data)
+_BOOK: msgspec.json.Decoder[AnyBookMessage] = msgspec.json.Decoder(AnyBookMessage)
+_CLOCK_SKEW_MS = MINUTE
+_OLDEST_MS = 500 * DAY
+_FURTHEST_MS = 31 * DAY
+_SERIES_LIMIT = 200
+_OUTCOMES = {
+    *series.SETTLEMENT_PRICES,
+    series.SYSTEM_IMBALANCE,
+    series.INTRADAY_INDEX,
+    series.ASSET_OUTPUT,
+    series.WIND_ACTUAL,
+    series.SOLAR_ACTUAL,
+    series.DEMAND_ACTUAL,
+}
+
+
+class Inbox:
+    def __init__(self, market: Market, clock: Clock, news: News, *, rehearsal: bool) -> None:
+        self.books = BookReader(market)
+        self._period_ms = find_market(market.code, market.area).calendar.period_ms
+        self._clock = clock
+        self._news = news
+        self._rehearsal = rehearsal
+        self._rehearsed: Instant = 0
+        self._series: set[str] = set()
+
+    def now(self) -> Instant:
+        return self._rehearsed if self._rehearsal else self._clock()
+
+    def read(self, payload: bytes, *, about_books: bool, retained: bool) -> list[Event]:
+        """Raises ValueError for a bad message, none of which is then used."""
+        if len(payload) > MESSAGE_LIMIT:
+            raise ValueError(f"it is larger than the limit of {MESSAGE_LIMIT:,} bytes")
+        try:
+            message = (_BOOK if about_books else _DATA).decode(
+                payload.removeprefix(b"\xef\xbb\xbf")
+            )
+        except (msgspec.DecodeError, RecursionError) as error:
+            raise ValueError(str(error)) from None
+        sent_at = self._sent_at(message)
+        now = max(self._rehearsed, sent_at) if self._rehearsal else self._clock()
+        if isinstance(message, Data):
+            events = self._observe(message, sent_at, now, retained)
+        else:
+            events = self.books.read(message, now)
+        return self._with_ticks(events, now) if self._rehearsal else events
+
+    def _sent_at(self, message: Message) -> Instant:
+        if message.rehearsal and not self._rehearsal:
+            raise ValueError("it is marked as a rehearsal, and this bot is not rehearsing")
+        if self._rehearsal and not message.rehearsal:
+            raise ValueError("it is not marked as a rehearsal, and this bot is rehearsing")
+        sent_at = from_datetime(message.sent_at)
+        # A time in the future would outrank every later correction.
+        if sent_at < EARLIEST or sent_at > self._clock() + _CLOCK_SKEW_MS:
+            raise ValueError("sent_at is in the future or before 1990; check the sender's clock")
+        return sent_at
+
+    def _observe(self, data: Data, sent_at: Instant, now: Instant, retained: bool) -> list[Event]:
+        offered = [each for value in data.values for each in self._observations(value, sent_at)]
+        names = self._series | {each.series for each in offered}
+        if len(names) > _SERIES_LIMIT:
+            raise ValueError(f"it would exceed the limit of {_SERIES_LIMIT} series")
+        self._series = names
+        fresh = tuple(
+            each
+            for each in offered
+            if self._news.accept(each.series, each.start, each.value, sent_at, unseen=not retained)
+        )
+        return [Observed(now, fresh)] if fresh else []
+
+    def _observations(self, value: Value, sent_at: Instant) -> Iterator[Observation]:
+        start, step = from_datetime(value.start), self._period_ms
+        parts, rest = divmod(value.minutes * MINUTE, step) if value.minutes else (1, 0)
+        if start % step or rest:
+            raise ValueError(f"{value.series} must cover whole {step // MINUTE}-minute periods")
+        if not -_OLDEST_MS <= start - sent_at <= _FURTHEST_MS:
+            raise ValueError(
+                f"{value.series} must start between {_OLDEST_MS // DAY} days before sent_at "
+                f"and {_FURTHEST_MS // DAY} days after it"
+            )
+        end = start + parts * step
+        if value.series in _OUTCOMES and end > sent_at + _CLOCK_SKEW_MS:
+            raise ValueError(f"{value.series} cannot be known before {to_iso(end)}")
+        share = value.value / parts if series.is_energy(value.series) else value.value
+        return (Observation(value.series, period, share) for period in range(start, end, step))
+
+    def _with_ticks(self, events: list[Event], now: Instant) -> list[Event]:
+        """A tick at every whole minute, so that decisions do not depend on the speed."""
+        before, self._rehearsed = self._rehearsed, now
+        first = max(before, now - HOUR) // MINUTE * MINUTE + MINUTE if before else now
+        ticks = [Tick(at) for at in range(first, now, MINUTE)]
+        return [*ticks, *events, Tick(now)] if now > before else events

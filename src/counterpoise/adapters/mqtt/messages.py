@@ -1,0 +1,68 @@
+"""The JSON payloads that we take in."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+MESSAGE_LIMIT = 256 * 1024
+"""In bytes."""
+
+Time = Annotated[datetime, Meta(tz=True)]
+Side = Annotated[tuple[tuple[Decimal, Decimal], ...], Meta(max_length=1000)]
+"""Pairs of a price and all the MW offered at it."""
+
+
+class Message(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    sent_at: Time
+    rehearsal: bool = False
+    version: Literal[1] = 1
+
+
+class Value(Struct, forbid_unknown_fields=True, omit_defaults=True):
+    series: Annotated[str, Meta(pattern=r"\A[a-z][a-z0-9_]{0,63}\Z")]
+    start: Time
+    value: Annotated[float, Meta(ge=-1e12, le=1e12)]
+    minutes: Annotated[int, Meta(ge=1, le=60)] | None = None
+    """How long the value covers, if that is several periods."""
+
+
+class Data(Message, kw_only=True):
+    values: tuple[Value, ...]
+
+
+class BookMessage(Message, kw_only=True, tag_field="type"):
+    start: Time
+    end: Time
+
+
+class Snapshot(BookMessage, kw_only=True, tag="snapshot"):
+    sequence: Annotated[int, Meta(ge=0, le=2**62)]
+    bids: Side
+    asks: Side
+    closes_at: Time | None = None
+
+
+class Change(BookMessage, kw_only=True, tag="change"):
+    sequence: Annotated[int, Meta(ge=0, le=2**62)]
+    bids: Side = ()
+    asks: Side = ()
+
+
+class Trade(BookMessage, kw_only=True, tag="trade"):
+    id: Annotated[str, Meta(min_length=1, max_length=100)]
+    price: Decimal
+    power_mw: Decimal
+
+
+class Company(BookMessage, kw_only=True, tag="company"):
+    bid: Decimal | None
+    ask: Decimal | None
+
+
+class Lost(BookMessage, kw_only=True, tag="lost"):
+    pass
+
+
+AnyBookMessage = Snapshot | Change | Trade | Company | Lost

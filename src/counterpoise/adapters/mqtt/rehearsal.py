@@ -1,0 +1,87 @@
+"""Sends stored history to a broker as it was published, marked as a rehearsal."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from uuid import uuid4
+
+import aiomqtt
+import msgspec
+import numpy as np
+
+from counterpoise.adapters.backoff import Backoff
+from counterpoise.adapters.mqtt.connection import Broker
+from counterpoise.adapters.mqtt.messages import Data, Value
+from counterpoise.adapters.mqtt.outbox import send
+from counterpoise.adapters.mqtt.settings import Mqtt
+from counterpoise.market.errors import OperationError
+from counterpoise.market.history import stamped
+from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, from_datetime, to_datetime
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+log = logging.getLogger(__name__)
+
+OPENING_MS = 2 * DAY
+"""The first messages repeat what was already known of the periods from this long before."""
+_VALUES_PER_MESSAGE = 1500
+_RECONNECTIONS = 10
+
+
+def script(
+    batches: Iterable[Batch], market: Market, since: Instant, until: Instant, speed: float
+) -> Iterator[Data]:
+    """A message for each instant at which something became known, and empty ones for the clock."""
+    parts = [stamped(batch, market) for batch in batches]
+    names = np.concatenate([np.full(len(part.start), index) for index, part in enumerate(parts)])
+    start = np.concatenate([part.start for part in parts])
+    value = np.concatenate([part.value for part in parts])
+    known_at = np.concatenate([part.known_at for part in parts if part.known_at is not None])
+    order = np.argsort(known_at, kind="stable")
+    order = order[(known_at[order] >= since) | (start[order] >= since - OPENING_MS)]
+    order = order[known_at[order] <= until]
+    due = np.maximum(known_at[order], since)
+    beat_ms = MINUTE if speed <= 600 else 15 * MINUTE
+    for at in np.union1d(due, [*range(since, until, beat_ms), until]).tolist():
+        rows = order[due.searchsorted(at) : due.searchsorted(at, side="right")]
+        newest = {(parts[names[row]].series, int(start[row])): float(value[row]) for row in rows}
+        values = tuple(Value(name, to_datetime(of), newest[name, of]) for name, of in newest)
+        for first in range(0, max(len(values), 1), _VALUES_PER_MESSAGE):
+            chunk = values[first : first + _VALUES_PER_MESSAGE]
+            yield Data(sent_at=to_datetime(at), rehearsal=True, values=chunk)
+
+
+class Rehearsal:
+    """`speed` is in market seconds per real second."""
+
+    def __init__(self, settings: Mqtt, market: Market, speed: float) -> None:
+        self.topic = f"{settings.root(market)}/data/rehearsal"
+        self.broker = Broker(settings)
+        self.messages = self.values = 0
+        self._identifier = f"{settings.client_id}-{uuid4().hex[:8]}"
+        self._speed = speed
+
+    async def play(self, messages: Iterator[Data], reached: Callable[[Instant], None]) -> None:
+        """After an outage it goes on from the message that was not acknowledged."""
+        backoff = Backoff(0.5, 15)
+        message = next(messages, None)
+        while message:
+            try:
+                async with self.broker.client(self._identifier) as client:
+                    began, origin = time.monotonic(), from_datetime(message.sent_at)
+                    while message:
+                        at = from_datetime(message.sent_at)
+                        due = began + (at - origin) / SECOND / self._speed
+                        await asyncio.sleep(due - time.monotonic())
+                        await send(client, self.topic, msgspec.json.encode(message))
+                        self.messages += 1
+                        self.values += len(message.values)
+                        backoff.reset()
+                        reached(at)
+                        message = next(messages, None)
+            except aiomqtt.MqttError as error:
+                if not self.messages or backoff.failures == _RECONNECTIONS:
+                    raise OperationError(f"Cannot publish to {self.broker}: {error}") from None
+                log.warning("No connection to %s: %s. Trying again.", self.broker, error)
+                await asyncio.sleep(backoff.next_delay())

@@ -1,0 +1,42 @@
+"""`poise fetch`: history from publishers' APIs into the store."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from counterpoise.bot.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(fetch)
+
+
+def fetch(
+    first: options.FirstDay,
+    last: options.LastDay,
+    market: Annotated[
+        str | None, typer.Option("--market", help="gb, nl, be, it or jp; or give --config.")
+    ] = None,
+    area: options.Area = None,
+    store: options.StoreDir = options.DEFAULT_STORE,
+    config: Annotated[
+        Path | None, typer.Option("--config", metavar="FILE", help="Use its market and [feeds].")
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option("--feed", metavar="NAME", help="Only this feed or feed.source; repeatable."),
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option("--url", metavar="URL", help="Another base address for the feeds.")
+    ] = None,
+    again: Annotated[
+        bool, typer.Option("--again", help="Also ask for what was fetched before, for revisions.")
+    ] = False,
+) -> None:
+    """Download history into the store. Run it again to go on after an interruption."""
+    from counterpoise.bot.cli import fetching
+
+    options.check_days(first, last)
+    rules, feeds = fetching.choose(market, area, config, only or [], url)
+    fetching.fetch_and_report(rules, feeds, only or [], first, last, store, again=again)

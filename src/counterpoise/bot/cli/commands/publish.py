@@ -1,0 +1,57 @@
+"""`poise publish`: stored history to an MQTT broker, for a rehearsal."""
+
+from typing import Annotated
+
+import typer
+
+from counterpoise.bot.cli import options
+from counterpoise.market.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(publish)
+
+
+def publish(
+    config: options.ConfigFile,
+    first: options.FirstDay,
+    last: options.LastDay,
+    store: options.StoreDir = options.DEFAULT_STORE,
+    speed: Annotated[
+        float, typer.Option("--speed", metavar="N", help="Market seconds per real second.")
+    ] = 60,
+    overrides: options.Overrides = None,
+) -> None:
+    """Send stored history to the config's MQTT broker, marked as a rehearsal."""
+    import asyncio
+    from dataclasses import replace
+
+    from counterpoise.adapters.mqtt.rehearsal import Rehearsal, script
+    from counterpoise.adapters.store import Store
+    from counterpoise.bot.cli.progress import progress_bar
+    from counterpoise.bot.config import load_config
+    from counterpoise.bot.terms import terms_for_days
+    from counterpoise.market.instants import DAY
+
+    options.check_days(first, last)
+    if not 1 <= speed <= 1e9:
+        raise InputError("--speed must be between 1, which is real time, and 1e9.")
+    settings = load_config(config, overrides or ())
+    if settings.feeds.mqtt is None:
+        raise InputError(f"{config} names no broker. Add a [feeds.mqtt] table.")
+    market = terms_for_days(settings, first, last).market
+    since, until = market.calendar.span(first, last)
+    rehearsal = Rehearsal(settings.feeds.mqtt, market, speed)
+    with Store(store, settings.market.published()) as history:
+        # Some values come weeks after their period, and forecasts days before it.
+        batches = history.load(since - 46 * DAY, until + 7 * DAY)
+    if not any(((each.start >= since) & (each.start < until)).any() for each in batches):
+        raise InputError(f"The store {store} has nothing from {first} to {last}.")
+    messages = script(
+        batches, replace(market, calendar=history.market.calendar), since, until, speed
+    )
+    with progress_bar("Publishing") as progress:
+        asyncio.run(rehearsal.play(messages, lambda at: progress((at - since) / (until - since))))
+    print(
+        f"Sent {rehearsal.values:,} values in {rehearsal.messages:,} messages to {rehearsal.topic}."
+    )

@@ -1,0 +1,116 @@
+"""The work of `poise fetch`: which feeds, and what came of them."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from counterpoise.adapters.feeds import WEB_FEEDS, sources_of, usual_feeds
+from counterpoise.adapters.feeds.history import Fetch, Outcome
+from counterpoise.adapters.feeds.logbook import Logbook
+from counterpoise.adapters.feeds.source import Context, Source, WebFeed
+from counterpoise.adapters.feeds.spans import Span
+from counterpoise.adapters.http import check_url
+from counterpoise.adapters.store import Store
+from counterpoise.bot.cli.progress import progress_bar
+from counterpoise.bot.config import load_config
+from counterpoise.bot.reports.tables import Column, Table, print_table
+from counterpoise.market.arrays import Ints
+from counterpoise.market.errors import InputError, OperationError
+from counterpoise.market.instants import Instant
+from counterpoise.market.markets import find_market
+from counterpoise.market.rules import Market
+
+
+def _now() -> Instant:
+    return time.time_ns() // 1_000_000
+
+
+def choose(
+    code: str | None, area: str | None, path: Path | None, only: Sequence[str], url: str | None
+) -> tuple[Market, dict[str, WebFeed]]:
+    config = load_config(path) if path else None
+    if config:
+        market = config.market.published()
+        same_code = (code or market.code).strip().lower() == market.code
+        if not same_code or (area and find_market(market.code, area).key != market.key):
+            raise InputError(f"{path} is for {market.key}. Leave out --market and --area.")
+    elif code:
+        market = find_market(code, area)
+    else:
+        raise InputError("Give --market, or --config.")
+    feeds = config.feeds.web if config else {}
+    named = {name.partition(".")[0] for name in only}
+    if unknown := sorted(named - set(WEB_FEEDS)):
+        raise InputError(f"There is no feed {unknown[0]!r}. Choose from: {', '.join(WEB_FEEDS)}.")
+    if named:
+        feeds = {name: feeds.get(name, kind()) for name, kind in WEB_FEEDS.items() if name in named}
+    feeds = feeds or usual_feeds(market)
+    if url is None:
+        return market, feeds
+    try:
+        check_url(url, carries_secret=any(feed.secret for feed in feeds.values()))
+    except ValueError as error:
+        raise InputError(f"--url: {error}.") from None
+    return market, {name: replace(feed, url=url) for name, feed in feeds.items()}
+
+
+def fetch_and_report(
+    market: Market,
+    feeds: dict[str, WebFeed],
+    only: Sequence[str],
+    first: date,
+    last: date,
+    folder: Path,
+    *,
+    again: bool,
+) -> None:
+    span = Span(*market.calendar.span(first, last))
+    if (first - market.calendar.day_of(_now())).days > 1:
+        raise InputError(f"{first} is in the future, so nothing has been published for it.")
+    with Store(folder, market, create=True) as store:
+        logbook = Logbook(folder)
+        sources = _selected(feeds, only, Context(market, _now, logbook, polling=False))
+        with progress_bar(f"Fetching {market.key}") as progress:
+            outcomes = asyncio.run(Fetch(store, logbook, _now, again).run(sources, span, progress))
+        print_table(_table(outcomes, store, market.calendar.periods(first, last)))
+    if problems := [problem for outcome in outcomes for problem in outcome.problems]:
+        left = sum(outcome.left for outcome in outcomes)
+        listed = "".join(f"\n  {problem}" for problem in problems[:10])
+        raise OperationError(
+            f"Pieces still to fetch: {left}. The rest is stored; run the command again to go on."
+            + listed
+        )
+
+
+def _selected(feeds: dict[str, WebFeed], only: Sequence[str], context: Context) -> list[Source]:
+    sources = [source for each in sources_of(feeds, context).values() for source in each]
+    names = [source.name for source in sources]
+    if unknown := [name for name in only if name not in (*feeds, *names)]:
+        raise InputError(f"There is no source {unknown[0]!r}. Choose from: {', '.join(names)}.")
+    return [
+        source
+        for source in sources
+        if not only or source.name in only or source.name.partition(".")[0] in only
+    ]
+
+
+def _table(outcomes: Sequence[Outcome], store: Store, periods: Ints) -> Table:
+    def lacking(source: Source) -> int:
+        empty = [np.isnan(store.latest(name, periods)) for name in source.series]
+        return int(np.all(empty, axis=0).sum())
+
+    headings = ("Fetched", "Skipped", "Left", "New", "Revised", "Gaps")
+    rows = [
+        [o.source.name, o.fetched, o.skipped, o.left, o.new, o.revised, lacking(o.source)]
+        for o in outcomes
+    ]
+    note = (
+        "Pieces fetched, skipped as held already, and left; values new and revised; and periods "
+        f"with no value, out of {len(periods):,}."
+    )
+    return Table(["Source", *(Column(heading, ",.0f") for heading in headings)], rows, note=note)

@@ -20,6 +20,8 @@ def build_engine(
     """Its history is empty: the caller gives the floor one, before starting it."""
     floor = Floor(mandate, now, fits)
     desks: list[Desk] = []
+    if config.day_ahead:
+        desks.append(config.day_ahead.desk(floor))
     if strategy := config.strategy:
         if config.intraday.lead_ms(mandate.market) < mandate.market.gate_closure_ms:
             raise InputError("[intraday] would decide after gate closure. Make it earlier.")
@@ -30,6 +32,8 @@ def build_engine(
 
 def paper_venues(config: Config, market: Market) -> dict[Segment, PaperVenue]:
     venues: dict[Segment, PaperVenue] = {}
+    if config.day_ahead:
+        venues[Segment.DAY_AHEAD] = config.day_ahead.paper_venue(market)
     if config.strategy:
         venues[Segment.INTRADAY] = config.intraday.paper_venue(market)
     return venues

@@ -1,6 +1,7 @@
 """Runs the engine over stored history, on a simulated clock and paper venues."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from msgspec import structs
@@ -10,6 +11,7 @@ from counterpoise.bot.assembly import build_engine, paper_venues
 from counterpoise.bot.core.models import FitCache
 from counterpoise.bot.core.settler import settlement_series
 from counterpoise.bot.facts import Fact
+from counterpoise.bot.reports.offers import variants
 from counterpoise.bot.results import Run, Tally
 from counterpoise.bot.session import Session
 from counterpoise.bot.span import begins_at, check_archive, finishes_at, reads_books
@@ -19,6 +21,7 @@ from counterpoise.market.commands import FitModel
 from counterpoise.market.errors import InputError, NotEnoughHistory
 from counterpoise.market.instants import DAY
 from counterpoise.strategies.intraday import FollowSign, PerfectForesight
+from counterpoise.strategies.offers import AnyOffer
 
 Progress = Callable[[float], None]
 
@@ -98,7 +101,12 @@ def check_first_fits(session: Session) -> None:
 def reference_terms(terms: Terms, archive: Archive) -> dict[str, Terms]:
     """The same position limit and costs, and no other limit."""
     config = terms.config
-    if config.strategy is None or not config.strategy.deliberate or config.asset:
+    if (
+        config.strategy is None
+        or not config.strategy.deliberate
+        or config.asset
+        or config.day_ahead
+    ):
         return {}
     limits = structs.replace(config.limits, daily_loss=None, gross_mwh=None)
     plain = structs.replace(config, forecast=None, limits=limits, live=False)
@@ -123,6 +131,26 @@ def references(
             tallies[name] = tally_of(terms, prices, progress=part)
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.
+    return tallies
+
+
+def offer_references(
+    terms: Terms, archive: Archive, tally: Tally, fits: FitCache, progress: Progress | None = None
+) -> dict[AnyOffer, Tally]:
+    """An asset's days under other offer strategies, with no intraday trading."""
+    config = terms.config
+    if not (config.day_ahead and config.asset):
+        return {}
+    tallies, others = {}, variants(config.day_ahead)
+    for number, (offer, day_ahead) in enumerate(others.items()):
+        other = structs.replace(config, day_ahead=day_ahead, strategy=None, forecast=None)
+        part = _part(progress, number / len(others), 1 / len(others))
+        with suppress(NotEnoughHistory):
+            tallies[offer] = (
+                tally
+                if other == config
+                else tally_of(replace(terms, config=other), archive, fits=fits, progress=part)
+            )
     return tallies
 
 

@@ -37,11 +37,12 @@ class Terms:
     def mandate(self, *, live: bool = False, watched: bool = False, bot_id: str = "") -> Mandate:
         config, stance = self.config, self.market.deliberate_imbalance
         allowed = stance == "allowed" or (stance == "conditional" and config.can_restore_balance)
+        sections = {Segment.DAY_AHEAD: config.day_ahead, Segment.INTRADAY: config.strategy}
         return Mandate(
             self.market,
             config.limits,
             config.asset,
-            (Segment.INTRADAY,) if config.strategy else (),
+            tuple(segment for segment, section in sections.items() if section),
             self.start,
             self.end,
             live=live,
@@ -75,6 +76,10 @@ class Terms:
             "impact_form": market.impact.form,
             "impact_slope_per_mwh": market.impact.slope,
         }
+        if config.asset:
+            assumed[f"{config.asset.kind}_capacity_mw"] = config.asset.capacity_mw
+        if config.day_ahead:
+            assumed |= config.day_ahead.assumptions(market)
         if config.strategy:
             assumed["strategy"] = str(config.strategy.__struct_config__.tag)
             if config.forecast:

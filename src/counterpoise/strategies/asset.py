@@ -70,6 +70,18 @@ class Asset(Settings, frozen=True):
             forecast[missing] = _from_meter(view, periods[missing])
         return np.clip(forecast, *self.bounds_mwh(view.market))
 
+    def lacks_data(self, view: View, periods: Ints) -> bool:
+        """Whether there is neither a forecast for these periods nor a recent reading."""
+        unforecast = np.isnan(supplied(view, periods, _now(view, periods))).all()
+        return bool(unforecast) and _newest_reading(view) is None
+
+    def dropped_forecasts(self, view: View, periods: Ints) -> int:
+        """How many of these periods lack the user's forecast, if the last week had one."""
+        recent = past_periods(view, 7)
+        both = np.concatenate([recent, periods])
+        missing = np.isnan(supplied(view, both, _now(view, both)))
+        return 0 if missing.all() else int(missing[len(recent) :].sum())
+
     def fit(self, view: View) -> "OutputModel":
         """With little or no history, the spread is the prior's."""
         periods = past_periods(view, self.window_days)
@@ -108,8 +120,11 @@ class OutputModel:
 
     def scenarios(self, view: View, period: Instant) -> Floats:
         """Twenty equally likely outputs in MWh, in rising order."""
-        scenarios: Floats = self.quantiles(view, np.array([period]))[0] @ _SCENARIOS
+        scenarios: Floats = self.scenario_rows(view, np.array([period]))[0]
         return scenarios
+
+    def scenario_rows(self, view: View, periods: Ints) -> Floats:
+        return self.quantiles(view, periods) @ _SCENARIOS
 
     def quantiles(self, view: View, periods: Ints) -> Floats:
         """A row at LEVELS for each period, from the latest forecast and readings."""
@@ -168,9 +183,13 @@ def _now(view: View, periods: Ints) -> Ints:
     return np.full(len(periods), view.now)
 
 
+def _newest_reading(view: View) -> tuple[Instant, float] | None:
+    return view.latest(series.ASSET_OUTPUT, view.now, PROFILE_DAYS * DAY)
+
+
 def _from_meter(view: View, periods: Ints) -> Floats:
     """The daily profile, drawn towards the newest reading, within that time of day's range."""
-    newest = view.latest(series.ASSET_OUTPUT, view.now, PROFILE_DAYS * DAY)
+    newest = _newest_reading(view)
     if newest is None:
         return np.zeros(len(periods))
     last, reading = newest

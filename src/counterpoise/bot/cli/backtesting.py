@@ -3,10 +3,12 @@
 from pathlib import Path
 
 from counterpoise.adapters.store import Store
-from counterpoise.bot.backtest import backtest
+from counterpoise.bot.backtest import backtest, offer_references
 from counterpoise.bot.cli.progress import progress_bar
+from counterpoise.bot.core.models import FitCache
 from counterpoise.bot.reports.files import write_results
 from counterpoise.bot.reports.folder import prepare_folder
+from counterpoise.bot.reports.offers import offer_extra
 from counterpoise.bot.reports.terminal import print_summary
 from counterpoise.bot.span import load_archive
 from counterpoise.bot.terms import Terms
@@ -16,6 +18,15 @@ def backtest_and_report(terms: Terms, store_folder: Path, out: Path) -> None:
     with Store(store_folder, terms.config.market.published()) as store:
         archive = load_archive(store, terms)
     prepare_folder(out)
+    config, extras = terms.config, []
+    # Keeping every fit takes memory, so only a run that will be repeated does.
+    fits: FitCache | None = {} if config.day_ahead and config.asset else None
     with progress_bar("Trading") as progress:
-        run = backtest(terms, archive, progress=progress)
-    print_summary(write_results(run, out), out)
+        run = backtest(terms, archive, fits=fits, progress=progress)
+    if config.day_ahead:
+        others = {}
+        if fits is not None:
+            with progress_bar("Trying other offers") as progress:
+                others = offer_references(terms, archive, run.tally, fits, progress)
+        extras.append(offer_extra(run.tally, config.asset, others))
+    print_summary(write_results(run, out, extras), out)

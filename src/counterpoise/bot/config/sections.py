@@ -9,6 +9,7 @@ from counterpoise.adapters.feeds import FeedSettings
 from counterpoise.adapters.nordpool.settings import NordPoolSettings
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.core.limits import Limits
+from counterpoise.bot.desks.auction_settings import DayAhead
 from counterpoise.bot.desks.book import BookTrading
 from counterpoise.bot.desks.index import IndexTrading
 from counterpoise.bot.web.settings import WebSettings
@@ -52,6 +53,7 @@ class Config(Settings, frozen=True, kw_only=True):
     settlement: SettlementSettings = SettlementSettings()
     window: Window = Window()
     asset: Asset | None = None
+    day_ahead: DayAhead | None = None
     forecast: AnyForecaster | None = None
     strategy: AnyStrategy | None = None
     """With none, there is no intraday trading."""
@@ -66,7 +68,9 @@ class Config(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         self.settlement.applied_to(self.market.published())
-        if self.strategy is None:
+        if self.day_ahead:
+            self.day_ahead.check(self.asset, self.market.published(), optimistic=self.optimistic)
+        elif self.strategy is None:
             raise ValueError("there is nothing to trade; add [strategy] or [day_ahead]")
         if self.optimistic and self.live:
             raise ValueError("an optimistic config cannot be live")

@@ -80,6 +80,10 @@ class Offer(Settings, frozen=True, tag_field="name"):
     deliberate: ClassVar[bool] = True
     """Whether it may hold an imbalance on purpose."""
 
+    @property
+    def name(self) -> str:
+        return str(self.__struct_config__.tag)
+
     def decide(self, outlook: Outlook) -> Target:
         """The trade for each of the product's periods: negative for a sale."""
         raise NotImplementedError

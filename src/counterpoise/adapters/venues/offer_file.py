@@ -1,0 +1,133 @@
+"""An auction reached by hand: the bot writes a file of offers, and reads back a file of trades."""
+
+import contextlib
+import logging
+import os
+from collections.abc import AsyncIterator, Collection, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from counterpoise.adapters.files.grids import text_grid
+from counterpoise.adapters.files.numbers import numbers
+from counterpoise.adapters.files.options import Options
+from counterpoise.adapters.files.table import Table, find_header
+from counterpoise.adapters.files.times import instants
+from counterpoise.adapters.ports import Check
+from counterpoise.adapters.text import MEGABYTE, read_text
+from counterpoise.adapters.venues.auction_memory import Trade
+from counterpoise.adapters.venues.live_auction import Account, Refused
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import MINUTE, to_datetime
+from counterpoise.market.orders import Contract, Order, Segment, exact
+from counterpoise.market.rules import Market
+from counterpoise.market.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_COLUMNS = ("start", "volume_mw", "price")
+
+
+class OfferFile(Settings, frozen=True, tag_field="kind", tag="file"):
+    folder: Annotated[str, msgspec.Meta(min_length=1)]
+    """Where the offers are written, and the trades are looked for."""
+
+    def exchange(self, market: Market) -> "FileExchange":
+        return FileExchange(Path(self.folder).expanduser(), market)
+
+
+class FileExchange:
+    name = "offer file"
+    poll_seconds = 2.0
+
+    def __init__(self, folder: Path, market: Market) -> None:
+        self._folder = folder
+        self._market = market
+        self._written: set[date] = set()
+
+    @contextlib.asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        yield
+
+    async def amend(
+        self, day: date, offers: Mapping[Contract, Order], changed: Collection[Contract]
+    ) -> None:
+        path = self._folder / f"offers-{day}.csv"
+        draft = path.with_name(f".{path.name}")
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                file.write(self._text(offers))
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        except OSError as error:
+            raise Refused(f"cannot write {path}: {error.strerror}") from None
+        self._written.add(day)
+        log.warning("Upload %s before the auction closes: it holds %d offers", path, len(offers))
+
+    async def account(self, day: date, offers: Mapping[Contract, Order]) -> Account:
+        """The offers stand until the trades come, even if their file has been taken away."""
+        path = self._folder / f"trades-{day}.csv"
+        if offers and day not in self._written and not path.exists():
+            # The last run may have died between recording these offers and writing them.
+            await self.amend(day, offers, ())
+        try:
+            trades = read_trades(path, self._market, day, offers) if path.exists() else None
+        except InputError as error:
+            return Account(list(offers), None, str(error))
+        return Account(list(offers), trades)
+
+    async def check(self, day: date) -> list[Check]:
+        place = next(p for p in (self._folder, *self._folder.absolute().parents) if p.exists())
+        writable = place.is_dir() and os.access(place, os.W_OK)
+        verdict = "can be written to" if writable else "cannot be written to"
+        return [Check(self.name, writable, f"{self._folder} {verdict}")]
+
+    def _text(self, offers: Mapping[Contract, Order]) -> str:
+        market, lines = self._market, ["start,end,volume_mw,limit_price,price\n"]
+        for contract, order in sorted(offers.items()):
+            start, end = (
+                to_datetime(instant, market.calendar.zone).isoformat()
+                for instant in (contract.start, contract.end)
+            )
+            limit = "" if order.limit_ticks is None else f"{order.limit_ticks * market.tick:f}"
+            lines.append(f"{start},{end},{order.lots * market.lot_mw:f},{limit},\n")
+        return "".join(lines)
+
+
+def read_trades(
+    path: Path, market: Market, day: date, offers: Mapping[Contract, Order]
+) -> list[Trade]:
+    """A product that is left out, or has a volume of 0, did not trade."""
+    grid = text_grid(read_text(path, MEGABYTE), str(path))
+    header = find_header(grid, _COLUMNS)
+    if header is None:
+        raise InputError(f"{path} needs the columns {', '.join(_COLUMNS)}, as in the offer file.")
+    table = Table.below(grid, header, Options())
+    if not table.rows:
+        return []
+    table.check_shape()
+    for column in ("volume_mw", "price"):
+        if table.unit(column):
+            raise InputError(f"{path} must head its column {column}, with no other unit.")
+    starts = instants(table, "start", market.calendar.zone).tolist()
+    volumes, prices = numbers(table, "volume_mw"), numbers(table, "price")
+    product_ms = market.auction.product_minutes.on(day) * MINUTE
+    products = range(*market.auction.delivery_span(day), product_ms)
+    trades = []
+    for row, (start, volume, price) in enumerate(zip(starts, volumes, prices, strict=True)):
+        contract = Contract(start, start + product_ms, Segment.DAY_AHEAD)
+        offer = offers.get(contract)
+        if start not in products or start in starts[:row]:
+            raise table.fault(row, f"is repeated, or starts no product of {day}", "start")
+        if np.isnan(volume) or (volume and np.isnan(price)):
+            raise table.fault(row, "needs a volume, and a price unless the volume is 0")
+        if offer and volume * offer.lots < 0:
+            raise table.fault(row, "has the opposite sign to the offer; a sale is negative")
+        if volume:
+            trades.append(Trade(f"file-{start}", contract, exact(volume), exact(price), True))
+    return trades

@@ -1,0 +1,154 @@
+"""What a report adds for day-ahead offers: revenue against risk, and the models' scores."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec import structs
+
+from counterpoise.bot.desks.auction_settings import DayAhead
+from counterpoise.bot.reports.files import Extra
+from counterpoise.bot.reports.offers_scores import model_scores
+from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace, line
+from counterpoise.bot.reports.tables import Column, Table, number
+from counterpoise.bot.results import Tally
+from counterpoise.strategies.asset import Asset
+from counterpoise.strategies.offers import AnyOffer
+from counterpoise.strategies.offers.high_low import (
+    Additive,
+    Multiplicative,
+    Probabilistic,
+    Quantile,
+)
+from counterpoise.strategies.offers.plain import LeastImbalance
+
+_LEAST = LeastImbalance()
+_CURVES: Mapping[str, Sequence[AnyOffer]] = {
+    "additive": [Additive(0.1), Additive(0.5), Probabilistic()],
+    "multiplicative": [Multiplicative(share) for share in (0.2, 0.5, 1, 5, 10)],
+    "quantile": [Quantile(level) for level in (0.55, 0.75, 0.95, 0.99)],
+}
+
+
+class Performance(NamedTuple):
+    revenue_per_mwh: float
+    """For each MWh of output. A supplier's is negative: what its customers' energy cost."""
+    value_at_risk: float
+    """The loss that 1% of periods exceed. It is negative if even they earn something."""
+    mean_imbalance_share: float
+    """The mean absolute imbalance, as a share of capacity."""
+
+
+def variants(settings: DayAhead) -> dict[AnyOffer, DayAhead]:
+    """The strategies to compare an asset's with. Each keeps all the other settings."""
+    drawn = [offer for curve in _CURVES.values() for offer in curve] if settings.curves else []
+    return {offer: structs.replace(settings, strategy=offer) for offer in (_LEAST, *drawn)}
+
+
+def performance(tally: Tally, asset: Asset) -> Performance | None:
+    """None if no period with output has settled."""
+    outcomes = Outcomes(tally)
+    if not (output := abs(outcomes.total("output_mwh"))):
+        return None
+    capacity = asset.capacity_mw * tally.market.calendar.period_hours
+    return Performance(
+        outcomes.total("pnl") / output,
+        -float(np.quantile(outcomes.pnl, 0.01)),
+        float(np.abs(outcomes.amounts("imbalance_mwh")).mean()) / capacity,
+    )
+
+
+def label(offer: AnyOffer) -> str:
+    match offer:
+        case Additive() | Probabilistic():
+            return f"ν = {offer.share if isinstance(offer, Additive) else 1:g}"
+        case Multiplicative():
+            return f"η = {offer.share:g}"
+        case Quantile():
+            return f"α = {offer.level:g}"
+    return offer.name.replace("_", " ")
+
+
+def offer_extra(tally: Tally, asset: Asset | None, others: Mapping[AnyOffer, Tally]) -> Extra:
+    summary: dict[str, Any] = {}
+    sections = []
+    if asset and (own := performance(tally, asset)):
+        measured = {offer: performance(other, asset) for offer, other in others.items()}
+        compared = {offer: found for offer, found in measured.items() if found}
+        summary |= _summary(own, compared)
+        sections.append(Section("Day-ahead offers", _blocks(own, compared, tally.market.currency)))
+    scores, blocks = model_scores([tally, *others.values()])
+    if blocks:
+        sections.append(Section("Day-ahead forecasts", blocks))
+    return Extra({"day_ahead": summary | scores}, sections)
+
+
+def _summary(own: Performance, compared: Mapping[AnyOffer, Performance]) -> dict[str, Any]:
+    listed = [
+        {"strategy": offer.name, **structs.asdict(offer), **found._asdict()}
+        for offer, found in compared.items()
+    ]
+    least = compared.get(_LEAST)
+    gain = own.revenue_per_mwh - least.revenue_per_mwh if least else None
+    return {**own._asdict(), "gain_over_least_imbalance_per_mwh": gain, "compared": listed}
+
+
+def _blocks(
+    own: Performance, compared: Mapping[AnyOffer, Performance], currency: str
+) -> list[Block]:
+    unit = f"{currency}/MWh"
+    headlines = [Headline("Revenue", number(own.revenue_per_mwh), f"{unit} of output")]
+    if least := compared.get(_LEAST):
+        gain = number(own.revenue_per_mwh - least.revenue_per_mwh, "+,.2f")
+        note = f"{unit}; it made {number(least.revenue_per_mwh)}"
+        headlines.append(Headline("Against least imbalance", gain, note))
+    headlines += [
+        Headline("1% value at risk", number(own.value_at_risk, ",.0f"), f"{currency} a period"),
+        Headline("Mean imbalance", number(own.mean_imbalance_share, ".1%"), "of capacity"),
+    ]
+    blocks: list[Block] = [headlines]
+    if len(compared) > 1:
+        blocks += [
+            _chart("Revenue against risk", 1, f"1% value at risk, {currency}", own, compared, unit),
+            _chart("Revenue against imbalance", 2, "Mean absolute imbalance", own, compared, unit),
+        ]
+    columns = [
+        Column(f"Revenue, {unit}"),
+        Column(f"1% VaR, {currency}", ",.0f"),
+        Column("Mean imbalance", ".1%"),
+    ]
+    rows = [
+        ["This run", *own],
+        *([_full_label(offer), *found] for offer, found in compared.items()),
+    ]
+    note = (
+        "Each of the others is a run of the same engine, with the same fits, costs and limits, "
+        "and no intraday trading. The best of them is only known in hindsight."
+    )
+    return [*blocks, Table(["Offers", *columns], rows, note=note)]
+
+
+def _full_label(offer: AnyOffer) -> str:
+    family = next((name for name, curve in _CURVES.items() if offer in curve), None)
+    return f"{family.capitalize()}, {label(offer)}" if family else label(offer).capitalize()
+
+
+def _chart(
+    title: str,
+    field: int,
+    x_title: str,
+    own: Performance,
+    compared: Mapping[AnyOffer, Performance],
+    unit: str,
+) -> Chart:
+    traces: list[Trace] = []
+    for name, curve in _CURVES.items():
+        offers = [offer for offer in (_LEAST, *curve) if offer in compared]
+        x, y = ([compared[offer][axis] for offer in offers] for axis in (field, 0))
+        traces.append(line(name, x, y, mode="lines+markers", text=list(map(label, offers))))
+    marker = {"symbol": "x", "size": 11, "color": "#1c2530"}
+    traces.append(line("this run", [own[field]], [own.revenue_per_mwh], marker=marker))
+    layout = {"xaxis": {"tickformat": ".0%"}} if field == 2 else {}
+    note = "Each curve starts at least imbalance."
+    return Chart(title, traces, x_title, f"Revenue, {unit}", note, layout, half=True)

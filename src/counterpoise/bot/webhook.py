@@ -43,13 +43,16 @@ class Webhook:
         self._waiting: dict[str, tuple[AlertRaised, int]] = {}
         self._wake, self._idle = asyncio.Event(), asyncio.Event()
         self._idle.set()
+        self._mode = Mode.TRADING
         self.outcomes: Counter[str] = Counter(sent=0, failed=0)
 
     def observe(self, fact: Fact) -> None:
-        if isinstance(fact, ModeChanged) and fact.mode is Mode.TRADING:
-            fact = AlertRaised(fact.at, "trading", "Trading again.")
+        if isinstance(fact, ModeChanged):
+            before, self._mode = self._mode, fact.mode
+            if (before, fact.mode) == (Mode.REDUCE_ONLY, Mode.TRADING):
+                fact = AlertRaised(fact.at, "recovered", "Reduce-only has lifted.")
         if isinstance(fact, AlertRaised):
-            # Moving it to the back keeps "halted" and "trading" in their true order.
+            # Moving it to the back keeps "halted" and "resumed" in their true order.
             _, count = self._waiting.pop(fact.kind, (fact, 0))
             self._waiting[fact.kind] = fact, count + 1
             self._idle.clear()

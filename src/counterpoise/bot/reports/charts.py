@@ -3,7 +3,7 @@
 import numpy as np
 
 from counterpoise.bot.reports import statistics
-from counterpoise.bot.reports.figures import earnings, in_words
+from counterpoise.bot.reports.figures import earnings, in_words, series_name
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import (
     BLUE,
@@ -26,6 +26,7 @@ from counterpoise.market.series import is_energy
 _MAX_POINTS = 3000
 _DETAIL_DAYS = 3
 _MAX_DAILY_BARS = 62
+_MIN_DATE_TICKS = 7
 
 
 def cumulative(run: Run, outcomes: Outcomes, summary: Summary) -> Chart:
@@ -72,7 +73,7 @@ def by_date(outcomes: Outcomes, summary: Summary) -> Chart:
     totals = np.bincount(index, outcomes.daily(outcomes.pnl))
     title = f"{earnings(summary)} by {'month' if monthly else 'day'}"
     trace = _signed_bars(list(map(str, labels)), totals)
-    layout = {"xaxis": {"type": "category", "nticks": 13}}
+    layout = {"xaxis": {"type": "category" if len(labels) < _MIN_DATE_TICKS else "date"}}
     return Chart(title, [trace], "", summary["currency"], layout=layout, half=True)
 
 
@@ -90,7 +91,8 @@ def _signed_bars(labels: list[str], totals: Floats | Ints) -> Trace:
 
 
 def daily_spread(outcomes: Outcomes, summary: Summary) -> Chart:
-    trace = {"type": "histogram", "x": outcomes.daily(outcomes.pnl).round(2), "nbinsx": 60}
+    daily = outcomes.daily(outcomes.pnl).round(2)
+    trace = {"type": "histogram", "x": daily, "nbinsx": round(3 * len(daily) ** 0.5)}
     title = f"Daily {earnings(summary).lower()}"
     return Chart(title, [trace], summary["currency"], "Days", layout={"bargap": 0.05}, half=True)
 
@@ -108,7 +110,9 @@ def output(outcomes: Outcomes) -> Chart:
 
 def calibration(summary: Summary) -> Chart:
     traces = [
-        line(in_words(name), score["quantiles"], score["share_at_or_below"], mode="lines+markers")
+        line(
+            series_name(name), score["quantiles"], score["share_at_or_below"], mode="lines+markers"
+        )
         for name, score in summary["forecasts"].items()
     ]
     ideal = line("Ideal", [0, 1], [0, 1], line={"color": GREY, "dash": "dot", "width": 1})
@@ -136,7 +140,7 @@ def fan(outcomes: Outcomes, series: str) -> Chart:
         traces.append(line(name, times, low, showlegend=False, **edge))
         traces.append(line(name, times, high, fill="tonexty", fillcolor=shade, **edge))
     traces.append(line("Outturn", times, outturns[recent], line={"color": ORANGE, "width": 1.5}))
-    title = f"{in_words(series.removesuffix('_mwh'))}: the last forecasts"
+    title = f"{series_name(series)}: the last forecasts"
     return Chart(title, traces, "", unit_of(series, outcomes.market.currency), half=True)
 
 

@@ -11,7 +11,11 @@ _UNITS = {"mwh": "MWh", "mw": "MW", "cvar": "CVaR"}
 def in_words(name: str) -> str:
     """A snake_case name as a label."""
     text = " ".join(_UNITS.get(word, word) for word in name.split("_"))
-    return text[:1].upper() + text[1:]
+    return (text[:1].upper() + text[1:]).replace("ay ahead", "ay-ahead")
+
+
+def series_name(series: str) -> str:
+    return in_words(series.removesuffix("_mwh"))
 
 
 def earnings(summary: Summary) -> str:

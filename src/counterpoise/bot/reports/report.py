@@ -1,6 +1,7 @@
 """What `report.html` says, section by section."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from counterpoise.bot.reports import charts, figures, statistics
 from counterpoise.bot.reports.figures import earnings, in_words
@@ -11,6 +12,10 @@ from counterpoise.bot.reports.tables import Column, Table
 from counterpoise.bot.results import Run
 
 _DAYS_FOR_A_TAIL = 100
+_REFERENCES = {
+    "baseline": "The baseline follows the sign of the last known system imbalance.",
+    "perfect_foresight": "Perfect foresight knows each price beforehand, so it is only a bound.",
+}
 
 
 def report_page(run: Run, outcomes: Outcomes, summary: Summary, extra: Sequence[Section]) -> Page:
@@ -38,7 +43,8 @@ def _earnings(run: Run, outcomes: Outcomes, summary: Summary) -> Section:
     blocks: list[Block] = [] if summary["traded_mwh"] else ["Nothing was traded."]
     blocks.append(charts.cumulative(run, outcomes, summary))
     if run.references:
-        blocks.append(figures.comparison(summary))
+        note = " ".join(text for name, text in _REFERENCES.items() if name in run.references)
+        blocks.append(replace(figures.comparison(summary), note=note))
     blocks += [charts.by_date(outcomes, summary), charts.by_hour(outcomes, summary)]
     return Section(earnings(summary), blocks)
 
@@ -120,7 +126,7 @@ def _forecasts(outcomes: Outcomes, summary: Summary) -> Section:
         ],
         [
             [
-                in_words(name.removesuffix("_mwh")),
+                figures.series_name(name),
                 score["periods"],
                 score["pinball_loss"],
                 charts.unit_of(name, summary["currency"]),

@@ -24,7 +24,13 @@ def print_summary(summary: Summary, out: Path) -> None:
         cvar = f"CVaR {figures.money(summary, 'daily_cvar_95')}"
         rows.append(["Daily VaR, 95%", figures.money(summary, "daily_var_95"), cvar])
     for series, score in summary["forecasts"].items():
-        rows.append(["Pinball loss", number(score["pinball_loss"], ",.3f"), series])
+        rows.append(
+            [
+                "Pinball loss",
+                number(score["pinball_loss"], ",.3f"),
+                figures.series_name(series).lower(),
+            ]
+        )
     print_table(Table(["", Column(""), ""], rows))
     if summary["references"]:
         print_table(figures.comparison(summary))

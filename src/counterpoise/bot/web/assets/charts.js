@@ -1,0 +1,150 @@
+// Time axes hold instants and carry local labels, so a repeated autumn hour does not fold back.
+
+import { byId } from "./dom.js";
+import { HOUR, number, seriesName, span, timeOfDay } from "./format.js";
+
+const BLUE = "#1f6fb2";
+const OUTTURN_COLOURS = ["#d9822b", "#1d7a52", "#7d5ba6"];
+const GRID = { gridcolor: "#e8ebef", zerolinecolor: "#b6bec9", fixedrange: true, automargin: true };
+const drawn = new Map();
+
+// The status and the halt button work before this large script has arrived.
+const plotly = new Promise((resolve) => {
+  if (window.Plotly) resolve();
+  else byId("plotly").addEventListener("load", resolve);
+});
+
+async function draw(id, traces, layout, onClick) {
+  await plotly;
+  const text = JSON.stringify([traces, layout]);
+  if (drawn.get(id) === text) return;
+  const first = !drawn.has(id);
+  drawn.set(id, text);
+  const usual = {
+    font: { family: "system-ui, sans-serif", size: 11, color: "#1c2530" },
+    margin: { l: 4, r: 8, t: 4, b: 4 },
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    dragmode: false,
+  };
+  const chart = await Plotly.react(id, traces, { ...usual, ...layout }, {
+    displayModeBar: false,
+    responsive: true,
+  });
+  if (first && onClick) chart.on("plotly_click", (event) => onClick(event.points[0].x));
+}
+
+// One closed shape for each unbroken run of forecasts, since a fill would bridge a gap.
+function band(fan, rank, name, opacity, periodMs) {
+  const [low, high] = [fan.quantiles[rank], fan.quantiles.at(-1 - rank)];
+  const [x, y] = [[], []];
+  let run = [];
+  for (let index = 0; index <= fan.start.length; index++) {
+    if (typeof low[index] === "number") run.push(index);
+    else if (run.length) {
+      const edge = (values) =>
+        run.flatMap((i) => [[fan.start[i], values[i]], [fan.start[i] + periodMs, values[i]]]);
+      for (const [time, value] of [...edge(high), ...edge(low).reverse(), [null, null]]) {
+        x.push(time);
+        y.push(value);
+      }
+      run = [];
+    }
+  }
+  const fillcolor = `rgba(31,111,178,${opacity})`;
+  return { x, y, name, fillcolor, fill: "toself", mode: "none", hoverinfo: "skip" };
+}
+
+function fanTraces([series, fan], index, count, periodMs) {
+  const middle = fan.start.map((start) => start + periodMs / 2);
+  const [low, high] = [fan.quantiles[0], fan.quantiles.at(-1)];
+  const hover = fan.start.map(
+    (start, i) =>
+      `${span(start, start + periodMs)}<br>Outturn ${number(fan.outturn[i])}` +
+      `<br>Forecast ${number(low[i])} to ${number(high[i])}`,
+  );
+  const bands = [band(fan, 0, "5–95%", 0.16, periodMs), band(fan, 2, "25–75%", 0.3, periodMs)];
+  return [
+    ...bands.map((trace) => ({ ...trace, showlegend: index === 0 })),
+    {
+      x: middle,
+      y: fan.outturn,
+      name: count > 1 ? seriesName(series) : "Outturn",
+      mode: "lines+markers",
+      line: { color: OUTTURN_COLOURS[index % OUTTURN_COLOURS.length], width: 1.5 },
+      marker: { size: 4 },
+      hoverinfo: "skip",
+    },
+    {
+      x: middle,
+      y: fan.outturn.map((value, i) => value ?? fan.quantiles[4][i]),
+      text: hover,
+      mode: "markers",
+      marker: { opacity: 0 },
+      hoverinfo: "text",
+      showlegend: false,
+    },
+  ];
+}
+
+export function drawFans(id, fans, state, onPeriod) {
+  const periodMs = state.period_ms;
+  const starts = fans[0][1].start;
+  const range = [starts[0], starts.at(-1) + periodMs];
+  const hours = Math.ceil((range[1] - range[0]) / HOUR / (byId(id).clientWidth / 70));
+  const tickvals = starts.filter((start) => start % (hours * HOUR) === 0);
+  const now = state.now - (state.now % (periodMs / 6));
+  const layout = {
+    xaxis: { ...GRID, type: "linear", range, tickvals, ticktext: tickvals.map(timeOfDay) },
+    yaxis: GRID,
+    showlegend: true,
+    hovermode: "x",
+    shapes: [
+      { type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line: { width: 1, dash: "dot" } },
+    ],
+    annotations: [{ x: now, yref: "paper", y: 1, yanchor: "bottom", text: "now", showarrow: false }],
+  };
+  const traces = fans.flatMap((fan, index) => fanTraces(fan, index, fans.length, periodMs));
+  draw(id, traces, layout, (instant) => onPeriod(instant - (instant % periodMs)));
+}
+
+export function drawProfit(id, results) {
+  let total = 0;
+  const trace = {
+    x: results.map(([start]) => start),
+    y: results.map(([, result]) => (total += result)),
+    mode: "lines",
+    fill: "tozeroy",
+    fillcolor: "rgba(31,111,178,0.12)",
+    line: { color: BLUE, width: 1.5 },
+    hoverinfo: "skip",
+  };
+  const hidden = { visible: false, fixedrange: true };
+  draw(id, [trace], { xaxis: hidden, yaxis: hidden, margin: { l: 0, r: 0, t: 2, b: 2 } });
+}
+
+export function drawCurve(id, decision, currency) {
+  const before = decision.imbalance_mwh;
+  const hovertemplate = `%{x:.2f} MWh: %{y:,.2f} ${currency}<extra></extra>`;
+  const curve = {
+    x: decision.curve.map(([traded]) => before + traded),
+    y: decision.curve.map(([, profit]) => profit),
+    name: "Expected profit",
+    mode: "lines",
+    line: { color: BLUE },
+    hovertemplate,
+  };
+  const chosen = {
+    x: [before + decision.trade_mwh],
+    y: [decision.expected_profit ?? 0],
+    name: "Chosen",
+    mode: "markers",
+    marker: { color: OUTTURN_COLOURS[0], size: 11 },
+    cliponaxis: false,
+    hovertemplate,
+  };
+  draw(id, [curve, chosen], {
+    xaxis: { ...GRID, title: { text: "Position after the trade, MWh (long is positive)" } },
+    yaxis: { ...GRID, title: { text: currency } },
+    width: byId(id).clientWidth,
+  });
+}

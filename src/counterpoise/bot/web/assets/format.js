@@ -1,0 +1,72 @@
+// Numbers and times in the market's currency and zone, wherever the browser is.
+
+export const MINUTE = 60_000;
+export const HOUR = 60 * MINUTE;
+const DASH = "–";
+
+let formats = {};
+let today = "";
+
+export function setClock(zone, now) {
+  if (formats.zone !== zone) {
+    const make = (options) => new Intl.DateTimeFormat("en-GB", { timeZone: zone, ...options });
+    const time = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
+    const day = { day: "numeric", month: "short" };
+    formats = {
+      zone,
+      time: make(time),
+      seconds: make({ ...time, second: "2-digit" }),
+      day: make(day),
+      full: make({ ...day, ...time, year: "numeric", timeZoneName: "short" }),
+    };
+  }
+  today = formats.day.format(now);
+}
+
+export const timeOfDay = (instant) => formats.time.format(instant);
+export const fullTime = (instant) => formats.full.format(instant);
+
+function dated(instant, text) {
+  const day = formats.day.format(instant);
+  return day === today ? text : `${day} ${text}`;
+}
+
+export const moment = (instant) => dated(instant, formats.seconds.format(instant));
+export const span = (start, end) => dated(start, `${timeOfDay(start)}–${timeOfDay(end)}`);
+
+export function duration(ms) {
+  const seconds = Math.max(Math.floor(ms / 1000), 0);
+  const minutes = Math.floor(seconds / 60);
+  if (minutes < 1) return `${seconds} s`;
+  if (minutes < 5) return `${minutes} min ${seconds % 60} s`;
+  if (minutes < 60) return `${minutes} min`;
+  return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}
+
+const numberFormats = new Map();
+
+export function number(value, digits = 2, signDisplay = "negative") {
+  if (value === null || value === undefined) return DASH;
+  const key = `${digits} ${signDisplay}`;
+  if (!numberFormats.has(key)) {
+    const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay };
+    numberFormats.set(key, new Intl.NumberFormat("en-GB", options));
+  }
+  return numberFormats.get(key).format(value);
+}
+
+export const signed = (value, digits = 2) => number(value, digits, "exceptZero");
+export const tone = (amount) => (amount >= 0.005 ? "good" : amount <= -0.005 ? "bad" : "");
+
+export function position(mwh) {
+  return Math.abs(mwh) < 0.005 ? "flat" : `${mwh > 0 ? "long" : "short"} ${number(Math.abs(mwh))}`;
+}
+
+const UNITS = { mwh: "MWh", mw: "MW", cvar: "CVaR" };
+
+export function words(name) {
+  const text = name.split("_").map((word) => UNITS[word] ?? word).join(" ");
+  return text.charAt(0).toUpperCase() + text.slice(1).replace("ay ahead", "ay-ahead");
+}
+
+export const seriesName = (name) => words(name.replace(/_mwh?$/, ""));

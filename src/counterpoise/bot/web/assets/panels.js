@@ -1,0 +1,131 @@
+// Draws one state of the daemon.
+
+import { drawFans, drawProfit } from "./charts.js";
+import { byId, el, empty, option, show } from "./dom.js";
+import { explain } from "./explain.js";
+import * as format from "./format.js";
+import * as tables from "./tables.js";
+
+const { duration, number, signed, words } = format;
+const MODES = { trading: "Trading", reduce_only: "Reduce-only", halted: "Halted" };
+const WINDOWS = { today: "Today", "7d": "7 days", "30d": "30 days" };
+const LIMITS = { position: "Position, worst period", gross: "Gross exposure" };
+const PRICES = ["imbalance_price", "price_short", "price_long"];
+const NEAR_LIMIT = 0.8;
+
+export function render(state) {
+  format.setClock(state.zone, state.now);
+  header(state);
+  profit(state);
+  show("limits", ...state.limits.flatMap(limit));
+  feeds(state);
+  show("price-title", `Imbalance price, ${state.currency}/MWh`);
+  fans("price", PRICES, state);
+  fans("imbalance", ["system_imbalance_mwh"], state);
+  show("open", tables.openPeriods(state));
+  book(state);
+  show("orders", state.orders.length ? tables.orders(state.orders) : empty("No orders yet."));
+  show("fills", state.fills.length ? tables.fills(state.fills) : empty("No fills yet."));
+  show("settled", state.settled.length ? tables.settledPeriods(state) : empty("None yet."));
+  show("alerts", state.alerts.length ? tables.alerts(state.alerts) : empty("No alerts."));
+}
+
+export function badge(id, kind, text) {
+  Object.assign(byId(id), { className: `badge ${kind}`, hidden: false });
+  show(id, text);
+}
+
+function header(state) {
+  const halted = state.mode === "halted";
+  const mode = state.unready && !halted ? "starting" : state.mode;
+  const modeName = MODES[mode] ?? "Not ready";
+  badge("kind", state.kind, state.kind === "replay" ? "Paper replay" : words(state.kind));
+  badge("mode", mode, modeName);
+  show("title", `${state.title} · ${state.market}`);
+  show("clock", format.fullTime(state.now));
+  document.title = `${modeName} · ${state.kind} · ${state.title}`;
+  const reasons = [
+    halted && `Halted: ${state.halt_reason}`,
+    mode === "starting" && `Not ready: ${state.unready}`,
+    state.reduce_only.length && `Reduce-only: ${state.reduce_only.join("; ")}`,
+  ].filter(Boolean);
+  Object.assign(byId("why"), { className: mode, hidden: !reasons.length });
+  show("why", reasons.join(" · "));
+  byId("halt").hidden = halted;
+  byId("resume").hidden = !halted;
+  show("cautions", ...state.cautions.map((text) => el("p", "caution", text)));
+}
+
+function profit(state) {
+  show("profit-title", `Settled profit, ${state.currency}`);
+  const figures = Object.entries(WINDOWS).map(([key, label]) => {
+    const amount = state.profit[key];
+    return el("div", "", el("dt", "", label), el("dd", format.tone(amount), signed(amount, 0)));
+  });
+  show("profit", ...figures);
+  drawProfit("profit-chart", state.results);
+  const basis = state.has_output ? "Beyond the day-ahead value of the output. " : "";
+  show("profit-note", basis + (state.results.length > 1 ? "Running total, last 48 hours." : ""));
+}
+
+function limit(use) {
+  // A strategy sits at its position limit whenever it sees a good trade, so that is no warning.
+  const near = use.share >= NEAR_LIMIT && use.name !== "position";
+  const tone = use.share > 1.001 || (near && use.share >= 1) ? "bad" : near ? "warn" : "";
+  const digits = use.unit === "MWh" ? 1 : 0;
+  const amounts = `${number(use.used, digits)} of ${number(use.limit, digits)} ${use.unit}`;
+  const bar = el("div", tone);
+  bar.style.width = `${Math.min(use.share, 1) * 100}%`;
+  return [pair("p", LIMITS[use.name] ?? words(use.name), amounts, tone), el("div", "gauge", bar)];
+}
+
+function pair(tag, label, value, tone) {
+  return el(tag, "pair", el("span", "", label), el("span", tone, value));
+}
+
+function feeds(state) {
+  const sources = state.feeds.map((feed) => {
+    const name = words(feed.name);
+    if (!feed.up) return pair("li", name, `down: ${feed.error || "restarting"}`, "bad");
+    if (feed.heard_at === null) return pair("li", name, "nothing heard yet", "warn");
+    return pair("li", name, `heard ${duration(state.now - feed.heard_at)} ago`, "");
+  });
+  const venues = Object.entries(state.venues).map(([segment, up]) =>
+    pair("li", `${words(segment)} venue`, up ? "connected" : "not connected", up ? "good" : "bad"),
+  );
+  // A value is often a few minutes late, which makes its series one period behind.
+  const late = Object.entries(state.lateness_ms).filter(([, ms]) => ms > state.period_ms);
+  const data = late.map(([name, ms]) =>
+    pair("li", format.seriesName(name), `${duration(ms)} behind`, "warn"),
+  );
+  const count = Object.keys(state.lateness_ms).length - late.length;
+  const label = late.length ? "Other data" : "Market data";
+  const onTime = count ? pair("li", label, `${count} series on time`, "good") : null;
+  show("feeds", ...sources, ...venues, ...data, onTime);
+}
+
+function fans(name, series, state) {
+  const found = Object.entries(state.fans).filter(([key]) => series.includes(key));
+  byId(`${name}-chart`).hidden = !found.length;
+  if (!found.length) return show(`${name}-note`, "Nothing to show yet.");
+  drawFans(`${name}-chart`, found, state, (period) => explain(period, state));
+  const losses = found.map(([, fan]) => fan.pinball_loss).filter((loss) => loss !== null);
+  const score = `Pinball loss over these hours: ${losses.map((loss) => number(loss)).join(", ")}.`;
+  return show(`${name}-note`, losses.length ? score : "No forecast has an outturn yet.");
+}
+
+export function book(state) {
+  const chooser = byId("contract");
+  const key = (each) => `${each.start} ${each.end}`;
+  const chosen = chooser.value;
+  chooser.hidden = !state.books.length;
+  const named = state.books.map((each) => option(key(each), format.span(each.start, each.end)));
+  show("contract", option("", "Next to close"), ...named);
+  const picked = state.books.find((each) => key(each) === chosen);
+  chooser.value = picked ? chosen : "";
+  const shown = picked ?? state.books[0];
+  if (!shown) return show("book", empty("No order book is coming in."));
+  const label = el("p", "note", `Delivery ${format.span(shown.start, shown.end)}`);
+  const problem = shown.problem ? el("p", "warn", `Not usable: ${shown.problem}.`) : null;
+  return show("book", label, problem, tables.ladder(shown));
+}

@@ -1,0 +1,77 @@
+import subprocess
+
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from counterpoise.bot.facts import AlertRaised, DecisionMade, FillBooked, PeriodSettled
+from counterpoise.bot.metrics import MAX_ALERT_KINDS, PREFIX
+from counterpoise.strategies.scoring import pinball_loss
+from tests.bot.web.stepped import SteppedDaemon
+from tests.conftest import ROOT
+
+
+async def scrape(daemon):
+    async with daemon.client() as client:
+        return await (await client.get("/metrics")).text()
+
+
+def samples(text):
+    return {
+        (sample.name.removeprefix(PREFIX), *sample.labels.values()): sample.value
+        for family in text_string_to_metric_families(text)
+        for sample in family.samples
+    }
+
+
+async def test_metrics_agree_with_the_facts(tmp_path):
+    daemon = SteppedDaemon(tmp_path)
+    daemon.run_hours(12)
+    settled = {f.period: f for f in daemon.facts if isinstance(f, PeriodSettled)}
+    decisions = {f.period: f for f in daemon.facts if isinstance(f, DecisionMade)}
+    daemon.monitor.observe(settled[min(settled)])
+    await daemon.halt("a test", "operator")
+    found = samples(await scrape(daemon))
+
+    assert found["pnl", "today"] == float(sum(fact.pnl for fact in settled.values()))
+    assert found["decisions_total", "intraday"] == len(decisions)
+    powers = [float(f.fill.power_mw) for f in daemon.facts if isinstance(f, FillBooked)]
+    bought = sum(mw for mw in powers if mw > 0) / 2
+    assert found["traded_mwh_total", "intraday", "buy"] == pytest.approx(bought)
+    assert (found["mode", "halted"], found["mode", "trading"]) == (1, 0)
+    assert found["feed_age_seconds", "history"] == 60
+    quantiles = np.array([decisions[period].quantiles["imbalance_price"] for period in settled])
+    prices = np.array([fact.values["imbalance_price"] for fact in settled.values()])
+    assert found["forecasts_scored_total", "imbalance_price"] == len(settled)
+    assert found["forecast_pinball_loss_total", "imbalance_price"] == pytest.approx(
+        pinball_loss(quantiles, prices) * len(settled)
+    )
+
+
+async def test_labels_stay_bounded(tmp_path):
+    daemon = SteppedDaemon(tmp_path)
+    daemon.run_hours(6)
+    early = samples(await scrape(daemon)).keys()
+    daemon.run_hours(40)
+    assert samples(await scrape(daemon)).keys() == early
+    for number in range(500):
+        daemon.monitor.observe(AlertRaised(0, f"kind{number}", ""))
+    kinds = [key for key in samples(await scrape(daemon)) if key[0] == "alerts_total"]
+    assert len(kinds) == MAX_ALERT_KINDS + 1
+
+
+async def test_metrics_follow_the_conventions_and_are_documented(tmp_path, program):
+    daemon = SteppedDaemon(tmp_path)
+    daemon.run_hours(3)
+    text = await scrape(daemon)
+    lint(program("promtool"), text)
+    manual = (ROOT / "docs" / "monitoring.md").read_text()
+    names = [line.split()[2] for line in text.splitlines() if line.startswith(f"# TYPE {PREFIX}")]
+    assert [name for name in names if f"`{name.removeprefix(PREFIX)}`" not in manual] == []
+
+
+def lint(promtool, text):
+    done = subprocess.run(
+        [promtool, "check", "metrics"], input=text, text=True, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr

@@ -153,7 +153,9 @@ class OrderManager:
         order, expected = ticket.order, ticket.open_lots if ticket.state in OPEN else 0
         lots = round(fill.power_mw / self._market.lot_mw)
         ticket.filled_lots += abs(lots)
-        if lots * order.lots < 0 or abs(lots) > abs(expected) or fill.contract != order.contract:
+        fits = 0 <= lots * order.lots <= expected * order.lots and fill.contract == order.contract
+        # A venue may leave a cancelled trade out of its account, and still report it late.
+        if not fits and (fill.contract.segment, fill.trade_id) not in self._ledger.cancelled:
             self._on_mismatch(
                 f"trade {fill.trade_id} of {fill.power_mw} MW does not fit order {order.id}, "
                 f"which was {ticket.state}"

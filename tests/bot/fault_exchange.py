@@ -1,0 +1,186 @@
+"""A model exchange behind a bad network. It shares no code with the bot's own book-keeping."""
+
+import heapq
+import itertools
+from collections import Counter
+from dataclasses import dataclass
+from decimal import Decimal
+
+from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder
+from counterpoise.market.events import (
+    CancelRefused,
+    OrderAccepted,
+    OrderEnded,
+    OrderFilled,
+    OrderLost,
+    OrderRejected,
+    TradeCancelled,
+    VenueLost,
+    VenueReconciled,
+    VenueThrottled,
+)
+from counterpoise.market.instants import NEVER, SECOND
+from counterpoise.market.orders import Fill, Order, Segment, TimeInForce
+
+LONGEST_DELAY_MS = 25 * SECOND
+
+
+class Agenda:
+    def __init__(self, now):
+        self.now, self._heap, self._turns = now, [], itertools.count()
+
+    def plan(self, delay, action, *args):
+        heapq.heappush(self._heap, (self.now + delay, next(self._turns), action, args))
+
+    def next_due(self):
+        return self._heap[0][0] if self._heap else NEVER
+
+    def run_next(self):
+        self.now, _, action, args = heapq.heappop(self._heap)
+        action(*args)
+
+
+@dataclass
+class Standing:
+    order: Order
+    state: str = "travelling"
+    filled: int = 0
+
+    @property
+    def side(self):
+        return 1 if self.order.lots > 0 else -1
+
+    @property
+    def left(self):
+        """Signed lots that can still trade."""
+        return 0 if self.state == "gone" else self.order.lots - self.side * self.filled
+
+
+class Exchange:
+    """`rates` gives the chance of each kind of fault; `deliver` hands an event to the bot."""
+
+    def __init__(self, market, agenda, rng, rates, deliver):
+        self.market, self.agenda, self.rng = market, agenda, rng
+        self.rates, self._deliver = rates, deliver
+        self.orders, self.trades, self.cancelled = {}, {}, []
+        self.connected, self._connection = True, 0
+        self.seen = Counter()
+
+    def happens(self, fault):
+        happened = self.rng.random() < self.rates.get(fault, 0)
+        self.seen[fault] += happened
+        return happened
+
+    def _delay(self):
+        """Each message has its own, so they overtake each other."""
+        return self.rng.randrange(LONGEST_DELAY_MS if self.happens("late") else 80)
+
+    def receive(self, command):
+        lost = not self.connected or self.happens("lost")
+        if isinstance(command, SubmitOrder):
+            order = command.order
+            assert order.id not in self.orders, "an order was sent twice"
+            self.orders[order.id] = Standing(order, "gone" if lost else "travelling")
+            if self.happens("timed_out"):
+                self._tell(OrderLost(self.agenda.now, order.id, "timed out"))
+        if not lost:
+            actions = {SubmitOrder: self._enter, CancelOrder: self._cancel, Reconcile: self._answer}
+            self.agenda.plan(self._delay(), actions[type(command)], command)
+
+    def _tell(self, event):
+        if self.connected and not self.happens("lost"):
+            for _ in range(1 + self.happens("repeated")):
+                self.agenda.plan(self._delay(), self._arrive, event, self._connection)
+
+    def _arrive(self, event, connection):
+        if connection == self._connection:
+            self._deliver(event)
+
+    def disconnect(self):
+        """Reports on their way are lost. Commands on their way still arrive."""
+        self._connection += 1
+        if self.connected:
+            self.connected = False
+            self._deliver(VenueLost(self.agenda.now, Segment.INTRADAY, "the socket closed"))
+
+    def connect(self):
+        self.connected = True
+        self.agenda.plan(self._delay(), self._arrive, self._account(0), self._connection)
+
+    def volunteer_account(self):
+        self._tell(self._account(0))
+
+    def _answer(self, command):
+        self._tell(self._account(command.since))
+
+    def _account(self, since):
+        live = tuple(key for key, standing in self.orders.items() if standing.state == "live")
+        fills = tuple(fill for fill in self.trades.values() if fill.traded_at >= since)
+        if self.happens("cancelled_unlisted"):
+            fills = tuple(fill for fill in fills if fill.trade_id not in self.cancelled)
+        if self.happens("partial_account"):
+            fills, since = fills[-2:], None
+        now, cancelled = self.agenda.now, tuple(self.cancelled)
+        return VenueReconciled(now, Segment.INTRADAY, now, live, fills, cancelled, since)
+
+    def _enter(self, command):
+        order, now = command.order, self.agenda.now
+        standing, ends_at = self.orders[order.id], self._ends_at(order)
+        if now >= ends_at or self.happens("rejected"):
+            standing.state = "gone"
+            self._tell(OrderRejected(now, order.id, "refused"))
+            self._tell(VenueThrottled(now, Segment.INTRADAY, now + 5 * SECOND))
+            return
+        standing.state = "live"
+        self._tell(OrderAccepted(now, order.id))
+        immediate = order.time_in_force is TimeInForce.IMMEDIATE
+        for _ in range(self.rng.randrange(4)):
+            self.agenda.plan(0 if immediate else self._delay_until(ends_at), self._trade, standing)
+        self.agenda.plan(0 if immediate else ends_at - now, self._end, standing, "expired")
+
+    def _delay_until(self, instant):
+        return self.rng.randrange(instant - self.agenda.now)
+
+    def _ends_at(self, order):
+        return min(order.expires_at or NEVER, order.contract.start - self.market.gate_closure_ms)
+
+    def _cancel(self, command):
+        standing = self.orders.get(command.order_id)
+        if standing and self.happens("fill_crosses_cancel"):
+            self._trade(standing)
+        if standing and standing.state == "live" and not self.happens("cancel_refused"):
+            self._end(standing, "cancelled")
+        else:
+            self._tell(CancelRefused(self.agenda.now, command.order_id, "refused"))
+
+    def _trade(self, standing):
+        if standing.state == "live":
+            order, left = standing.order, abs(standing.left)
+            lots = self.rng.choice((left, self.rng.randint(1, left)))
+            standing.filled += lots
+            self._book(order.id, order.contract, standing.side * lots, order.limit_ticks)
+            if not standing.left:
+                self._end(standing, "filled")
+
+    def _end(self, standing, reason):
+        if standing.state == "live":
+            standing.state = "gone"
+            filled = None if self.happens("vague_end") else standing.filled
+            self._tell(OrderEnded(self.agenda.now, standing.order.id, filled, reason))
+
+    def _book(self, order_id, contract, lots, ticks):
+        power, price, now = lots * self.market.lot_mw, ticks * self.market.tick, self.agenda.now
+        fee = abs(lots) * Decimal("0.004")
+        fill = Fill(f"T{len(self.trades)}", order_id, contract, power, price, fee, now)
+        self.trades[fill.trade_id] = fill
+        self._tell(OrderFilled(now, fill))
+
+    def trade_by_hand(self, contract):
+        self.seen["hand_trade"] += 1
+        self._book(None, contract, self.rng.choice((-1, 1)) * self.rng.randint(1, 40), -250)
+
+    def cancel_a_trade(self):
+        if standing := [key for key in self.trades if key not in self.cancelled]:
+            self.seen["cancelled_trade"] += 1
+            self.cancelled.append(self.rng.choice(standing[-5:]))
+            self._tell(TradeCancelled(self.agenda.now, Segment.INTRADAY, self.cancelled[-1]))

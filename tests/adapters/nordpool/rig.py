@@ -30,10 +30,11 @@ async def until(condition, what="the condition", timeout_s=60):
     return result
 
 
-def build(exchange, kind=NordPoolVenue, market="gb", environment=None, **changes):
+def build(exchange, kind=NordPoolVenue, market="gb", environment=None, fee_per_mwh=0, **changes):
     settings = msgspec.convert({**exchange.settings(), **QUICK, **changes}, NordPoolSettings)
     with patch.dict(os.environ, {**exchange.environment(), **(environment or {})}):
-        return kind(settings, find_market(market), now_ms)
+        fee = [fee_per_mwh] if kind is NordPoolVenue else []
+        return kind(settings, find_market(market), now_ms, *fee)
 
 
 def far_contract(exchange, area=UK, minutes=30):

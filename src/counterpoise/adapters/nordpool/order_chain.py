@@ -7,6 +7,8 @@ not by itself mean that the order has ended.
 
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from counterpoise.adapters.nordpool.rows import OrderEntry, instant
 from counterpoise.market.events import OrderEnded, OrderRejected
 from counterpoise.market.instants import Instant
@@ -46,6 +48,16 @@ class OrderChain:
             self.size_kw = None
         if entry.previous_order_id and entry.previous_order_id != entry.order_id:
             self.replaced.add(entry.previous_order_id)
+
+    def revise_absent(self, refusal: OrderEntry) -> OrderEntry | None:
+        """A refused deletion may be the only sign of a hidden link's latest revision."""
+        key = refusal.order_id
+        if key is None or key not in self.absent:
+            return None
+        if (refusal.revision_no or 0) <= (self.links[key].revision_no or 0):
+            return None
+        self.links[key] = replace(self.links[key], revision_no=refusal.revision_no)
+        return self.links[key]
 
     def open_links(self) -> list[OrderEntry]:
         """Those that are live, or hibernated and so able to return."""

@@ -224,6 +224,8 @@ class OwnOrders:
         snapshot: bool,
     ) -> None:
         """The exchange says "rejected" of a refused cancellation too, while the order lives on."""
+        if revised := chain.revise_absent(entry):
+            self._vanished.append((chain, revised))
         if chain.outcome is not None:
             return
         words = self._words(errors)

@@ -8,6 +8,7 @@ from counterpoise.adapters.nordpool.connection import Connection, Endpoint
 from counterpoise.adapters.nordpool.own_orders import OwnOrders
 from counterpoise.adapters.nordpool.own_trades import OwnTrades
 from counterpoise.adapters.nordpool.past_trades import PastTrades
+from counterpoise.adapters.nordpool.rows import Trade, instant
 from counterpoise.adapters.ports import Emit
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import VenueReconciled
@@ -17,7 +18,7 @@ from counterpoise.market.orders import Segment
 ORDERS = "orderExecutionReport"
 TRADES = "privateTrade"
 
-LOOK_BACK_MS = 2 * DAY
+_LOOK_BACK_MS = 2 * DAY
 _LONGEST_LOOK_BACK_MS = 31 * DAY
 _THOROUGH_EVERY_MS = 5 * MINUTE
 _CLOCK_MARGIN_MS = 2 * MINUTE
@@ -42,13 +43,19 @@ class Reconciler:
         self._thorough_at: Instant = 0
         self._covered = range(0)
         """The span whose trades have all been read."""
+        self._streamed_since: Instant = NEVER
+        """From when the trade topic alone is known to have shown everything."""
 
     def ask(self, since: Instant) -> None:
         self._asked_since = min(self._asked_since, since)
 
     def start_afresh(self) -> None:
         """Anything may have been missed, even the cancellation of an old trade."""
-        self._thorough_at = 0
+        self._thorough_at, self._streamed_since = 0, NEVER
+
+    def note_snapshot(self, trades: list[Trade]) -> None:
+        times = (instant(trade.trade_time, NEVER) for trade in trades)
+        self._streamed_since = min([self._streamed_since, *times])
 
     def is_due(self, connection: Connection) -> bool:
         if connection.subscriptions[TRADES].broken:
@@ -65,8 +72,10 @@ class Reconciler:
         as_of = self._clock()
         thorough = as_of - self._thorough_at >= _THOROUGH_EVERY_MS
         asked_since, self._asked_since = self._asked_since, NEVER
-        since = as_of - LOOK_BACK_MS if thorough else self._covered.stop - _CLOCK_MARGIN_MS
+        since = as_of - _LOOK_BACK_MS if thorough else self._covered.stop - _CLOCK_MARGIN_MS
         since = max(min(since, asked_since), as_of - _LONGEST_LOOK_BACK_MS)
+        if thorough:
+            self._thorough_at = as_of
         try:
             found = await self._read_orders(connection, twice=thorough)
             await self._read_trades(connection, session, since, as_of, thorough)
@@ -74,8 +83,6 @@ class Reconciler:
             self.ask(asked_since)
             self.start_afresh()
             raise
-        if thorough:
-            self._thorough_at = as_of
         self._announce(found, since, as_of)
 
     async def _read_orders(self, connection: Connection, *, twice: bool) -> set[str]:
@@ -95,7 +102,8 @@ class Reconciler:
         thorough: bool,
     ) -> None:
         if connection.subscriptions[TRADES].broken:
-            thorough, since = True, min(since, as_of - LOOK_BACK_MS)
+            self.start_afresh()
+        self._streamed_since = min(self._streamed_since, self._clock())
         await self._read_snapshot(connection, TRADES)
         extends = not thorough and since >= self._covered.start
         past = []
@@ -127,6 +135,8 @@ class Reconciler:
                 await connection.round_trip()
             if not subscription.broken:
                 return
+            if topic == TRADES:
+                self.start_afresh()
 
     def _announce(self, found: set[str], since: Instant, as_of: Instant) -> None:
         now, traded = self._clock(), self._trades.traded_kw()
@@ -137,10 +147,10 @@ class Reconciler:
         for event in ended:
             self._emit(event)
         fills, cancelled = self._trades.fills_since(since), self._trades.cancelled_ids()
-        complete_since = since if complete else None
+        complete_since = since if complete else max(since, self._streamed_since)
         self._emit(
             VenueReconciled(
                 now, Segment.INTRADAY, as_of, tuple(listed), fills, cancelled, complete_since
             )
         )
-        self._trades.forget_before(min(self._covered.start, now - LOOK_BACK_MS) - DAY)
+        self._trades.forget_before(min(self._covered.start, now - _LOOK_BACK_MS) - DAY)

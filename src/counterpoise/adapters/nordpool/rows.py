@@ -3,6 +3,7 @@
 Enumerations are plain strings and unknown fields are skipped, because both change often.
 """
 
+import re
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any, TypeVar
@@ -13,7 +14,12 @@ from counterpoise.adapters.nordpool.frames import ProtocolError
 from counterpoise.market.instants import Instant, from_datetime
 
 
-class Row(msgspec.Struct, rename="camel", frozen=True, gc=False):
+def _camel(name: str) -> str:
+    """msgspec's own would turn `limit_10s` into `limit10S`."""
+    return re.sub(r"_(.)", lambda found: found[1].upper(), name)
+
+
+class Row(msgspec.Struct, rename=_camel, frozen=True, gc=False):
     pass
 
 

@@ -24,13 +24,11 @@ class NordPoolSettings(Settings, frozen=True):
     """The id of the portfolio to trade in. Market data needs none."""
     area: str | int | None = None
     """A delivery area's code, EIC code or number; by default the market's own."""
-    fee_per_mwh: Annotated[float, msgspec.Meta(ge=0, le=1000)] = 0.0
-    """Booked on every fill, since the exchange's reports carry no fee."""
     token_url: str = "https://sso.test.nordpoolgroup.com/connect/token"
     trading_url: str = "wss://intraday2-ws.test.nordpoolgroup.com"
     market_data_url: str = "wss://intraday-pmd-api-ws-nordpool.test.nordpoolgroup.com"
     rest_url: str = "https://intraday2-api.test.nordpoolgroup.com/api"
-    """Where past trades are read. Empty trusts the trade snapshot to reach back far enough."""
+    """Where past trades are read. If empty, only those in the trade snapshot are known."""
     conflated: tuple[Topic, ...] = ("throttlingLimits", "companyThrottlingLimits")
     """The topics to take in batches rather than streamed. Accounts differ in what they allow."""
     timeout_seconds: Annotated[float, msgspec.Meta(ge=0.5, le=300)] = 15.0

@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import re
 import time
 from collections import deque
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from counterpoise.adapters.http import RequestFailed, request
 
 _RENEW_EARLY_S = 300.0
 _REPLY_LIMIT = 2**16
+_ERROR_CODE = re.compile(rb'"error"\s*:\s*"((?:invalid|unauthorized|unsupported)_[a-z_]+)"')
 
 
 class LoginRefused(RequestFailed):
@@ -90,15 +92,25 @@ class Tokens:
                 "password": login.password,
             },
         )
+        # Only an error's code is shown: the rest may echo the password in a spelling of its own.
+        code = _ERROR_CODE.search(reply.body)
         if reply.status in (400, 401, 403):
+            cause = code[1].decode() if code else f"status {reply.status}"
             raise LoginRefused(
-                f"{reply.place} refused the login of {login.username} ({reply.excerpt()}). "
+                f"{reply.place} refused the login of {login.username} ({cause}). "
                 "Check the username, the password and the client secret.",
                 status=reply.status,
                 sent=False,
             )
+        if reply.status != 200:
+            raise RequestFailed(
+                f"{reply.place} answered {reply.status}",
+                status=reply.status,
+                retry_after_s=reply.retry_after_s,
+                sent=False,
+            )
         try:
-            return msgspec.json.decode(reply.ok(), type=_Grant, strict=False)
+            return msgspec.json.decode(reply.body, type=_Grant, strict=False)
         except (ValueError, msgspec.DecodeError, RecursionError):
             raise RequestFailed(f"{reply.place} did not answer with a token", sent=False) from None
 

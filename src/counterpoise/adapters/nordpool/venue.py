@@ -47,7 +47,10 @@ _LATEST_SEND_MS = 3 * SECOND
 class NordPoolVenue:
     name = "nordpool"
 
-    def __init__(self, settings: NordPoolSettings, market: Market, clock: Clock) -> None:
+    def __init__(
+        self, settings: NordPoolSettings, market: Market, clock: Clock, fee_per_mwh: float
+    ) -> None:
+        """The fee is booked on every fill, since the exchange's reports carry none."""
         if settings.portfolio is None:
             raise InputError("Live trading needs nordpool.portfolio: give the portfolio's id.")
         self._settings = settings
@@ -58,7 +61,7 @@ class NordPoolVenue:
         tokens = Tokens(settings.login())
         self._endpoint = Endpoint(settings.trading_url, _CONFIGURATION, settings, tokens, clock)
         self._orders = OwnOrders(portfolio, catalogue, self._emit, self._endpoint.quote)
-        self._trades = OwnTrades(portfolio, catalogue, self._orders, exact(settings.fee_per_mwh))
+        self._trades = OwnTrades(portfolio, catalogue, self._orders, exact(fee_per_mwh))
         self._reconciler = Reconciler(self._endpoint, self._orders, self._trades, self._emit)
         self._rights = Rights(portfolio)
         self._throttle = Throttle()
@@ -268,7 +271,10 @@ class NordPoolVenue:
         self._work.set()
 
     def _on_trades(self, message: Message) -> None:
-        for event in self._trades.read(read_rows(message.body, rows.Trade), self._clock()):
+        trades = read_rows(message.body, rows.Trade)
+        if message.snapshot and not message.repeated:
+            self._reconciler.note_snapshot(trades)
+        for event in self._trades.read(trades, self._clock()):
             self._emit(event)
 
 

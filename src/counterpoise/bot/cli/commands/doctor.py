@@ -1,0 +1,30 @@
+"""`poise doctor`."""
+
+import typer
+
+from counterpoise.bot.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(doctor)
+
+
+def doctor(config: options.ConfigFile, overrides: options.Overrides = None) -> None:
+    """Check a config's feeds, clock and exchange accounts. Sends no order."""
+    import asyncio
+    import time
+
+    from counterpoise.bot.config import load_config
+    from counterpoise.bot.doctor import examine
+    from counterpoise.bot.reports.tables import Table, print_line, print_table
+
+    settings = load_config(config, overrides or ())
+    checks = asyncio.run(examine(settings, lambda: time.time_ns() // 1_000_000))
+    rows = [("ok" if check.passed else "FAILED", check.name, check.detail) for check in checks]
+    print_table(Table(["Result", "Check", "Detail"], rows))
+    if not any(check.name == "clock" for check in checks):
+        print_line("The clock was not checked: the config names no web server to compare it with.")
+    failed = sum(not check.passed for check in checks)
+    print_line(f"{len(checks) - failed} passed, {failed} failed. No order was sent.")
+    if failed:
+        raise typer.Exit(1)

@@ -255,7 +255,7 @@ class NordPoolExchange:
             (await self._call(method, path, json=body)).ok()
         except RequestFailed as error:
             # After a time-out or a server's error, the change may have been made all the same.
-            if not error.sent or (error.status or 0) in range(400, 500) and error.status != 408:
+            if not error.sent or (error.status in range(400, 500) and error.status != 408):
                 raise Refused(str(error)) from None
             raise
 

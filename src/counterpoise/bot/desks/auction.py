@@ -48,7 +48,7 @@ class AuctionDesk(Desk):
         closes = auction.closes_at(day)
         steps = (
             (closes - self._lead_ms // 2, self._last_call),
-            (closes, self._look_back),
+            (closes, self._at_deadline),
             (auction.results_at(day) + _RESULTS_GRACE_MS, self._chase_results),
         )
         return [
@@ -114,6 +114,9 @@ class AuctionDesk(Desk):
         if trouble:
             message = f"The auction for {day} closes at {to_iso(closes)}, and {trouble}."
             self._floor.outbox.alert(AT_RISK, message)
+
+    def _at_deadline(self) -> None:
+        self._look_back()
 
     def _look_back(self) -> date:
         """Account for each deadline that has passed. Returns the day of the next auction."""

@@ -11,7 +11,7 @@ from counterpoise.bot.reports.files import Extra
 from counterpoise.bot.reports.offers_scores import model_scores
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace, line
-from counterpoise.bot.reports.tables import Column, Table, number
+from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.bot.results import Tally
 from counterpoise.strategies.asset import Asset
 from counterpoise.strategies.offers import AnyOffer
@@ -118,7 +118,7 @@ def _blocks(
         Column(f"1% VaR, {currency}", ",.0f"),
         Column("Mean imbalance", ".1%"),
     ]
-    rows = [
+    rows: list[list[Cell]] = [
         ["This run", *own],
         *([_full_label(offer), *found] for offer, found in compared.items()),
     ]

@@ -30,7 +30,7 @@ def model_scores(tallies: Sequence[Tally]) -> tuple[dict[str, Any], list[Block]]
 
 
 def _input(tally: Tally, name: str) -> Floats:
-    return np.array([row.auction_inputs.get(name, np.nan) for row in tally.periods])
+    return np.array([(row.auction_inputs or {}).get(name, np.nan) for row in tally.periods])
 
 
 def _published(tally: Tally, name: str) -> Floats:

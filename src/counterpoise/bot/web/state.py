@@ -20,6 +20,7 @@ from counterpoise.bot.facts import (
 from counterpoise.bot.web import readings
 from counterpoise.bot.web.ports import Daemon
 from counterpoise.bot.web.recent import Recent
+from counterpoise.market import series
 from counterpoise.market.book import Book
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, Instant
@@ -31,7 +32,7 @@ Json = dict[str, Any]
 
 _CHART_BACK_MS = 12 * HOUR
 _PROFIT_BACK_MS = 2 * DAY
-_NEXT_PERIODS = 3
+_NEAR_PERIODS = 3
 _MAX_OPEN_PERIODS = 250
 _MAX_SETTLED = 24
 _MAX_OPEN_ORDERS = 100
@@ -90,7 +91,7 @@ def _fans(recent: Recent, view: View) -> Json:
     periods = np.arange(first, last + step, step)
     made = [recent.quantiles.get(period, {}) for period in periods.tolist()]
     names = {name for quantiles in made for name in quantiles} or readings.outturn_series(view)
-    fans = {}
+    fans, index = {}, view.values(series.INTRADAY_INDEX, periods).tolist()
     for name in sorted(names):
         quantiles = np.array([each.get(name, [np.nan] * 10) for each in made])
         outturns = view.values(name, periods)
@@ -98,6 +99,7 @@ def _fans(recent: Recent, view: View) -> Json:
             "start": periods.tolist(),
             "quantiles": quantiles.T.round(2).tolist(),
             "outturn": outturns.tolist(),
+            "index": index if name in series.SETTLEMENT_PRICES else [],
             "pinball_loss": pinball_loss(quantiles, outturns),
         }
     return fans
@@ -108,10 +110,12 @@ def _open_periods(floor: Floor, recent: Recent, now: Instant) -> list[Json]:
     market, ledger = floor.market, floor.ledger
     step, gate_ms = market.calendar.period_ms, market.gate_closure_ms
     next_gate = market.calendar.ceil(now + gate_ms)
-    coming = range(market.calendar.floor(now), next_gate + _NEXT_PERIODS * step, step)
+    coming = range(market.calendar.floor(now), next_gate + _NEAR_PERIODS * step, step)
     periods = ledger.unsettled.union(floor.orders.by_period, coming)
     rows = []
-    for period in sorted(periods)[-_MAX_OPEN_PERIODS:]:
+    # Prices can be days late, and those periods must not push the coming gates out of sight.
+    long_past = coming.start - _NEAR_PERIODS * step
+    for period in sorted(periods, key=lambda p: (p < long_past, p))[:_MAX_OPEN_PERIODS]:
         account, decision = ledger.account(period), recent.decisions.get(period)
         output = floor.expected_output(period)
         rows.append(

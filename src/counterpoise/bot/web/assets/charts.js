@@ -86,6 +86,17 @@ function fanTraces([series, fan], index, count, periodMs) {
   ];
 }
 
+function indexTrace(fan, periodMs) {
+  return {
+    x: fan.start.map((start) => start + periodMs / 2),
+    y: fan.index,
+    name: "Intraday index",
+    mode: "lines",
+    line: { color: "#1c2530", width: 1, dash: "dash" },
+    hoverinfo: "skip",
+  };
+}
+
 export function drawFans(id, fans, state, onPeriod) {
   const periodMs = state.period_ms;
   const starts = fans[0][1].start;
@@ -101,9 +112,10 @@ export function drawFans(id, fans, state, onPeriod) {
     shapes: [
       { type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line: { width: 1, dash: "dot" } },
     ],
-    annotations: [{ x: now, yref: "paper", y: 1, yanchor: "bottom", text: "now", showarrow: false }],
+    annotations: [{ x: now, yref: "paper", y: 1, xanchor: "right", yanchor: "top", text: "now", showarrow: false }],
   };
   const traces = fans.flatMap((fan, index) => fanTraces(fan, index, fans.length, periodMs));
+  if (fans[0][1].index.some((price) => price !== null)) traces.push(indexTrace(fans[0][1], periodMs));
   draw(id, traces, layout, (instant) => onPeriod(instant - (instant % periodMs)));
 }
 

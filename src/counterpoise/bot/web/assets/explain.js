@@ -59,7 +59,7 @@ function verdict(decision, currency) {
   const sentences = [
     `Position ${position(before)} before, ${position(before + decision.trade_mwh)} after.`,
     profit !== null && `Expected profit ${currency} ${number(profit)}.`,
-    decision.bound_by && `Held back by: ${words(decision.bound_by)}.`,
+    decision.bound_by && `Limited by: ${words(decision.bound_by)}.`,
   ];
   const context = [words(decision.segment), decision.strategy, words(decision.mode).toLowerCase()];
   return [

@@ -38,9 +38,9 @@ export function duration(ms) {
   const seconds = Math.max(Math.floor(ms / 1000), 0);
   const minutes = Math.floor(seconds / 60);
   if (minutes < 1) return `${seconds} s`;
-  if (minutes < 5) return `${minutes} min ${seconds % 60} s`;
+  if (minutes < 5 && seconds % 60) return `${minutes} min ${seconds % 60} s`;
   if (minutes < 60) return `${minutes} min`;
-  return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+  return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
 }
 
 const numberFormats = new Map();

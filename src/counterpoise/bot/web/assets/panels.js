@@ -17,7 +17,7 @@ export function render(state) {
   format.setClock(state.zone, state.now);
   header(state);
   profit(state);
-  show("limits", ...state.limits.flatMap(limit));
+  limits(state);
   feeds(state);
   show("price-title", `Imbalance price, ${state.currency}/MWh`);
   fans("price", PRICES, state);
@@ -66,6 +66,12 @@ function profit(state) {
   drawProfit("profit-chart", state.results);
   const basis = state.has_output ? "Beyond the day-ahead value of the output. " : "";
   show("profit-note", basis + (state.results.length > 1 ? "Running total, last 48 hours." : ""));
+}
+
+function limits(state) {
+  const estimated = state.limits.some((use) => use.name === "daily_loss");
+  const note = "The loss counts delivered periods with no price yet at the week's worst.";
+  show("limits", ...state.limits.flatMap(limit), estimated ? el("p", "note", note) : null);
 }
 
 function limit(use) {

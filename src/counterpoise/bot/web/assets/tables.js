@@ -17,7 +17,7 @@ function delivery({ contract }) {
 function gate(row, state) {
   if (state.now < row.gate) return el("strong", "", `in ${duration(row.gate - state.now)}`);
   if (state.now < row.start) return "closed";
-  return state.now < row.start + state.period_ms ? "delivering" : "not settled";
+  return state.now < row.start + state.period_ms ? "delivering" : "delivered";
 }
 
 function working({ working_mwh: [selling, buying] }) {
@@ -35,7 +35,7 @@ export function openPeriods(state) {
   const itemised = rows.some((row) => row.output_mwh || row.day_ahead_mwh) ? parts : [];
   const columns = [
     ["Delivery", (row) => link(row.start, row.start + state.period_ms)],
-    ["Gate", (row) => gate(row, state)],
+    ["Gate closure", (row) => gate(row, state)],
     ...itemised.map(([name, key]) => [name, (row) => signed(row[key]), "number roomy"]),
     ["Position", (row) => position(row.imbalance_mwh), "number"],
     ["On order", working, "number"],

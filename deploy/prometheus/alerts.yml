@@ -1,0 +1,107 @@
+groups:
+  - name: counterpoise
+    rules:
+      - alert: DaemonDown
+        expr: up{job="counterpoise"} == 0 or absent(up{job="counterpoise"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The bot does not answer, and its positions are unattended.
+          runbook: docs/monitoring.md#daemondown
+
+      - alert: NotReady
+        expr: counterpoise_ready == 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: The bot is running, but is not ready to trade.
+          runbook: docs/monitoring.md#notready
+
+      - alert: Halted
+        expr: counterpoise_mode{mode="halted"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            The bot is halted, with up to
+            {{ with printf "counterpoise_exposure_mwh{instance=%q}" $labels.instance | query -}}
+            {{ . | first | value | printf "%.1f" }}{{ end }} MWh of open exposure.
+          runbook: docs/monitoring.md#halted
+
+      - alert: ReduceOnly
+        expr: counterpoise_reduce_only == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The bot is reduce-only because of {{ $labels.cause }}.
+          runbook: docs/monitoring.md#reduceonly
+
+      - alert: FeedDown
+        # A feed that keeps crashing is up for a moment at each restart.
+        expr: avg_over_time(counterpoise_feed_up[5m]) < 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The {{ $labels.feed }} feed is down.
+          runbook: docs/monitoring.md#feeddown
+
+      - alert: StaleFeed
+        expr: counterpoise_data_late_seconds >= 3600
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.series }} is {{ $value | humanizeDuration }} behind its timetable."
+          runbook: docs/monitoring.md#stalefeed
+
+      - alert: VenueDown
+        expr: counterpoise_venue_up == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: The {{ $labels.segment }} venue is not connected and reconciled.
+          runbook: docs/monitoring.md#venuedown
+
+      - alert: UnknownOrder
+        expr: >-
+          counterpoise_open_orders{state="unknown"} > 0
+          or time() - counterpoise_last_alert_timestamp_seconds{kind="unknown_order"} < 3600
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The outcome of an order is unknown.
+          runbook: docs/monitoring.md#unknownorder
+
+      - alert: ReconciliationMismatch
+        expr: time() - counterpoise_last_alert_timestamp_seconds{kind="mismatch"} < 3600
+        labels: {severity: critical}
+        annotations:
+          summary: The venue's orders or trades differed from the bot's, and the bot halted.
+          runbook: docs/monitoring.md#reconciliationmismatch
+
+      - alert: NearLimit
+        # A strategy sits at its position limit whenever it sees a good trade.
+        expr: counterpoise_limit_use_ratio{limit!="position"} >= 0.8
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the {{ $labels.limit }} limit is in use."
+          runbook: docs/monitoring.md#nearlimit
+
+      - alert: MissedAuction
+        expr: time() - counterpoise_last_alert_timestamp_seconds{kind="missed_auction"} < 6 * 3600
+        labels: {severity: critical}
+        annotations:
+          summary: The day-ahead auction closed without our offer.
+          runbook: docs/monitoring.md#missedauction
+
+      - alert: ForecastsWorsening
+        expr: >-
+          increase(counterpoise_forecast_pinball_loss_total[1d])
+            / (increase(counterpoise_forecasts_scored_total[1d]) >= 12)
+          > 1.5 * increase(counterpoise_forecast_pinball_loss_total[14d])
+            / increase(counterpoise_forecasts_scored_total[14d])
+        # One price spike stays in the day's window for a day, so wait for longer than that.
+        for: 30h
+        labels: {severity: warning}
+        annotations:
+          summary: Forecasts of {{ $labels.series }} are far worse than over the last two weeks.
+          runbook: docs/monitoring.md#forecastsworsening

@@ -1,0 +1,123 @@
+# Each alert stays quiet in ordinary running, and fires on its fault.
+rule_files: [../../deploy/prometheus/alerts.yml]
+evaluation_interval: 5m
+
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="counterpoise",instance="a"}', values: 1x9 0 1x9 0x20}
+      - {series: 'counterpoise_ready{instance="a"}', values: 0x9 1x9 0x20}
+      - {series: 'counterpoise_mode{instance="a",mode="halted"}', values: 0x19 1x20}
+      - {series: 'counterpoise_mode{instance="a",mode="trading"}', values: 1x19 0x20}
+      - {series: 'counterpoise_exposure_mwh{instance="a"}', values: 7.5x40}
+      - {series: 'counterpoise_exposure_mwh{instance="b"}', values: 99x40}
+      - {series: 'counterpoise_reduce_only{instance="a",cause="daily_loss"}', values: 0x19 1x20}
+      - {series: 'counterpoise_feed_up{instance="a",feed="mqtt"}', values: 1x9 0 1x9 0x9 1 0x9}
+      - {series: 'counterpoise_data_late_seconds{instance="a",series="imbalance_price"}', values: 1800x19 3600x20}
+      - {series: 'counterpoise_venue_up{instance="a",segment="intraday"}', values: 1x9 0 1x9 0x20}
+      - {series: 'counterpoise_open_orders{instance="a",state="unknown"}', values: 0x9 1 0x9 2x20}
+      - {series: 'counterpoise_open_orders{instance="a",state="working"}', values: 3x40}
+      - {series: 'counterpoise_limit_use_ratio{instance="a",limit="position"}', values: 1x40}
+      - {series: 'counterpoise_limit_use_ratio{instance="a",limit="daily_loss"}', values: 0.7x19 0.85x20}
+      - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="mismatch"}', values: _x20 1200x500}
+      - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="missed_auction"}', values: _x20 1200x500}
+    promql_expr_test:
+      - {expr: 'ALERTS{alertstate="firing"}', eval_time: 10m, exp_samples: []}
+      - {expr: 'ALERTS{alertstate="firing"}', eval_time: 15m, exp_samples: []}
+    alert_rule_test:
+      - alertname: DaemonDown
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, job: counterpoise}
+            exp_annotations:
+              summary: The bot does not answer, and its positions are unattended.
+              runbook: docs/monitoring.md#daemondown
+      - alertname: NotReady
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: The bot is running, but is not ready to trade.
+              runbook: docs/monitoring.md#notready
+      - alertname: Halted
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, mode: halted}
+            exp_annotations:
+              summary: The bot is halted, with up to 7.5 MWh of open exposure.
+              runbook: docs/monitoring.md#halted
+      - alertname: ReduceOnly
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, cause: daily_loss}
+            exp_annotations:
+              summary: The bot is reduce-only because of daily_loss.
+              runbook: docs/monitoring.md#reduceonly
+      - alertname: FeedDown
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, feed: mqtt}
+            exp_annotations:
+              summary: The mqtt feed is down.
+              runbook: docs/monitoring.md#feeddown
+      - alertname: StaleFeed
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, series: imbalance_price}
+            exp_annotations:
+              summary: imbalance_price is 1h 0m 0s behind its timetable.
+              runbook: docs/monitoring.md#stalefeed
+      - alertname: VenueDown
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, segment: intraday}
+            exp_annotations:
+              summary: The intraday venue is not connected and reconciled.
+              runbook: docs/monitoring.md#venuedown
+      - alertname: UnknownOrder
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, state: unknown}
+            exp_annotations:
+              summary: The outcome of an order is unknown.
+              runbook: docs/monitoring.md#unknownorder
+      - alertname: NearLimit
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, limit: daily_loss}
+            exp_annotations:
+              summary: 85% of the daily_loss limit is in use.
+              runbook: docs/monitoring.md#nearlimit
+      - alertname: ReconciliationMismatch
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, kind: mismatch}
+            exp_annotations:
+              summary: The venue's orders or trades differed from the bot's, and the bot halted.
+              runbook: docs/monitoring.md#reconciliationmismatch
+      - {alertname: ReconciliationMismatch, eval_time: 85m, exp_alerts: []}
+      - alertname: MissedAuction
+        eval_time: 5h
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, kind: missed_auction}
+            exp_annotations:
+              summary: The day-ahead auction closed without our offer.
+              runbook: docs/monitoring.md#missedauction
+      - {alertname: MissedAuction, eval_time: 7h, exp_alerts: []}
+
+  # Two weeks at a loss of 8. Then one bot meets a single spike, and the other's loss triples.
+  - interval: 30m
+    input_series:
+      - {series: 'counterpoise_forecasts_scored_total{instance="spike",series="p"}', values: 0+1x800}
+      - {series: 'counterpoise_forecast_pinball_loss_total{instance="spike",series="p"}', values: 0+8x672 7000+8x127}
+      - {series: 'counterpoise_forecasts_scored_total{instance="worse",series="p"}', values: 0+1x800}
+      - {series: 'counterpoise_forecast_pinball_loss_total{instance="worse",series="p"}', values: 0+8x672 5400+24x127}
+    alert_rule_test:
+      - {alertname: ForecastsWorsening, eval_time: 14d23h, exp_alerts: []}
+      - alertname: ForecastsWorsening
+        eval_time: 16d
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: worse, series: p}
+            exp_annotations:
+              summary: Forecasts of p are far worse than over the last two weeks.
+              runbook: docs/monitoring.md#forecastsworsening

@@ -18,6 +18,8 @@ _MARKS = (
 )
 _SAMPLE = 65_536
 _JAPANESE_WORD = re.compile("[\u3041-\u30ff]{2}|[\u3041-\u30ff\u4e00-\u9fff]{3}")
+_HALF_WIDTH = re.compile("[\uff61-\uff9f]+")
+_NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\xa1-\xff]{4}|\xe2[\x80-\xbf]{2}")
 
 
 def check_size(size: int, limit: int, name: object) -> None:
@@ -45,10 +47,10 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Text with no byte-order mark, and with every line ending as a line feed.
 
     Unless told the encoding, it reads Unicode in any form, then Shift JIS if that gives Japanese
-    words, and otherwise Windows-1252. The last two agree on digits and English letters.
+    words, then Windows-1252 if that gives Western ones. Anything else is an error.
     """
     try:
-        text = data.decode(encoding or _encoding(data))
+        text = data.decode(encoding or encoding_of(data))
     except LookupError:
         raise InputError(f"There is no text encoding {encoding!r}. Try utf-8 or cp1252.") from None
     except UnicodeDecodeError as error:
@@ -62,7 +64,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -72,9 +74,17 @@ def _encoding(data: bytes) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if _decodes(data, "utf-8"):
         return "utf-8"
-    if _decodes(data, "cp932") and _JAPANESE_WORD.search(data.decode("cp932")):
+    if _decodes(data, "cp932") and _is_japanese(data.decode("cp932")):
         return "cp932"
+    # Damaged UTF-8 and other alphabets' code pages are left to fail as UTF-8, with their line.
+    if _NOT_WESTERN.search(data):
+        return "utf-8"
     return "cp1252" if _decodes(data, "cp1252") else "latin-1"
+
+
+def _is_japanese(text: str) -> bool:
+    """Read as Shift JIS, other code pages give mostly half-width kana."""
+    return len(_JAPANESE_WORD.findall(text)) > len(_HALF_WIDTH.findall(text))
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -38,7 +38,7 @@ def find_separator(text: str) -> str:
     """Commas also occur in numbers and titles, so a tab or semicolon in most lines wins."""
     if declared := _DECLARED_SEPARATOR.match(text):
         return declared[1]
-    lines = re.sub(r'"[^"\n]*"', "", text[:100_000]).split("\n")[:_SAMPLE_LINES]
+    lines = re.sub(r'"[^"\n]*"', "x", text[:100_000]).split("\n")[:_SAMPLE_LINES]
     counts = {mark: sum(mark in line.strip() for line in lines) for mark in _SEPARATORS}
     most = max(counts.values())
     return next((mark for mark in _SEPARATORS if 2 * counts[mark] > most), ",")
@@ -52,13 +52,12 @@ def text_grid(text: str, name: str) -> Grid:
     lines = [1]
     try:
         for row in reader:
+            if reader.line_num > lines[-1] and any(_holds_rows(n, row, separator) for n in row):
+                raise csv.Error("a quoted cell runs over several rows")
             rows.append(tuple(row))
             lines.append(reader.line_num + 1)
-            if lines[-1] - lines[-2] > 1 and any(_holds_rows(cell, row, separator) for cell in row):
-                raise csv.Error("a quoted cell runs over several rows")
     except csv.Error as error:
-        line = lines[len(rows) - 1] if "quoted" in str(error) else lines[-1]
-        raise InputError(f"{name}, row {line}: {error}. Look for an unclosed quote.") from None
+        raise InputError(f"{name}, row {lines[-1]}: {error}. Look for an unclosed quote.") from None
     return Grid(name, rows, lines[:-1], separator)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from counterpoise.adapters.files.numbers import numbers
 from counterpoise.adapters.files.table import Table, quoted
 from counterpoise.adapters.files.times import local_days, numbered, period_numbers
-from counterpoise.adapters.files.units import converted
+from counterpoise.adapters.files.units import converted, same_unit
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, to_iso
@@ -55,36 +55,32 @@ class Intervals:
         start = numbered(table, local, number, market.calendar.zone, length)
         return cls(table, market, start, length)
 
-    def values(self, series: str, column: str, unit: str = "") -> Floats:
-        """A column in the series' unit. Its heading must give a unit, unless `unit` is the one."""
-        stated = self.table.unit(column) or unit
-        try:
-            values = numbers(self.table, column)
-            return converted(values, stated, series, self.market.currency, self.length)
-        except ValueError as error:
+    def values(self, series: str, column: str, *usual: str) -> Floats:
+        """A publisher's column in the series' unit.
+
+        A heading with a unit that the publisher does not use has been edited, and its values may
+        or may not have been. If there are several usual units, the heading must say which.
+        """
+        stated = self.table.unit(column)
+        matching = [unit for unit in usual if not stated or same_unit(stated, unit)]
+        if len(matching) != 1:
             heading = quoted(self.table.header[self.table.column(column)])
             problem = f"is in {quoted(stated)}" if stated else "states no unit"
             raise InputError(
-                f"{self.table.place}, column {heading} {problem}, but {error}."
-            ) from None
+                f"{self.table.place}, column {heading} {problem}, but the publisher's unit is "
+                f"{' or '.join(usual)}. Correct the heading, or use --time, --map and --unit."
+            )
+        values = numbers(self.table, column)
+        return converted(values, matching[0], series, self.market.currency, self.length)
 
-    def read(self, series: str, column: str, unit: str = "") -> list[Batch]:
-        return self.batches(series, self.values(series, column, unit))
+    def read(self, series: str, column: str, *usual: str) -> list[Batch]:
+        return self.batches(series, self.values(series, column, *usual))
 
     def batches(self, series: str, values: Floats) -> list[Batch]:
         lengths = np.broadcast_to(self.length, self.start.shape)
         known_at = np.full(len(values), UNSTAMPED) if self.known_at is None else self.known_at
         step = self.market.calendar.period_ms
-        rows = np.flatnonzero(~np.isnan(values))
-        rows = rows[np.lexsort((lengths[rows], known_at[rows], self.start[rows]))]
-        self._check_grid(rows, lengths, step)
-        repeats = np.flatnonzero(
-            (np.diff(self.start[rows]) == 0)
-            & (np.diff(known_at[rows]) == 0)
-            & (np.diff(lengths[rows]) == 0)
-        )
-        self._check_agreement(series, values, rows[repeats], rows[repeats + 1])
-        rows = np.delete(rows, repeats)
+        rows = self._distinct_rows(series, values, lengths, known_at)
         assumed, stamped = rows[known_at[rows] == UNSTAMPED], rows[known_at[rows] != UNSTAMPED]
         parts = (
             (Batch(series, self.start[assumed], values[assumed]), lengths[assumed]),
@@ -100,6 +96,31 @@ class Intervals:
                 f"steps that fill no whole {step // MINUTE}-minute period. Check its times."
             )
         return [batch for batch in batches if len(batch.start)]
+
+    def warnings(self) -> list[str]:
+        starts, step = np.unique(self.start), self.market.calendar.period_ms
+        told = self.table.options.interval_ms or self.table.has("end")
+        if told or len(starts) < 3 or np.diff(starts).min() <= HOUR:
+            return []
+        return [
+            f"The rows are over an hour apart, and each is taken as one {step // MINUTE}-minute "
+            "period. If they last longer, import the file again with --minutes."
+        ]
+
+    def _distinct_rows(self, series: str, values: Floats, lengths: Ints, known_at: Ints) -> Ints:
+        """The rows that have a value, in order, without exact repeats."""
+        rows = np.flatnonzero(~np.isnan(values))
+        rows = rows[np.lexsort((lengths[rows], known_at[rows], self.start[rows]))]
+        self._check_grid(rows, lengths, self.market.calendar.period_ms)
+        gaps = np.diff(self.start[rows])
+        alike = (np.diff(known_at[rows]) == 0) & (np.diff(lengths[rows]) == 0)
+        if len(overlaps := np.flatnonzero(alike & (gaps > 0) & (gaps < lengths[rows[1:]]))):
+            first, second = rows[overlaps[0] : overlaps[0] + 2].tolist()
+            problem = f"starts before row {self.table.lines[first]} ends. Check how long rows last"
+            raise self.table.fault(second, problem)
+        repeats = np.flatnonzero(alike & (gaps == 0))
+        self._check_agreement(series, values, rows[repeats], rows[repeats + 1])
+        return np.delete(rows, repeats)
 
     def _check_grid(self, rows: Ints, lengths: Ints, step: int) -> None:
         length = np.maximum(lengths[rows], 1)

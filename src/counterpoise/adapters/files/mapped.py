@@ -30,7 +30,7 @@ def mapped_layout(columns: Columns) -> Layout:
             for series in columns.series
             for batch in rows.batches(series, _values(rows, series, columns))
         ]
-        return Reading(batches, name_warnings(columns.series))
+        return Reading(batches, name_warnings(columns.series) + rows.warnings())
 
     for series in columns.series:
         check_name(series, "--map")
@@ -112,7 +112,7 @@ def _values(rows: Intervals, series: str, columns: Columns) -> Floats:
 def _unit_in_heading(table: Table, column: str) -> str | None:
     """The longest ending of the heading that is a unit, as in `Price (p/kWh)` or `output_kw`."""
     heading = table.header[table.column(column)]
-    if stated := re.search(r"[(\[]([^)\]]*\b[kmg]wh?\b[^)\]]*)[)\]]", heading, re.IGNORECASE):
+    if stated := re.search(r"[(\[]([^)\]]*\b[kmgt]?wh?\b[^)\]]*)[)\]]", heading, re.IGNORECASE):
         return stated[1]
     endings = (heading[cut.end() :] for cut in re.finditer(r"^|[\s_(\[]", heading))
     return next((ending for ending in endings if unit_key(ending) in UNITS), None)

@@ -9,17 +9,17 @@ from counterpoise.market.errors import InputError
 
 _WELL_FORMED = re.compile(r"[a-z][a-z0-9_]{0,63}")
 _QUANTILE = re.compile(r"_q\d+$")
-_KNOWN = sorted(
+KNOWN_NAMES = sorted(
     value for name, value in vars(series).items() if name.isupper() and isinstance(value, str)
 )
 
 
 def check_name(name: str, place: str) -> None:
     if not _WELL_FORMED.fullmatch(name) or name in ("start", "end", "known_at"):
+        example = nearest(name, KNOWN_NAMES) or series.IMBALANCE_PRICE
         raise InputError(
             f"{place}: {name[:80]!r} is not a series name. Use up to 64 small letters, digits and "
-            f"underscores, as in {nearest(name, _KNOWN) or series.IMBALANCE_PRICE}, or say what "
-            "the columns mean with --time and --map."
+            f"underscores, as in {example}, or name the columns with --time and --map."
         )
 
 
@@ -32,6 +32,6 @@ def name_warnings(names: Iterable[str]) -> list[str]:
     return [
         f"{name} is stored under that name, which no model reads. Did you mean {meant}?"
         for name in names
-        if (stem := _QUANTILE.sub("", name)) not in _KNOWN
-        if (meant := nearest(stem, _KNOWN, 0.8))
+        if (stem := _QUANTILE.sub("", name)) not in KNOWN_NAMES
+        if (meant := nearest(stem, KNOWN_NAMES, 0.8))
     ]

@@ -138,6 +138,14 @@ class Table:
         keys = {cell: key_of(cell) for cell in set(cells)}
         return [keys[cell] for cell in cells]
 
+    def expect(self, column: str, pattern: str, expected: str) -> list[str]:
+        """A column's keys, each of which must match."""
+        keys = self.keys(column)
+        for key in dict.fromkeys(keys):
+            if not re.fullmatch(pattern, key):
+                raise self.fault(keys.index(key), f"is not {expected}", column)
+        return keys
+
     def fault(self, row: int, problem: str, column: str | int | None = None) -> InputError:
         """With a column, the problem is said of the cell's content."""
         place = f"{self.place}, row {self.lines[row]}"

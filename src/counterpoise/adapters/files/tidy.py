@@ -7,17 +7,19 @@ import numpy as np
 
 from counterpoise.adapters.files.intervals import UNSTAMPED, Intervals, infer_lengths
 from counterpoise.adapters.files.layout import Layout, Reading
-from counterpoise.adapters.files.names import check_name, name_warnings
+from counterpoise.adapters.files.names import KNOWN_NAMES, check_name, name_warnings
 from counterpoise.adapters.files.numbers import numbers
-from counterpoise.adapters.files.table import Table
+from counterpoise.adapters.files.table import Table, quoted
 from counterpoise.adapters.files.times import instants
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import SECOND
+from counterpoise.market.instants import HOUR, SECOND
 from counterpoise.market.rules import Market
 
 # Row numbers that pandas and R write beside a table.
 _INDEX = re.compile(r"|unnamed_0|_index_level_0_|index")
+_DIGIT = re.compile(r"\d")
+_HOURLY_EVIDENCE = 12
 
 
 def read(table: Table, market: Market) -> Reading:
@@ -28,9 +30,25 @@ def read(table: Table, market: Market) -> Reading:
         rows = Intervals(table, market, start, instants(table, "end", zone) - start, known_at)
     else:
         rows = Intervals.inferred(table, market, start, known_at)
-    columns = _series_columns(table)
-    batches = [b for name, at in columns.items() for b in rows.batches(name, numbers(table, at))]
-    return Reading(batches, name_warnings(columns))
+    columns, remarks = _series_columns(table)
+    warnings = name_warnings(columns) + rows.warnings()
+    warnings += [f"Column {quoted(name)} was left out: it holds no numbers." for name in remarks]
+    batches = []
+    for name, at in columns.items():
+        values = numbers(table, at)
+        batches += rows.batches(name, values)
+        if _looks_hourly(rows, values):
+            warnings.append(
+                f"{name} has values only on the hour, and the empty cells between are taken as "
+                "missing. If it is hourly, import it from a file with a row for each hour."
+            )
+    return Reading(batches, warnings)
+
+
+def _looks_hourly(rows: Intervals, values: Floats) -> bool:
+    filled = rows.start[~np.isnan(values)]
+    on_the_hour = len(filled) >= _HOURLY_EVIDENCE and not (filled % HOUR).any()
+    return on_the_hour and bool((rows.start % HOUR).any())
 
 
 def stamps(table: Table, column: str) -> Ints:
@@ -41,23 +59,25 @@ def stamps(table: Table, column: str) -> Ints:
     return known_at
 
 
-def _series_columns(table: Table) -> dict[str, int]:
+def _series_columns(table: Table) -> tuple[dict[str, int], list[str]]:
+    """Where each series is, and the headings of the columns that hold only remarks."""
     times = {table.column(name) for name in ("start", "end", "known_at") if table.has(name)}
     columns: dict[str, int] = {}
+    remarks = []
     for at, heading in enumerate(table.header):
         name = re.sub(r"[-\s_:]+", "_", heading.lower())
         if at in times or (_INDEX.fullmatch(name) and (name or at == 0)):
             continue
-        if not name:
-            if any(at < len(row) and str(row[at]).strip() for row in table.rows):
-                raise InputError(f"{table.place}: column {at + 1} has no heading. Name its series.")
+        has_digits = any(_DIGIT.search(str(row[at])) for row in table.rows if at < len(row))
+        if not has_digits and name not in KNOWN_NAMES:
+            remarks += [heading] if heading else []
             continue
-        check_name(name, table.place)
+        check_name(name, f"{table.place}, column {at + 1}")
         if columns.setdefault(name, at) != at:
             raise InputError(f"{table.place} has two columns for {name}. Remove one.")
     if not columns:
         raise InputError(f"{table.place} has no series. Add a column such as imbalance_price.")
-    return columns
+    return columns, remarks
 
 
 def tidy_lines(periods: Ints, columns: Mapping[str, Floats], period_ms: int) -> Iterator[str]:

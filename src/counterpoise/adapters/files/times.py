@@ -49,7 +49,20 @@ def labels(
         dates.append(day)
         clocks.append(clock)
     since_midnight, offset = np.array(clocks, dtype=np.int64).reshape(-1, 2).T
-    return Labels(days(table, column, dates, day_first=day_first) * DAY + since_midnight, offset)
+    wall = days(table, column, dates, day_first=day_first) * DAY + since_midnight
+    _check_winter_names(table, column, texts, Labels(wall, offset))
+    return Labels(wall, offset)
+
+
+def _check_winter_names(
+    table: Table, column: str | int, texts: Sequence[str], times: Labels
+) -> None:
+    """Many people write CET all year, and mean the clock on the wall."""
+    _, late = _candidates(times.wall, ZoneInfo("Europe/Brussels"))
+    for row in np.flatnonzero((times.offset == HOUR) & (times.wall - late > HOUR)).tolist():
+        if "CET" in texts[row].upper():
+            problem = "says CET in summer, which may mean either offset. Write +01:00 or +02:00"
+            raise table.fault(row, problem, column)
 
 
 def instants(table: Table, column: str | int, zone: ZoneInfo | None) -> Ints:
@@ -120,11 +133,15 @@ def period_numbers(table: Table, column: str | int) -> Ints:
     texts = table.texts(column)
     parsed = {}
     for text in dict.fromkeys(texts):
-        whole = re.fullmatch(r"0*([1-9]\d{0,3})(?:[.,]0*)?", text)
+        whole = re.fullmatch(r"0*([1-9]\d{0,3})(?:[.,]0*)?", _plainly(text))
         if whole is None:
             raise table.fault(texts.index(text), "is not a period number, counted from 1", column)
         parsed[text] = int(whole[1])
     return np.array([parsed[text] for text in texts], dtype=np.int64)
+
+
+def _plainly(text: str) -> str:
+    return f"{float(text):g}" if re.fullmatch(r"\d(\.\d+)?[eE]\+?\d+", text) else text
 
 
 def _split(text: str) -> tuple[str, tuple[int, int]]:
@@ -133,8 +150,6 @@ def _split(text: str) -> tuple[str, tuple[int, int]]:
         raise ValueError(text)
     if cut := _CLOCK_STARTS.search(text):
         day, clock = text[: cut.start()], text[cut.end() :].upper()
-        if "CET" in clock and re.search(r"[-/.]0?[5-9][-/.]", day):
-            raise ValueError("CET in summer could mean either offset")
         return day, _clock(clock)
     if serial := _SERIAL.fullmatch(text):
         return serial[1], (round(float(f"0.{serial[2]}") * DAY / SECOND) * SECOND, _NO_OFFSET)

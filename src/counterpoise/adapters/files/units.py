@@ -36,6 +36,12 @@ def unit_key(text: str) -> str:
     return re.sub(r"\bper\b|[\W_]", "", text)
 
 
+def same_unit(stated: str, usual: str) -> bool:
+    """A currency sign is often lost when a file changes its encoding, as in `?/MWh`."""
+    key = unit_key(stated)
+    return key == unit_key(usual) or ("/" in stated and key == unit_key(usual.partition("/")[2]))
+
+
 def converted(values: Floats, unit: str, series: str, currency: str, lengths: int | Ints) -> Floats:
     """Values for intervals of these lengths, in the series' own unit. Raises ValueError."""
     key = unit_key(unit)
@@ -46,8 +52,7 @@ def converted(values: Floats, unit: str, series: str, currency: str, lengths: in
         if key in _ENERGY:
             return _scaled(values, _ENERGY[key]) / (1.0 if is_energy(series) else hours)
         raise ValueError(f"{series} needs a unit of power or energy, such as MW, MWh or kWh")
-    # A currency sign is often lost when a file changes its encoding.
-    if key == "mwh" and "/" in unit:
+    if same_unit(unit, f"{currency}/MWh"):
         return values
     if key not in _PRICE:
         if is_price(series):

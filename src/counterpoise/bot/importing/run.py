@@ -45,6 +45,9 @@ def _import_file(
     if options.columns is None and path.is_file() and is_order_file(path):
         yield from import_order_file(path, folder, market).lines()
         return
+    if options.columns is None and path.is_file() and is_order_file(path):
+        yield from import_order_file(path, folder, market, options).lines()
+        return
     reading = read_data(read_bytes(path, FILE_LIMIT), str(path), market, options)
     found = list(coverage(reading.batches, market.calendar.period_ms))
     if not found:
@@ -76,11 +79,12 @@ def _describe_coverage(found: Coverage, calendar: Calendar) -> str:
     def local(instant: Instant) -> str:
         return f"{to_datetime(instant, calendar.zone):%Y-%m-%d %H:%M}"
 
-    text = f"{found.periods:>7,} periods, {local(found.first)} to {local(found.last)}"
+    size = f"{found.periods:>7,} period{'s' * (found.periods != 1)}"
+    text = f"{size}, {local(found.first)} to {local(found.last)}"
     if found.longest_gap is None:
         return f"{text}, no gaps"
-    start, size = found.longest_gap
+    start, hole = found.longest_gap
     if found.gaps == 1:
-        return f"{text}, a gap of {size:,} from {local(start)}"
-    longest = f"longest {size:,}, from {local(start)}"
+        return f"{text}, a gap of {hole:,} from {local(start)}"
+    longest = f"longest {hole:,}, from {local(start)}"
     return f"{text}, {found.missing:,} missing in {found.gaps:,} gaps ({longest})"

@@ -27,7 +27,8 @@ def _system_prices(table: Table, market: Market) -> Reading:
 
 def _market_index(table: Table, market: Market) -> Reading:
     # The other provider, N2EX, reports no trades in nearly every period.
-    table = table.where(provider == "apxmidp" for provider in table.keys(_PROVIDER))
+    providers = table.expect(_PROVIDER, "(apx|n2ex)midp", "a provider: APXMIDP or N2EXMIDP")
+    table = table.where(provider == "apxmidp" for provider in providers)
     if not table.rows:
         raise InputError(f"{table.place} has no rows from APXMIDP, whose index is the one used.")
     rows = Intervals.numbered(table, market, *_WHEN)

@@ -37,32 +37,31 @@ _ITALIAN_ZONES = {
     "sici": "IT-Sicily",
     "sard": "IT-Sardinia",
 }
-_AREA = re.compile(r"(?:BZN|CTA|CTY|MBA)\|\s*(.+)|.*\((\w\w)\)", re.IGNORECASE)
+_AREA = re.compile(r"(?:BZN|CTA|CTY|MBA)\| ?([\w ()-]+)|[\w ]*\((\w\w)\)", re.IGNORECASE)
 _RANGE = re.compile(r"\s+[-\u2013]\s+")
 
 
 def _prices(table: Table, market: Market) -> Reading:
     table = _our_rows(table, market)
     if table.has("Sequence"):
-        table = table.where(
-            key in ("", "withoutsequence", "sequence1") for key in table.keys("Sequence")
-        )
+        auctions = table.expect("Sequence", r"|withoutsequence|sequence\d", "an auction's sequence")
+        table = table.where(key in ("", "withoutsequence", "sequence1") for key in auctions)
     if table.has("Currency"):
-        for row, currency in enumerate(table.keys("Currency")):
-            if currency not in ("", market.currency.lower()):
-                raise table.fault(row, f"is not this market's {market.currency}", "Currency")
-    return _read(table, market, {series.DAY_AHEAD_PRICE: _PRICE})
+        table.expect("Currency", f"|{market.currency.lower()}", f"this market's {market.currency}")
+    return _read(table, market, {series.DAY_AHEAD_PRICE: _PRICE}, f"{market.currency}/MWh")
 
 
 def _load(table: Table, market: Market) -> Reading:
     columns = {name: column for name, column in _LOADS.items() if table.has(column)}
-    return _read(_our_rows(table, market), market, columns)
+    return _read(_our_rows(table, market), market, columns, "MW")
 
 
 def _our_rows(table: Table, market: Market) -> Table:
     ours = _ITALIAN_ZONES.get(market.area, market.code.upper())
     if table.has("Area"):
         areas = table.texts("Area")
+        for area in (area for area in dict.fromkeys(areas) if not _AREA.fullmatch(area)):
+            raise table.fault(areas.index(area), "is not an area, such as BZN|NL", "Area")
     else:
         named = [cell for cell in table.header if re.search(r"(BZN|CTA|CTY)\|", cell)]
         if not named:
@@ -86,12 +85,12 @@ def _area_key(area: str) -> str:
     return key_of(found[1] or found[2] if found else area)
 
 
-def _read(table: Table, market: Market, columns: dict[str, str]) -> Reading:
+def _read(table: Table, market: Market, columns: dict[str, str], unit: str) -> Reading:
     # The former layout has empty rows for the hour that is skipped in spring.
     empty = np.isnan([numbers(table, column) for column in columns.values()]).all(axis=0)
     _, label, uses = np.unique(table.texts(_TIME), return_inverse=True, return_counts=True)
     rows = _intervals(table.where(~empty | (uses[label] > 1)), market)
-    return Reading([batch for item in columns.items() for batch in rows.read(*item)])
+    return Reading([batch for item in columns.items() for batch in rows.read(*item, unit)])
 
 
 def _intervals(table: Table, market: Market) -> Intervals:

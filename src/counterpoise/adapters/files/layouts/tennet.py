@@ -23,9 +23,8 @@ _UNITS = {"Currency Unit Name": "EUR", "Price Measurement Unit Name": "MWh"}
 
 def _read(table: Table, market: Market) -> Reading:
     for column, unit in _UNITS.items():
-        for row, found in enumerate(table.keys(column) if table.has(column) else ()):
-            if found != unit.lower():
-                raise table.fault(row, f"is not the expected unit, {unit}", column)
+        if table.has(column):
+            table.expect(column, unit.lower(), f"the expected unit, {unit}")
     # In autumn the local labels repeat and the rows are sorted by them, so only Isp is certain.
     calendar = market.calendar
     wall = labels(table, _START).wall

@@ -13,10 +13,7 @@ _TIME, _ZONE, _PRICE = "Data Riferimento", "Macrozona", "Prezzo di sbilanciament
 
 def _read(table: Table, market: Market) -> Reading:
     ours = "nord" if market.area == "nord" else "sud"
-    zones = table.keys(_ZONE)
-    for row, zone in enumerate(zones):
-        if zone not in ("nord", "sud"):
-            raise table.fault(row, "is not a macro-zone: NORD or SUD", _ZONE)
+    zones = table.expect(_ZONE, "nord|sud", "a macro-zone: NORD or SUD")
     if ours not in zones:
         raise InputError(
             f"{table.place} has no prices for macro-zone {ours.upper()}, which area "

@@ -1,0 +1,96 @@
+from datetime import date, time
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from counterpoise.adapters.files.options import Columns
+from counterpoise.market.instants import HOUR, MINUTE, from_iso, to_datetime, to_iso
+from tests.adapters.files.samples import lines, read, refusal, workbook
+
+LONDON = ZoneInfo("Europe/London")
+OUTPUT = "asset_output_mwh"
+
+
+def metered(heading, series=OUTPUT, **columns):
+    text = lines(f"When,{heading}", "2025-01-20T10:00Z,3", "2025-01-20T10:30Z,3")
+    return text, Columns({series: heading}, ("When",), **columns)
+
+
+@pytest.mark.parametrize(
+    ("heading", "series", "unit", "value"),
+    [
+        ("Output", OUTPUT, None, 3),
+        ("Output", OUTPUT, "MW", 1.5),
+        ("Output (kW)", OUTPUT, None, 0.0015),
+        ("Output (kW)", OUTPUT, "MWh", 3),
+        ("output_kwh", "wind_actual_mw", None, 0.006),
+        ("Price p/kWh", "imbalance_price", None, 30),
+        ("Price", "imbalance_price", "£/kWh", 3000),
+    ],
+)
+def test_units_come_from_the_flag_or_else_the_heading(heading, series, unit, value):
+    text, columns = metered(heading, series, units={series: unit} if unit else {})
+    assert read(text, columns=columns)[series]["2025-01-20T10:00"] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("heading", "series", "message"),
+    [
+        ("Price (EUR/MWh)", "imbalance_price", "in GBP, not EUR"),
+        ("Price [$/MWh]", "imbalance_price", "such as GBP/MWh"),
+        ("Volume (MWh)", "imbalance_price", "such as GBP/MWh"),
+        ("Output (Wh)", OUTPUT, "--unit asset_output_mwh=UNIT"),
+    ],
+)
+def test_a_unit_that_cannot_be_converted_is_refused(heading, series, message):
+    text, columns = metered(heading, series)
+    assert message in refusal(text, columns=columns)
+
+
+def test_a_sign_can_be_flipped_and_rows_chosen():
+    text = lines("t,site,v", "2025-01-20T10:00Z,North,3", "2025-01-20T10:00Z,South,4")
+    columns = Columns({OUTPUT: "v"}, ("t",), negate=(OUTPUT,), where={"site": "south"})
+    assert read(text, columns=columns) == {OUTPUT: {"2025-01-20T10:00": -4}}
+    columns = Columns({OUTPUT: "v"}, ("t",), where={"site": "West"})
+    assert "It has: 'North', 'South'" in refusal(text, columns=columns)
+
+
+def test_a_missing_column_is_named():
+    text, _ = metered("Output")
+    assert "no column 'Outptu'" in refusal(text, columns=Columns({OUTPUT: "Outptu"}, ("When",)))
+
+
+def test_a_spreadsheet_may_have_date_and_time_apart():
+    rows = [[date(2025, 7, 1), time(1), 1], [date(2025, 7, 1), 1.5 / 24, 2]]
+    book = workbook(Meter=[["Our farm"], ["Day", "Time", "Out"], *rows])
+    found = read(book, columns=Columns({OUTPUT: "Out"}, ("Day", "Time")), zone=LONDON)
+    assert found == {OUTPUT: {"2025-07-01T00:00": 1, "2025-07-01T00:30": 2}}
+
+
+def test_numbered_periods_show_their_length_only_on_a_whole_day():
+    columns = Columns({OUTPUT: "v"}, ("day",), period="n")
+    text = lines("day,n,v", *(f"2025-07-01,{n},2" for n in range(1, 25)))
+    assert list(read(text, columns=columns)[OUTPUT].values()) == [1] * 48
+    text = lines("day,n,v", "2025-07-01,2,2")
+    assert "--minutes" in refusal(text, columns=columns)
+    assert min(read(text, columns=columns, interval_ms=HOUR)[OUTPUT]) == "2025-07-01T00:00"
+
+
+def test_dates_alone_are_not_taken_for_midnight_periods():
+    text = lines("day,v", "2025-07-01,2", "2025-07-02,2")
+    assert "--period" in refusal(text, columns=Columns({OUTPUT: "v"}, ("day",)), zone=LONDON)
+
+
+@pytest.mark.parametrize("old_clock", [False, True])
+@pytest.mark.parametrize("first", ["2025-03-29T22:00Z", "2025-10-25T22:00Z"])
+def test_end_times_may_be_on_either_clock_at_a_change(first, old_clock):
+    half = 30 * MINUTE
+    starts = [from_iso(first) + n * half for n in range(12)]
+
+    def label(start):
+        offset = to_datetime(start if old_clock else start + half, LONDON).utcoffset()
+        return f"{to_datetime(start + half) + offset:%Y-%m-%d %H:%M}"
+
+    text = lines("t,v", *(f"{label(start)},{n}" for n, start in enumerate(starts)))
+    found = read(text, columns=Columns({OUTPUT: "v"}, ("t",), time_is_end=True), zone=LONDON)
+    assert found[OUTPUT] == {to_iso(start)[:16]: n for n, start in enumerate(starts)}

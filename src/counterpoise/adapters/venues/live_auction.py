@@ -124,7 +124,8 @@ class LiveAuctionVenue:
                 emit(report)
             last = news
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._called.wait(), self._exchange.poll_seconds)
+                async with asyncio.timeout(self._exchange.poll_seconds):
+                    await self._called.wait()
 
     async def _amend(
         self, memory: AuctionMemory, commands: Sequence[VenueCommand], emit: Emit

@@ -15,7 +15,7 @@ from counterpoise.bot.core.risk import Risk
 from counterpoise.bot.core.safety import Safety
 from counterpoise.bot.facts import Mode, QuoteRecorded
 from counterpoise.market import series
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import History, View
 from counterpoise.market.instants import NEVER, SECOND, Instant
 from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
@@ -79,6 +79,8 @@ class Floor:
         self.stopping = False
         self.alarm = NEVER
         self._outputs: dict[Instant, tuple[Floats, float]] = {}
+        self._outputs_as_of = now
+        """So that an output is the same whenever it is first asked for, and by whom."""
         self._mismatches: set[str] = set()
 
     @property
@@ -109,8 +111,14 @@ class Floor:
         """What the limits measure an imbalance from."""
         return self._output(period)[1] if self.mandate.asset else 0.0
 
+    def foresee(self, periods: Ints, outputs: Floats) -> None:
+        """Take a row of outputs for each period, worked out in bulk, until they are outdated."""
+        rows = zip(outputs, outputs.mean(axis=1).tolist(), strict=True)
+        self._outputs.update(zip(periods.tolist(), rows, strict=True))
+
     def outdate_outputs(self) -> None:
         self._outputs.clear()
+        self._outputs_as_of = self.outbox.now
 
     def record_quote(self, period: Instant, price: float) -> None:
         self.history.add(series.INTRADAY_QUOTE, period, price, self.now)
@@ -195,10 +203,11 @@ class Floor:
         if period not in self._outputs:
             asset, model = self.mandate.asset, self.models.get(OUTPUT_MODEL)
             assert asset is not None
+            view = self.history.view(self._outputs_as_of)
             if model is None:
-                outputs = np.array([asset.plain_forecast(self.view, period)])
+                outputs = np.array([asset.plain_forecast(view, period)])
             else:
-                outputs = model.scenarios(self.view, period)
+                outputs = model.scenarios(view, period)
             self._outputs[period] = outputs, float(outputs.sum()) / len(outputs)
         return self._outputs[period]
 

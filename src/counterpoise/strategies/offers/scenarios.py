@@ -74,7 +74,7 @@ class Scenarios(Fitted, frozen=True, kw_only=True):
         day_ahead = view.values(series.DAY_AHEAD_PRICE, periods[chosen])
         centre = day_ahead + spread[chosen].mean(axis=1, keepdims=True)
         pool = {
-            name: values - centre if _is_price(name) else values
+            name: values - centre if series.is_price(name) else values
             for name, values in rule_values(view, rule, periods[chosen]).items()
         }
         scores = _output_scores(_output_errors(view, periods)[chosen])
@@ -101,15 +101,11 @@ class ScenarioModel:
 
     def _joint(self, slot: int, day_ahead: float, spread: float) -> Joint:
         values = {
-            name: rows[slot] + (day_ahead + spread) if _is_price(name) else rows[slot]
+            name: rows[slot] + (day_ahead + spread) if series.is_price(name) else rows[slot]
             for name, rows in self.pool.items()
         }
         values[series.DAY_AHEAD_PRICE] = np.full(_COUNT, day_ahead)
         return Joint(values, self.output_scores[slot], day_ahead, spread)
-
-
-def _is_price(name: str) -> bool:
-    return "price" in name
 
 
 def _features(view: View, regressors: Regressors, periods: Ints) -> Floats:

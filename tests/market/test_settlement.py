@@ -74,8 +74,15 @@ def test_prices_by_side(rule, values, expected):
 
 @pytest.mark.parametrize(
     ("state", "mid", "expected"),
-    [(0, 55, (55, 55)), (1, 55, (80, 80)), (-1, 55, (20, 20))]
-    + [(2, 55, (20, 80)), (2, 90, (20, 90)), (2, 10, (10, 80)), (2, math.nan, (20, 80))],
+    [
+        (0, 55, (55, 55)),
+        (1, 55, (80, 80)),
+        (-1, 55, (20, 20)),
+        (2, 55, (20, 80)),
+        (2, 90, (20, 90)),
+        (2, 10, (10, 80)),
+        (2, math.nan, (20, 80)),
+    ],
 )
 def test_dutch_states_with_an_incentive_component(state, mid, expected):
     values = {**BALANCING, "regulation_state": state, "price_mid": mid}
@@ -113,7 +120,8 @@ def test_nothing_settles_before_a_price_is_out(rule, values):
     assert settled_parts(rule, NO_IMPACT, values, 1, 10) is None
 
 
-@given(st.sampled_from(RULES), st.sampled_from(["level", "log"]), st.integers(0, 2**32))
+@pytest.mark.parametrize("rule", RULES)
+@given(form=st.sampled_from(["level", "log"]), seed=st.integers(0, 2**32))
 def test_settling_in_bulk_agrees_with_settling_one_period(rule, form, seed):
     rng, impact = np.random.default_rng(seed), Impact(0.01, form)
     values = {name: rng.normal(30, 50, 20) for name in rule.needs}

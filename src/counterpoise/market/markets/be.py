@@ -29,7 +29,7 @@ AREAS = (
         stress_prices=(-1500, 3000),
         auction=coupled.AUCTION,
         settlement=Dated(Published()),
-        impact=Impact(2.8),
+        impact=Impact(2.7),
         deliberate_imbalance="conditional",
         lags={
             **coupled.LAGS,

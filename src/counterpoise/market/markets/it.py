@@ -29,7 +29,7 @@ AREAS = tuple(
         stress_prices=(-500, 3000),
         auction=coupled.AUCTION,
         settlement=Dated(Published()),
-        impact=Impact(0.33),
+        impact=Impact(0.35),
         deliberate_imbalance="forbidden",
         lags={
             **coupled.LAGS,

@@ -30,7 +30,7 @@ AREAS = (
         stress_prices=(-1500, 3000),
         auction=coupled.AUCTION,
         settlement=Dated(Published()),
-        impact=Impact(2.5),
+        impact=Impact(1.2),
         deliberate_imbalance="allowed",
         lags={
             **coupled.LAGS,

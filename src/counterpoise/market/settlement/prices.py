@@ -34,9 +34,8 @@ def published_sides(values: Values) -> tuple[Floats, Floats] | None:
     if series.PRICE_LONG not in values or series.PRICE_SHORT not in values:
         return None if single is None else (single, single)
     long, short = values[series.PRICE_LONG], values[series.PRICE_SHORT]
-    if single is None:
-        return long, short
-    return np.where(np.isnan(long), single, long), np.where(np.isnan(short), single, short)
+    lacking, otherwise = np.isnan(long + short), np.nan if single is None else single
+    return np.where(lacking, otherwise, long), np.where(lacking, otherwise, short)
 
 
 def direction(values: Values) -> Floats:
@@ -56,7 +55,7 @@ def balancing_sides(values: Values) -> tuple[Floats, Floats] | None:
     long, short = published_sides(values) or (None, None)
     alpha, day_ahead = values.get(series.ALPHA_PRICE), values.get(series.DAY_AHEAD_PRICE)
     down = up = None
-    if day_ahead is not None and (series.PRICE_DOWN in values or series.PRICE_UP in values):
+    if day_ahead is not None and values.keys() & {series.PRICE_DOWN, series.PRICE_UP}:
         down = np.minimum(day_ahead, values.get(series.PRICE_DOWN, np.nan))
         up = np.maximum(day_ahead, values.get(series.PRICE_UP, np.nan))
     long, short = first_known(long, alpha, down), first_known(short, alpha, up)

@@ -44,11 +44,12 @@ class Dual(Rule, frozen=True, tag="dual"):
         if sides is None or day_ahead is None:
             return None
         side = prices.direction(values)
+        # A period is priced on both sides or on neither.
         long = np.where(side > 0, day_ahead, np.minimum(day_ahead, sides[0]))
         short = np.where(side < 0, day_ahead, np.maximum(day_ahead, sides[1]))
         return Tariff(
-            long,
-            short,
+            np.where(np.isnan(short), np.nan, long),
+            np.where(np.isnan(long), np.nan, short),
             long_moves=(long < day_ahead).astype(np.float64),
             short_moves=(short > day_ahead).astype(np.float64),
         )
@@ -77,7 +78,7 @@ class RenewableDual(Rule, frozen=True, tag="renewable_dual"):
 
     def tariff(self, values: Values, schedule_mwh: float) -> Tariff | None:
         price = prices.single_price(values)
-        return None if price is None else Tariff(np.zeros_like(price), price, long_moves=0.0)
+        return None if price is None else Tariff(0 * np.abs(price), price, long_moves=0.0)
 
 
 class OptimalPricing(Rule, frozen=True, tag="optimal"):

@@ -90,8 +90,8 @@ def _peaks(packed: Packed, low: float, high: float) -> list[float]:
     held, band = table[kernel.IMBALANCE], terms[kernel.BAND_MWH]
     cuts = [np.array([low, 0.0, high]), book[:, kernel.START], band - held, -band - held]
     if terms[kernel.IS_LOG] and (steepest := table[kernel.BAND + 1].max()) * (high - low) > 1e-9:
-        ends = np.arcsinh(steepest * (np.array([low, high]) + held.mean()))
-        cuts.append(np.sinh(np.linspace(*ends, _GRID_POINTS)) / steepest - held.mean())
+        first, last = np.arcsinh(steepest * (np.array([low, high]) + held.mean()))
+        cuts.append(np.sinh(np.linspace(first, last, _GRID_POINTS)) / steepest - held.mean())
     nodes = np.unique(np.concatenate(cuts).clip(low, high)).tolist()
     return [*nodes, *(kernel.climb(*packed, left, right) for left, right in pairwise(nodes))]
 

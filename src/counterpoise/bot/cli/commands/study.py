@@ -1,0 +1,175 @@
+"""`poise study`: questions about a market and its rules."""
+
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from counterpoise.bot.cli import options
+from counterpoise.market.errors import InputError
+
+if TYPE_CHECKING:
+    from counterpoise.bot.studies.loading import Loaded
+
+
+class Outcome(StrEnum):
+    SIGNED = "signed"
+    ABSOLUTE = "absolute"
+
+
+_Outcome = Annotated[Outcome, typer.Option(help="The imbalance with its sign, or its size.")]
+_RULE = typer.Option(metavar="NAME", help="A settlement rule to use instead of the market's.")
+_RULE_KEYS = typer.Option("--set", metavar="KEY=VALUE", help="A key of that rule; repeatable.")
+_IMPACT = typer.Option(help="The auction price's move for each MWh. [default: 0.07, but for jp]")
+_REFORM = typer.Option(parser=options.parse_day, metavar="DAY", help="First day of the new rule.")
+_SHARES = typer.Option(metavar="G1,G2,...", help="Each generator's expected share of demand.")
+
+
+def spread(
+    market: options.MarketCode,
+    area: options.Area = None,
+    store: options.StoreDir = options.DEFAULT_STORE,
+    first: options.OptionalFirstDay = None,
+    last: options.OptionalLastDay = None,
+    rule: Annotated[str | None, _RULE] = None,
+    rule_keys: Annotated[list[str] | None, _RULE_KEYS] = None,
+    day_ahead_impact: Annotated[float | None, _IMPACT] = None,
+    as_json: options.AsJson = False,
+    out: options.OptionalOutDir = None,
+) -> None:
+    """Does a standing trade between the auction and the imbalance price pay?"""
+    from dataclasses import asdict
+
+    from counterpoise.bot.studies.rules import named_rule
+    from counterpoise.bot.studies.showing import show
+    from counterpoise.bot.studies.spread import spread_page
+    from counterpoise.strategies.studies.hours import hourly
+    from counterpoise.strategies.studies.spread import study_spread
+
+    if day_ahead_impact is not None and not 0 <= day_ahead_impact <= 1e9:
+        raise InputError("--day-ahead-impact must be a number from 0 to a billion.")
+    chosen = named_rule(rule, rule_keys or ())
+    loaded = _load(market, area, store, first, last, out)
+    study = study_spread(loaded.sample, chosen, day_ahead_impact)
+    rule_name = f"under the rule {rule}" if rule else "under the market's own rule"
+    page = spread_page(study, hourly(loaded.sample, chosen), loaded, rule_name)
+    show(page, {**loaded.scope, "rule": chosen, **asdict(study)}, as_json, out)
+
+
+def drivers(
+    market: options.MarketCode,
+    area: options.Area = None,
+    store: options.StoreDir = options.DEFAULT_STORE,
+    first: options.OptionalFirstDay = None,
+    last: options.OptionalLastDay = None,
+    outcome: _Outcome = Outcome.SIGNED,
+    as_json: options.AsJson = False,
+    out: options.OptionalOutDir = None,
+) -> None:
+    """Does the system's imbalance respond to yesterday's prices?"""
+    from dataclasses import asdict
+
+    from counterpoise.bot.studies.drivers import drivers_page
+    from counterpoise.bot.studies.showing import show
+    from counterpoise.strategies.studies.drivers import study_drivers
+
+    loaded = _load(market, area, store, first, last, out)
+    study = study_drivers(loaded.sample, outcome.value)
+    show(drivers_page(study, loaded), {**loaded.scope, **asdict(study)}, as_json, out)
+
+
+def reform(
+    market: options.MarketCode,
+    reform: Annotated[date, _REFORM],
+    area: options.Area = None,
+    store: options.StoreDir = options.DEFAULT_STORE,
+    first: options.OptionalFirstDay = None,
+    last: options.OptionalLastDay = None,
+    outcome: _Outcome = Outcome.ABSOLUTE,
+    as_json: options.AsJson = False,
+    out: options.OptionalOutDir = None,
+) -> None:
+    """Did a change of rule move the imbalance, beside the demand forecast's error?"""
+    from dataclasses import asdict
+
+    from counterpoise.bot.studies.reform import reform_cautions, reform_page
+    from counterpoise.bot.studies.showing import show
+    from counterpoise.strategies.studies.reform import study_reform
+
+    loaded = _load(market, area, store, first, last, out)
+    study = study_reform(loaded.sample, reform, outcome.value)
+    loaded.cautions.extend(reform_cautions(study))
+    show(reform_page(study, loaded), {**loaded.scope, **asdict(study)}, as_json, out)
+
+
+def pricing(
+    shares: Annotated[str, _SHARES],
+    alpha1: Annotated[float, typer.Option(help="Slope of marginal cost, day-ahead.")] = 1.0,
+    alpha2: Annotated[float, typer.Option(help="Slope of marginal cost, in real time.")] = 5.0,
+    supply_error: Annotated[float, typer.Option(help="Bound on a generator's error.")] = 0.1,
+    demand_error: Annotated[float, typer.Option(help="Bound on the demand error.")] = 0.1,
+    correlation: Annotated[float, typer.Option(help="Between generators' errors.")] = 0.0,
+    skew: Annotated[float, typer.Option(help="Skewness of generators' errors.")] = 0.0,
+    as_json: options.AsJson = False,
+    out: options.OptionalOutDir = None,
+) -> None:
+    """Which pricing rule wastes least when renewable generators have market power?"""
+    from dataclasses import asdict
+
+    from counterpoise.bot.studies.pricing import pricing_page
+    from counterpoise.bot.studies.showing import show
+    from counterpoise.strategies.studies.economy import Economy
+    from counterpoise.strategies.studies.equilibrium import equilibria
+
+    economy = Economy(
+        _parse_shares(shares), alpha1, alpha2, supply_error, demand_error, correlation, skew
+    )
+    economy.check()
+    _prepare(out)
+    outcomes = equilibria(economy)
+    page = pricing_page(economy, outcomes, with_charts=out is not None)
+    show(page, {**asdict(economy), "cautions": page.cautions, "rules": outcomes}, as_json, out)
+
+
+def _parse_shares(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise InputError(
+            f"--shares {text[:60]!r} is not a list of numbers. Write it as 0.3,0.3."
+        ) from None
+
+
+def _prepare(out: Path | None) -> None:
+    from counterpoise.bot.reports.folder import prepare_folder
+
+    if out:
+        prepare_folder(out)
+
+
+def _load(
+    code: str,
+    area: str | None,
+    store: Path,
+    first: date | None,
+    last: date | None,
+    out: Path | None,
+) -> "Loaded":
+    from counterpoise.bot.studies.loading import load_sample
+    from counterpoise.market.markets import find_market
+
+    options.check_days(first, last)
+    loaded = load_sample(store, find_market(code, area), first, last)
+    _prepare(out)
+    return loaded
+
+
+def register(app: typer.Typer) -> None:
+    study = typer.Typer(
+        help="Study a market and its settlement rules.", no_args_is_help=True, rich_markup_mode=None
+    )
+    for command in (spread, drivers, reform, pricing):
+        study.command()(command)
+    app.add_typer(study, name="study")

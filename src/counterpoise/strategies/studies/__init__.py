@@ -1,0 +1,1 @@
+"""Studies of a market and its rules. They look back over final values, and trade nothing."""

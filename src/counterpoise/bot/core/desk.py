@@ -4,11 +4,15 @@ from collections.abc import Sequence
 
 from counterpoise.bot.core.scheduler import Job
 from counterpoise.bot.facts import Fact
+from counterpoise.market.book import Books
 from counterpoise.market.events import BookEvent, VenueEvent
 
 
 class Desk:
     """Its constructor registers the models that it needs with the floor."""
+
+    books: Books | None = None
+    """The order books that it trades on, if any."""
 
     def jobs(self) -> Sequence[Job]:
         return ()

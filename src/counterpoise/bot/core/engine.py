@@ -67,7 +67,7 @@ class Engine:
     def restore(self, fact: Fact) -> None:
         """Take back a journalled fact, in the journal's order and before `Started`."""
         floor = self.floor
-        self._last_active = fact.at
+        self._last_active = max(fact.at, self._last_active or 0)
         match fact:
             case OrderChanged():
                 floor.orders.restore(fact)
@@ -75,7 +75,9 @@ class Engine:
                 floor.safety.restore(fact)
                 self._loss_day = floor.market.calendar.day_of(fact.at)
             case QuoteRecorded():
-                floor.history.add(series.INTRADAY_QUOTE, fact.period, fact.price, fact.at)
+                quote = series.INTRADAY_QUOTE, fact.period
+                if floor.history.view(fact.at).value(*quote) != fact.price:
+                    floor.history.add(*quote, fact.price, fact.at)
             case _:
                 floor.ledger.apply(fact)
         for desk in self.desks:

@@ -1,0 +1,118 @@
+"""`poise status`, `halt`, `resume`, `explain`, `verify` and `report`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from counterpoise.bot.cli import options
+
+_MAX_REASON = 500
+
+
+def register(app: typer.Typer) -> None:
+    for command in (status, halt, resume, explain, verify, report):
+        app.command()(command)
+
+
+def status(
+    state: options.StateDir = options.DEFAULT_STATE, as_json: options.AsJson = False
+) -> None:
+    """Show a bot's mode, profit, positions and open orders."""
+    from counterpoise.bot.cli.showing import show_status
+    from counterpoise.bot.state.journal import Journal
+    from counterpoise.bot.state.status import read_status
+
+    with Journal(state) as journal:
+        found = read_status(journal)
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        show_status(found)
+
+
+def halt(
+    state: options.StateDir = options.DEFAULT_STATE,
+    reason: Annotated[str, typer.Option(help="For the journal and the alert.")] = "by an operator",
+) -> None:
+    """Cancel all orders, and send no more until `resume`."""
+    _send(state, "halt", reason[:_MAX_REASON].encode(errors="replace").decode())
+
+
+def resume(state: options.StateDir = options.DEFAULT_STATE) -> None:
+    """Lift a halt."""
+    _send(state, "resume", "")
+
+
+def _send(state: options.StateDir, action: str, reason: str) -> None:
+    from counterpoise.bot.cli.showing import show_status
+    from counterpoise.bot.state.control import send
+    from counterpoise.bot.state.journal import Journal
+    from counterpoise.bot.state.status import read_status
+
+    with Journal(state) as journal:
+        answered = send(journal, action, reason)
+        found = read_status(journal)
+    show_status(found)
+    if not answered and action == "halt" and found["open_orders"]:
+        print("The daemon is not running, so these orders are cancelled only when it next starts.")
+
+
+def explain(
+    period: Annotated[str, typer.Argument(help="A time in the period, such as 2024-03-05T17:30Z.")],
+    state: options.StateDir = options.DEFAULT_STATE,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show why the bot traded a period as it did."""
+    from counterpoise.bot.cli.showing import show_period
+    from counterpoise.bot.state.explain import explain_period
+    from counterpoise.bot.state.journal import Journal
+
+    with Journal(state) as journal:
+        found = explain_period(journal, period)
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        show_period(found)
+
+
+def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
+    """Run the recorded inputs again, and show any decision that differs."""
+    from counterpoise.bot.cli.progress import progress_bar
+    from counterpoise.bot.state import verify as verifier
+    from counterpoise.bot.state.journal import Journal
+    from counterpoise.bot.state.plain import plain
+    from counterpoise.bot.state.status import market_of
+    from counterpoise.market.instants import to_iso
+
+    with Journal(state) as journal:
+        market = market_of(journal.started()[0])
+        with progress_bar("Verifying") as progress:
+            verdict = verifier.verify(journal, progress)
+    for pair in verdict.examples:
+        then, now = (plain(fact, market) or {} for fact in pair)
+        heading = then or now
+        print(f"{heading['type']} at {heading['at']}:")
+        for key in dict.fromkeys([*then, *now]):
+            if then.get(key) != now.get(key):
+                old, new = (json.dumps(side.get(key))[:200] for side in (then, now))
+                print(f"  {key}: was {old}, now {new}")
+    since = f" since {to_iso(verdict.since)}" if verdict.since else ""
+    print(f"Ran {verdict.decisions:,} decisions again{since}. Differences: {verdict.differing:,}.")
+    raise typer.Exit(1 if verdict.differing else 0)
+
+
+def report(
+    state: options.StateDir = options.DEFAULT_STATE, out: options.OutDir = options.DEFAULT_OUT
+) -> None:
+    """Write the results of a bot's run so far."""
+    from counterpoise.bot.reports.files import write_results
+    from counterpoise.bot.reports.folder import prepare_folder
+    from counterpoise.bot.reports.terminal import print_summary
+    from counterpoise.bot.state.journal import Journal
+    from counterpoise.bot.state.report import run_so_far
+
+    with Journal(state) as journal:
+        prepare_folder(out)
+        run, extras = run_so_far(journal)
+    print_summary(write_results(run, out, extras), out)

@@ -1,0 +1,47 @@
+"""`poise demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from counterpoise.bot.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    out: options.OutDir = Path("poise-demo"),
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Show it on the dashboard, until Ctrl-C.")
+    ] = False,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where --serve listens.")
+    ] = "127.0.0.1:8750",
+) -> None:
+    """Paper-trade a simulated market. It needs no network, broker or key."""
+    from tempfile import TemporaryDirectory
+
+    from counterpoise.bot.cli.backtesting import backtest_and_report
+    from counterpoise.bot.cli.running import run_daemon
+    from counterpoise.bot.daemon.launch import Launch
+    from counterpoise.bot.demo import FIRST, LAST, SPEED, prepare_demo
+    from counterpoise.bot.terms import terms_for_days
+    from counterpoise.bot.web.settings import parse_listen
+
+    with TemporaryDirectory(prefix="poise-demo-") as scratch:
+        store, state = Path(scratch, "store"), Path(scratch, "state")
+        config = prepare_demo(store)
+        if not serve:
+            backtest_and_report(terms_for_days(config, FIRST, LAST), store, out)
+            return
+
+        def announce(url: str, token_place: str) -> None:
+            print(f"The simulated market is on {url} at {SPEED:g} times real speed.")
+            print(f"The token for halt and resume is in {token_place}. Ctrl-C stops.", flush=True)
+
+        run_daemon(
+            Launch(config, store, state, parse_listen(listen), (FIRST, LAST), SPEED), announce
+        )

@@ -1,0 +1,31 @@
+"""The daemon as the command line runs it."""
+
+import asyncio
+import gc
+from collections.abc import Callable
+
+from counterpoise.bot.daemon.launch import Launch, opened
+from counterpoise.bot.daemon.logs import start_logging
+from counterpoise.bot.daemon.service import Service
+from counterpoise.market.instants import to_iso
+
+
+def run_daemon(launch: Launch, on_listening: Callable[[str, str], None] | None = None) -> None:
+    with opened(launch) as site:
+        start_logging()
+        # Full collections would walk every imported module, in the middle of a decision.
+        gc.freeze()
+
+        async def serve() -> None:
+            service = Service(site)
+            service.on_listening = on_listening
+            await service.run()
+
+        asyncio.run(serve())
+        if site.progress:
+            ended = site.progress.clock >= site.terms.end
+            when = "Finished" if ended else f"Stopped at {to_iso(site.progress.clock)}"
+            profit = f"{site.terms.market.currency} {site.journal.profit():,.2f}"
+            for caution in site.terms.cautions(site.labels):
+                print(f"Caution: {caution}")
+            print(f"{when}, with a settled profit of {profit}.")

@@ -1,0 +1,100 @@
+"""A bot's status, and a period's story, on the terminal."""
+
+from typing import Any
+
+from counterpoise.bot.reports.tables import Column, Table, print_cautions, print_line, print_table
+from counterpoise.strategies.interfaces import QUANTILE_LEVELS
+
+Plain = dict[str, Any]
+
+
+def show_status(status: Plain) -> None:
+    portfolio = f", portfolio {status['portfolio']}" if status["portfolio"] else ""
+    print_line(f"{status['kind'].capitalize()} run on {status['market']}{portfolio}", "bold")
+    print_cautions(status["cautions"])
+    reasons = filter(None, [status["halt_reason"], *status["reduce_only"].values()])
+    daemon = f"running, {status['unready'] or 'ready'}" if status["running"] else "not running"
+    money = status["currency"]
+    lines = {
+        "Mode": ": ".join(filter(None, [status["mode"].replace("_", "-"), "; ".join(reasons)])),
+        "Daemon": daemon,
+        "Dashboard": status["url"],
+        "Market time": status["market_time"],
+        "Profit": f"{money} {status['pnl']:,.2f} settled, {status['pnl_today']:,.2f} of it today",
+        "Open orders": str(len(status["open_orders"])),
+    }
+    for label, text in lines.items():
+        if text:
+            print_line(f"{label + ':':13}{text}")
+    positions = [list(row.values()) for row in status["positions"]]
+    energy = [Column("Day-ahead MWh", ",.3f"), Column("Intraday MWh", ",.3f")]
+    orders = [
+        [
+            order["contract"]["start"],
+            order["power_mw"],
+            order["limit_price"],
+            o["state"],
+            order["id"],
+        ]
+        for o in status["open_orders"]
+        for order in (o["order"],)
+    ]
+    terms = [Column("MW", "+,.3f"), Column("Limit", ",.2f")]
+    feeds = [
+        [feed["name"], "up" if feed["up"] else "down", feed["heard_at"], feed["error"]]
+        for feed in status["feeds"]
+    ]
+    for table in (
+        Table(["Period", *energy], positions, "Positions"),
+        Table(["Period", *terms, "State", "Id"], orders, "Open orders"),
+        Table(["Feed", "State", "Last heard", "Last error"], feeds, "Feeds"),
+    ):
+        if table.rows:
+            print_table(table)
+
+
+def show_period(story: Plain) -> None:
+    print_line(f"Period {story['period']} ({story['local_time']} local)", "bold")
+    print_cautions(story["cautions"])
+    for fact in story["facts"]:
+        if line := _told(fact, story["currency"]):
+            print_line(f"{fact['at']}  {line}")
+    decisions = [fact for fact in story["facts"] if fact["type"] == "DecisionMade"]
+    last = next((fact for fact in reversed(decisions) if fact["trade_mwh"]), None)
+    if last := last or (decisions[-1] if decisions else None):
+        inputs = [list(pair) for pair in last["inputs"].items()]
+        title = f"Inputs to the decision at {last['at']}"
+        print_table(Table(["Input", Column("Value", ",.3f")], inputs, title))
+        if quantiles := last["quantiles"]:
+            levels = (f"{level:.0%}" for level in QUANTILE_LEVELS)
+            rows = [list(row) for row in zip(levels, *quantiles.values(), strict=True)]
+            columns = [Column(name, ",.2f") for name in quantiles]
+            print_table(Table(["Quantile", *columns], rows, "Forecast"))
+
+
+def _told(fact: Plain, money: str) -> str:
+    match fact["type"]:
+        case "DecisionMade":
+            text = f"Decided ({fact['strategy']}) to trade {fact['trade_mwh']:+,.3f} MWh"
+            text += f": {fact['reason']}."
+            if fact["expected_profit"] is not None:
+                text += f" Expected profit {money} {fact['expected_profit']:,.2f}."
+            return f"{text} Bound by: {fact['bound_by']}." if fact["bound_by"] else text
+        case "OrderChanged":
+            order = fact["order"]
+            limit = "" if order["limit_price"] is None else f" at {order['limit_price']:,.2f}"
+            state = ": ".join(filter(None, [fact["state"], fact["reason"]]))
+            return f"Order {order['id'][:8]} for {order['power_mw']:+g} MW{limit}, {state}"
+        case "FillBooked":
+            fill = fact["fill"]
+            by_hand = "" if fill["order_id"] else ", by hand"
+            return f"Filled {fill['power_mw']:+g} MW at {fill['price']:,.2f}{by_hand}"
+        case "FillReversed":
+            return f"Trade {fact['trade_id']} was cancelled"
+        case "PeriodSettled":
+            prices = (f"{k} {v:,.2f}" for k, v in fact["values"].items() if "price" in k)
+            return (
+                f"Settled {fact['imbalance_mwh']:+,.3f} MWh ({', '.join(prices)}): "
+                f"profit {money} {fact['pnl']:,.2f}"
+            )
+    return ""

@@ -1,0 +1,1 @@
+"""`poise run`: the engine on asyncio, with a journal, feeds and venues."""

@@ -1,0 +1,148 @@
+"""Opens a state folder and a store for one bot, and checks that they belong together."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from msgspec.structs import replace
+
+from counterpoise.adapters.store import Store
+from counterpoise.bot.archive import Archive, Playback
+from counterpoise.bot.config import Config
+from counterpoise.bot.daemon.connections import (
+    Connections,
+    check_can_follow_feeds,
+    check_can_go_live,
+    connect,
+    wall_clock,
+)
+from counterpoise.bot.span import check_archive, load_archive
+from counterpoise.bot.state.control import apply_while_stopped
+from counterpoise.bot.state.journal import Journal
+from counterpoise.bot.state.lock import StateLock
+from counterpoise.bot.state.records import Identity, Progress, RunKind, Units
+from counterpoise.bot.terms import Terms, terms_for, terms_for_days
+from counterpoise.bot.web.settings import Address
+from counterpoise.market.calendar import EARLIEST
+from counterpoise.market.errors import InputError
+from counterpoise.market.history import History
+from counterpoise.market.instants import MINUTE, NEVER, Instant, to_iso
+
+_CLOCK_TOLERANCE_MS = MINUTE
+
+
+@dataclass(frozen=True, slots=True)
+class Launch:
+    config: Config
+    store: Path
+    state: Path
+    listen: Address | None = None
+    replay: tuple[date, date] | None = None
+    speed: float | None = None
+    """Market seconds for each real second. None is as fast as it goes."""
+    live: bool = False
+
+    @property
+    def kind(self) -> RunKind:
+        if self.replay:
+            return "replay"
+        if self.live:
+            return "live"
+        return "rehearsal" if self.config.feeds.rehearsal else "paper"
+
+
+@dataclass(slots=True)
+class Site:
+    """An opened launch."""
+
+    launch: Launch
+    store: Store
+    journal: Journal
+    lock: StateLock
+    connections: Connections
+    terms: Terms
+    identity: Identity
+    progress: Progress | None
+    """None until the bot has first started."""
+    labels: list[str]
+    archive: Archive | None
+    """What a replay plays."""
+
+    def history(self, now: Instant, reach_ms: int) -> History:
+        """What the store knew at `now`."""
+        since = now - reach_ms
+        return Playback(Archive.load(self.store, since), self.terms).history(since, now)
+
+    def open_at(self, start: Instant) -> None:
+        """Fix the first period, for a bot whose clock is not known until it starts."""
+        self.terms = terms_for(self.launch.config, start)
+        self.identity = replace(self.identity, start=self.terms.start)
+
+
+@contextmanager
+def opened(launch: Launch) -> Iterator[Site]:
+    config, kind = launch.config, launch.kind
+    if launch.live:
+        check_can_go_live(config)
+    if not launch.replay:
+        check_can_follow_feeds(config)
+    if launch.state.exists() and not launch.state.is_dir():
+        raise InputError(f"The state {launch.state} is a file. Give --state a folder.")
+    if launch.replay:
+        terms = terms_for_days(config, *launch.replay)
+    else:
+        terms = terms_for(config, EARLIEST if kind == "rehearsal" else wall_clock())
+    with ExitStack() as stack:
+        market = config.market.published()
+        store = stack.enter_context(Store(launch.store, market, create=not launch.replay))
+        archive, labels = None, store.labels()
+        if launch.replay:
+            archive = load_archive(store, terms)
+            check_archive(archive, terms)
+        if launch.live and any("simulated" in label.lower() for label in labels):
+            raise InputError(f"The store {launch.store} is simulated. A live bot needs real data.")
+        launch.state.mkdir(parents=True, exist_ok=True, mode=0o700)
+        lock = stack.enter_context(closing(StateLock(launch.state)))
+        lock.acquire()
+        journal = stack.enter_context(Journal(launch.state, create=True))
+        identity, progress = _identity(launch, terms), journal.note(Progress)
+        if progress and (held := journal.note(Identity)):
+            held.check_same(identity, launch.state)
+            identity = held
+            terms = terms if launch.replay else terms_for(config, held.start)
+            _check_clock(progress, kind)
+        connections = Connections()
+        if not launch.replay:
+            connections = connect(config, terms.market, launch.state, store, live=launch.live)
+        apply_while_stopped(journal, lock)
+        yield Site(
+            launch, store, journal, lock, connections, terms, identity, progress, labels, archive
+        )
+
+
+def _identity(launch: Launch, terms: Terms) -> Identity:
+    config, market = launch.config, terms.market
+    at_exchange = config.nordpool.portfolio if config.nordpool else None
+    url = config.nordpool.trading_url if config.nordpool else ""
+    return Identity(
+        kind=launch.kind,
+        market=market.key,
+        portfolio=at_exchange or config.portfolio,
+        exchange=(urlsplit(url).hostname or "") if launch.live else "",
+        units=Units(market.calendar.period_ms, market.tick, market.lot_mw),
+        bot_id=uuid.uuid4().hex,
+        start=terms.start,
+        end=terms.end if launch.replay else NEVER,
+    )
+
+
+def _check_clock(progress: Progress, kind: RunKind) -> None:
+    if kind in ("paper", "live") and progress.clock > wall_clock() + _CLOCK_TOLERANCE_MS:
+        raise InputError(
+            f"The journal has reached {to_iso(progress.clock)}, which is ahead of this machine's "
+            "clock. Set the clock right before starting."
+        )

@@ -1,0 +1,72 @@
+"""Structured logs on stderr: a JSON object on each line, or plain lines on a terminal."""
+
+import json
+import logging
+import sys
+from typing import Any
+
+from counterpoise.bot.facts import (
+    AlertRaised,
+    Fact,
+    FillBooked,
+    FillReversed,
+    ModeChanged,
+    OrderChanged,
+)
+from counterpoise.bot.state.plain import plain
+from counterpoise.market.instants import to_iso
+from counterpoise.market.rules import Market
+
+log = logging.getLogger("counterpoise")
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, *, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry: dict[str, Any] = {
+            "time": to_iso(int(record.created * 1000)),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        if self._as_json:
+            return json.dumps(entry)
+        # A venue's text must not drive the terminal.
+        message = "".join(c if c.isprintable() else " " for c in entry["message"])
+        line = f"{entry['time'][11:19]} {entry['level']:7} {message}"
+        return f"{line}\n{entry['exception']}" if record.exc_info else line
+
+
+def start_logging() -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter(as_json=not sys.stderr.isatty()))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
+    log.setLevel(logging.INFO)
+
+
+def log_fact(fact: Fact, market: Market, *, trades: bool) -> None:
+    """Alerts and changes of mode always; orders and fills too, if `trades`."""
+    level = logging.INFO
+    match fact:
+        case AlertRaised():
+            level, message = logging.WARNING, fact.message
+        case ModeChanged():
+            message = f"Mode: {fact.mode}"
+        case OrderChanged(order=order) if trades:
+            power, start = order.lots * market.lot_mw, to_iso(order.contract.start)
+            message = f"Order of {power:+} MW for {start}: {fact.state} {fact.reason}".strip()
+        case FillBooked(fill=fill) if trades:
+            message = f"Filled {fill.power_mw:+} MW for {to_iso(fill.contract.start)}"
+            message += f" at {fill.price}"
+        case FillReversed() if trades:
+            message = f"Trade {fact.trade_id} was cancelled"
+        case _:
+            return
+    log.log(level, "%s", message, extra={"fields": {"fact": plain(fact, market)}})

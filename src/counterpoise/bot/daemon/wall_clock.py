@@ -1,0 +1,179 @@
+"""The daemon on real time: events are stamped as they arrive, and ticks come from a timer."""
+
+import asyncio
+import logging
+import math
+import time
+from contextlib import suppress
+from typing import cast
+
+from msgspec.structs import replace
+
+from counterpoise.adapters.ports import Clock
+from counterpoise.bot.core.engine import BOOK_EVENTS
+from counterpoise.bot.daemon.archivist import Archivist
+from counterpoise.bot.daemon.core import Core
+from counterpoise.bot.facts import Fact, QuoteRecorded
+from counterpoise.bot.session import Session
+from counterpoise.market import series
+from counterpoise.market.calendar import EARLIEST, LATEST
+from counterpoise.market.commands import FitModel
+from counterpoise.market.errors import OperationError
+from counterpoise.market.events import BookEvent, Event, Observation, Observed, Stopping
+from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, Instant
+
+log = logging.getLogger(__name__)
+
+_CANCEL_SECONDS = 10
+_FRESH_RUN_OFFSET_MS = 2 * HOUR + 7 * MINUTE
+
+
+class WallClock:
+    def __init__(
+        self,
+        core: Core,
+        stop: asyncio.Event,
+        clock: Clock,
+    ) -> None:
+        self._core = core
+        self._stop = stop
+        self._clock = clock
+        site = core.site
+        self._archivist = Archivist(site.store, site.terms.config.recording.keep_books_days, clock)
+        # A paper decision that is a little late is as good as one on time. A real order is not.
+        self._tolerance_ms = SECOND if site.launch.live else MINUTE
+        self._held: list[Event] | None = []
+        """Events that wait while the engine starts."""
+        self._alarm, self._alarm_at = asyncio.Event(), NEVER
+        self._fitting: set[asyncio.Task[None]] = set()
+        core.inject = self.emit
+        core.watchers.append(self._watch)
+
+    def now(self) -> Instant:
+        return max(self._clock(), self._core.session.now)
+
+    def emit(self, event: Event) -> None:
+        if self._held is not None:
+            self._held.append(event)
+            return
+        began, now = time.perf_counter(), self.now()
+        self._catch_up(now)
+        event = replace(event, at=now)
+        if type(event) in BOOK_EVENTS:
+            self._archivist.add_book(cast(BookEvent, event))
+        elif isinstance(event, Observed):
+            event = Observed(now, tuple(filter(self._is_news, event.observations)))
+            if not event.observations:
+                return
+            self._archivist.add_observed(event)
+        self._core.session.dispatch(event)
+        self._follow_up(began)
+
+    async def run(self) -> None:
+        archiving = asyncio.create_task(self._archivist.run())
+        try:
+            await self._begin()
+            fresh_run_at = _next_fresh_run(self.now())
+            stopper = asyncio.create_task(self._stop.wait())
+            stopper.add_done_callback(lambda _: self._alarm.set())
+            while not self._stop.is_set():
+                await self._tick(1.0)
+                if self.now() >= fresh_run_at:
+                    await self.start_fresh_run()
+                    fresh_run_at = _next_fresh_run(self.now())
+            self.emit(Stopping(0))
+            deadline = time.monotonic() + _CANCEL_SECONDS
+            while self._core.cancels_outstanding() and time.monotonic() < deadline:
+                await self._tick(0.05)
+            if self._core.cancels_outstanding():
+                log.warning("Some cancels are not confirmed. Check the open orders at the venue.")
+        finally:
+            self._held = []
+            for task in self._fitting:
+                task.cancel()
+            self._archivist.close()
+            await archiving
+
+    async def start_fresh_run(self) -> None:
+        """Restart the engine from the journal, so that older recordings can be let go."""
+        core = self._core
+        async with core.turn:
+            old, self._held = core.session, []
+            try:
+                await core.commit()
+                if not core.recorder.failure and not core.recorder.pending.inputs:
+                    await core.begin(core.new_engine(old.now), old.floor.history.copy())
+                    for desk in old.engine.desks:
+                        for event in desk.books.restated(old.now) if desk.books else ():
+                            core.dispatch_now(event)
+            except OperationError as error:
+                log.error("Could not start a new recording: %s", error)
+            self._release()
+
+    async def _begin(self) -> None:
+        core, site = self._core, self._core.site
+        now = max(self._clock(), site.progress.clock if site.progress else 0)
+        engine = core.new_engine(now)
+        history = await asyncio.to_thread(site.history, now, engine.history_ms)
+        async with core.turn:
+            await core.begin(engine, history)
+            self._release()
+
+    def _release(self) -> None:
+        held, self._held = self._held or [], None
+        self._follow_up(time.perf_counter())
+        for event in held:
+            self.emit(event)
+
+    async def _tick(self, longest_seconds: float) -> None:
+        """Waits a second at most, so that it follows a clock that has been set."""
+        self._alarm.clear()
+        self._alarm_at = self._core.session.due
+        seconds = min((self._alarm_at + 1 - self._clock()) / SECOND, longest_seconds)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(max(seconds, 0)):
+                await self._alarm.wait()
+        began = time.perf_counter()
+        self._catch_up(self.now())
+        self._follow_up(began)
+
+    def _catch_up(self, now: Instant) -> None:
+        session = self._core.session
+        while session.due < now:
+            session.run_due(now if now - session.due > self._tolerance_ms else None)
+
+    def _follow_up(self, began: float) -> None:
+        session = self._core.session
+        if session.outgoing:
+            self._core.urgent.set()
+        self._core.time_step(began)
+        while session.fits:
+            task = asyncio.create_task(self._fit(session, session.fits.popleft()))
+            self._fitting.add(task)
+            task.add_done_callback(self._fitting.discard)
+        if session.due < self._alarm_at:
+            self._alarm.set()
+
+    async def _fit(self, session: Session, command: FitModel) -> None:
+        result = await self._core.fit(command)
+        session.schedule(replace(result, at=max(result.at, self.now())))
+        self._alarm.set()
+
+    def _is_news(self, seen: Observation) -> bool:
+        floor = self._core.session.floor
+        return (
+            math.isfinite(seen.value)
+            and EARLIEST <= seen.start < LATEST
+            and seen.start % floor.market.calendar.period_ms == 0
+            and floor.view.value(seen.series, seen.start) != seen.value
+        )
+
+    def _watch(self, fact: Fact) -> None:
+        if isinstance(fact, QuoteRecorded):
+            quote = Observation(series.INTRADAY_QUOTE, fact.period, fact.price)
+            self._archivist.add_observed(Observed(fact.at, (quote,)))
+
+
+def _next_fresh_run(now: Instant) -> Instant:
+    """Once a day, at a quiet time: after the midnight fits, and clear of gates and auctions."""
+    return now + DAY - (now - _FRESH_RUN_OFFSET_MS) % DAY

@@ -1,0 +1,46 @@
+"""The demo's simulated market, and the config that trades it."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+from counterpoise.adapters.books.store import BookStore
+from counterpoise.adapters.simulated_books import simulate_books
+from counterpoise.adapters.simulated_market import LABEL, simulate_market
+from counterpoise.adapters.store import Store
+from counterpoise.bot.config import Config, parse_config
+from counterpoise.market.markets import find_market
+
+FIRST, LAST = date(2025, 3, 3), date(2025, 3, 16)
+SPEED = 120.0
+
+_SEED = 2025
+_HISTORY = timedelta(days=100)
+_CONFIG = {
+    "title": "Demo: a simulated market",
+    "market": {"code": "gb"},
+    "forecast": {"name": "two_step"},
+    "strategy": {"name": "optimal"},
+    "intraday": {"kind": "book", "horizon_periods": 3, "min_order_mw": 2, "pause_seconds": 300},
+    "limits": {
+        "position_mw": 10,
+        "order_mw": 10,
+        "gross_mwh": 30,
+        "price_collar": 150,
+        "daily_loss": 3000,
+    },
+}
+
+
+def prepare_demo(store_folder: Path) -> Config:
+    """Fill an empty store, and return the config."""
+    market = find_market("gb")
+    span = market.calendar.span(FIRST - _HISTORY, LAST + timedelta(days=1))
+    simulated = simulate_market(market, *span, _SEED)
+    start, end = market.calendar.span(FIRST, LAST)
+    fair = {period: p for period, p in simulated.fair_prices.items() if start <= period < end}
+    with Store(store_folder, market, create=True) as store:
+        store.label(LABEL)
+        store.add(simulated.batches(), "simulated")
+    with BookStore(store_folder, market) as books:
+        books.add(simulate_books(market, fair, _SEED))
+    return parse_config(_CONFIG)

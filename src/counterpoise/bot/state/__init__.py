@@ -1,0 +1,1 @@
+"""The state folder of one running bot: its lock and its journal."""

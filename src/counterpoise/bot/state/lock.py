@@ -1,0 +1,50 @@
+"""Keeps a second daemon off a state folder. The system frees the lock when its holder dies."""
+
+import fcntl
+import os
+import time
+from pathlib import Path
+
+from counterpoise.market.errors import OperationError
+
+_WHOLE, _BROKEN = b"journal whole \n", b"journal failed\n"
+_PATIENCE_SECONDS = 1.5
+
+
+class StateLock:
+    """Its file also notes a failed journal write: overwriting it needs no free disk space."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._file = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+
+    def try_acquire(self) -> bool:
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    def acquire(self) -> None:
+        # `poise status` holds it for a moment, to see whether a daemon does.
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not self.try_acquire():
+            if time.monotonic() > deadline:
+                raise OperationError(
+                    f"Another daemon is already running on {self._folder}. Stop it first, or "
+                    "give this one its own --state."
+                )
+            time.sleep(0.05)
+        if not self.journal_failed:
+            self.note_journal(failed=False)
+
+    @property
+    def journal_failed(self) -> bool:
+        return os.pread(self._file, len(_BROKEN), 0) == _BROKEN
+
+    def note_journal(self, *, failed: bool) -> None:
+        os.pwrite(self._file, _BROKEN if failed else _WHOLE, 0)
+        os.fsync(self._file)
+
+    def close(self) -> None:
+        os.close(self._file)

@@ -1,0 +1,108 @@
+"""What a journal holds beside facts and events."""
+
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from counterpoise.market.calendar import Calendar
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import MINUTE, Instant, to_iso
+from counterpoise.market.rules import Market
+
+RunKind = Literal["paper", "live", "replay", "rehearsal"]
+
+
+class Units(Struct, frozen=True):
+    """What a journal's orders are counted in."""
+
+    period_ms: int
+    tick: Decimal
+    lot_mw: Decimal
+
+    def applied_to(self, market: Market) -> Market:
+        calendar = Calendar(market.calendar.zone, self.period_ms)
+        return replace(market, calendar=calendar, tick=self.tick, lot_mw=self.lot_mw)
+
+    def __str__(self) -> str:
+        minutes, tick, lot = self.period_ms // MINUTE, float(self.tick), float(self.lot_mw)
+        return f"{minutes}-minute periods, ticks of {tick:g} and lots of {lot:g} MW"
+
+
+class Identity(Struct, frozen=True):
+    """Fixed when a state folder is first used."""
+
+    kind: RunKind
+    market: str
+    portfolio: str
+    exchange: str
+    """The host that a live bot trades on, so that a test system's state stays there."""
+    units: Units
+    bot_id: str
+    start: Instant
+    end: Instant
+
+    def check_same(self, other: "Identity", folder: Path) -> None:
+        pairs = [
+            ("mode", self.kind, other.kind),
+            ("market", self.market, other.market),
+            ("portfolio", repr(self.portfolio), repr(other.portfolio)),
+            ("exchange", repr(self.exchange), repr(other.exchange)),
+            ("units", str(self.units), str(other.units)),
+        ]
+        if self.kind == other.kind == "replay":
+            spans = (f"{to_iso(one.start)} to {to_iso(one.end)}" for one in (self, other))
+            pairs.append(("span", next(spans), next(spans)))
+        for name, held, asked in pairs:
+            if held != asked:
+                raise InputError(
+                    f"The state folder {folder} is for the {name} {held}, not {asked}. "
+                    "Give this run its own --state."
+                )
+
+
+class Progress(Struct, frozen=True):
+    clock: Instant
+    """Everything up to and at this market time is in the journal."""
+    oldest_open: Instant
+    """No order that is still open delivers before this."""
+
+
+class RunStart(Struct, frozen=True):
+    """A start of the engine, from which its recorded inputs can be run again."""
+
+    at: Instant
+    oldest_open: Instant
+    config: bytes
+    """As JSON. It points at secrets, and holds none."""
+    store: str
+    labels: list[str]
+    series: list[str]
+
+
+class Request(Struct, frozen=True):
+    """From `poise halt` or `poise resume`, to the daemon."""
+
+    id: int
+    action: Literal["halt", "resume"]
+    reason: str
+
+
+class FeedStatus(Struct, frozen=True):
+    name: str
+    up: bool
+    heard_at: Instant | None
+    restarts: int
+    error: str
+
+
+class Heartbeat(Struct, frozen=True):
+    """What only the running daemon knows."""
+
+    written_at: Instant
+    """By the wall clock."""
+    unready: str | None
+    url: str | None
+    feeds: list[FeedStatus]

@@ -1,0 +1,63 @@
+"""A bot's state at a glance, read from its journal."""
+
+from typing import Any
+
+from counterpoise.bot.core.order_states import OPEN
+from counterpoise.bot.facts import Mode, OrderChanged
+from counterpoise.bot.results import Tally
+from counterpoise.bot.state.control import is_running
+from counterpoise.bot.state.journal import Journal
+from counterpoise.bot.state.plain import plain
+from counterpoise.bot.state.records import Heartbeat, Identity
+from counterpoise.market.instants import DAY, to_iso
+from counterpoise.market.markets import find_market
+from counterpoise.market.rules import Market
+
+
+def market_of(identity: Identity) -> Market:
+    """In the units that the journal's orders are counted in."""
+    return identity.units.applied_to(find_market(*identity.market.split("/")))
+
+
+def read_status(journal: Journal) -> dict[str, Any]:
+    running = is_running(journal)
+    with journal.snapshot():
+        identity, progress = journal.started()
+        market, now = market_of(identity), progress.clock
+        today = market.calendar.day_of(now)
+        facts = journal.facts_since(min(progress.oldest_open, now - DAY))
+        mode, heartbeat = journal.mode(), journal.note(Heartbeat) if running else None
+        profit, profit_today = journal.profit(), journal.profit(*market.calendar.span(today, today))
+        labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
+    first = market.calendar.floor(now)
+    tally = Tally(market, first, first + 3 * DAY)
+    for fact in facts:
+        tally.add(fact)
+    orders = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
+    return {
+        "kind": identity.kind,
+        "market": identity.market,
+        "portfolio": identity.portfolio,
+        "currency": market.currency,
+        "cautions": labels,
+        "running": running,
+        "unready": heartbeat.unready if heartbeat else None,
+        "url": heartbeat.url if heartbeat else None,
+        "market_time": to_iso(now),
+        "mode": (mode.mode if mode else Mode.TRADING).value,
+        "halt_reason": mode.halt_reason if mode else None,
+        "reduce_only": mode.reduce_only if mode else {},
+        "pnl": float(profit),
+        "pnl_today": float(profit_today),
+        "positions": [
+            {
+                "start": to_iso(row.start),
+                "day_ahead_mwh": float(row.day_ahead_mwh),
+                "intraday_mwh": float(row.intraday_mwh),
+            }
+            for row in tally.periods
+            if row.day_ahead_mwh or row.intraday_mwh
+        ],
+        "open_orders": [plain(fact, market) for fact in orders.values() if fact.state in OPEN],
+        "feeds": [plain(feed, market) for feed in heartbeat.feeds] if heartbeat else [],
+    }

@@ -141,7 +141,7 @@ def offer_references(
     config = terms.config
     if not (config.day_ahead and config.asset):
         return {}
-    tallies, others = {}, variants(config.day_ahead)
+    tallies, others, archive = {}, variants(config.day_ahead), without_intraday(archive)
     for number, (offer, day_ahead) in enumerate(others.items()):
         other = structs.replace(config, day_ahead=day_ahead, strategy=None, forecast=None)
         part = _part(progress, number / len(others), 1 / len(others))
@@ -152,6 +152,12 @@ def offer_references(
                 else tally_of(replace(terms, config=other), archive, fits=fits, progress=part)
             )
     return tallies
+
+
+def without_intraday(archive: Archive) -> Archive:
+    """A run with no intraday trading decides the same without these series, and sooner."""
+    unread = ("intraday_", "running_", "wind_actual", "solar_actual", "demand_actual")
+    return replace(archive, batches=[b for b in archive.batches if not b.series.startswith(unread)])
 
 
 def _part(progress: Progress | None, before: float, share: float) -> Progress | None:

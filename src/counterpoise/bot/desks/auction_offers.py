@@ -80,19 +80,15 @@ class Offerer:
         """A product that needs no order gets None. A retry is made `quietly`, with no alert."""
         floor, periods = self._floor, self._periods(contracts)
         plans, fault = self._plan(contracts, periods)
-        asset, day = floor.mandate.asset, floor.market.auction.delivery_day(contracts[0].start)
-        if fault and not quietly:
-            fallback = "the plain forecast" if asset else "nothing"
-            floor.outbox.alert(FALLBACK, f"Offering {fallback} for {day}: {fault}.")
-        if asset and not quietly and (gaps := asset.dropped_forecasts(floor.view, periods.ravel())):
-            floor.outbox.alert(
-                FALLBACK,
-                f"The asset's forecast is missing for {gaps} periods of {day}, so their offers "
-                "rest on meter readings.",
-            )
         self._show_limits(plans, periods.ravel())
-        tickets = {plan.contract: self._place(plan) for plan in plans}
+        tickets, cut_short = {}, 0
+        for plan in plans:
+            lots, bound_by = self._size(plan)
+            cut_short += bound_by == "order_size"
+            tickets[plan.contract] = self._place(plan, lots, bound_by)
         floor.outdate_outputs()
+        if not quietly:
+            self._warn(periods.ravel(), fault, cut_short)
         return tickets
 
     def record_halt(self, contracts: Sequence[Contract]) -> None:
@@ -147,23 +143,48 @@ class Offerer:
             offers = [-plan.target.trade_mwh for plan in plans for _ in plan.outlook.periods]
             floor.foresee(periods, np.array(offers)[:, None])
 
-    def _place(self, plan: Planned) -> Ticket | None:
-        floor, market, settings = self._floor, self._floor.market, self._settings
-        step = market.calendar.period_ms
+    def _size(self, plan: Planned) -> tuple[int, str]:
+        """The lots to trade, and the limit that set them.
+
+        Risk checks only see orders. An asset also breaks its position limit by offering too little.
+        """
+        floor, market = self._floor, self._floor.market
+        step, bound_by = market.calendar.period_ms, plan.target.bound_by
         periods = plan.contract.periods(step)
-        held = sum(floor.ledger.account(period).net_mwh for period in periods) / len(periods)
-        wanted = market.lots(plan.target.trade_mwh - held, step)
+        held = [floor.ledger.account(period).net_mwh for period in periods]
+        wanted = market.lots(plan.target.trade_mwh - sum(held) / len(held), step)
+        untraded = [floor.expected_output(p) + mwh for p, mwh in zip(periods, held, strict=True)]
+        side = -1 if sum(untraded) > 0 else 1
+        excess = max(-side * mwh for mwh in untraded) - self._terms.position_mwh
+        fewest = math.ceil(excess / market.lot_mwh(step) - 1e-6)
+        if side * wanted < fewest and fewest > 0:
+            wanted, bound_by = side * fewest, "position"
         side = 1 if wanted > 0 else -1
         room = floor.risk.room(plan.contract, side, floor.now, reduce_only=not floor.may_deviate)
-        lots = side * min(abs(wanted), room.lots)
-        if lots != wanted:
-            plan = plan._replace(target=plan.target._replace(bound_by=room.limit))
-        self._record(plan, lots * market.lot_mwh(step))
+        return (side * room.lots, room.limit) if abs(wanted) > room.lots else (wanted, bound_by)
+
+    def _place(self, plan: Planned, lots: int, bound_by: str) -> Ticket | None:
+        market, settings = self._floor.market, self._settings
+        plan = plan._replace(target=plan.target._replace(bound_by=bound_by))
+        self._record(plan, lots * market.lot_mwh(market.calendar.period_ms))
         if not lots:
             return None
-        limit = settings.max_price if side > 0 else settings.min_price
+        limit = settings.max_price if lots > 0 else settings.min_price
         limit_ticks = None if limit is None else market.ticks(limit)
-        return floor.place(plan.contract, lots, limit_ticks, TimeInForce.CLEARING)
+        return self._floor.place(plan.contract, lots, limit_ticks, TimeInForce.CLEARING)
+
+    def _warn(self, periods: Ints, fault: str, cut_short: int) -> None:
+        floor, asset = self._floor, self._floor.mandate.asset
+        day = floor.market.auction.delivery_day(periods.item(0))
+        if fault:
+            fallback = "the plain forecast" if asset else "nothing"
+            floor.outbox.alert(FALLBACK, f"Offering {fallback} for {day}: {fault}.")
+        if asset and (gaps := asset.dropped_forecasts(floor.view, periods)):
+            lack = f"The asset's forecast is missing for {gaps} periods of {day}"
+            floor.outbox.alert(FALLBACK, f"{lack}, so their offers rest on meter readings.")
+        if asset and cut_short:
+            cut = f"limits.order_mw cut {cut_short} offers for {day} short"
+            floor.outbox.alert(FALLBACK, f"{cut}, and the rest of their volume is left untraded.")
 
     def _record(self, plan: Planned, trade_mwh: float) -> None:
         floor, target = self._floor, plan.target

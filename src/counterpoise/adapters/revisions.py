@@ -23,12 +23,16 @@ class Rows(NamedTuple):
     """When the row was written to the store."""
 
     def take(self, which: Ints | Mask) -> "Rows":
+        if which.dtype == np.bool_ and which.all():
+            return self
         return Rows(
             self.start[which], self.value[which], self.known_at[which], self.recorded_at[which]
         )
 
     def ordered(self) -> "Rows":
         """By period, then by `known_at`, then as written."""
+        if (self.start[1:] > self.start[:-1]).all():
+            return self
         return self.take(np.lexsort((self.known_at, self.start)))
 
 

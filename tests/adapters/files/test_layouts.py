@@ -195,4 +195,5 @@ def test_a_publishers_own_date_order_is_trusted_only_while_nothing_casts_doubt()
     assert "2025-02-04T00:00" in read(file("03/02/2025", "04/02/2025"))["imbalance_price"]
     assert "--date-order mdy" in refusal(file("02/03/2025", "02/04/2025"))
     assert "--date-order mdy" in refusal(file("2/3/2025"))
+    assert "--date-order" in refusal(lines(INDEX, "03/02/2025,1,APXMIDP,1,1"))
     assert "may have swapped" in refusal(file("2025-12-02", "13/02/2025"))

@@ -5,6 +5,7 @@ import pytest
 
 from counterpoise.bot.importing import flags
 from counterpoise.market.errors import InputError
+from tests.adapters.files.test_tidy import SPELLINGS
 
 YEAR = ("--from", "2024-01-01", "--to", "2024-12-31")
 
@@ -36,6 +37,13 @@ def test_import_says_what_it_found_and_keeps_nothing_of_a_bad_file(poise, tmp_pa
     outside = poise("export", "--market", "gb", "--store", store, "--from", "2025-01-01")
     assert outside.stdout == "start,imbalance_price\n"
     assert "The store has 2024-07-01 to 2024-07-01" in outside.stderr
+
+
+@pytest.mark.parametrize("spelling", ["Parquet", "gzip", "UTF-16 with tabs"])
+def test_a_file_is_known_by_its_content_whatever_its_name(poise, tmp_path, spelling):
+    (tmp_path / "download").write_bytes(SPELLINGS[spelling])
+    done = poise("import", tmp_path / "download", "--market", "gb", "--store", tmp_path)
+    assert "tidy CSV: 2 new" in done.stdout
 
 
 def test_flags_describe_any_other_table(poise, tmp_path):

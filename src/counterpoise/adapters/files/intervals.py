@@ -46,9 +46,10 @@ class Intervals:
         number: str | int,
         *,
         hourly: bool = False,
+        day_first: bool = False,
     ) -> "Intervals":
         """A publisher's days and period numbers. An `hourly` one may have moved to shorter ones."""
-        local = local_days(table, day, day_first=True)
+        local = local_days(table, day, day_first=day_first)
         length: int | Ints = market.calendar.period_ms
         if hourly:
             length = table.options.interval_ms or _shortened(local, period_numbers(table, number))

@@ -17,7 +17,7 @@ _INDEX_PRICE, _INDEX_VOLUME = "Market Index Price", "Market Index Volume"
 
 
 def _system_prices(table: Table, market: Market) -> Reading:
-    rows = Intervals.numbered(table, market, *_WHEN)
+    rows = Intervals.numbered(table, market, *_WHEN, day_first=True)
     short = rows.values(series.PRICE_SHORT, _BUY, "GBP/MWh")
     batches = imbalance_prices(rows, short, rows.values(series.PRICE_LONG, _SELL, "GBP/MWh"))
     if table.has(_VOLUME):

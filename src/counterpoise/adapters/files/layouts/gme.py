@@ -25,7 +25,7 @@ def _intervals(table: Table, market: Market) -> Intervals:
         number = _HOUR if table.has(_HOUR) else _QUARTER
         return Intervals.numbered(table, market, _DAY, number, hourly=True)
     # Since October 2025 each hour has four periods; before that, a period is the hour.
-    day = local_days(table, _DAY, day_first=True)
+    day = local_days(table, _DAY)
     quartered = day[period_numbers(table, _HOUR) != period_numbers(table, _QUARTER)]
     length = np.where(np.isin(day, quartered), 15 * MINUTE, HOUR)
     start = numbered(table, day, _QUARTER, market.calendar.zone, length)

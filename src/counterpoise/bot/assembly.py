@@ -1,5 +1,7 @@
 """Builds the engine, its desks and its paper venues from a config."""
 
+from functools import cache
+
 from counterpoise.adapters.ports import PaperVenue
 from counterpoise.bot.config import Config
 from counterpoise.bot.core.desk import Desk
@@ -39,6 +41,7 @@ def paper_venues(config: Config, market: Market) -> dict[Segment, PaperVenue]:
     return venues
 
 
+@cache
 def warm_up() -> None:
     """Compile the kernels, or load them from their cache, before a decision waits on them."""
     quantile_regression.warm_up()

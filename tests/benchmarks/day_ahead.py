@@ -96,9 +96,9 @@ def brier(store):
         idle = replace(prices, series="asset_output_mwh", value=0 * prices.value, known_at=None)
         return replace(archive, batches=[*archive.batches, idle])
 
-    known = [*early("demand", "wind", "solar"), "day_ahead.length.refit=daily"]
+    known = [*early("demand", "wind", "solar"), "day_ahead.length.refit=weekly"]
     cases = {
-        "logistic, ARMAX": offer("probabilistic", *known),
+        "logistic, ARMAX": offer("probabilistic", "day_ahead.length.name=logistic", *known),
         "proportions, recent means": offer("probabilistic", PROPORTION, MEANS, *known),
     }
     days = date(2016, 1, 1), date(2016, 5, 6)
@@ -121,9 +121,10 @@ def heftcom(store):
         tallies = [tally for *_, tally in runs("heftcom24.toml", store, *days, cases, change)]
         plain, optimal = (Outcomes(tally) for tally in tallies)
         gains = optimal.daily(optimal.pnl - plain.pnl)
+        error = gains.std(ddof=1) * len(gains) ** 0.5
         print(
             f"{title}: forecast {tallies[0].pnl:,.0f}, optimal {tallies[1].pnl:,.0f}, gain "
-            f"{gains.sum():,.0f} with a standard error of {gains.std(ddof=1) * len(gains) ** 0.5:,.0f}",
+            f"{gains.sum():,.0f} with a standard error of {error:,.0f}",
             flush=True,
         )
 

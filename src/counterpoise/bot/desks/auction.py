@@ -137,11 +137,10 @@ class AuctionDesk(Desk):
         return day
 
     def _first_day(self) -> date:
-        """After an outage, the first auction that the journal has nothing on."""
+        """The earliest auction that may have closed while the bot was not running."""
         today = self._auction.delivery_day(self._floor.now)
-        if self._last_decided is None:
-            return today + _ONE_DAY
-        return max(min(self._last_decided + _ONE_DAY, today), today - _DAYS_REMEMBERED * _ONE_DAY)
+        began = min(today, self._auction.delivery_day(self._floor.mandate.start))
+        return max(self._last_decided or began + _ONE_DAY, today - _DAYS_REMEMBERED * _ONE_DAY)
 
     def _chase_results(self) -> None:
         floor = self._floor

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import msgspec
 
-from counterpoise.bot.assembly import build_engine, paper_venues
+from counterpoise.bot.assembly import build_engine, paper_venues, warm_up
 from counterpoise.bot.core.engine import Engine
 from counterpoise.bot.core.models import FitCache
 from counterpoise.bot.daemon.launch import Site
@@ -83,6 +83,7 @@ class Core:
         models, history = floor.models, floor.history.copy()
 
         def work() -> ModelFitted | FitFailed:
+            warm_up()
             while len(self._fits) > _FITS_KEPT:
                 del self._fits[next(iter(self._fits))]
             return models.fit(command, history)

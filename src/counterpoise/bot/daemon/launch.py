@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from msgspec.structs import replace
 
+from counterpoise.adapters.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.store import Store
 from counterpoise.bot.archive import Archive, Playback
 from counterpoise.bot.config import Config
@@ -126,12 +127,17 @@ def opened(launch: Launch) -> Iterator[Site]:
 
 def _identity(launch: Launch, terms: Terms) -> Identity:
     config, market = launch.config, terms.market
-    at_exchange = config.nordpool.portfolio if config.nordpool else None
-    url = config.nordpool.trading_url if config.nordpool else ""
+    accounts = []
+    if config.nordpool and config.nordpool.portfolio:
+        accounts.append((config.nordpool.portfolio, config.nordpool.trading_url))
+    if config.day_ahead and isinstance(auction := config.day_ahead.venue, NordPoolAuction):
+        accounts.append((auction.portfolio, auction.url))
+    # The first only, so that a bot which trades intraday can add the auction later.
+    portfolio, url = accounts[0] if accounts else (config.portfolio, "")
     return Identity(
         kind=launch.kind,
         market=market.key,
-        portfolio=at_exchange or config.portfolio,
+        portfolio=portfolio,
         exchange=(urlsplit(url).hostname or "") if launch.live else "",
         units=Units(market.calendar.period_ms, market.tick, market.lot_mw),
         bot_id=uuid.uuid4().hex,

@@ -8,7 +8,6 @@ from typing import Any
 
 from counterpoise.adapters.mqtt.feed import MqttFeed
 from counterpoise.adapters.ports import Clock, Emit
-from counterpoise.bot.assembly import warm_up
 from counterpoise.bot.core.engine import Engine
 from counterpoise.bot.daemon import systemd
 from counterpoise.bot.daemon.broadcast import Broadcast
@@ -89,6 +88,10 @@ class Service:
         return f"waiting for the {' and '.join(waiting)} venue" if waiting else None
 
     def feeds(self) -> Sequence[FeedState]:
+        if self._site.launch.replay:
+            return [
+                FeedState("history", True, self.core.session.now if self.core.started else None)
+            ]
         return [supervisor.state for supervisor in self._supervisors]
 
     def books(self) -> Mapping[Contract, Book]:
@@ -126,7 +129,6 @@ class Service:
         jobs: list[Coroutine[Any, Any, None]] = [self._beat(), core.keep_committing()]
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
-            await asyncio.to_thread(warm_up)
             trading = asyncio.create_task(self.clock.run())
             tasks += [trading, *(asyncio.create_task(each.run()) for each in self._supervisors)]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

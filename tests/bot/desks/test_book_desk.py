@@ -19,7 +19,7 @@ from counterpoise.market.events import (
     ResumeRequested,
     VenueThrottled,
 )
-from counterpoise.market.instants import HOUR, MINUTE, SECOND
+from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.strategies.interfaces import Forecast, Forecaster
@@ -214,6 +214,16 @@ def test_the_tighter_hour_takes_the_common_part_and_the_quarters_the_rest():
     assert bot.sent() == [(-10, 4900), (-10, 4000), (-20, 4000), (-30, 4000)]
 
 
+def test_an_hour_outvotes_a_quarter_that_has_its_own_book_only_at_the_close():
+    bot = Trader(Balance(), market=NL)
+    bot.quote(QUARTERS[0])
+    held(bot, (0, 30, 30, 30))
+    bot.quote(WHOLE_HOUR)
+    assert bot.sent() == []
+    bot.wait(NOON - 10 * MINUTE - bot.now)
+    assert bot.sent() == [(-30, 4900), (30, 5100)]
+
+
 def test_two_quarter_hours_share_one_settlement_period():
     bot = Trader()
     bot.expect(9)
@@ -297,6 +307,16 @@ def test_a_restart_does_not_repeat_the_order():
     bot.expect(9)
     bot.quote()
     assert (len(bot.orders()), len(bot.floor.orders.open)) == (1, 1)
+
+
+def test_a_restart_days_later_finds_no_mismatch_with_the_paper_venue():
+    bot = Trader()
+    bot.expect(9)
+    bot.quote()
+    assert len(bot.orders()) == 1
+    bot.start(bot.now + 5 * DAY)
+    bot.quote(Contract(NOON + 5 * DAY, NOON + 5 * DAY + HOUR))
+    assert len(bot.orders()) == 1
 
 
 def test_it_waits_out_a_throttle_and_backs_off_after_a_rejection():

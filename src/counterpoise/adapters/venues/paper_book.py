@@ -62,6 +62,7 @@ class PaperBookVenue:
         """The best price first, and the oldest first at each price."""
         self._open: dict[str, LiveOrder] = {}
         self._fills: deque[Fill] = deque()
+        self._complete_since: Instant = 0
         self._agenda: list[tuple[Instant, int, VenueCommand | LiveOrder]] = []
         """A heap of commands on their way, and of resting orders by their expiry."""
         self._turns = itertools.count()
@@ -135,7 +136,7 @@ class PaperBookVenue:
         for contract in [contract for contract in self._used if contract.end <= now]:
             del self._used[contract]
         while self._fills and self._fills[0].contract.end < now - _MEMORY_MS:
-            self._fills.popleft()
+            self._complete_since = max(self._complete_since, self._fills.popleft().traded_at + 1)
 
     def _plan(self, at: Instant, item: VenueCommand | LiveOrder) -> None:
         heapq.heappush(self._agenda, (at, next(self._turns), item))
@@ -267,7 +268,8 @@ class PaperBookVenue:
             self._reports.append(CancelRefused(now, order_id, "no such order is in the book"))
 
     def _reconcile(self, command: Reconcile, now: Instant) -> None:
-        fills = tuple(fill for fill in self._fills if fill.traded_at >= command.since)
+        since = max(command.since, self._complete_since)
+        fills = tuple(fill for fill in self._fills if fill.traded_at >= since)
         self._reports.append(
-            VenueReconciled(now, Segment.INTRADAY, now, tuple(self._open), fills, (), command.since)
+            VenueReconciled(now, Segment.INTRADAY, now, tuple(self._open), fills, (), since)
         )

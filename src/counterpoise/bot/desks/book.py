@@ -192,12 +192,14 @@ class BookDesk(Desk):
         elif resting or not tickets:
             closing, held = floor.now >= closing_at, resting.open_lots if resting else 0
             push = self._push.of(book) * self._tick
-            terms = Terms(push, closing, self._has_finer_books(contract), held)
-            wish = self._sizer.wish(book, terms)
+            finer = self._finer_books(contract)
+            quoted = bool(finer) and all(each and each.mid_ticks is not None for each in finer)
+            unanimous = quoted or (any(finer) and not closing)
+            wish = self._sizer.wish(book, Terms(push, closing, unanimous, held))
             if resting:
                 self._check_resting(resting, wish)
             sent = 0 if resting else self._send(book, wish, closing_at)
-            mid = None if terms.finer_books else book.mid_ticks
+            mid = None if quoted else book.mid_ticks
             self._log.add(book, wish.plans, sent, None if mid is None else mid * self._tick - push)
 
     def _open_orders(self, contract: Contract) -> list[Ticket]:
@@ -210,13 +212,12 @@ class BookDesk(Desk):
         self._tickets |= tickets
         return list(tickets.values())
 
-    def _has_finer_books(self, contract: Contract) -> bool:
-        periods, lead = contract.periods(self._step), self._floor.market.gate_closure_ms
-        books = (self.books.get(Contract(period, period + self._step)) for period in periods)
-        return len(periods) > 1 and all(
-            book and book.mid_ticks is not None and book.gate(lead) > self._floor.now
-            for book in books
-        )
+    def _finer_books(self, contract: Contract) -> list[Book | None]:
+        """For a contract of several periods, the book of each."""
+        periods = contract.periods(self._step)
+        if len(periods) == 1:
+            return []
+        return [self.books.get(Contract(period, period + self._step)) for period in periods]
 
     def _wait_for_snapshot(self, book: Book, resting: Ticket | None) -> None:
         if resting:

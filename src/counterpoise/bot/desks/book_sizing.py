@@ -37,8 +37,8 @@ class Terms(NamedTuple):
     own_push: float
     """How far our own trades have moved the quote, per MWh. It is no news, so it is no anchor."""
     closing: bool
-    finer_books: bool
-    """Whether each of the contract's periods can also be traded by itself."""
+    unanimous: bool
+    """Whether to trade only what every period wants, since their own books would undo the rest."""
     resting_lots: int
     """Our order in this book, whose room would be free if it were replaced."""
 
@@ -66,12 +66,9 @@ class Sizer:
         situations = self._situations(book, levels, room, market.lot_mwh(duration), terms.own_push)
         plans = [self._plan(book, situation, terms) for situation in situations]
         wanted = [market.lots(plan.target.trade_mwh, duration) for plan in plans]
-        lots = _agreed(wanted, unanimous=terms.finer_books or self._has_risk_caps)
+        lots = _agreed(wanted, unanimous=terms.unanimous or self._has_risk_caps)
         side = 1 if lots > 0 else -1
-        for index, (plan, each) in enumerate(zip(plans, wanted, strict=True)):
-            reached = room[1 if plan.target.trade_mwh > 0 else -1]
-            if plan.target.bound_by == "position" and each and abs(each) == reached.lots:
-                plans[index] = plan._replace(target=plan.target._replace(bound_by=reached.limit))
+        plans = [_with_bound(plan, each, room) for plan, each in zip(plans, wanted, strict=True)]
         return Wish(side * min(abs(lots), room[side].lots), plans, takeable[side])
 
     def without_book(self, period: Instant, reason: str) -> Plan:
@@ -147,6 +144,15 @@ class Sizer:
                 return self._planner.plan(situation, _ONE_SIDED)
             return Plan(strategy, situation, Target(0.0, _ONE_SIDED))
         return self._planner.plan(situation)
+
+
+def _with_bound(plan: Plan, lots: int, room: dict[int, Room]) -> Plan:
+    """A strategy knows every bound on its trade as the position limit."""
+    if plan.target.bound_by == "position":
+        for side, reached in room.items():
+            if side * lots == reached.lots:
+                return plan._replace(target=plan.target._replace(bound_by=reached.limit))
+    return plan
 
 
 def _shape(forecasts: Sequence[Forecast | None]) -> list[float]:

@@ -5,10 +5,14 @@ much against it, at the price given to `submit`. `restart` replaces the venue wi
 """
 
 import asyncio
+import itertools
 import uuid
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from datetime import date
 
+import msgspec
+
+from counterpoise.adapters.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.venues.live_auction import LiveAuctionVenue
 from counterpoise.adapters.venues.offer_file import OfferFile
 from counterpoise.adapters.venues.paper_auction import PaperAuctionVenue
@@ -30,6 +34,7 @@ from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, to_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
+from tests.adapters.nordpool.auction_server import AuctionServer
 from tests.adapters.nordpool.rig import connected, until
 from tests.exchange.matching import now_ms
 from tests.exchange.server import Exchange
@@ -237,10 +242,27 @@ class OfferFileRig(LiveRig):
         (self.folder / f"trades-{DELIVERY_DAY}.csv").write_text(text)
 
 
+class NordPoolAuctionRig(OfferFileRig):
+    async def open(self):
+        server = AuctionServer(GB, lambda: self.now)
+        self.server = await self.outside.enter_async_context(server.running())
+
+    def exchange(self):
+        return msgspec.convert(self.server.settings(self.folder), NordPoolAuction).exchange(GB)
+
+    async def trade(self, order, lots):
+        self.now = GB.auction.results_at(DELIVERY_DAY)
+        self.server.clear(DELIVERY_DAY, self.price)
+        for result in itertools.chain(*self.server.trades.values()):
+            for trade in result["trades"]:
+                trade["volume"] = lots / 10
+
+
 RIGS = {
     "paper index": PaperIndexRig,
     "paper book": PaperBookRig,
     "paper auction": PaperAuctionRig,
     "Nord Pool intraday": NordPoolRig,
+    "Nord Pool auction": NordPoolAuctionRig,
     "offer file": OfferFileRig,
 }

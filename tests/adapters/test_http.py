@@ -27,7 +27,7 @@ async def answer(incoming):
             incoming.transport.write(b"not HTTP\r\n\r\n")
             incoming.transport.close()
             return web.Response()
-    await asyncio.Event().wait()
+    return await asyncio.Future()
 
 
 async def failure_of(url, **options):

@@ -63,11 +63,14 @@ class Reply:
 
 
 def open_session(tls: ssl.SSLContext | None = None) -> aiohttp.ClientSession:
-    return aiohttp.ClientSession(
+    session = aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(ssl=tls or True),
         headers={"User-Agent": "counterpoise"},
         cookie_jar=aiohttp.DummyCookieJar(),
     )
+    # Or aiohttp repeats a request after a disconnection, unknown to whoever counts a quota.
+    session._retry_connection = False
+    return session
 
 
 async def request(

@@ -32,7 +32,7 @@ _RECENT_MS = 8 * DAY
 
 
 class FeedSettings(Settings, frozen=True):
-    """A table, even an empty one, turns its feed on. Of two with the same series, the first wins."""
+    """A table, even an empty one, turns its feed on. The first to offer a series gives it."""
 
     elexon: Elexon | None = None
     n2ex: N2ex | None = None

@@ -12,7 +12,9 @@ _MIGRATIONS = (
     (
         "CREATE TABLE requests (endpoint TEXT NOT NULL, at INTEGER NOT NULL)",
         "CREATE INDEX requests_by_time ON requests (endpoint, at)",
-        "CREATE TABLE fetched (source TEXT NOT NULL, since INTEGER NOT NULL, until INTEGER NOT NULL)",
+        """CREATE TABLE fetched (
+            source TEXT NOT NULL, since INTEGER NOT NULL, until INTEGER NOT NULL
+        )""",
     ),
 )
 

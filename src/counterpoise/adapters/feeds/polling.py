@@ -40,6 +40,8 @@ class Poller:
     ) -> None:
         self.source = source
         self.failures = 0
+        self.failing = False
+        """Its last attempt brought no usable reply at all."""
         self._market = market if source.due is None else replace(market, lags={"": source.due})
         self._clock = clock
         self._news = news
@@ -90,7 +92,7 @@ class Poller:
         """Oldest first, but a piece that failed goes to the back, so that it holds up no other."""
         pieces = [piece for span in merged(self._owed) for piece in self.source.split(span)]
         self._failed = {piece.since: self._failed.get(piece.since, 0) for piece in pieces}
-        retry_at = NEVER
+        retry_at, answered = NEVER, False
         for piece in sorted(pieces, key=lambda piece: self._failed[piece.since]):
             try:
                 batches += await self.source.values(piece)
@@ -99,12 +101,14 @@ class Poller:
                 retry_at = min(retry_at, postponed.until)
             except OperationError as error:
                 self.failures += 1
+                self.failing = not answered
                 self._failed[piece.since] = self.failures
                 log.warning("%s will be tried again. %s", self.source.name, error)
                 return self._clock() + round(self._backoff.next_delay() * SECOND)
             else:
                 self._owed = without(self._owed, piece)
                 self._failed[piece.since] = 0
+                self.failing, answered = False, True
         self._backoff.reset()
         return retry_at
 
@@ -156,6 +160,11 @@ class PollingFeed:
     def failures(self) -> int:
         """Requests that brought no usable reply."""
         return sum(poller.failures for poller in self.pollers)
+
+    @property
+    def connected(self) -> bool:
+        """False while any source fails: prices alone being down must not pass for health."""
+        return not any(poller.failing for poller in self.pollers)
 
     async def run(self, emit: Emit) -> None:
         async with asyncio.TaskGroup() as tasks:

@@ -14,7 +14,7 @@ import msgspec
 from counterpoise.adapters.backoff import Backoff
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.inbox import Inbox
-from counterpoise.adapters.mqtt.outbox import Outbox, send
+from counterpoise.adapters.mqtt.outbox import Outbox, ignore_outcome, send
 from counterpoise.adapters.mqtt.rejects import Rejects
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.news import News
@@ -108,19 +108,26 @@ class MqttFeed:
             receive=partial(self._receive, emit),
         )
         async with client:
+            await self._subscribe(client)
+            await send(client, topic, self._presence(online=True), retain=True)
+            self.connected = True
+            log.info("Connected to %s", self._broker)
+            jobs = (_watch(client), self._outbox.keep_sending(client))
+            tasks = [asyncio.create_task(job) for job in jobs]
+            failure = asyncio.gather(*tasks)
+            failure.add_done_callback(ignore_outcome)
             try:
-                await self._subscribe(client)
-                await send(client, topic, self._presence(online=True), retain=True)
-                self.connected = True
-                log.info("Connected to %s", self._broker)
-                await self._serve(client)
+                await asyncio.shield(failure)
             except asyncio.CancelledError:
                 # A clean disconnection withdraws the will, so we say it ourselves.
                 with suppress(aiomqtt.MqttError, TimeoutError):
                     async with asyncio.timeout(_FAREWELL_S):
+                        await self._outbox.emptied.wait()
                         await send(client, topic, self._presence(online=False), retain=True)
-                        await self._outbox.flush(client)
                 raise
+            finally:
+                for task in tasks:
+                    task.cancel()
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
         topics = [f"{self._root}/data/#", f"{self._root}/books/#"]
@@ -129,18 +136,6 @@ class MqttFeed:
             raise asyncio.CancelledError  # On Python 3.11, aiomqtt's waits can swallow it.
         if any(getattr(code, "is_failure", False) for code in codes):
             raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
-
-    async def _serve(self, client: aiomqtt.Client) -> None:
-        async def watch() -> None:
-            """Messages go straight to `_receive`, so this only ever ends in an error."""
-            await anext(client.messages)
-
-        tasks = [asyncio.create_task(job) for job in (watch(), self._outbox.keep_sending(client))]
-        try:
-            await asyncio.gather(*tasks)
-        finally:
-            for task in tasks:
-                task.cancel()
 
     def _receive(self, emit: Emit, message: aiomqtt.Message) -> None:
         topic, payload = message.topic.value, message.payload
@@ -161,3 +156,8 @@ class MqttFeed:
     def _presence(self, *, online: bool) -> bytes:
         presence = {"version": 1, "online": online, "rehearsal": self._settings.rehearsal}
         return msgspec.json.encode(presence)
+
+
+async def _watch(client: aiomqtt.Client) -> None:
+    """Messages go straight to the feed, so this only ever ends in an error."""
+    await anext(client.messages)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import aiomqtt
 
@@ -20,6 +20,7 @@ class Outbox:
 
     def __init__(self) -> None:
         self.dropped = 0
+        self.emptied = asyncio.Event()
         self._queue: deque[_Outgoing] = deque()
         self._retained: dict[str, _Outgoing] = {}
         self._arrived = asyncio.Event()
@@ -35,6 +36,7 @@ class Outbox:
             self._queue.popleft()
             self.dropped += 1
         self._queue.append(message)
+        self.emptied.clear()
         self._arrived.set()
 
     async def keep_sending(self, client: aiomqtt.Client) -> None:
@@ -42,22 +44,26 @@ class Outbox:
         for message in list(self._retained.values()):
             self.put(*message)
         while True:
-            await self.flush(client)
+            while self._queue:
+                message = self._queue[0]
+                await send(client, *message)
+                if self._queue and self._queue[0] is message:
+                    self._queue.popleft()
+            self.emptied.set()
             self._arrived.clear()
             await self._arrived.wait()
 
-    async def flush(self, client: aiomqtt.Client) -> None:
-        while self._queue:
-            message = self._queue[0]
-            await send(client, *message)
-            if self._queue and self._queue[0] is message:
-                self._queue.popleft()
+
+def ignore_outcome(done: asyncio.Future[Any]) -> None:
+    """For a shielded task that may fail after its waiter has left."""
+    if not done.cancelled():
+        done.exception()
 
 
 async def send(client: aiomqtt.Client, topic: str, payload: bytes, retain: bool = False) -> None:
     # Shielded, since on Python 3.11 a cancellation that meets the acknowledgement would be lost.
     sending = asyncio.ensure_future(client.publish(topic, payload, qos=1, retain=retain))
-    sending.add_done_callback(lambda done: done.cancelled() or done.exception())
+    sending.add_done_callback(ignore_outcome)
     try:
         await asyncio.shield(sending)
     finally:

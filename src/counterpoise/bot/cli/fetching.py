@@ -106,7 +106,7 @@ def _table(outcomes: Sequence[Outcome], store: Store, periods: Ints) -> Table:
 
     headings = ("Fetched", "Skipped", "Left", "New", "Revised", "Gaps")
     rows = [
-        [o.source.name, o.fetched, o.skipped, o.left, o.new, o.revised, lacking(o.source)]
+        (o.source.name, o.fetched, o.skipped, o.left, o.new, o.revised, lacking(o.source))
         for o in outcomes
     ]
     note = (

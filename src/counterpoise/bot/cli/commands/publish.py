@@ -39,6 +39,8 @@ def publish(
     settings = load_config(config, overrides or ())
     if settings.feeds.mqtt is None:
         raise InputError(f"{config} names no broker. Add a [feeds.mqtt] table.")
+    if settings.optimistic:
+        raise InputError(f"{config} is optimistic, and a rehearsal sends no value before its time.")
     market = terms_for_days(settings, first, last).market
     since, until = market.calendar.span(first, last)
     rehearsal = Rehearsal(settings.feeds.mqtt, market, speed)

@@ -86,6 +86,13 @@ groups:
           summary: "{{ $value | humanizePercentage }} of the {{ $labels.limit }} limit is in use."
           runbook: docs/monitoring.md#nearlimit
 
+      - alert: AuctionAtRisk
+        expr: time() - counterpoise_last_alert_timestamp_seconds{kind="auction_at_risk"} < 3600
+        labels: {severity: critical}
+        annotations:
+          summary: Our day-ahead offer is not in place, and the auction will close soon.
+          runbook: docs/monitoring.md#auctionatrisk
+
       - alert: MissedAuction
         expr: time() - counterpoise_last_alert_timestamp_seconds{kind="missed_auction"} < 6 * 3600
         labels: {severity: critical}

@@ -21,6 +21,7 @@ tests:
       - {series: 'counterpoise_limit_use_ratio{instance="a",limit="daily_loss"}', values: 0.7x19 0.85x20}
       - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="mismatch"}', values: _x20 1200x500}
       - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="missed_auction"}', values: _x20 1200x500}
+      - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="auction_at_risk"}', values: _x20 1200x500}
     promql_expr_test:
       - {expr: 'ALERTS{alertstate="firing"}', eval_time: 10m, exp_samples: []}
       - {expr: 'ALERTS{alertstate="firing"}', eval_time: 15m, exp_samples: []}
@@ -96,6 +97,13 @@ tests:
               summary: The venue's orders or trades differed from the bot's, and the bot halted.
               runbook: docs/monitoring.md#reconciliationmismatch
       - {alertname: ReconciliationMismatch, eval_time: 85m, exp_alerts: []}
+      - alertname: AuctionAtRisk
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, kind: auction_at_risk}
+            exp_annotations:
+              summary: Our day-ahead offer is not in place, and the auction will close soon.
+              runbook: docs/monitoring.md#auctionatrisk
       - alertname: MissedAuction
         eval_time: 5h
         exp_alerts:

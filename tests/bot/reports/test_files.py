@@ -125,6 +125,14 @@ def test_sensitivity_reprices_the_same_trades():
     )
 
 
+def test_a_suppliers_cost_is_given_per_mwh_consumed():
+    tally = empty_tally(10)
+    for row in tally.periods:
+        tally.add(settled(row.start, output=-10, bought=10, index=70))
+    summary = summarise(run_of(tally))
+    assert (summary["pnl_per_output_mwh"], summary["pnl_per_output_mwh_ci95"]) == (-70, [-70, -70])
+
+
 def test_extras_join_the_summary_and_the_report(tmp_path):
     extra = Extra({"brier": np.float64(0.2), "auc": np.nan}, [Section("Offers made", ["Text"])])
     summary = write_results(run_of(desk_tally(1)), tmp_path, [extra])

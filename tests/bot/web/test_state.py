@@ -67,8 +67,7 @@ async def test_our_resting_order_shows_in_the_book(tmp_path):
 
 
 async def test_watching_changes_no_decision(tmp_path):
-    asset = "asset.capacity_mw=50"
-    alone, watched = SteppedDaemon(tmp_path, asset), SteppedDaemon(tmp_path, asset)
+    alone, watched = SteppedDaemon(tmp_path), SteppedDaemon(tmp_path)
     async with watched.client() as client:
         for _ in range(50):
             alone.run_hours(0.1)

@@ -38,11 +38,12 @@ def money(summary: Summary, key: str, spec: str = ",.0f") -> str:
 def headlines(summary: Summary) -> list[Headline]:
     name, traded = earnings(summary), f"{number(summary['traded_mwh'], ',.0f')} MWh traded"
     total = Headline(name, money(summary, "pnl"), traded)
-    if summary["output_mwh"]:
+    if output := summary["output_mwh"]:
+        energy = "output" if output > 0 else "demand"
         return [
             total,
-            _per_mwh(summary, "Revenue per MWh of output", "pnl_per_output_mwh"),
-            Headline("Output", f"{number(summary['output_mwh'], ',.0f')} MWh"),
+            _per_mwh(summary, f"Revenue per MWh of {energy}", "pnl_per_output_mwh"),
+            Headline(energy.title(), f"{number(abs(output), ',.0f')} MWh"),
             Headline(
                 "Mean absolute imbalance",
                 f"{number(summary['mean_abs_imbalance_mwh'])} MWh",

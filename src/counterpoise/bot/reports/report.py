@@ -115,7 +115,7 @@ def _costs(summary: Summary) -> Section:
 
 def _forecasts(outcomes: Outcomes, summary: Summary) -> Section:
     if not summary["forecasts"]:
-        return Section("Forecasts", ["This run has no forecasts to score."])
+        return Section("Forecasts", ["This run has no intraday forecasts to score."])
     scores = Table(
         [
             "Series",

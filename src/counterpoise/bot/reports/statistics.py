@@ -56,7 +56,7 @@ def ratio_interval(daily_pnl: Floats, daily_mwh: Floats) -> tuple[float, float] 
     Blocks keep runs of good and bad days together, which single days or periods would not.
     """
     days = len(daily_pnl)
-    if np.count_nonzero(daily_mwh) < MIN_BOOTSTRAP_DAYS:
+    if np.count_nonzero(daily_mwh > 0) < MIN_BOOTSTRAP_DAYS:
         return None
     length = block_days(days)
     starts = np.random.default_rng(_SEED).integers(days, size=(RESAMPLES, -(-days // length), 1))

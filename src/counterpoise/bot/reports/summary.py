@@ -136,12 +136,14 @@ def _risk(outcomes: Outcomes) -> Summary:
 
 
 def _asset(outcomes: Outcomes) -> Summary:
+    """A supplier's output is negative, and its figures are per MWh consumed."""
     output = outcomes.total("output_mwh")
+    daily_mwh = outcomes.daily(outcomes.amounts("output_mwh")) * np.sign(output)
     return {
         "output_mwh": output,
-        "pnl_per_output_mwh": statistics.ratio(outcomes.total("pnl"), output),
+        "pnl_per_output_mwh": statistics.ratio(outcomes.total("pnl"), abs(output)),
         "pnl_per_output_mwh_ci95": statistics.ratio_interval(
-            outcomes.daily(outcomes.pnl), outcomes.daily(outcomes.amounts("output_mwh"))
+            outcomes.daily(outcomes.pnl), daily_mwh
         ),
     }
 

@@ -28,7 +28,10 @@ export const fullTime = (instant) => formats.full.format(instant);
 
 function dated(instant, text) {
   const day = formats.day.format(instant);
-  return day === today ? text : `${day} ${text}`;
+  // When the clocks go back, only the zone's name tells the two hours apart.
+  const twice = [-HOUR, HOUR].some((step) => timeOfDay(instant + step) === timeOfDay(instant));
+  const zone = twice && fullTime(instant).split(" ").at(-1);
+  return [day !== today && day, text, zone].filter(Boolean).join(" ");
 }
 
 export const moment = (instant) => dated(instant, formats.seconds.format(instant));

@@ -12,6 +12,7 @@ const WINDOWS = { today: "Today", "7d": "7 days", "30d": "30 days" };
 const LIMITS = { position: "Position, worst period", gross: "Gross exposure" };
 const PRICES = ["imbalance_price", "price_short", "price_long"];
 const NEAR_LIMIT = 0.8;
+const OVER_LIMIT = 1.001;
 
 export function render(state) {
   format.setClock(state.zone, state.now);
@@ -64,20 +65,25 @@ function profit(state) {
   });
   show("profit", ...figures);
   drawProfit("profit-chart", state.results);
-  const basis = state.has_output ? "Beyond the day-ahead value of the output. " : "";
-  show("profit-note", basis + (state.results.length > 1 ? "Running total, last 48 hours." : ""));
+  const basis = state.has_output ? "Beyond the output's day-ahead value. " : "";
+  show("profit-note", basis + (state.results.length > 1 ? "Chart: last 48 hours." : ""));
 }
 
 function limits(state) {
   const estimated = state.limits.some((use) => use.name === "daily_loss");
-  const note = "The loss counts delivered periods with no price yet at the week's worst.";
-  show("limits", ...state.limits.flatMap(limit), estimated ? el("p", "note", note) : null);
+  const over = state.limits.some((use) => use.name === "position" && use.share > OVER_LIMIT);
+  const notes = [
+    over && "Beyond its limit, a position may only be reduced.",
+    estimated && "Unpriced periods count at the week's worst price.",
+  ];
+  const note = el("p", "note", notes.filter(Boolean).join(" "));
+  show("limits", ...state.limits.flatMap(limit), note);
 }
 
 function limit(use) {
   // A strategy sits at its position limit whenever it sees a good trade, so that is no warning.
   const near = use.share >= NEAR_LIMIT && use.name !== "position";
-  const tone = use.share > 1.001 || (near && use.share >= 1) ? "bad" : near ? "warn" : "";
+  const tone = use.share > OVER_LIMIT || (near && use.share >= 1) ? "bad" : near ? "warn" : "";
   const digits = use.unit === "MWh" ? 1 : 0;
   const amounts = `${number(use.used, digits)} of ${number(use.limit, digits)} ${use.unit}`;
   const bar = el("div", tone);
@@ -92,7 +98,7 @@ function pair(tag, label, value, tone) {
 function feeds(state) {
   const sources = state.feeds.map((feed) => {
     const name = words(feed.name);
-    if (!feed.up) return pair("li", name, `down: ${feed.error || "restarting"}`, "bad");
+    if (!feed.up) return pair("li", name, `down: ${feed.error || "retrying"}`, "bad");
     if (feed.heard_at === null) return pair("li", name, "nothing heard yet", "warn");
     return pair("li", name, `heard ${duration(state.now - feed.heard_at)} ago`, "");
   });
@@ -117,7 +123,7 @@ function fans(name, series, state) {
   drawFans(`${name}-chart`, found, state, (period) => explain(period, state));
   const losses = found.map(([, fan]) => fan.pinball_loss).filter((loss) => loss !== null);
   const score = `Pinball loss over these hours: ${losses.map((loss) => number(loss)).join(", ")}.`;
-  return show(`${name}-note`, losses.length ? score : "No forecast has an outturn yet.");
+  return show(`${name}-note`, losses.length ? score : "No forecast to score in these hours.");
 }
 
 export function book(state) {

@@ -64,7 +64,7 @@ export function orders(rows) {
       "span",
       "",
       el("strong", ORDER_TONES[row.state], words(row.state)),
-      row.reason ? ` ${row.reason}` : null,
+      row.reason ? el("small", "", ` ${row.reason}`) : null,
     );
   const columns = [
     ["Sent", (row) => moment(row.at), "roomy"],
@@ -80,7 +80,7 @@ export function orders(rows) {
 export function fills(rows) {
   const remark = (row) => (row.reversed ? "cancelled by the venue" : row.ours ? "" : "not the bot's");
   const columns = [
-    ["Booked", (row) => moment(row.at)],
+    ["Booked", (row) => moment(row.at), "roomy"],
     ["Delivery", delivery],
     ["MW", (row) => side(row.mw), "number"],
     ["Price", (row) => number(row.price), "number"],
@@ -102,7 +102,7 @@ export function ladder(book) {
     ["Ask MW", size("ask"), "number bad"],
     ["Ours", ours, "number"],
   ];
-  return table(columns, levels, { classOf: (level) => (level.our_mw ? "ours" : "") });
+  return table(columns, levels, { classOf: (level) => `${level.side}${level.our_mw ? " ours" : ""}` });
 }
 
 export function alerts(rows) {

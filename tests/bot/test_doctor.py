@@ -8,16 +8,10 @@ from aiohttp.test_utils import TestServer
 
 from counterpoise.bot.config import load_config
 from counterpoise.bot.doctor import examine
+from tests.bot.live_bot import rehearsal_config
 from tests.exchange.crowd import Crowd
 from tests.exchange.matching import NL, PORTFOLIO, UK, now_ms
 from tests.exchange.server import Exchange
-
-BOT = """
-live = true
-market.code = "gb"
-strategy.name = "follow_sign"
-intraday.kind = "book"
-"""
 
 
 @pytest.fixture
@@ -32,9 +26,7 @@ async def exchange(monkeypatch):
 
 @pytest.fixture
 def config(exchange, tmp_path):
-    path = tmp_path / "bot.toml"
-    path.write_text(BOT + exchange.toml(snapshot_wait_seconds=0.05))
-    return path
+    return rehearsal_config(exchange, tmp_path)
 
 
 async def failures(config, *overrides):
@@ -55,7 +47,7 @@ async def test_a_sound_setup_passes_every_check_and_leaves_orders_alone(exchange
     done = await asyncio.to_thread(poise, "doctor", config)
     for name in ("clock", "credentials", "market data", "contracts", "portfolio", "past trades"):
         assert any(line.split()[0] == "ok" for line in done.stdout.split("\n") if name in line)
-    assert "7 passed, 0 failed" in done.stdout
+    assert "8 passed, 0 failed" in done.stdout
     assert asleep.state == "HIBE"
 
 
@@ -140,5 +132,5 @@ async def test_the_auction_venue_is_checked(config):
 def test_a_config_with_no_feed_fails_and_says_that_the_clock_was_not_checked(tmp_path, poise):
     (tmp_path / "bot.toml").write_text('market.code = "gb"\nstrategy.name = "follow_sign"\n')
     shown = poise("doctor", tmp_path / "bot.toml", code=1).stdout
-    assert "no feed is turned on" in shown
+    assert "has no feed" in shown
     assert "clock was not checked" in shown

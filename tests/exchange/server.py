@@ -9,7 +9,7 @@ from email.utils import formatdate
 
 from aiohttp import web
 
-from tests.exchange import shapes
+from tests.exchange import prices, shapes
 from tests.exchange.matching import AREAS, OUTSIDER, PORTFOLIO, SISTER_PORTFOLIO, Market, now_ms
 from tests.exchange.order_desk import REPORTS, OrderDesk
 from tests.exchange.session import Session
@@ -44,6 +44,7 @@ class Exchange:
         app = web.Application()
         app.router.add_post("/connect/token", self.sign_on.grant)
         app.router.add_get("/api/trades/private", self._past_trades)
+        app.router.add_get("/elexon/balancing/settlement/system-prices/{day}", prices.system_prices)
         path = r"/{service:trading|market}/user/{server:\d{3}}/{session:[0-9a-f]{32}}/websocket"
         app.router.add_get(path, self._socket)
         app.on_response_prepare.append(self._stamp)

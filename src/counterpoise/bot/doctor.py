@@ -14,6 +14,7 @@ from counterpoise.adapters.nordpool.feed import NordPoolFeed
 from counterpoise.adapters.nordpool.venue import NordPoolVenue
 from counterpoise.adapters.ports import Check, Clock, Feed
 from counterpoise.bot.config import Config
+from counterpoise.bot.daemon.connections import check_can_follow_feeds, check_can_go_live
 from counterpoise.bot.desks.book import BookTrading
 from counterpoise.bot.terms import terms_for
 from counterpoise.market.errors import InputError, OperationError
@@ -38,20 +39,15 @@ async def examine(config: Config, clock: Clock) -> list[Check]:
 
 
 def _check_config(config: Config) -> list[Check]:
-    """What a backtest can do without, and a running bot cannot."""
+    """What `poise run` would refuse, or could do nothing with."""
     problems = []
-    on_books = config.strategy is not None and isinstance(config.intraday, BookTrading)
-    if config.feeds == FeedSettings() and config.nordpool is None:
-        problems.append("no feed is turned on, so the bot can only replay; add a [feeds.*] table")
-    if config.live and config.strategy is not None:
-        if not on_books:
-            problems.append('live intraday trading needs intraday.kind = "book"')
-        if config.nordpool is None or config.nordpool.portfolio is None:
-            problems.append("live intraday trading needs [nordpool], with a portfolio")
-    elif on_books and config.nordpool is None:
-        problems.append("trading on books needs [nordpool] for its market data")
-    if config.live and config.day_ahead and config.day_ahead.venue is None:
-        problems.append("live offers need a [day_ahead.venue]")
+    for require in [check_can_follow_feeds, *([check_can_go_live] if config.live else [])]:
+        try:
+            require(config)
+        except InputError as error:
+            problems.append(str(error))
+    if config.strategy and isinstance(config.intraday, BookTrading) and config.nordpool is None:
+        problems.append("Trading on live books needs [nordpool] for its market data.")
     mode = "real orders with --live" if config.live else "paper trading only"
     return [Check("config", False, text) for text in problems] or [Check("config", True, mode)]
 

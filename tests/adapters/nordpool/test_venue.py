@@ -182,6 +182,16 @@ async def test_a_hibernated_order_is_deleted_before_it_can_return(rig):
     assert live.state == "IACT"
 
 
+async def test_a_hibernated_order_is_deleted_again_if_the_first_request_is_lost(rig):
+    order, live = await rig.rest(1, 1)
+    rig.exchange.faults.lose_request = 1.0
+    rig.exchange.market.hibernate(live)
+    await until(lambda: rig.exchange.struck["lose_request"])
+    rig.exchange.faults.lose_request = 0.0
+    await rig.reconcile()
+    await rig.next(ev.OrderEnded, order)
+
+
 async def test_a_hidden_order_that_returns_after_a_restart_is_listed_unasked():
     quirks = Quirks(on_disconnect="hibernate", hibernated_in_snapshot=False)
     async with Exchange(quirks) as exchange:

@@ -4,11 +4,13 @@ import asyncio
 import itertools
 import logging
 import random
+import struct
 import time
 import uuid
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from socket import SO_LINGER, SOL_SOCKET
 from typing import Any
 
 import aiohttp
@@ -211,6 +213,7 @@ async def connect(endpoint: Endpoint, session: aiohttp.ClientSession) -> AsyncIt
                 socket = await session.ws_connect(
                     endpoint.url.rstrip("/") + path, max_msg_size=frames.FRAME_LIMIT, compress=15
                 )
+                _discard_unsent_on_close(socket)
                 connection = Connection(endpoint, session, socket)
                 await connection.sign_on(token)
         except (aiohttp.ClientError, OSError, OperationError) as error:
@@ -224,6 +227,12 @@ async def connect(endpoint: Endpoint, session: aiohttp.ClientSession) -> AsyncIt
             with suppress(TimeoutError):
                 async with asyncio.timeout(0.5):
                     await socket.close()
+
+
+def _discard_unsent_on_close(socket: aiohttp.ClientWebSocketResponse) -> None:
+    """Or the kernel could still deliver an order minutes after we gave up on the connection."""
+    if raw := socket.get_extra_info("socket"):
+        raw.setsockopt(SOL_SOCKET, SO_LINGER, struct.pack("ii", 1, 0))
 
 
 async def stay_connected(

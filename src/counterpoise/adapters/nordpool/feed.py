@@ -36,6 +36,10 @@ class NordPoolFeed:
         self._endpoint = Endpoint(settings.market_data_url, _AREAS, settings, tokens, clock)
         self._stream: _Stream | None = None
 
+    @property
+    def connected(self) -> bool:
+        return self._stream is not None and self.catalogue.area_id is not None
+
     async def run(self, emit: Emit) -> None:
         books, clock = Books(self.catalogue, emit), self._endpoint.clock
 
@@ -44,6 +48,7 @@ class NordPoolFeed:
             await connection.serve(self._stream.follow())
 
         def on_loss(reason: str) -> None:
+            self._stream = None
             books.lose(reason, clock())
 
         try:

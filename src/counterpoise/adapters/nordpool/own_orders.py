@@ -137,6 +137,8 @@ class OwnOrders:
                     chain.absent.add(link.order_id)
                     # A snapshot might leave out a hibernated order, so make sure of it.
                     self._vanished.append((chain, link))
+                elif link.state == "HIBE":
+                    chain.cancel_sent_at = 0
         return {chain.id for chain in self._unfinished.values() if self._found(chain)}
 
     def announce(

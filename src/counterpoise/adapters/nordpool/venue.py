@@ -72,6 +72,10 @@ class NordPoolVenue:
         self._early: list[Event] = []
         self._listener: Emit = self._early.append
 
+    @property
+    def connected(self) -> bool:
+        return self._trouble is None and self._feed.connected
+
     async def run(self, emit: Emit) -> None:
         self._listener = emit
         while self._early:

@@ -12,14 +12,14 @@ def register(app: typer.Typer) -> None:
 def doctor(config: options.ConfigFile, overrides: options.Overrides = None) -> None:
     """Check a config's feeds, clock and exchange accounts. Sends no order."""
     import asyncio
-    import time
 
     from counterpoise.bot.config import load_config
+    from counterpoise.bot.daemon.connections import wall_clock
     from counterpoise.bot.doctor import examine
     from counterpoise.bot.reports.tables import Table, print_line, print_table
 
     settings = load_config(config, overrides or ())
-    checks = asyncio.run(examine(settings, lambda: time.time_ns() // 1_000_000))
+    checks = asyncio.run(examine(settings, wall_clock))
     rows = [("ok" if check.passed else "FAILED", check.name, check.detail) for check in checks]
     print_table(Table(["Result", "Check", "Detail"], rows))
     if not any(check.name == "clock" for check in checks):

@@ -51,7 +51,7 @@ def test_recorded_documents(real_data, name, series, count, first):
 
 def test_spains_mixed_resolutions_are_whole_but_not_ours(real_data):
     data = recorded(real_data, "ES_day_ahead_price.xml")
-    with pytest.raises(InputError, match="10YES-REE------0, not nl. No supported market"):
+    with pytest.raises(InputError, match=r"10YES-REE------0, not nl\. No supported market"):
         read(data)
     assert len(read(data.replace(b"10YES-REE------0", NL.encode()))["day_ahead_price"]) == 4 * 96
     assert read(recorded(real_data, "no_data.xml")) == {}

@@ -1,0 +1,102 @@
+import asyncio
+import json
+from datetime import date
+
+import aiomqtt
+import msgspec
+import numpy as np
+import pytest
+
+from counterpoise.adapters.mqtt.messages import MESSAGE_LIMIT
+from counterpoise.adapters.mqtt.rehearsal import script
+from counterpoise.market.history import History
+from counterpoise.market.instants import from_datetime, from_iso
+from tests import simulated
+from tests.adapters.feeds.servers import eventually
+from tests.adapters.mqtt.brokers import Mosquitto, free_port
+from tests.conftest import POISE
+
+DAY = date(2024, 3, 31)
+DAYS = ("--from", DAY, "--to", DAY)
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    return simulated.write_store(tmp_path_factory.mktemp("store"))
+
+
+def write_config(folder, port):
+    path = folder / "bot.toml"
+    broker = f'[feeds.mqtt]\nhost = "127.0.0.1"\nport = {port}\nrehearsal = true\n'
+    path.write_text(simulated.CONFIG + broker)
+    return path
+
+
+def test_every_value_is_sent_when_a_backtest_would_first_see_it():
+    market, batches = simulated.GB, simulated.market().batches()
+    history, (since, until) = History(market, batches), market.calendar.span(DAY, DAY)
+    messages = list(script(batches, market, since, until, 1e6))
+    times = [from_datetime(message.sent_at) for message in messages]
+    assert (times[0], times[-1], np.diff(times).min() >= 0) == (since, until, True)
+    for at, message in zip(times, messages, strict=True):
+        assert message.rehearsal and len(msgspec.json.encode(message)) < MESSAGE_LIMIT
+        for each in message.values:
+            period = from_datetime(each.start)
+            assert history.view(at).value(each.series, period) == each.value
+            assert at == since or history.view(at - 1).value(each.series, period) != each.value
+
+
+async def listen(port, heard):
+    while True:
+        try:
+            session = {"identifier": "desk", "clean_session": False}
+            async with aiomqtt.Client("127.0.0.1", port, **session) as client:
+                await client.subscribe("poise/gb/bots/poise/#", qos=1)
+                async for message in client.messages:
+                    kind = message.topic.value.rpartition("/")[2]
+                    heard.setdefault(kind, []).append(json.loads(message.payload))
+        except aiomqtt.MqttError:
+            await asyncio.sleep(0.1)
+
+
+async def test_a_rehearsal_decides_as_the_backtest_does_across_a_broker_restart(
+    program, store, tmp_path
+):
+    def spawn(*args):
+        return asyncio.create_subprocess_exec(POISE, *map(str, (*args, "--store", store)))
+
+    def decided():
+        return {from_iso(each["period"]): each["trade_mwh"] for each in heard.get("decisions", ())}
+
+    facts = simulated.facts_of(simulated.config(), simulated.archive(), DAY, DAY)
+    decisions = [fact for fact in facts if type(fact).__name__ == "DecisionMade"]
+    # The first period's decision falls on the day before.
+    expected = {each.period: each.trade_mwh for each in decisions[1:]}
+    heard, processes = {}, []
+    async with Mosquitto(program, tmp_path) as broker:
+        config = write_config(tmp_path, broker.port)
+        listener = asyncio.create_task(listen(broker.port, heard))
+        try:
+            processes.append(await spawn("run", config, "--state", tmp_path / "state"))
+            await eventually(lambda: "connection" in heard, 240)
+            processes.append(await spawn("publish", config, *DAYS, "--speed", 20_000))
+            await eventually(decided, 240)
+            await broker.stop()
+            await broker.start()
+            assert await processes[1].wait() == 0
+            await eventually(lambda: max(expected) in decided(), 240)
+            processes[0].terminate()
+            assert await processes[0].wait() == 0
+        finally:
+            listener.cancel()
+            for process in processes:
+                if process.returncode is None:
+                    process.kill()
+                    await process.wait()
+    assert {period: decided()[period] for period in expected} == expected
+    assert any(expected.values()) and heard["orders"] and heard["fills"]
+
+
+def test_a_broker_that_is_not_there_is_reported_at_once(poise, store, tmp_path):
+    done = poise("publish", write_config(tmp_path, free_port()), *DAYS, "--store", store, code=1)
+    assert "Cannot publish to the broker at 127.0.0.1" in done.stderr

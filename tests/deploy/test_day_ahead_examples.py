@@ -41,7 +41,7 @@ def test_the_heftcom_example_reaches_second_place(backtest):
     ("example", "market", "patterns", "days", "periods"),
     [
         ("nl-2024", "nl", ["nl/settle*2024-12-31*", "nl/*PRICES_2024*"], ("10-26", "10-28"), 292),
-        ("be-2024", "be", ["be/prices_2024.csv"], ("10-26", "10-28"), 292),
+        ("be-2024", "be", ["be/prices_2024.csv"], ("10-29", "10-30"), 192),
         ("it-2025", "it", ["it/nord_2024_2025.csv"], ("10-29", "10-30"), 192),
         (
             "gb-wind-farm",

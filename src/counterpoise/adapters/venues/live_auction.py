@@ -115,10 +115,11 @@ class LiveAuctionVenue:
         last: object = None
         while True:
             self._called.clear()
-            commands, self._commands = self._commands, []
+            # A report must not date from after a command that is still waiting its turn.
+            as_of, commands, self._commands = self._clock(), self._commands, []
             await self._amend(memory, commands, emit)
             asked = [command.since for command in commands if isinstance(command, Reconcile)]
-            report = await self._reconcile(memory, asked, emit)
+            report = await self._reconcile(memory, as_of, asked, emit)
             news = report.open_order_ids, report.fills, dict(self._problems)
             if asked or news != last:
                 emit(report)
@@ -183,9 +184,9 @@ class LiveAuctionVenue:
             emit(report)
 
     async def _reconcile(
-        self, memory: AuctionMemory, asked: Sequence[Instant], emit: Emit
+        self, memory: AuctionMemory, as_of: Instant, asked: Sequence[Instant], emit: Emit
     ) -> events.VenueReconciled:
-        auction, as_of = self._market.auction, self._clock()
+        auction = self._market.auction
         since = max(min([as_of - _WATCHED_MS, *asked]), as_of - _REMEMBER_MS)
         open_ids: list[str] = []
         fills: list[Fill] = []

@@ -11,6 +11,7 @@ from counterpoise.bot.reports.files import Extra
 from counterpoise.bot.reports.offers_scores import model_scores
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace, line
+from counterpoise.bot.reports.statistics import tail_risk
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.bot.results import Tally
 from counterpoise.strategies.asset import Asset
@@ -54,7 +55,7 @@ def performance(tally: Tally, asset: Asset) -> Performance | None:
     capacity = asset.capacity_mw * tally.market.calendar.period_hours
     return Performance(
         outcomes.total("pnl") / output,
-        -float(np.quantile(outcomes.pnl, 0.01)),
+        tail_risk(outcomes.pnl, 1)[0] or 0.0,
         float(np.abs(outcomes.amounts("imbalance_mwh")).mean()) / capacity,
     )
 
@@ -118,10 +119,8 @@ def _blocks(
         Column(f"1% VaR, {currency}", ",.0f"),
         Column("Mean imbalance", ".1%"),
     ]
-    rows: list[list[Cell]] = [
-        ["This run", *own],
-        *([_full_label(offer), *found] for offer, found in compared.items()),
-    ]
+    named = {"This run": own} | {_full_label(offer): found for offer, found in compared.items()}
+    rows: list[tuple[Cell, ...]] = [(name, *found) for name, found in named.items()]
     note = (
         "Each of the others is a run of the same engine, with the same fits, costs and limits, "
         "and no intraday trading. The best of them is only known in hindsight."

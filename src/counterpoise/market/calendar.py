@@ -46,7 +46,7 @@ class Calendar:
         return instant + -instant % self.period_ms
 
     def day_of(self, instant: Instant) -> date:
-        return to_datetime(instant, self.zone).date()
+        return datetime.fromtimestamp(instant // SECOND, self.zone).date()
 
     def at(self, day: date, clock: time = time()) -> Instant:
         """The instant of a local time of day, by default the day's start."""

@@ -53,20 +53,23 @@ class _Column:
             self.previous = np.pad(self.previous, room)
         self.rows += 1
         self.value[row], self.known_at[row] = value, known_at
-        self.first_known = min(self.first_known, known_at)
+        if known_at < self.first_known:
+            self.first_known = known_at
         links, at = self.head, slot
-        while self.known_at[links[at]] > known_at:
-            links, at = self.previous, int(links[at])
-        self.previous[row], links[at] = links[at], row
+        while self.known_at.item(older := links.item(at)) > known_at:
+            links, at = self.previous, older
+        self.previous[row], links[at] = older, row
 
     def one(self, start: Instant, at: Instant) -> float | None:
         slot = (start - self.origin) // self.step
         if not 0 < slot < len(self.head):
             return None
         row = self.head.item(slot)
-        while self.known_at.item(row) > at:
+        while row:
+            if self.known_at.item(row) <= at:
+                return self.value.item(row)
             row = self.previous.item(row)
-        return self.value.item(row) if row else None
+        return None
 
     def many(self, starts: Ints, at: Ints | Instant) -> Floats:
         rows = self.head.take((starts - self.origin) // self.step, mode="clip")
@@ -152,6 +155,14 @@ class View:
     def value(self, series: str, period: Instant) -> float | None:
         column = self._history._columns.get(series)
         return column.one(period, self.now) if column else None
+
+    def known(self, names: Iterable[str], period: Instant) -> dict[str, float]:
+        """A period's value in each of these series that has one."""
+        columns, now, found = self._history._columns, self.now, {}
+        for name in names:
+            if name in columns and (value := columns[name].one(period, now)) is not None:
+                found[name] = value
+        return found
 
     def values(self, series: str, periods: Ints, known_by: Ints | None = None) -> Floats:
         """Values for an array of periods, of any shape, with NaN for each that is not known.

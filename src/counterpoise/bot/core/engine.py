@@ -58,6 +58,8 @@ class Engine:
         self._loss_day: date | None = None
         self._last_active: Instant | None = None
         self._stirred = False
+        self._reviewed = (NEVER, 0)
+        """The time, and the history's count of changes, at the last look for stale data."""
 
     @property
     def history_ms(self) -> int:
@@ -156,15 +158,15 @@ class Engine:
         self._inform()
 
     def _tick(self) -> None:
-        floor = self.floor
-        if floor.alarm <= floor.now:
+        floor, now = self.floor, self._outbox.now
+        if floor.alarm <= now:
             floor.alarm, self._stirred = NEVER, True
-        if floor.venues.next_due() <= floor.now:
+        if floor.venues.next_due() <= now:
             floor.venues.chase()
-        if self._scheduler.next_due() <= floor.now:
+        if self._scheduler.next_due() <= now:
             floor.outdate_outputs()
             self._review_data()
-            for job in self._scheduler.due(floor.now):
+            for job in self._scheduler.due(now):
                 job.run()
 
     def _observe(self, event: events.Observed) -> None:
@@ -209,8 +211,9 @@ class Engine:
             desk.inform()
 
     def _start_period(self) -> None:
-        self._settler.sweep(self.floor.view)
-        self._settler.settle_touched(self.floor.view)
+        view = self.floor.view
+        self._settler.sweep(view)
+        self._settler.settle_touched(view)
         self._review_data()
         self._review_loss()
 
@@ -230,7 +233,9 @@ class Engine:
 
     def _review_data(self) -> None:
         floor = self.floor
-        if floor.now < floor.mandate.end:
+        seen = self._outbox.now, floor.history.changes
+        if seen != self._reviewed and seen[0] < floor.mandate.end:
+            self._reviewed = seen
             reason = stale_reason(floor.view, floor.mandate.limits.stale_minutes)
             floor.safety.set_cause(STALE_DATA, reason)
 

@@ -14,14 +14,16 @@ from counterpoise.market.instants import NEVER, SECOND, Instant, from_datetime, 
 
 
 class Schedule:
-    def __init__(self, trigger: Any) -> None:
+    def __init__(self, trigger: Any, interval_ms: int | None = None) -> None:
         self._trigger = trigger
+        self._interval_ms = interval_ms
 
     @classmethod
     def every(cls, interval_ms: int, offset_ms: int = 0) -> "Schedule":
         """Counted from midnight UTC plus the offset, so clock changes do not touch it."""
         start = to_datetime(EARLIEST + offset_ms % interval_ms)
-        return cls(IntervalTrigger(seconds=interval_ms / SECOND, start_date=start, timezone=UTC))
+        trigger = IntervalTrigger(seconds=interval_ms / SECOND, start_date=start, timezone=UTC)
+        return cls(trigger, interval_ms)
 
     @classmethod
     def daily(cls, clock: time, zone: ZoneInfo) -> "Schedule":
@@ -38,6 +40,12 @@ class Schedule:
                 return due
             instant = max(due, instant + 60 * SECOND)
 
+    def following(self, due: Instant, now: Instant) -> Instant:
+        """The next run, after one that was `due` runs at `now`. Asking the trigger is slow."""
+        if self._interval_ms and now < due + self._interval_ms:
+            return due + self._interval_ms
+        return self.next_after(now)
+
 
 class Job(NamedTuple):
     schedule: Schedule
@@ -49,17 +57,18 @@ class Scheduler:
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self._jobs = jobs
-        self._queue: list[tuple[Instant, int]] = []
+        self._queue: list[tuple[Instant, int]] = [(NEVER, 0)]
 
     def start(self, now: Instant) -> None:
-        self._queue = sorted((job.schedule.next_after(now), n) for n, job in enumerate(self._jobs))
+        runs = ((job.schedule.next_after(now), n) for n, job in enumerate(self._jobs))
+        self._queue = sorted([*runs, (NEVER, 0)])
 
     def next_due(self) -> Instant:
-        return self._queue[0][0] if self._queue else NEVER
+        return self._queue[0][0]
 
     def due(self, now: Instant) -> Iterator[Job]:
-        while self.next_due() <= now:
-            number = self._queue[0][1]
+        while self._queue[0][0] <= now:
+            due, number = self._queue[0]
             job = self._jobs[number]
-            heapq.heapreplace(self._queue, (job.schedule.next_after(now), number))
+            heapq.heapreplace(self._queue, (job.schedule.following(due, now), number))
             yield job

@@ -1,5 +1,6 @@
 """Settles each period once its prices are out, and again whenever one is revised."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 
 from counterpoise.bot.core.ledger import Ledger
@@ -12,6 +13,7 @@ from counterpoise.market.orders import exact
 from counterpoise.market.rules import Market
 from counterpoise.market.settlement import Impact, settled_parts
 
+_ZERO = exact(0)
 _REPORTED = (
     *series.SETTLEMENT_PRICES,
     series.SYSTEM_IMBALANCE,
@@ -34,6 +36,11 @@ def settlement_series(market: Market) -> tuple[str, ...]:
 def schedule_mwh(output_mwh: float, traded_mwh: float, has_asset: bool) -> float:
     """What a tolerance band is a share of. A desk with no asset has no schedule, and no band."""
     return abs(traded_mwh or output_mwh) if has_asset else 0.0
+
+
+def cash_of(parts: Iterable[tuple[float, float]]) -> Decimal:
+    """What these (MWh, price) parts of an imbalance come to."""
+    return sum((exact(mwh) * exact(price) for mwh, price in parts), Decimal(0))
 
 
 class Settler:
@@ -68,6 +75,8 @@ class Settler:
         self._overdue_until = max(self._overdue_until, until)
 
     def settle_touched(self, view: View) -> None:
+        if not self._ledger.touched:
+            return
         periods = sorted(self._ledger.touched)
         self._ledger.touched.clear()
         ended = min(self._market.calendar.floor(view.now), self._end)
@@ -79,8 +88,8 @@ class Settler:
         metered = view.value(series.ASSET_OUTPUT, period) if self._has_asset else 0.0
         if metered is None:
             return
-        values = {n: value for n in self._series if (value := view.value(n, period)) is not None}
-        account, output = self._ledger.account(period), exact(metered)
+        values = view.known(self._series, period)
+        account, output = self._ledger.account(period), exact(metered) if metered else _ZERO
         imbalance = output + account.day_ahead_mwh + account.intraday_mwh
         before = self._ledger.settled.get(period)
         if before and (values, output, imbalance, account.traded_mwh, account.cash) == (
@@ -93,10 +102,11 @@ class Settler:
             return
         schedule = schedule_mwh(metered, account.net_mwh, self._has_asset)
         rule = self._market.rule_at(period)
-        parts = settled_parts(rule, self._impact, values, float(imbalance), schedule)
+        needed = {name: values[name] for name in rule.needs if name in values}
+        parts = settled_parts(rule, self._impact, needed, float(imbalance), schedule)
         if parts is None and (imbalance or period >= self._overdue_until):
             return
-        cash = sum((exact(mwh) * exact(price) for mwh, price in parts or ()), Decimal(0))
+        cash = cash_of(parts or ())
         self._ledger.settle(
             PeriodSettled(
                 view.now,

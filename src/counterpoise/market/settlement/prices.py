@@ -58,7 +58,10 @@ def balancing_sides(values: Values) -> tuple[Floats, Floats] | None:
     if day_ahead is not None and values.keys() & {series.PRICE_DOWN, series.PRICE_UP}:
         down = np.minimum(day_ahead, values.get(series.PRICE_DOWN, np.nan))
         up = np.maximum(day_ahead, values.get(series.PRICE_UP, np.nan))
-    long, short = first_known(long, alpha, down), first_known(short, alpha, up)
+    if long is short and down is None:
+        long = short = first_known(long, alpha)
+    else:
+        long, short = first_known(long, alpha, down), first_known(short, alpha, up)
     return None if long is None or short is None else (long, short)
 
 

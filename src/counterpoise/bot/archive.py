@@ -35,6 +35,15 @@ class Archive:
     def load(cls, store: Store, since: Instant, until: Instant = NEVER) -> "Archive":
         return cls(store.load(since, until), store.labels(), store.folder)
 
+    def between(self, since: Instant, until: Instant) -> "Archive":
+        """With only the periods from `since` up to `until`."""
+        batches = []
+        for batch in self.batches:
+            if len(rows := np.flatnonzero((since <= batch.start) & (batch.start < until))):
+                known_at = None if batch.known_at is None else batch.known_at[rows]
+                batches.append(Batch(batch.series, batch.start[rows], batch.value[rows], known_at))
+        return Archive(batches, self.labels, self.book_folder)
+
     def series(self) -> list[str]:
         return sorted({batch.series for batch in self.batches})
 

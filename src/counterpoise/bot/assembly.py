@@ -14,6 +14,7 @@ from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
 from counterpoise.strategies import quantile_regression, solver
 from counterpoise.strategies.forecasters import TwoStep
+from counterpoise.strategies.interfaces import Forecaster
 
 
 def build_engine(
@@ -27,9 +28,14 @@ def build_engine(
     if strategy := config.strategy:
         if config.intraday.lead_ms(mandate.market) < mandate.market.gate_closure_ms:
             raise InputError("[intraday] would decide after gate closure. Make it earlier.")
-        forecaster = config.forecast or (TwoStep() if strategy.needs_forecast else None)
-        desks.append(config.intraday.desk(floor, strategy, forecaster))
+        desks.append(config.intraday.desk(floor, strategy, forecaster_of(config)))
     return Engine(floor, desks)
+
+
+def forecaster_of(config: Config) -> Forecaster | None:
+    if config.strategy is None:
+        return None
+    return config.forecast or (TwoStep() if config.strategy.needs_forecast else None)
 
 
 def paper_venues(config: Config, market: Market) -> dict[Segment, PaperVenue]:

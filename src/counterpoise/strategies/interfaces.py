@@ -2,6 +2,7 @@
 
 Each is its own frozen settings, and keeps no state: a fit depends only on the settings and the
 view, and a decision only on the situation. Restarts, `verify` and shared fits rely on that.
+A fit or a forecast may depend on the kind of settlement rule, but not on the rule's parameters.
 """
 
 from collections.abc import Mapping, Sequence

@@ -8,15 +8,13 @@ These rows are the first basis. A constant or collinear column needs no special 
 row gains nothing, so it stays at zero.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
-
-_Function = TypeVar("_Function", bound=Callable[..., object])
+from counterpoise.strategies.compiling import compiled, inlined
 
 # Ties would let the method cycle, so it runs on targets moved by this share of their size. The
 # coefficients come from the true targets of the final basis.
@@ -25,17 +23,6 @@ _FLAT_SLOPE = 1e-13
 _SMALLEST_PIVOT = 1e-11
 _STEPS_BETWEEN_REFRESHES = 64
 _FAR = 1e150
-
-
-def _compiled(function: _Function) -> _Function:
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy")
-    return cast(_Function, jit(function))
-
-
-def _inlined(function: _Function) -> _Function:
-    """For code that allocates nothing: reference counts would cost more than its arithmetic."""
-    jit = numba.njit(error_model="numpy", forceinline=True, _nrt=False)
-    return cast(_Function, jit(function))
 
 
 class _Tableau(NamedTuple):
@@ -61,7 +48,7 @@ class _Tableau(NamedTuple):
     heap_rows: Ints
 
 
-@_compiled
+@compiled
 def solve(x: Floats, y: Floats, levels: Floats, penalties: Floats, out: Floats) -> int:
     """Write each level's coefficients to `out`, starting each from the one before.
 
@@ -104,7 +91,7 @@ def solve(x: Floats, y: Floats, levels: Floats, penalties: Floats, out: Floats) 
     return steps
 
 
-@_inlined
+@inlined
 def _load_columns(t: _Tableau, x: Floats, penalties: Floats, scales: Floats) -> bool:
     n, p = x.shape
     for j in range(p):
@@ -127,7 +114,7 @@ def _load_columns(t: _Tableau, x: Floats, penalties: Floats, scales: Floats) -> 
     return True
 
 
-@_inlined
+@inlined
 def _load_targets(t: _Tableau, y: Floats) -> bool:
     n = len(y)
     size = 0.0
@@ -153,7 +140,7 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@_inlined
+@inlined
 def _step(t: _Tableau, level: float) -> bool:
     """Move to a better basis, if there is one."""
     edge, direction, descent, size = _steepest_edge(t, level)
@@ -174,7 +161,7 @@ def _step(t: _Tableau, level: float) -> bool:
     return True
 
 
-@_inlined
+@inlined
 def _steepest_edge(t: _Tableau, level: float) -> tuple[int, float, float, float]:
     """The edge on which the loss falls fastest for the change in fit: its sign, slope and size."""
     p = len(t.basis)
@@ -194,7 +181,7 @@ def _steepest_edge(t: _Tableau, level: float) -> tuple[int, float, float, float]
     return best
 
 
-@_inlined
+@inlined
 def _apply(columns: Floats, coefficients: Floats, factor: float, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = 0.0
@@ -204,7 +191,7 @@ def _apply(columns: Floats, coefficients: Floats, factor: float, out: Floats) ->
             out[i] += coefficient * columns[j, i]
 
 
-@_inlined
+@inlined
 def _line_search(t: _Tableau, descent: float, smallest: float) -> int:
     """Heap the nearest rows whose crossing ends the descent, the farthest on top. Count them."""
     count, braking, reach = 0, 0.0, _FAR
@@ -226,7 +213,7 @@ def _line_search(t: _Tableau, descent: float, smallest: float) -> int:
     return count
 
 
-@_inlined
+@inlined
 def _push(steps: Floats, rows: Ints, at: int, step: float, row: int) -> None:
     while at > 0 and steps[(at - 1) >> 1] < step:
         parent = (at - 1) >> 1
@@ -235,7 +222,7 @@ def _push(steps: Floats, rows: Ints, at: int, step: float, row: int) -> None:
     steps[at], rows[at] = step, row
 
 
-@_inlined
+@inlined
 def _pop(steps: Floats, rows: Ints, last: int) -> None:
     at, child = 0, 1
     while child < last:
@@ -247,7 +234,7 @@ def _pop(steps: Floats, rows: Ints, last: int) -> None:
     steps[at], rows[at] = steps[last], rows[last]
 
 
-@_inlined
+@inlined
 def _set_side(t: _Tableau, row: int, side: float) -> None:
     change = (side - t.sides[row]) * t.weights[row] / 2
     t.sides[row] = side
@@ -255,7 +242,7 @@ def _set_side(t: _Tableau, row: int, side: float) -> None:
         t.pull[j] += change * t.columns[j, row]
 
 
-@_inlined
+@inlined
 def _pivot(t: _Tableau, edge: int, entering: int) -> None:
     p = len(t.basis)
     for k in range(p):
@@ -275,7 +262,7 @@ def _pivot(t: _Tableau, edge: int, entering: int) -> None:
     t.basis[edge] = entering
 
 
-@_inlined
+@inlined
 def _refresh(t: _Tableau) -> None:
     """Remove the rounding errors that steps have added up."""
     p = len(t.basis)
@@ -292,7 +279,7 @@ def _refresh(t: _Tableau) -> None:
         t.pull[j] = _dot(t.columns[j], t.moves) / 2
 
 
-@_inlined
+@inlined
 def _read_coefficients(t: _Tableau, y: Floats, out: Floats) -> None:
     """Fit the basis rows to `y`. The second pass corrects the rounding of the first."""
     p = len(t.basis)

@@ -35,11 +35,10 @@ class Rows(NamedTuple):
     """None for the view's own instant."""
 
     def back(self, name: str, backs_ms: Ints) -> Floats:
-        """A row for each period, of the values these times before it."""
-        known_by = None if self.known_by is None else self.known_by[:, None]
-        return self.view.values(name, self.periods[:, None] - backs_ms, known_by)
+        """A column for each period, of the values these times before it."""
+        return self.view.values(name, self.periods - backs_ms[:, None], self.known_by)
 
-    def only(self, keep: Ints) -> "Rows":
+    def only(self, keep: Ints | slice) -> "Rows":
         known_by = None if self.known_by is None else self.known_by[keep]
         return Rows(self.view, self.periods[keep], known_by)
 
@@ -68,7 +67,7 @@ class Input:
         older = rows.back(self.series, backs)
         if self.minus:
             older -= rows.back(self.minus, backs)
-        first: Floats = older[np.arange(len(older)), np.isnan(older).argmin(axis=1)]
+        first: Floats = older[np.isnan(older).argmin(axis=0), np.arange(len(rows.periods))]
         return first
 
 

@@ -1,0 +1,24 @@
+"""How kernels are compiled. Importing numba takes half a second, so import kernels when needed."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def compiled(function: _Function) -> _Function:
+    """An entry point. It lets other threads run, and is cached on disk if there is anywhere to."""
+    try:
+        kernel = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:
+        kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast(_Function, kernel)
+
+
+def inlined(function: _Function) -> _Function:
+    """A part that allocates nothing: reference counts would cost more than its arithmetic."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    jit = numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)
+    return cast(_Function, jit(function))

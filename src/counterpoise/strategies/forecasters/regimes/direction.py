@@ -1,0 +1,93 @@
+"""Which way the system will be, and the spread of the imbalance price over the traded price."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from counterpoise.market.arrays import Floats
+from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
+from counterpoise.strategies.forecasters.regimes.trees import boost
+
+Mask = NDArray[np.bool_]
+
+_CHANCE_PENALTY = 50
+_SPREAD_PENALTY = 100
+_NEWTON_STEPS = 6
+_LINEAR_CLIP = 4
+_TREE_CLIP = 2.5
+_TREES = {
+    "num_iterations": 120,
+    "learning_rate": 0.06,
+    "num_leaves": 31,
+    "min_data_in_leaf": 100,
+    "feature_fraction": 0.3,
+    "extra_trees": True,
+}
+
+
+class Outlook(NamedTuple):
+    chance_short: float
+    spread: float
+
+
+@dataclass(frozen=True, slots=True)
+class Direction:
+    """The mean of two views: boosted trees, and a linear spread for each regime by its chance."""
+
+    log_odds: Floats
+    spreads: Floats
+    """Coefficients for a long system, then for a short one."""
+    trees: Forest | None
+
+    @classmethod
+    def fit(
+        cls, x: Floats, short: Mask, spread: Floats, weights: Floats, boosting: bool
+    ) -> "Direction":
+        """`x` starts with a constant. `spread` is NaN where nothing traded."""
+        traded = np.isfinite(spread)
+        clipped = spread.clip(-_LINEAR_CLIP, _LINEAR_CLIP)
+        spreads = [
+            ridge(x[rows], clipped[rows], weights[rows])
+            for rows in (traded & ~short, traded & short)
+        ]
+        target = spread[traded].clip(-_TREE_CLIP, _TREE_CLIP)
+        trees = boost(x[traded], target, _TREES) if boosting else None
+        return cls(_logistic(x, short), np.array(spreads), trees)
+
+    def linear_chance(self, x: Floats) -> Floats:
+        return _chance(x @ self.log_odds)
+
+    def outlook(self, x: Floats) -> Outlook:
+        chance = float(self.linear_chance(x))
+        long, short = (self.spreads @ x).tolist()
+        spread = long + chance * (short - long)
+        if self.trees is not None:
+            correction = (predict(self.trees, x) - spread) / 2
+            # The regimes lie far apart, so a different spread is mostly a different chance.
+            chance += correction / max(short - long, 0.5)
+            spread += correction
+        return Outlook(min(max(chance, 0.01), 0.99), spread)
+
+
+def ridge(x: Floats, y: Floats, weights: Floats) -> Floats:
+    """The first column is the constant, and is all but free of the penalty."""
+    weighted = x.T * weights
+    penalties = np.r_[1e-6, np.full(x.shape[1] - 1, _SPREAD_PENALTY)]
+    return np.linalg.solve(weighted @ x + np.diag(penalties), weighted @ y).astype(np.float64)
+
+
+def _chance(log_odds: Floats) -> Floats:
+    return (1 + np.tanh(log_odds / 2)) / 2
+
+
+def _logistic(x: Floats, outcomes: Mask) -> Floats:
+    """Newton's method. The ridge penalty keeps it finite when one outcome never occurs."""
+    coefficients, penalty = np.zeros(x.shape[1]), _CHANCE_PENALTY * np.eye(x.shape[1])
+    for _ in range(_NEWTON_STEPS):
+        chance = _chance(x @ coefficients)
+        scaled = x * np.sqrt(chance * (1 - chance))[:, None]
+        gradient = x.T @ (outcomes - chance) - penalty @ coefficients
+        coefficients += np.linalg.solve(scaled.T @ scaled + penalty, gradient)
+    return coefficients

@@ -1,0 +1,156 @@
+"""The regime model's signals as a matrix, in units that carry over from year to year."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from counterpoise.market import series
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.history import View
+from counterpoise.market.instants import HOUR, Instant
+from counterpoise.market.rules import Market
+from counterpoise.strategies.forecasters.inputs import Rows, newest_back_ms
+from counterpoise.strategies.forecasters.regimes import kernels, signals
+from counterpoise.strategies.forecasters.regimes.kernels import DERIVED, READ, Layout
+from counterpoise.strategies.forecasters.regimes.signals import ANCHOR, Average, Clock, Signal, at
+from counterpoise.strategies.forecasters.regimes.weather import Weather
+
+_RUNNING = (series.RUNNING_IMBALANCE, series.RUNNING_PRICE)
+OPTIONAL = (series.DAY_AHEAD_PRICE, series.SYSTEM_IMBALANCE, *_RUNNING)
+
+_HARMONICS = (1, 2, 3, 6, 12)
+_ROWS_AT_ONCE = 64
+
+
+class Sources(NamedTuple):
+    prices: tuple[str, ...]
+    traded: str
+    """The index, or what stands in for it."""
+    published: frozenset[str]
+    """The optional series that are being published."""
+    spread_size: float
+    """The median over the training window, as is the next."""
+    imbalance_size_mwh: float
+
+    def read(self, rows: Rows, backs_ms: Ints) -> Floats:
+        """The kernel's READ, by past period, by row. Of two prices it takes the middle."""
+        values = np.full((len(READ), len(backs_ms), len(rows.periods)), np.nan)
+        view, periods = rows.view, rows.periods - backs_ms[:, None]
+        values[0] = view.values(self.prices[0], periods, rows.known_by)
+        if len(self.prices) == 2:
+            values[0] = (values[0] + view.values(self.prices[1], periods, rows.known_by)) / 2
+        values[1] = view.values(self.traded, periods, rows.known_by)
+        for place, name in enumerate(OPTIONAL, 2):
+            if name in self.published:
+                values[place] = view.values(name, periods, rows.known_by)
+        return values
+
+
+class Table(NamedTuple):
+    x: Floats
+    """A row for each period, and a column for each of `Features.names`. Unknown is zero."""
+    anchor: Floats
+    """NaN where no price of the last day is known."""
+    scale: Floats
+    """The recent size of the spread, which is the unit of every price in `x`."""
+
+
+def clock_for(market: Market, sources: Sources, period: Instant, lead_ms: int) -> Clock:
+    step = market.calendar.period_ms
+    if sources.traded == series.INTRADAY_QUOTE:
+        traded = 1
+    elif market.published_at(sources.traded, np.array([period]))[0] <= period - lead_ms:
+        traded = 0
+    else:
+        traded = newest_back_ms(market, sources.traded, lead_ms) // step
+    return Clock(HOUR // step, newest_back_ms(market, sources.prices[0], lead_ms) // step, traded)
+
+
+class Features:
+    """For one lead time."""
+
+    def __init__(self, view: View, periods: Ints, sources: Sources, lead_ms: int) -> None:
+        market = view.market
+        clock = clock_for(market, sources, int(periods[-1]), lead_ms)
+        chosen = signals.market_signals(clock)
+        if sources.published.intersection(_RUNNING):
+            chosen += signals.running_signals(clock)
+        backs, self._layout = _lay_out(chosen, clock, sources)
+        self._sources = sources
+        self._backs_ms = np.array(backs) * market.calendar.period_ms
+        self._hourly = 2 + np.flatnonzero([one.within_hour for one in chosen])
+        self._weather = Weather.of(market, lead_ms, sources.published)
+        changes = np.abs(self._weather.read(Rows(view, periods, periods - lead_ms)))
+        self._weather_sizes = np.array([_large(row) for row in changes])
+        waves, self._waves = _time_of_day(clock)
+        others = [*self._weather.names, *waves]
+        self.names = ("constant", *(one.name for one in chosen), *others)
+        uses = np.array(["both", *(one.use for one in chosen), *["direction"] * len(others)])
+        self.direction: Ints = np.flatnonzero(uses != "level")
+        self.level: Ints = np.flatnonzero(uses != "direction")
+
+    def table(self, rows: Rows) -> Table:
+        out = np.empty((len(rows.periods), 1 + len(self.names)))
+        for first in range(0, len(out), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            read = self._sources.read(rows.only(part), self._backs_ms)
+            kernels.signals(read, self._layout, out[part])
+        waves = self._waves[rows.view.market.calendar.period_of_day(rows.periods)]
+        out[:, self._hourly] *= waves[:, :1]
+        out[:, -waves.shape[1] :] = waves
+        if self._weather.names:
+            changes = self._weather.read(rows).T / self._weather_sizes
+            bounded = np.minimum(np.maximum(np.where(changes == changes, changes, 0.0), -3), 3)
+            out[:, 2 + len(self._layout.plus) : -waves.shape[1]] = bounded
+        scale = out[:, 1].copy()
+        out[:, 1] = 1
+        return Table(out[:, 1:], out[:, 0], scale)
+
+
+def _lay_out(chosen: list[Signal], clock: Clock, sources: Sources) -> tuple[list[int], Layout]:
+    """The periods back that must be read, and the signals in terms of them."""
+    averages = [
+        clock.newest("traded", clock.traded),
+        clock.newest("day_ahead_when_traded", clock.traded),
+        Average("day_ahead", at(0)),
+        clock.recent("price", 12),
+    ]
+    sides = [side for one in chosen for side in (one.plus, one.minus)]
+    for side in sides:
+        if isinstance(side, Average) and side not in averages:
+            averages.append(side)
+    beyond = {ANCHOR: len(averages), None: len(averages) + 1}
+    terms = [averages.index(side) if isinstance(side, Average) else beyond[side] for side in sides]
+    backs = sorted({back for one in averages for back in one.weights})
+    place, rows = {back: at for at, back in enumerate(backs)}, (*READ, *DERIVED)
+    cells = [rows.index(one.of) * len(backs) + place[b] for one in averages for b in one.weights]
+    spans = averages[3].weights, clock.week()
+    size = float(sources.imbalance_size_mwh)
+    units = {"price": 0.0, "imbalance": size, "running": size * clock.hour, "none": 1.0}
+    return backs, Layout(
+        sum(np.array([span.get(b, 0) for b in backs]) / sum(span.values()) for span in spans) / 2,
+        float(sources.spread_size),
+        np.cumsum([0, *(len(one.weights) for one in averages)]),
+        np.array(cells),
+        np.array([weight for one in averages for weight in one.weights.values()]),
+        np.array(terms[::2]),
+        np.array(terms[1::2]),
+        np.array([units[one.unit] for one in chosen]),
+        np.array([one.bounds[0] for one in chosen], float),
+        np.array([one.bounds[1] for one in chosen], float),
+    )
+
+
+def _large(sizes: Floats) -> float:
+    known = sizes[sizes > 0]
+    return float(np.quantile(known, 0.8)) if len(known) else 1.0
+
+
+def _time_of_day(clock: Clock) -> tuple[list[str], Floats]:
+    """By period of the day: its place in the hour from -1 to 1, then daily waves."""
+    slots = np.arange(clock.day)
+    waves = {"within_hour": (2 * (slots % clock.hour) - clock.hour + 1) / max(clock.hour - 1, 1)}
+    for harmonic in _HARMONICS:
+        angle = 2 * np.pi * harmonic * slots / clock.day
+        waves |= {f"sine_{harmonic}": np.sin(angle), f"cosine_{harmonic}": np.cos(angle)}
+    return list(waves), np.column_stack(list(waves.values()))

@@ -1,0 +1,123 @@
+"""Fitting the regime model on what each past decision saw."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from counterpoise.market import series
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.errors import NotEnoughHistory
+from counterpoise.market.history import View
+from counterpoise.market.instants import DAY, to_iso
+from counterpoise.strategies.forecasters import inputs
+from counterpoise.strategies.forecasters.inputs import LEAST_DAYS, LONGEST_LAG_DAYS, Rows
+from counterpoise.strategies.forecasters.regimes import Regimes, weather
+from counterpoise.strategies.forecasters.regimes.direction import Direction, ridge
+from counterpoise.strategies.forecasters.regimes.features import (
+    OPTIONAL,
+    Features,
+    Sources,
+    Table,
+    clock_for,
+)
+from counterpoise.strategies.forecasters.regimes.mixture import WANTED_LEVELS, Mixture
+from counterpoise.strategies.forecasters.regimes.model import LeadFit, RegimeModel
+from counterpoise.strategies.forecasters.regimes.signals import Clock
+
+_SPREAD_HALF_LIFE_DAYS = 365
+_FAR_QUOTE_LEVEL = 0.999
+
+
+def fit(settings: Regimes, view: View, leads_ms: Sequence[int]) -> RegimeModel:
+    periods, prices = inputs.training_window(view, settings.window_days)
+    sources = _sources(view, periods, prices)
+    leads: dict[Clock, int] = {}
+    for lead in sorted(leads_ms):
+        leads.setdefault(clock_for(view.market, sources, int(periods[-1]), lead), lead)
+    fits = tuple(_fit_lead(settings, view, periods, sources, lead) for lead in leads.values())
+    return RegimeModel(sources, tuple(leads.values()), fits)
+
+
+def _fit_lead(
+    settings: Regimes, view: View, periods: Ints, sources: Sources, lead_ms: int
+) -> LeadFit:
+    features = Features(view, periods, sources, lead_ms)
+    table = features.table(Rows(view, periods, periods - lead_ms))
+    usable = np.isfinite(table.anchor)
+    table, periods = Table(*(column[usable] for column in table)), periods[usable]
+    traded = view.values(sources.traded, periods)
+    if not inputs.has_enough(view.market, 2 * int(np.isfinite(traded).sum())):
+        raise NotEnoughHistory(_too_late(view, sources))
+    spread = (_price(view, sources.prices, periods) - traded) / table.scale
+    imbalance = view.values(series.SYSTEM_IMBALANCE, periods)
+    short = np.where(np.isnan(imbalance), spread, imbalance) > 0
+    age_days = (periods[-1] - periods) / DAY
+    x = table.x[:, features.direction]
+    weights = 0.5 ** (age_days / _SPREAD_HALF_LIFE_DAYS)
+    direction = Direction.fit(x, short, spread, weights, settings.boosting)
+    lately = age_days < settings.recalibration_days
+    chance = direction.linear_chance(x[lately])
+    mixtures = {}
+    for name in sources.prices:
+        y = (view.values(name, periods) - table.anchor) / table.scale
+        mixture = Mixture.fit(table.x, features.level, y, short, age_days, settings.boosting)
+        if lately.any():
+            mixture = mixture.recalibrated(table.x[lately], y[lately], chance)
+        mixtures[name] = mixture
+    errors = None
+    if series.SYSTEM_IMBALANCE in sources.published:
+        errors = _imbalance_errors(x, imbalance, weights)
+    moves = np.abs(traded - table.anchor) / table.scale
+    far_quote = float(np.nanquantile(moves, _FAR_QUOTE_LEVEL))
+    return LeadFit(features, direction, mixtures, errors, far_quote)
+
+
+def _sources(view: View, periods: Ints, prices: tuple[str, ...]) -> Sources:
+    optional = (*OPTIONAL, *weather.SERIES)
+    published = frozenset(name for name in optional if _is_published(view, name, periods))
+    traded = inputs.traded_series(view, periods) or series.DAY_AHEAD_PRICE
+    spreads = _price(view, prices, periods) - view.values(traded, periods)
+    if not inputs.has_enough(view.market, int(np.isfinite(spreads).sum())):
+        raise NotEnoughHistory(
+            f"The regimes forecaster needs {LEAST_DAYS} days of intraday_index, intraday_quote or "
+            f"day_ahead_price beside the imbalance prices before {to_iso(view.now)}. Import or "
+            'fetch one of them, or use name = "two_step".'
+        )
+    imbalance = view.values(series.SYSTEM_IMBALANCE, periods)
+    # The floors keep a market that hardly moved from being magnified without bound.
+    spread_size = max(_median_size(spreads), 10 * float(view.market.tick))
+    sources = Sources(prices, traded, published, spread_size, max(1.5 * _median_size(imbalance), 1))
+    if inputs.newest_back_ms(view.market, prices[0], 0) > LONGEST_LAG_DAYS * DAY:
+        raise NotEnoughHistory(_too_late(view, sources))
+    return sources
+
+
+def _is_published(view: View, name: str, periods: Ints) -> bool:
+    """Whether there is enough of it to learn from, and it has not stopped."""
+    known = periods[np.isfinite(view.values(name, periods))]
+    timely = inputs.newest_back_ms(view.market, name, 0) <= LONGEST_LAG_DAYS * DAY
+    lately = bool(len(known)) and known[-1] > periods[-1] - LONGEST_LAG_DAYS * DAY
+    return bool(timely and lately and inputs.has_enough(view.market, len(known)))
+
+
+def _price(view: View, prices: tuple[str, ...], periods: Ints) -> Floats:
+    return (view.values(prices[0], periods) + view.values(prices[-1], periods)) / 2
+
+
+def _median_size(values: Floats) -> float:
+    sizes = np.abs(values[np.isfinite(values)])
+    return float(np.median(sizes)) if len(sizes) else 0.0
+
+
+def _imbalance_errors(x: Floats, imbalance: Floats, weights: Floats) -> Floats:
+    rows = np.isfinite(imbalance)
+    x, imbalance = x[rows], imbalance[rows]
+    return np.quantile(imbalance - x @ ridge(x, imbalance, weights[rows]), WANTED_LEVELS)
+
+
+def _too_late(view: View, sources: Sources) -> str:
+    return (
+        f"The regimes forecaster needs {LEAST_DAYS} days before {to_iso(view.now)} on which "
+        f"{sources.prices[0]} came out as the lag table says, and within {LONGEST_LAG_DAYS} days. "
+        'Check the lags and the known_at times, or use name = "two_step".'
+    )

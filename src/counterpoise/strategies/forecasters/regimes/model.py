@@ -1,0 +1,88 @@
+"""The fitted regime model, and its forecasts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from counterpoise.market import series
+from counterpoise.market.arrays import Floats
+from counterpoise.market.history import View
+from counterpoise.market.instants import DAY, Instant
+from counterpoise.strategies.forecasters import inputs, scenarios
+from counterpoise.strategies.forecasters.inputs import Rows
+from counterpoise.strategies.forecasters.regimes.direction import Direction
+from counterpoise.strategies.forecasters.regimes.features import (
+    Features,
+    Sources,
+)
+from counterpoise.strategies.forecasters.regimes.mixture import SCENARIOS, WANTED_LEVELS, Mixture
+from counterpoise.strategies.interfaces import Forecast
+
+
+@dataclass(frozen=True, slots=True)
+class LeadFit:
+    features: Features
+    direction: Direction
+    mixtures: dict[str, Mixture]
+    imbalance_errors: Floats | None
+    far_quote: float
+    """How far the traded price has hardly ever been from the anchor, in units of the scale."""
+
+    def imbalance(self, chance_short: float) -> dict[str, Floats]:
+        """Past errors, placed so that the system is short with this chance."""
+        errors = self.imbalance_errors
+        if errors is None:
+            return {}
+        zero = np.interp(1 - chance_short, WANTED_LEVELS[:SCENARIOS], errors[:SCENARIOS])
+        return {series.SYSTEM_IMBALANCE: errors - zero}
+
+
+@dataclass(frozen=True, slots=True)
+class RegimeModel:
+    sources: Sources
+    leads_ms: tuple[int, ...]
+    fits: tuple[LeadFit, ...]
+
+    def forecast(self, view: View, period: Instant) -> Forecast | None:
+        market, prices = view.market, self.sources.prices
+        fit = self.fits[inputs.nearest_lead(market, prices[0], self.leads_ms, period - view.now)]
+        table = fit.features.table(Rows(view, np.array([period])))
+        x, anchor, scale = table.x[0], table.anchor.item(), table.scale.item()
+        if anchor != anchor:
+            return None
+        chance, spread = fit.direction.outlook(x[fit.features.direction])
+        values = {
+            name: anchor + scale * mixture.values(x, chance)
+            for name, mixture in fit.mixtures.items()
+        }
+        middle = (values[prices[0]] + values[prices[-1]])[:SCENARIOS] / 2
+        # The spread is forecast far better than either price, so it sets the gap between them.
+        expected = float(middle.sum()) / SCENARIOS - scale * spread
+        tolerance = max(fit.far_quote * scale, scenarios.quote_tolerance(market, 0))
+        own = self.sources.traded != series.INTRADAY_QUOTE
+        if own and (known := view.value(self.sources.traded, period)) is not None:
+            values = {name: one + (known - expected) for name, one in values.items()}
+            expected, tolerance = known, scenarios.quote_tolerance(market, middle[95] - middle[4])
+        values |= fit.imbalance(chance)
+        outcomes = {name: one[:SCENARIOS] for name, one in values.items()}
+        scenarios.complete(outcomes, view, period)
+        return Forecast(
+            outcomes,
+            scenarios.assumed_slope(market, "level", middle),
+            "level",
+            {name: one[SCENARIOS:] for name, one in values.items()},
+            expected,
+            tolerance,
+            self._inputs(view, period)
+            | {"chance_short": chance, "expected_spread": scale * spread, "spread_size": scale},
+        )
+
+    def _inputs(self, view: View, period: Instant) -> dict[str, float]:
+        """The few that a trader would check."""
+        known = {}
+        for name in (*self.sources.prices, series.SYSTEM_IMBALANCE, self.sources.traded):
+            if latest := view.latest(name, period, DAY):
+                known[f"last_{name}"] = latest[1]
+        if (day_ahead := view.value(series.DAY_AHEAD_PRICE, period)) is not None:
+            known[series.DAY_AHEAD_PRICE] = day_ahead
+        return known

@@ -8,10 +8,13 @@ from counterpoise.adapters.simulated_books import simulate_books
 from counterpoise.adapters.simulated_market import LABEL, simulate_market
 from counterpoise.adapters.store import Store
 from counterpoise.bot.config import Config, parse_config
+from counterpoise.market.instants import HOUR
 from counterpoise.market.markets import find_market
 
 FIRST, LAST = date(2025, 3, 3), date(2025, 3, 16)
 SPEED = 120.0
+HEAD_START_MS = 14 * HOUR
+"""Played flat out, so that the dashboard opens with something on it."""
 
 _SEED = 2025
 _HISTORY = timedelta(days=100)

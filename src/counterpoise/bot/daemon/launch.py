@@ -31,7 +31,7 @@ from counterpoise.bot.web.settings import Address
 from counterpoise.market.calendar import EARLIEST
 from counterpoise.market.errors import InputError
 from counterpoise.market.history import History
-from counterpoise.market.instants import MINUTE, NEVER, Instant, to_iso
+from counterpoise.market.instants import HOUR, MINUTE, NEVER, Instant, to_iso
 
 _CLOCK_TOLERANCE_MS = MINUTE
 
@@ -46,6 +46,8 @@ class Launch:
     speed: float | None = None
     """Market seconds for each real second. None is as fast as it goes."""
     live: bool = False
+    paced_after_ms: int = -HOUR
+    """A replay goes flat out until this long after its first period starts."""
 
     @property
     def kind(self) -> RunKind:

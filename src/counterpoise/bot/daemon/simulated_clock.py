@@ -16,7 +16,6 @@ from counterpoise.market.events import Event, Stopping, Tick
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
 
 _BREATH_SECONDS = 0.02
-_LEAD_IN_MS = HOUR
 
 
 class _SimulatedClock:
@@ -99,9 +98,10 @@ class ReplayClock(_SimulatedClock):
             check_first_fits(core.session)
             core.started = self._fits_checked = True
         self._upcoming = instant
-        if speed and terms.start - _LEAD_IN_MS <= instant <= terms.end + _LEAD_IN_MS:
+        paced_from = terms.start + core.site.launch.paced_after_ms
+        if speed and paced_from <= instant <= terms.end + HOUR:
             if self._anchor is None:
-                self._anchor = max(core.session.now, terms.start - _LEAD_IN_MS), time.monotonic()
+                self._anchor = max(core.session.now, paced_from), time.monotonic()
             due = self._anchor[1] + (instant - self._anchor[0]) / SECOND / speed
             if (early := due - time.monotonic()) > 0 and not self._stop.is_set():
                 await self._pause(early)

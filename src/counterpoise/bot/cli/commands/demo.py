@@ -27,10 +27,11 @@ def demo(
     from counterpoise.bot.cli.backtesting import backtest_and_report
     from counterpoise.bot.cli.running import run_daemon
     from counterpoise.bot.daemon.launch import Launch
-    from counterpoise.bot.demo import FIRST, LAST, SPEED, prepare_demo
+    from counterpoise.bot.demo import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
     from counterpoise.bot.terms import terms_for_days
     from counterpoise.bot.web.settings import parse_listen
 
+    address = parse_listen(listen)
     with TemporaryDirectory(prefix="poise-demo-") as scratch:
         store, state = Path(scratch, "store"), Path(scratch, "state")
         config = prepare_demo(store)
@@ -42,6 +43,7 @@ def demo(
             print(f"The simulated market is on {url} at {SPEED:g} times real speed.")
             print(f"The token for halt and resume is in {token_place}. Ctrl-C stops.", flush=True)
 
-        run_daemon(
-            Launch(config, store, state, parse_listen(listen), (FIRST, LAST), SPEED), announce
+        launch = Launch(
+            config, store, state, address, (FIRST, LAST), SPEED, paced_after_ms=HEAD_START_MS
         )
+        run_daemon(launch, announce)

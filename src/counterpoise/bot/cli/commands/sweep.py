@@ -1,0 +1,64 @@
+"""`poise sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from counterpoise.bot.cli import options
+from counterpoise.market.errors import InputError
+
+_VARY = typer.Option(
+    metavar="KEY=V1,V2,...", help="An axis; repeatable. KEY1,KEY2=... moves keys together."
+)
+_GRID = typer.Option(metavar="FILE", help="A TOML file of axes and extra cells.")
+_OUT = typer.Option(metavar="DIR", help="For the HTML report, and the cells to resume from.")
+_WORKERS = typer.Option(min=1, max=256, help="Local processes. [default: one for each core]")
+_SCHEDULER = typer.Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sweep)
+
+
+def sweep(
+    config: options.ConfigFile,
+    first: options.FirstDay,
+    last: options.LastDay,
+    vary: Annotated[list[str] | None, _VARY] = None,
+    grid: Annotated[Path | None, _GRID] = None,
+    overrides: options.Overrides = None,
+    store: options.StoreDir = options.DEFAULT_STORE,
+    out: Annotated[Path | None, _OUT] = None,
+    as_json: options.AsJson = False,
+    workers: Annotated[int | None, _WORKERS] = None,
+    scheduler: Annotated[str | None, _SCHEDULER] = None,
+) -> None:
+    """Backtest each cell of a grid of config values."""
+    from counterpoise.bot.reports.folder import prepare_folder
+    from counterpoise.bot.studies.showing import show
+    from counterpoise.bot.sweeps.cells import prepare
+    from counterpoise.bot.sweeps.cluster import check_cluster_can_run
+    from counterpoise.bot.sweeps.grid import read_grid
+    from counterpoise.bot.sweeps.outcome import Outcome
+    from counterpoise.bot.sweeps.report import sweep_page
+    from counterpoise.bot.sweeps.running import run_cells
+
+    options.check_days(first, last)
+    if workers and scheduler:
+        raise InputError("--workers is for local processes. Leave it out with --scheduler.")
+    plan = read_grid(grid, vary or ())
+    cells, archives = prepare(config, overrides or (), plan.points(), store, (first, last))
+    if scheduler:
+        check_cluster_can_run(cells)
+    if out:
+        prepare_folder(out)
+    outcome = Outcome(plan, cells, run_cells(cells, archives, out, workers, scheduler))
+    if outcome.ran:
+        show(sweep_page(outcome, f"{first} to {last}"), outcome.as_json(), as_json, out)
+    if outcome.failed:
+        cell, figures = outcome.failed[0]
+        raise InputError(
+            f"{len(outcome.failed)} of {len(cells)} cells did not run, first {cell.point.name}. "
+            f"{figures['error']}"
+        )

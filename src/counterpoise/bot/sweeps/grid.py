@@ -1,0 +1,161 @@
+"""What a sweep varies, from `--vary` flags and a grid file. Each cell is a list of `--set`s."""
+
+import json
+import math
+import tomllib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, time
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from counterpoise.bot.config.reading import MAX_DEPTH, read_table
+from counterpoise.market.errors import InputError
+from counterpoise.market.settings import Settings
+
+MAX_CELLS = 2000
+
+
+class Step(NamedTuple):
+    label: str
+    overrides: tuple[str, ...]
+    extra: bool = False
+    """Whether it is a case of its own, and not one more value of the axis's keys."""
+
+
+class Axis(NamedTuple):
+    name: str
+    keys: tuple[str, ...]
+    steps: tuple[Step, ...]
+
+
+class Point(NamedTuple):
+    name: str
+    labels: dict[str, str]
+    """By axis. A cell outside the grid has none."""
+    overrides: tuple[str, ...]
+    extra: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    axes: tuple[Axis, ...]
+    singles: tuple[Step, ...]
+
+    def points(self) -> list[Point]:
+        """The first axis changes slowest."""
+        points = []
+        for steps in product(*(axis.steps for axis in self.axes)) if self.axes else ():
+            labels = {axis.name: step.label for axis, step in zip(self.axes, steps, strict=True)}
+            name = ", ".join(f"{axis} = {label}" for axis, label in labels.items())
+            # An extra case goes last, so that it can remove a table that another axis fills.
+            ordered = sorted(steps, key=lambda step: step.extra)
+            overrides = tuple(override for step in ordered for override in step.overrides)
+            points.append(Point(name, labels, overrides, ordered[-1].extra))
+        return points + [Point(step.label, {}, step.overrides, True) for step in self.singles]
+
+
+class _AxisTable(Settings, frozen=True):
+    name: str
+    keys: tuple[str, ...]
+    """They all take each value together."""
+    values: tuple[Any, ...]
+    labels: tuple[str | float, ...] = ()
+    also: dict[str, tuple[str, ...]] = msgspec.field(default_factory=dict)
+    """Further steps of this axis: a label, and its overrides."""
+
+
+class _GridFile(Settings, frozen=True):
+    axis: tuple[_AxisTable, ...] = ()
+    also: dict[str, tuple[str, ...]] = msgspec.field(default_factory=dict)
+    """Single cells outside the grid."""
+
+
+def read_grid(path: Path | None, varied: Sequence[str]) -> Grid:
+    axes, singles = _read_file(path) if path else ((), ())
+    grid = Grid((*axes, *map(_varied, varied)), singles)
+    if not grid.axes and not singles:
+        raise InputError(
+            "There is nothing to sweep. Give --vary KEY=V1,V2,..., such as "
+            "--vary limits.position_mw=5,10,20, or a grid file with --grid."
+        )
+    count = math.prod(len(axis.steps) for axis in grid.axes) + len(singles)
+    if count > MAX_CELLS:
+        raise InputError(f"The grid has {count:,} cells, over the limit of {MAX_CELLS:,}. Thin it.")
+    _refuse_repeats([key for axis in grid.axes for key in axis.keys], "The grid varies")
+    _refuse_repeats([axis.name for axis in grid.axes], "The grid has the axis")
+    for axis in grid.axes:
+        _refuse_repeats([step.label for step in axis.steps], f"The axis {axis.name!r} has")
+    return grid
+
+
+def _refuse_repeats(names: list[str], subject: str) -> None:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{subject} {twice[0]!r} twice. Remove one.")
+
+
+def _varied(flag: str) -> Axis:
+    names, _, text = flag.partition("=")
+    keys = tuple(key.strip() for key in names.split(","))
+    if not all(keys) or not text.strip():
+        raise InputError(
+            f"--vary takes KEY=V1,V2,..., such as limits.position_mw=5,10, not {flag[:80]!r}."
+        )
+    try:
+        values = [_toml(value, "--vary") for value in tomllib.loads(f"list = [{text}]")["list"]]
+    except (ValueError, RecursionError):
+        values = [value.strip() for value in text.split(",")]
+    return Axis(",".join(keys), keys, tuple(_step(keys, value) for value in values))
+
+
+def _read_file(path: Path) -> tuple[tuple[Axis, ...], tuple[Step, ...]]:
+    try:
+        file = msgspec.convert(read_table(path), _GridFile)
+    except msgspec.ValidationError as error:
+        raise InputError(
+            f"{path}: {error}. A grid file has [[axis]] tables, each with a name, keys and values, "
+            "and perhaps labels and also."
+        ) from None
+    axes = tuple(_axis(table, f"{path}, axis {table.name!r}") for table in file.axis)
+    return axes, _extra(file.also)
+
+
+def _axis(table: _AxisTable, place: str) -> Axis:
+    if not table.keys or not table.values:
+        raise InputError(f"{place} needs at least one key and one value.")
+    steps = [_step(table.keys, _toml(value, place)) for value in table.values]
+    if table.labels:
+        if len(table.labels) != len(steps):
+            raise InputError(f"{place} has {len(steps)} values, but {len(table.labels)} labels.")
+        labels = (label if isinstance(label, str) else f"{label:.12g}" for label in table.labels)
+        steps = [Step(label, step.overrides) for label, step in zip(labels, steps, strict=True)]
+    return Axis(table.name, table.keys, (*steps, *_extra(table.also)))
+
+
+def _step(keys: tuple[str, ...], value: str) -> Step:
+    return Step(value.strip('"') or "unset", tuple(f"{key}={value}" for key in keys))
+
+
+def _extra(cases: dict[str, tuple[str, ...]]) -> tuple[Step, ...]:
+    return tuple(Step(label, overrides, extra=True) for label, overrides in cases.items())
+
+
+def _toml(value: Any, place: str, depth: int = 0) -> str:
+    """A value as `--set` takes it. An empty text removes its key."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"{place} is nested more than {MAX_DEPTH} deep.")
+    match value:
+        case dict():
+            pairs = (f"{key} = {_toml(item, place, depth + 1)}" for key, item in value.items())
+            return f"{{{', '.join(pairs)}}}"
+        case list():
+            return f"[{', '.join(_toml(item, place, depth + 1) for item in value)}]"
+        case date() | time():
+            return value.isoformat()
+        case float():
+            return repr(value)
+    return "" if value == "" and not depth else json.dumps(value, ensure_ascii=False)

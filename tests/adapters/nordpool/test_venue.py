@@ -6,8 +6,8 @@ from counterpoise.market import events as ev
 from counterpoise.market.commands import CancelOrder, SubmitOrder
 from counterpoise.market.instants import DAY, HOUR, SECOND
 from counterpoise.market.orders import Contract, Segment, TimeInForce
-from tests.adapters.nordpool.rig import as_exchange_fills, connected, far_contract, until
-from tests.exchange.matching import NL, PORTFOLIO, SISTER_PORTFOLIO, UK, now_ms
+from tests.adapters.nordpool.rig import as_exchange_fills, connected, delivery, far_contract, until
+from tests.exchange.matching import BE, NL, PORTFOLIO, SISTER_PORTFOLIO, UK, now_ms
 from tests.exchange.order_desk import REPORTS
 from tests.exchange.server import Exchange
 from tests.exchange.switches import Quirks
@@ -34,6 +34,17 @@ async def test_an_order_at_a_negative_price_fills_in_our_units_with_its_fee(rig)
     assert (fill.power_mw, fill.price, fill.fee) == (-3, Decimal("-12.34"), Decimal("0.165"))
     assert (await rig.next(ev.OrderEnded, order)).filled_lots == 30
     assert isinstance(rig.events[0], ev.VenueLost)
+
+
+@pytest.mark.parametrize("market, area", [("nl", NL), ("be", BE)], ids=["nl", "be"])
+async def test_a_quarter_hour_trades_in_its_own_area(market, area):
+    async with Exchange() as exchange, connected(exchange, market=market, fee_per_mwh=1) as rig:
+        listed = far_contract(exchange, area, 15)
+        exchange.market.place(listed, "SELL", 5000, 4000)
+        rig.submit(40, 5000, contract=delivery(listed))
+        fill = (await rig.next(ev.OrderFilled)).fill
+        assert (fill.contract, fill.power_mw, fill.fee) == (delivery(listed), 4, 1)
+        assert exchange.desk.entries[0]["contractIds"] == [listed.id]
 
 
 async def test_a_resting_order_expires_at_the_exchange(rig):

@@ -11,7 +11,7 @@ import aiohttp
 
 from counterpoise.market.errors import OperationError
 
-REPLY_LIMIT = 64 * 2**20
+REPLY_LIMIT = 64_000_000
 _EXCERPT_CHARS = 300
 _LONGEST_RETRY_AFTER_S = 24 * 3600
 

@@ -42,7 +42,8 @@ async def test_fetched_history_backtests_the_same_as_imported(
         elexon = Elexon(now, from_store(imported, *span), openapi(real_data))
     async with serving(elexon) as served:
         await fetch(served.url, "2024-09-20", "2024-10-29", "--market", "gb")
-    flags = ("--from", "2024-10-26", "--to", "2024-10-28", "--set", "forecast.window_days=30")
+    flags = ("--from", "2024-10-26", "--to", "2024-10-28", "--set", "forecast.name=two_step")
+    flags += ("--set", "forecast.window_days=30")
     for name in ("store", "imported"):
         folders = ("--store", tmp_path / name, "--out", tmp_path / name / "out")
         poise("backtest", ROOT / "deploy/examples/gb-2024.toml", *flags, *folders)
@@ -66,6 +67,7 @@ async def test_a_second_run_asks_only_for_what_the_first_could_not_get(fetch, tm
         done = await fetch(served.url, *flags, code=1)
         assert "still to fetch: 1." in done.stderr
         assert "400: no such day" in done.stderr
+        assert "100%" not in done.stderr
         served.fault, served.requests = lambda _: None, []
         done = await fetch(served.url, *flags)
         assert [url.name for url in served.requests] == ["2024-03-31"]

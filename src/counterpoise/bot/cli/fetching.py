@@ -1,7 +1,6 @@
 """The work of `poise fetch`: which feeds, and what came of them."""
 
 import asyncio
-import time
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -18,16 +17,12 @@ from counterpoise.adapters.http import check_url
 from counterpoise.adapters.store import Store
 from counterpoise.bot.cli.progress import progress_bar
 from counterpoise.bot.config import load_config
+from counterpoise.bot.daemon.connections import wall_clock
 from counterpoise.bot.reports.tables import Column, Table, print_table
 from counterpoise.market.arrays import Ints
 from counterpoise.market.errors import InputError, OperationError
-from counterpoise.market.instants import Instant
 from counterpoise.market.markets import find_market
 from counterpoise.market.rules import Market
-
-
-def _now() -> Instant:
-    return time.time_ns() // 1_000_000
 
 
 def choose(
@@ -70,14 +65,22 @@ def fetch_and_report(
     again: bool,
 ) -> None:
     span = Span(*market.calendar.span(first, last))
-    if (first - market.calendar.day_of(_now())).days > 1:
+    if (first - market.calendar.day_of(wall_clock())).days > 1:
         raise InputError(f"{first} is in the future, so nothing has been published for it.")
     with Store(folder, market, create=True) as store:
         logbook = Logbook(folder)
-        sources = _selected(feeds, only, Context(market, _now, logbook, polling=False))
-        with progress_bar(f"Fetching {market.key}") as progress:
-            outcomes = asyncio.run(Fetch(store, logbook, _now, again).run(sources, span, progress))
-        print_table(_table(outcomes, store, market.calendar.periods(first, last)))
+        sources = _selected(feeds, only, Context(market, wall_clock, logbook, polling=False))
+        fetch, outcomes = Fetch(store, logbook, wall_clock, again), []
+        try:
+            with progress_bar(f"Fetching {market.key}") as progress:
+                outcomes = asyncio.run(fetch.run(sources, span, progress))
+                _check_complete(outcomes)
+        finally:
+            if outcomes:
+                print_table(_table(outcomes, store, market.calendar.periods(first, last)))
+
+
+def _check_complete(outcomes: Sequence[Outcome]) -> None:
     if problems := [problem for outcome in outcomes for problem in outcome.problems]:
         left = sum(outcome.left for outcome in outcomes)
         listed = "".join(f"\n  {problem}" for problem in problems[:10])

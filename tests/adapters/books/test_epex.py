@@ -1,11 +1,15 @@
 import gzip
 import random
 import zipfile
+from collections import Counter
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from counterpoise.adapters.books import chunks
 from counterpoise.adapters.books.epex import import_order_file, is_order_file
+from counterpoise.adapters.books.levels import OrderRow, Step, book_events
 from counterpoise.adapters.books.store import BookStore
 from counterpoise.market.book import Books
 from counterpoise.market.errors import InputError
@@ -107,6 +111,29 @@ def test_rows_may_be_shuffled_repeated_and_split_over_files(tmp_path):
     report, pieces = imported(tmp_path / "pieces", shuffled[50:], shuffled[:80], ROWS)
     assert pieces == whole != []
     assert (report.read, report.new) == (len(ROWS), 0)
+
+
+ACTIONS = st.tuples(st.integers(1, 6), st.sampled_from("ACPDM"), st.integers(-3, 3))
+
+
+@given(st.lists(st.tuples(ACTIONS, st.integers(1, 3)), max_size=30))
+def test_the_book_is_always_the_sum_of_the_standing_orders(steps):
+    rows, standing = [], {}
+    for at, ((order_id, code, ticks), lots) in enumerate(steps):
+        step = {"P": Step.TRADED, "M": Step.TRADED, "D": Step.REMOVED}.get(code, Step.PLACED)
+        side = 1 if order_id % 2 else -1
+        rows.append(
+            OrderRow(at, str(order_id), at, step, side, ticks, lots * (code in "ACP"), NEVER)
+        )
+        standing[order_id] = rows[-1]
+    books, sides = Books(), {1: Counter(), -1: Counter()}
+    for event in book_events(CONTRACT, rows):
+        books.apply(event)
+    for order in standing.values():
+        sides[order.side] += Counter({order.ticks: order.lots})
+    crossed = sides[1] and sides[-1] and max(sides[1]) >= min(sides[-1])
+    expected = ({}, {}) if crossed else (sides[1], sides[-1])
+    assert (books[CONTRACT].bids, books[CONTRACT].asks) == expected
 
 
 def as_pandas(text):

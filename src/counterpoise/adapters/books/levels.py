@@ -56,6 +56,7 @@ class _Levels:
         self._orders: dict[str, OrderRow] = {}
         self._expiries: list[tuple[Instant, str]] = []
         self._sides: dict[int, dict[int, int]] = {1: {}, -1: {}}
+        self._best = {1: NO_BID, -1: NO_ASK}
         self._before: dict[tuple[int, int], int] = {}
         """What each changed level held when it was last published."""
         self._trades: list[Level] = []
@@ -91,7 +92,7 @@ class _Levels:
         if not bids and not asks:
             return
         self._sequence += 1
-        crossed = max(self._sides[1], default=NO_BID) >= min(self._sides[-1], default=NO_ASK)
+        crossed = self._best[1] >= self._best[-1]
         if self._needs_snapshot and not crossed:
             bids = tuple(sorted(self._sides[1].items(), reverse=True))
             asks = tuple(sorted(self._sides[-1].items()))
@@ -111,6 +112,13 @@ class _Levels:
         self._before.setdefault((row.side, row.ticks), held)
         if held + lots:
             levels[row.ticks] = held + lots
+            if row.side * (row.ticks - self._best[row.side]) > 0:
+                self._best[row.side] = row.ticks
+        elif row.ticks == self._best[row.side]:
+            buys = row.side > 0
+            self._best[row.side] = (
+                max(levels, default=NO_BID) if buys else min(levels, default=NO_ASK)
+            )
 
     def _changes(self, side: int) -> tuple[Level, ...]:
         levels = self._sides[side]

@@ -173,6 +173,10 @@ class _Readings:
         yield _gauges("feed_age_seconds", "Market time since its last event.", "feed", ages)
         restarts = {feed.name: feed.restarts for feed in feeds}
         yield _counts("feed_restarts", "Restarts after a crash.", "feed", restarts)
+        rejected = {feed.name: feed.rejected for feed in feeds}
+        yield _counts("feed_rejected", "Bad messages set aside.", "feed", rejected)
+        dropped = {feed.name: feed.dropped for feed in feeds}
+        yield _counts("feed_dropped", "Outgoing messages lost to a full queue.", "feed", dropped)
         late = {name: ms / SECOND for name, ms in readings.lateness_ms(view).items()}
         yield _gauges("data_late_seconds", "How far it is behind its timetable.", "series", late)
         venues = {str(s): ok for s, ok in self._daemon.engine.floor.venues.reconciled.items()}

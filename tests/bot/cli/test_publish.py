@@ -2,6 +2,7 @@ import asyncio
 import json
 from datetime import date
 
+import aiohttp
 import aiomqtt
 import msgspec
 import numpy as np
@@ -72,19 +73,24 @@ async def test_a_rehearsal_decides_as_the_backtest_does_across_a_broker_restart(
     decisions = [fact for fact in facts if type(fact).__name__ == "DecisionMade"]
     # The first period's decision falls on the day before.
     expected = {each.period: each.trade_mwh for each in decisions[1:]}
-    heard, processes = {}, []
+    heard, processes, address = {}, [], f"127.0.0.1:{free_port()}"
     async with Mosquitto(program, tmp_path) as broker:
         config = write_config(tmp_path, broker.port)
         listener = asyncio.create_task(listen(broker.port, heard))
         try:
-            processes.append(await spawn("run", config, "--state", tmp_path / "state"))
+            flags = ("--state", tmp_path / "state", "--listen", address)
+            processes.append(await spawn("run", config, *flags))
             await eventually(lambda: "connection" in heard, 240)
+            async with aiomqtt.Client("127.0.0.1", broker.port) as meter:
+                await meter.publish("poise/gb/data/meter", b"18.4", qos=1)
             processes.append(await spawn("publish", config, *DAYS, "--speed", 20_000))
             await eventually(decided, 240)
             await broker.stop()
             await broker.start()
             assert await processes[1].wait() == 0
             await eventually(lambda: max(expected) in decided(), 240)
+            async with aiohttp.request("GET", f"http://{address}/metrics") as reply:
+                assert 'counterpoise_feed_rejected_total{feed="mqtt"} 1.0' in await reply.text()
             processes[0].terminate()
             assert await processes[0].wait() == 0
         finally:

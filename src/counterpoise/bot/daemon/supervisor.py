@@ -40,7 +40,8 @@ class Supervisor:
     @property
     def state(self) -> FeedState:
         up = self._running and getattr(self._feed, "connected", True)
-        return FeedState(self._feed.name, up, self._heard_at, self._restarts, self._error)
+        losses = getattr(self._feed, "rejected", 0), getattr(self._feed, "dropped", 0)
+        return FeedState(self._feed.name, up, self._heard_at, self._restarts, self._error, *losses)
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()

@@ -96,6 +96,8 @@ class FeedStatus(Struct, frozen=True):
     heard_at: Instant | None
     restarts: int
     error: str
+    rejected: int = 0
+    dropped: int = 0
 
 
 class Heartbeat(Struct, frozen=True):

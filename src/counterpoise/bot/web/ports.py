@@ -24,6 +24,10 @@ class FeedState(NamedTuple):
     """Market time of its last event."""
     restarts: int = 0
     error: str = ""
+    rejected: int = 0
+    """Bad messages that it set aside."""
+    dropped: int = 0
+    """Outgoing messages that it lost to a full queue."""
 
 
 class Daemon(Protocol):

@@ -45,6 +45,10 @@ LastDay = Annotated[date, _TO]
 OptionalFirstDay = Annotated[date | None, _FROM]
 OptionalLastDay = Annotated[date | None, _TO]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+RuleKeys = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A key of that rule; repeatable."),
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a config value; repeatable."),

@@ -21,9 +21,9 @@ class Outcome(StrEnum):
 
 _Outcome = Annotated[Outcome, typer.Option(help="The imbalance with its sign, or its size.")]
 _RULE = typer.Option(metavar="NAME", help="A settlement rule to use instead of the market's.")
-_RULE_KEYS = typer.Option("--set", metavar="KEY=VALUE", help="A key of that rule; repeatable.")
 _IMPACT = typer.Option(help="The auction price's move for each MWh. [default: 0.07, but for jp]")
 _REFORM = typer.Option(parser=options.parse_day, metavar="DAY", help="First day of the new rule.")
+_AGAINST = typer.Option(metavar="KEY=VALUE", help="An override for the rival alone; repeatable.")
 _SHARES = typer.Option(metavar="G1,G2,...", help="Each generator's expected share of demand.")
 
 
@@ -34,7 +34,7 @@ def spread(
     first: options.OptionalFirstDay = None,
     last: options.OptionalLastDay = None,
     rule: Annotated[str | None, _RULE] = None,
-    rule_keys: Annotated[list[str] | None, _RULE_KEYS] = None,
+    rule_keys: options.RuleKeys = None,
     day_ahead_impact: Annotated[float | None, _IMPACT] = None,
     as_json: options.AsJson = False,
     out: options.OptionalOutDir = None,
@@ -133,6 +133,30 @@ def pricing(
     show(page, {**asdict(economy), "cautions": page.cautions, "rules": outcomes}, as_json, out)
 
 
+def forecasts(
+    config: options.ConfigFile,
+    first: options.FirstDay,
+    last: options.LastDay,
+    store: options.StoreDir = options.DEFAULT_STORE,
+    overrides: options.Overrides = None,
+    against: Annotated[list[str] | None, _AGAINST] = None,
+    as_json: options.AsJson = False,
+    out: options.OptionalOutDir = None,
+) -> None:
+    """Does a config's forecaster beat OLS with GARCH errors, or another rival?"""
+    from counterpoise.bot.config import load_config
+    from counterpoise.bot.studies.forecasts import compare_forecasters, with_garch
+    from counterpoise.bot.studies.showing import show
+    from counterpoise.bot.terms import terms_for_days
+
+    options.check_days(first, last)
+    ours = load_config(config, overrides or ())
+    rival = load_config(config, [*(overrides or ()), *against]) if against else with_garch(ours)
+    _prepare(out)
+    sides = [terms_for_days(side, first, last) for side in (ours, rival)]
+    show(*compare_forecasters(sides, store, f"{first} to {last}"), as_json, out)
+
+
 def _parse_shares(text: str) -> tuple[float, ...]:
     try:
         return tuple(map(float, text.split(",")))
@@ -170,6 +194,6 @@ def register(app: typer.Typer) -> None:
     study = typer.Typer(
         help="Study a market and its settlement rules.", no_args_is_help=True, rich_markup_mode=None
     )
-    for command in (spread, drivers, reform, pricing):
+    for command in (spread, drivers, reform, pricing, forecasts):
         study.command()(command)
     app.add_typer(study, name="study")

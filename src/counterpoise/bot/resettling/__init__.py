@@ -1,0 +1,1 @@
+"""Settles a finished run's positions again, under another rule."""

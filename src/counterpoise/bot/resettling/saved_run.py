@@ -1,0 +1,159 @@
+"""Reads a run back from its result files, and checks that the two still agree."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import msgspec
+import numpy as np
+
+from counterpoise.adapters.files.grids import text_grid
+from counterpoise.adapters.files.numbers import numbers
+from counterpoise.adapters.files.options import Options
+from counterpoise.adapters.files.reader import FILE_LIMIT
+from counterpoise.adapters.files.table import Table, find_header
+from counterpoise.adapters.files.times import instants
+from counterpoise.adapters.payloads import parse_json
+from counterpoise.adapters.text import MEGABYTE, read_bytes, read_text
+from counterpoise.bot.reports.summary import FORMAT_VERSION
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.calendar import Calendar
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import MINUTE, from_iso, to_iso
+from counterpoise.market.markets import find_market
+from counterpoise.market.rules import Market
+from counterpoise.market.settings import NonNegative, Positive
+from counterpoise.market.settlement import Impact, PriceForm
+
+_AMOUNTS = ("day_ahead_mwh", "intraday_mwh", "output_mwh", "imbalance_mwh", "imbalance_cash", "pnl")
+_TOLERANCE = 1e-7
+"""A spreadsheet keeps about ten digits of a number that it shows in full."""
+_ADVICE = "Restore the file, or run the backtest again."
+_ADVICE_ON_FLAGS = re.compile(r"(?<=\.) [A-Z][^.]*--[a-z].*", re.DOTALL)
+
+
+class _Assumptions(msgspec.Struct):
+    period_minutes: Positive
+    settlement_rule: str
+    impact_form: PriceForm
+    impact_slope_per_mwh: NonNegative
+
+
+class _Summary(msgspec.Struct):
+    title: str
+    market: str
+    start: str
+    periods: int
+    unsettled_periods: int
+    pnl: float
+    imbalance_cash: float
+    mean_abs_imbalance_mwh: float | None
+    cautions: list[str]
+    assumptions: _Assumptions
+
+
+@dataclass(frozen=True, slots=True)
+class SavedRun:
+    """Its settled periods, in order."""
+
+    title: str
+    market: Market
+    rule_name: str
+    has_asset: bool
+    cautions: list[str]
+    start: Ints
+    columns: dict[str, Floats]
+
+
+def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
+    """Of the published `series`, the columns hold those that the run recorded."""
+    for name in ("summary.json", "periods.csv"):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} has no {name}. Give the --out folder of a backtest.")
+    summary, has_asset = _read_summary(folder / "summary.json")
+    market, path = _market_of(summary), folder / "periods.csv"
+    try:
+        table = _read_table(path)
+        start = instants(table, "start", table.options.zone)
+        columns = {name: numbers(table, name) for name in (*_AMOUNTS, *filter(table.has, series))}
+        _check_periods(table, start, summary, market.calendar.period_ms)
+        settled = np.flatnonzero(np.isfinite(columns["pnl"]))
+        settled = settled[np.argsort(start[settled])]
+        _check_amounts(table, columns, settled, summary)
+    except InputError as error:
+        # The readers are shared with `poise import`, and advise flags that only it has.
+        raise InputError(f"{_ADVICE_ON_FLAGS.sub('', str(error))} {_ADVICE}") from None
+    columns = {name: column[settled] for name, column in columns.items()}
+    rule = summary.assumptions.settlement_rule
+    return SavedRun(
+        summary.title, market, rule, has_asset, summary.cautions, start[settled], columns
+    )
+
+
+def _read_summary(path: Path) -> tuple[_Summary, bool]:
+    document = parse_json(read_bytes(path, MEGABYTE), str(path))
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{path} is from a newer version of Counterpoise. Upgrade to read it.")
+    try:
+        summary = msgspec.convert(document, _Summary)
+        from_iso(summary.start)
+    except ValueError as error:
+        raise InputError(f"{path} is not a run's summary: {error}. {_ADVICE}") from None
+    return summary, any(key.endswith("_capacity_mw") for key in document["assumptions"])
+
+
+def _market_of(summary: _Summary) -> Market:
+    code, _, area = summary.market.partition("/")
+    market, assumed = find_market(code, area), summary.assumptions
+    calendar = Calendar(market.calendar.zone, round(assumed.period_minutes * MINUTE))
+    impact = Impact(assumed.impact_slope_per_mwh, assumed.impact_form)
+    return replace(market, calendar=calendar, impact=impact)
+
+
+def _read_table(path: Path) -> Table:
+    grid = text_grid(read_text(path, FILE_LIMIT), str(path))
+    header = find_header(grid, ["start"])
+    if header is None:
+        raise InputError(f"{path} has no header with the column 'start'.")
+    # Times were written in UTC, and any other reading fails the check of the periods.
+    table = Table.below(grid, header, Options(zone=ZoneInfo("UTC")))
+    table.check_shape()
+    return table
+
+
+def _check_periods(table: Table, start: Ints, summary: _Summary, step: int) -> None:
+    if len(start) != summary.periods:
+        raise InputError(
+            f"{table.place} has {len(start):,} periods, but the run had {summary.periods:,}."
+        )
+    expected = from_iso(summary.start) + step * np.arange(len(start))
+    if len(absent := np.setdiff1d(expected, start)):
+        raise InputError(f"{table.place} has no row for the period {to_iso(absent.item(0))}.")
+
+
+def _check_amounts(
+    table: Table, columns: dict[str, Floats], settled: Ints, summary: _Summary
+) -> None:
+    for name in _AMOUNTS:
+        if len(blank := settled[np.isnan(columns[name][settled])]):
+            raise table.fault(blank.item(0), "should be a number, as the period has a pnl", name)
+    if len(settled) != summary.periods - summary.unsettled_periods:
+        raise InputError(f"{table.place} has gained or lost a value in the column 'pnl'.")
+    totals = {
+        "pnl": (columns["pnl"], summary.pnl),
+        "imbalance_cash": (columns["imbalance_cash"], summary.imbalance_cash),
+        "imbalance_mwh": (
+            np.abs(columns["imbalance_mwh"]),
+            (summary.mean_abs_imbalance_mwh or 0) * len(settled),
+        ),
+    }
+    for name, (column, total) in totals.items():
+        found = math.fsum(column[settled])
+        if abs(found - total) > _TOLERANCE * (1 + np.abs(column[settled]).sum()):
+            raise InputError(
+                f"{table.place}: the column {name!r} comes to {found:,.6f}, but summary.json says "
+                f"{total:,.6f}. It was edited or rounded, or is from another run."
+            )

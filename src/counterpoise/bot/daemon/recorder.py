@@ -68,8 +68,8 @@ class Recorder:
         try:
             requests = await self.call(lambda: self._write(entries))
         except Exception as error:
-            self._keep(entries, error)
             await self.call(lambda: self._note(failed=True))
+            self._keep(entries, error)
             return (), ()
         self._written = progress
         return entries.facts, requests

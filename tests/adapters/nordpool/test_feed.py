@@ -1,4 +1,5 @@
 import asyncio
+import itertools
 import json
 import random
 
@@ -106,6 +107,16 @@ async def test_a_backlog_keeps_the_time_at_which_it_was_sent(rig):
     rig.exchange.market.place(rig.listed, "BUY", 100, 100)
     change = await rig.next(ev.BookChanged)
     assert change.at - change.sent_at >= 450
+
+
+async def test_a_backlog_of_books_does_not_hold_up_other_work(rig):
+    for price in range(1000):
+        rig.exchange.market.place(rig.listed, "BUY", price, 100)
+    heard = [len(rig.events)]
+    while heard[-1] < heard[0] + 1000:
+        await asyncio.sleep(0)
+        heard.append(len(rig.events))
+    assert max(after - before for before, after in itertools.pairwise(heard)) < 100
 
 
 async def test_a_period_passes_from_its_cross_border_contract_to_its_local_one():

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 Handler = Callable[[Message], None]
 
 
+_TURN_S = 0.00025
 _REFUSED_LOGIN_PAUSE = 20
 """In time-outs: five minutes by default, so that a wrong password does not lock the account."""
 
@@ -157,7 +158,12 @@ class Connection:
         return received
 
     async def _dispatch(self) -> None:
+        yield_at = 0.0
         while True:
+            # Reading a backlog never suspends, and would hold up orders, cancels and the journal.
+            if time.perf_counter() > yield_at:
+                await asyncio.sleep(0)
+                yield_at = time.perf_counter() + _TURN_S
             for frame in await self._read_frames():
                 subscription = self._routes.get(frame.headers.get("subscription", ""))
                 if frame.command == "MESSAGE" and subscription is not None:

@@ -73,6 +73,8 @@ class FrameParser:
         return Frame(head.command, head.headers, body)
 
     def _take_head(self) -> Frame | None:
+        if not self._buffer:
+            return None
         if heartbeats := _BLANK_LINES.match(self._buffer):
             del self._buffer[: heartbeats.end()]
         found = _END_OF_HEADERS.search(self._buffer, 0, HEADER_LIMIT)
@@ -91,7 +93,7 @@ class FrameParser:
             end = self._buffer.find(0, self._searched)
             self._searched = len(self._buffer)
             end = self._searched if end < 0 else end
-        elif re.fullmatch(r"[0-9]{1,18}", length):
+        elif length.isascii() and length.isdigit() and len(length) < 19:
             end = int(length)
         else:
             raise ProtocolError("a frame's content-length is not a number")
@@ -105,14 +107,15 @@ class FrameParser:
 
 
 def _parse_head(text: str) -> Frame:
-    command, *lines = (line.removesuffix("\r") for line in text.split("\n"))
-    if not re.fullmatch(r"[A-Z]+", command) or "\0" in text:
+    command, *lines = text.removesuffix("\r").replace("\r\n", "\n").split("\n")
+    if not (command.isalpha() and command.isupper()) or "\0" in text:
         raise ProtocolError("a frame does not start with a STOMP command")
     headers: dict[str, str] = {}
     for line in lines:
         name, colon, value = line.partition(":")
         if not colon:
             raise ProtocolError("a frame has a header with no colon")
-        plain = re.sub(r"\\.", lambda found: _ESCAPED.get(found[0], found[0]), value)
-        headers.setdefault(name.lower(), plain)
+        if "\\" in value:
+            value = re.sub(r"\\.", lambda found: _ESCAPED.get(found[0], found[0]), value)
+        headers.setdefault(name.lower(), value)
     return Frame(command, headers)

@@ -19,7 +19,7 @@ _NORMAL_QUANTILES = np.array([NormalDist().inv_cdf(level) for level in QUANTILE_
 
 class OlsGarch(Stepwise, frozen=True, tag="ols_garch", kw_only=True):
     def estimate(self, sample: Sample, terms: Terms, target: str, by_hour: bool) -> Estimate:
-        coefficients = np.linalg.lstsq(sample.x, sample.y)[0]
+        coefficients = np.linalg.lstsq(sample.x, sample.y)[0].astype(np.float64)
         garch = fit_garch(sample.y - sample.x @ coefficients)
         memory_ms = (self.days if by_hour else LONGEST_LAG_DAYS) * DAY
         return _Normal(coefficients, garch, terms, target, by_hour, memory_ms)

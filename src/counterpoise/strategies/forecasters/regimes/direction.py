@@ -15,6 +15,7 @@ Mask = NDArray[np.bool_]
 _CHANCE_PENALTY = 50
 _SPREAD_PENALTY = 100
 _NEWTON_STEPS = 6
+_ROWS_AT_ONCE = 1024
 _LINEAR_CLIP = 4
 _TREE_CLIP = 2.5
 _TREES = {
@@ -48,10 +49,7 @@ class Direction:
         """`x` starts with a constant. `spread` is NaN where nothing traded."""
         traded = np.isfinite(spread)
         clipped = spread.clip(-_LINEAR_CLIP, _LINEAR_CLIP)
-        spreads = [
-            ridge(x[rows], clipped[rows], weights[rows])
-            for rows in (traded & ~short, traded & short)
-        ]
+        spreads = [ridge(x, clipped, weights * regime) for regime in (~short, short)]
         target = spread[traded].clip(-_TREE_CLIP, _TREE_CLIP)
         trees = boost(x[traded], target, _TREES) if boosting else None
         return cls(_logistic(x, short), np.array(spreads), trees)
@@ -72,14 +70,26 @@ class Direction:
 
 
 def ridge(x: Floats, y: Floats, weights: Floats) -> Floats:
-    """The first column is the constant, and is all but free of the penalty."""
-    weighted = x.T * weights
-    penalties = np.r_[1e-6, np.full(x.shape[1] - 1, _SPREAD_PENALTY)]
-    return np.linalg.solve(weighted @ x + np.diag(penalties), weighted @ y).astype(np.float64)
+    """Over the rows where y is known. The first column is the constant, and is all but free."""
+    weights = weights * np.isfinite(y)
+    penalties = np.diag(np.r_[1e-6, np.full(x.shape[1] - 1, _SPREAD_PENALTY)])
+    moments = (weights * np.nan_to_num(y)) @ x
+    return np.linalg.solve(_gram(x, weights) + penalties, moments).astype(np.float64)
+
+
+def _gram(x: Floats, weights: Floats) -> Floats:
+    """xᵀ·diag(weights)·x, in parts, so that x is never copied whole."""
+    total = np.zeros((x.shape[1], x.shape[1]))
+    used = np.flatnonzero(weights)
+    for rows in np.array_split(used, len(used) // _ROWS_AT_ONCE + 1):
+        part = x[rows] * np.sqrt(weights[rows])[:, None]
+        total += part.T @ part
+    return total
 
 
 def _chance(log_odds: Floats) -> Floats:
-    return (1 + np.tanh(log_odds / 2)) / 2
+    chance: Floats = (1 + np.tanh(log_odds / 2)) / 2
+    return chance
 
 
 def _logistic(x: Floats, outcomes: Mask) -> Floats:
@@ -87,7 +97,6 @@ def _logistic(x: Floats, outcomes: Mask) -> Floats:
     coefficients, penalty = np.zeros(x.shape[1]), _CHANCE_PENALTY * np.eye(x.shape[1])
     for _ in range(_NEWTON_STEPS):
         chance = _chance(x @ coefficients)
-        scaled = x * np.sqrt(chance * (1 - chance))[:, None]
         gradient = x.T @ (outcomes - chance) - penalty @ coefficients
-        coefficients += np.linalg.solve(scaled.T @ scaled + penalty, gradient)
+        coefficients += np.linalg.solve(_gram(x, chance * (1 - chance)) + penalty, gradient)
     return coefficients

@@ -128,7 +128,7 @@ def _lay_out(chosen: list[Signal], clock: Clock, sources: Sources) -> tuple[list
     size = float(sources.imbalance_size_mwh)
     units = {"price": 0.0, "imbalance": size, "running": size * clock.hour, "none": 1.0}
     return backs, Layout(
-        sum(np.array([span.get(b, 0) for b in backs]) / sum(span.values()) for span in spans) / 2,
+        np.mean([[span.get(b, 0) / sum(span.values()) for b in backs] for span in spans], axis=0),
         float(sources.spread_size),
         np.cumsum([0, *(len(one.weights) for one in averages)]),
         np.array(cells),

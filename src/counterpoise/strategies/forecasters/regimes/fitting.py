@@ -52,7 +52,7 @@ def _fit_lead(
     imbalance = view.values(series.SYSTEM_IMBALANCE, periods)
     short = np.where(np.isnan(imbalance), spread, imbalance) > 0
     age_days = (periods[-1] - periods) / DAY
-    x = table.x[:, features.direction]
+    x = table.x.take(features.direction, axis=1)
     weights = 0.5 ** (age_days / _SPREAD_HALF_LIFE_DAYS)
     direction = Direction.fit(x, short, spread, weights, settings.boosting)
     lately = age_days < settings.recalibration_days
@@ -110,9 +110,7 @@ def _median_size(values: Floats) -> float:
 
 
 def _imbalance_errors(x: Floats, imbalance: Floats, weights: Floats) -> Floats:
-    rows = np.isfinite(imbalance)
-    x, imbalance = x[rows], imbalance[rows]
-    return np.quantile(imbalance - x @ ridge(x, imbalance, weights[rows]), WANTED_LEVELS)
+    return np.nanquantile(imbalance - x @ ridge(x, imbalance, weights), WANTED_LEVELS)
 
 
 def _too_late(view: View, sources: Sources) -> str:

@@ -66,7 +66,7 @@ class BookDesk(Desk):
         self._sizer = Sizer(floor, planner, self._forecasts, settings.fee_per_mwh)
         self._log = DecisionLog(floor, planner)
         self._push = OwnPush()
-        self.books = Books()
+        self.books: Books = Books()
         self._due: dict[Contract, Instant] = {}
         """The contracts to look at again, and when."""
         self._not_before: dict[Contract, Instant] = {}

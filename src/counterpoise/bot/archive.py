@@ -12,6 +12,7 @@ import numpy as np
 from counterpoise.adapters.books.store import BookStore
 from counterpoise.adapters.store import Store
 from counterpoise.bot.terms import Terms
+from counterpoise.market import series
 from counterpoise.market.arrays import Ints
 from counterpoise.market.events import Event, Observation, Observed
 from counterpoise.market.history import History, stamped
@@ -66,6 +67,11 @@ class Playback:
                 batch = Batch(batch.series, batch.start, batch.value)
             if step != stored_ms:
                 batch = resample(batch, stored_ms, step)
+            if batch.known_at is not None and batch.series in series.OUTTURNS:
+                # A row's stamp may be that of a forecast beside it. No outturn is known so soon.
+                assumed = terms.market.published_at(batch.series, batch.start)
+                known_at = np.where(batch.known_at < batch.start + step, assumed, batch.known_at)
+                batch = Batch(batch.series, batch.start, batch.value, known_at)
             self._batches.append(stamped(batch, terms.market))
 
     def history(self, since: Instant, now: Instant) -> History:

@@ -41,6 +41,15 @@ ALPHA_PRICE: Final = "alpha_price"
 AVERAGE_MARKET_PRICE: Final = "average_market_price"
 
 SETTLEMENT_PRICES: Final = (IMBALANCE_PRICE, PRICE_SHORT, PRICE_LONG)
+OUTTURNS: Final = frozenset(
+    {
+        *SETTLEMENT_PRICES,
+        *(SYSTEM_IMBALANCE, REGULATION_STATE, PRICE_UP, PRICE_DOWN, PRICE_MID),
+        *(INTRADAY_INDEX, INTRADAY_VOLUME, WIND_ACTUAL, SOLAR_ACTUAL, DEMAND_ACTUAL, ASSET_OUTPUT),
+        *(ALPHA_PRICE_PROVISIONAL, ALPHA_PRICE, AVERAGE_MARKET_PRICE),
+    }
+)
+"""What cannot be known until its period has ended."""
 
 
 def is_energy(series: str) -> bool:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
+from counterpoise.adapters.venues.patience import Patience
 from counterpoise.market import series
 from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder, VenueCommand
 from counterpoise.market.events import (
@@ -47,6 +48,7 @@ class PaperAuctionVenue:
         self._orders: dict[str, tuple[Order, Instant]] = {}
         """Each with the time of its auction's results."""
         self._fills: deque[Fill] = deque()
+        self._patience = Patience()
         self._due = NEVER
 
     def restore(self, open_orders: Sequence[Order], fills: Sequence[Fill]) -> None:
@@ -74,9 +76,11 @@ class PaperAuctionVenue:
                 self._due = min(self._due, results_at)
             elif cleared := self._clear(order, view):
                 reports += cleared
+                self._patience.forget(order.id)
                 del self._orders[order.id]
             else:
-                self._due = min(self._due, view.now + _LOOK_AGAIN_MS, order.contract.start)
+                deadline = self._patience.deadline(order.id, order.contract.start)
+                self._due = min(self._due, view.now + _LOOK_AGAIN_MS, deadline)
         while self._fills and self._fills[0].traded_at < view.now - _REMEMBER_MS:
             self._fills.popleft()
         return reports
@@ -116,7 +120,8 @@ class PaperAuctionVenue:
         step = market.calendar.period_ms
         prices = [view.value(series.DAY_AHEAD_PRICE, period) for period in contract.periods(step)]
         if None in prices:
-            return [] if now < contract.start else [OrderEnded(now, order.id, 0, NO_PRICE)]
+            given_up = self._patience.has_run_out(order.id, contract.start, now)
+            return [OrderEnded(now, order.id, 0, NO_PRICE)] if given_up else []
         published = sum(filter(None, prices)) / len(prices)
         lots = self._accepted_lots(order, published)
         reports: list[Event] = []

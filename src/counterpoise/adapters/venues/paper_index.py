@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
+from counterpoise.adapters.venues.patience import Patience
 from counterpoise.market import series
 from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder, VenueCommand
 from counterpoise.market.events import (
@@ -52,6 +53,7 @@ class PaperIndexVenue:
         self._orders: dict[str, Order] = {}
         self._fills: dict[Instant, list[Fill]] = {}
         self._now: Instant = 0
+        self._patience = Patience()
         lag = market.published_at(series.INTRADAY_INDEX, np.zeros(1, dtype=np.int64))[0]
         self._wait_ms = max(int(lag) - market.calendar.period_ms, 0) + _PATIENCE_MS
 
@@ -76,7 +78,8 @@ class PaperIndexVenue:
         due = NEVER
         for order in self._orders.values():
             end = order.contract.end
-            due = min(due, end if end > self._now else end + self._wait_ms)
+            deadline = self._patience.deadline(order.id, end + self._wait_ms)
+            due = min(due, end if end > self._now else deadline)
         return due
 
     def _answer(self, command: VenueCommand, now: Instant) -> Event:
@@ -113,8 +116,11 @@ class PaperIndexVenue:
         volume = view.value(series.INTRADAY_VOLUME, period)
         if self._settings.volume_share == "uncapped" and not view.has(series.INTRADAY_VOLUME):
             volume = np.inf
-        if volume != 0 and None in (index, volume) and now < order.contract.end + self._wait_ms:
+        waiting = volume != 0 and None in (index, volume)
+        usual = order.contract.end + self._wait_ms
+        if waiting and not self._patience.has_run_out(order.id, usual, now):
             return []
+        self._patience.forget(order.id)
         del self._orders[order.id]
         lots = self._fillable(order, volume) if index is not None and volume else 0
         if index is None or not lots:

@@ -39,7 +39,7 @@ class Recording(Settings, frozen=True):
 class Config(Settings, frozen=True, kw_only=True):
     title: str = ""
     portfolio: str = ""
-    """A name for the position, which a state folder keeps to. Nord Pool's takes its place."""
+    """A name for the position, which a state folder keeps to."""
     cautions: tuple[str, ...] = ()
     """Shown on every report."""
     optimistic: bool = False

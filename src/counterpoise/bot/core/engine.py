@@ -10,18 +10,17 @@ from typing import get_args
 
 from counterpoise.bot.core.daily_loss import result_today
 from counterpoise.bot.core.desk import Desk
-from counterpoise.bot.core.floor import Floor
+from counterpoise.bot.core.floor import MISMATCH, Floor
 from counterpoise.bot.core.ledger import OPEN_DAYS
 from counterpoise.bot.core.outbox import Output
 from counterpoise.bot.core.safety import DAILY_LOSS, FAILED_FIT, STALE_DATA
 from counterpoise.bot.core.scheduler import Job, Schedule, Scheduler
 from counterpoise.bot.core.settler import Settler
 from counterpoise.bot.core.stale_data import stale_reason
-from counterpoise.bot.facts import Fact, ModeChanged, OrderChanged, QuoteRecorded
+from counterpoise.bot.facts import AlertRaised, Fact, ModeChanged, OrderChanged, QuoteRecorded
 from counterpoise.market import events, series
 from counterpoise.market.events import Event
 from counterpoise.market.instants import DAY, NEVER, Instant, to_iso
-from counterpoise.market.orders import Segment
 from counterpoise.market.settlement import Impact
 
 log = logging.getLogger(__name__)
@@ -76,6 +75,8 @@ class Engine:
             case ModeChanged():
                 floor.safety.restore(fact)
                 self._loss_day = floor.market.calendar.day_of(fact.at)
+            case AlertRaised() if fact.kind == MISMATCH:
+                floor.mismatches.add(fact.message)
             case QuoteRecorded():
                 quote = series.INTRADAY_QUOTE, fact.period
                 if floor.history.view(fact.at).value(*quote) != fact.price:
@@ -129,8 +130,8 @@ class Engine:
                 self._start()
             case events.Stopping():
                 floor.stopping = True
-                # An auction offer stands: withdrawing it would leave the asset unsold.
-                floor.cancel_all("the bot is stopping", (Segment.INTRADAY,))
+                # An offer stands: it is decided once, so withdrawing it would leave it unmade.
+                floor.cancel_all("the bot is stopping", on_books_only=True)
             case events.HaltRequested():
                 floor.halt(f"{event.reason} ({event.source})")
             case events.ResumeRequested():

@@ -25,6 +25,7 @@ from counterpoise.strategies.asset import Asset
 log = logging.getLogger(__name__)
 
 OUTPUT_MODEL = "output"
+MISMATCH = "mismatch"
 _NO_OUTPUT = np.zeros(1)
 
 
@@ -81,7 +82,8 @@ class Floor:
         self._outputs: dict[Instant, tuple[Floats, float]] = {}
         self._outputs_as_of = now
         """So that an output is the same whenever it is first asked for, and by whom."""
-        self._mismatches: set[str] = set()
+        self.mismatches: set[str] = set()
+        """The alerts raised so far."""
 
     @property
     def now(self) -> Instant:
@@ -158,13 +160,11 @@ class Floor:
             self.halt(objection)
         return self.orders.deny(order, objection) if objection else self.orders.submit(order)
 
-    def cancel_all(self, reason: str, segments: tuple[Segment, ...] = tuple(Segment)) -> None:
+    def cancel_all(self, reason: str, *, on_books_only: bool = False) -> None:
         for ticket in list(self.orders.open.values()):
             order = ticket.order
-            committed = order.time_in_force is TimeInForce.CLEARING and self.now >= self.closes_at(
-                order.contract
-            )
-            if order.contract.segment in segments and not committed:
+            stands = on_books_only or self.now >= self.closes_at(order.contract)
+            if not (stands and order.time_in_force is TimeInForce.CLEARING):
                 self.orders.cancel(ticket, reason)
 
     def halt(self, reason: str) -> None:
@@ -213,7 +213,7 @@ class Floor:
 
     def _mismatch(self, detail: str) -> None:
         """Each is raised once, so that an operator who has looked into it can resume."""
-        if detail not in self._mismatches:
-            self._mismatches.add(detail)
-            self.outbox.alert("mismatch", f"Mismatch with the venue: {detail}.")
+        if (message := f"Mismatch with the venue: {detail}.") not in self.mismatches:
+            self.mismatches.add(message)
+            self.outbox.alert(MISMATCH, message)
             self.halt(f"mismatch with the venue: {detail}")

@@ -28,8 +28,9 @@ class Archivist:
         self._observed: list[Observed] = []
         self._books: list[BookEvent] = []
         self._tidied_at = 0
-        self._failing = False
+        self.failing = False
         self._closing = asyncio.Event()
+        self._writing = asyncio.Lock()
 
     def add_observed(self, event: Observed) -> None:
         self._observed.append(event)
@@ -43,11 +44,15 @@ class Archivist:
         with self._book_store:
             while not self._closing.is_set():
                 await asyncio.sleep(_PAUSE_SECONDS)
-                await self._flush()
-            await self._flush()
+                await self.flush()
+            await self.flush()
 
     def close(self) -> None:
         self._closing.set()
+
+    async def flush(self) -> None:
+        async with self._writing:
+            await self._flush()
 
     async def _flush(self) -> None:
         observed, self._observed, books, self._books = self._observed, [], self._books, []
@@ -56,13 +61,13 @@ class Archivist:
         try:
             await asyncio.to_thread(self._write, observed, books)
         except Exception as error:
-            if not self._failing:
+            if not self.failing:
                 log.error("Cannot add to the store, and will keep trying: %s", error)
-            self._failing = True
+            self.failing = True
             # Books are let go: their sequence numbers show the gap to whoever replays them.
             self._observed = (observed + self._observed)[-_MOST_UNWRITTEN:]
         else:
-            self._failing = False
+            self.failing = False
 
     def _write(self, observed: Sequence[Observed], books: Sequence[BookEvent]) -> None:
         rows: dict[str, list[tuple[int, float, int]]] = {}

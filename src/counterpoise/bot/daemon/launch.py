@@ -14,6 +14,7 @@ from counterpoise.adapters.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.store import Store
 from counterpoise.bot.archive import Archive, Playback
 from counterpoise.bot.config import Config
+from counterpoise.bot.core.order_states import OPEN
 from counterpoise.bot.daemon.connections import (
     Connections,
     check_can_follow_feeds,
@@ -21,6 +22,7 @@ from counterpoise.bot.daemon.connections import (
     connect,
     wall_clock,
 )
+from counterpoise.bot.facts import OrderChanged
 from counterpoise.bot.span import check_archive, load_archive
 from counterpoise.bot.state.control import apply_while_stopped
 from counterpoise.bot.state.journal import Journal
@@ -32,6 +34,7 @@ from counterpoise.market.calendar import EARLIEST
 from counterpoise.market.errors import InputError
 from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR, MINUTE, NEVER, Instant, to_iso
+from counterpoise.market.orders import Segment
 
 _CLOCK_TOLERANCE_MS = MINUTE
 
@@ -115,9 +118,10 @@ def opened(launch: Launch) -> Iterator[Site]:
         identity, progress = _identity(launch, terms), journal.note(Progress)
         if progress and (held := journal.note(Identity)):
             held.check_same(identity, launch.state)
-            identity = held
+            identity = replace(held, accounts=held.accounts | identity.accounts)
             terms = terms if launch.replay else terms_for(config, held.start)
             _check_clock(progress, kind)
+            _check_open_orders(journal, progress, terms)
         connections = Connections()
         if not launch.replay:
             connections = connect(config, terms.market, launch.state, store, live=launch.live)
@@ -129,18 +133,19 @@ def opened(launch: Launch) -> Iterator[Site]:
 
 def _identity(launch: Launch, terms: Terms) -> Identity:
     config, market = launch.config, terms.market
-    accounts = []
+    accounts = {}
     if config.nordpool and config.nordpool.portfolio:
-        accounts.append((config.nordpool.portfolio, config.nordpool.trading_url))
+        accounts[Segment.INTRADAY] = config.nordpool.portfolio, config.nordpool.trading_url
     if config.day_ahead and isinstance(auction := config.day_ahead.venue, NordPoolAuction):
-        accounts.append((auction.portfolio, auction.url))
-    # The first only, so that a bot which trades intraday can add the auction later.
-    portfolio, url = accounts[0] if accounts else (config.portfolio, "")
+        accounts[Segment.DAY_AHEAD] = auction.portfolio, auction.url
     return Identity(
         kind=launch.kind,
         market=market.key,
-        portfolio=portfolio,
-        exchange=(urlsplit(url).hostname or "") if launch.live else "",
+        portfolio=config.portfolio,
+        accounts={
+            segment: f"{portfolio} at {urlsplit(url).hostname}"
+            for segment, (portfolio, url) in accounts.items()
+        },
         units=Units(market.calendar.period_ms, market.tick, market.lot_mw),
         bot_id=uuid.uuid4().hex,
         start=terms.start,
@@ -153,4 +158,16 @@ def _check_clock(progress: Progress, kind: RunKind) -> None:
         raise InputError(
             f"The journal has reached {to_iso(progress.clock)}, which is ahead of this machine's "
             "clock. Set the clock right before starting."
+        )
+
+
+def _check_open_orders(journal: Journal, progress: Progress, terms: Terms) -> None:
+    facts = journal.facts_since(progress.oldest_open)
+    orders = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
+    held = {fact.order.contract.segment for fact in orders.values() if fact.state in OPEN}
+    for segment in held.difference(terms.mandate().segments):
+        section = "[day_ahead]" if segment is Segment.DAY_AHEAD else "[strategy]"
+        raise InputError(
+            f"The bot has open {segment} orders, which nothing would follow without {section}. "
+            "Keep that section until `poise status` shows none."
         )

@@ -83,6 +83,8 @@ class Recorder:
 
     def _write(self, entries: Entries) -> Sequence[Request]:
         journal = self._journal
+        # Nothing may fail after the commit, or its entries would be written again.
+        requests = journal.requests()
         if entries != Entries():
             with journal.transaction():
                 journal.add_facts(entries.facts)
@@ -94,7 +96,7 @@ class Recorder:
                 if entries.requests_done:
                     journal.drop_requests(entries.requests_done)
             self.failure = None
-        return journal.requests()
+        return requests
 
     def _keep(self, entries: Entries, error: Exception) -> None:
         if self.failure is None:

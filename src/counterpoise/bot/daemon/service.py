@@ -134,15 +134,20 @@ class Service:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
-            async with core.turn:
-                await core.commit()
-                if core.recorder.pending.facts:
-                    await core.commit()
+            await self._commit()
             self._publish_status()
         finally:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+            if isinstance(self.clock, WallClock):
+                await self.clock.close()
+        # The feeds may have delivered more. A request that this misses waits for the next start.
+        await self._commit()
+
+    async def _commit(self) -> None:
+        async with self.core.turn:
+            await self.core.commit()
 
     async def _recall(self) -> None:
         site = self._site

@@ -1,30 +1,36 @@
 """The daemon on real time: events are stamped as they arrive, and ticks come from a timer."""
 
 import asyncio
+import itertools
 import logging
 import math
 import time
+from collections.abc import Coroutine
 from contextlib import suppress
-from typing import cast
+from typing import Any, cast
 
 from msgspec.structs import replace
 
 from counterpoise.adapters.ports import Clock
 from counterpoise.bot.core.engine import BOOK_EVENTS
+from counterpoise.bot.core.ledger import OPEN_DAYS
 from counterpoise.bot.daemon.archivist import Archivist
 from counterpoise.bot.daemon.core import Core
+from counterpoise.bot.daemon.imports import missing_from
 from counterpoise.bot.facts import Fact, QuoteRecorded
 from counterpoise.bot.session import Session
 from counterpoise.market import series
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.commands import FitModel
-from counterpoise.market.errors import OperationError
+from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import BookEvent, Event, Observation, Observed, Stopping
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, Instant
 
 log = logging.getLogger(__name__)
 
 _CANCEL_SECONDS = 10
+_IMPORTS_SECONDS = 60.0
+_TURNS_PER_FULL_LOOK = 30
 _FRESH_RUN_OFFSET_MS = 2 * HOUR + 7 * MINUTE
 
 
@@ -45,7 +51,9 @@ class WallClock:
         self._held: list[Event] | None = []
         """Events that wait while the engine starts."""
         self._alarm, self._alarm_at = asyncio.Event(), NEVER
-        self._fitting: set[asyncio.Task[None]] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._archiving = asyncio.create_task(self._archivist.run())
+        self._heard: set[tuple[str, Instant]] = set()
         core.inject = self.emit
         core.watchers.append(self._watch)
 
@@ -65,36 +73,62 @@ class WallClock:
             event = Observed(now, tuple(filter(self._is_news, event.observations)))
             if not event.observations:
                 return
-            self._archivist.add_observed(event)
+            self._archive(event)
         self._core.session.dispatch(event)
         self._follow_up(began)
 
     async def run(self) -> None:
-        archiving = asyncio.create_task(self._archivist.run())
-        try:
-            await self._begin()
-            fresh_run_at = _next_fresh_run(self.now())
-            stopper = asyncio.create_task(self._stop.wait())
-            stopper.add_done_callback(lambda _: self._alarm.set())
-            while not self._stop.is_set():
-                await self._tick(1.0)
-                if self.now() >= fresh_run_at:
-                    await self.start_fresh_run()
-                    fresh_run_at = _next_fresh_run(self.now())
-            self.emit(Stopping(0))
-            deadline = time.monotonic() + _CANCEL_SECONDS
-            while self._core.cancels_outstanding() and time.monotonic() < deadline:
-                await self._tick(0.05)
-            if self._core.cancels_outstanding():
-                log.warning("Some cancels are not confirmed. Check the open orders at the venue.")
-        finally:
-            self._held = []
-            for task in self._fitting:
-                task.cancel()
-            self._archivist.close()
-            await archiving
+        await self._begin()
+        self._spawn(self._follow_imports())
+        fresh_run_at = _next_fresh_run(self.now())
+        stopper = asyncio.create_task(self._stop.wait())
+        stopper.add_done_callback(lambda _: self._alarm.set())
+        while not self._stop.is_set():
+            await self._tick(1.0)
+            if self.now() >= fresh_run_at:
+                await self._start_fresh_run()
+                fresh_run_at = _next_fresh_run(self.now())
+        self.emit(Stopping(0))
+        deadline = time.monotonic() + _CANCEL_SECONDS
+        while self._core.cancels_outstanding() and time.monotonic() < deadline:
+            await self._tick(0.05)
+        if self._core.cancels_outstanding():
+            log.warning("Some cancels are not confirmed. Check the open orders at the venue.")
 
-    async def start_fresh_run(self) -> None:
+    async def close(self) -> None:
+        """Call once the feeds have stopped, so that all they delivered reaches the store."""
+        for task in self._tasks:
+            task.cancel()
+        self._archivist.close()
+        await self._archiving
+
+    async def _follow_imports(self) -> None:
+        core = self._core
+        for turn in itertools.count(1):
+            await asyncio.sleep(_IMPORTS_SECONDS)
+            reach_ms = 2 * DAY if turn % _TURNS_PER_FULL_LOOK else OPEN_DAYS * DAY
+            try:
+                self._heard.clear()
+                await self._archivist.flush()
+                held = core.session.floor.history.copy()
+                found = await asyncio.to_thread(missing_from, held, core.site, self.now(), reach_ms)
+            except (InputError, OperationError) as error:
+                log.error("Cannot read the store: %s", error)
+                continue
+            # What a feed has said since is newer than the store.
+            found = [seen for seen in found if (seen.series, seen.start) not in self._heard]
+            if found and self._held is None and not self._archivist.failing:
+                now = self.now()
+                self._catch_up(now)
+                core.session.dispatch(Observed(now, tuple(found)))
+                self._follow_up(time.perf_counter())
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _start_fresh_run(self) -> None:
         """Restart the engine from the journal, so that older recordings can be let go."""
         core = self._core
         async with core.turn:
@@ -148,9 +182,7 @@ class WallClock:
             self._core.urgent.set()
         self._core.time_step(began)
         while session.fits:
-            task = asyncio.create_task(self._fit(session, session.fits.popleft()))
-            self._fitting.add(task)
-            task.add_done_callback(self._fitting.discard)
+            self._spawn(self._fit(session, session.fits.popleft()))
         if session.due < self._alarm_at:
             self._alarm.set()
 
@@ -171,7 +203,11 @@ class WallClock:
     def _watch(self, fact: Fact) -> None:
         if isinstance(fact, QuoteRecorded):
             quote = Observation(series.INTRADAY_QUOTE, fact.period, fact.price)
-            self._archivist.add_observed(Observed(fact.at, (quote,)))
+            self._archive(Observed(fact.at, (quote,)))
+
+    def _archive(self, event: Observed) -> None:
+        self._archivist.add_observed(event)
+        self._heard.update((seen.series, seen.start) for seen in event.observations)
 
 
 def _next_fresh_run(now: Instant) -> Instant:

@@ -146,10 +146,10 @@ class Journal:
         orders_since = min(oldest_open, now - REMEMBER_MS - _LONGEST_CONTRACT_MS)
         books_since = ledger_since(now) - _LONGEST_CONTRACT_MS
         facts = self._facts(
-            "period >= ? AND id <= ? AND (kind = 'OrderChanged' AND period >= ?"
-            " OR kind = 'DecisionMade' AND period >= ? OR period >= ? AND kind IN"
+            "period >= ? AND id <= ? AND (period >= ? AND kind IN"
+            " ('OrderChanged', 'DecisionMade', 'AlertRaised') OR period >= ? AND kind IN"
             " ('FillBooked', 'FillReversed', 'PeriodSettled', 'QuoteRecorded'))",
-            *(min(orders_since, books_since), until_fact, orders_since, orders_since, books_since),
+            *(min(orders_since, books_since), until_fact, orders_since, books_since),
         )
         mode = self.mode(until_fact)
         return ([mode] if mode else []) + [

@@ -10,6 +10,7 @@ from msgspec import Struct
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE, Instant, to_iso
+from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
 
 RunKind = Literal["paper", "live", "replay", "rehearsal"]
@@ -32,13 +33,13 @@ class Units(Struct, frozen=True):
 
 
 class Identity(Struct, frozen=True):
-    """Fixed when a state folder is first used."""
+    """Fixed when a state folder is first used, though an account can be added."""
 
     kind: RunKind
     market: str
     portfolio: str
-    exchange: str
-    """The host that a live bot trades on, so that a test system's state stays there."""
+    accounts: dict[Segment, str]
+    """Each exchange portfolio with its host, so that a test system's state stays there."""
     units: Units
     bot_id: str
     start: Instant
@@ -49,7 +50,10 @@ class Identity(Struct, frozen=True):
             ("mode", self.kind, other.kind),
             ("market", self.market, other.market),
             ("portfolio", repr(self.portfolio), repr(other.portfolio)),
-            ("exchange", repr(self.exchange), repr(other.exchange)),
+            *(
+                (f"{segment} portfolio", account, other.accounts.get(segment, account))
+                for segment, account in self.accounts.items()
+            ),
             ("units", str(self.units), str(other.units)),
         ]
         if self.kind == other.kind == "replay":

@@ -37,7 +37,7 @@ def read_status(journal: Journal) -> dict[str, Any]:
     return {
         "kind": identity.kind,
         "market": identity.market,
-        "portfolio": identity.portfolio,
+        "portfolio": identity.portfolio or ", ".join(identity.accounts.values()),
         "currency": market.currency,
         "cautions": labels,
         "running": running,

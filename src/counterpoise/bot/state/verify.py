@@ -8,13 +8,14 @@ from itertools import groupby
 
 from counterpoise.bot.assembly import build_engine
 from counterpoise.bot.config import parse_config
+from counterpoise.bot.core.engine import Engine
 from counterpoise.bot.facts import DecisionMade, Fact, OrderChanged, OrderState
 from counterpoise.bot.state import codec
 from counterpoise.bot.state.journal import Journal, RecordedRun
 from counterpoise.bot.state.records import Identity
 from counterpoise.bot.terms import Terms, terms_for
 from counterpoise.market.commands import FitModel
-from counterpoise.market.events import ModelFitted
+from counterpoise.market.events import Event, ModelFitted
 from counterpoise.market.history import History
 from counterpoise.market.instants import Instant
 
@@ -42,19 +43,25 @@ def verify(journal: Journal, progress: Callable[[float], None]) -> Verdict:
         for number, run in enumerate(runs):
             progress(number / len(runs))
             recorded = journal.facts(run.after_fact, run.last_fact)
-            _compare(_decisions(recorded), _decisions(_rerun(journal, run, identity)), verdict)
+            engine = _restarted(journal, run, identity)
+            again = _decisions(_rerun(engine, journal.inputs(run.id)))
+            _compare(_decisions(recorded), again, engine, verdict)
     return verdict
 
 
-def _rerun(journal: Journal, run: RecordedRun, identity: Identity) -> Iterator[Fact]:
+def _restarted(journal: Journal, run: RecordedRun, identity: Identity) -> Engine:
     terms, start = recorded_terms(run, identity), run.start
     mandate = terms.mandate(live=identity.kind == "live", watched=True, bot_id=identity.bot_id)
     engine = build_engine(terms.config, mandate, start.at)
-    floor = engine.floor
-    floor.history = History(terms.market, journal.history(run.id))
+    engine.floor.history = History(terms.market, journal.history(run.id))
     for fact in journal.to_restore(start.at, start.oldest_open, run.after_fact):
         engine.restore(fact)
-    for event in journal.inputs(run.id):
+    return engine
+
+
+def _rerun(engine: Engine, inputs: Iterable[Event]) -> Iterator[Fact]:
+    floor = engine.floor
+    for event in inputs:
         if isinstance(event, ModelFitted):
             event = floor.models.fit(FitModel(event.model, event.cutoff, event.at), floor.history)
         yield from (output for output in engine.handle(event) if isinstance(output, Fact))
@@ -70,11 +77,15 @@ def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:
             yield fact
 
 
-def _compare(recorded: Iterable[Fact], again: Iterable[Fact], verdict: Verdict) -> None:
+def _compare(
+    recorded: Iterable[Fact], again: Iterable[Fact], engine: Engine, verdict: Verdict
+) -> None:
     """Instant by instant, so that one missing decision does not put all the rest out of step."""
     sides = (((fact.at, 0, fact) for fact in recorded), ((fact.at, 1, fact) for fact in again))
-    for _, group in groupby(merge(*sides, key=lambda row: row[:2]), key=lambda row: row[0]):
+    for at, group in groupby(merge(*sides, key=lambda row: row[:2]), key=lambda row: row[0]):
         rows = list(group)
+        if at > engine.floor.now:
+            return  # A long failure of the journal cut this recording short.
         then, now = ([fact for _, side, fact in rows if side == which] for which in (0, 1))
         verdict.decisions += sum(isinstance(fact, DecisionMade) for fact in then)
         for number in range(max(len(then), len(now))):

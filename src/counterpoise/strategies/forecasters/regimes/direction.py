@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Ints
 from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
 from counterpoise.strategies.forecasters.regimes.trees import boost
 
@@ -44,14 +44,14 @@ class Direction:
 
     @classmethod
     def fit(
-        cls, x: Floats, short: Mask, spread: Floats, weights: Floats, boosting: bool
+        cls, x: Floats, columns: Ints, short: Mask, spread: Floats, weights: Floats, boosting: bool
     ) -> "Direction":
-        """`x` starts with a constant. `spread` is NaN where nothing traded."""
-        traded = np.isfinite(spread)
-        clipped = spread.clip(-_LINEAR_CLIP, _LINEAR_CLIP)
-        spreads = [ridge(x, clipped, weights * regime) for regime in (~short, short)]
+        """On these columns of x, the constant first. `spread` is NaN where nothing traded."""
+        traded = np.flatnonzero(np.isfinite(spread))
         target = spread[traded].clip(-_TREE_CLIP, _TREE_CLIP)
-        trees = boost(x[traded], target, _TREES) if boosting else None
+        trees = boost(x[np.ix_(traded, columns)], target, _TREES) if boosting else None
+        x, clipped = x.take(columns, axis=1), spread.clip(-_LINEAR_CLIP, _LINEAR_CLIP)
+        spreads = [ridge(x, clipped, weights * regime) for regime in (~short, short)]
         return cls(_logistic(x, short), np.array(spreads), trees)
 
     def linear_chance(self, x: Floats) -> Floats:

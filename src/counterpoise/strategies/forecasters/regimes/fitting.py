@@ -52,11 +52,12 @@ def _fit_lead(
     imbalance = view.values(series.SYSTEM_IMBALANCE, periods)
     short = np.where(np.isnan(imbalance), spread, imbalance) > 0
     age_days = (periods[-1] - periods) / DAY
-    x = table.x.take(features.direction, axis=1)
     weights = 0.5 ** (age_days / _SPREAD_HALF_LIFE_DAYS)
-    direction = Direction.fit(x, short, spread, weights, settings.boosting)
+    direction = Direction.fit(
+        table.x, features.direction, short, spread, weights, settings.boosting
+    )
     lately = age_days < settings.recalibration_days
-    chance = direction.linear_chance(x[lately])
+    chance = direction.linear_chance(table.x[lately].take(features.direction, axis=1))
     mixtures = {}
     for name in sources.prices:
         y = (view.values(name, periods) - table.anchor) / table.scale
@@ -66,7 +67,7 @@ def _fit_lead(
         mixtures[name] = mixture
     errors = None
     if series.SYSTEM_IMBALANCE in sources.published:
-        errors = _imbalance_errors(x, imbalance, weights)
+        errors = _imbalance_errors(table.x.take(features.direction, axis=1), imbalance, weights)
     moves = np.abs(traded - table.anchor) / table.scale
     far_quote = float(np.nanquantile(moves, _FAR_QUOTE_LEVEL))
     return LeadFit(features, direction, mixtures, errors, far_quote)

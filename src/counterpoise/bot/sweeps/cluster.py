@@ -73,23 +73,33 @@ class Cluster:
 
 @contextmanager
 def cluster_pool(address: str, archives: Archives) -> Iterator[Cluster]:
-    from distributed import Client, KilledWorker
+    from distributed import KilledWorker
     from distributed.client import ClosedClientError
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Dask logs a traceback for each fault that it also raises, under several loggers' names.
+    logging.disable(logging.ERROR)
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"--scheduler {address}: {error}. Write tcp://HOST:PORT.") from None
+        with _connect(address) as client:
+            yield Cluster(client, archives)
+    except KilledWorker:
+        raise OperationError("A cell has killed several workers. Give them more memory.") from None
+    except (OSError, CancelledError, ClosedClientError) as error:
+        cause = str(error) or "the connection closed"
+        raise OperationError(f"Lost the Dask scheduler at {address}: {cause}.") from None
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+    from distributed.comm import get_address_host_port
+
+    try:
+        if not 0 < get_address_host_port(address)[1] < 2**16:
+            raise ValueError(address)
+    except ValueError:
+        raise InputError(f"--scheduler takes tcp://HOST:PORT, not {address!r}.") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise OperationError(f"No Dask scheduler answers at {address}.") from None
-    try:
-        yield Cluster(client, archives)
-    except KilledWorker:
-        raise OperationError(
-            "One cell has killed several workers. Give them more memory."
-        ) from None
-    except (OSError, CancelledError, ClosedClientError) as error:
-        raise OperationError(f"Lost the Dask scheduler at {address}: {error}") from None
-    finally:
-        client.close()

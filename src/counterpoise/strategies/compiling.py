@@ -10,10 +10,19 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def compiled(function: _Function) -> _Function:
     """An entry point. It lets other threads run, and is cached on disk if there is anywhere to."""
+    return _cached(function, nogil=True)
+
+
+def brief(function: _Function) -> _Function:
+    """The same, but it keeps the GIL: getting it back from a fit would take longer than it runs."""
+    return _cached(function, nogil=False)
+
+
+def _cached(function: _Function, *, nogil: bool) -> _Function:
     try:
-        kernel = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        kernel = numba.njit(cache=True, nogil=nogil, error_model="numpy")(function)
     except RuntimeError:
-        kernel = numba.njit(nogil=True, error_model="numpy")(function)
+        kernel = numba.njit(nogil=nogil, error_model="numpy")(function)
     return cast(_Function, kernel)
 
 

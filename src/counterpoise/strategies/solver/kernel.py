@@ -6,13 +6,12 @@ imbalance earns its settlement price less that price, and a trade costs its prem
 """
 
 import math
-from collections.abc import Callable
-from typing import Final, TypeVar, cast
+from typing import Final
 
-import numba
 import numpy as np
 
 from counterpoise.market.arrays import Floats
+from counterpoise.strategies.compiling import brief
 
 # Rows of `table`. Each price row is followed by the row of its slopes.
 IMBALANCE, MARKET_PRICE, LONG, SHORT, BAND = 0, 1, 2, 4, 6
@@ -27,14 +26,8 @@ _MAX_EXPONENT: Final = 300.0
 _MAX_STEPS: Final = 200
 _TOLERANCE: Final = 1e-12
 
-_Function = TypeVar("_Function", bound=Callable[..., object])
 
-
-def _compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
-
-
-@_compiled
+@brief
 def _price(a: float, b: float, fixed: float, y: float, is_log: bool) -> tuple[float, float, float]:
     """A - By, or (A - fixed)·exp(-By) + fixed, with its first and second derivatives."""
     if not is_log:
@@ -43,12 +36,12 @@ def _price(a: float, b: float, fixed: float, y: float, is_log: bool) -> tuple[fl
     return moved + fixed, -b * moved, b * b * moved
 
 
-@_compiled
+@brief
 def _beyond(trade: float, kink: float, side: float) -> bool:
     return trade > kink or (trade == kink and side > 0)
 
 
-@_compiled
+@brief
 def _settle(
     table: Floats, terms: Floats, scenario: int, trade: float, side: float
 ) -> tuple[float, float, float]:
@@ -70,7 +63,7 @@ def _settle(
     return value + inside * p, first + inside * p1, second + inside * p2
 
 
-@_compiled
+@brief
 def _cost(book: Floats, terms: Floats, trade: float, side: float) -> tuple[float, float]:
     """What a trade costs over the market price, and the premium of its step."""
     cost, premium = terms[TRADE_SLOPE] * trade * trade, 0.0
@@ -82,7 +75,7 @@ def _cost(book: Floats, terms: Floats, trade: float, side: float) -> tuple[float
     return cost, premium
 
 
-@_compiled
+@brief
 def profit(
     table: Floats, book: Floats, terms: Floats, trade: float, side: float
 ) -> tuple[float, float, float, float]:
@@ -98,7 +91,7 @@ def profit(
     return value / count - cost, marginal, second / count - bend, premium
 
 
-@_compiled
+@brief
 def is_concave(table: Floats, book: Floats, terms: Floats, high: float) -> bool:
     """Whether every scenario's profit is sure to be concave, for trades up to `high`."""
     band, is_log = terms[BAND_MWH], terms[IS_LOG] > 0
@@ -122,7 +115,7 @@ def is_concave(table: Floats, book: Floats, terms: Floats, high: float) -> bool:
     return True
 
 
-@_compiled
+@brief
 def _middle_kink(table: Floats, book: Floats, terms: Floats, low: float, high: float) -> float:
     """The kink nearest to the middle of the open interval, or infinity if it has none."""
     middle, best = (low + high) / 2, math.inf
@@ -138,7 +131,7 @@ def _middle_kink(table: Floats, book: Floats, terms: Floats, low: float, high: f
     return best
 
 
-@_compiled
+@brief
 def _newton(table: Floats, book: Floats, terms: Floats, low: float, high: float) -> float:
     """Where a smooth marginal profit falls through zero.
 
@@ -163,7 +156,7 @@ def _newton(table: Floats, book: Floats, terms: Floats, low: float, high: float)
     return trade
 
 
-@_compiled
+@brief
 def climb(table: Floats, book: Floats, terms: Floats, low: float, high: float) -> float:
     """The best trade in an interval on which profit has one peak. A tie goes to the smallest."""
     trade = min(max(0.0, low), high)
@@ -183,7 +176,7 @@ def climb(table: Floats, book: Floats, terms: Floats, low: float, high: float) -
     return _newton(table, book, terms, low, high)
 
 
-@_compiled
+@brief
 def risks(table: Floats, book: Floats, terms: Floats, trade: float) -> tuple[float, float]:
     """The mean loss in the worst scenarios, and the expected imbalance's loss under stress."""
     count = table.shape[1]

@@ -12,7 +12,8 @@ from counterpoise.bot.core.models import FitCache
 from counterpoise.bot.core.settler import settlement_series
 from counterpoise.bot.facts import Fact
 from counterpoise.bot.reports.offers import variants
-from counterpoise.bot.results import Run, Tally
+from counterpoise.bot.reports.run import Reference, Run
+from counterpoise.bot.results import Tally
 from counterpoise.bot.session import Session
 from counterpoise.bot.span import begins_at, check_archive, finishes_at, reads_books
 from counterpoise.bot.terms import Terms, terms_for
@@ -41,7 +42,7 @@ def backtest(
     return run_of(terms, archive, tally, references(others, archive, _part(progress, 0.6, 0.4)))
 
 
-def run_of(terms: Terms, archive: Archive, tally: Tally, others: dict[str, Tally]) -> Run:
+def run_of(terms: Terms, archive: Archive, tally: Tally, others: dict[str, Reference]) -> Run:
     cautions = terms.cautions(archive.labels)
     return Run(
         terms.title,
@@ -121,17 +122,17 @@ def reference_terms(terms: Terms, archive: Archive) -> dict[str, Terms]:
 
 def references(
     others: dict[str, Terms], archive: Archive, progress: Progress | None = None
-) -> dict[str, Tally]:
-    tallies = {}
+) -> dict[str, Reference]:
+    found = {}
     for number, (name, terms) in enumerate(others.items()):
         needed = settlement_series(terms.market)
         prices = replace(archive, batches=[b for b in archive.batches if b.series in needed])
         part = _part(progress, number / len(others), 1 / len(others))
         try:
-            tallies[name] = tally_of(terms, prices, progress=part)
+            found[name] = Reference.of(tally_of(terms, prices, progress=part))
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.
-    return tallies
+    return found
 
 
 def offer_references(

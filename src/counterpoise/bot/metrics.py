@@ -45,7 +45,7 @@ class Metrics:
     """Counters follow the facts. Gauges are read off the engine at each scrape."""
 
     def __init__(self, daemon: Daemon, recent: Recent, webhook_posts: Mapping[str, int]) -> None:
-        disable_created_metrics()
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         self.registry.register(_Readings(daemon, webhook_posts))
         ProcessCollector(registry=self.registry)

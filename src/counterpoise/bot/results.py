@@ -32,7 +32,6 @@ class PeriodResult:
     intraday_mwh: Decimal = Decimal(0)
     mode: Mode = Mode.TRADING
     """This and the fields below come from the period's last decision."""
-    expected_profit: float | None = None
     bound_by: str = ""
     quantiles: dict[str, Floats] = field(default_factory=dict)
     auction_inputs: dict[str, float] | None = None
@@ -62,7 +61,6 @@ class Tally:
         match fact:
             case DecisionMade() if row := self._periods.get(fact.period):
                 row.mode, row.bound_by = fact.mode, fact.bound_by
-                row.expected_profit = fact.expected_profit
                 if fact.segment is Segment.DAY_AHEAD:
                     row.auction_inputs = fact.inputs
                 row.quantiles |= {name: np.array(q) for name, q in fact.quantiles.items()}
@@ -85,19 +83,3 @@ class Tally:
                 row.day_ahead_mwh += energy
             else:
                 row.intraday_mwh += energy
-
-
-@dataclass(frozen=True, slots=True)
-class Run:
-    """All that a report shows."""
-
-    title: str
-    tally: Tally
-    assumptions: dict[str, str | float | bool]
-    """By a snake_case name that ends in its unit."""
-    cautions: list[str]
-    """Shown above every figure: simulated data, proxies, the optimistic mode."""
-    optimistic: bool = False
-    simulated: bool = False
-    references: dict[str, Tally] = field(default_factory=dict)
-    """The same days under other strategies: `baseline` and `perfect_foresight`."""

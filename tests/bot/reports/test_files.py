@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from counterpoise.bot.facts import Mode
 from counterpoise.bot.reports.files import Extra, write_results
 from counterpoise.bot.reports.page import Section
+from counterpoise.bot.reports.run import Reference
 from counterpoise.bot.reports.summary import summarise
 from counterpoise.bot.reports.terminal import print_summary
 from counterpoise.bot.results import Tally
@@ -88,7 +89,7 @@ def test_an_unsettled_position_is_not_passed_off_as_no_profit(tmp_path):
     ids=["no periods", "nothing settled", "one day", "no trades", "no forecasts", "an asset"],
 )
 def test_any_run_is_reported_without_nan(tally, tmp_path, capsys):
-    summary = write_results(run_of(tally, references={"baseline": tally}), tmp_path)
+    summary = write_results(run_of(tally, references={"baseline": Reference.of(tally)}), tmp_path)
     print_summary(summary, tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == FILES
     json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)

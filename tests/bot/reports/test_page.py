@@ -3,6 +3,7 @@ from playwright.sync_api import expect
 
 from counterpoise.bot.reports.files import write_results
 from counterpoise.bot.reports.page import Chart, Headline, Page, Section, bars, line, write_page
+from counterpoise.bot.reports.run import Reference
 from counterpoise.bot.reports.tables import Column, Table, number, print_table
 from tests.bot.browser import chromium, tab
 from tests.bot.reports.runs import desk_tally, run_of
@@ -17,7 +18,7 @@ def browser(program):
 
 
 def test_a_report_draws_every_chart_offline_and_fits_a_phone(browser, tmp_path):
-    references = {"baseline": desk_tally(12, seed=2)}
+    references = {"baseline": Reference.of(desk_tally(12, seed=2))}
     write_results(run_of(desk_tally(12), references=references), tmp_path)
     with tab(browser, viewport={"width": 390, "height": 800}) as page:
         page.goto((tmp_path / "report.html").as_uri())

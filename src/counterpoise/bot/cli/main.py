@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns errors into messages and exit codes."""
 
+import gc
 import importlib
 import os
 import pkgutil
@@ -29,6 +30,8 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # The matrices are small, so BLAS threads only add jitter and make sums depend on core count.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Runs keep many small objects and make few cycles, so frequent collections only cost time.
+    gc.set_threshold(10_000, 10, 50)
     try:
         build_app()(prog_name="poise")
     except InputError as error:

@@ -128,8 +128,9 @@ class Ledger:
         since = self.since = max(self.since, ledger_since(self._outbox.now))
         dropped = sorted(period for period in self.unsettled if period < since)
         self.unsettled.difference_update(dropped)
-        self._accounts = {p: account for p, account in self._accounts.items() if p >= since}
-        self.settled = {p: fact for p, fact in self.settled.items() if p >= since}
+        for by_period in (self._accounts, self.settled):
+            for period in [period for period in by_period if period < since]:
+                del by_period[period]
         old = {key for key, fill in self.fills.items() if fill.contract.end <= since}
         self.cancelled -= old
         for key in old:

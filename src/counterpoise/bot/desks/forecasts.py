@@ -59,6 +59,8 @@ class Forecasts:
 
     def jobs(self, then: Callable[[], None] | None = None) -> Sequence[Job]:
         """A refresh at each instant in a period at which a lag expires, followed by `then`."""
+        if not (self._forecaster or then):
+            return []
         market = self._floor.market
         step = market.calendar.period_ms
         lags = (lag for name in _LAGGED if not isinstance(lag := market.lag(name), str))

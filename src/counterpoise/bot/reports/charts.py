@@ -17,9 +17,10 @@ from counterpoise.bot.reports.page import (
     line,
     local_times,
 )
+from counterpoise.bot.reports.run import Reference, Run
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.results import Run
 from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.market.series import is_energy
 
@@ -30,10 +31,11 @@ _MIN_DATE_TICKS = 7
 
 
 def cumulative(run: Run, outcomes: Outcomes, summary: Summary) -> Chart:
-    traces = [_running_total("This run", outcomes)]
+    calendar = outcomes.market.calendar
+    traces = [_running_total("This run", calendar, outcomes)]
     note = ""
-    for name, tally in run.references.items():
-        trace = _running_total(in_words(name), Outcomes(tally))
+    for name, reference in run.references.items():
+        trace = _running_total(in_words(name), calendar, reference)
         if abs(summary["references"][name]["pnl"]) > 4 * abs(summary["pnl"]) and "perfect" in name:
             trace["visible"] = "legendonly"
             note = "Perfect foresight would dwarf the rest: click it in the legend to show it."
@@ -42,10 +44,10 @@ def cumulative(run: Run, outcomes: Outcomes, summary: Summary) -> Chart:
     return Chart(title, traces, "", summary["currency"], note, {"hovermode": "x unified"})
 
 
-def _running_total(name: str, outcomes: Outcomes) -> Trace:
-    total = outcomes.pnl.cumsum().round(2)
+def _running_total(name: str, calendar: Calendar, run: Outcomes | Reference) -> Trace:
+    total = run.pnl.cumsum().round(2)
     picks = _outline(total)
-    return line(name, local_times(outcomes.market.calendar, outcomes.start[picks]), total[picks])
+    return line(name, local_times(calendar, run.start[picks]), total[picks])
 
 
 def _outline(values: Floats) -> Ints:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from counterpoise.bot.reports import statistics
 from counterpoise.bot.results import Tally
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import DAY
@@ -39,6 +40,16 @@ class Outcomes:
 
     def daily(self, amounts: Floats) -> Floats:
         return np.bincount(self._day_index, amounts, len(self.days)).astype(np.float64)
+
+    def performance(self) -> dict[str, float | None]:
+        pnl, traded = self.total("pnl"), self.total("traded_mwh")
+        return {
+            "pnl": pnl,
+            "traded_mwh": traded,
+            "pnl_per_mwh": statistics.ratio(pnl, traded),
+            "sharpe": statistics.sharpe(self.daily(self.pnl)),
+            "max_drawdown": statistics.drawdown(self.pnl).max(initial=0),
+        }
 
     @cached_property
     def has_output(self) -> bool:

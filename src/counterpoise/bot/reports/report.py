@@ -7,9 +7,9 @@ from counterpoise.bot.reports import charts, figures, statistics
 from counterpoise.bot.reports.figures import earnings, in_words
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import Block, Page, Section
+from counterpoise.bot.reports.run import Run
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import Column, Table
-from counterpoise.bot.results import Run
 
 _DAYS_FOR_A_TAIL = 100
 _REFERENCES = {

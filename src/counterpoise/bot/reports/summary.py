@@ -10,7 +10,8 @@ import numpy as np
 from counterpoise.bot.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.outcomes import Outcomes
-from counterpoise.bot.results import Run, Tally
+from counterpoise.bot.reports.run import Run
+from counterpoise.bot.results import Tally
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
@@ -38,7 +39,7 @@ def summarise(run: Run, outcomes: Outcomes | None = None) -> Summary:
             "simulated": run.simulated,
             "optimistic": run.optimistic,
             "cautions": _cautions(run),
-            **_performance(outcomes),
+            **outcomes.performance(),
             "periods": len(rows),
             "days": len(outcomes.days),
             "unsettled_periods": len(rows) - len(outcomes.start),
@@ -47,9 +48,7 @@ def summarise(run: Run, outcomes: Outcomes | None = None) -> Summary:
             **{part: outcomes.total(part) for part in _CASH},
             **_risk(outcomes),
             **_asset(outcomes),
-            "references": {
-                name: _performance(Outcomes(tally)) for name, tally in run.references.items()
-            },
+            "references": {name: other.performance for name, other in run.references.items()},
             **_sensitivity(outcomes),
             "forecasts": _forecast_scores(outcomes),
             "bound_by": dict(Counter(row.bound_by for row in rows if row.bound_by).most_common()),
@@ -103,17 +102,6 @@ def _cautions(run: Run) -> list[str]:
             "Their profit or loss is in none of these figures."
         )
     return cautions
-
-
-def _performance(outcomes: Outcomes) -> Summary:
-    pnl, traded = outcomes.total("pnl"), outcomes.total("traded_mwh")
-    return {
-        "pnl": pnl,
-        "traded_mwh": traded,
-        "pnl_per_mwh": statistics.ratio(pnl, traded),
-        "sharpe": statistics.sharpe(outcomes.daily(outcomes.pnl)),
-        "max_drawdown": statistics.drawdown(outcomes.pnl).max(initial=0),
-    }
 
 
 def _risk(outcomes: Outcomes) -> Summary:

@@ -7,7 +7,8 @@ from counterpoise.adapters.store import Store
 from counterpoise.bot.backtest import reference_terms, references
 from counterpoise.bot.reports.files import Extra
 from counterpoise.bot.reports.offers import offer_extra
-from counterpoise.bot.results import Run, Tally
+from counterpoise.bot.reports.run import Reference, Run
+from counterpoise.bot.results import Tally
 from counterpoise.bot.span import check_archive, load_archive
 from counterpoise.bot.state.journal import Journal
 from counterpoise.bot.state.verify import recorded_terms
@@ -48,7 +49,7 @@ def run_so_far(journal: Journal) -> tuple[Run, list[Extra]]:
     return run, extras
 
 
-def _references(terms: Terms, store_folder: Path) -> dict[str, Tally]:
+def _references(terms: Terms, store_folder: Path) -> dict[str, Reference]:
     """Backtests of the same periods, if the store is still there and can support them."""
     try:
         with Store(store_folder, terms.config.market.published()) as store:

@@ -175,7 +175,7 @@ async def serving(routes: Routes, address: Address) -> AsyncIterator[str]:
         try:
             await web.TCPSite(runner, address.host, address.port).start()
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(
                 f"Cannot listen on {address.url}: {cause}. Give another address with --listen."
             ) from None

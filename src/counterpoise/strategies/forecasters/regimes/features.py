@@ -1,5 +1,6 @@
 """The regime model's signals as a matrix, in units that carry over from year to year."""
 
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -89,12 +90,16 @@ class Features:
         self.direction: Ints = np.flatnonzero(uses != "level")
         self.level: Ints = np.flatnonzero(uses != "direction")
 
-    def table(self, rows: Rows) -> Table:
+    def table(self, rows: Rows, aside: Executor | None = None) -> Table:
+        """`aside` takes half of the rows."""
         out = np.empty((len(rows.periods), 1 + len(self.names)))
-        for first in range(0, len(out), _ROWS_AT_ONCE):
-            part = slice(first, first + _ROWS_AT_ONCE)
-            read = self._sources.read(rows.only(part), self._backs_ms)
-            kernels.signals(read, self._layout, out[part])
+        if aside:
+            early, late = slice(len(out) // 2), slice(len(out) // 2, None)
+            other_half = aside.submit(self._signals, rows.only(early), out[early])
+            self._signals(rows.only(late), out[late])
+            other_half.result()
+        else:
+            self._signals(rows, out)
         waves = self._waves[rows.view.market.calendar.period_of_day(rows.periods)]
         out[:, self._hourly] *= waves[:, :1]
         out[:, -waves.shape[1] :] = waves
@@ -105,6 +110,12 @@ class Features:
         scale = out[:, 1].copy()
         out[:, 1] = 1
         return Table(out[:, 1:], out[:, 0], scale)
+
+    def _signals(self, rows: Rows, out: Floats) -> None:
+        for first in range(0, len(out), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            read = self._sources.read(rows.only(part), self._backs_ms)
+            kernels.signals(read, self._layout, out[part])
 
 
 def _lay_out(chosen: list[Signal], clock: Clock, sources: Sources) -> tuple[list[int], Layout]:

@@ -1,6 +1,7 @@
 """Fitting the regime model on what each past decision saw."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
@@ -34,17 +35,21 @@ def fit(settings: Regimes, view: View, leads_ms: Sequence[int]) -> RegimeModel:
     leads: dict[Clock, int] = {}
     for lead in sorted(leads_ms):
         leads.setdefault(clock_for(view.market, sources, int(periods[-1]), lead), lead)
-    fits = tuple(_fit_lead(settings, view, periods, sources, lead) for lead in leads.values())
+    # The trees and the kernels release the GIL, so a second thread nearly halves the time.
+    with ThreadPoolExecutor(1, "regimes") as aside:
+        fits = tuple(
+            _fit_lead(settings, view, periods, sources, lead, aside) for lead in leads.values()
+        )
     return RegimeModel(sources, tuple(leads.values()), fits)
 
 
 def _fit_lead(
-    settings: Regimes, view: View, periods: Ints, sources: Sources, lead_ms: int
+    settings: Regimes, view: View, periods: Ints, sources: Sources, lead_ms: int, aside: Executor
 ) -> LeadFit:
     features = Features(view, periods, sources, lead_ms)
-    table = features.table(Rows(view, periods, periods - lead_ms))
-    usable = np.isfinite(table.anchor)
-    table, periods = Table(*(column[usable] for column in table)), periods[usable]
+    table = features.table(Rows(view, periods, periods - lead_ms), aside)
+    if not (usable := np.isfinite(table.anchor)).all():
+        table, periods = Table(*(column[usable] for column in table)), periods[usable]
     traded = view.values(sources.traded, periods)
     if not inputs.has_enough(view.market, 2 * int(np.isfinite(traded).sum())):
         raise NotEnoughHistory(_too_late(view, sources))
@@ -53,18 +58,23 @@ def _fit_lead(
     short = np.where(np.isnan(imbalance), spread, imbalance) > 0
     age_days = (periods[-1] - periods) / DAY
     weights = 0.5 ** (age_days / _SPREAD_HALF_LIFE_DAYS)
+    ys = {
+        name: (view.values(name, periods) - table.anchor) / table.scale for name in sources.prices
+    }
+    fitting = {
+        name: aside.submit(
+            Mixture.fit, table.x, features.level, y, short, age_days, settings.boosting
+        )
+        for name, y in ys.items()
+    }
     direction = Direction.fit(
         table.x, features.direction, short, spread, weights, settings.boosting
     )
-    lately = age_days < settings.recalibration_days
-    chance = direction.linear_chance(table.x[lately].take(features.direction, axis=1))
-    mixtures = {}
-    for name in sources.prices:
-        y = (view.values(name, periods) - table.anchor) / table.scale
-        mixture = Mixture.fit(table.x, features.level, y, short, age_days, settings.boosting)
-        if lately.any():
-            mixture = mixture.recalibrated(table.x[lately], y[lately], chance)
-        mixtures[name] = mixture
+    mixtures = {name: future.result() for name, future in fitting.items()}
+    if (lately := age_days < settings.recalibration_days).any():
+        chance = direction.linear_chance(table.x[lately].take(features.direction, axis=1))
+        for name, y in ys.items():
+            mixtures[name] = mixtures[name].recalibrated(table.x[lately], y[lately], chance)
     errors = None
     if series.SYSTEM_IMBALANCE in sources.published:
         errors = _imbalance_errors(table.x.take(features.direction, axis=1), imbalance, weights)

@@ -1,0 +1,36 @@
+"""What a report is made from."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.results import Tally
+from counterpoise.market.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    """The little that is shown of another strategy's run, so that its tally can be dropped."""
+
+    start: Ints
+    pnl: Floats
+    performance: dict[str, float | None]
+
+    @classmethod
+    def of(cls, tally: Tally) -> Self:
+        outcomes = Outcomes(tally)
+        return cls(outcomes.start, outcomes.pnl, outcomes.performance())
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    title: str
+    tally: Tally
+    assumptions: dict[str, str | float | bool]
+    """By a snake_case name that ends in its unit."""
+    cautions: list[str]
+    """Shown above every figure: simulated data, proxies, the optimistic mode."""
+    optimistic: bool = False
+    simulated: bool = False
+    references: dict[str, Reference] = field(default_factory=dict)
+    """The same days under other strategies: `baseline` and `perfect_foresight`."""

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).parent.parent
+DATA = Path(os.environ.get("POISE_TEST_DATA", ROOT.parent / "shared" / "data"))
 POISE = str(Path(sys.executable).with_name("poise"))
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -24,10 +25,9 @@ def lacking(what):
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(os.environ.get("POISE_TEST_DATA", ROOT.parent / "shared" / "data"))
-    if not folder.is_dir():
+    if not DATA.is_dir():
         lacking("real market data (set POISE_TEST_DATA)")
-    return folder.resolve()
+    return DATA.resolve()
 
 
 @pytest.fixture(scope="session")

@@ -60,6 +60,11 @@ class Database:
         """A consistent snapshot, which neither waits for a writer nor holds one up."""
         return self._transaction("BEGIN")
 
+    def checkpoint(self) -> None:
+        """Move commits into the main file now, so that no later commit has to stop and do it."""
+        with self._lock, self._explained():
+            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[sqlite3.Connection]:
         with self._lock, self._explained():

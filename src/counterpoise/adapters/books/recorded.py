@@ -22,7 +22,8 @@ _MIGRATIONS: list[Migration] = [
 ]
 _LONGEST_LIFE_MS = 3 * DAY
 """Exchanges open a contract at most two days before its delivery."""
-_INSERT = "INSERT INTO events (at, needed_until, recording, event) VALUES (?, ?, ?, ?)"
+_INSERT = "INSERT INTO events (at, needed_until, recording, event) VALUES "
+_ROWS_AT_ONCE = 200
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(BookEvent).decode
 
@@ -37,20 +38,23 @@ class RecordedBooks:
 
     def add(self, events: Iterable[BookEvent]) -> None:
         last_at = self._last_at
+        rows = [self._row(event) for event in events]
+        if rows:
+            last_at = max(last_at or 0, *(row[0] for row in rows))
+        if last_at is not None:
+            rows.append(self._row(BookLost(last_at, None, "the recording ends")))
         with self.database.write() as connection:
             # A recording always ends by losing its books, so that a crash leaves none frozen.
             connection.execute(
                 "DELETE FROM events WHERE id ="
                 " (SELECT max(id) FROM events WHERE at = ? AND recording = ?)",
-                (last_at, self._recording),
+                (self._last_at, self._recording),
             )
-            for event in events:
-                connection.execute(_INSERT, self._row(event))
-                last_at = max(last_at or 0, event.at)
-            if last_at is not None:
-                connection.execute(
-                    _INSERT, self._row(BookLost(last_at, None, "the recording ends"))
-                )
+            # Each statement takes the GIL from the event loop once more, so there are few.
+            for first in range(0, len(rows), _ROWS_AT_ONCE):
+                part = rows[first : first + _ROWS_AT_ONCE]
+                marks = ", ".join(["(?, ?, ?, ?)"] * len(part))
+                connection.execute(_INSERT + marks, [cell for row in part for cell in row])
         self._last_at = last_at
 
     def _row(self, event: BookEvent) -> tuple[Instant, Instant, int, bytes]:

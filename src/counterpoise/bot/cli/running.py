@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import sys
 from collections.abc import Callable
 
 from counterpoise.bot.daemon.launch import Launch, opened
@@ -15,6 +16,8 @@ def run_daemon(launch: Launch, on_listening: Callable[[str, str], None] | None =
         start_logging()
         # Full collections would walk every imported module, in the middle of a decision.
         gc.freeze()
+        # By default the event loop may wait 5 ms for each turn that a background thread takes.
+        sys.setswitchinterval(0.0005)
 
         async def serve() -> None:
             service = Service(site)

@@ -104,16 +104,23 @@ class Core:
         return any(t.cancel_wanted and t.state is not OrderState.ENDING for t in tickets)
 
     async def keep_committing(self) -> None:
-        while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_COMMIT_SECONDS):
-                    await self.urgent.wait()
-            # A cancelled commit would lose track of what it had written, and of its orders.
-            await asyncio.shield(self._commit_in_turn())
+        stopped = False
 
-    async def _commit_in_turn(self) -> None:
-        async with self.turn:
-            await self.commit()
+        async def commit_until_stopped() -> None:
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_COMMIT_SECONDS):
+                        await self.urgent.wait()
+                async with self.turn:
+                    if stopped:
+                        return
+                    await self.commit()
+
+        try:
+            # A cancelled commit would lose track of what it had written, and of its orders.
+            await asyncio.shield(commit_until_stopped())
+        finally:
+            stopped = True
 
     async def commit(self) -> None:
         """Write all that has happened, and only then send. The caller holds `turn`."""
@@ -131,6 +138,9 @@ class Core:
             return
         self._send(outgoing)
         self.site.progress = progress
+        if outgoing:
+            await asyncio.sleep(0)  # The venues write to their sockets first.
+        recorder.tidy()
         for publish in self.publishers:
             publish(facts)
         for request in requests:

@@ -51,22 +51,29 @@ def start_logging() -> None:
     log.setLevel(logging.INFO)
 
 
-def log_fact(fact: Fact, market: Market, *, trades: bool) -> None:
-    """Alerts and changes of mode always; orders and fills too, if `trades`."""
-    level = logging.INFO
+def log_news(fact: Fact, market: Market) -> None:
+    """Alerts and changes of mode."""
+    if isinstance(fact, AlertRaised):
+        _log(logging.WARNING, fact.message, fact, market)
+    elif isinstance(fact, ModeChanged):
+        _log(logging.INFO, f"Mode: {fact.mode}", fact, market)
+
+
+def log_trading(fact: Fact, market: Market) -> None:
+    """Orders and fills."""
     match fact:
-        case AlertRaised():
-            level, message = logging.WARNING, fact.message
-        case ModeChanged():
-            message = f"Mode: {fact.mode}"
-        case OrderChanged(order=order) if trades:
+        case OrderChanged(order=order):
             power, start = order.lots * market.lot_mw, to_iso(order.contract.start)
             message = f"Order of {power:+} MW for {start}: {fact.state} {fact.reason}".strip()
-        case FillBooked(fill=fill) if trades:
+        case FillBooked(fill=fill):
             message = f"Filled {fill.power_mw:+} MW for {to_iso(fill.contract.start)}"
             message += f" at {fill.price}"
-        case FillReversed() if trades:
+        case FillReversed():
             message = f"Trade {fact.trade_id} was cancelled"
         case _:
             return
+    _log(logging.INFO, message, fact, market)
+
+
+def _log(level: int, message: str, fact: Fact, market: Market) -> None:
     log.log(level, "%s", message, extra={"fields": {"fact": plain(fact, market)}})

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -22,6 +23,7 @@ T = TypeVar("T")
 Outgoing = Sequence[VenueCommand | ResyncBook]
 
 _MOST_UNWRITTEN_INPUTS = 500_000
+_CHECKPOINT_SECONDS = 3.0
 
 
 @dataclass(slots=True)
@@ -45,6 +47,7 @@ class Recorder:
         """Why the last write failed. What it held is kept for the next."""
         self._run: int | None = None
         self._written: Progress | None = None
+        self._checkpoint_at = 0.0
 
     def add_input(self, event: Event) -> None:
         self.pending.inputs.append(event)
@@ -73,6 +76,12 @@ class Recorder:
             return (), ()
         self._written = progress
         return entries.facts, requests
+
+    def tidy(self) -> None:
+        """Call once the orders have left. A failure here shows in the next commit."""
+        if (now := time.monotonic()) >= self._checkpoint_at:
+            self._checkpoint_at = now + _CHECKPOINT_SECONDS
+            self._thread.submit(self._journal.checkpoint)
 
     async def recovered(self) -> None:
         """Call once the halt that followed a failure is in the journal."""

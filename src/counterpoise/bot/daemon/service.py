@@ -14,7 +14,7 @@ from counterpoise.bot.daemon.broadcast import Broadcast
 from counterpoise.bot.daemon.connections import wall_clock
 from counterpoise.bot.daemon.core import Core
 from counterpoise.bot.daemon.launch import Site
-from counterpoise.bot.daemon.logs import log_fact
+from counterpoise.bot.daemon.logs import log_news, log_trading
 from counterpoise.bot.daemon.simulated_clock import RehearsalClock, ReplayClock
 from counterpoise.bot.daemon.supervisor import Supervisor
 from counterpoise.bot.daemon.wall_clock import WallClock
@@ -64,7 +64,9 @@ class Service:
         broker = next((feed for feed in feeds if isinstance(feed, MqttFeed)), None)
         self._broadcast = Broadcast(broker, self, launch.kind) if broker else None
         core.decision_took = self._monitor.decision_took
-        core.watchers += [self._monitor.observe, self._log]
+        core.watchers += [self._monitor.observe, lambda fact: log_news(fact, terms.market)]
+        if not launch.replay:
+            core.publishers.append(self._log_trading)
         if self._broadcast:
             core.publishers.append(self._broadcast.facts)
 
@@ -191,8 +193,9 @@ class Service:
             beats, last = beats + 1, outline
             await asyncio.sleep(_HEARTBEAT_SECONDS)
 
-    def _log(self, fact: Fact) -> None:
-        log_fact(fact, self._site.terms.market, trades=not self._site.launch.replay)
+    def _log_trading(self, facts: Sequence[Fact]) -> None:
+        for fact in facts:
+            log_trading(fact, self._site.terms.market)
 
     def _publish_status(self) -> None:
         if self._broadcast:

@@ -97,6 +97,9 @@ class Journal:
         """Makes several reads agree, while a daemon writes."""
         return self._database.read()
 
+    def checkpoint(self) -> None:
+        self._database.checkpoint()
+
     def note(self, kind: type[Note]) -> Note | None:
         found = self._rows("SELECT body FROM notes WHERE name = ?", kind.__name__)
         return msgspec.msgpack.decode(found[0][0], type=kind) if found else None

@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -89,13 +89,12 @@ def _digits(amount: Decimal) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def _forecasts_csv(rows: Sequence[PeriodResult]) -> str:
+def _forecasts_csv(rows: Sequence[PeriodResult]) -> Iterator[str]:
     levels = [f"{level:g}" for level in QUANTILE_LEVELS]
-    parts = ["start,series,quantile,value\n"]
+    yield "start,series,quantile,value\n"
     for row in rows:
         start = to_iso(row.start)
         for series, quantiles in sorted(row.quantiles.items()):
             values = (np.round(quantiles, 6) + 0.0).tolist()
             pairs = zip(levels, values, strict=True)
-            parts.append("".join([f"{start},{series},{level},{value}\n" for level, value in pairs]))
-    return "".join(parts)
+            yield "".join([f"{start},{series},{level},{value}\n" for level, value in pairs])

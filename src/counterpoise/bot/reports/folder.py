@@ -1,6 +1,7 @@
 """The folder that results go to."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from counterpoise.market.errors import InputError
@@ -17,12 +18,13 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"Cannot write to the folder {folder}. Give another --out.")
 
 
-def write_file(path: Path, text: str) -> None:
+def write_file(path: Path, text: str | Iterable[str]) -> None:
     """Replace the file in one step, so that a full disk never leaves half of one."""
     prepare_folder(path.parent)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            file.writelines([text] if isinstance(text, str) else text)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

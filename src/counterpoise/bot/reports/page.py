@@ -2,9 +2,10 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -92,14 +93,14 @@ def plotly_script() -> Path:
 
 
 def write_page(page: Page, path: Path) -> None:
-    write_file(path, render(page))
+    write_file(path, _render(page))
 
 
-def render(page: Page) -> str:
+def _render(page: Page) -> Iterator[str]:
     assets = files(__package__) / "assets"
     charts = [b for section in page.sections for b in section.blocks if isinstance(b, Chart)]
     scripts = [plotly_script(), assets / "page.js"] if charts else []
-    texts = [script.read_text(encoding="utf-8") for script in scripts]
+    texts = [_pieces(script) for script in scripts]
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -108,16 +109,25 @@ def render(page: Page) -> str:
         "table": lambda block: isinstance(block, Table),
     }
     environment.filters["figure"] = _figure_json
-    return environment.from_string((assets / "page.html").read_text(encoding="utf-8")).render(
+    return environment.from_string((assets / "page.html").read_text(encoding="utf-8")).generate(
         page=page,
         style=Markup((assets / "page.css").read_text(encoding="utf-8")),
-        scripts=[Markup(text) for text in texts],
+        scripts=texts,
         allowed_scripts=" ".join(map(_script_hash, texts)) or "'none'",
     )
 
 
-def _script_hash(text: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+def _pieces(script: Traversable) -> list[Markup]:
+    """As one string, plotly's few wide characters would make all of it take four bytes each."""
+    with script.open("r", encoding="utf-8") as file:
+        return [Markup(piece) for piece in iter(lambda: file.read(2**16), "")]
+
+
+def _script_hash(pieces: Sequence[str]) -> str:
+    digest = hashlib.sha256()
+    for piece in pieces:
+        digest.update(piece.encode())
+    return f"'sha256-{base64.b64encode(digest.digest()).decode()}'"
 
 
 def _figure_json(chart: Chart) -> Markup:

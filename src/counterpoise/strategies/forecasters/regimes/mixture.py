@@ -1,7 +1,6 @@
 """A price as a mixture of two distributions: one for a long system and one for a short one."""
 
 from dataclasses import dataclass, replace
-from statistics import fmean
 
 import numpy as np
 
@@ -64,20 +63,26 @@ class Mixture:
 
     def recalibrated(self, x: Floats, y: Floats, chance_short: Floats) -> "Mixture":
         """Read where these recent outcomes fell, so that each quantile covers its share of them."""
-        cases = zip(x, y, chance_short, strict=True)
-        reached = [_cdf(self._regimes(row), outcome, chance) for row, outcome, chance in cases]
+        cases = zip(self._regimes(x), y, chance_short, strict=True)
+        reached = [_cdf(regimes, outcome, chance) for regimes, outcome, chance in cases]
         return replace(self, levels=np.quantile(np.array(reached), WANTED_LEVELS))
 
     def values(self, x: Floats, chance_short: float) -> Floats:
         """At WANTED_LEVELS."""
-        regimes = self._regimes(x)
+        regimes = self._regimes(x[None])[0]
         knots = np.sort(regimes, axis=None)
-        return np.interp(self.levels, _cdf(regimes, knots, chance_short), knots)
+        values: Floats = np.interp(self.levels, _cdf(regimes, knots, chance_short), knots)
+        return values
 
     def _regimes(self, x: Floats) -> Floats:
-        regimes: Floats = np.sort(self.coefficients @ x[self.columns])
-        for quantiles, trees in zip(regimes, self.centres, strict=False):
-            quantiles += (predict(trees, x) - fmean(quantiles[_MIDDLE_KNOTS].tolist())) / 2
+        """Quantiles by row of x, regime and knot."""
+        flat = self.coefficients.reshape(-1, len(self.columns))
+        regimes: Floats = (x.take(self.columns, axis=1) @ flat.T).reshape(len(x), 2, -1)
+        regimes.sort()
+        if self.centres:
+            centres = np.array([[predict(trees, row) for trees in self.centres] for row in x])
+            middles = regimes[..., _MIDDLE_KNOTS]
+            regimes += (centres - middles.sum(axis=2) / middles.shape[2])[..., None] / 2
         return regimes
 
 

@@ -13,6 +13,8 @@ from counterpoise.strategies.forecasters.inputs import Rows, newest_back_ms
 
 SERIES = (series.SOLAR_ACTUAL, series.WIND_FORECAST, series.DEMAND_ACTUAL)
 
+_ROWS_AT_ONCE = 512
+
 _Sum = list[tuple[str, int, float]]
 """Terms of series, time before the period, and weight."""
 
@@ -42,6 +44,9 @@ class Weather:
         """A row for each change in MW, with NaN where any of its terms is unknown."""
         if not self.names:
             return np.empty((0, len(rows.periods)))
+        if len(rows.periods) > _ROWS_AT_ONCE:
+            firsts = range(0, len(rows.periods), _ROWS_AT_ONCE)
+            return np.hstack([self.read(rows.only(slice(at, at + _ROWS_AT_ONCE))) for at in firsts])
         values = [rows.back(name, backs) for name, backs in self.backs_ms.items()]
         changes: Floats = self.weights @ np.concatenate(values)
         return changes

@@ -1,12 +1,13 @@
 """The time and memory of whole commands."""
 
 import json
-import os
+import re
 import statistics
 import subprocess
 import time
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from counterpoise.adapters.files.tidy import tidy_lines
 from counterpoise.adapters.simulated_market import simulate_market
@@ -17,9 +18,16 @@ GB_2024 = ROOT / "deploy/examples/gb-2024.toml"
 YEAR = ("2024-01-01", "2024-12-31")
 
 
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float
+    resident_mb: list[float]
+    """Ten times a second."""
+
+
 def timed(*arguments):
-    """Wall seconds, and resident MB at each tenth of a second, of one `poise` command."""
-    began, resident = time.perf_counter(), []
+    """One `poise` command, on the wall clock."""
+    began, peak, resident = time.perf_counter(), 0.0, []
     command = [POISE, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while True:
@@ -27,10 +35,12 @@ def timed(*arguments):
                 process.wait(0.1)
                 break
             except subprocess.TimeoutExpired:
-                pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
-                resident.append(pages * os.sysconf("SC_PAGESIZE") / 1e6)
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                if sizes := re.findall(r"Vm(?:HWM|RSS):\s+(\d+)", status):
+                    peak, now = (int(kib) * 1024 / 1e6 for kib in sizes)
+                    resident.append(now)
     assert process.returncode == 0, f"failed: {' '.join(command)}"
-    return time.perf_counter() - began, resident or [0.0]
+    return Usage(time.perf_counter() - began, peak, resident)
 
 
 def help_time():
@@ -42,11 +52,17 @@ def help_time():
     return {"help_s": statistics.median(seconds)}
 
 
-def gb_year(store, scratch):
+def gb_year(store, scratch, repeats=3):
     days = ("--from", YEAR[0], "--to", YEAR[1])
-    seconds, resident = timed("backtest", GB_2024, "--store", store, *days, "--out", scratch / "gb")
+    command = ("backtest", GB_2024, "--store", store, *days, "--out", scratch / "gb")
+    runs = [timed(*command) for _ in range(repeats)]
     pnl = json.loads((scratch / "gb/summary.json").read_text())["pnl"]
-    return {"gb_year_s": seconds, "gb_year_mb": max(resident), "gb_year_pnl": pnl}
+    return {
+        "gb_year_s": statistics.median(run.seconds for run in runs),
+        "gb_year_worst_s": max(run.seconds for run in runs),
+        "gb_year_mb": max(run.peak_mb for run in runs),
+        "gb_year_pnl": pnl,
+    }
 
 
 def japanese_grid(store):
@@ -60,12 +76,12 @@ def japanese_grid(store):
 def replayed_year(store, scratch):
     """Memory is the median over the second and the last quarter of the run."""
     state = ("--state", scratch / "state")
-    seconds, resident = timed("run", GB_2024, "--store", store, *state, "--replay", *YEAR)
+    seconds, _, resident = timed("run", GB_2024, "--store", store, *state, "--replay", *YEAR)
     quarter = len(resident) // 4
     early, late = map(statistics.median, (resident[quarter : 2 * quarter], resident[-quarter:]))
     timed("report", *state, "--out", scratch / "replay")
     if not (scratch / "gb").exists():
-        gb_year(store, scratch)
+        gb_year(store, scratch, repeats=1)
     periods = [(scratch / name / "periods.csv").read_bytes() for name in ("gb", "replay")]
     assert periods[0] == periods[1], "the replay differs from the backtest"
     return {
@@ -91,8 +107,8 @@ def scale(scratch):
             "import": timed("import", file, "--market", "gb", *store),
             "backtest": timed("backtest", GB_2024, *store, *days, "--out", scratch / "scaled"),
         }
-        for name, (seconds, resident) in runs.items():
-            results |= {f"{name}_{times}x_s": seconds, f"{name}_{times}x_mb": max(resident)}
+        for name, run in runs.items():
+            results |= {f"{name}_{times}x_s": run.seconds, f"{name}_{times}x_mb": run.peak_mb}
     for name in ("import", "backtest"):
         results[f"{name}_scaling"] = results[f"{name}_10x_s"] / results[f"{name}_1x_s"]
     return results

@@ -13,6 +13,7 @@ import gc
 import itertools
 import json
 import signal
+import statistics
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -116,7 +117,14 @@ async def run(folder, seconds):
     }
 
 
-def measure(seconds=30):
+def measure(repeats=3):
+    """Medians of the runs, and the worst of their 99th percentiles."""
+    runs = [measure_once() for _ in range(repeats)]
+    medians = {key: statistics.median(each[key] for each in runs) for key in runs[0]}
+    return medians | {"worst_p99_ms": max(each["p99_ms"] for each in runs)}
+
+
+def measure_once(seconds=30):
     # A collection in the simulator would be counted against the bot.
     gc.disable()
     try:

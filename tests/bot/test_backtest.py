@@ -187,4 +187,5 @@ def test_the_gb_year_beats_the_baseline_and_stays_far_from_a_leak(poise, gb_stor
     assert round(references["baseline"]["pnl"]) == 75_126
     assert round(references["perfect_foresight"]["pnl"]) == 1_599_515
     # Reading the system imbalance one period too early already gives about 294,000.
-    assert 75_126 < summary["pnl"] < 250_000
+    assert 2 * 75_126 < summary["pnl"] < 250_000
+    assert summary["forecasts"]["imbalance_price"]["pinball_loss"] < 7.7

@@ -78,7 +78,8 @@ class Session:
             self._cascade(outputs, reports)
         due = self.engine.due
         for venue in self._venues:
-            due = min(due, venue.next_due())
+            if (its := venue.next_due()) < due:
+                due = its
         self.due = min(due, self._fitted[0].at) if self._fitted else due
 
     def run_due(self, at: Instant | None = None) -> None:

@@ -51,6 +51,14 @@ class UsedSide:
                 self.used[ticks] = self.used.get(ticks, 0) + min(grown, moved)
                 moved -= min(grown, moved)
 
+    def relay(self, before: dict[int, int], levels: tuple[Level, ...]) -> tuple[Level, ...]:
+        """Changed levels, less what we have taken. Most changes are at prices that we have not."""
+        for ticks, _ in levels:
+            if ticks in self.used:
+                self.follow(before, levels)
+                return self.net(levels)
+        return levels
+
     def follow_snapshot(self, before: dict[int, int], levels: tuple[Level, ...]) -> None:
         self.follow(before, tuple((dict.fromkeys(self.used, 0) | dict(levels)).items()))
         self.changed.clear()
@@ -76,12 +84,10 @@ class UsedLiquidity:
         """Call this before the book takes the event."""
         bids, asks = event.bids, event.asks
         if event.sequence == book.sequence + 1 and not book.problem:
-            if bids and self.bids.used:
-                self.bids.follow(book.bids, bids)
-                bids = self.bids.net(bids)
-            if asks and self.asks.used:
-                self.asks.follow(book.asks, asks)
-                asks = self.asks.net(asks)
+            if bids:
+                bids = self.bids.relay(book.bids, bids)
+            if asks:
+                asks = self.asks.relay(book.asks, asks)
         sequence = event.sequence + self._inserted
         return BookChanged(event.at, event.contract, sequence, event.sent_at, bids, asks)
 

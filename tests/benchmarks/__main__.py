@@ -57,7 +57,7 @@ def with_quantreg():
 def imported(code, scratch):
     if not DATA.is_dir():
         sys.exit("This benchmark needs real market data: set POISE_TEST_DATA.")
-    if not (store := scratch / code).exists():
+    if not (store := scratch / f"store-{code}").exists():
         files = sorted(DATA.glob(f"{code}/*.csv"))
         commands.timed("import", *files, "--market", code, "--store", store)
     return store

@@ -13,6 +13,7 @@ from counterpoise.bot.assembly import build_engine, paper_venues, warm_up
 from counterpoise.bot.core.engine import Engine
 from counterpoise.bot.core.models import FitCache
 from counterpoise.bot.daemon.launch import Site
+from counterpoise.bot.daemon.memory import release_memory
 from counterpoise.bot.daemon.recorder import Outgoing, Recorder
 from counterpoise.bot.facts import DecisionMade, Fact, ForecastMade, OrderState
 from counterpoise.bot.session import Session
@@ -86,7 +87,9 @@ class Core:
             warm_up()
             while len(self._fits) > _FITS_KEPT:
                 del self._fits[next(iter(self._fits))]
-            return models.fit(command, history)
+            result = models.fit(command, history)
+            release_memory()
+            return result
 
         return await asyncio.get_running_loop().run_in_executor(self._fitter, work)
 
@@ -132,7 +135,7 @@ class Core:
         contracts = (ticket.order.contract for ticket in session.floor.orders.open.values())
         oldest_open = min((contract.start for contract in contracts), default=session.now)
         progress, halt_included = Progress(session.now, oldest_open), self._halt_unwritten
-        facts, requests = await recorder.commit(progress)
+        facts, requests = await recorder.commit(progress, hurried=bool(outgoing))
         if recorder.failure:
             self._fail(outgoing, recorder.failure)
             return

@@ -24,6 +24,7 @@ Outgoing = Sequence[VenueCommand | ResyncBook]
 
 _MOST_UNWRITTEN_INPUTS = 500_000
 _CHECKPOINT_SECONDS = 3.0
+_REQUESTS_SECONDS = 0.5
 
 
 @dataclass(slots=True)
@@ -47,7 +48,7 @@ class Recorder:
         """Why the last write failed. What it held is kept for the next."""
         self._run: int | None = None
         self._written: Progress | None = None
-        self._checkpoint_at = 0.0
+        self._checkpoint_at = self._requests_due = 0.0
 
     def add_input(self, event: Event) -> None:
         self.pending.inputs.append(event)
@@ -64,12 +65,20 @@ class Recorder:
 
         self._run = await self.call(write)
 
-    async def commit(self, progress: Progress) -> tuple[Sequence[Fact], Sequence[Request]]:
-        """Returns the facts that became durable, and the requests that are waiting."""
+    async def commit(
+        self, progress: Progress, *, hurried: bool
+    ) -> tuple[Sequence[Fact], Sequence[Request]]:
+        """Returns the facts that became durable, and the requests that are waiting.
+
+        A `hurried` commit leaves the requests to a later one, unless their turn is overdue.
+        """
+        now = time.monotonic()
+        if look := not hurried or now >= self._requests_due:
+            self._requests_due = now + _REQUESTS_SECONDS
         entries, self.pending = self.pending, Entries()
         entries.progress = None if progress == self._written else progress
         try:
-            requests = await self.call(lambda: self._write(entries))
+            requests = await self.call(lambda: self._write(entries, look))
         except Exception as error:
             await self.call(lambda: self._note(failed=True))
             self._keep(entries, error)
@@ -90,10 +99,10 @@ class Recorder:
     def close(self) -> None:
         self._thread.shutdown()
 
-    def _write(self, entries: Entries) -> Sequence[Request]:
+    def _write(self, entries: Entries, with_requests: bool) -> Sequence[Request]:
         journal = self._journal
         # Nothing may fail after the commit, or its entries would be written again.
-        requests = journal.requests()
+        requests = journal.requests() if with_requests else ()
         if entries != Entries():
             with journal.transaction():
                 journal.add_facts(entries.facts)

@@ -119,10 +119,8 @@ class Journal:
                 "INSERT INTO facts VALUES (NULL, ?, ?, ?, ?)",
                 [(f.at, type(f).__name__, _period_of(f), codec.encode(f)) for f in facts],
             )
-            connection.executemany(
-                "REPLACE INTO profits VALUES (?, ?)",
-                [(f.period, str(f.pnl)) for f in facts if isinstance(f, PeriodSettled)],
-            )
+            if profits := [(f.period, str(f.pnl)) for f in facts if isinstance(f, PeriodSettled)]:
+                connection.executemany("REPLACE INTO profits VALUES (?, ?)", profits)
 
     def facts(self, after: int = 0, until: int = NEVER) -> Iterator[Fact]:
         """In the order written, by their row numbers."""

@@ -31,16 +31,17 @@ def flatten(model: dict[str, Any]) -> Forest:
     column: list[int] = []
     value: list[float] = []
     right: list[int] = []
-
-    def add(node: dict[str, Any]) -> int:
-        place = len(column)
-        column.append(node.get("split_feature", -1))
-        value.append(node["leaf_value"] if column[place] < 0 else node["threshold"])
-        right.append(0)
-        if column[place] >= 0:
-            add(node["left_child"])
-            right[place] = add(node["right_child"])
-        return place
-
-    roots = [add(tree["tree_structure"]) for tree in model["tree_info"]]
+    roots = []
+    for tree in model["tree_info"]:
+        roots.append(len(column))
+        waiting: list[tuple[dict[str, Any], int | None]] = [(tree["tree_structure"], None)]
+        while waiting:
+            (node, right_of), place = waiting.pop(), len(column)
+            if right_of is not None:
+                right[right_of] = place
+            column.append(node.get("split_feature", -1))
+            value.append(node["leaf_value"] if column[place] < 0 else node["threshold"])
+            right.append(0)
+            if column[place] >= 0:
+                waiting += [(node["right_child"], place), (node["left_child"], None)]
     return Forest(np.array(roots), np.array(column), np.array(value, float), np.array(right))

@@ -61,7 +61,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         ) from None
     if "\0" in text:
         raise InputError(f"{name} is not text: it holds zero bytes.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # Files that were joined end to end each keep their mark.
+    return text.replace("\n\ufeff", "\n")
 
 
 def encoding_of(data: bytes) -> str:

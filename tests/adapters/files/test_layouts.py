@@ -197,3 +197,10 @@ def test_a_publishers_own_date_order_is_trusted_only_while_nothing_casts_doubt()
     assert "--date-order mdy" in refusal(file("2/3/2025"))
     assert "--date-order" in refusal(lines(INDEX, "03/02/2025,1,APXMIDP,1,1"))
     assert "may have swapped" in refusal(file("2025-12-02", "13/02/2025"))
+
+
+def test_entsoes_former_price_export_has_no_cells_under_its_area():
+    header = '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|NL"'
+    row = '"20.01.2021 00:00 - 20.01.2021 01:00","40.5"'
+    assert read(lines(header, f'{row},"EUR"'), "nl")["day_ahead_price"]["2021-01-19T23:45"] == 40.5
+    assert "cut short" in refusal(lines(header, row), "nl")

@@ -5,7 +5,7 @@ import pytest
 
 from counterpoise.adapters.files.options import Columns
 from counterpoise.market.instants import HOUR, MINUTE, from_iso, to_datetime, to_iso
-from tests.adapters.files.samples import lines, read, refusal, workbook
+from tests.adapters.files.samples import lines, read, reading, refusal, workbook
 
 LONDON = ZoneInfo("Europe/London")
 OUTPUT = "asset_output_mwh"
@@ -24,6 +24,11 @@ def metered(heading, series=OUTPUT, **columns):
         ("Output (kW)", OUTPUT, None, 0.0015),
         ("Output (kW)", OUTPUT, "MWh", 3),
         ("output_kwh", "wind_actual_mw", None, 0.006),
+        ("output_wh", OUTPUT, None, 3e-6),
+        ("Output [W]", OUTPUT, None, 1.5e-6),
+        ("MWh exported", OUTPUT, None, 3),
+        ("kWh exported", OUTPUT, "kWh", 0.003),
+        ("Price (£)", "imbalance_price", None, 3),
         ("Price p/kWh", "imbalance_price", None, 30),
         ("Price", "imbalance_price", "£/kWh", 3000),
     ],
@@ -39,7 +44,15 @@ def test_units_come_from_the_flag_or_else_the_heading(heading, series, unit, val
         ("Price (EUR/MWh)", "imbalance_price", "in GBP, not EUR"),
         ("Price [$/MWh]", "imbalance_price", "such as GBP/MWh"),
         ("Volume (MWh)", "imbalance_price", "such as GBP/MWh"),
-        ("Output (Wh)", OUTPUT, "--unit asset_output_mwh=UNIT"),
+        ("Output (TWh)", OUTPUT, "--unit asset_output_mwh=UNIT"),
+        ("kWh exported", OUTPUT, "mentions 'kWh'"),
+        ("output_kwh_net", OUTPUT, "mentions 'kwh'"),
+        ("Farm 50 MW output", OUTPUT, "mentions 'MW'"),
+        ("Output (kilowatt hours)", OUTPUT, "mentions 'kilowatt'"),
+        ("power_w", OUTPUT, "mentions 'w'"),
+        ("Price (pence)", "imbalance_price", "mentions 'pence'"),
+        ("Price €", "imbalance_price", "mentions '€'"),
+        ("Price/kWh", "imbalance_price", "mentions 'kWh'"),
     ],
 )
 def test_a_unit_that_cannot_be_converted_is_refused(heading, series, message):
@@ -94,3 +107,35 @@ def test_end_times_may_be_on_either_clock_at_a_change(first, old_clock):
     text = lines("t,v", *(f"{label(start)},{n}" for n, start in enumerate(starts)))
     found = read(text, columns=Columns({OUTPUT: "v"}, ("t",), time_is_end=True), zone=LONDON)
     assert found[OUTPUT] == {to_iso(start)[:16]: n for n, start in enumerate(starts)}
+
+
+def test_numbered_hours_may_become_quarter_hours():
+    hours = (f"2025-09-30,{n},4" for n in range(1, 25))
+    quarters = (f"2025-10-01,{n},1" for n in range(1, 97))
+    columns = Columns({OUTPUT: "v"}, ("day",), period="n")
+    found = read(lines("day,n,v", *hours, *quarters), "nl", columns=columns)
+    assert list(found[OUTPUT].values()) == [1] * 192
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("midnight", ["2025-01-20,00:00", "2025-01-20,24:00", "2025-01-21,00:00"])
+def test_a_day_may_end_at_midnight_under_either_date(midnight, order):
+    rows = ["2025-01-20,23:00,1", "2025-01-20,23:30,2", f"{midnight},3", "2025-01-21,00:30,4"]
+    columns = Columns({OUTPUT: "v"}, ("d", "t"), time_is_end=True)
+    found = read(lines("d,t,v", *rows[::order]), columns=columns, zone=LONDON)[OUTPUT]
+    assert (len(found), found["2025-01-20T23:30"]) == (4, 3)
+
+
+def test_a_range_of_times_is_not_taken_for_an_offset():
+    text = lines("d,t,v", "2025-01-20,00:00-00:30,1", "2025-01-20,00:30-01:00,2")
+    columns = Columns({OUTPUT: "v"}, ("d", "t"))
+    assert "is a range of times" in refusal(text, columns=columns, zone=LONDON)
+
+
+@pytest.mark.parametrize(
+    ("day", "count", "warned"), [(26, 48, True), (26, 50, False), (25, 48, False)]
+)
+def test_a_long_day_with_no_extra_periods_is_pointed_out(day, count, warned):
+    text = lines("day,n,v", *(f"2025-10-{day},{n},2" for n in range(1, count + 1)))
+    warnings = reading(text, columns=Columns({OUTPUT: "v"}, ("day",), period="n")).warnings
+    assert ["2025-10-26 lasts 25 hours" in warning for warning in warnings] == [True] * warned

@@ -19,6 +19,7 @@ CELL_LIMIT = 20_000_000
 
 _SEPARATORS = "\t;,|"
 _SAMPLE_LINES = 200
+_IN_A_NUMBER = tuple("0123456789.-")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _CELL_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
 _CELL_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""")
@@ -32,6 +33,8 @@ class Grid(NamedTuple):
     """Each row's number in its file."""
     separator: str = ""
     sheet: str = ""
+    open_ended: bool = False
+    """Whether the text stops in a number with no line ending, as it does if it was cut there."""
 
 
 def find_separator(text: str) -> str:
@@ -47,7 +50,9 @@ def find_separator(text: str) -> str:
 def text_grid(text: str, name: str) -> Grid:
     separator = find_separator(text)
     _check_cells(text.count(separator) + text.count("\n"), name)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    # An added line ending lands inside the last cell if that cell's quote is still open.
+    ended = text if text.endswith("\n") else f"{text}\n"
+    reader = csv.reader(io.StringIO(ended), delimiter=separator, skipinitialspace=True)
     rows: list[Sequence[Cell]] = []
     lines = [1]
     try:
@@ -58,7 +63,12 @@ def text_grid(text: str, name: str) -> Grid:
             lines.append(reader.line_num + 1)
     except csv.Error as error:
         raise InputError(f"{name}, row {lines[-1]}: {error}. Look for an unclosed quote.") from None
-    return Grid(name, rows, lines[:-1], separator)
+    if rows[-1] and str(rows[-1][-1]).endswith("\n") and not ended.endswith('\n"\n'):
+        raise InputError(
+            f"{name}, row {lines[-2]} ends in an unclosed quote. "
+            "Check whether the file was cut short."
+        )
+    return Grid(name, rows, lines[:-1], separator, open_ended=text.endswith(_IN_A_NUMBER))
 
 
 def _holds_rows(cell: str, row: Sequence[str], separator: str) -> bool:

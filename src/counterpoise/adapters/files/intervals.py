@@ -65,7 +65,7 @@ class Intervals:
         stated = self.table.unit(column)
         matching = [unit for unit in usual if not stated or same_unit(stated, unit)]
         if len(matching) != 1:
-            heading = quoted(self.table.header[self.table.column(column)])
+            heading = quoted(self.table.heading(column))
             problem = f"is in {quoted(stated)}" if stated else "states no unit"
             raise InputError(
                 f"{self.table.place}, column {heading} {problem}, but the publisher's unit is "

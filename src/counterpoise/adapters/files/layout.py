@@ -27,3 +27,5 @@ class Layout:
     read: Callable[[Table, Market], Reading]
     row_mark: str = ""
     """If set, only rows that begin with this cell hold data."""
+    caption: str = ""
+    """How a last heading begins if it describes the file, and has no cells below it."""

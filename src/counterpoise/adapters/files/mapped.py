@@ -12,10 +12,11 @@ from counterpoise.adapters.files.options import Columns
 from counterpoise.adapters.files.table import Table, quoted, text_of
 from counterpoise.adapters.files.tidy import stamps
 from counterpoise.adapters.files.times import labels, local_days, numbered, period_numbers, placed
-from counterpoise.adapters.files.units import UNITS, converted, unit_key
-from counterpoise.market.arrays import Floats
+from counterpoise.adapters.files.units import UNITS, converted, foreign_word, unit_key
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import DAY, HOUR, MINUTE
+from counterpoise.market.instants import DAY, HOUR, MINUTE, to_datetime
 from counterpoise.market.rules import Market
 from counterpoise.market.series import is_energy, is_power, is_price
 
@@ -30,7 +31,8 @@ def mapped_layout(columns: Columns) -> Layout:
             for series in columns.series
             for batch in rows.batches(series, _values(rows, series, columns))
         ]
-        return Reading(batches, name_warnings(columns.series) + rows.warnings())
+        warnings = name_warnings(columns.series) + rows.warnings()
+        return Reading(batches, warnings + _long_day_warnings(rows, columns))
 
     for series in columns.series:
         check_name(series, "--map")
@@ -51,9 +53,10 @@ def _intervals(table: Table, market: Market, columns: Columns) -> Intervals:
     options, first = table.options, columns.time[0]
     known_at = stamps(table, columns.known_at) if columns.known_at else None
     if columns.period:
-        length = options.interval_ms or _numbered_length(table, columns.period)
+        day = local_days(table, first)
+        length = options.interval_ms or _numbered_lengths(table, day, columns.period)
         zone = options.zone or market.calendar.zone
-        start = numbered(table, local_days(table, first), columns.period, zone, length)
+        start = numbered(table, day, columns.period, zone, length)
         return Intervals(table, market, start, length, known_at)
     texts = table.texts(first)
     if len(columns.time) > 1:
@@ -62,6 +65,8 @@ def _intervals(table: Table, market: Market, columns: Columns) -> Intervals:
         texts = [f"{day} {clock}" for day, clock in zip(days, clocks, strict=True)]
     column = columns.time[-1]
     times = labels(table, column, texts)
+    if columns.time_is_end:
+        times = times._replace(wall=times.wall + DAY * _closes_its_date(times.wall))
     at = placed(table, column, times, options.zone, ends=columns.time_is_end)
     if options.interval_ms is None and len(np.unique(at)) > 1 and not (times.wall % DAY).any():
         raise InputError(
@@ -81,22 +86,59 @@ def _clock_text(text: str) -> str:
     return "{}:{:02}".format(*divmod(round(float(text.replace(",", ".")) * DAY / MINUTE), 60))
 
 
-def _numbered_length(table: Table, column: str) -> int:
-    highest = int(period_numbers(table, column).max())
-    for length in (HOUR, 30 * MINUTE, 15 * MINUTE):
-        if highest * length in (DAY, DAY + HOUR):
-            return length
-    raise InputError(
-        f"{table.place}: column {column!r} counts to {highest}, which does not show how long a "
-        "period is. Give --minutes."
-    )
+def _closes_its_date(wall: Ints) -> Ints:
+    """1 for each 00:00 that means 24:00, since it comes straight after that date's last hour."""
+    order = -1 if np.sign(np.diff(wall)).sum() < 0 else 1
+    wall = wall[::order]
+    back = np.append(0, -np.diff(wall))
+    closes = np.where((wall % DAY == 0) & (back >= DAY - HOUR) & (back < DAY), 1, 0)
+    return closes[::order]
+
+
+def _numbered_lengths(table: Table, day: Ints, column: str) -> Ints:
+    """The highest number shows the length. The first days may count longer intervals."""
+    number = period_numbers(table, column)
+    lengths = np.zeros(len(day), dtype=np.int64)
+    for length in (15 * MINUTE, 30 * MINUTE, HOUR):
+        later = day[number * length > DAY + HOUR]
+        rows = day < later.min(initial=day.max() + 1)
+        if number[rows].max(initial=0) * length in (DAY, DAY + HOUR):
+            lengths[rows] = length
+    if not lengths.all():
+        raise InputError(
+            f"{table.place}: column {column!r} counts to {number.max()}, which does not show how "
+            "long a period is. Give --minutes."
+        )
+    return lengths
+
+
+def _long_day_warnings(rows: Intervals, columns: Columns) -> list[str]:
+    """A file that numbers periods by the clock has no more of them on the long day."""
+    if not columns.period:
+        return []
+    calendar = Calendar(rows.table.options.zone or rows.market.calendar.zone, HOUR)
+    ends = rows.start + rows.length
+    full = period_numbers(rows.table, columns.period) * rows.length == DAY
+    short_of_midnight = ends[full & (calendar.local(ends) % DAY != 0) & ~np.isin(ends, rows.start)]
+    return [
+        f"{to_datetime(end, calendar.zone):%Y-%m-%d} lasts 25 hours, but its periods cover 24. "
+        "They are counted in elapsed time, so if the file leaves out the repeated hour, the rest "
+        "of that day is an hour early."
+        for end in np.unique(short_of_midnight).tolist()
+    ]
 
 
 def _values(rows: Intervals, series: str, columns: Columns) -> Floats:
     table, column = rows.table, columns.series[series]
     unit = columns.units.get(series)
     if unit is None and (is_energy(series) or is_power(series) or is_price(series)):
-        unit = _unit_in_heading(table, column)
+        heading = table.heading(column)
+        unit = _unit_in_heading(heading)
+        if unit is None and (word := foreign_word(heading, series, rows.market.currency)):
+            raise InputError(
+                f"{table.place}: column {column!r} mentions {word!r}, which leaves its unit in "
+                f"doubt. Give --unit {series}=UNIT."
+            )
     values = numbers(table, column)
     if unit is not None:
         try:
@@ -109,9 +151,8 @@ def _values(rows: Intervals, series: str, columns: Columns) -> Floats:
     return -values if series in columns.negate else values
 
 
-def _unit_in_heading(table: Table, column: str) -> str | None:
+def _unit_in_heading(heading: str) -> str | None:
     """The longest ending of the heading that is a unit, as in `Price (p/kWh)` or `output_kw`."""
-    heading = table.header[table.column(column)]
     if stated := re.search(r"[(\[]([^)\]]*\b[kmgt]?wh?\b[^)\]]*)[)\]]", heading, re.IGNORECASE):
         return stated[1]
     endings = (heading[cut.end() :] for cut in re.finditer(r"^|[\s_(\[]", heading))

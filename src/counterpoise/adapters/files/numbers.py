@@ -15,6 +15,7 @@ _MISSING = frozenset(("", "-", "--", "***", "na", "n/a", "#n/a", "n/e", "nan", "
 _PLAIN = re.compile(r"[-+.\deE\n]*")
 _SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+_FOOTNOTE = re.compile("[\u00b2\u00b3\u00b9\u2070-\u2089]")
 _OTHER = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
@@ -27,6 +28,8 @@ _EVIDENCE_ROWS = 20_000
 
 def parse_number(text: str, mark: str = ".") -> float:
     """NaN for a missing value. Raises ValueError."""
+    if _FOOTNOTE.search(text):
+        raise ValueError(text)
     text = text_of(text).translate(_SIGNS)
     if text.lower() in _MISSING:
         return math.nan
@@ -51,6 +54,8 @@ def numbers(table: Table, column: str | int) -> Floats:
                 values[row] = parse_number(cell, mark) if isinstance(cell, str) else cell
             except ValueError:
                 problem = f"is not a number with {mark!r} as its decimal mark"
+                if _FOOTNOTE.search(str(cell)):
+                    problem = "has a raised or lowered digit, such as a footnote's mark"
                 raise table.fault(
                     row, f"{problem}. Correct it, or leave it empty", column
                 ) from None

@@ -1,8 +1,11 @@
 """What a user can tell the readers about a file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
+
+_ADVICE_ON_FLAGS = re.compile(r"(?<=\.) [A-Z][^.]*--[a-z].*", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -34,3 +37,8 @@ class Options:
     interval_ms: int | None = None
     """How long each row lasts."""
     columns: Columns | None = None
+
+
+def without_flags(message: str) -> str:
+    """A reader's message without its advice on flags, which only `poise import` has."""
+    return _ADVICE_ON_FLAGS.sub("", message)

@@ -3,7 +3,7 @@
 import gzip
 import io
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from counterpoise.adapters.files import grids
@@ -17,12 +17,14 @@ from counterpoise.adapters.files.table import (
     Table,
     describe_header,
     find_header,
+    quoted,
     text_of,
 )
 from counterpoise.adapters.payloads import is_zip, parse_json, parse_xml, unzip
 from counterpoise.adapters.publishers import read_json, read_xml
 from counterpoise.adapters.text import MEGABYTE, check_size, decode
 from counterpoise.market.errors import InputError
+from counterpoise.market.instants import to_iso
 from counterpoise.market.rules import Market
 
 FILE_LIMIT = 256 * MEGABYTE
@@ -40,12 +42,28 @@ def read_data(data: bytes, name: str, market: Market, options: Options = _NO_OPT
     members = unzip(data, name) if is_zip(data) else []
     if not members or _is_workbook(members):
         return _read_one(data, name, market, options, members)
-    readings = [
-        _read_one(content, f"{name}, member {member!r}", market, options)
+    readings = {
+        member: _read_one(content, f"{name}, member {member!r}", market, options)
         for member, content in sorted(members)
         if not member.startswith("__MACOSX/") and not member.endswith(".DS_Store")
-    ]
-    return _merged(readings)
+    }
+    return _merged([*readings.values(), Reading((), _disagreements(readings))])
+
+
+def _disagreements(readings: Mapping[str, Reading]) -> list[str]:
+    """An archive's members may be revisions of each other, or may be for different sites."""
+    seen: dict[str, dict[int, float]] = {}
+    for member, reading in readings.items():
+        for batch in (batch for batch in reading.batches if batch.known_at is None):
+            values = seen.setdefault(batch.series, {})
+            for start, value in zip(batch.start.tolist(), batch.value.tolist(), strict=True):
+                if values.setdefault(start, value) != value:
+                    return [
+                        f"Member {member!r} gives {batch.series} at {to_iso(start)} as {value:g}, "
+                        f"but an earlier one gives {values[start]:g}. Where members disagree, the "
+                        "last by name counts. If that is wrong, import the right one by itself."
+                    ]
+    return []
 
 
 def _read_one(
@@ -140,8 +158,15 @@ def _read_grid(
                 f"{grid.place} holds {layout.name}, which is for market "
                 f"{' or '.join(layout.markets)}, not {market.code}. Check --market."
             )
-        table.check_shape()
-        return replace(layout.read(table, market), layout=layout.name)
+        table.check_shape(layout.caption)
+        reading = layout.read(table, market)
+        warnings = list(reading.warnings)
+        if grid.open_ended and table.lines[-1] == grid.lines[-1]:
+            warnings.append(
+                f"Row {grid.lines[-1]} has no line ending. If the file was cut short, so was its "
+                f"last value, {quoted(grid.rows[-1][-1])}."
+            )
+        return replace(reading, warnings=warnings, layout=layout.name)
     return None
 
 

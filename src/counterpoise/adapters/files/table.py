@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, count
 
 from counterpoise.adapters.files.grids import Cell, Grid
 from counterpoise.adapters.files.options import Options
@@ -15,6 +15,8 @@ HEADER_SEARCH_ROWS = 50
 
 _BRACKET = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _NOT_A_WORD = re.compile(r"[\W_]+")
+# These begin like a comment: a cell too narrow to show, a spreadsheet's error, and a row's number.
+_HASHED_CELL = re.compile(r"#{2,}|#[A-Z][A-Z/0.]*[!?]|#N/?[A-Z]|#\d+")
 _NOTE = re.compile(r"\s*(#|`|[^\W\d]{3}\D{8})")
 
 
@@ -92,15 +94,19 @@ class Table:
             self, rows=list(compress(self.rows, kept)), lines=list(compress(self.lines, kept))
         )
 
-    def check_shape(self) -> None:
-        """A row of another width has lost cells or gained some, so its columns may have moved."""
+    def check_shape(self, caption: str = "") -> None:
+        """A row of another width has lost cells or gained some, so its columns may have moved.
+
+        A heading that begins with `caption` needs no cells below it.
+        """
         if not self.rows:
             raise InputError(f"{self.place} has a header, but no rows of data.")
-        width = max((n + 1 for n, heading in enumerate(self.header) if heading), default=0)
+        named = (name and not (caption and name.startswith(caption)) for name in self.header)
+        width = max(compress(count(1), named), default=0)
         for index, row in enumerate(self.rows):
             if len(row) == len(self.header):
                 continue
-            if len(row) < width or any(map(text_of, row[len(self.header) :])):
+            if len(row) < width or (len(row) > len(self.header) and any(map(text_of, row[width:]))):
                 cause = "the file was cut short" if len(row) < width else "a cell needs quotes"
                 raise self.fault(
                     index,
@@ -121,8 +127,11 @@ class Table:
             f"{self.place} has no column {name!r}. It has: {describe_header(self.header)}."
         )
 
+    def heading(self, column: str | int) -> str:
+        return self.header[self._at(column)]
+
     def unit(self, name: str) -> str:
-        heading = self.header[self.column(name)]
+        heading = self.heading(name)
         units = (unit_in(heading, choice) for choice in (name, *name.split("|")))
         return next(unit for unit in units if unit is not None)
 
@@ -166,7 +175,7 @@ def describe_header(header: Sequence[Cell]) -> str:
 
 def _has_data(row: Sequence[Cell]) -> bool:
     if row and isinstance(row[0], str) and row[0].lstrip().startswith("#"):
-        return False
+        return bool(_HASHED_CELL.fullmatch(row[0].strip())) and any(map(text_of, row[1:]))
     return any(not isinstance(cell, str) or cell.strip() for cell in row)
 
 

@@ -15,13 +15,15 @@ from counterpoise.market.arrays import Ints
 from counterpoise.market.calendar import EARLIEST, LATEST, Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, from_datetime
 
-_NO_OFFSET = NEVER
+NO_OFFSET = NEVER
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "JST": 9}
 _CLOCK_STARTS = re.compile(r"(?:[T_]|,? +)(?=\d\d?:\d\d)|(?<=\d)T(?=\d)", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)? ?([AP]M)? ?"
     rf"\(?({'|'.join(_ZONES)})?(?:([-+])([01]?\d)(?::?([0-5]\d))?)?\)?"
 )
+_RANGE = re.compile(r"(?<![\d:])(\d\d?):(\d\d) ?[-\u2013] ?(\d\d?):(\d\d)$")
+_UTC_HEADING = re.compile(r"(?<![a-z])utc(?![a-z]| ?[-+] ?\d)", re.IGNORECASE)
 _SERIAL = re.compile(r"(\d{5})[.,](\d+)")
 _EPOCH_COUNT = re.compile(r"\d{10}|\d{13}")
 
@@ -39,6 +41,7 @@ def labels(
 ) -> Labels:
     """Read a column, or `texts` that were cut from it."""
     texts = table.texts(column) if texts is None else texts
+    _check_not_ranges(table, column, texts)
     dates, clocks = [], []
     for row, text in enumerate(texts):
         try:
@@ -52,6 +55,20 @@ def labels(
     wall = days(table, column, dates, day_first=day_first) * DAY + since_midnight
     _check_winter_names(table, column, texts, Labels(wall, offset))
     return Labels(wall, offset)
+
+
+def _check_not_ranges(table: Table, column: str | int, texts: Sequence[str]) -> None:
+    """01:00-02:00 is also a time with an offset, but no offset keeps just ahead of its clock."""
+    ends = set()
+    for text in texts:
+        if not (found := _RANGE.search(text)):
+            return
+        hour, minute, end_hour, end_minute = map(int, found.groups())
+        if not 0 < ((end_hour - hour) * HOUR + (end_minute - minute) * MINUTE) % DAY <= HOUR:
+            return
+        ends.add((end_hour, end_minute))
+    if len(ends) > 1:
+        raise table.fault(0, "is a range of times. Keep only the start of each", column)
 
 
 def _check_winter_names(
@@ -68,6 +85,7 @@ def _check_winter_names(
 def instants(table: Table, column: str | int, zone: ZoneInfo | None) -> Ints:
     """A column of timestamps. Those with no offset are in `zone`."""
     texts = table.texts(column)
+    _check_not_ranges(table, column, texts)
     try:
         found = np.array([from_datetime(datetime.fromisoformat(n)) for n in texts], dtype=np.int64)
         if ((found >= EARLIEST) & (found < LATEST)).all():
@@ -81,9 +99,15 @@ def placed(
     table: Table, column: str | int, times: Labels, zone: ZoneInfo | None, *, ends: bool = False
 ) -> Ints:
     """Labels as instants. The hour that repeats in autumn is told apart by the order of rows."""
-    local = times.offset == _NO_OFFSET
+    local = times.offset == NO_OFFSET
     if not local.any():
         return times.wall - times.offset
+    if _UTC_HEADING.search(table.heading(column)):
+        told = zone if zone == table.options.zone else None
+        if told and (_candidates(times.wall, told)[0] != times.wall)[local].any():
+            problem = f"is headed as UTC, not {told.key}. Correct the heading, or --timezone"
+            raise table.fault(int(local.argmax()), problem, column)
+        zone = ZoneInfo("UTC")
     if zone is None:
         problem = "has no UTC offset. Add one, or give --timezone, such as --timezone UTC"
         raise table.fault(int(local.argmax()), problem, column)
@@ -152,12 +176,12 @@ def _split(text: str) -> tuple[str, tuple[int, int]]:
         day, clock = text[: cut.start()], text[cut.end() :].upper()
         return day, _clock(clock)
     if serial := _SERIAL.fullmatch(text):
-        return serial[1], (round(float(f"0.{serial[2]}") * DAY / SECOND) * SECOND, _NO_OFFSET)
+        return serial[1], (round(float(f"0.{serial[2]}") * DAY / SECOND) * SECOND, NO_OFFSET)
     # YYYYMMDDHH also has ten digits; as a count of seconds it would be in 2033 or later.
     if _EPOCH_COUNT.fullmatch(text) and text[0] == "1":
         day_count, rest = divmod(int(text.ljust(13, "0")), DAY)
         return str(np.datetime64(day_count, "D")), (rest, 0)
-    return text, (0, _NO_OFFSET)
+    return text, (0, NO_OFFSET)
 
 
 @lru_cache(maxsize=4096)
@@ -177,7 +201,7 @@ def _clock(text: str) -> tuple[int, int]:
     if sign:
         size = int(offset_hours) * HOUR + int(offset_minutes or 0) * MINUTE
         return elapsed, size if sign == "+" else -size
-    return elapsed, _ZONES[zone] * HOUR if zone else _NO_OFFSET
+    return elapsed, _ZONES[zone] * HOUR if zone else NO_OFFSET
 
 
 def _candidates(wall: Ints, zone: ZoneInfo) -> tuple[Ints, Ints]:

@@ -7,14 +7,17 @@ from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import HOUR
 from counterpoise.market.series import is_energy, is_power, is_price
 
-_PREFIXES = {"k": 0.001, "m": 1.0, "g": 1000.0}
+_PREFIXES = {"": 1e-6, "k": 0.001, "m": 1.0, "g": 1000.0}
 _POWER = {f"{prefix}w": scale for prefix, scale in _PREFIXES.items()} | {"mwhh": 1.0, "maw": 1.0}
 _ENERGY = {f"{prefix}wh": scale for prefix, scale in _PREFIXES.items()}
 _MONEY = {
     "gbp": ("GBP", 1.0),
     "p": ("GBP", 0.01),
     "eur": ("EUR", 1.0),
+    "euro": ("EUR", 1.0),
     "ct": ("EUR", 0.01),
+    "eurct": ("EUR", 0.01),
+    "cent": ("EUR", 0.01),
     "jpy": ("JPY", 1.0),
     "yen": ("JPY", 1.0),
 }
@@ -26,7 +29,13 @@ _PRICE = {
 # Â£ and â‚¬ are what a spreadsheet makes of £ and € when it takes UTF-8 for Windows-1252.
 _SIGNS = {"â£": "gbp", "â‚¬": "eur", "£": "gbp", "€": "eur", "円": "jpy", "¥": "jpy", "$": "usd"}
 
-UNITS = frozenset((*_POWER, *_ENERGY, *_PRICE))
+_LIKE_A_UNIT = re.compile(
+    r"[kmgt]?wh?|.*[kmg]wh|[km]va?r?h|[km]va|[mg]j|(kilo|mega|giga)?watt.*|"
+    r"gbp|euro?s?|usd|jpy|yen|chf|[dns][eko]k|pence|cents?|ct"
+)
+
+# A lone W is as likely to mean west.
+UNITS = frozenset((*_POWER, *_ENERGY, *_PRICE)) - {"w"}
 
 
 def unit_key(text: str) -> str:
@@ -34,6 +43,17 @@ def unit_key(text: str) -> str:
     for sign, code in _SIGNS.items():
         text = text.replace(sign, code)
     return re.sub(r"\bper\b|[\W_]", "", text)
+
+
+def foreign_word(heading: str, series: str, currency: str) -> str | None:
+    """A word in a heading which hints that its values are not in the series' own unit."""
+    if is_price(series):
+        own = {"mwh", *(name for name, money in _MONEY.items() if money == (currency, 1.0))}
+    else:
+        own = {"mwh" if is_energy(series) else "mw"}
+    words = re.findall(r"[£€¥$円]|[^\W\d_円]+", heading)
+    hints = (word for word in words if _LIKE_A_UNIT.fullmatch(unit_key(word)))
+    return next((word for word in hints if unit_key(word) not in own), None)
 
 
 def same_unit(stated: str, usual: str) -> bool:

@@ -28,7 +28,7 @@ _CLOCKS = {
     "wetwest": "Europe/Lisbon",
     "eeteest": "Europe/Helsinki",
 }
-_ITALIAN_ZONES = {
+ITALIAN_ZONES = {
     "nord": "IT-North",
     "cnor": "IT-Centre-North",
     "csud": "IT-Centre-South",
@@ -57,7 +57,7 @@ def _load(table: Table, market: Market) -> Reading:
 
 
 def _our_rows(table: Table, market: Market) -> Table:
-    ours = _ITALIAN_ZONES.get(market.area, market.code.upper())
+    ours = ITALIAN_ZONES.get(market.area, market.code.upper())
     if table.has("Area"):
         areas = table.texts("Area")
         for area in (area for area in dict.fromkeys(areas) if not _AREA.fullmatch(area)):
@@ -111,5 +111,7 @@ def _intervals(table: Table, market: Market) -> Intervals:
 
 
 _MARKETS = ("nl", "be", "it", "gb")
-DAY_AHEAD_PRICES = Layout("ENTSO-E day-ahead prices", _MARKETS, ("MTU", _PRICE), _prices)
+DAY_AHEAD_PRICES = Layout(
+    "ENTSO-E day-ahead prices", _MARKETS, ("MTU", _PRICE), _prices, caption="BZN|"
+)
 LOAD = Layout("ENTSO-E total load", _MARKETS, (_TIME, "|".join(_LOADS.values())), _load)

@@ -211,3 +211,20 @@ def test_an_empty_file_a_cut_archive_and_another_markets_file_are_refused(tmp_pa
 def test_other_files_are_not_taken_for_order_files(tmp_path, content):
     (tmp_path / "file").write_bytes(content)
     assert not is_order_file(tmp_path / "file")
+
+
+@pytest.mark.parametrize(
+    ("ours", "other"), [("10Y1001A1001A788", "10Y1001A1001A73I"), ("IT-South", "IT-North")]
+)
+def test_an_italian_zone_takes_only_its_own_orders(tmp_path, ours, other):
+    rows = [row(1, "A", "BUY", 50, 1, OPENS, DeliveryArea=area) for area in (ours, other, other)]
+    path = write(tmp_path / "orders.csv", rows)
+    report = import_order_file(path, tmp_path, find_market("it", "sud"))
+    assert (report.new, report.left_out) == (1, {"for other delivery areas": 2})
+
+
+def test_times_headed_with_another_zone_are_not_taken_for_utc(tmp_path):
+    path = write(tmp_path / "orders.csv", ROWS[:1])
+    path.write_text(path.read_text().replace("Z,", ",").replace("Start,", "Start (CET),"))
+    with pytest.raises(InputError, match="--timezone"):
+        import_order_file(path, tmp_path, NL)

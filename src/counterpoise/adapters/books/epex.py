@@ -12,10 +12,12 @@ import numpy as np
 from counterpoise.adapters.books.chunks import has_columns, tables
 from counterpoise.adapters.books.levels import OrderRow, Step
 from counterpoise.adapters.books.store import BookStore
+from counterpoise.adapters.files.layouts.entsoe import ITALIAN_ZONES
 from counterpoise.adapters.files.numbers import numbers
 from counterpoise.adapters.files.options import Options
-from counterpoise.adapters.files.table import Table
+from counterpoise.adapters.files.table import Table, key_of
 from counterpoise.adapters.files.times import instants
+from counterpoise.adapters.publishers.entsoe import AREAS
 from counterpoise.market.arrays import Ints
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, MINUTE, NEVER, to_iso
@@ -37,7 +39,6 @@ _SIDES = {"buy": 1, "sell": -1}
 _EMPTY = frozenset(("", "0", "0.0", "0,0", "nan", "NaN", "NaT", "N/A", "NA", "null", "NULL"))
 _WHOLE = re.compile(r"0*([1-9]\d{0,29})(?:[.,]0*)?")
 _ID = re.compile(r"(?!\d+[eE]\d+$)[\w-]{1,64}")
-_AREA_NAMES = {"gb": ("gb", "uk"), "it": ("it", "nord", "10y1001a1001a73i")}
 _SHORTEST_MS = 15 * MINUTE
 _MOST_CODES = 20
 _UTC = ZoneInfo("UTC")
@@ -112,12 +113,19 @@ def _rows(
 def _in_area(table: Table, market: Market, foreign: Counter[str]) -> Table:
     if not table.has("DeliveryArea"):
         return table
-    names = _AREA_NAMES.get(market.code, (market.code,))
-    ours = (*names, f"10y{market.code}")
     areas = table.texts("DeliveryArea")
-    others = {area for area in set(areas) - _EMPTY if not area.lower().startswith(ours)}
+    others = {area for area in set(areas) - _EMPTY if not _is_ours(area, market)}
     foreign.update(area[:20] for area in areas if area in others)
     return table.where(area not in others for area in areas) if others else table
+
+
+def _is_ours(area: str, market: Market) -> bool:
+    key, code = key_of(area), market.code
+    if code == "it":
+        zone = market.area
+        names = (code, zone, f"{code}{zone}", ITALIAN_ZONES[zone], AREAS[market.key].bidding)
+        return key in map(key_of, names)
+    return key.startswith((code, f"10y{code}")) or (code == "gb" and key.startswith("uk"))
 
 
 def _in_book(table: Table, left_out: Counter[str]) -> Table:
@@ -142,7 +150,8 @@ def _expect(table: Table, column: str, allowed: tuple[str, ...], problem: str) -
 
 
 def _times(table: Table, column: str, otherwise: Ints | None = None) -> Ints:
-    zone = table.options.zone or _UTC
+    # A heading such as `DeliveryStart (CET)` rules out the default.
+    zone = table.options.zone or (None if table.unit(column) else _UTC)
     given = np.array([text not in _EMPTY for text in table.texts(column)])
     if given.all():
         return instants(table, column, zone)

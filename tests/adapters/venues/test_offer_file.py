@@ -1,3 +1,4 @@
+from datetime import date
 from decimal import Decimal
 
 import pytest
@@ -6,6 +7,7 @@ from counterpoise.adapters.venues.offer_file import OfferFile, read_trades
 from counterpoise.market.commands import CancelOrder
 from counterpoise.market.errors import InputError
 from counterpoise.market.events import OrderAccepted, OrderEnded, OrderRejected, VenueLost
+from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import Segment
 from tests.adapters.venues.auction_rig import CLOSES, DAY_OF_DELIVERY, GB, Rig, offer
 
@@ -86,6 +88,8 @@ async def test_a_folder_that_cannot_be_written_rejects_the_offers(rig):
         TRADES.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig"),
         f"Results\n\n{TRADES.replace('volume_mw', 'Volume_MW')}\n".encode(),
         b"start,volume_mw,price\n2024-10-27T00:00Z,-10.5,61.25\n2024-10-27T01:00Z,2,61.25\n",
+        b"start (UTC),volume_mw,price\n2024-10-27 00:00,-10.5,61.25\n2024-10-27 01:00,2,61.25\n",
+        TRADES.replace("+01:00", "").replace("+00:00", "").encode(),
     ],
 )
 def test_trades_read_the_same_as_people_save_them(tmp_path, data):
@@ -98,6 +102,7 @@ def test_trades_read_the_same_as_people_save_them(tmp_path, data):
         (TRADES.replace("-10.5", "10.5"), "a sale is negative"),
         (TRADES.replace("10-27", "10-29"), "starts no product of 2024-10-27"),
         (TRADES + TRADES.splitlines()[1], "is repeated"),
+        (TRADES.replace("T02:00", "T05:00"), "row 3, column 'end'.* not the end of that row's"),
         (TRADES.replace("volume_mw", "volume_mwh"), "volume_mw"),
         (TRADES.replace(",price", ",cost"), "needs the columns"),
         ("", "needs the columns|is empty"),
@@ -106,3 +111,11 @@ def test_trades_read_the_same_as_people_save_them(tmp_path, data):
 def test_a_doubtful_trade_is_refused(tmp_path, text, complaint):
     with pytest.raises(InputError, match=complaint):
         read(tmp_path, text.encode())
+
+
+@pytest.mark.parametrize("day", ["07/08/2024", "8/7/2024", "07/08/24"])
+def test_the_delivery_day_settles_the_order_of_day_and_month(tmp_path, day):
+    path = tmp_path / "trades.csv"
+    path.write_text(f"start,end,volume_mw,price\n{day} 10:00,{day} 11:00,2,61.25\n")
+    [trade] = read_trades(path, GB, date(2024, 8, 7), {})
+    assert to_iso(trade.contract.start) == "2024-08-07T09:00:00Z"

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 from collections.abc import AsyncIterator, Collection, Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -13,13 +14,15 @@ import numpy as np
 
 from counterpoise.adapters.files.grids import text_grid
 from counterpoise.adapters.files.numbers import numbers
-from counterpoise.adapters.files.options import Options
+from counterpoise.adapters.files.options import Options, without_flags
 from counterpoise.adapters.files.table import Table, find_header
-from counterpoise.adapters.files.times import instants
+from counterpoise.adapters.files.times import NO_OFFSET, instants, labels
 from counterpoise.adapters.ports import Check
 from counterpoise.adapters.text import MEGABYTE, read_text
 from counterpoise.adapters.venues.auction_memory import Trade
 from counterpoise.adapters.venues.live_auction import Account, Refused
+from counterpoise.market.arrays import Ints
+from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE, to_datetime
 from counterpoise.market.orders import Contract, Order, Segment, exact
@@ -78,7 +81,7 @@ class FileExchange:
         try:
             trades = read_trades(path, self._market, day, offers) if path.exists() else None
         except InputError as error:
-            return Account(list(offers), None, str(error))
+            return Account(list(offers), None, without_flags(str(error)))
         return Account(list(offers), trades)
 
     async def check(self, day: date) -> list[Check]:
@@ -114,6 +117,7 @@ def read_trades(
     for column in ("volume_mw", "price"):
         if table.unit(column):
             raise InputError(f"{path} must head its column {column}, with no other unit.")
+    table = _in_date_order(table, day)
     starts = instants(table, "start", market.calendar.zone).tolist()
     volumes, prices = numbers(table, "volume_mw"), numbers(table, "price")
     product_ms = market.auction.product_minutes.on(day) * MINUTE
@@ -130,4 +134,29 @@ def read_trades(
             raise table.fault(row, "has the opposite sign to the offer; a sale is negative")
         if volume:
             trades.append(Trade(f"file-{start}", contract, exact(volume), exact(price), True))
+    if table.has("end"):
+        _check_ends(table, np.array(starts) + product_ms, market.calendar)
     return trades
+
+
+def _in_date_order(table: Table, day: date) -> Table:
+    """The delivery day settles whether 07/08/2024 has its day or its month first."""
+    for order in ("dmy", "mdy"):
+        ordered = replace(table, options=Options(date_order=order))
+        with contextlib.suppress(InputError):
+            if np.datetime64(day) in labels(ordered, "start").wall.astype("M8[ms]").astype("M8[D]"):
+                return ordered
+    return table
+
+
+def _check_ends(table: Table, expected: Ints, calendar: Calendar) -> None:
+    """A row for a block of products would otherwise be booked as its first product alone."""
+    given = np.array([bool(text) for text in table.texts("end")])
+    table, expected = table.where(given), expected[given]
+    wall, offset = labels(table, "end")
+    # With no offset, an end at a change of the clocks may be on either clock.
+    readings = (expected, calendar.local(expected), calendar.local(expected - 1) + 1)
+    fits = np.where(offset == NO_OFFSET, (wall == readings).any(axis=0), wall - offset == expected)
+    if not fits.all():
+        problem = "is not the end of that row's product. Give each product a row of its own"
+        raise table.fault(int(fits.argmin()), problem, "end")

@@ -1,7 +1,6 @@
 """Reads a run back from its result files, and checks that the two still agree."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -11,7 +10,7 @@ import numpy as np
 
 from counterpoise.adapters.files.grids import text_grid
 from counterpoise.adapters.files.numbers import numbers
-from counterpoise.adapters.files.options import Options
+from counterpoise.adapters.files.options import Options, without_flags
 from counterpoise.adapters.files.reader import FILE_LIMIT
 from counterpoise.adapters.files.table import Table, find_header
 from counterpoise.adapters.files.times import instants
@@ -31,7 +30,6 @@ _AMOUNTS = ("day_ahead_mwh", "intraday_mwh", "output_mwh", "imbalance_mwh", "imb
 _TOLERANCE = 1e-7
 """A spreadsheet keeps about ten digits of a number that it shows in full."""
 _ADVICE = "Restore the file, or run the backtest again."
-_ADVICE_ON_FLAGS = re.compile(r"(?<=\.) [A-Z][^.]*--[a-z].*", re.DOTALL)
 
 
 class _Assumptions(msgspec.Struct):
@@ -83,8 +81,7 @@ def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
         settled = settled[np.argsort(start[settled])]
         _check_amounts(table, columns, settled, summary)
     except InputError as error:
-        # The readers are shared with `poise import`, and advise flags that only it has.
-        raise InputError(f"{_ADVICE_ON_FLAGS.sub('', str(error))} {_ADVICE}") from None
+        raise InputError(f"{without_flags(str(error))} {_ADVICE}") from None
     columns = {name: column[settled] for name, column in columns.items()}
     rule = summary.assumptions.settlement_rule
     return SavedRun(

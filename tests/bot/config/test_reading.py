@@ -76,11 +76,12 @@ def test_a_config_saved_on_windows_reads_the_same(tmp_path, encoding, newline):
     ("text", "message"),
     [
         ("title = “x”", "Use straight quotes"),
+        ('title =\u00a0"x"', "Line 1 has an invisible character"),
         ("a = " + "[" * 5000, "nested more than 8 deep"),
         ("a.b.c.d.e.f.g.h.i.j = 1", "nested more than 8 deep"),
         ("#" * 300_000, "limit"),
     ],
-    ids=["quotes", "lists", "tables", "size"],
+    ids=["quotes", "spaces", "lists", "tables", "size"],
 )
 def test_a_malformed_config_is_refused(tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text, encoding="utf-8")

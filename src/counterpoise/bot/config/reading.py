@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -18,6 +19,8 @@ MAX_BYTES = 256 * 1024
 MAX_DEPTH = 8
 
 _VARIANT_KEYS = ("name", "kind")
+# Text pasted from a web page or a document brings these.
+_INVISIBLE = re.compile("[\u00a0\u2000-\u200b\u202f\u3000\ufeff]")
 
 Table = dict[str, Any]
 
@@ -38,6 +41,9 @@ def parse_toml(text: str, source: str) -> Table:
     except ValueError as error:
         curly = any(mark in text for mark in "“”‘’")
         hint = " Use straight quotes." if curly else ""
+        if odd := _INVISIBLE.search(text):
+            line = text.count("\n", 0, odd.start()) + 1
+            hint += f" Line {line} has an invisible character, U+{ord(odd[0]):04X}. Type it again."
         raise InputError(f"{source} is not valid TOML: {error}.{hint}") from None
 
 

@@ -228,3 +228,10 @@ def test_times_headed_with_another_zone_are_not_taken_for_utc(tmp_path):
     path.write_text(path.read_text().replace("Z,", ",").replace("Start,", "Start (CET),"))
     with pytest.raises(InputError, match="--timezone"):
         import_order_file(path, tmp_path, NL)
+
+
+def test_the_commands_flags_reach_the_reader(tmp_path, poise):
+    path = write(tmp_path / "orders.csv", ROWS[:1])
+    path.write_text(path.read_text().replace("Z,", ","))
+    poise("import", path, "--market", "nl", "--store", tmp_path, "--timezone", "Europe/Amsterdam")
+    assert {event.contract.start for event in stored(tmp_path)} == {START - HOUR}

@@ -43,9 +43,6 @@ def _import_file(
     path: Path, folder: Path, market: Market, options: Options, again: bool
 ) -> Iterator[str]:
     if options.columns is None and path.is_file() and is_order_file(path):
-        yield from import_order_file(path, folder, market).lines()
-        return
-    if options.columns is None and path.is_file() and is_order_file(path):
         yield from import_order_file(path, folder, market, options).lines()
         return
     reading = read_data(read_bytes(path, FILE_LIMIT), str(path), market, options)

@@ -69,7 +69,7 @@ def test_a_sweep_outlives_a_killed_worker_and_reports_a_lost_scheduler(rig, clus
 
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"counterpoise\[cluster\]"):
+    with pytest.raises(InputError, match=r"\.\[cluster\]"):
         check_cluster_can_run([])
 
 

@@ -24,7 +24,7 @@ _NO_WORKER_SECONDS = 120
 def check_cluster_can_run(cells: Sequence[Cell]) -> None:
     if find_spec("distributed") is None:
         raise InputError(
-            "--scheduler needs Dask. Install the extra, with pip install 'counterpoise[cluster]', "
+            "--scheduler needs Dask. Install the extra, with pip install '.[cluster]' in a clone, "
             "or leave --scheduler out to use this machine's cores."
         )
     if any(reads_books(cell.terms) for cell in cells):

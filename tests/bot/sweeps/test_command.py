@@ -60,3 +60,14 @@ def test_a_cell_that_cannot_be_fitted_does_not_cost_the_others(rig, poise, tmp_p
     with closing(sqlite3.connect(tmp_path / "sweep.sqlite")) as file:
         file.execute("PRAGMA user_version = 99")
     assert "newer" in poise(*rig.command(*flags, "--out", tmp_path, days=days), code=2).stderr
+
+
+def test_the_report_has_all_the_best_cells_flags_and_each_cautions_cells(rig, poise, tmp_path):
+    flags = ("--set", "optimistic=true", "--vary", "market.lags.system_imbalance_mwh=0,60")
+    days = ("--from", "2024-03-01", "--to", "2024-03-01")
+    done = poise(*rig.command(*QUICK, *flags, "--workers", 1, "--out", tmp_path, days=days))
+    printed, page = " ".join(done.stdout.split()), (tmp_path / "report.html").read_text()
+    assert f"backtest with: {' '.join(QUICK)} --set optimistic=true --set market.lags." in printed
+    assert "This holds for 1 of 2 cells, first market.lags.system_imbalance_mwh = 0." in printed
+    assert "say nothing of a real one. Caution:" in printed
+    assert '".2~%"' in page, "ticks under a point apart need decimals"

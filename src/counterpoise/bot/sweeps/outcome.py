@@ -46,8 +46,11 @@ class Outcome:
         cautions = [
             "The best cell was chosen in hindsight, on the days that score it, so its result "
             "flatters. Test it on later days before relying on it.",
-            *dict.fromkeys(text for row in self.ran for text in row.figures["cautions"]),
         ]
+        for text in dict.fromkeys(text for row in self.ran for text in row.figures["cautions"]):
+            names = [row.cell.point.name for row in self.ran if text in row.figures["cautions"]]
+            which = f" This holds for {len(names)} of {len(self.ran)} cells, first {names[0]}."
+            cautions.append(text if len(names) == len(self.ran) else text + which)
         if halted := [row.cell.point.name for row in self.ran if row.figures["halted_periods"]]:
             cautions.append(f"Cells that halted: {len(halted)}, first {halted[0]}.")
         if len({(row.cell.terms.start, row.cell.terms.end) for row in self.ran}) > 1:

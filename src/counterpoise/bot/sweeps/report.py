@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 from counterpoise.bot.reports import tables
@@ -32,14 +32,15 @@ _CHARTED = {
 }
 
 
-def sweep_page(outcome: Outcome, days: str) -> Page:
+def sweep_page(outcome: Outcome, days: str, overrides: Sequence[str]) -> Page:
+    """`overrides` are those that every cell has."""
     terms = outcome.rows[0].cell.terms
     assumed = [(label(name), value) for name, value in outcome.shared_assumptions().items()]
     rows = [
         (name, str(value).lower() if isinstance(value, bool) else value) for name, value in assumed
     ]
     sections = [
-        Section("Cells", [_table(outcome), *_findings(outcome)]),
+        Section("Cells", [_table(outcome), *_findings(outcome, overrides)]),
         *_charts(outcome),
         Section("What the cells all assume", [Table(["Assumption", "Value"], rows)]),
     ]
@@ -66,9 +67,10 @@ def _table(outcome: Outcome) -> Table:
     return Table(columns, rows, note=note if "system_sd_change" in shown else "")
 
 
-def _findings(outcome: Outcome) -> Iterator[Block]:
+def _findings(outcome: Outcome, overrides: Sequence[str]) -> Iterator[Block]:
     if best := outcome.best:
-        flags = " ".join(f"--set {shlex.quote(text)}" for text in best.cell.point.overrides)
+        changes = (*overrides, *best.cell.point.overrides)
+        flags = " ".join(f"--set {shlex.quote(text)}" for text in changes)
         yield (
             f"Best in hindsight: {best.cell.point.name}, with a profit of "
             f"{number(best.figures['pnl'], ',.0f')}. For its full report, backtest with: {flags}"
@@ -112,7 +114,7 @@ def _lines(outcome: Outcome, panel: dict[str, str], measure: str) -> Chart:
     ]
     layout = {
         "xaxis": {"type": "category"},
-        "yaxis": {"tickformat": ".0%"} if measure.endswith("_change") else {},
+        "yaxis": {"tickformat": ".2~%"} if measure.endswith("_change") else {},
         "legend": {"title": {"text": others[0].name if others else ""}},
     }
     unit = outcome.rows[0].cell.terms.market.currency if measure == "pnl" else ""

@@ -55,7 +55,8 @@ def sweep(
         prepare_folder(out)
     outcome = Outcome(plan, cells, run_cells(cells, archives, out, workers, scheduler))
     if outcome.ran:
-        show(sweep_page(outcome, f"{first} to {last}"), outcome.as_json(), as_json, out)
+        page = sweep_page(outcome, f"{first} to {last}", overrides or ())
+        show(page, outcome.as_json(), as_json, out)
     if outcome.failed:
         cell, figures = outcome.failed[0]
         raise InputError(

@@ -32,6 +32,7 @@ async def test_sigterm_cancels_the_bots_orders_and_leaves_a_persons(tmp_path):
         assert market.open_orders() == [persons]
         assert bot.exchange.desk.changes
         assert bot.open_orders() == []
+        assert "venue_lost" not in {alert.kind for alert in bot.facts(AlertRaised)}
 
 
 async def test_a_halt_cancels_survives_a_kill_and_can_be_resumed(tmp_path, poise):

@@ -195,7 +195,7 @@ class Engine:
                 floor.venues.reconcile(event)
                 self._stirred = True
             case events.VenueLost():
-                floor.venues.lost(event)
+                floor.venues.lost(event, stopping=floor.stopping)
             case events.VenueThrottled():
                 floor.venues.throttled(event)
             case _:

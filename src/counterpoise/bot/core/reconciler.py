@@ -71,10 +71,13 @@ class Reconciler:
                 self._orders.move(ticket, Trigger.DOUBTED, "no answer from the venue")
         self._due_revision = -1
 
-    def lost(self, event: VenueLost) -> None:
+    def lost(self, event: VenueLost, *, stopping: bool) -> None:
+        """A stop closes the connection, which is no news unless it leaves a cancel in doubt."""
+        planned = stopping and not any(t.cancel_wanted for t in self._orders.open.values())
         if self.reconciled.get(event.segment):
             self.reconciled[event.segment] = False
-            self._outbox.alert("venue_lost", f"Lost the {event.segment} venue: {event.reason}")
+            if not planned:
+                self._outbox.alert("venue_lost", f"Lost the {event.segment} venue: {event.reason}")
         self._orders.doubt_all(event.segment, "the connection was lost")
 
     def throttled(self, event: VenueThrottled) -> None:

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from counterpoise.adapters.feeds.elexon import SOLAR_CAUTION, SOLAR_LAG
 from counterpoise.bot.config import Config
 from counterpoise.bot.core.floor import Mandate
 from counterpoise.bot.core.settler import settlement_series
@@ -52,12 +53,17 @@ class Terms:
         )
 
     def cautions(self, labels: list[str]) -> list[str]:
+        solar_lag = self.market.lag(series.SOLAR_ACTUAL)
+        if not isinstance(solar_lag, str) and solar_lag >= SOLAR_LAG:
+            labels = [label for label in labels if label != SOLAR_CAUTION]
         cautions = [*labels, *self.config.cautions]
         if self.early:
             cautions.append(
                 f"Optimistic mode: the strategy saw {', '.join(sorted(self.early))} before "
                 "publication. No trader could have had this result."
             )
+        elif self.config.optimistic:
+            cautions.append("Optimistic mode is on, though no series is seen before publication.")
         if self.market.deliberate_imbalance != "allowed":
             cautions.append(
                 f"{self.market.name} restricts deliberate imbalance, so a live bot there may be "
@@ -87,6 +93,9 @@ class Terms:
                 assumed["refit"] = config.forecast.refit
             assumed["gate_closure_minutes"] = market.gate_closure_ms / MINUTE
             assumed |= config.intraday.assumptions()
+            if config.intraday.__struct_config__.tag == "index":
+                seen = "may see" if series.INTRADAY_INDEX in self.early else "does not see"
+                assumed["intraday_fills"] = f"at the period's index, which the strategy {seen}"
         for name in config.limits.__struct_fields__:
             if (value := getattr(config.limits, name)) is not None:
                 assumed[f"limit_{name}"] = value

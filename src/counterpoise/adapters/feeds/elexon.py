@@ -15,9 +15,9 @@ from counterpoise.market.series import Batch
 _PARSE = as_json(elexon.parse)
 # A day inside Elexon's limit of seven, however it counts the ends.
 _LONGEST_MS = 6 * DAY
-_SOLAR_LAG = 120
-_SOLAR_CAUTION = (
-    f"Elexon publishes the solar outturn about {_SOLAR_LAG} minutes after the period ends. A model "
+SOLAR_LAG = 120
+SOLAR_CAUTION = (
+    f"Elexon publishes the solar outturn about {SOLAR_LAG} minutes after the period ends. A model "
     f"that reads {series.SOLAR_ACTUAL} with a shorter lag sees it sooner than a running bot would."
 )
 
@@ -41,8 +41,8 @@ class Elexon(WebFeed, frozen=True):
                 series.SOLAR_ACTUAL,
                 "/generation/actual/per-type/wind-and-solar",
                 _by_time,
-                _SOLAR_LAG,
-                _SOLAR_CAUTION,
+                SOLAR_LAG,
+                SOLAR_CAUTION,
             ),
             api.forecast("demand_forecast", series.DEMAND_FORECAST, "NDF", DAY),
             api.forecast("wind_forecast", series.WIND_FORECAST, "WINDFOR", _LONGEST_MS),

@@ -40,7 +40,7 @@ class IndexFills(Settings, frozen=True):
 
     def assumptions(self) -> dict[str, str | float | bool]:
         return {
-            "intraday_fills": "at the period's index, which the strategy does not see",
+            "intraday_fills": "at the period's index",
             "cost_per_mwh": self.cost_per_mwh,
             "largest_share_of_volume": self.volume_share,
         }

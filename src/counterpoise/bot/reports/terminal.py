@@ -23,6 +23,9 @@ def print_summary(summary: Summary, out: Path) -> None:
     if not summary["output_mwh"]:
         cvar = f"CVaR {figures.money(summary, 'daily_cvar_95')}"
         rows.append(["Daily VaR, 95%", figures.money(summary, "daily_var_95"), cvar])
+    if (gain := summary.get("day_ahead", {}).get("gain_over_least_imbalance_per_mwh")) is not None:
+        amount = f"{summary['currency']} {number(gain, ',.2f')}"
+        rows.append(["Gain per MWh", amount, "over offering for the least imbalance"])
     for series, score in summary["forecasts"].items():
         rows.append(
             [

@@ -1,6 +1,7 @@
 """The time and memory of whole commands."""
 
 import json
+import os
 import re
 import statistics
 import subprocess
@@ -25,11 +26,12 @@ class Usage(NamedTuple):
     """Ten times a second."""
 
 
-def timed(*arguments):
+def timed(*arguments, env=None):
     """One `poise` command, on the wall clock."""
     began, peak, resident = time.perf_counter(), 0.0, []
     command = [POISE, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=env, **quiet) as process:
         while True:
             try:
                 process.wait(0.1)
@@ -50,6 +52,12 @@ def help_time():
         subprocess.run([POISE, "--help"], capture_output=True, check=True)
         seconds.append(time.perf_counter() - began)
     return {"help_s": statistics.median(seconds)}
+
+
+def first_demo(scratch):
+    """With no compiled kernel in the cache."""
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(scratch / "kernels")}
+    return {"demo_s": timed("demo", "--out", scratch / "demo", env=env).seconds}
 
 
 def gb_year(store, scratch, repeats=3):

@@ -11,7 +11,7 @@ from counterpoise.bot.config import Config, parse_config
 from counterpoise.market.instants import HOUR
 from counterpoise.market.markets import find_market
 
-FIRST, LAST = date(2025, 3, 3), date(2025, 3, 16)
+FIRST, LAST = date(2025, 3, 3), date(2025, 3, 12)
 SPEED = 120.0
 HEAD_START_MS = 14 * HOUR
 """Played flat out, so that the dashboard opens with something on it."""

@@ -10,6 +10,7 @@ from counterpoise.adapters.feeds.elexon import SOLAR_CAUTION, SOLAR_LAG
 from counterpoise.bot.config import Config
 from counterpoise.bot.core.floor import Mandate
 from counterpoise.bot.core.settler import settlement_series
+from counterpoise.bot.desks.index import IndexTrading
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant, from_datetime
@@ -93,9 +94,10 @@ class Terms:
                 assumed["refit"] = config.forecast.refit
             assumed["gate_closure_minutes"] = market.gate_closure_ms / MINUTE
             assumed |= config.intraday.assumptions()
-            if config.intraday.__struct_config__.tag == "index":
+            if isinstance(config.intraday, IndexTrading):
                 seen = "may see" if series.INTRADAY_INDEX in self.early else "does not see"
-                assumed["intraday_fills"] = f"at the period's index, which the strategy {seen}"
+                fills = assumed["intraday_fills"]
+                assumed["intraday_fills"] = f"{fills}, which the strategy {seen}"
         for name in config.limits.__struct_fields__:
             if (value := getattr(config.limits, name)) is not None:
                 assumed[f"limit_{name}"] = value

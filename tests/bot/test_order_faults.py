@@ -17,7 +17,7 @@ from counterpoise.market.events import (
     VenueLost,
     VenueThrottled,
 )
-from counterpoise.market.instants import HOUR, MINUTE, SECOND
+from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
 from counterpoise.market.orders import Segment
 from tests.bot.trading_floor import NOON, Bot
 
@@ -172,6 +172,16 @@ def test_an_order_whose_trades_are_never_shown_ends_with_an_alert(bot):
     bot.reconcile(since=None)
     assert ticket.state is OrderState.ENDED
     assert bot.of(AlertRaised)[-1].kind == "unknown_order"
+
+
+def test_after_a_long_stop_an_order_waits_for_the_account_that_reaches_back_to_it(bot):
+    ticket = working(bot, 10)
+    fill = bot.trade("a", ticket, 10)
+    bot.start(bot.now + 3 * DAY)
+    bot.reconcile(since=bot.now - 2 * DAY)
+    bot.reconcile(fills=(fill,), since=bot.of(Reconcile)[-1].since)
+    assert (bot.position_mwh(), bot.floor.orders.open) == (0.5, {})
+    assert not {alert.kind for alert in bot.of(AlertRaised)} & {"unknown_order", "mismatch"}
 
 
 def test_no_order_leaves_while_the_venue_is_lost_or_throttling(bot):

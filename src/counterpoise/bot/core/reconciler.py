@@ -37,6 +37,7 @@ class Reconciler:
         self.reconciled = dict.fromkeys(segments, False)
         self.throttled_until: dict[Segment, Instant] = {}
         self._asked_at: dict[Segment, Instant] = {}
+        self._started_at: Instant = 0
         self._due, self._due_revision = NEVER, -1
 
     def obstacle(self, segment: Segment) -> str | None:
@@ -48,6 +49,7 @@ class Reconciler:
         return None
 
     def start(self, last_active: Instant | None) -> None:
+        self._started_at = self._outbox.now
         since = min(self._outbox.now, last_active or NEVER) - _TRADING_OPENS_MS
         for segment in self.reconciled:
             self._orders.doubt_all(segment, "the bot restarted")
@@ -131,6 +133,10 @@ class Reconciler:
             # Without all the trades, it counts towards limits for as long as that matters.
             if self._outbox.now < order.contract.end + _GIVE_UP_MS:
                 self._orders.move(ticket, Trigger.LEFT_MARKET, "not open at the venue")
+                return
+            if event.as_of < self._started_at + self._in_flight_ms:
+                # A venue gives an account unasked on connecting, before it knows how far to look.
+                self._orders.move(ticket, Trigger.DOUBTED, "older than the venue's account")
                 return
             self._outbox.alert(
                 "unknown_order",

@@ -129,6 +129,11 @@ async def test_the_auction_venue_is_checked(config):
     assert f"Cannot connect to {here}" in detail
 
 
+async def test_live_offers_with_nowhere_to_go_fail(config):
+    found = await failures(config, "asset.capacity_mw=10", "day_ahead.min_price=0")
+    assert "[day_ahead.venue]" in found["config"]
+
+
 def test_a_config_with_no_feed_fails_and_says_that_the_clock_was_not_checked(tmp_path, poise):
     (tmp_path / "bot.toml").write_text('market.code = "gb"\nstrategy.name = "follow_sign"\n')
     shown = poise("doctor", tmp_path / "bot.toml", code=1).stdout

@@ -108,8 +108,9 @@ def test_a_strategy_that_raises_gives_way_to_the_plain_forecast(plain_lots, monk
     assert lots(bot) == plain_lots and "ZeroDivisionError" in bot.alerts("auction_fallback")[0]
 
 
-def test_the_deadline_does_not_wait_for_a_slow_fit(plain_lots):
-    bot = started(fitting=False).run(CLOSES)
+@pytest.mark.parametrize(("at", "live"), [(EARLY, False), (CLOSES - 10 * MINUTE, True)])
+def test_the_deadline_does_not_wait_for_a_slow_fit(plain_lots, at, live):
+    bot = started(at=at, live=live, fitting=False).run(CLOSES)
     assert lots(bot) == plain_lots
     assert [alert.kind for alert in bot.of(AlertRaised)] == ["auction_fallback"]
 

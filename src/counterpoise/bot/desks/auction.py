@@ -46,11 +46,13 @@ class AuctionDesk(Desk):
         """Jobs run even while the first fits do, which a deadline does not wait for."""
         auction, day = self._auction, date(2001, 1, 10)
         closes = auction.closes_at(day)
-        steps = (
+        steps = [
             (closes - self._lead_ms // 2, self._last_call),
             (closes, self._at_deadline),
             (auction.results_at(day) + _RESULTS_GRACE_MS, self._chase_results),
-        )
+        ]
+        if self._floor.mandate.live:
+            steps.append((closes - self._lead_ms // _TRIES, self._last_try))
         return [
             Job(Schedule.daily(to_datetime(at, auction.zone).time(), auction.zone), run)
             for at, run in steps
@@ -114,6 +116,11 @@ class AuctionDesk(Desk):
         if trouble:
             message = f"The auction for {day} closes at {to_iso(closes)}, and {trouble}."
             self._floor.outbox.alert(AT_RISK, message)
+
+    def _last_try(self) -> None:
+        """For a start after the last call: no desk is woken until the first fits are done."""
+        if self._floor.models.waiting:
+            self._attend()
 
     def _at_deadline(self) -> None:
         self._look_back()

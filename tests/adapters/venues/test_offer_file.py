@@ -7,7 +7,7 @@ from counterpoise.adapters.venues.offer_file import OfferFile, read_trades
 from counterpoise.market.commands import CancelOrder
 from counterpoise.market.errors import InputError
 from counterpoise.market.events import OrderAccepted, OrderEnded, OrderRejected, VenueLost
-from counterpoise.market.instants import to_iso
+from counterpoise.market.instants import DAY, to_iso
 from counterpoise.market.orders import Segment
 from tests.adapters.venues.auction_rig import CLOSES, DAY_OF_DELIVERY, GB, Rig, offer
 
@@ -47,6 +47,18 @@ async def test_offers_stay_open_until_the_operator_brings_the_trades(rig):
     fills = [(fill.order_id, fill.power_mw, fill.price) for fill in report.fills]
     assert fills == [("o2", Decimal("-10.5"), Decimal("61.25")), ("o3", 2, Decimal("61.25"))]
     assert report.open_order_ids == ()
+
+
+async def test_offers_wait_for_trades_that_come_days_after_delivery(rig):
+    async with rig.running(rig.settings):
+        await rig.submit(*ORDERS, expecting=OrderAccepted)
+    rig.now = CLOSES + 9 * DAY
+    async with rig.running(rig.settings):
+        assert rig.first_report.open_order_ids == ("o2", "o3")
+    rig.trades.write_text(TRADES)
+    async with rig.running(rig.settings):
+        assert [fill.order_id for fill in rig.first_report.fills] == ["o2", "o3"]
+        assert rig.first_report.complete_since <= ORDERS[0].created_at
 
 
 async def test_a_mistake_in_the_trades_is_reported_and_can_be_corrected_back_and_forth(rig):

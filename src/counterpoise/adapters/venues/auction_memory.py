@@ -12,7 +12,7 @@ from typing import NamedTuple
 import msgspec
 
 from counterpoise.adapters.sqlite import Database
-from counterpoise.market.instants import HOUR, Instant
+from counterpoise.market.instants import HOUR, NEVER, Instant
 from counterpoise.market.orders import Contract, Fill, Order
 
 _MIGRATIONS = [
@@ -67,6 +67,16 @@ class AuctionMemory:
             rows = connection.execute(query, (str(day),)).fetchall()
         orders = (msgspec.json.decode(body, type=Order) for (body,) in rows)
         return {order.contract: order for order in orders}
+
+    def waiting_since(self) -> Instant:
+        """When the oldest offer that has no results yet was made."""
+        with self._database.read() as connection:
+            query = (
+                "SELECT body FROM offers WHERE day NOT IN (SELECT day FROM results)"
+                " ORDER BY day, rowid LIMIT 1"
+            )
+            row = connection.execute(query).fetchone()
+        return msgspec.json.decode(row[0], type=Order).created_at if row else NEVER
 
     def results(self, day: date) -> Results | None:
         with self._database.read() as connection:

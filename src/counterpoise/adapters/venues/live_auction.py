@@ -187,7 +187,8 @@ class LiveAuctionVenue:
         self, memory: AuctionMemory, as_of: Instant, asked: Sequence[Instant], emit: Emit
     ) -> events.VenueReconciled:
         auction = self._market.auction
-        since = max(min([as_of - _WATCHED_MS, *asked]), as_of - _REMEMBER_MS)
+        since = min(as_of - _WATCHED_MS, memory.waiting_since(), *asked)
+        since = max(since, as_of - _REMEMBER_MS)
         open_ids: list[str] = []
         fills: list[Fill] = []
         cancelled: list[str] = []

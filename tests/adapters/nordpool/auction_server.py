@@ -16,7 +16,10 @@ _NUMBERS |= {"PreliminaryResults": 1, "Final": 2}
 
 
 class AuctionServer:
-    """`faults` are used up by the next changes: a status, "lose" (the reply) or "drop"."""
+    """`faults` are used up by the next changes.
+
+    Each is a status, "lose" (the reply), "drop" (the request) or "forget" (it, after saying yes).
+    """
 
     def __init__(self, market, clock, *, terse=False):
         """A `terse` server has capitalised keys, numbered enums and times with no Z."""
@@ -27,6 +30,9 @@ class AuctionServer:
         self.changes = []
         self.token = "first-token"
         self.down = False
+        self.called_off = set()
+        self.merges = False
+        """Whether a PATCH leaves standing the curves that it does not name."""
 
     @contextlib.asynccontextmanager
     async def running(self):
@@ -76,6 +82,7 @@ class AuctionServer:
             ]
             for order in self.orders.values()
             for curve in order["curves"]
+            if any(point["volume"] for point in curve["curvePoints"])
         }
 
     def add_order(self, body):
@@ -114,8 +121,8 @@ class AuctionServer:
         fault = self.faults.pop(0) if self.faults else None
         if isinstance(fault, int):
             return web.Response(status=fault, text=f"No, {request.headers['Authorization']}")
-        reply = web.Response() if fault == "drop" else await handler(request)
-        if fault:
+        reply = web.Response() if fault in ("drop", "forget") else await handler(request)
+        if fault in ("drop", "lose"):
             request.transport.abort()
             await asyncio.sleep(0)
         return reply
@@ -161,6 +168,9 @@ class AuctionServer:
     async def _patch(self, request):
         order, body = self.orders[request.match_info["id"]], await request.json()
         self._check(order["auctionId"], body["curves"])
+        if self.merges and body["curves"]:
+            curves = {curve["contractId"]: curve for curve in order["curves"] + body["curves"]}
+            body["curves"] = list(curves.values())
         order |= body | {"state": "Accepted" if body["curves"] else "Cancelled"}
         return self._reply(order)
 
@@ -175,9 +185,10 @@ class AuctionServer:
 
     def _listing(self, day):
         auction = self.market.auction
+        state = "ResultsPublished" if auction_of(day) in self.trades else "Open"
         return {
             "id": auction_of(day),
-            "state": "ResultsPublished" if auction_of(day) in self.trades else "Open",
+            "state": "Cancelled" if auction_of(day) in self.called_off else state,
             "closeForBidding": to_iso(auction.closes_at(day)),
             **_span(*auction.delivery_span(day)),
         }

@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 from counterpoise.adapters.nordpool.auction import NordPoolAuction
-from counterpoise.market.commands import CancelOrder, SubmitOrder
+from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import (
     CancelRefused,
@@ -15,7 +15,7 @@ from counterpoise.market.events import (
     VenueLost,
     VenueReconciled,
 )
-from counterpoise.market.instants import HOUR, MINUTE
+from counterpoise.market.instants import DAY, HOUR, MINUTE
 from counterpoise.market.orders import Segment
 from tests.adapters.nordpool.auction_server import AREA, PORTFOLIO, AuctionServer, auction_of
 from tests.adapters.venues.auction_rig import CLOSES, DAY_OF_DELIVERY, GB, START, Rig, offer
@@ -87,6 +87,31 @@ async def test_an_offer_that_never_arrived_is_unlisted_and_its_successor_gets_th
         assert [fill.order_id for fill in (await results(rig, 50.0)).fills] == ["again"]
 
 
+@pytest.mark.parametrize("faults", [[], [500], [None, 400]], ids=str)
+async def test_a_lost_offer_that_arrives_after_its_successor_does_not_double_it(rig, faults):
+    async with rig.running(rig.settings):
+        await rig.submit(offer(0), expecting=OrderAccepted)
+        [late] = rig.server.orders.values()
+        rig.server.orders.clear()
+        await rig.submit(offer(0, -70, name="again"), expecting=OrderAccepted)
+        rig.server.faults = list(faults)
+        rig.server.orders = {late["orderId"]: late} | rig.server.orders
+        if faults:
+            assert "2 curve orders" in (await rig.next(VenueLost)).reason
+        await rig.reconciled()
+        report = await results(rig, 50.0)
+    assert [(fill.order_id, fill.power_mw) for fill in report.fills] == [("again", -7)]
+
+
+async def test_an_offer_that_is_accepted_and_then_not_there_is_reported_unasked(rig):
+    rig.server.faults = ["forget"]
+    async with rig.running(rig.settings):
+        await rig.submit(offer(0), expecting=OrderAccepted)
+        rig.now = later = rig.now + 1
+        report = await rig.next(VenueReconciled, lambda report: report.as_of == later)
+    assert report.open_order_ids == ()
+
+
 async def test_a_refusal_is_a_rejection_that_shows_no_secret(rig):
     rig.server.faults = [400]
     async with rig.running(rig.settings):
@@ -112,11 +137,14 @@ async def test_an_offer_with_no_record_is_listed_so_that_the_engine_halts(rig, t
         assert rig.first_report.open_order_ids == (f"unrecorded-{START}",)
 
 
-async def test_cancels_amend_the_curve_until_the_auction_closes(rig):
+@pytest.mark.parametrize("merges", [False, True])
+async def test_cancels_amend_the_curve_until_the_auction_closes(rig, merges):
+    rig.server.merges = merges
     async with rig.running(rig.settings):
         await rig.submit(offer(0), offer(1), offer(2), expecting=OrderAccepted)
         rig.venue.send([cancel("o0"), cancel("o1")])
         assert [(await rig.next(OrderEnded)).filled_lots for _ in range(2)] == [0, 0]
+        assert (await rig.reconciled()).open_order_ids == ("o2",)
         rig.now = CLOSES + 1
         rig.venue.send([cancel("o2")])
         await rig.next(CancelRefused)
@@ -147,6 +175,37 @@ async def test_preliminary_results_are_not_booked_and_a_correction_replaces_a_tr
         report = await rig.next(VenueReconciled, lambda report: report.cancelled_trade_ids)
     assert report.cancelled_trade_ids == (first.trade_id,)
     assert [(fill.price, fill.trade_id != first.trade_id) for fill in report.fills] == [(55, True)]
+
+
+async def test_unreadable_results_are_reported_and_the_next_auction_goes_ahead(rig):
+    async with rig.running(rig.settings):
+        await rig.submit(offer(0), expecting=OrderAccepted)
+    rig.now += DAY
+    rig.server.clear(DAY_OF_DELIVERY, 50.0, status="Novel")
+    async with rig.running(rig.settings):
+        # The engine only raises an alert for a venue that it has reconciled with.
+        assert "'novel'" in (await rig.next(VenueLost)).reason
+        assert (await rig.next(VenueReconciled)).open_order_ids == ("o0",)
+        await rig.submit(offer(25), expecting=OrderAccepted)
+
+
+async def test_an_auction_that_is_called_off_ends_our_offers_aloud(rig):
+    async with rig.running(rig.settings):
+        await rig.submit(offer(0), expecting=OrderAccepted)
+        rig.server.called_off.add(auction_of(DAY_OF_DELIVERY))
+        assert "was cancelled" in (await rig.next(VenueLost)).reason
+        assert (await rig.reconciled()).open_order_ids == ()
+
+
+async def test_a_question_that_meets_an_outage_is_answered_after_it(rig):
+    async with rig.running(rig.settings):
+        rig.server.down = True
+        rig.venue.send([Reconcile(Segment.DAY_AHEAD, CLOSES - 5 * DAY)])
+        with pytest.raises(OperationError):
+            await rig.task
+        rig.server.down = False
+        rig.reconnect()
+        assert (await rig.next(VenueReconciled)).complete_since == CLOSES - 5 * DAY
 
 
 async def test_an_expired_token_is_replaced_without_losing_the_offer(rig):

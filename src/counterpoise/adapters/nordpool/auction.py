@@ -99,10 +99,10 @@ class NordPoolExchange:
         ours = [order for order in standing if order.comment == COMMENT]
         body: dict[str, Any] = {"comment": COMMENT, "curves": curves}
         if ours:
-            # Two can only stand if a lost message arrived late. The spare goes first.
-            for spare in ours[1:]:
-                await self._change("PATCH", _order_path(spare), body | {"curves": []})
             await self._change("PATCH", _order_path(ours[0]), body)
+            # Spares go last, so that one is left as a sign if the work is cut short.
+            for spare in ours[1:]:
+                (await self._call("PATCH", _order_path(spare), json=body | {"curves": []})).ok()
         elif curves:
             place = {"portfolio": self._settings.portfolio, "areaCode": self._settings.area}
             await self._change("POST", "/curveorders", body | place | {"auctionId": auction.id})
@@ -114,16 +114,26 @@ class NordPoolExchange:
             return Account(list(offers))
         state = wire.name_of(listing.state, wire.AUCTION_STATES)
         if state == "cancelled":
-            return Account(trades=[])
+            problem = f"{listing.id} was cancelled, so no offer for {day} traded" if offers else ""
+            return Account(trades=[], problem=problem)
         ours = [o for o in await self._curve_orders(listing.id) if o.comment == COMMENT]
         if (
             state == "resultspublished"
             and (trades := await self._trades(listing, ours)) is not None
         ):
             return Account(trades=trades)
-        held = {curve.contract_id for order in ours for curve in order.curves or ()}
+        curves = (curve for order in ours for curve in order.curves or ())
+        held = {curve.contract_id for curve in curves if wire.has_volume(curve.curve_points)}
         products = self._products(await self._details(listing)) if held else {}
-        return Account([contract for contract, name in products.items() if name in held])
+        offered = [contract for contract, name in products.items() if name in held]
+        if len(ours) > 1 and state == "open":
+            # A message that we gave up for lost has arrived after its successor.
+            try:
+                await self.amend(day, offers, offers.keys() & offered)
+            except OperationError as error:
+                doubled = f"{listing.id} holds {len(ours)} curve orders of the bot's"
+                return Account(offered, problem=f"{doubled}, and they cannot be made one: {error}")
+        return Account(offered)
 
     async def check(self, day: date) -> list[Check]:
         auction = await self._details(await self._listed(day))
@@ -133,8 +143,9 @@ class NordPoolExchange:
         minutes = self._market.auction.product_minutes.on(day)
         lengths = sorted({c.duration_ms // 60_000 for c in self._products(auction)})
         times = f"{auction.id} closes at {to_iso(closes)}; the config has {to_iso(expected)}"
+        listed = f"{self._settings.portfolio} is listed in {self._settings.area}"
         return [
-            Check(f"{self.name}: portfolio", True, f"{self._settings.portfolio} may trade"),
+            Check(f"{self.name}: portfolio", True, listed),
             Check(f"{self.name}: deadline", closes >= expected, times),
             Check(f"{self.name}: products", minutes in lengths, f"{lengths} min; ours {minutes}"),
         ]
@@ -162,8 +173,11 @@ class NordPoolExchange:
                 raise Refused(f"{auction.id} has no product from {span} in {self._settings.area}")
             if order := offers.get(contract):
                 curves[products[contract]] = wire.curve_points(order, self._market, prices)
-            else:
-                curves.pop(products[contract], None)
+            elif points := curves.get(products[contract]):
+                # A curve that a PATCH leaves out may go on standing.
+                curves[products[contract]] = [wire.Point(point.price, 0.0) for point in points]
+        if not any(map(wire.has_volume, curves.values())):
+            return []
         return [wire.curve_json(name, points) for name, points in curves.items()]
 
     def _products(self, auction: wire.AuctionDetails) -> dict[Contract, str]:

@@ -149,6 +149,10 @@ def curve_points(order: Order, market: Market, prices: PriceRange) -> list[Point
     ]
 
 
+def has_volume(points: list[Point]) -> bool:
+    return any(point.volume for point in points)
+
+
 def curve_json(contract_id: str, points: list[Point]) -> dict[str, Any]:
     listed = [{"price": point.price, "volume": point.volume} for point in points]
     return {"contractId": contract_id, "curvePoints": listed}

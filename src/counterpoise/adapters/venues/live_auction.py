@@ -21,7 +21,7 @@ from counterpoise.market.commands import (
     VenueCommand,
 )
 from counterpoise.market.errors import InputError, OperationError
-from counterpoise.market.instants import DAY, Instant
+from counterpoise.market.instants import DAY, NEVER, Instant
 from counterpoise.market.orders import Contract, Fill, Order, Segment, exact
 from counterpoise.market.rules import Market
 
@@ -40,7 +40,7 @@ class Account(NamedTuple):
     trades: Sequence[Trade] | None = None
     """None until the results are out."""
     problem: str = ""
-    """Why the results cannot be read, if the operator can mend that."""
+    """What the operator must be told, such as why the results cannot be read."""
 
 
 class Exchange(Protocol):
@@ -75,7 +75,9 @@ class LiveAuctionVenue:
         self._fee = exact(fee_per_mwh)
         self._commands: list[VenueCommand] = []
         self._called = asyncio.Event()
-        self._problems: dict[date, str] = {}
+        self._asked_since: Instant = NEVER
+        """Kept until it is answered: the engine asks only once after a restart."""
+        self._problems: list[str] = []
 
     def send(self, commands: Sequence[VenueCommand]) -> None:
         self._commands += commands
@@ -117,13 +119,20 @@ class LiveAuctionVenue:
             self._called.clear()
             # A report must not date from after a command that is still waiting its turn.
             as_of, commands, self._commands = self._clock(), self._commands, []
-            await self._amend(memory, commands, emit)
             asked = [command.since for command in commands if isinstance(command, Reconcile)]
-            report = await self._reconcile(memory, as_of, asked, emit)
-            news = report.open_order_ids, report.fills, dict(self._problems)
-            if asked or news != last:
+            self._asked_since = min([self._asked_since, *asked])
+            await self._amend(memory, commands, emit)
+            report, problems = await self._reconcile(memory, as_of)
+            for problem in (each for each in problems if each not in self._problems):
+                # The engine raises an alert only on losing a venue that it has reconciled with.
                 emit(report)
-            last = news
+                emit(events.VenueLost(self._clock(), Segment.DAY_AHEAD, problem))
+            news = report.open_order_ids, report.fills, problems
+            if self._asked_since != NEVER or news != last:
+                emit(report)
+            self._asked_since, self._problems = NEVER, problems
+            # A report dated before a change cannot show the engine that an offer is missing.
+            last = news if len(asked) == len(commands) else None
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._exchange.poll_seconds):
                     await self._called.wait()
@@ -184,20 +193,25 @@ class LiveAuctionVenue:
             emit(report)
 
     async def _reconcile(
-        self, memory: AuctionMemory, as_of: Instant, asked: Sequence[Instant], emit: Emit
-    ) -> events.VenueReconciled:
+        self, memory: AuctionMemory, as_of: Instant
+    ) -> tuple[events.VenueReconciled, list[str]]:
+        """The report, and each day's problem."""
         auction = self._market.auction
-        since = min(as_of - _WATCHED_MS, memory.waiting_since(), *asked)
+        since = min(as_of - _WATCHED_MS, memory.waiting_since(), self._asked_since)
         since = max(since, as_of - _REMEMBER_MS)
         open_ids: list[str] = []
         fills: list[Fill] = []
         cancelled: list[str] = []
-        day = auction.delivery_day(since)
-        while (day := day + timedelta(days=1)) <= self._next_day():
+        problems: list[str] = []
+        next_day = self._next_day()
+        # The next auction comes first, so that an outage or a wrong password costs one request.
+        for days_back in range((next_day - auction.delivery_day(since)).days):
+            day = next_day - timedelta(days=days_back)
             offers, results = memory.offers(day), memory.results(day)
             if results is None or as_of < auction.delivery_span(day)[1]:
-                account = await self._exchange.account(day, offers)
-                self._note_problem(day, account.problem, emit)
+                account = await self._account(day, offers, closed=day < next_day)
+                if account.problem:
+                    problems.append(account.problem)
                 if account.trades is not None:
                     results = memory.settle(day, account.trades, self._fee, auction.results_at(day))
                 elif results is None:
@@ -205,17 +219,21 @@ class LiveAuctionVenue:
             if results is not None:
                 fills += results.fills.values()
                 cancelled += results.cancelled_ids
-        return events.VenueReconciled(
+        report = events.VenueReconciled(
             self._clock(), Segment.DAY_AHEAD, as_of, (*open_ids,), (*fills,), (*cancelled,), since
         )
+        return report, problems
 
-    def _note_problem(self, day: date, problem: str, emit: Emit) -> None:
-        """It raises one alert, and does not stand in the way of the next auction."""
-        if problem and self._problems.get(day) != problem:
-            self._problems[day] = problem
-            emit(events.VenueLost(self._clock(), Segment.DAY_AHEAD, problem))
-        elif not problem:
-            self._problems.pop(day, None)
+    async def _account(
+        self, day: date, offers: Mapping[Contract, Order], *, closed: bool
+    ) -> Account:
+        """A closed auction that cannot be read does not stand in the way of the next."""
+        try:
+            return await self._exchange.account(day, offers)
+        except OperationError as error:
+            if not closed:
+                raise
+            return Account(list(offers), problem=f"cannot read the results for {day}: {error}")
 
     def _next_day(self) -> date:
         """The delivery day of the next auction to close."""

@@ -165,6 +165,24 @@ async def test_a_broker_restart_mid_run_loses_the_books_and_nothing_else(mosquit
     assert set(of_kind(heard, "status")) == {49}
 
 
+async def test_only_what_was_not_secured_comes_again(mosquitto):
+    feed, disk = feed_for(mosquitto.port), asyncio.Event()
+    feed.secure = disk.wait
+    async with running(feed) as events:
+        async with listening(mosquitto.port) as (client, _):
+            for payload in (data(1), b"?"):
+                await client.publish(METER, payload, qos=1)
+            await eventually(lambda: feed.rejected == 1)
+        await mosquitto.stop()
+        await mosquitto.start()
+        await eventually(lambda: feed.rejected == 2 and feed.connected)
+        disk.set()
+    async with running(feed) as later, listening(mosquitto.port) as (client, _):
+        await client.publish(METER, data(2), qos=1)
+        await eventually(lambda: later)
+    assert (readings(events + later), feed.rejected) == ([1, 2], 2)
+
+
 async def test_a_silent_connection_is_noticed_at_both_ends(mosquitto):
     async with Relay(mosquitto.port) as relay, listening(mosquitto.port) as (client, heard):
         feed = feed_for(relay.port, keepalive_seconds=1)

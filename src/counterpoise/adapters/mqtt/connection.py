@@ -3,13 +3,41 @@
 import asyncio
 import socket
 import ssl
+import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import aiomqtt
 
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.market.errors import InputError
+
+
+class Client(aiomqtt.Client):
+    """aiomqtt 2 does not expose paho's manual acknowledgement."""
+
+    def hold_acknowledgements(self) -> None:
+        self._client.manual_ack_set(True)
+
+    def acknowledge(self, message: aiomqtt.Message) -> None:
+        self._client.ack(message.mid, message.qos)
+
+    def _on_message(self, *arguments: Any, **options: Any) -> None:
+        super()._on_message(*arguments, **options)
+        self._hurry_tcp()
+
+    def _on_publish(self, *arguments: Any, **options: Any) -> None:
+        super()._on_publish(*arguments, **options)
+        self._hurry_tcp()
+
+    def _hurry_tcp(self) -> None:
+        """With no reply to carry it, TCP's own acknowledgement would come 40 ms late.
+
+        A broker with Nagle's algorithm on, as Mosquitto has, holds its next message that long.
+        """
+        if sys.platform == "linux" and isinstance(link := self._client.socket(), socket.socket):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
 class Broker:
@@ -29,9 +57,9 @@ class Broker:
         *,
         will: aiomqtt.Will | None = None,
         receive: Callable[[aiomqtt.Message], None] | None = None,
-    ) -> aiomqtt.Client:
-        """A client that receives has a persistent session."""
-        return aiomqtt.Client(
+    ) -> Client:
+        """A client that receives has a persistent session, and must acknowledge each message."""
+        client = Client(
             *self._settings.address,
             identifier=identifier,
             username=self._settings.username,
@@ -43,13 +71,16 @@ class Broker:
             queue_type=_handing_to(receive) if receive else None,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        if receive:
+            client.hold_acknowledgements()
+        return client
 
 
 def _handing_to(
     receive: Callable[[aiomqtt.Message], None],
 ) -> type[asyncio.Queue[aiomqtt.Message]]:
     class Direct(asyncio.Queue[aiomqtt.Message]):
-        """Handles a message before it is acknowledged, so that a backlog stays at the broker."""
+        """Handles a message as it is read, so that no backlog builds up here."""
 
         def put_nowait(self, item: aiomqtt.Message) -> None:
             receive(item)

@@ -15,6 +15,7 @@ from counterpoise.adapters.backoff import Backoff
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.inbox import Inbox
 from counterpoise.adapters.mqtt.outbox import Outbox, ignore_outcome, send
+from counterpoise.adapters.mqtt.receipts import Receipts, Secure
 from counterpoise.adapters.mqtt.rejects import Rejects
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.news import News
@@ -37,6 +38,8 @@ class MqttFeed:
         self, settings: Mqtt, market: Market, clock: Clock, state_folder: Path | None, news: News
     ) -> None:
         self.connected = False
+        self.secure: Secure = partial(asyncio.sleep, 0)
+        """Acknowledgements wait for this."""
         self._settings = settings
         self._clock = clock
         self._broker = Broker(settings)
@@ -101,18 +104,22 @@ class MqttFeed:
                 await asyncio.sleep(backoff.next_delay())
 
     async def _connect(self, emit: Emit) -> None:
-        topic = f"{self._own}/connection"
+        topic, receipts = f"{self._own}/connection", Receipts(self.secure)
         client = self._broker.client(
             self._settings.client_id,
             will=aiomqtt.Will(topic, self._presence(online=False), qos=1, retain=True),
-            receive=partial(self._receive, emit),
+            receive=partial(self._receive, emit, receipts),
         )
         async with client:
             await self._subscribe(client)
             await send(client, topic, self._presence(online=True), retain=True)
             self.connected = True
             log.info("Connected to %s", self._broker)
-            jobs = (_watch(client), self._outbox.keep_sending(client))
+            jobs = (
+                _watch(client),
+                self._outbox.keep_sending(client),
+                receipts.keep_sending(client.acknowledge),
+            )
             tasks = [asyncio.create_task(job) for job in jobs]
             failure = asyncio.gather(*tasks)
             failure.add_done_callback(ignore_outcome)
@@ -124,20 +131,28 @@ class MqttFeed:
                     async with asyncio.timeout(_FAREWELL_S):
                         await self._outbox.emptied.wait()
                         await send(client, topic, self._presence(online=False), retain=True)
+                        await receipts.settled.wait()
                 raise
             finally:
                 for task in tasks:
                     task.cancel()
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
-        topics = [f"{self._root}/data/#", f"{self._root}/books/#"]
-        codes = await client.subscribe([(topic, 1) for topic in topics])
+        # A late book is of no use. At QoS 0 it takes no place in the broker's in-flight window,
+        # where it would wait for our disk, nor in the queue that keeps values while we are down.
+        books_qos = 1 if self._settings.rehearsal else 0
+        topics = {f"{self._root}/data/#": 1, f"{self._root}/books/#": books_qos}
+        codes = await client.subscribe(list(topics.items()))
         if (task := asyncio.current_task()) and task.cancelling():
             raise asyncio.CancelledError  # On Python 3.11, aiomqtt's waits can swallow it.
         if any(getattr(code, "is_failure", False) for code in codes):
             raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
 
-    def _receive(self, emit: Emit, message: aiomqtt.Message) -> None:
+    def _receive(self, emit: Emit, receipts: Receipts, message: aiomqtt.Message) -> None:
+        self._read(emit, message)
+        receipts.owe(message)
+
+    def _read(self, emit: Emit, message: aiomqtt.Message) -> None:
         topic, payload = message.topic.value, message.payload
         if not payload:
             return  # This is how a retained message is cleared.

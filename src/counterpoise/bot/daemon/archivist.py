@@ -28,7 +28,7 @@ class Archivist:
         self._observed: list[Observed] = []
         self._books: list[BookEvent] = []
         self._tidied_at = 0
-        self.failing = False
+        self.failing = self._losing_books = False
         self._closing = asyncio.Event()
         self._writing = asyncio.Lock()
 
@@ -45,42 +45,63 @@ class Archivist:
             while not self._closing.is_set():
                 await asyncio.sleep(_PAUSE_SECONDS)
                 await self.flush()
+                await self._flush_books()
             await self.flush()
+            await self._flush_books()
 
     def close(self) -> None:
         self._closing.set()
 
-    async def flush(self) -> None:
-        async with self._writing:
-            await self._flush()
+    async def secure(self) -> None:
+        """Returns once the values added so far are in the store, however long that takes."""
+        while not await self.flush():  # noqa: ASYNC110
+            await asyncio.sleep(_PAUSE_SECONDS)
 
-    async def _flush(self) -> None:
-        observed, self._observed, books, self._books = self._observed, [], self._books, []
-        if not (observed or books):
+    async def flush(self) -> bool:
+        """Try once to write the values, and say whether it worked."""
+        # A cancelled write would lose its values if it failed.
+        return await asyncio.shield(self._flush_values())
+
+    async def _flush_values(self) -> bool:
+        async with self._writing:
+            observed, self._observed = self._observed, []
+            if not observed:
+                return True
+            try:
+                await asyncio.to_thread(self._write_values, observed)
+            except Exception as error:
+                if not self.failing:
+                    log.error("Cannot add to the store, and will keep trying: %s", error)
+                self.failing = True
+                self._observed = (observed + self._observed)[-_MOST_UNWRITTEN:]
+            else:
+                self.failing = False
+            return not self.failing
+
+    async def _flush_books(self) -> None:
+        books, self._books = self._books, []
+        if not books:
             return
         try:
-            await asyncio.to_thread(self._write, observed, books)
+            await asyncio.to_thread(self._write_books, books)
         except Exception as error:
-            if not self.failing:
-                log.error("Cannot add to the store, and will keep trying: %s", error)
-            self.failing = True
-            # Books are let go: their sequence numbers show the gap to whoever replays them.
-            self._observed = (observed + self._observed)[-_MOST_UNWRITTEN:]
+            # They are let go: their sequence numbers show the gap to whoever replays them.
+            if not self._losing_books:
+                log.error("Cannot record the order books: %s", error)
+            self._losing_books = True
         else:
-            self.failing = False
+            self._losing_books = False
 
-    def _write(self, observed: Sequence[Observed], books: Sequence[BookEvent]) -> None:
+    def _write_values(self, observed: Sequence[Observed]) -> None:
         rows: dict[str, list[tuple[int, float, int]]] = {}
         for event in observed:
             for seen in event.observations:
                 rows.setdefault(seen.series, []).append((seen.start, seen.value, event.at))
-        if rows:
-            batches = (
-                Batch(name, *map(np.array, zip(*r, strict=True))) for name, r in rows.items()
-            )
-            self._store.add(batches, "live")
-        if books:
-            self._book_store.add(books)
-            if (now := self._clock()) > self._tidied_at + HOUR:
-                self._tidied_at = now
-                self._book_store.forget(now - self._keep_books_ms)
+        batches = (Batch(name, *map(np.array, zip(*r, strict=True))) for name, r in rows.items())
+        self._store.add(batches, "live")
+
+    def _write_books(self, books: Sequence[BookEvent]) -> None:
+        self._book_store.add(books)
+        if (now := self._clock()) > self._tidied_at + HOUR:
+            self._tidied_at = now
+            self._book_store.forget(now - self._keep_books_ms)

@@ -50,6 +50,7 @@ class WallClock:
         self._tolerance_ms = SECOND if site.launch.live else MINUTE
         self._held: list[Event] | None = []
         """Events that wait while the engine starts."""
+        self._released = asyncio.Event()
         self._alarm, self._alarm_at = asyncio.Event(), NEVER
         self._tasks: set[asyncio.Task[None]] = set()
         self._archiving = asyncio.create_task(self._archivist.run())
@@ -76,6 +77,11 @@ class WallClock:
             self._archive(event)
         self._core.session.dispatch(event)
         self._follow_up(began)
+
+    async def secure(self) -> None:
+        """Returns once the values emitted so far are in the store, where a restart finds them."""
+        await self._released.wait()
+        await self._archivist.secure()
 
     async def run(self) -> None:
         await self._begin()
@@ -133,6 +139,7 @@ class WallClock:
         core = self._core
         async with core.turn:
             old, self._held = core.session, []
+            self._released.clear()
             try:
                 await core.commit()
                 if not core.recorder.failure and not core.recorder.pending.inputs:
@@ -158,6 +165,7 @@ class WallClock:
         self._follow_up(time.perf_counter())
         for event in held:
             self.emit(event)
+        self._released.set()
 
     async def _tick(self, longest_seconds: float) -> None:
         """Waits a second at most, so that it follows a clock that has been set."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from counterpoise.adapters.files.numbers import numbers
+from counterpoise.adapters.files.spacing import Doubt, doubts, infer_lengths
 from counterpoise.adapters.files.table import Table, quoted
 from counterpoise.adapters.files.times import local_days, numbered, period_numbers
 from counterpoise.adapters.files.units import converted, same_unit
@@ -17,9 +18,6 @@ from counterpoise.market.series import Batch
 
 UNSTAMPED = -1
 
-_USUAL_LENGTHS = (15 * MINUTE, 30 * MINUTE, HOUR)
-_LONG_RUN = 12
-
 
 @dataclass(frozen=True)
 class Intervals:
@@ -29,13 +27,32 @@ class Intervals:
     length: int | Ints
     known_at: Ints | None = None
     """UNSTAMPED for a row whose publication time is to be assumed."""
+    doubt: Doubt | None = None
 
     @classmethod
     def inferred(
-        cls, table: Table, market: Market, start: Ints, known_at: Ints | None = None
+        cls,
+        table: Table,
+        market: Market,
+        at: Ints,
+        known_at: Ints | None = None,
+        *,
+        ends: bool = False,
     ) -> "Intervals":
-        length = table.options.interval_ms or infer_lengths(start, market.calendar.period_ms)
-        return cls(table, market, start, length, known_at)
+        """Rows that last as long as their spacing shows. `at` has their starts, or their `ends`."""
+        if told := table.options.interval_ms:
+            return cls(table, market, at - told if ends else at, told, known_at)
+        edges = -at if ends else at
+        length = infer_lengths(edges, market.calendar.period_ms)
+        found = list(doubts(edges, length))
+        for doubt in (doubt for doubt in found if doubt.serious):
+            raise table.fault(
+                doubt.row,
+                f"{doubt.problem()}. If they last longer, import them by themselves; if rows are "
+                f"missing, give --minutes {doubt.length / MINUTE:g}",
+            )
+        start = at - length if ends else at
+        return cls(table, market, start, length, known_at, found[0] if found else None)
 
     @classmethod
     def numbered(
@@ -99,6 +116,11 @@ class Intervals:
         return [batch for batch in batches if len(batch.start)]
 
     def warnings(self) -> list[str]:
+        if self.doubt:
+            return [
+                f"Row {self.table.lines[self.doubt.row]} {self.doubt.problem()}. Rows are taken to "
+                "be missing. If that is wrong, import the longer rows again by themselves."
+            ]
         starts, step = np.unique(self.start), self.market.calendar.period_ms
         told = self.table.options.interval_ms or self.table.has("end")
         if told or len(starts) < 3 or np.diff(starts).min() <= HOUR:
@@ -144,29 +166,6 @@ class Intervals:
                 f"gives {series} at {to_iso(int(self.start[first]))} as {values[second]:g}, but "
                 f"row {self.table.lines[first]} gives {values[first]:g}. Remove one of them",
             )
-
-
-def infer_lengths(starts: Ints, period_ms: int) -> Ints:
-    """How long each row lasts, going by the rows' spacing.
-
-    The commonest gap sets it, if that is an hour or less; rows further apart last one period.
-    A long run of rows at a wider usual spacing keeps that spacing, as when hourly products
-    became quarter-hourly.
-    """
-    unique, inverse = np.unique(starts, return_inverse=True)
-    gaps = np.append(np.diff(unique), DAY)
-    near, counts = np.unique(gaps[gaps <= HOUR], return_counts=True)
-    base = int(near[counts.argmax()]) if len(near) else period_ms
-    if base >= period_ms:
-        on_grid = unique[unique % period_ms == 0]
-        base = max(int(np.gcd.reduce(np.append(on_grid, HOUR))), period_ms) if len(near) else base
-    lengths = np.full(len(unique), base)
-    for step in (step for step in _USUAL_LENGTHS if step > base):
-        spaced = (unique % step == 0) & (gaps >= step)
-        run = np.cumsum(~spaced)
-        steps_in_run = np.bincount(run, weights=spaced & (gaps == step))
-        lengths[spaced & (steps_in_run[run] >= _LONG_RUN)] = step
-    return lengths[inverse]
 
 
 def _shortened(day: Ints, number: Ints) -> Ints:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from counterpoise.adapters.files.intervals import Intervals, infer_lengths
+from counterpoise.adapters.files.intervals import Intervals
 from counterpoise.adapters.files.layout import Layout, Reading
 from counterpoise.adapters.files.names import check_name, name_warnings
 from counterpoise.adapters.files.numbers import numbers
@@ -73,10 +73,7 @@ def _intervals(table: Table, market: Market, columns: Columns) -> Intervals:
             f"{table.place}: column {column!r} has dates but no times of day. "
             "Name the column that has them with a second --time, or with --period."
         )
-    if not columns.time_is_end:
-        return Intervals.inferred(table, market, at, known_at)
-    lengths = options.interval_ms or infer_lengths(-at, market.calendar.period_ms)
-    return Intervals(table, market, at - lengths, lengths, known_at)
+    return Intervals.inferred(table, market, at, known_at, ends=columns.time_is_end)
 
 
 def _clock_text(text: str) -> str:

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from counterpoise.adapters.files.intervals import UNSTAMPED, Intervals, infer_lengths
+from counterpoise.adapters.files.intervals import UNSTAMPED, Intervals
 from counterpoise.adapters.files.layout import Layout, Reading
 from counterpoise.adapters.files.names import KNOWN_NAMES, check_name, name_warnings
 from counterpoise.adapters.files.numbers import numbers
+from counterpoise.adapters.files.spacing import doubts, infer_lengths
 from counterpoise.adapters.files.table import Table, quoted
 from counterpoise.adapters.files.times import instants
 from counterpoise.market.arrays import Floats, Ints
@@ -83,11 +84,13 @@ def _series_columns(table: Table) -> tuple[dict[str, int], list[str]]:
 def tidy_lines(periods: Ints, columns: Mapping[str, Floats], period_ms: int) -> Iterator[str]:
     """The header and each period that has a value.
 
-    Empty periods are written as well if, without them, the rows would be read back as hourly.
+    Empty periods are written as well if, without them, the rows could be taken for hourly.
     """
     values = np.column_stack(list(columns.values()))
     filled = ~np.isnan(values).all(axis=1)
-    if (infer_lengths(periods[filled], period_ms) == period_ms).all():
+    lengths = infer_lengths(periods[filled], period_ms)
+    in_doubt = any(doubt.serious for doubt in doubts(periods[filled], lengths))
+    if (lengths == period_ms).all() and not in_doubt:
         periods, values = periods[filled], values[filled]
     yield ",".join(("start", *columns)) + "\n"
     starts = (periods // SECOND).astype("datetime64[s]").astype(str).tolist()

@@ -22,7 +22,7 @@ def _read(table: Table, market: Market) -> Reading:
     table = table.where(zone == ours for zone in zones)
     start = placed(table, _TIME, labels(table, _TIME, day_first=True), market.calendar.zone)
     rows = Intervals.inferred(table, market, start)
-    return Reading(rows.read(series.IMBALANCE_PRICE, _PRICE, "EUR/MWh"))
+    return Reading(rows.read(series.IMBALANCE_PRICE, _PRICE, "EUR/MWh"), rows.warnings())
 
 
 IMBALANCE_PRICES = Layout("Terna imbalance prices", ("it",), (_TIME, _ZONE, _PRICE), _read)

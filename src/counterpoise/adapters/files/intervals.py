@@ -79,14 +79,16 @@ class Intervals:
         A heading with a unit that the publisher does not use has been edited, and its values may
         or may not have been. If there are several usual units, the heading must say which.
         """
-        stated = self.table.unit(column)
-        matching = [unit for unit in usual if not stated or same_unit(stated, unit)]
+        below = self.table.unit_below(column, self.market.currency)
+        stated = [unit for unit in (self.table.unit(column), below) if unit]
+        matching = [unit for unit in usual if all(same_unit(each, unit) for each in stated)]
         if len(matching) != 1:
             heading = quoted(self.table.heading(column))
-            problem = f"is in {quoted(stated)}" if stated else "states no unit"
+            problem = f"is in {' and '.join(map(quoted, stated))}" if stated else "states no unit"
+            problem += " by the row of units" if below and len(stated) == 1 else ""
             raise InputError(
                 f"{self.table.place}, column {heading} {problem}, but the publisher's unit is "
-                f"{' or '.join(usual)}. Correct the heading, or use --time, --map and --unit."
+                f"{' or '.join(usual)}. Correct the unit, or use --time, --map and --unit."
             )
         values = numbers(self.table, column)
         return converted(values, matching[0], series, self.market.currency, self.length)

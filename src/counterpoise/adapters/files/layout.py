@@ -23,7 +23,10 @@ class Layout:
     markets: tuple[str, ...]
     """Empty if it may be any market's."""
     columns: tuple[str, ...]
-    """The headings that identify it, without units. Alternatives are joined by `|`."""
+    """The headings that identify it, without units, and with the time or date first.
+
+    Alternatives are joined by `|`.
+    """
     read: Callable[[Table, Market], Reading]
     row_mark: str = ""
     """If set, only rows that begin with this cell hold data."""

@@ -12,13 +12,20 @@ from counterpoise.adapters.files.options import Columns
 from counterpoise.adapters.files.table import Table, quoted, text_of
 from counterpoise.adapters.files.tidy import stamps
 from counterpoise.adapters.files.times import labels, local_days, numbered, period_numbers, placed
-from counterpoise.adapters.files.units import UNITS, converted, foreign_word, unit_key
+from counterpoise.adapters.files.units import (
+    UNITS,
+    converted,
+    foreign_word,
+    measures,
+    own_unit,
+    same_unit,
+    unit_key,
+)
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, HOUR, MINUTE, to_datetime
 from counterpoise.market.rules import Market
-from counterpoise.market.series import is_energy, is_power, is_price
 
 _DAY_FRACTION = re.compile(r"0(?:[.,]\d+)?")
 
@@ -128,14 +135,8 @@ def _long_day_warnings(rows: Intervals, columns: Columns) -> list[str]:
 def _values(rows: Intervals, series: str, columns: Columns) -> Floats:
     table, column = rows.table, columns.series[series]
     unit = columns.units.get(series)
-    if unit is None and (is_energy(series) or is_power(series) or is_price(series)):
-        heading = table.heading(column)
-        unit = _unit_in_heading(heading)
-        if unit is None and (word := foreign_word(heading, series, rows.market.currency)):
-            raise InputError(
-                f"{table.place}: column {column!r} mentions {word!r}, which leaves its unit in "
-                f"doubt. Give --unit {series}=UNIT."
-            )
+    if unit is None and own_unit(series, rows.market.currency):
+        unit = _stated_unit(table, column, series, rows.market.currency)
     values = numbers(table, column)
     if unit is not None:
         try:
@@ -146,6 +147,32 @@ def _values(rows: Intervals, series: str, columns: Columns) -> Floats:
                 f"Give --unit {series}=UNIT."
             ) from None
     return -values if series in columns.negate else values
+
+
+def _stated_unit(table: Table, column: str, series: str, currency: str) -> str | None:
+    heading, below = table.heading(column), table.unit_below(column, currency)
+    unit = _unit_in_heading(heading)
+    if unit and below and not same_unit(below, unit):
+        doubt = f"has {quoted(below)} in the row of units"
+    elif unit or below:
+        return unit or below
+    elif word := foreign_word(heading, series, currency):
+        doubt = f"mentions {word!r}"
+    elif word := _unit_beside(table, series, currency):
+        doubt = f"has {quoted(word)} beside it"
+    else:
+        return None
+    raise InputError(
+        f"{table.place}: column {column!r} {doubt}, which leaves its unit in doubt. "
+        f"Give --unit {series}=UNIT."
+    )
+
+
+def _unit_beside(table: Table, series: str, currency: str) -> str | None:
+    """Meter files often have a column of units. It may or may not be about the mapped one."""
+    own = own_unit(series, currency) or ""
+    units = (text for text in map(text_of, table.rows[0]) if measures(text, series))
+    return next((unit for unit in units if not same_unit(unit, own)), None)
 
 
 def _unit_in_heading(heading: str) -> str | None:

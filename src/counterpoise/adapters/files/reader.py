@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from counterpoise.adapters.files import grids
+from counterpoise.adapters.files import grids, margins
 from counterpoise.adapters.files.grids import Grid
 from counterpoise.adapters.files.layout import Layout, Reading
 from counterpoise.adapters.files.layouts import LAYOUTS
@@ -158,9 +158,12 @@ def _read_grid(
                 f"{grid.place} holds {layout.name}, which is for market "
                 f"{' or '.join(layout.markets)}, not {market.code}. Check --market."
             )
+        table, warnings = margins.without_totals(margins.with_units_row(table), layout.columns[0])
         table.check_shape(layout.caption)
+        if not (options.columns and options.columns.where):
+            margins.check_foot(table, layout.columns[0])
         reading = layout.read(table, market)
-        warnings = list(reading.warnings)
+        warnings += reading.warnings
         if grid.open_ended and table.lines[-1] == grid.lines[-1]:
             warnings.append(
                 f"Row {grid.lines[-1]} has no line ending. If the file was cut short, so was its "

@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import compress, count
 
 from counterpoise.adapters.files.grids import Cell, Grid
 from counterpoise.adapters.files.options import Options
-from counterpoise.adapters.files.units import UNITS, unit_key
+from counterpoise.adapters.files.units import UNITS, is_currency, unit_key
 from counterpoise.market.errors import InputError
 
 HEADER_SEARCH_ROWS = 50
@@ -74,6 +74,8 @@ class Table:
     lines: Sequence[int]
     separator: str
     options: Options
+    units_below: Mapping[int, str] = field(default_factory=dict)
+    """By column, what a row of units below the header says."""
 
     @classmethod
     def below(cls, grid: Grid, header_row: int, options: Options) -> "Table":
@@ -134,6 +136,11 @@ class Table:
         heading = self.heading(name)
         units = (unit_in(heading, choice) for choice in (name, *name.split("|")))
         return next(unit for unit in units if unit is not None)
+
+    def unit_below(self, column: str | int, currency: str = "") -> str:
+        """A price's `currency` with nothing after it leaves the unit unsaid."""
+        unit = self.units_below.get(self._at(column), "")
+        return "" if is_currency(unit, currency) else unit
 
     def cells(self, column: str | int) -> list[Cell]:
         at = self._at(column)

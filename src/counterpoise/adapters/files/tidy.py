@@ -12,6 +12,7 @@ from counterpoise.adapters.files.numbers import numbers
 from counterpoise.adapters.files.spacing import doubts, infer_lengths
 from counterpoise.adapters.files.table import Table, quoted
 from counterpoise.adapters.files.times import instants
+from counterpoise.adapters.files.units import own_unit, same_unit
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, SECOND
@@ -36,6 +37,7 @@ def read(table: Table, market: Market) -> Reading:
     warnings += [f"Column {quoted(name)} was left out: it holds no numbers." for name in remarks]
     batches = []
     for name, at in columns.items():
+        _check_unit(table, at, name, market.currency)
         values = numbers(table, at)
         batches += rows.batches(name, values)
         if _looks_hourly(rows, values):
@@ -44,6 +46,15 @@ def read(table: Table, market: Market) -> Reading:
                 "missing. If it is hourly, import it from a file with a row for each hour."
             )
     return Reading(batches, warnings)
+
+
+def _check_unit(table: Table, at: int, series: str, currency: str) -> None:
+    stated, own = table.unit_below(at, currency), own_unit(series, currency)
+    if stated and own and not same_unit(stated, own):
+        raise InputError(
+            f"{table.place}: the row of units says {quoted(stated)}, but {series} is in {own}. "
+            "To convert it, use --time and --map."
+        )
 
 
 def _looks_hourly(rows: Intervals, values: Floats) -> bool:

@@ -102,7 +102,7 @@ def placed(
     local = times.offset == NO_OFFSET
     if not local.any():
         return times.wall - times.offset
-    if _UTC_HEADING.search(table.heading(column)):
+    if is_headed_utc(table, column):
         told = zone if zone == table.options.zone else None
         if told and (_candidates(times.wall, told)[0] != times.wall)[local].any():
             problem = f"is headed as UTC, not {told.key}. Correct the heading, or --timezone"
@@ -130,6 +130,10 @@ def placed(
             raise table.fault(int(rows[0]), problem, column)
         found[second] = late[second]
     return found
+
+
+def is_headed_utc(table: Table, column: str | int) -> bool:
+    return any(map(_UTC_HEADING.search, (table.heading(column), table.unit_below(column))))
 
 
 def numbered(

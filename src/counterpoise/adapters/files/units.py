@@ -45,6 +45,28 @@ def unit_key(text: str) -> str:
     return re.sub(r"\bper\b|[\W_]", "", text)
 
 
+def is_like_a_unit(text: str) -> bool:
+    key = unit_key(text)
+    return key in UNITS or key == "utc" or "%" in text or bool(_LIKE_A_UNIT.fullmatch(key))
+
+
+def is_currency(text: str, currency: str) -> bool:
+    """Whether the text names this currency and no more, as `£` does."""
+    return _MONEY.get(unit_key(text)) == (currency, 1.0)
+
+
+def own_unit(series: str, currency: str) -> str | None:
+    if is_energy(series) or is_power(series):
+        return "MWh" if is_energy(series) else "MW"
+    return f"{currency}/MWh" if is_price(series) else None
+
+
+def measures(text: str, series: str) -> bool:
+    """Whether the text is a unit for this kind of series."""
+    key = unit_key(text)
+    return key in UNITS and (key in _PRICE) == is_price(series)
+
+
 def foreign_word(heading: str, series: str, currency: str) -> str | None:
     """A word in a heading which hints that its values are not in the series' own unit."""
     if is_price(series):

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.adapters.files.samples import lines, read, reading, refusal
+from tests.adapters.files.samples import lines, read, reading, refusal, workbook
 
 HEADER = "start,imbalance_price"
 FIRST, SECOND = "2025-07-01T10:00Z,1.5", "2025-07-01T10:30Z,2.25"
@@ -71,3 +71,11 @@ def test_ranges_of_times_are_told_from_western_offsets():
     text = lines(HEADER, "2025-07-01T04:00-05:00,1", "2025-07-01T05:00-06:00,2")
     assert "is a range of times" in refusal(text)
     assert min(read(text.replace("-06", "-05"))["imbalance_price"]) == "2025-07-01T09:00"
+
+
+def test_lines_that_a_spreadsheet_kept_in_one_column_are_split():
+    rows = (HEADER, FIRST, SECOND.replace("2.25", '"2.25"'))
+    assert read(workbook(Sheet=[[row] for row in rows])) == BOTH
+    assert read(lines(*('"' + row.replace('"', '""') + '"' for row in rows))) == BOTH
+    assert read(lines(*(f"{row};;" for row in rows))) == BOTH
+    assert "row 4, column" in refusal(lines(*(f"{row};" for row in (HEADER, FIRST, "", "x,1"))))

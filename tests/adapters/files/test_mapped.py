@@ -1,4 +1,4 @@
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -139,3 +139,15 @@ def test_a_long_day_with_no_extra_periods_is_pointed_out(day, count, warned):
     text = lines("day,n,v", *(f"2025-10-{day},{n},2" for n in range(1, count + 1)))
     warnings = reading(text, columns=Columns({OUTPUT: "v"}, ("day",), period="n")).warnings
     assert ["2025-10-26 lasts 25 hours" in warning for warning in warnings] == [True] * warned
+
+
+@pytest.mark.parametrize("last", [timedelta(days=1), time(23, 59, 59, 990_000)])
+def test_a_spreadsheets_times_may_drift_and_end_at_24_00(last):
+    day, clocks = date(2025, 1, 20), (time(23, 0, 0, 5000), time(23, 29, 59, 995_000))
+    expected = {"2025-01-20T22:30": 0, "2025-01-20T23:00": 1, "2025-01-20T23:30": 2}
+    book = workbook(A=[["d", "t", "v"], *([day, at, n] for n, at in enumerate((*clocks, last)))])
+    columns = Columns({OUTPUT: "v"}, ("d", "t"), time_is_end=True)
+    assert read(book, columns=columns, zone=LONDON) == {OUTPUT: expected}
+    book = workbook(A=[["t", "v"], *([datetime.combine(day, at), 1] for at in clocks)])
+    found = read(book, columns=Columns({OUTPUT: "v"}, ("t",)), zone=LONDON)
+    assert found == {OUTPUT: {"2025-01-20T23:00": 1, "2025-01-20T23:30": 1}}

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Sequence
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ CELL_LIMIT = 20_000_000
 
 _SEPARATORS = "\t;,|"
 _SAMPLE_LINES = 200
+_DRIFT = timedelta(seconds=0.5)
 _IN_A_NUMBER = tuple("0123456789.-")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _CELL_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
@@ -71,6 +72,16 @@ def text_grid(text: str, name: str) -> Grid:
     return Grid(name, rows, lines[:-1], separator, open_ended=text.endswith(_IN_A_NUMBER))
 
 
+def split_again(grid: Grid) -> Grid | None:
+    """A spreadsheet that expects another separator keeps each line whole, in its first column."""
+    if any(cell != "" for row in grid.rows for cell in row[1:]):
+        return None
+    text = "".join(f"{row[0] if row else ''}\n" for row in grid.rows)
+    if not any(mark in text for mark in _SEPARATORS):
+        return None
+    return text_grid(text, grid.place)._replace(sheet=grid.sheet)
+
+
 def _holds_rows(cell: str, row: Sequence[str], separator: str) -> bool:
     return "\n" in cell and cell.count(separator) >= max(len(row) - 1, 1)
 
@@ -107,7 +118,7 @@ def workbook_grids(data: bytes, name: str) -> list[Grid]:
                 continue
             cells += (sheet.end[0] + 1) * (sheet.end[1] + 1)
             _check_cells(cells, name)
-            rows = [tuple(map(_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
+            rows = [tuple(map(_sheet_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
             place = f"{name}, sheet {title!r}"
             grids.append(Grid(place, rows, range(1, len(rows) + 1), sheet=title))
     except CalamineError as error:
@@ -142,6 +153,19 @@ def parquet_grid(data: bytes, name: str) -> Grid:
     return Grid(name, rows, range(len(rows)))
 
 
+def _sheet_cell(value: object) -> Cell:
+    """Times that were filled down a column drift from the minute by some milliseconds."""
+    if isinstance(value, datetime | time) and value.microsecond:
+        moment = value if isinstance(value, datetime) else datetime.combine(date.min, value)
+        near = moment + _DRIFT if moment.date() < date.max else moment
+        if near.second == 0:
+            near = near.replace(microsecond=0)
+            if isinstance(value, datetime):
+                return _cell(near)
+            return _cell(near - datetime.combine(date.min, time()) if near.day > 1 else near.time())
+    return _cell(value)
+
+
 def _cell(value: object) -> Cell:
     if isinstance(value, str | float):
         return value
@@ -150,7 +174,8 @@ def _cell(value: object) -> Cell:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):
-        return value / timedelta(days=1)
+        # This is how a sheet holds 24:00, which as a count of days would look like hour 1.
+        return "24:00" if value == timedelta(days=1) else value / timedelta(days=1)
     return "" if value is None else str(value)
 
 

@@ -117,6 +117,7 @@ def _read_sheets(sheets: list[Grid], name: str, market: Market, options: Options
         if not sheets:
             raise InputError(f"{name} has no sheet {options.sheet!r}. It has: {titles}.")
     layouts = (mapped_layout(options.columns),) if options.columns else LAYOUTS
+    sheets = [grids.split_again(sheet) or sheet for sheet in sheets]
     readings = [_read_grid(sheet, layouts, market, options) for sheet in sheets]
     found = [reading for reading in readings if reading]
     if not found:

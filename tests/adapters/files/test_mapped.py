@@ -151,3 +151,47 @@ def test_a_spreadsheets_times_may_drift_and_end_at_24_00(last):
     book = workbook(A=[["t", "v"], *([datetime.combine(day, at), 1] for at in clocks)])
     found = read(book, columns=Columns({OUTPUT: "v"}, ("t",)), zone=LONDON)
     assert found == {OUTPUT: {"2025-01-20T23:00": 1, "2025-01-20T23:30": 1}}
+
+
+@pytest.mark.parametrize(
+    ("time_columns", "times"),
+    [
+        ("t", ("20/01/2025 0.30", "20/01/2025 1.00")),
+        ("t", ("20.01.2025 00.30.00", "20.01.2025 01.00.00")),
+        ("t", ("202501200030", "20250120010000")),
+        ("d,t", ("20/01/2025,0.30", "20/01/2025,1.00")),
+    ],
+)
+def test_a_time_may_have_points_or_nothing_for_colons(time_columns, times):
+    text = lines(f"{time_columns},v", *(f"{at},1" for at in times))
+    columns = Columns({OUTPUT: "v"}, tuple(time_columns.split(",")))
+    found = read(text, columns=columns, zone=LONDON)
+    assert found == {OUTPUT: {"2025-01-20T00:30": 1, "2025-01-20T01:00": 1}}
+
+
+def test_period_numbers_are_not_times_of_day():
+    text = lines("d,t,v", "2025-01-20,1,1", "2025-01-20,2,1")
+    assert "use --period" in refusal(text, columns=Columns({OUTPUT: "v"}, ("d", "t")), zone=LONDON)
+
+
+@pytest.mark.parametrize(
+    ("heading", "day", "rows", "filled", "first"),
+    [
+        ("day", "2025-03-30", 46, 46, "2025-03-30T00:00"),
+        ("day", "2025-03-30", 48, 46, "2025-03-30T00:00"),
+        ("day", "2025-07-20", 50, 48, "2025-07-19T23:00"),
+        ("day (UTC)", "2025-07-20", 48, 48, "2025-07-20T00:00"),
+    ],
+)
+def test_a_meters_day_may_be_short_or_padded_or_in_utc(heading, day, rows, filled, first):
+    body = (f"{day},{n},{n if n <= filled else ''}" for n in range(1, rows + 1))
+    columns = Columns({OUTPUT: "v"}, ("day",), period="n")
+    found = read(lines(f"{heading},n,v", *body), columns=columns)[OUTPUT]
+    assert (list(found.values()), min(found)) == (list(range(1, filled + 1)), first)
+
+
+@pytest.mark.parametrize(("days", "warned"), [((20,), 1), ((20, 21), 0)])
+def test_one_day_of_24_periods_may_be_half_a_day(days, warned):
+    text = lines("d,n,v", *(f"2025-01-{day},{n},2" for day in days for n in range(1, 25)))
+    warnings = reading(text, columns=Columns({OUTPUT: "v"}, ("d",), period="n")).warnings
+    assert ["60 minutes each" in warning for warning in warnings] == [True] * warned

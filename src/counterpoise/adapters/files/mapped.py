@@ -1,6 +1,7 @@
 """Any other table, read as the user's flags describe it."""
 
 import re
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -11,7 +12,15 @@ from counterpoise.adapters.files.numbers import numbers
 from counterpoise.adapters.files.options import Columns
 from counterpoise.adapters.files.table import Table, quoted, text_of
 from counterpoise.adapters.files.tidy import stamps
-from counterpoise.adapters.files.times import labels, local_days, numbered, period_numbers, placed
+from counterpoise.adapters.files.times import (
+    day_lengths,
+    is_headed_utc,
+    labels,
+    local_days,
+    numbered,
+    period_numbers,
+    placed,
+)
 from counterpoise.adapters.files.units import (
     UNITS,
     converted,
@@ -28,6 +37,7 @@ from counterpoise.market.instants import DAY, HOUR, MINUTE, to_datetime
 from counterpoise.market.rules import Market
 
 _DAY_FRACTION = re.compile(r"0(?:[.,]\d+)?")
+_DOTTED = re.compile(r"\d\d?\.[0-5]\d(?:\.00)?")
 
 
 def mapped_layout(columns: Columns) -> Layout:
@@ -39,7 +49,10 @@ def mapped_layout(columns: Columns) -> Layout:
             for batch in rows.batches(series, _values(rows, series, columns))
         ]
         warnings = name_warnings(columns.series) + rows.warnings()
-        return Reading(batches, warnings + _long_day_warnings(rows, columns))
+        if columns.period:
+            warnings += _long_day_warnings(rows, columns, columns.period)
+            warnings += _lone_day_warnings(rows, columns.time[0])
+        return Reading(batches, warnings)
 
     for series in columns.series:
         check_name(series, "--map")
@@ -58,17 +71,13 @@ def _chosen(table: Table, columns: Columns) -> Table:
 
 def _intervals(table: Table, market: Market, columns: Columns) -> Intervals:
     options, first = table.options, columns.time[0]
-    known_at = stamps(table, columns.known_at) if columns.known_at else None
     if columns.period:
-        day = local_days(table, first)
-        length = options.interval_ms or _numbered_lengths(table, day, columns.period)
-        zone = options.zone or market.calendar.zone
-        start = numbered(table, day, columns.period, zone, length)
-        return Intervals(table, market, start, length, known_at)
+        return _numbered(table, market, columns, columns.period)
+    known_at = stamps(table, columns.known_at) if columns.known_at else None
     texts = table.texts(first)
     if len(columns.time) > 1:
         days = (local_days(table, first)).astype("datetime64[D]").astype(str)
-        clocks = map(_clock_text, table.texts(columns.time[1]))
+        clocks = _clock_texts(table, columns.time[1])
         texts = [f"{day} {clock}" for day, clock in zip(days, clocks, strict=True)]
     column = columns.time[-1]
     times = labels(table, column, texts)
@@ -81,6 +90,36 @@ def _intervals(table: Table, market: Market, columns: Columns) -> Intervals:
             "Name the column that has them with a second --time, or with --period."
         )
     return Intervals.inferred(table, market, at, known_at, ends=columns.time_is_end)
+
+
+def _numbered(table: Table, market: Market, columns: Columns, period: str) -> Intervals:
+    # Many files keep empty rows for the periods that only the long day has.
+    values = [numbers(table, column) for column in columns.series.values()]
+    filled = ~np.isnan(values).all(axis=0)
+    day, zone = local_days(table, columns.time[0]), _zone_of_days(table, market, columns)
+    told = table.options.interval_ms
+    length = np.full(len(day), told) if told else _numbered_lengths(table, day, period, zone)
+    keep = filled | (period_numbers(table, period) * length <= day_lengths(day, zone))
+    table, day, length = table.where(keep), day[keep], length[keep]
+    known_at = stamps(table, columns.known_at) if columns.known_at else None
+    return Intervals(table, market, numbered(table, day, period, zone, length), length, known_at)
+
+
+def _zone_of_days(table: Table, market: Market, columns: Columns) -> ZoneInfo:
+    in_utc = any(is_headed_utc(table, name) for name in (*columns.time, columns.period) if name)
+    return table.options.zone or (ZoneInfo("UTC") if in_utc else market.calendar.zone)
+
+
+def _clock_texts(table: Table, column: str) -> list[str]:
+    texts = table.texts(column)
+    # 0.15 is a quarter past midnight only beside others such as 1.00, which no fraction reaches.
+    if all(map(_DOTTED.fullmatch, texts)) and not all(map(_DAY_FRACTION.fullmatch, texts)):
+        return [text.replace(".", ":") for text in texts]
+    clocks = [_clock_text(text) for text in texts]
+    for row in (row for row, clock in enumerate(clocks) if ":" not in clock):
+        problem = "is not a time of day, such as 17:30. If it counts periods from 1, use --period"
+        raise table.fault(row, problem, column)
+    return clocks
 
 
 def _clock_text(text: str) -> str:
@@ -99,14 +138,15 @@ def _closes_its_date(wall: Ints) -> Ints:
     return closes[::order]
 
 
-def _numbered_lengths(table: Table, day: Ints, column: str) -> Ints:
+def _numbered_lengths(table: Table, day: Ints, column: str, zone: ZoneInfo) -> Ints:
     """The highest number shows the length. The first days may count longer intervals."""
     number = period_numbers(table, column)
     lengths = np.zeros(len(day), dtype=np.int64)
     for length in (15 * MINUTE, 30 * MINUTE, HOUR):
         later = day[number * length > DAY + HOUR]
         rows = day < later.min(initial=day.max() + 1)
-        if number[rows].max(initial=0) * length in (DAY, DAY + HOUR):
+        whole_days = (DAY, DAY + HOUR, day_lengths(day[rows], zone).max(initial=DAY - HOUR))
+        if number[rows].max(initial=0) * length in whole_days:
             lengths[rows] = length
     if not lengths.all():
         raise InputError(
@@ -116,19 +156,29 @@ def _numbered_lengths(table: Table, day: Ints, column: str) -> Ints:
     return lengths
 
 
-def _long_day_warnings(rows: Intervals, columns: Columns) -> list[str]:
+def _long_day_warnings(rows: Intervals, columns: Columns, period: str) -> list[str]:
     """A file that numbers periods by the clock has no more of them on the long day."""
-    if not columns.period:
-        return []
-    calendar = Calendar(rows.table.options.zone or rows.market.calendar.zone, HOUR)
+    calendar = Calendar(_zone_of_days(rows.table, rows.market, columns), HOUR)
     ends = rows.start + rows.length
-    full = period_numbers(rows.table, columns.period) * rows.length == DAY
+    full = period_numbers(rows.table, period) * rows.length == DAY
     short_of_midnight = ends[full & (calendar.local(ends) % DAY != 0) & ~np.isin(ends, rows.start)]
     return [
         f"{to_datetime(end, calendar.zone):%Y-%m-%d} lasts 25 hours, but its periods cover 24. "
         "They are counted in elapsed time, so if the file leaves out the repeated hour, the rest "
         "of that day is an hour early."
         for end in np.unique(short_of_midnight).tolist()
+    ]
+
+
+def _lone_day_warnings(rows: Intervals, column: str) -> list[str]:
+    """One day that counts to 24 may be the first part of a day of shorter periods."""
+    longer = np.broadcast_to(rows.length, rows.start.shape) > rows.market.calendar.period_ms
+    if rows.table.options.interval_ms or len(set(rows.table.where(longer).texts(column))) != 1:
+        return []
+    return [
+        f"The periods from row {rows.table.lines[longer.argmax()]} are taken to fill their day, "
+        f"at {np.max(rows.length) // MINUTE} minutes each. If they are shorter and the day is "
+        "incomplete, give --minutes."
     ]
 
 

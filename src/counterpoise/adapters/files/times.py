@@ -25,6 +25,8 @@ _CLOCK = re.compile(
 _RANGE = re.compile(r"(?<![\d:])(\d\d?):(\d\d) ?[-\u2013] ?(\d\d?):(\d\d)$")
 _UTC_HEADING = re.compile(r"(?<![a-z])utc(?![a-z]| ?[-+] ?\d)", re.IGNORECASE)
 _SERIAL = re.compile(r"(\d{5})[.,](\d+)")
+_DOTTED_CLOCK = re.compile(r"(\S{6,}) +(\d\d?\.\d\d(?:\.\d\d)?)")
+_ALL_DIGITS = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})")
 _EPOCH_COUNT = re.compile(r"\d{10}|\d{13}")
 
 
@@ -140,13 +142,17 @@ def numbered(
     table: Table, day: Ints, column: str | int, zone: ZoneInfo, lengths: int | Ints
 ) -> Ints:
     """The starts of intervals that are counted from 1 on each local day, in elapsed time."""
-    midnight, next_midnight = (_candidates((day + n) * DAY, zone)[0] for n in (0, 1))
-    number, count = period_numbers(table, column), (next_midnight - midnight) // lengths
+    midnight = _candidates(day * DAY, zone)[0]
+    number, count = period_numbers(table, column), day_lengths(day, zone) // lengths
     if len(beyond := np.flatnonzero(number > count)):
         row = int(beyond[0])
         problem = f"is beyond that day, which has periods 1 to {count[row]} in {zone.key}"
         raise table.fault(row, problem, column)
     return midnight + (number - 1) * lengths
+
+
+def day_lengths(day: Ints, zone: ZoneInfo) -> Ints:
+    return _candidates((day + 1) * DAY, zone)[0] - _candidates(day * DAY, zone)[0]
 
 
 def local_days(table: Table, column: str | int, *, day_first: bool = False) -> Ints:
@@ -179,6 +185,8 @@ def _split(text: str) -> tuple[str, tuple[int, int]]:
     if cut := _CLOCK_STARTS.search(text):
         day, clock = text[: cut.start()], text[cut.end() :].upper()
         return day, _clock(clock)
+    if other := _DOTTED_CLOCK.fullmatch(text) or _ALL_DIGITS.fullmatch(text):
+        return other[1], _clock(other[2].replace(".", ":"))
     if serial := _SERIAL.fullmatch(text):
         return serial[1], (round(float(f"0.{serial[2]}") * DAY / SECOND) * SECOND, NO_OFFSET)
     # YYYYMMDDHH also has ten digits; as a count of seconds it would be in 2033 or later.

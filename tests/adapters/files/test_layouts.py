@@ -240,3 +240,10 @@ def test_entsoes_former_price_export_has_no_cells_under_its_area():
     row = '"20.01.2021 00:00 - 20.01.2021 01:00","40.5"'
     assert read(lines(header, f'{row},"EUR"'), "nl")["day_ahead_price"]["2021-01-19T23:45"] == 40.5
     assert "cut short" in refusal(lines(header, row), "nl")
+
+
+def test_entsoes_former_load_export_may_be_for_a_country():
+    header = "Time (CET/CEST),Actual Total Load [MW] - Belgium (BE)"
+    text = lines(header, "20.01.2021 00:00 - 20.01.2021 00:15,9000")
+    assert read(text, "be") == {"demand_actual_mw": {"2021-01-19T23:00": 9000}}
+    assert "data for 'Belgium (BE)'" in refusal(text, "nl")

@@ -38,6 +38,7 @@ ITALIAN_ZONES = {
     "sard": "IT-Sardinia",
 }
 _AREA = re.compile(r"(?:BZN|CTA|CTY|MBA)\| ?([\w ()-]+)|[\w ]*\((\w\w)\)", re.IGNORECASE)
+_NAMES_AN_AREA = re.compile(r"(BZN|CTA|CTY)\|| - [\w ]+ \([A-Z]{2}\)$")
 _RANGE = re.compile(r"\s+[-\u2013]\s+")
 
 
@@ -63,7 +64,7 @@ def _our_rows(table: Table, market: Market) -> Table:
         for area in (area for area in dict.fromkeys(areas) if not _AREA.fullmatch(area)):
             raise table.fault(areas.index(area), "is not an area, such as BZN|NL", "Area")
     else:
-        named = [cell for cell in table.header if re.search(r"(BZN|CTA|CTY)\|", cell)]
+        named = [cell for cell in table.header if _NAMES_AN_AREA.search(cell)]
         if not named:
             raise InputError(
                 f"{table.place} is an ENTSO-E export that does not name its area. "

@@ -79,3 +79,8 @@ def test_lines_that_a_spreadsheet_kept_in_one_column_are_split():
     assert read(lines(*('"' + row.replace('"', '""') + '"' for row in rows))) == BOTH
     assert read(lines(*(f"{row};;" for row in rows))) == BOTH
     assert "row 4, column" in refusal(lines(*(f"{row};" for row in (HEADER, FIRST, "", "x,1"))))
+
+
+def test_a_sheet_of_notes_need_not_split():
+    data = [row.split(",") for row in (HEADER, FIRST, SECOND)]
+    assert read(workbook(Notes=[['Prices, "as published']], Data=data)) == BOTH

@@ -71,3 +71,8 @@ def test_a_column_of_units_is_not_ignored():
     columns = Columns({OUTPUT: "v"}, ("t",))
     assert "has 'kWh' beside it" in refusal(text, columns=columns)
     assert list(read(text.replace("kWh", "MWh"), columns=columns)[OUTPUT].values()) == [500, 250]
+
+
+def test_a_row_with_a_time_of_day_is_never_dropped_as_a_total():
+    text = lines(f"start,{OUTPUT}", METER[0], "2025-07-20 00:30 Greenwich Mean Time,1")
+    assert "row 3" in refusal(text)

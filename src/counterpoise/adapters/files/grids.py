@@ -79,7 +79,11 @@ def split_again(grid: Grid) -> Grid | None:
     text = "".join(f"{row[0] if row else ''}\n" for row in grid.rows)
     if not any(mark in text for mark in _SEPARATORS):
         return None
-    return text_grid(text, grid.place)._replace(sheet=grid.sheet)
+    try:
+        return text_grid(text, grid.place)._replace(sheet=grid.sheet)
+    except InputError:
+        # A sheet of notes is one column too, and its quotes need not pair up.
+        return None
 
 
 def _holds_rows(cell: str, row: Sequence[str], separator: str) -> bool:

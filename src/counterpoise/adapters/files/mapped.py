@@ -221,7 +221,8 @@ def _stated_unit(table: Table, column: str, series: str, currency: str) -> str |
 def _unit_beside(table: Table, series: str, currency: str) -> str | None:
     """Meter files often have a column of units. It may or may not be about the mapped one."""
     own = own_unit(series, currency) or ""
-    units = (text for text in map(text_of, table.rows[0]) if measures(text, series))
+    texts = (text_of(cell) for row in table.rows[:1] for cell in row)
+    units = (text for text in texts if measures(text, series))
     return next((unit for unit in units if not same_unit(unit, own)), None)
 
 

@@ -12,6 +12,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"(?<![\w+-])[-+]?\d")
+_CLOCK = re.compile(r"\d:\d\d")
 _FILLERS = ("", "-", "--", "\u2013", "\u2014")
 
 
@@ -31,7 +32,7 @@ def without_totals(table: Table, time_column: str) -> tuple[Table, list[str]]:
     """Leaves out, with a warning, each row that has a word such as Total and no time."""
     at = table.column(time_column)
     times = [text_of(row[at]) if at < len(row) else "" for row in table.rows]
-    labels = {time for time in set(times) if _SUMMARY.search(time)}
+    labels = {time for time in set(times) if _SUMMARY.search(time) and not _CLOCK.search(time)}
     totals = {
         index: label
         for index, (time, row) in enumerate(zip(times, table.rows, strict=True))

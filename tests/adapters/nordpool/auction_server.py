@@ -29,6 +29,7 @@ class AuctionServer:
         self.faults = []
         self.changes = []
         self.token = "first-token"
+        self.password, self.sign_ons = PASSWORD, 0
         self.down = False
         self.called_off = set()
         self.merges = False
@@ -129,7 +130,8 @@ class AuctionServer:
 
     async def _sign_on(self, request):
         form = await request.post()
-        if (form["password"], form["scope"]) != (PASSWORD, "auction_api"):
+        self.sign_ons += 1
+        if (form["password"], form["scope"]) != (self.password, "auction_api"):
             return web.json_response({"error": "invalid_grant"}, status=400)
         return web.json_response({"access_token": self.token, "expires_in": 3600})
 

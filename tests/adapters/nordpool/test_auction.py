@@ -240,6 +240,15 @@ async def test_the_check_names_a_wrong_setting_and_changes_nothing(rig, change, 
     assert rig.server.changes == []
 
 
+async def test_a_refused_password_is_not_tried_until_it_locks_the_account(rig):
+    rig.server.password, rig.venue = "changed", rig.venue_for(rig.settings)
+    for _ in range(5):
+        rig.reconnect()
+        with pytest.raises(OperationError, match="refused the login"):
+            await rig.task
+    assert rig.server.sign_ons == 2
+
+
 def test_a_password_is_never_sent_unencrypted():
     secret = {"env": "UNUSED"}
     table = {"username": "u", "password": secret, "client_secret": secret, "auction": "N2EX"}

@@ -30,6 +30,7 @@ T = TypeVar("T")
 Name = Annotated[str, msgspec.Meta(min_length=1)]
 
 COMMENT = "counterpoise"
+_REFUSED_LOGIN_PAUSE_S = 300.0
 _REPLY_LIMIT = 8 * 2**20
 _SEARCH_MS = 12 * HOUR
 
@@ -78,7 +79,8 @@ class NordPoolExchange:
                 settings.username,
                 settings.password.read("the Nord Pool auction password"),
                 settings.client_secret.read("the Nord Pool auction client secret"),
-            )
+            ),
+            _REFUSED_LOGIN_PAUSE_S,
         )
         self._session: aiohttp.ClientSession
 

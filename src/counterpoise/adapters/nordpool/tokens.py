@@ -45,8 +45,12 @@ class _Claims(msgspec.Struct):
 class Tokens:
     """Keeps one token, and replaces it five minutes before it expires, or at half its life."""
 
-    def __init__(self, login: Login) -> None:
+    def __init__(self, login: Login, refused_pause_s: float = 0.0) -> None:
+        """A login that is refused twice running is then tried only once in each pause."""
         self._login = login
+        self._refused_pause_s = refused_pause_s
+        self._refusal: LoginRefused | None = None
+        self._retry_at = 0.0
         self._basic = base64.b64encode(f"{login.client_id}:{login.client_secret}".encode()).decode()
         self._issued: deque[str] = deque(maxlen=3)
         self._renew_at = 0.0
@@ -66,7 +70,7 @@ class Tokens:
         async with self._fetching:
             if not self.renew_in_s:
                 asked_at = time.monotonic()
-                grant = await self._fetch(session)
+                grant = await self._fetch_sparingly(session)
                 life_s = _life_s(grant)
                 self._issued.append(grant.access_token)
                 self._renew_at = asked_at + max(life_s - _RENEW_EARLY_S, life_s / 2)
@@ -75,6 +79,19 @@ class Tokens:
     def forget(self) -> None:
         """A server has refused the token, so fetch another next time."""
         self._renew_at = 0.0
+
+    async def _fetch_sparingly(self, session: aiohttp.ClientSession) -> _Grant:
+        if self._refusal and time.monotonic() < self._retry_at:
+            raise self._refusal.with_traceback(None)
+        try:
+            grant = await self._fetch(session)
+        except LoginRefused as refusal:
+            if self._refusal:
+                self._retry_at = time.monotonic() + self._refused_pause_s
+            self._refusal = refusal
+            raise
+        self._refusal = None
+        return grant
 
     async def _fetch(self, session: aiohttp.ClientSession) -> _Grant:
         login = self._login

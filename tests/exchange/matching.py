@@ -187,6 +187,10 @@ class Market:
         trade.state, trade.revision = "CANCELLED", trade.revision + 1
         self._listener.on_trade(trade)
 
+    def revise_trade(self, trade, **changes):
+        vars(trade).update({"revision": trade.revision + 1} | changes)
+        self._listener.on_trade(trade)
+
     def open_orders(self, portfolio=PORTFOLIO):
         return [o for o in self.orders if o.portfolio == portfolio and o.state != "IACT"]
 

@@ -240,6 +240,17 @@ async def test_only_the_portfolios_trades_in_our_area_count_and_a_cancelled_one_
     assert len(rig.of(ev.OrderFilled)) == 1
 
 
+async def test_a_trade_is_reported_again_only_if_a_later_revision_has_other_terms(rig):
+    market, trade = rig.exchange.market, trade_by_hand(rig.exchange, rig.listed)
+    first, price = (await rig.next(ev.OrderFilled)).fill, trade.price
+    market.revise_trade(trade)
+    market.revise_trade(trade, price=price + 100)
+    market.revise_trade(trade, price=price, revision=1)
+    [held] = (await rig.reconcile()).fills
+    assert (held.trade_id, held.price) == (first.trade_id, first.price + 1)
+    assert [event.fill for event in rig.of(ev.OrderFilled)] == [first, held]
+
+
 async def test_a_trade_within_the_portfolio_gives_both_legs(rig):
     for side in ("BUY", "SELL"):
         rig.exchange.market.place(rig.listed, side, 100, 100, PORTFOLIO)

@@ -35,6 +35,7 @@ class OwnTrades:
         self._orders = orders
         self._fee_per_mwh = fee_per_mwh
         self._fills: dict[str, Fill] = {}
+        self._revisions: dict[str, int] = {}
         self._cancelled: dict[str, Instant] = {}
 
     def read(self, trades: Iterable[Trade], now: Instant) -> list[OrderFilled | TradeCancelled]:
@@ -53,9 +54,9 @@ class OwnTrades:
                 self.unread.pop(key, None)
                 events.append(TradeCancelled(now, Segment.INTRADAY, key))
             elif key in self._fills:
-                continue
+                events += self._revised(key, trade, leg, now)
             elif fill := self._fill(key, trade, leg, now):
-                self._fills[key] = fill
+                self._fills[key], self._revisions[key] = fill, trade.revision_no or 0
                 self.unread.pop(key, None)
                 events.append(OrderFilled(now, fill))
             else:
@@ -78,7 +79,19 @@ class OwnTrades:
 
     def forget_before(self, limit: Instant) -> None:
         self._fills = {key: fill for key, fill in self._fills.items() if fill.traded_at >= limit}
+        self._revisions = {key: self._revisions[key] for key in self._fills}
         self._cancelled = {key: at for key, at in self._cancelled.items() if at >= limit}
+
+    def _revised(self, key: str, trade: Trade, leg: Leg, now: Instant) -> list[OrderFilled]:
+        """The trade again, if a later revision has other terms, so that the engine sees them."""
+        revision = trade.revision_no or 0
+        if revision <= self._revisions[key] or not (fill := self._fill(key, trade, leg, now)):
+            return []
+        before, self._revisions[key] = self._fills[key], revision
+        if (fill.power_mw, fill.price) == (before.power_mw, before.price):
+            return []
+        self._fills[key] = fill
+        return [OrderFilled(now, fill)]
 
     def _is_ours(self, leg: Leg) -> bool:
         in_area = leg.delivery_area_id in (None, self._catalogue.area_id)

@@ -52,11 +52,12 @@ def test_recalibration_follows_a_recent_shift():
     assert np.abs(after - QUANTILE_LEVELS).max() < 0.005 < np.abs(before - QUANTILE_LEVELS).max()
 
 
-def test_flattened_trees_agree_with_lightgbm():
+@pytest.mark.parametrize("signal", [1, 0], ids=["splits", "one leaf"])
+def test_flattened_trees_agree_with_lightgbm(signal):
     x = np.random.default_rng(0).normal(size=(600, 4)).round(1)
     settings = {"verbose": -1, "num_threads": 1}
-    booster = lightgbm.train(settings, lightgbm.Dataset(x, x[:, 0] * x[:, 1] + 3), 20)
-    forest = flatten(booster.dump_model())
+    booster = lightgbm.train(settings, lightgbm.Dataset(x, signal * x[:, 0] * x[:, 1] + 3), 20)
+    forest = flatten(booster.model_to_string())
     np.testing.assert_allclose([predict(forest, row) for row in x], booster.predict(x, **settings))
 
 

@@ -142,7 +142,8 @@ class Forest(NamedTuple):
     column: Ints
     """-1 at a leaf."""
     value: Floats
-    """A leaf's output, or the threshold up to which a row goes to the next node."""
+    """A leaf's output, or the threshold up to which a row goes left."""
+    left: Ints
     right: Ints
 
 
@@ -151,6 +152,7 @@ def predict(forest: Forest, x: Floats) -> float:
     total = 0.0
     for node in forest.roots:
         while forest.column[node] >= 0:
-            node = node + 1 if x[forest.column[node]] <= forest.value[node] else forest.right[node]
+            goes_left = x[forest.column[node]] <= forest.value[node]
+            node = forest.left[node] if goes_left else forest.right[node]
         total += forest.value[node]
     return total

@@ -1,7 +1,6 @@
 """Boosted trees, fitted by LightGBM and flattened for the kernel."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import lightgbm
 import numpy as np
@@ -21,27 +20,27 @@ _ALWAYS = {
 
 def boost(x: Floats, y: Floats, settings: Mapping[str, object]) -> Forest:
     booster = lightgbm.train({**_ALWAYS, **settings}, lightgbm.Dataset(x, y))
-    forest = flatten(booster.dump_model())
+    forest = flatten(booster.model_to_string())
     predict(forest, np.zeros(x.shape[1]))  # Loads the kernel before a decision needs it.
     return forest
 
 
-def flatten(model: dict[str, Any]) -> Forest:
-    """From LightGBM's dump of a model that was fitted without gaps."""
+def flatten(model: str) -> Forest:
+    """From LightGBM's text for a model that was fitted without gaps. Its JSON is far slower."""
+    roots: list[int] = []
     column: list[int] = []
     value: list[float] = []
-    right: list[int] = []
-    roots = []
-    for tree in model["tree_info"]:
-        roots.append(len(column))
-        waiting: list[tuple[dict[str, Any], int | None]] = [(tree["tree_structure"], None)]
-        while waiting:
-            (node, right_of), place = waiting.pop(), len(column)
-            if right_of is not None:
-                right[right_of] = place
-            column.append(node.get("split_feature", -1))
-            value.append(node["leaf_value"] if column[place] < 0 else node["threshold"])
-            right.append(0)
-            if column[place] >= 0:
-                waiting += [(node["right_child"], place), (node["left_child"], None)]
-    return Forest(np.array(roots), np.array(column), np.array(value, float), np.array(right))
+    children: dict[str, list[int]] = {"left_child": [], "right_child": []}
+    for text in model.partition("end of trees")[0].split("Tree=")[1:]:
+        tree = dict(line.partition("=")[::2] for line in text.splitlines())
+        splits, leaves = tree["split_feature"].split(), tree["leaf_value"].split()
+        root, first_leaf = len(column), len(column) + len(splits)
+        roots.append(root)
+        column += [*map(int, splits), *[-1] * len(leaves)]
+        value += map(float, [*tree["threshold"].split(), *leaves])
+        for side, places in children.items():
+            # A child below zero is the complement of a leaf's number.
+            numbers = map(int, tree[side].split())
+            places += [root + n if n >= 0 else first_leaf + ~n for n in numbers] + [0] * len(leaves)
+    left, right = map(np.array, children.values())
+    return Forest(np.array(roots), np.array(column), np.array(value), left, right)

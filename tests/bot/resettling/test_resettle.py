@@ -125,7 +125,11 @@ def test_periods_read_the_same_as_excel_saves_them(run, encoding):
         (lambda rows: edited(rows, "pnl", lambda n: f"{float(n):.0f}"), "'pnl'.*rounded"),
         (lambda rows: edited(rows, "pnl", lambda _: "lots", slice(3, 4)), "row 4.*not a number"),
         (lambda rows: edited(rows, "imbalance_mwh", lambda _: "", slice(3, 4)), "row 4.*a number"),
-        (lambda rows: edited(rows, "day_ahead_price", lambda _: ""), "can price none"),
+        (lambda rows: edited(rows, "day_ahead_price", lambda _: ""), "'day_ahead_price'.*edited"),
+        (
+            lambda rows: edited(rows, "imbalance_price", lambda n: f"{float(n):.0f}"),
+            "'imbalance_price'.*rounded",
+        ),
     ],
 )
 def test_a_damaged_file_is_refused_with_the_reason(run, change, message):
@@ -135,10 +139,14 @@ def test_a_damaged_file_is_refused_with_the_reason(run, change, message):
 
 
 def test_a_period_that_the_rule_cannot_price_is_left_out_and_counted(run):
-    rewrite(run, lambda rows: edited(rows, "day_ahead_price", lambda _: "", slice(1, 4)))
-    comparison = resettled(run, Dual())
+    saved = read_run(run, Dual().needs)
+    saved.columns["day_ahead_price"][:3] = np.nan
+    comparison = Comparison(saved, Dual())
     assert (comparison.unpriced, comparison.totals().periods) == (3, 139)
     assert "left out of both" in comparison.cautions()[-1]
+    saved.columns["day_ahead_price"][:] = np.nan
+    with pytest.raises(InputError, match="can price none"):
+        Comparison(saved, Dual())
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -32,6 +34,7 @@ _SETTLED_COLUMNS = (
     "fees",
 )
 _COLUMNS = ("start", "day_ahead_mwh", "intraday_mwh", *_SETTLED_COLUMNS, "mode", "bound_by")
+_CHECKED_AMOUNTS = ("day_ahead_mwh", "intraday_mwh", "output_mwh", "imbalance_mwh")
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +48,7 @@ class Extra:
 def write_results(run: Run, out: Path, extras: Sequence[Extra] = ()) -> Summary:
     rows, outcomes = run.tally.periods, Outcomes(run.tally)
     summary = summarise(run, outcomes)
+    summary["column_checks"] = _column_checks(rows)
     for extra in extras:
         summary |= plain(extra.summary)
     write_file(out / "periods.csv", _periods_csv(rows))
@@ -53,6 +57,17 @@ def write_results(run: Run, out: Path, extras: Sequence[Extra] = ()) -> Summary:
     sections = [section for extra in extras for section in extra.sections]
     write_page(report_page(run, outcomes, summary, sections), out / "report.html")
     return summary
+
+
+def _column_checks(rows: Sequence[PeriodResult]) -> dict[str, float]:
+    """Sums of absolute values over the settled periods, by which to notice an edited file."""
+    sizes: defaultdict[str, list[float]] = defaultdict(list)
+    for settled in (row.settled for row in rows if row.settled):
+        for name, value in settled.values.items():
+            sizes[name].append(abs(value))
+        for name in _CHECKED_AMOUNTS:
+            sizes[name].append(abs(float(getattr(settled, name))))
+    return {name: math.fsum(sizes[name]) for name in sorted(sizes)}
 
 
 def _periods_csv(rows: Sequence[PeriodResult]) -> str:

@@ -47,7 +47,7 @@ class _Summary(msgspec.Struct):
     unsettled_periods: int
     pnl: float
     imbalance_cash: float
-    mean_abs_imbalance_mwh: float | None
+    column_checks: dict[str, float]
     cautions: list[str]
     assumptions: _Assumptions
 
@@ -142,11 +142,10 @@ def _check_amounts(
     totals = {
         "pnl": (columns["pnl"], summary.pnl),
         "imbalance_cash": (columns["imbalance_cash"], summary.imbalance_cash),
-        "imbalance_mwh": (
-            np.abs(columns["imbalance_mwh"]),
-            (summary.mean_abs_imbalance_mwh or 0) * len(settled),
-        ),
     }
+    for name, column in columns.items():
+        if name not in totals:
+            totals[name] = np.abs(np.nan_to_num(column)), summary.column_checks.get(name, 0.0)
     for name, (column, total) in totals.items():
         found = math.fsum(column[settled])
         if abs(found - total) > _TOLERANCE * (1 + np.abs(column[settled]).sum()):

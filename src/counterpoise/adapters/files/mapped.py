@@ -175,8 +175,9 @@ def _lone_day_warnings(rows: Intervals, column: str) -> list[str]:
     longer = np.broadcast_to(rows.length, rows.start.shape) > rows.market.calendar.period_ms
     if rows.table.options.interval_ms or len(set(rows.table.where(longer).texts(column))) != 1:
         return []
+    line = rows.table.lines[int(longer.argmax())]
     return [
-        f"The periods from row {rows.table.lines[longer.argmax()]} are taken to fill their day, "
+        f"The periods from row {line} are taken to fill their day, "
         f"at {np.max(rows.length) // MINUTE} minutes each. If they are shorter and the day is "
         "incomplete, give --minutes."
     ]

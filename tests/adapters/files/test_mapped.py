@@ -39,6 +39,28 @@ def test_units_come_from_the_flag_or_else_the_heading(heading, series, unit, val
 
 
 @pytest.mark.parametrize(
+    ("title", "series", "doubted"),
+    [
+        ("Export in kWh", OUTPUT, "kWh"),
+        ("Unit:,kW", OUTPUT, "kW"),
+        ("Export 2025 kWh", OUTPUT, "kWh"),
+        ("Prices (p/kWh)", "imbalance_price", "p/kWh"),
+        ("Prices in EUR per MWh", "imbalance_price", "EUR per MWh"),
+        ("Export in MWh", OUTPUT, None),
+        ("Hill Farm 49.9 MW (12MW extension)", OUTPUT, None),
+        ("Export in kWh; prices in £/MWh", "imbalance_price", None),
+    ],
+)
+def test_another_unit_in_a_title_is_a_doubt(title, series, doubted):
+    text, columns = metered("Value", series)
+    text = f"{title}\n{text}"
+    if doubted:
+        assert f"{doubted!r} in a title" in refusal(text, columns=columns)
+    else:
+        assert read(text, columns=columns)[series]["2025-01-20T10:00"] == 3
+
+
+@pytest.mark.parametrize(
     ("heading", "series", "message"),
     [
         ("Price (EUR/MWh)", "imbalance_price", "in GBP, not EUR"),

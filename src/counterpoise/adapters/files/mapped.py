@@ -1,6 +1,7 @@
 """Any other table, read as the user's flags describe it."""
 
 import re
+from collections.abc import Iterable
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -37,6 +38,7 @@ from counterpoise.market.instants import DAY, HOUR, MINUTE, to_datetime
 from counterpoise.market.rules import Market
 
 _DAY_FRACTION = re.compile(r"0(?:[.,]\d+)?")
+_TITLE_WORD = re.compile(r"(?:\b20\d\d )?(\d[\d.,]* ?-?)?([\w£€¥円]+(?:(?:/| per )\w+)?)")
 _DOTTED = re.compile(r"\d\d?\.[0-5]\d(?:\.00)?")
 
 
@@ -211,6 +213,8 @@ def _stated_unit(table: Table, column: str, series: str, currency: str) -> str |
         doubt = f"mentions {word!r}"
     elif word := _unit_beside(table, series, currency):
         doubt = f"has {quoted(word)} beside it"
+    elif word := _unit_above(table, series, currency):
+        doubt = f"has {quoted(word)} in a title above it"
     else:
         return None
     raise InputError(
@@ -221,8 +225,18 @@ def _stated_unit(table: Table, column: str, series: str, currency: str) -> str |
 
 def _unit_beside(table: Table, series: str, currency: str) -> str | None:
     """Meter files often have a column of units. It may or may not be about the mapped one."""
-    own = own_unit(series, currency) or ""
     texts = (text_of(cell) for row in table.rows[:1] for cell in row)
+    return _other_unit(texts, series, currency)
+
+
+def _unit_above(table: Table, series: str, currency: str) -> str | None:
+    """A unit after a number, as in `50 MW`, is the size of something. A year is no size."""
+    found = (pair for title in table.titles for pair in _TITLE_WORD.findall(title))
+    return _other_unit((word for amount, word in found if not amount), series, currency)
+
+
+def _other_unit(texts: Iterable[str], series: str, currency: str) -> str | None:
+    own = own_unit(series, currency) or ""
     units = (text for text in texts if measures(text, series))
     return next((unit for unit in units if not same_unit(unit, own)), None)
 

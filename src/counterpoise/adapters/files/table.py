@@ -74,6 +74,8 @@ class Table:
     lines: Sequence[int]
     separator: str
     options: Options
+    titles: Sequence[str] = ()
+    """The cells above the header."""
     units_below: Mapping[int, str] = field(default_factory=dict)
     """By column, what a row of units below the header says."""
 
@@ -88,7 +90,8 @@ class Table:
                 break
             keep[index] = False
         names = [text_of(cell) for cell in header]
-        return cls(grid.place, names, rows, lines, grid.separator, options).where(keep)
+        titles = [text_of(cell) for row in grid.rows[:header_row] for cell in row]
+        return cls(grid.place, names, rows, lines, grid.separator, options, titles).where(keep)
 
     def where(self, keep: Iterable[object]) -> "Table":
         kept = list(keep)

@@ -62,7 +62,7 @@ class Service:
         segments = {id(venue): segment for segment, venue in site.connections.venues.items()}
         self._supervisors = [Supervisor(f, segments.get(id(f)), emit, self.now) for f in feeds]
         broker = next((feed for feed in feeds if isinstance(feed, MqttFeed)), None)
-        if broker and isinstance(self.clock, WallClock):
+        if broker and not isinstance(self.clock, ReplayClock):
             broker.secure = self.clock.secure
         self._broadcast = Broadcast(broker, self, launch.kind) if broker else None
         core.decision_took = self._monitor.decision_took

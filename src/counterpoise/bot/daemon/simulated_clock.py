@@ -16,6 +16,7 @@ from counterpoise.market.events import Event, Stopping, Tick
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
 
 _BREATH_SECONDS = 0.02
+_MOST_WAITING = 100_000
 
 
 class _SimulatedClock:
@@ -113,6 +114,7 @@ class RehearsalClock(_SimulatedClock):
     def __init__(self, core: Core, stop: asyncio.Event) -> None:
         super().__init__(core, stop)
         self._queue: asyncio.Queue[Event | None] = asyncio.Queue()
+        self._room = asyncio.Event()
 
     def now(self) -> Instant:
         return self._core.session.now
@@ -120,11 +122,18 @@ class RehearsalClock(_SimulatedClock):
     def emit(self, event: Event) -> None:
         self._queue.put_nowait(event)
 
+    async def secure(self) -> None:
+        """Returns once there is room for more. A rehearsal adds nothing to the store."""
+        while self._queue.qsize() >= _MOST_WAITING:
+            self._room.clear()
+            await self._room.wait()
+
     async def run(self) -> None:
         core = self._core
         stopper = asyncio.create_task(self._stop.wait())
         stopper.add_done_callback(lambda _: self._queue.put_nowait(None))
         while event := await self._queue.get():
+            self._room.set()
             async with core.turn:
                 if not core.started:
                     await self._begin(event.at - 1)

@@ -127,6 +127,16 @@ async def test_the_file_of_rejects_is_bounded(mosquitto, tmp_path):
     assert json.loads(path.read_text())["payload"] == "?"
 
 
+async def test_a_gap_in_a_rehearsal_is_reported_once(mosquitto, caplog):
+    feed, reports = feed_for(mosquitto.port, rehearsal=True), []
+    async with listening(mosquitto.port) as (client, _), running(feed) as events:
+        for value, number in enumerate((1, 2, 2, 3, 5, 9)):
+            await client.publish(METER, data(value, rehearsal=True, number=number), qos=1)
+            await eventually(lambda: len(events) > len(reports))
+            reports.append(caplog.text.count("never came"))
+    assert reports == [0, 0, 0, 0, 1, 1]
+
+
 def test_a_live_bot_cannot_rehearse():
     with pytest.raises(InputError, match="live bot cannot rehearse"):
         feed_for(free_port(), live=True, rehearsal=True)

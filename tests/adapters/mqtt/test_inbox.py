@@ -109,9 +109,15 @@ def test_a_rehearsal_ticks_each_minute_and_never_runs_backwards():
         (Tick, 60),
         (Tick, 120),
         (Observed, 150),
-        (Tick, 150),
     ]
     (late,) = read(data(1, series="other", sent_at=first, rehearsal=True))
     assert late.at == events[-1].at
     with pytest.raises(ValueError, match="not marked"):
         read(data(3))
+
+
+def test_a_book_message_that_a_rehearsal_repeats_is_not_taken_for_a_late_one():
+    read, opening = reader(rehearsal=True), snapshot(sent_at=NOW - MINUTE, rehearsal=True)
+    assert read(opening)
+    assert read(data(1, rehearsal=True, values=[])) == [Tick(NOW)]
+    assert read(opening) == []

@@ -1,5 +1,6 @@
 import asyncio
 import json
+from dataclasses import replace
 from datetime import date
 
 import aiohttp
@@ -8,10 +9,17 @@ import msgspec
 import numpy as np
 import pytest
 
+from counterpoise.adapters.books.store import BookStore
 from counterpoise.adapters.mqtt.messages import MESSAGE_LIMIT
 from counterpoise.adapters.mqtt.rehearsal import script
+from counterpoise.adapters.simulated_books import simulate_books
+from counterpoise.bot.config import load_config
+from counterpoise.bot.daemon import simulated_clock
+from counterpoise.bot.daemon.launch import Launch, opened
+from counterpoise.bot.daemon.service import Service
+from counterpoise.bot.facts import FillBooked
 from counterpoise.market.history import History
-from counterpoise.market.instants import from_datetime, from_iso
+from counterpoise.market.instants import HOUR, from_datetime, from_iso
 from tests import simulated
 from tests.adapters.feeds.servers import eventually
 from tests.adapters.mqtt.brokers import Mosquitto, free_port
@@ -36,7 +44,7 @@ def write_config(folder, port):
 def test_every_value_is_sent_when_a_backtest_would_first_see_it():
     market, batches = simulated.GB, simulated.market().batches()
     history, (since, until) = History(market, batches), market.calendar.span(DAY, DAY)
-    messages = list(script(batches, market, since, until, 1e6))
+    messages = list(script(batches, (), market, since, until, 1e6))
     times = [from_datetime(message.sent_at) for message in messages]
     assert (times[0], times[-1], np.diff(times).min() >= 0) == (since, until, True)
     for at, message in zip(times, messages, strict=True):
@@ -101,6 +109,49 @@ async def test_a_rehearsal_decides_as_the_backtest_does_across_a_broker_restart(
                     await process.wait()
     assert {period: decided()[period] for period in expected} == expected
     assert any(expected.values()) and heard["orders"] and heard["fills"]
+
+
+async def test_a_rehearsal_on_books_waits_at_the_broker_and_fills_as_the_backtest_does(
+    program, poise, tmp_path, monkeypatch
+):
+    def trades(facts):
+        fills = (fact.fill for fact in facts if isinstance(fact, FillBooked))
+        return [(each.traded_at, each.contract, each.power_mw, each.price) for each in fills]
+
+    monkeypatch.setattr(simulated_clock, "_MOST_WAITING", 1)
+    since, until = simulated.GB.calendar.span(DAY, DAY)
+    store = simulated.write_store(tmp_path / "store")
+    fair = dict.fromkeys(range(since + 4 * HOUR, since + 8 * HOUR, HOUR // 2), 60.0)
+    with BookStore(store, simulated.GB) as books:
+        books.add(simulate_books(simulated.GB, fair, 1, (30, 60)))
+    async with Mosquitto(program, tmp_path) as broker:
+        path = write_config(tmp_path, broker.port)
+        config = load_config(path, ["strategy.name=follow_sign", "intraday.kind=book"])
+        with opened(Launch(config, store, tmp_path / "state")) as site:
+            service = Service(site)
+            running = asyncio.create_task(service.run())
+            try:
+                await eventually(lambda: service.feeds()[0].up)
+                async with service.core.turn:
+                    flags = ("--store", store, "--speed", 1e9, "--set", "intraday.kind=book")
+                    done = await asyncio.to_thread(poise, "publish", path, *DAYS, *flags)
+                    assert service.clock._queue.qsize() < 200
+                await broker.stop()
+                await broker.start()
+                await eventually(lambda: service.now() == until, 240)
+            finally:
+                service.stop.set()
+                await running
+            rehearsed = trades(site.journal.facts())
+    archive = replace(simulated.archive(), book_folder=store)
+    assert rehearsed == trades(simulated.facts_of(config, archive, DAY, DAY)) != []
+    assert "book messages" in done.stdout
+
+
+def test_a_config_that_trades_on_books_needs_some(poise, store, tmp_path):
+    flags = ("--store", store, "--set", "intraday.kind=book")
+    done = poise("publish", write_config(tmp_path, free_port()), *DAYS, *flags, code=2)
+    assert "has no order books" in done.stderr
 
 
 def test_a_broker_that_is_not_there_is_reported_at_once(poise, store, tmp_path):

@@ -64,13 +64,10 @@ class BookReader:
         return contract in self._contracts
 
     def _contract(self, message: messages.BookMessage, now: Instant) -> Contract:
-        start, end = from_datetime(message.start), from_datetime(message.end)
-        step = self._market.calendar.period_ms
-        if start % step or end % step or not 0 < end - start <= DAY:
-            raise ValueError("a contract must cover whole periods, and a day at most")
-        if start > now + _REACH_MS:
-            raise ValueError(f"a contract must start within {_REACH_MS // DAY} days")
-        return Contract(start, end)
+        contract = Contract(from_datetime(message.start), from_datetime(message.end))
+        if fault := contract_fault(contract, self._market, now):
+            raise ValueError(fault)
+        return contract
 
     def _trade(self, trade: messages.Trade, contract: Contract, now: Instant) -> list[Event]:
         event = MarketTraded(now, contract, self._ticks(trade.price), self._lots(trade.power_mw))
@@ -103,6 +100,15 @@ class BookReader:
         if (lots := _count(power_mw, self._market.lot_mw, "a size")) < 0:
             raise ValueError("a size must not be negative")
         return lots
+
+
+def contract_fault(contract: Contract, market: Market, now: Instant) -> str | None:
+    step = market.calendar.period_ms
+    if contract.start % step or contract.end % step or not 0 < contract.duration_ms <= DAY:
+        return "a contract must cover whole periods, and a day at most"
+    if contract.start > now + _REACH_MS:
+        return f"a contract must start within {_REACH_MS // DAY} days"
+    return None
 
 
 def _count(amount: Decimal, unit: Decimal, what: str) -> int:

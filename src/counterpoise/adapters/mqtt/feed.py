@@ -94,9 +94,10 @@ class MqttFeed:
             except aiomqtt.MqttError as error:
                 log.warning("No connection to %s: %s", self._broker, error.__cause__ or error)
             finally:
-                if self.connected:
-                    self.connected = False
-                    for event in self._inbox.books.lose_all(self._inbox.now()):
+                was_connected, self.connected = self.connected, False
+                # A rehearsal's clock stands still meanwhile, and the broker keeps its books.
+                if was_connected and not self._settings.rehearsal:
+                    for event in self._inbox.books.lose_all(self._clock()):
                         emit(event)
             if time.monotonic() - began > _STEADY_S:
                 backoff.reset()
@@ -149,7 +150,13 @@ class MqttFeed:
             raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
 
     def _receive(self, emit: Emit, receipts: Receipts, message: aiomqtt.Message) -> None:
+        missed = self._inbox.missed
         self._read(emit, message)
+        if self._inbox.missed and not missed:
+            log.error(
+                "Part of the rehearsal never came, so its results will be wrong. Start the bot "
+                "first, and lower --speed or raise the broker's limit on queued messages."
+            )
         receipts.owe(message)
 
     def _read(self, emit: Emit, message: aiomqtt.Message) -> None:

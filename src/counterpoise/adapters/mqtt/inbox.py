@@ -35,15 +35,15 @@ _OUTCOMES = {
 class Inbox:
     def __init__(self, market: Market, clock: Clock, news: News, *, rehearsal: bool) -> None:
         self.books = BookReader(market)
+        self.missed = 0
+        """Messages of a rehearsal that never came."""
+        self._number = 0
         self._period_ms = find_market(market.code, market.area).calendar.period_ms
         self._clock = clock
         self._news = news
         self._rehearsal = rehearsal
         self._rehearsed: Instant = 0
         self._series: set[str] = set()
-
-    def now(self) -> Instant:
-        return self._rehearsed if self._rehearsal else self._clock()
 
     def read(self, payload: bytes, *, about_books: bool, retained: bool) -> list[Event]:
         """Raises ValueError for a bad message, none of which is then used."""
@@ -56,12 +56,21 @@ class Inbox:
         except (msgspec.DecodeError, RecursionError) as error:
             raise ValueError(str(error)) from None
         sent_at = self._sent_at(message)
+        if self._rehearsal and message.number:
+            self.missed += max(message.number - self._number - 1, 0)
+            self._number = message.number
         now = max(self._rehearsed, sent_at) if self._rehearsal else self._clock()
         if isinstance(message, Data):
             events = self._observe(message, sent_at, now, retained)
+        elif sent_at < self._rehearsed:
+            return []  # A repeat after a reconnection, which would spoil its book by being late.
         else:
             events = self.books.read(message, now)
-        return self._with_ticks(events, now) if self._rehearsal else events
+        if not self._rehearsal:
+            return events
+        # Only a message with nothing in it says that no more will come for its instant.
+        complete = isinstance(message, Data) and not message.values
+        return [*self._ticks_before(now), *([Tick(now)] if complete else events)]
 
     def _sent_at(self, message: Message) -> Instant:
         if message.rehearsal and not self._rehearsal:
@@ -103,9 +112,8 @@ class Inbox:
         share = value.value / parts if series.is_energy(value.series) else value.value
         return (Observation(value.series, period, share) for period in range(start, end, step))
 
-    def _with_ticks(self, events: list[Event], now: Instant) -> list[Event]:
+    def _ticks_before(self, now: Instant) -> list[Tick]:
         """A tick at every whole minute, so that decisions do not depend on the speed."""
         before, self._rehearsed = self._rehearsed, now
         first = max(before, now - HOUR) // MINUTE * MINUTE + MINUTE if before else now
-        ticks = [Tick(at) for at in range(first, now, MINUTE)]
-        return [*ticks, *events, Tick(now)] if now > before else events
+        return [Tick(at) for at in range(first, now, MINUTE)]

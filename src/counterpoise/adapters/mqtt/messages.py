@@ -8,15 +8,18 @@ from msgspec import Meta, Struct
 
 MESSAGE_LIMIT = 256 * 1024
 """In bytes."""
+LEVEL_LIMIT = 1000
 
 Time = Annotated[datetime, Meta(tz=True)]
-Side = Annotated[tuple[tuple[Decimal, Decimal], ...], Meta(max_length=1000)]
+Side = Annotated[tuple[tuple[Decimal, Decimal], ...], Meta(max_length=LEVEL_LIMIT)]
 """Pairs of a price and all the MW offered at it."""
 
 
 class Message(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     sent_at: Time
     rehearsal: bool = False
+    number: int | None = None
+    """Counts a rehearsal's messages from 1, since a broker drops them without a word."""
     version: Literal[1] = 1
 
 

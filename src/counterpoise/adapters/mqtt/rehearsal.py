@@ -1,9 +1,11 @@
 """Sends stored history to a broker as it was published, marked as a rehearsal."""
 
 import asyncio
+import heapq
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
 from uuid import uuid4
 
 import aiomqtt
@@ -12,7 +14,7 @@ import numpy as np
 
 from counterpoise.adapters.backoff import Backoff
 from counterpoise.adapters.mqtt.connection import Broker
-from counterpoise.adapters.mqtt.messages import Data, Value
+from counterpoise.adapters.mqtt.messages import Data, Message, Value
 from counterpoise.adapters.mqtt.outbox import send
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.market.errors import OperationError
@@ -27,12 +29,30 @@ OPENING_MS = 2 * DAY
 """The first messages repeat what was already known of the periods from this long before."""
 _VALUES_PER_MESSAGE = 1500
 _RECONNECTIONS = 10
+_encode = msgspec.json.Encoder(decimal_format="number").encode
 
 
 def script(
-    batches: Iterable[Batch], market: Market, since: Instant, until: Instant, speed: float
+    batches: Iterable[Batch],
+    books: Iterable[Message],
+    market: Market,
+    since: Instant,
+    until: Instant,
+    speed: float,
+) -> Iterator[Message]:
+    """At one instant, values come first, then books, then any empty message for the clock."""
+    beat_ms = MINUTE if speed <= 600 else 15 * MINUTE
+    beats = (
+        Data(sent_at=to_datetime(at), rehearsal=True, values=())
+        for at in (*range(since, until, beat_ms), until)
+    )
+    values = _values(batches, market, since, until)
+    return iter(heapq.merge(values, books, beats, key=attrgetter("sent_at")))
+
+
+def _values(
+    batches: Iterable[Batch], market: Market, since: Instant, until: Instant
 ) -> Iterator[Data]:
-    """A message for each instant at which something became known, and empty ones for the clock."""
     parts = [stamped(batch, market) for batch in batches]
     names = np.concatenate([np.full(len(part.start), index) for index, part in enumerate(parts)])
     start = np.concatenate([part.start for part in parts])
@@ -42,12 +62,11 @@ def script(
     order = order[(known_at[order] >= since) | (start[order] >= since - OPENING_MS)]
     order = order[known_at[order] <= until]
     due = np.maximum(known_at[order], since)
-    beat_ms = MINUTE if speed <= 600 else 15 * MINUTE
-    for at in np.union1d(due, [*range(since, until, beat_ms), until]).tolist():
+    for at in np.unique(due).tolist():
         rows = order[due.searchsorted(at) : due.searchsorted(at, side="right")]
         newest = {(parts[names[row]].series, int(start[row])): float(value[row]) for row in rows}
         values = tuple(Value(name, to_datetime(of), newest[name, of]) for name, of in newest)
-        for first in range(0, max(len(values), 1), _VALUES_PER_MESSAGE):
+        for first in range(0, len(values), _VALUES_PER_MESSAGE):
             chunk = values[first : first + _VALUES_PER_MESSAGE]
             yield Data(sent_at=to_datetime(at), rehearsal=True, values=chunk)
 
@@ -56,13 +75,13 @@ class Rehearsal:
     """`speed` is in market seconds per real second."""
 
     def __init__(self, settings: Mqtt, market: Market, speed: float) -> None:
-        self.topic = f"{settings.root(market)}/data/rehearsal"
+        self.root = settings.root(market)
         self.broker = Broker(settings)
-        self.messages = self.values = 0
+        self.messages = self.values = self.book_messages = 0
         self._identifier = f"{settings.client_id}-{uuid4().hex[:8]}"
         self._speed = speed
 
-    async def play(self, messages: Iterator[Data], reached: Callable[[Instant], None]) -> None:
+    async def play(self, messages: Iterator[Message], reached: Callable[[Instant], None]) -> None:
         """After an outage it goes on from the message that was not acknowledged."""
         backoff = Backoff(0.5, 15)
         message = next(messages, None)
@@ -74,9 +93,7 @@ class Rehearsal:
                         at = from_datetime(message.sent_at)
                         due = began + (at - origin) / SECOND / self._speed
                         await asyncio.sleep(due - time.monotonic())
-                        await send(client, self.topic, msgspec.json.encode(message))
-                        self.messages += 1
-                        self.values += len(message.values)
+                        await self._send(client, message)
                         backoff.reset()
                         reached(at)
                         message = next(messages, None)
@@ -85,3 +102,13 @@ class Rehearsal:
                     raise OperationError(f"Cannot publish to {self.broker}: {error}") from None
                 log.warning("No connection to %s: %s. Trying again.", self.broker, error)
                 await asyncio.sleep(backoff.next_delay())
+
+    async def _send(self, client: aiomqtt.Client, message: Message) -> None:
+        message.number = self.messages + 1
+        if isinstance(message, Data):
+            await send(client, f"{self.root}/data/rehearsal", _encode(message))
+            self.values += len(message.values)
+        else:
+            await send(client, f"{self.root}/books/rehearsal", _encode(message))
+            self.book_messages += 1
+        self.messages += 1

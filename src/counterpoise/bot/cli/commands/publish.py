@@ -25,11 +25,15 @@ def publish(
     """Send stored history to the config's MQTT broker, marked as a rehearsal."""
     import asyncio
     from dataclasses import replace
+    from itertools import chain
 
+    from counterpoise.adapters.books.store import BookStore
+    from counterpoise.adapters.mqtt.book_script import BookScript
     from counterpoise.adapters.mqtt.rehearsal import Rehearsal, script
     from counterpoise.adapters.store import Store
     from counterpoise.bot.cli.progress import progress_bar
     from counterpoise.bot.config import load_config
+    from counterpoise.bot.span import reads_books
     from counterpoise.bot.terms import terms_for_days
     from counterpoise.market.instants import DAY
 
@@ -41,7 +45,8 @@ def publish(
         raise InputError(f"{config} names no broker. Add a [feeds.mqtt] table.")
     if settings.optimistic:
         raise InputError(f"{config} is optimistic, and a rehearsal sends no value before its time.")
-    market = terms_for_days(settings, first, last).market
+    terms = terms_for_days(settings, first, last)
+    market = terms.market
     since, until = market.calendar.span(first, last)
     rehearsal = Rehearsal(settings.feeds.mqtt, market, speed)
     with Store(store, settings.market.published()) as history:
@@ -49,11 +54,22 @@ def publish(
         batches = history.load(since - 46 * DAY, until + 7 * DAY)
     if not any(((each.start >= since) & (each.start < until)).any() for each in batches):
         raise InputError(f"The store {store} has nothing from {first} to {last}.")
-    messages = script(
-        batches, replace(market, calendar=history.market.calendar), since, until, speed
-    )
-    with progress_bar("Publishing") as progress:
-        asyncio.run(rehearsal.play(messages, lambda at: progress((at - since) / (until - since))))
-    print(
-        f"Sent {rehearsal.values:,} values in {rehearsal.messages:,} messages to {rehearsal.topic}."
-    )
+    market = replace(market, calendar=history.market.calendar)
+    book_script = BookScript(market)
+    with BookStore(store, market) as stored:
+        books = book_script.tell(stored.events(since, until) if reads_books(terms) else ())
+        if opening := next(books, None):
+            books = chain([opening], books)
+        elif reads_books(terms):
+            raise InputError(
+                f"The store {store} has no order books from {first} to {last}. Import an order "
+                'file, record books with `poise run`, or set intraday.kind = "index".'
+            )
+        messages = script(batches, books, market, since, until, speed)
+        with progress_bar("Publishing") as progress:
+            playing = rehearsal.play(messages, lambda at: progress((at - since) / (until - since)))
+            asyncio.run(playing)
+    also = f" and {rehearsal.book_messages:,} book messages" if opening else ""
+    print(f"Sent {rehearsal.values:,} values{also} to {rehearsal.root}.")
+    if book_script.unfit:
+        print(f"Left out {len(book_script.unfit):,} contracts that MQTT messages cannot carry.")

@@ -1,10 +1,14 @@
+from datetime import date
+
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from counterpoise.market.history import History
-from counterpoise.market.instants import MINUTE, from_iso
+from counterpoise.market.history import History, stamped
+from counterpoise.market.instants import DAY, MINUTE, from_iso
 from counterpoise.market.markets import find_market
+from counterpoise.market.resample import resample
 from counterpoise.market.series import Batch
 
 GB = find_market("gb")
@@ -42,3 +46,30 @@ def test_at_a_gb_decision_the_newest_known_price_is_three_periods_back():
     view = history.view(NOON - 15 * MINUTE)
     assert view.latest("imbalance_price", NOON, 10 * STEP) == (NOON - 3 * STEP, -3)
     assert view.earlier(NOON + STEP).now == view.now
+
+
+@pytest.mark.parametrize("minutes", [30, 60])
+@pytest.mark.parametrize("name", ["imbalance_price", "intraday_index", "asset_output_mwh"])
+def test_an_outturn_spread_over_shorter_periods_is_not_known_before_its_last(name, minutes):
+    be, length = find_market("be"), minutes * MINUTE
+    midnight = be.calendar.at(date(2024, 1, 10))
+    coarse = np.arange(midnight, midnight + DAY, length)
+    fine = np.arange(midnight + DAY, midnight + 2 * DAY, be.calendar.period_ms)
+    starts = np.append(coarse, fine)
+    lengths = np.where(starts < fine[0], length, be.calendar.period_ms)
+    spread = resample(
+        Batch(name, starts, np.arange(len(starts), dtype=float)), lengths, 15 * MINUTE
+    )
+    ends = np.append((coarse + length).repeat(minutes // 15), fine + 15 * MINUTE)
+    assert (stamped(spread, be).known_at == ends + be.lag(name) * MINUTE).all()
+
+
+def test_values_that_merely_repeat_keep_their_lags():
+    periods = NOON + np.arange(-24, 24) * STEP
+    hourly = np.arange(24.0).repeat(2)
+    for name, values in (
+        ("imbalance_price", np.append(hourly[:-1], 99)),
+        ("asset_output_mwh", (hourly > 11).astype(float)),
+    ):
+        known_at = stamped(Batch(name, periods, values), GB).known_at
+        assert (known_at == GB.published_at(name, periods)).all()

@@ -8,8 +8,9 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.resolution import last_parts
 from counterpoise.market.rules import Market
-from counterpoise.market.series import Batch
+from counterpoise.market.series import OUTTURNS, Batch
 
 _SPARE_SLOTS = 2048
 
@@ -193,5 +194,6 @@ def stamped(batch: Batch, market: Market) -> Batch:
     """The batch with a `known_at` on every row, from the lag table if it has none."""
     if batch.known_at is not None:
         return batch
-    known_at = market.published_at(batch.series, batch.start)
+    periods = last_parts(batch, market.calendar) if batch.series in OUTTURNS else batch.start
+    known_at = market.published_at(batch.series, periods)
     return Batch(batch.series, batch.start, batch.value, known_at)

@@ -249,8 +249,12 @@ class Engine:
             if today == self._loss_day:
                 return
             floor.safety.set_cause(DAILY_LOSS, None)
-        loss = -result_today(floor.ledger, floor.view, floor.expected_output)
-        if limit is not None and loss >= limit:
+        if limit is None or floor.now > floor.mandate.end:
+            return
+        loss = -result_today(floor.ledger, floor.view, floor.expected_output, floor.orders.open_mwh)
+        if loss >= limit:
             self._loss_day = today
             reason = f"the loss on {today}, {floor.market.currency} {loss:,.0f}, is at the limit"
+            if unpriced := round(loss + float(floor.ledger.day_result(today))):
+                reason += f" ({unpriced:,} of it is the worst case for periods with no price yet)"
             floor.safety.set_cause(DAILY_LOSS, reason)

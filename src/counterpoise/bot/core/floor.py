@@ -106,7 +106,7 @@ class Floor:
         self.alarm = min(self.alarm, max(instant, self.outbox.now))
 
     def output(self, period: Instant) -> Floats:
-        """Equally likely outputs of the asset: its plain forecast, if there is no fitted model."""
+        """Equally likely outputs: with no fitted model, the reading or else the plain forecast."""
         return self._output(period)[0] if self.mandate.asset else _NO_OUTPUT
 
     def expected_output(self, period: Instant) -> float:
@@ -205,7 +205,8 @@ class Floor:
             assert asset is not None
             view = self.history.view(self._outputs_as_of)
             if model is None:
-                outputs = np.array([asset.plain_forecast(view, period)])
+                read = view.value(series.ASSET_OUTPUT, period)
+                outputs = np.array([asset.plain_forecast(view, period) if read is None else read])
             else:
                 outputs = model.scenarios(view, period)
             self._outputs[period] = outputs, float(outputs.sum()) / len(outputs)

@@ -33,9 +33,16 @@ def settlement_series(market: Market) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*_REPORTED, *needed)))
 
 
-def schedule_mwh(output_mwh: float, traded_mwh: float, has_asset: bool) -> float:
-    """What a tolerance band is a share of. A desk with no asset has no schedule, and no band."""
-    return abs(traded_mwh or output_mwh) if has_asset else 0.0
+def schedule_mwh(
+    output_mwh: float, traded_mwh: float, has_asset: bool, *, trading: bool = False
+) -> float:
+    """What a tolerance band is a share of. A desk with no asset has no schedule, and no band.
+
+    An asset that is still `trading`, and has traded nothing, is expected to trade its output.
+    """
+    if not has_asset:
+        return 0.0
+    return abs(output_mwh if trading and not traded_mwh else traded_mwh)
 
 
 def cash_of(parts: Iterable[tuple[float, float]]) -> Decimal:

@@ -49,7 +49,9 @@ class Planner:
             forecast=forecast,
             output_mwh=floor.output(period),
             traded_mwh=traded,
-            schedule_mwh=schedule_mwh(output, traded, floor.mandate.asset is not None),
+            schedule_mwh=schedule_mwh(
+                output, traded, floor.mandate.asset is not None, trading=True
+            ),
             asks=asks,
             bids=bids,
             fee_per_mwh=fee_per_mwh,

@@ -105,6 +105,19 @@ def test_readings_in_the_wrong_unit_or_sign_are_refused(asset, reading):
         asset.fit(history(output_mwh=reading).view(NOW))
 
 
+def test_a_solar_farms_power_is_not_taken_for_energy_because_its_nights_are_in_range():
+    sun = np.sin(2 * np.pi * (PERIODS % DAY / DAY - 0.25)).clip(0)
+    output = sun * (48 + wander(6, 20)).clip(0, 100)
+    FARM.fit(history(output_mwh=output, forecast_mwh=output).view(NOW))
+    with pytest.raises(InputError, match="asset_output_mwh lie far outside"):
+        FARM.fit(history(output_mwh=2 * output, forecast_mwh=output).view(NOW))
+
+
+def test_a_glitch_in_an_idle_plants_meter_is_not_a_wrong_unit():
+    view = history(output_mwh=900.0 * (PERIODS == NOW - DAY), forecast_mwh=0).view(NOW)
+    assert FARM.fit(view).scenarios(view, TOMORROW[0]).max() == 0
+
+
 def test_with_nothing_known_the_plain_forecast_is_zero_and_says_so():
     view = History(GB).view(NOW)
     assert FARM.plain_forecast(view, NOW) == 0 and FARM.lacks_data(view, TOMORROW)

@@ -85,7 +85,8 @@ class Asset(Settings, frozen=True):
     def fit(self, view: View) -> "OutputModel":
         """With little or no history, the spread is the prior's."""
         periods = past_periods(view, self.window_days)
-        self._check_scale(view, periods)
+        for name in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
+            self.check_scale(view.market, name, view.values(name, periods))
         prior_mwh = self.error_prior * self.capacity_mw * view.market.calendar.period_hours
         recent = past_periods(view, 1)
         has_own = not np.isnan(supplied(view, recent, _now(view, recent))).all()
@@ -96,19 +97,21 @@ class Asset(Settings, frozen=True):
             None if has_own else fit_boosted(view, periods),
         )
 
-    def _check_scale(self, view: View, periods: Ints) -> None:
-        """A wrong sign or unit would otherwise be clipped to the bounds in silence."""
-        low, high = self.bounds_mwh(view.market)
+    def check_scale(self, market: Market, name: str, values: Floats) -> None:
+        """A wrong sign or unit would otherwise be clipped to the bounds in silence.
+
+        Values near zero fit any sign and unit, and most of a solar farm's are near zero.
+        """
+        low, high = self.bounds_mwh(market)
         margin = 0.1 * (high - low)
-        for name in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
-            values = view.values(name, periods)
-            outside = np.count_nonzero((values < low - margin) | (values > high + margin))
-            if outside > 0.1 * np.count_nonzero(~np.isnan(values)):
-                raise InputError(
-                    f"{outside} values of {name} lie far outside {low:g} to {high:g} MWh, the range"
-                    f" of a {self.capacity_mw:g} MW {self.kind} in one period. Check"
-                    " asset.capacity_mw, that the values are MWh, and that consumption is negative."
-                )
+        outside = np.count_nonzero((values < low - margin) | (values > high + margin))
+        telling = np.count_nonzero(np.abs(values) > margin)
+        if outside > max(0.1 * telling, 0.01 * np.count_nonzero(~np.isnan(values))):
+            raise InputError(
+                f"{outside} values of {name} lie far outside {low:g} to {high:g} MWh, the range"
+                f" of a {self.capacity_mw:g} MW {self.kind} in one period. Check"
+                " asset.capacity_mw, that the values are MWh, and that consumption is negative."
+            )
 
 
 @dataclass(frozen=True, slots=True)

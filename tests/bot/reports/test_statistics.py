@@ -47,6 +47,13 @@ def test_the_interval_covers_the_truth_when_days_are_correlated():
     assert 89 <= covered <= 99
 
 
+@pytest.mark.parametrize("days", [10, 30])
+def test_the_interval_covers_the_truth_on_a_short_run(days):
+    runs = np.random.default_rng(3).normal(0, 100, (300, days))
+    intervals = np.array([statistics.ratio_interval(run, np.ones(days)) for run in runs])
+    assert 0.93 <= ((intervals[:, 0] < 0) & (intervals[:, 1] > 0)).mean() <= 0.98
+
+
 def test_a_few_days_of_trading_give_no_interval():
     traded = np.r_[np.ones(9), np.zeros(100)]
     assert statistics.ratio_interval(traded, traded) is None

@@ -54,13 +54,23 @@ def ratio_interval(daily_pnl: Floats, daily_mwh: Floats) -> tuple[float, float] 
     """A 95% interval for profit per MWh, by a circular block bootstrap over days.
 
     Blocks keep runs of good and bad days together, which single days or periods would not.
+    Resampling a few blocks understates their spread, so the interval is widened as Student's is.
     """
-    days = len(daily_pnl)
-    if np.count_nonzero(daily_mwh > 0) < MIN_BOOTSTRAP_DAYS:
+    days, active = len(daily_pnl), int(np.count_nonzero(daily_mwh > 0))
+    if active < MIN_BOOTSTRAP_DAYS:
         return None
     length = block_days(days)
     starts = np.random.default_rng(_SEED).integers(days, size=(RESAMPLES, -(-days // length), 1))
     picks = (starts + np.arange(length)).reshape(RESAMPLES, -1)[:, :days] % days
     pnl, mwh = daily_pnl[picks].sum(axis=1), daily_mwh[picks].sum(axis=1)
     low, high = np.quantile(pnl[mwh > 0] / mwh[mwh > 0], [0.025, 0.975])
-    return float(low), float(high)
+    centre, widening = daily_pnl.sum() / daily_mwh.sum(), _widening(min(days / length, active))
+    return float(centre + widening * (low - centre)), float(centre + widening * (high - centre))
+
+
+def _widening(blocks: float) -> float:
+    """Student's 97.5% quantile over the normal's, with Bessel's correction."""
+    from scipy import special
+
+    quantiles = special.stdtrit(blocks - 1, 0.975) / special.ndtri(0.975)
+    return float(quantiles) * math.sqrt(blocks / (blocks - 1))

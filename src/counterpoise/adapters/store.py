@@ -72,7 +72,8 @@ class Store:
             folder.mkdir(parents=True, exist_ok=True)
         elif not path.exists():
             raise self._nothing_here(path)
-        self._database = Database(path, "market history store", _MIGRATIONS)
+        # Durable, since a broker forgets a meter reading once it is here.
+        self._database = Database(path, "market history store", _MIGRATIONS, durable=True)
         try:
             self._check_market()
             if not create and not self.spans():

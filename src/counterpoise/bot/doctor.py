@@ -48,8 +48,6 @@ def _check_config(config: Config) -> list[Check]:
             problems.append(str(error))
     if config.strategy and isinstance(config.intraday, BookTrading) and config.nordpool is None:
         problems.append("Trading on live books needs [nordpool] for its market data.")
-    if config.live and config.day_ahead and config.day_ahead.venue is None:
-        problems.append("Live day-ahead trading needs [day_ahead.venue].")
     mode = "real orders with --live" if config.live else "paper trading only"
     return [Check("config", False, text) for text in problems] or [Check("config", True, mode)]
 

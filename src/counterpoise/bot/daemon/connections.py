@@ -42,11 +42,12 @@ def connect(
             venues[Segment.INTRADAY] = NordPoolVenue(config.nordpool, market, wall_clock, fee)
         elif not config.feeds.rehearsal:
             feeds.append(NordPoolFeed(config.nordpool, market, wall_clock))
-    if live and config.day_ahead:
-        if venue := config.day_ahead.live_venue(market, wall_clock, state):
-            venues[Segment.DAY_AHEAD] = venue
-        else:
-            raise InputError("Live day-ahead trading needs [day_ahead.venue].")
+    if (
+        live
+        and config.day_ahead
+        and (venue := config.day_ahead.live_venue(market, wall_clock, state))
+    ):
+        venues[Segment.DAY_AHEAD] = venue
     return Connections([*feeds, *venues.values()], venues)
 
 
@@ -72,3 +73,5 @@ def check_can_go_live(config: Config) -> None:
         raise InputError('An index cannot be traded live. Set intraday.kind = "book".')
     if config.strategy and not (config.nordpool and config.nordpool.portfolio):
         raise InputError("Live intraday trading needs [nordpool], with a portfolio.")
+    if config.day_ahead and config.day_ahead.venue is None:
+        raise InputError("Live day-ahead trading needs [day_ahead.venue].")

@@ -45,6 +45,7 @@ def test_a_grid_file_moves_keys_together_and_adds_extra_cells(tmp_path, encoding
         ("limits.position_mw", ["1", "2.5"]),
         ("intraday.volume_share", ["uncapped", "0.1"]),
         ("limits.daily_loss", ["", "100"]),
+        ("limits.daily_loss", ["100", ""]),
         ("title", ['"a, b"', '"1"']),
         ("strategy.stress_prices", ["[0, 100]", "[-50, 500]"]),
         ("settlement.rule", ['{name = "dual"}', '{name = "single", penalty = 2}']),

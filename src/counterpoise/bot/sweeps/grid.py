@@ -107,6 +107,8 @@ def _varied(flag: str) -> Axis:
         )
     try:
         values = [_toml(value, "--vary") for value in tomllib.loads(f"list = [{text}]")["list"]]
+        # TOML ignores a last comma, but here it comes before an empty value.
+        values += [""] * text.rstrip().endswith(",")
     except (ValueError, RecursionError):
         values = [value.strip() for value in text.split(",")]
     return Axis(",".join(keys), keys, tuple(_step(keys, value) for value in values))

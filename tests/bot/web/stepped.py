@@ -23,11 +23,11 @@ from tests import simulated
 class SteppedDaemon:
     profile = Profile("Test", "paper")
 
-    def __init__(self, folder: Path, *overrides):
+    def __init__(self, folder: Path, *overrides, archive=None):
         self.folder, self.facts = folder, []
         config = simulated.config(*overrides)
         terms = terms_for_days(config, simulated.FIRST, simulated.LAST)
-        begin, playback = begins_at(terms), Playback(simulated.archive(), terms)
+        begin, playback = begins_at(terms), Playback(archive or simulated.archive(), terms)
         self.engine = build_engine(config, terms.mandate(watched=True), begin)
         self.floor = self.engine.floor
         self.floor.history = playback.history(begin - self.engine.history_ms, begin)

@@ -7,8 +7,10 @@ from counterpoise.bot.facts import AlertRaised, DecisionMade, PeriodSettled
 from counterpoise.bot.web.recent import MAX_LISTED, MAX_PERIODS, Recent
 from counterpoise.market.book import Books
 from counterpoise.market.events import BookSnapshot
-from counterpoise.market.instants import HOUR, MINUTE, to_iso
+from counterpoise.market.instants import DAY, HOUR, MINUTE, to_iso
 from counterpoise.market.orders import Contract, TimeInForce
+from tests import simulated
+from tests.bot.desks.day_ahead import START, without
 from tests.bot.reports.runs import decided
 from tests.bot.web.stepped import SteppedDaemon
 
@@ -34,6 +36,27 @@ async def test_the_state_agrees_with_the_facts(tmp_path, caplog):
     for start, outturn in zip(fan["start"], fan["outturn"], strict=True):
         assert (outturn is not None) == (start + 53 * MINUTE <= state["now"])
     assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
+
+
+async def test_the_charts_reach_back_to_outturns_that_come_out_a_day_late(tmp_path):
+    lags = (f"market.lags.{name}=2100" for name in ("imbalance_price", "system_imbalance_mwh"))
+    daemon = SteppedDaemon(tmp_path, *lags)
+    daemon.run_hours(1)
+    async with daemon.client() as client:
+        state = await state_of(client)
+    for name in ("imbalance_price", "system_imbalance_mwh"):
+        fan = state["fans"][name]
+        assert sum(outturn is not None for outturn in fan["outturn"]) == 25
+        assert fan["start"][-1] >= state["now"]
+
+
+async def test_a_series_with_nothing_to_draw_has_no_chart(tmp_path):
+    archive = without(simulated.archive(), "system_imbalance_mwh", START - 5 * DAY)
+    daemon = SteppedDaemon(tmp_path, "strategy.name=follow_sign", "forecast=", archive=archive)
+    async with daemon.client() as client:
+        state = await state_of(client)
+    assert "system_imbalance_mwh" in state["lateness_ms"]
+    assert list(state["fans"]) == ["imbalance_price"]
 
 
 async def test_a_period_is_explained_from_any_instant_in_it(tmp_path):

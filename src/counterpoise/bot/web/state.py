@@ -31,6 +31,7 @@ from counterpoise.strategies.scoring import pinball_loss
 Json = dict[str, Any]
 
 _CHART_BACK_MS = 12 * HOUR
+_MOST_BACK_MS = 7 * DAY
 _PROFIT_BACK_MS = 2 * DAY
 _NEAR_PERIODS = 3
 _MAX_OPEN_PERIODS = 250
@@ -86,7 +87,9 @@ def explanation(market: Market, period: Instant, facts: Sequence[Fact]) -> Json:
 
 def _fans(recent: Recent, view: View) -> Json:
     calendar, step = view.market.calendar, view.market.calendar.period_ms
-    first = calendar.floor(view.now - _CHART_BACK_MS)
+    # Where prices come out days late, the last hours alone would never hold an outturn.
+    due = [view.market.newest_published(name, view.now) for name in readings.outturn_series(view)]
+    first = calendar.floor(max(min([view.now, *due]) - _CHART_BACK_MS, view.now - _MOST_BACK_MS))
     last = min(max([calendar.ceil(view.now), *recent.quantiles]), calendar.floor(view.now + DAY))
     periods = np.arange(first, last + step, step)
     made = [recent.quantiles.get(period, {}) for period in periods.tolist()]
@@ -95,6 +98,8 @@ def _fans(recent: Recent, view: View) -> Json:
     for name in sorted(names):
         quantiles = np.array([each.get(name, [np.nan] * 10) for each in made])
         outturns = view.values(name, periods)
+        if np.isnan(outturns).all() and np.isnan(quantiles).all():
+            continue
         fans[name] = {
             "start": periods.tolist(),
             "quantiles": quantiles.T.round(2).tolist(),

@@ -1,7 +1,7 @@
 // Time axes hold instants and carry local labels, so a repeated autumn hour does not fold back.
 
 import { byId } from "./dom.js";
-import { HOUR, number, seriesName, span, timeOfDay } from "./format.js";
+import { dayOf, HOUR, number, seriesName, span, timeOfDay } from "./format.js";
 
 const BLUE = "#1f6fb2";
 const OUTTURN_COLOURS = ["#d9822b", "#1d7a52", "#7d5ba6"];
@@ -97,6 +97,15 @@ function indexTrace(fan, periodMs) {
   };
 }
 
+// Over more than a day, a time alone is ambiguous, so the first tick of each day names it.
+function tickLabels(ticks) {
+  const long = ticks.at(-1) - ticks[0] >= 24 * HOUR;
+  return ticks.map((tick, i) => {
+    const named = long && (i === 0 || dayOf(tick) !== dayOf(ticks[i - 1]));
+    return timeOfDay(tick) + (named ? `<br>${dayOf(tick)}` : "");
+  });
+}
+
 export function drawFans(id, fans, state, onPeriod) {
   const periodMs = state.period_ms;
   const starts = fans[0][1].start;
@@ -105,7 +114,7 @@ export function drawFans(id, fans, state, onPeriod) {
   const tickvals = starts.filter((start) => start % (hours * HOUR) === 0);
   const now = state.now - (state.now % (periodMs / 6));
   const layout = {
-    xaxis: { ...GRID, type: "linear", range, tickvals, ticktext: tickvals.map(timeOfDay) },
+    xaxis: { ...GRID, type: "linear", range, tickvals, ticktext: tickLabels(tickvals) },
     yaxis: GRID,
     showlegend: true,
     hovermode: "x",

@@ -24,6 +24,7 @@ export function setClock(zone, now) {
 }
 
 export const timeOfDay = (instant) => formats.time.format(instant);
+export const dayOf = (instant) => formats.day.format(instant);
 export const fullTime = (instant) => formats.full.format(instant);
 
 function dated(instant, text) {

@@ -42,7 +42,8 @@ function header(state) {
   const modeName = MODES[mode] ?? "Not ready";
   badge("kind", state.kind, state.kind === "replay" ? "Paper replay" : words(state.kind));
   badge("mode", mode, modeName);
-  show("title", `${state.title} · ${state.market}`);
+  // A bot with no title of its own goes by its market's name.
+  show("title", state.market.startsWith(state.title) ? state.market : `${state.title} · ${state.market}`);
   show("clock", format.fullTime(state.now));
   document.title = `${modeName} · ${state.kind} · ${state.title}`;
   const reasons = [
@@ -66,7 +67,7 @@ function profit(state) {
   show("profit", ...figures);
   drawProfit("profit-chart", state.results);
   const basis = state.has_output ? "Beyond the output's day-ahead value. " : "";
-  show("profit-note", basis + (state.results.length > 1 ? "Chart: last 48 hours." : ""));
+  show("profit-note", basis + (state.results.length > 1 ? "Chart: last 48 settled hours." : ""));
 }
 
 function limits(state) {

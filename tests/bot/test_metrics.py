@@ -6,7 +6,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from counterpoise.bot.facts import AlertRaised, DecisionMade, FillBooked, PeriodSettled
 from counterpoise.bot.metrics import MAX_ALERT_KINDS, PREFIX
+from counterpoise.market.instants import SECOND
 from counterpoise.strategies.scoring import pinball_loss
+from tests import simulated
+from tests.bot.desks import day_ahead
 from tests.bot.web.stepped import SteppedDaemon
 from tests.conftest import ROOT
 
@@ -46,6 +49,28 @@ async def test_metrics_agree_with_the_facts(tmp_path):
     assert found["forecast_pinball_loss_total", "imbalance_price"] == pytest.approx(
         pinball_loss(quantiles, prices) * len(settled)
     )
+
+
+@pytest.mark.parametrize(("hours", "days_closed"), [(3, 1), (12, 2)])
+async def test_output_that_missed_its_auction_is_exposure(tmp_path, hours, days_closed):
+    farm = "asset.capacity_mw=200", "asset.window_days=10", "strategy.name=balance", "forecast="
+    daemon = SteppedDaemon(tmp_path, *farm, archive=day_ahead.archive())
+    await daemon.halt("a test", "operator")
+    daemon.run_hours(hours)
+    calendar = simulated.GB.calendar
+    end = day_ahead.START if days_closed == 1 else day_ahead.END
+    periods = range(calendar.floor(daemon.now()), end, calendar.period_ms)
+    unsold = sum(map(daemon.floor.expected_output, periods))
+    assert unsold > 100
+    assert samples(await scrape(daemon))["exposure_mwh",] == pytest.approx(unsold)
+
+
+async def test_a_restart_keeps_an_alerts_time_and_does_not_count_it_again(tmp_path):
+    daemon = SteppedDaemon(tmp_path)
+    daemon.monitor.restore([AlertRaised(1234 * SECOND, "missed_auction", "")])
+    found = samples(await scrape(daemon))
+    assert found["last_alert_timestamp_seconds", "missed_auction"] == 1234
+    assert ("alerts_total", "missed_auction") not in found
 
 
 async def test_labels_stay_bounded(tmp_path):

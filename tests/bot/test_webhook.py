@@ -69,6 +69,16 @@ async def test_a_flood_of_one_kind_buries_no_other(receiver):
     ]
 
 
+async def test_a_recovery_is_posted_though_a_restart_came_between(receiver):
+    (bodies, _), sender = receiver, hook()
+    sender.restore(ModeChanged(0, Mode.REDUCE_ONLY, None, {"failed_fit": ""}))
+    sender.restore(AlertRaised(0, "failed_fit", ""))
+    async with sender.running():
+        sender.observe(ModeChanged(1, Mode.TRADING, None, {}))
+        sender.observe(AlertRaised(2, "halted", ""))
+        assert (await bodies.get())["kind"] == "recovered"
+
+
 async def test_a_refusal_is_logged_without_the_url_and_the_next_alert_goes(receiver, caplog):
     (bodies, statuses), sender = receiver, hook()
     statuses.append(404)

@@ -50,6 +50,7 @@ class Metrics:
         self.registry.register(_Readings(daemon, webhook_posts))
         ProcessCollector(registry=self.registry)
         self._recent = recent
+        self._on_wall_clock = daemon.profile.kind != "replay"
         self._scored: set[Instant] = set()
         self._alert_kinds: set[str] = set()
         self._decisions = self._counter("decisions", "Decisions made.", "segment")
@@ -94,11 +95,18 @@ class Metrics:
             case PeriodSettled():
                 self._score(fact)
             case AlertRaised():
-                if len(self._alert_kinds) < MAX_ALERT_KINDS:
-                    self._alert_kinds.add(fact.kind)
-                kind = fact.kind if fact.kind in self._alert_kinds else "other"
-                self._alerts.labels(kind).inc()
-                self._last_alert.labels(kind).set(time.time())
+                self._alerts.labels(self._kind(fact)).inc()
+                self._last_alert.labels(self._kind(fact)).set(time.time())
+
+    def restore(self, fact: Fact) -> None:
+        """So that a restart does not clear the rules that go by an alert's time."""
+        if isinstance(fact, AlertRaised) and self._on_wall_clock:
+            self._last_alert.labels(self._kind(fact)).set(fact.at / SECOND)
+
+    def _kind(self, alert: AlertRaised) -> str:
+        if len(self._alert_kinds) < MAX_ALERT_KINDS:
+            self._alert_kinds.add(alert.kind)
+        return alert.kind if alert.kind in self._alert_kinds else "other"
 
     def _score(self, settled: PeriodSettled) -> None:
         """Once for each period, however often it is resettled."""
@@ -157,7 +165,7 @@ class _Readings:
             for name, period in (("current", current), ("next", current + calendar.period_ms))
         }
         yield _gauges("position_mwh", "Expected imbalance; long is positive.", "period", positions)
-        exposure = sum(floor.risk.exposures(view.now).values())
+        exposure = readings.exposure_mwh(floor, view.now)
         yield _gauge("exposure_mwh", "Worst-case imbalance of all undelivered periods.", exposure)
         unsettled = sum(period < current for period in floor.ledger.unsettled)
         yield _gauge("unsettled_periods", "Delivered, with trades and no price yet.", unsettled)

@@ -52,6 +52,9 @@ class Monitor:
         """Show facts from before a restart, without counting or announcing them again."""
         for fact in facts:
             self._recent.add(fact)
+            self._metrics.restore(fact)
+            if self._webhook:
+                self._webhook.restore(fact)
 
     def observe(self, fact: Fact) -> None:
         try:

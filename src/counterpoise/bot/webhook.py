@@ -46,6 +46,11 @@ class Webhook:
         self._mode = Mode.TRADING
         self.outcomes: Counter[str] = Counter(sent=0, failed=0)
 
+    def restore(self, fact: Fact) -> None:
+        """A restart is often what mends the cause of reduce-only."""
+        if isinstance(fact, ModeChanged):
+            self._mode = fact.mode
+
     def observe(self, fact: Fact) -> None:
         if isinstance(fact, ModeChanged):
             before, self._mode = self._mode, fact.mode

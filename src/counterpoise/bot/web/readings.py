@@ -61,6 +61,23 @@ def _position(floor: Floor, period: Instant, mwh: float) -> LimitUse:
     return LimitUse("position", mwh, limit, "MWh")
 
 
+def exposure_mwh(floor: Floor, now: Instant) -> float:
+    """The limits see only periods with trades or orders, but untraded output is exposure too.
+
+    It counts once its auction has closed.
+    """
+    exposures = floor.risk.exposures(now)
+    if floor.mandate.asset:
+        calendar, auction = floor.market.calendar, floor.market.auction
+        day = auction.delivery_day(now) + timedelta(days=1)
+        begins, ends = auction.delivery_span(day)
+        first = max(calendar.floor(now), floor.mandate.start)
+        end = min(ends if now > auction.closes_at(day) else begins, floor.mandate.end)
+        for period in range(first, end, calendar.period_ms):
+            exposures.setdefault(period, max(map(abs, floor.risk.extremes(period))))
+    return sum(exposures.values())
+
+
 def profits(floor: Floor, now: Instant) -> dict[str, float]:
     """The settled trading result of each window of local days, which ends with today."""
     today = floor.market.calendar.day_of(now)

@@ -15,12 +15,15 @@ def show_status(status: Plain) -> None:
     reasons = filter(None, [status["halt_reason"], *status["reduce_only"].values()])
     daemon = f"running, {status['unready'] or 'ready'}" if status["running"] else "not running"
     money = status["currency"]
+    result = status["trading_result_today"]
+    beyond = f"{money} {result:,.2f} today, beyond the output's day-ahead value"
     lines = {
         "Mode": ": ".join(filter(None, [status["mode"].replace("_", "-"), "; ".join(reasons)])),
         "Daemon": daemon,
         "Dashboard": status["url"],
         "Market time": status["market_time"],
         "Profit": f"{money} {status['pnl']:,.2f} settled, {status['pnl_today']:,.2f} of it today",
+        "Trading": beyond if result != status["pnl_today"] else None,
         "Open orders": str(len(status["open_orders"])),
     }
     for label, text in lines.items():

@@ -1,17 +1,22 @@
 """A bot's state at a glance, read from its journal."""
 
+import time
 from typing import Any
 
+from counterpoise.bot.core.ledger import trading_result
 from counterpoise.bot.core.order_states import OPEN
-from counterpoise.bot.facts import Mode, OrderChanged
+from counterpoise.bot.facts import Fact, Mode, OrderChanged, PeriodSettled
 from counterpoise.bot.results import Tally
 from counterpoise.bot.state.control import is_running
 from counterpoise.bot.state.journal import Journal
 from counterpoise.bot.state.plain import plain
 from counterpoise.bot.state.records import Heartbeat, Identity
-from counterpoise.market.instants import DAY, to_iso
+from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, to_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.rules import Market
+
+_SILENCE_MS = MINUTE
+"""A daemon writes its heartbeat every ten seconds."""
 
 
 def market_of(identity: Identity) -> Market:
@@ -24,10 +29,11 @@ def read_status(journal: Journal) -> dict[str, Any]:
     with journal.snapshot():
         identity, progress = journal.started()
         market, now = market_of(identity), progress.clock
-        today = market.calendar.day_of(now)
-        facts = journal.facts_since(min(progress.oldest_open, now - DAY))
+        day = market.calendar.day_of(now)
+        today = market.calendar.span(day, day)
+        facts = journal.facts_since(min(progress.oldest_open, now - DAY, today[0]))
         mode, heartbeat = journal.mode(), journal.note(Heartbeat) if running else None
-        profit, profit_today = journal.profit(), journal.profit(*market.calendar.span(today, today))
+        profit, profit_today = journal.profit(), journal.profit(*today)
         labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
     first = market.calendar.floor(now)
     tally = Tally(market, first, first + 3 * DAY)
@@ -41,7 +47,7 @@ def read_status(journal: Journal) -> dict[str, Any]:
         "currency": market.currency,
         "cautions": labels,
         "running": running,
-        "unready": heartbeat.unready if heartbeat else None,
+        "unready": _unready(heartbeat) if running else None,
         "url": heartbeat.url if heartbeat else None,
         "market_time": to_iso(now),
         "mode": (mode.mode if mode else Mode.TRADING).value,
@@ -49,6 +55,7 @@ def read_status(journal: Journal) -> dict[str, Any]:
         "reduce_only": mode.reduce_only if mode else {},
         "pnl": float(profit),
         "pnl_today": float(profit_today),
+        "trading_result_today": _trading_result(facts, *today),
         "positions": [
             {
                 "start": to_iso(row.start),
@@ -61,3 +68,18 @@ def read_status(journal: Journal) -> dict[str, Any]:
         "open_orders": [plain(fact, market) for fact in orders.values() if fact.state in OPEN],
         "feeds": [plain(feed, market) for feed in heartbeat.feeds] if heartbeat else [],
     }
+
+
+def _unready(heartbeat: Heartbeat | None) -> str | None:
+    """A hung daemon still holds its lock, and its last heartbeat still says that all is well."""
+    if heartbeat is None:
+        return "starting"
+    if time.time() * SECOND - heartbeat.written_at > _SILENCE_MS:
+        return f"silent since {to_iso(heartbeat.written_at)}"
+    return heartbeat.unready
+
+
+def _trading_result(facts: list[Fact], start: Instant, end: Instant) -> float:
+    """The dashboard's profit, which leaves out what an asset's output was worth day-ahead."""
+    settled = {f.period: f for f in facts if isinstance(f, PeriodSettled)}
+    return float(sum(trading_result(f) for f in settled.values() if start <= f.period < end))

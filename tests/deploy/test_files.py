@@ -8,11 +8,15 @@ import subprocess
 import pytest
 import yaml
 
+from counterpoise.adapters.feeds.source import Context
 from counterpoise.bot.config import load_config
+from counterpoise.bot.terms import terms_for
+from counterpoise.market.instants import from_iso
 from tests.conftest import POISE, ROOT
 
 DEPLOY = ROOT / "deploy"
 COMPOSE = DEPLOY / "compose"
+NOON = from_iso("2025-06-01T12:00Z")
 RULES = yaml.safe_load((DEPLOY / "prometheus" / "alerts.yml").read_text())["groups"][0]["rules"]
 
 
@@ -91,3 +95,13 @@ def test_a_service_has_its_files_and_secrets_and_stays_on_loopback(name):
 def test_the_compose_bot_has_a_valid_paper_config():
     config = load_config(COMPOSE / "bot.toml", ())
     assert (config.live, config.feeds.mqtt.address) == (False, ("mosquitto", 1883))
+
+
+def test_the_compose_bot_expects_no_series_before_its_feed_asks_for_it():
+    """Or StaleFeed would never stop firing, and its models would be fitted on fresher inputs."""
+    config = load_config(COMPOSE / "bot.toml", ())
+    market = terms_for(config, NOON).market
+    sources = config.feeds.elexon.sources(Context(market, lambda: NOON, None, polling=True))
+    due = {name: each.due for each in sources if each.due is not None for name in each.series}
+    assert due
+    assert [name for name, minutes in due.items() if market.lag(name) < minutes] == []

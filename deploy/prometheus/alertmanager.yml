@@ -19,7 +19,8 @@ receivers:
   - name: on-call
     pagerduty_configs:
       - routing_key_file: /etc/alertmanager/pagerduty-key
-        description: "{{ .CommonAnnotations.summary }}"
+        # Two venues that are down share a group, and have no summary in common.
+        description: "{{ range .Alerts }}{{ .Annotations.summary }} {{ end }}"
   - name: chat
     slack_configs:
       - api_url_file: /etc/alertmanager/slack-url

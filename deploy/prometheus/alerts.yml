@@ -100,6 +100,16 @@ groups:
           summary: The day-ahead auction closed without our offer.
           runbook: docs/monitoring.md#missedauction
 
+      - alert: BotAlert
+        # These change no mode, so no other rule would notice them.
+        expr: >-
+          time() - counterpoise_last_alert_timestamp_seconds{
+            kind=~"auction_fallback|auction_results|failed_forecast|unsettled"} < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: The bot raised an alert of the kind {{ $labels.kind }}.
+          runbook: docs/monitoring.md#botalert
+
       - alert: ForecastsWorsening
         expr: >-
           increase(counterpoise_forecast_pinball_loss_total[1d])

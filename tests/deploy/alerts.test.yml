@@ -22,6 +22,8 @@ tests:
       - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="mismatch"}', values: _x20 1200x500}
       - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="missed_auction"}', values: _x20 1200x500}
       - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="auction_at_risk"}', values: _x20 1200x500}
+      - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="auction_results"}', values: _x20 1200x500}
+      - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="resumed"}', values: _x20 1200x500}
     promql_expr_test:
       - {expr: 'ALERTS{alertstate="firing"}', eval_time: 10m, exp_samples: []}
       - {expr: 'ALERTS{alertstate="firing"}', eval_time: 15m, exp_samples: []}
@@ -112,6 +114,14 @@ tests:
               summary: The day-ahead auction closed without our offer.
               runbook: docs/monitoring.md#missedauction
       - {alertname: MissedAuction, eval_time: 7h, exp_alerts: []}
+      - alertname: BotAlert
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: auction_results}
+            exp_annotations:
+              summary: The bot raised an alert of the kind auction_results.
+              runbook: docs/monitoring.md#botalert
+      - {alertname: BotAlert, eval_time: 85m, exp_alerts: []}
 
   # Two weeks at a loss of 8. Then one bot meets a single spike, and the other's loss triples.
   - interval: 30m

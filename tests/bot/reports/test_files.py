@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from counterpoise.bot.facts import Mode
+from counterpoise.bot.backtest import tally_of
+from counterpoise.bot.facts import AlertRaised, Mode
 from counterpoise.bot.reports.files import Extra, write_results
 from counterpoise.bot.reports.page import Section
 from counterpoise.bot.reports.run import Reference
 from counterpoise.bot.reports.summary import summarise
 from counterpoise.bot.reports.terminal import print_summary
 from counterpoise.bot.results import Tally
+from counterpoise.bot.terms import terms_for_days
 from counterpoise.market.errors import InputError
+from tests import simulated
+from tests.bot.desks import day_ahead
 from tests.bot.reports.runs import GB, decided, desk_tally, empty_tally, run_of, settled
 
 FILES = ["forecasts.csv", "periods.csv", "report.html", "summary.json"]
@@ -124,6 +128,50 @@ def test_sensitivity_reprices_the_same_trades():
     assert [case["pnl"] for case in summary["impact_sensitivity"]] == pytest.approx(
         [50, 48.25, 46.5, 43]
     )
+
+
+@pytest.mark.parametrize("rule", ["dual", "renewable_dual", "tolerance_band"])
+def test_sensitivity_to_impact_agrees_with_settling_the_same_trades_at_that_impact(rule):
+    def summary(slope):
+        settlement = f"settlement={{rule={{name='{rule}'}}, impact_slope={slope}}}"
+        config = day_ahead.config("day_ahead.strategy.name=forecast", settlement)
+        terms = terms_for_days(config, simulated.FIRST, simulated.LAST)
+        return summarise(run_of(tally_of(terms, day_ahead.archive())))
+
+    none, _, _, fourfold = (case["pnl"] for case in summary(0.07)["impact_sensitivity"])
+    assert (none, fourfold) == pytest.approx((summary(0)["pnl"], summary(0.28)["pnl"]), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "kind", ["halted", "failed_fit", "failed_forecast", "auction_fallback", "missed_auction"]
+)
+def test_a_run_that_did_not_trade_as_configured_says_so(kind, tmp_path, capsys):
+    tally = desk_tally(1)
+    tally.add(AlertRaised(0, "daily_loss", ""))
+    assert summarise(run_of(tally))["cautions"] == []
+    tally.add(AlertRaised(0, kind, ""))
+    summary = summarise(run_of(tally))
+    assert len(summary["cautions"]) == 1
+    print_summary(summary, tmp_path)
+    assert f"{kind.replace('_', ' ')} 1" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("timetable", "cautioned"),
+    [
+        ("gate_closure_minutes=5", "Intraday"),
+        ("gate_closure_minutes=60", None),
+        ("auction={deadline=19:00:00, results=19:30:00}", "auction"),
+        ("auction={zone='UTC', deadline=09:20:00}", None),
+    ],
+)
+def test_deciding_later_than_the_market_allows_is_cautioned(timetable, cautioned):
+    market = simulated.config(f"market.{timetable}").market.honest(date(2024, 7, 1))
+    tally = Tally(market, *market.calendar.span(date(2024, 7, 1), date(2024, 7, 1)))
+    assert summarise(run_of(tally))["cautions"] == []
+    tally.periods[0].day_ahead_mwh, tally.periods[0].intraday_mwh = Decimal(1), Decimal(-1)
+    cautions = summarise(run_of(tally))["cautions"]
+    assert [cautioned in caution for caution in cautions] == ([True] if cautioned else [])
 
 
 def test_a_suppliers_cost_is_given_per_mwh_consumed():

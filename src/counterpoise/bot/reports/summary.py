@@ -9,6 +9,8 @@ import numpy as np
 
 from counterpoise.bot.facts import Mode
 from counterpoise.bot.reports import statistics
+from counterpoise.bot.reports.cautions import cautions_of
+from counterpoise.bot.reports.impact import impact_changes
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.run import Run
 from counterpoise.bot.results import Tally
@@ -38,7 +40,7 @@ def summarise(run: Run, outcomes: Outcomes | None = None) -> Summary:
             **_span(run.tally),
             "simulated": run.simulated,
             "optimistic": run.optimistic,
-            "cautions": _cautions(run),
+            "cautions": cautions_of(run),
             **outcomes.performance(),
             "periods": len(rows),
             "days": len(outcomes.days),
@@ -86,24 +88,6 @@ def _span(tally: Tally) -> Summary:
     }
 
 
-def _cautions(run: Run) -> list[str]:
-    cautions = list(dict.fromkeys(run.cautions))
-    said = " ".join(cautions).lower()
-    if run.simulated and "simulated" not in said:
-        cautions.append("The market is simulated. These figures say nothing of a real one.")
-    if run.optimistic and "optimistic" not in said:
-        cautions.append("Optimistic mode: the strategy saw data that no trader would have had.")
-    exposed = sum(
-        1 for row in run.tally.periods if not row.settled and row.day_ahead_mwh + row.intraday_mwh
-    )
-    if exposed:
-        cautions.append(
-            f"Periods with a position but no price or meter reading to settle it: {exposed:,}. "
-            "Their profit or loss is in none of these figures."
-        )
-    return cautions
-
-
 def _risk(outcomes: Outcomes) -> Summary:
     daily = outcomes.daily(outcomes.pnl)
     daily_var, daily_cvar = statistics.tail_risk(daily, 5)
@@ -141,14 +125,15 @@ def _sensitivity(outcomes: Outcomes) -> Summary:
     pnl, traded = outcomes.total("pnl"), outcomes.total("traded_mwh")
     unit = _cost_unit(outcomes)
     multiples = _IMPACT_MULTIPLES if outcomes.market.impact.slope else ()
+    changes = impact_changes(outcomes, multiples) if multiples else ()
     return {
         "cost_sensitivity": [
             {"extra_cost_per_mwh": cost * unit, "pnl": pnl - cost * unit * traded}
             for cost in _EXTRA_COSTS
         ],
         "impact_sensitivity": [
-            {"slope_multiple": multiple, "pnl": pnl + _impact_change(outcomes, multiple - 1)}
-            for multiple in multiples
+            {"slope_multiple": multiple, "pnl": pnl + change}
+            for multiple, change in zip(multiples, changes, strict=True)
         ],
     }
 
@@ -159,14 +144,6 @@ def _cost_unit(outcomes: Outcomes) -> int:
     known = np.abs(prices[np.isfinite(prices)])
     usual = float(np.median(known)) if len(known) else 0
     return int(10 ** round(math.log10(max(usual / 100, 1))))
-
-
-def _impact_change(outcomes: Outcomes, further: float) -> float:
-    """The change in imbalance cash if our own impact were applied `further` more times."""
-    impact, mwh = outcomes.market.impact, outcomes.amounts("imbalance_mwh")
-    held = mwh != 0
-    price = outcomes.amounts("imbalance_cash")[held] / mwh[held]
-    return float((impact.moved(price, further * mwh[held]) - price) @ mwh[held])
 
 
 def _forecast_scores(outcomes: Outcomes) -> Summary:

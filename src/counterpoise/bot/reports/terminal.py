@@ -38,4 +38,7 @@ def print_summary(summary: Summary, out: Path) -> None:
     if summary["references"]:
         print_table(figures.comparison(summary))
     print_line(figures.activity_text(summary))
+    if alerts := summary["alerts"]:
+        counts = (f"{kind.replace('_', ' ')} {count:,}" for kind, count in alerts.items())
+        print_line(f"Alerts: {', '.join(counts)}.")
     print_line(f"Report: {(out / 'report.html').resolve()}")

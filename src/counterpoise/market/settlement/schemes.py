@@ -59,6 +59,7 @@ class ToleranceBand(Rule, frozen=True, tag="tolerance_band"):
     """Italy's rule of August 2016: single pricing within a band, and dual pricing beyond it."""
 
     needs = prices.SOURCES
+    reads_schedule = True
 
     band: Fraction = 0.15
     """Either way, as a share of the schedule."""
@@ -88,6 +89,7 @@ class OptimalPricing(Rule, frozen=True, tag="optimal"):
     """
 
     needs = prices.SOURCES
+    reads_schedule = True
 
     day_ahead_slope: NonNegative
     """How far the day-ahead price falls for each MWh sold in a period."""

@@ -34,6 +34,7 @@ class Tariff(NamedTuple):
 class Rule(Settings, frozen=True, tag_field="name"):
     needs: ClassVar[tuple[str, ...]] = ()
     """Every series that the rule may read."""
+    reads_schedule: ClassVar[bool] = False
 
     def tariff(self, values: Values, schedule_mwh: float) -> Tariff | None:
         """The tariff, or None while a series that it cannot do without is absent from `values`.

@@ -1,0 +1,57 @@
+"""What a reader must know before trusting a run's figures."""
+
+from collections.abc import Iterator
+
+from counterpoise.bot.reports.run import Run
+from counterpoise.bot.results import Tally
+from counterpoise.market.instants import HOUR, MINUTE
+from counterpoise.market.markets import find_market
+
+_DEPARTURES = {
+    "halted": "The bot was halted, and traded nothing while it was.",
+    "failed_fit": "A model could not be fitted, and the bot only balanced until it could.",
+    "failed_forecast": "The forecaster failed for some periods, so those were only balanced.",
+    "auction_fallback": "Some days' offers fell back from the configured strategy or forecast.",
+    "missed_auction": "Some auctions were missed, so nothing or only a part was offered in them.",
+}
+"""By the kind of alert that shows a result to be, in part, not that of the config."""
+
+
+def cautions_of(run: Run) -> list[str]:
+    cautions = list(dict.fromkeys(run.cautions))
+    said = " ".join(cautions).lower()
+    if run.simulated and "simulated" not in said:
+        cautions.append("The market is simulated. These figures say nothing of a real one.")
+    if run.optimistic and "optimistic" not in said:
+        cautions.append("Optimistic mode: the strategy saw data that no trader would have had.")
+    cautions += [text for kind, text in _DEPARTURES.items() if run.tally.alerts[kind]]
+    cautions += _late_decisions(run.tally)
+    exposed = sum(
+        1 for row in run.tally.periods if not row.settled and row.day_ahead_mwh + row.intraday_mwh
+    )
+    if exposed:
+        cautions.append(
+            f"Periods with a position but no price or meter reading to settle it: {exposed:,}. "
+            "Their profit or loss is in none of these figures."
+        )
+    return cautions
+
+
+def _late_decisions(tally: Tally) -> Iterator[str]:
+    """A later timetable shows the strategy news that the prices in history had not heard."""
+    market, rows = tally.market, tally.periods
+    usual = find_market(market.code, market.area)
+    if market.gate_closure_ms < usual.gate_closure_ms and any(row.intraday_mwh for row in rows):
+        yield (
+            f"Intraday trading closes {market.gate_closure_ms / MINUTE:g} minutes before delivery "
+            f"here, and usually {usual.gate_closure_ms / MINUTE:g}. Unless the prices are from a "
+            "market that was still open, the strategy knew more than they did, and this flatters."
+        )
+    if offered := next((row.start for row in rows if row.day_ahead_mwh), None):
+        day = market.auction.delivery_day(offered)
+        if market.auction.closes_at(day) > usual.auction.closes_at(day) + HOUR:
+            yield (
+                "The auction closes more than an hour later here than it usually does. Unless the "
+                "day-ahead prices are that later auction's, the strategy knew more than they did, "
+                "and this flatters."
+            )

@@ -1,6 +1,9 @@
 """The ways in which trading bots are known to lose track of orders."""
 
+from decimal import Decimal
+
 import pytest
+from msgspec.structs import replace
 
 from counterpoise.bot.facts import AlertRaised, Mode, OrderState
 from counterpoise.market import series
@@ -41,6 +44,15 @@ def test_fills_replayed_after_a_restart_count_once(bot):
     bot.reconcile((ticket.order.id,), (fill,))
     assert bot.floor.risk.extremes(NOON) == pytest.approx((0.5, 2))
     assert (bot.floor.safety.mode, bot.of(SubmitOrder)) == (Mode.TRADING, [])
+
+
+@pytest.mark.parametrize("change", [{"price": Decimal(55)}, {"power_mw": Decimal(2)}])
+@pytest.mark.parametrize("ours", [True, False])
+def test_a_trade_that_comes_again_on_other_terms_halts(bot, change, ours):
+    fill = bot.fill("a", working(bot, 40) if ours else None, 10)
+    bot.tell(OrderFilled, replace(fill, **change))
+    assert "trade a was booked as 1.0 MW at 50" in bot.floor.safety.halt_reason
+    assert bot.position_mwh() == 0.5
 
 
 def test_a_fill_is_never_inferred_from_the_end_of_its_order(bot):

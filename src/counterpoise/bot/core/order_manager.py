@@ -17,7 +17,7 @@ from counterpoise.market.events import (
     OrderLost,
     OrderRejected,
 )
-from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant
+from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant, to_iso
 from counterpoise.market.orders import Contract, Fill, Order, Segment, TimeInForce
 from counterpoise.market.rules import Market
 
@@ -144,6 +144,7 @@ class OrderManager:
 
     def fill(self, fill: Fill) -> None:
         """Book a fill, whatever state its order is in."""
+        self._check_repeat(fill)
         if not self._ledger.book(fill) or fill.order_id is None:
             return
         ticket = self.tickets.get(fill.order_id)
@@ -219,6 +220,20 @@ class OrderManager:
         }
         self.sent_last_minute()
 
+    def _check_repeat(self, fill: Fill) -> None:
+        key = fill.contract.segment, fill.trade_id
+        first = self._ledger.fills.get(key)
+        if first is None or key in self._ledger.cancelled:
+            return
+        if (first.contract, first.power_mw, first.price) != (
+            fill.contract,
+            fill.power_mw,
+            fill.price,
+        ):
+            self._on_mismatch(
+                f"trade {fill.trade_id} was booked as {_terms(first)}, and is now {_terms(fill)}"
+            )
+
     def _ended(self, ticket: Ticket, event: OrderEnded) -> None:
         if ticket.state not in OPEN:
             return
@@ -271,3 +286,7 @@ class OrderManager:
                 if not self.by_period[period]:
                     del self.by_period[period]
             self._ledger.touched.update(periods)
+
+
+def _terms(fill: Fill) -> str:
+    return f"{fill.power_mw} MW at {fill.price} for {to_iso(fill.contract.start)}"

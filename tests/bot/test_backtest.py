@@ -7,11 +7,16 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from counterpoise.bot.archive import Archive, Playback
 from counterpoise.bot.facts import DecisionMade, FillBooked, Mode, ModeChanged, PeriodSettled
+from counterpoise.bot.span import check_archive
+from counterpoise.bot.terms import terms_for_days
+from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, HOUR, MINUTE, from_iso
 from counterpoise.market.series import OUTTURNS, Batch
 from counterpoise.strategies.forecasters import TwoStep
 from tests import simulated
+from tests.bot.desks import day_ahead
 from tests.conftest import ROOT
 
 NOON = from_iso("2024-03-30T12:00Z")
@@ -90,6 +95,25 @@ def test_an_outturn_stamped_before_its_period_ends_is_not_seen_early():
     ]
     facts = simulated.facts_of(simulated.config(), replace(archive, batches=early))
     assert facts == simulated.facts_of(simulated.config(), archive)
+
+
+@pytest.mark.parametrize("stamp_ms", [-HOUR, 35 * MINUTE])
+def test_a_stamp_does_not_show_an_hourly_outturn_within_its_hour(stamp_ms):
+    starts = np.arange(NOON - DAY, NOON + DAY, 30 * MINUTE)
+    hours = starts - starts % HOUR
+    prices = Batch("imbalance_price", starts, hours / HOUR, hours + stamp_ms)
+    terms = terms_for_days(simulated.config(), simulated.FIRST, simulated.LAST)
+    events = Playback(Archive([prices], []), terms).events(NOON - HOUR, NOON + DAY, books=False)
+    seen = {each.start: event.at for event in events for each in event.observations}
+    assert seen[NOON] == seen[NOON + 30 * MINUTE] == NOON + 83 * MINUTE
+
+
+def test_a_meter_with_the_wrong_sign_is_refused_though_there_is_no_history_to_fit_on():
+    terms = terms_for_days(day_ahead.config("asset.kind=supplier"), *[day_ahead.DELIVERY] * 2)
+    archive = day_ahead.archive().between(terms.start, terms.end)
+    with pytest.raises(InputError, match="consumption is negative"):
+        check_archive(archive, terms)
+    check_archive(day_ahead.archive(sign=-1), terms)
 
 
 def test_stale_prices_mean_reduce_only_until_they_return_while_forecasts_go_on():

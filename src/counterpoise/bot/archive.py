@@ -18,6 +18,7 @@ from counterpoise.market.events import Event, Observation, Observed
 from counterpoise.market.history import History, stamped
 from counterpoise.market.instants import NEVER, Instant
 from counterpoise.market.resample import resample
+from counterpoise.market.resolution import last_parts
 from counterpoise.market.series import Batch
 
 _CHUNK_ROWS = 20_000
@@ -69,8 +70,9 @@ class Playback:
                 batch = resample(batch, stored_ms, step)
             if batch.known_at is not None and batch.series in series.OUTTURNS:
                 # A row's stamp may be that of a forecast beside it. No outturn is known so soon.
-                assumed = terms.market.published_at(batch.series, batch.start)
-                known_at = np.where(batch.known_at < batch.start + step, assumed, batch.known_at)
+                last = last_parts(batch, terms.market.calendar)
+                assumed = terms.market.published_at(batch.series, last)
+                known_at = np.where(batch.known_at < last + step, assumed, batch.known_at)
                 batch = Batch(batch.series, batch.start, batch.value, known_at)
             self._batches.append(stamped(batch, terms.market))
 

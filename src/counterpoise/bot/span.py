@@ -59,6 +59,9 @@ def check_archive(archive: Archive, terms: Terms) -> None:
     need((*series.SETTLEMENT_PRICES, series.ALPHA_PRICE), "settlement needs")
     if config.asset:
         need((series.ASSET_OUTPUT,), "[asset] needs")
+        for batch in archive.between(terms.start, terms.end).batches:
+            if batch.series in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
+                config.asset.check_scale(config.market.published(), batch.series, batch.value)
     if Segment.DAY_AHEAD in terms.mandate().segments:
         need((series.DAY_AHEAD_PRICE,), "[day_ahead] needs")
     if reads_books(terms):

@@ -5,22 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from counterpoise.market import series as names
 from counterpoise.market.instants import Instant
 from counterpoise.market.rules import Market
-from counterpoise.market.series import Batch
-
-_OUTTURNS = (
-    *names.SETTLEMENT_PRICES,
-    names.SYSTEM_IMBALANCE,
-    names.REGULATION_STATE,
-    names.INTRADAY_INDEX,
-    names.INTRADAY_VOLUME,
-    names.WIND_ACTUAL,
-    names.SOLAR_ACTUAL,
-    names.DEMAND_ACTUAL,
-    names.ASSET_OUTPUT,
-)
+from counterpoise.market.series import OUTTURNS, Batch
 
 
 class Coverage(NamedTuple):
@@ -46,12 +33,12 @@ def coverage(batches: Sequence[Batch], period_ms: int) -> Iterator[Coverage]:
 
 
 def doubts(batches: Sequence[Batch], market: Market) -> Iterator[str]:
-    """An outturn that is stamped too early would let a backtest look ahead."""
+    """A stamp that no outturn can have suggests a wrong column or time zone."""
     for batch in batches:
-        if batch.known_at is None or batch.series not in _OUTTURNS:
+        if batch.known_at is None or batch.series not in OUTTURNS:
             continue
         if early := np.count_nonzero(batch.known_at < batch.start + market.calendar.period_ms):
             yield (
                 f"{batch.series} has a known_at before the period's end in {early:,} of its rows. "
-                "A backtest will see those values that early: check that they were out by then."
+                "A backtest will use the market's usual lag for those."
             )

@@ -63,6 +63,10 @@ async def test_output_that_missed_its_auction_is_exposure(tmp_path, hours, days_
     unsold = sum(map(daemon.floor.expected_output, periods))
     assert unsold > 100
     assert samples(await scrape(daemon))["exposure_mwh",] == pytest.approx(unsold)
+    await daemon.resume("operator")
+    await daemon.halt("again", "operator")
+    alert = [fact for fact in daemon.facts if isinstance(fact, AlertRaised)][-1]
+    assert f"up to {unsold:g} MWh in {len(periods)} undelivered periods" in alert.message
 
 
 async def test_a_restart_keeps_an_alerts_time_and_does_not_count_it_again(tmp_path):

@@ -165,7 +165,7 @@ class _Readings:
             for name, period in (("current", current), ("next", current + calendar.period_ms))
         }
         yield _gauges("position_mwh", "Expected imbalance; long is positive.", "period", positions)
-        exposure = readings.exposure_mwh(floor, view.now)
+        exposure = sum(floor.exposures(view.now).values())
         yield _gauge("exposure_mwh", "Worst-case imbalance of all undelivered periods.", exposure)
         unsettled = sum(period < current for period in floor.ledger.unsettled)
         yield _gauge("unsettled_periods", "Delivered, with trades and no price yet.", unsettled)

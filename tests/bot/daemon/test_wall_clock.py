@@ -22,6 +22,7 @@ from counterpoise.bot.facts import (
     OrderState,
     PeriodSettled,
 )
+from counterpoise.bot.monitor import Monitor
 from counterpoise.bot.state.journal import Journal
 from counterpoise.bot.state.verify import verify
 from counterpoise.market.errors import InputError, OperationError
@@ -138,6 +139,17 @@ async def test_a_late_backlog_does_not_look_fresh(rig):
         assert list(safety.causes) == ["stale_data"]
         rig.publish(rig.now + SECOND, NOON + 5 * HOUR, imbalance_price=80.0)
         assert safety.mode is Mode.TRADING
+
+
+async def test_a_restart_recalls_the_mode_however_long_ago_it_changed(rig, monkeypatch):
+    async with rig.running():
+        rig.publish(NOON + 6 * HOUR, NOON, imbalance_price=80.0)
+        rig.publish(NOON + 4 * DAY, NOON, imbalance_price=81.0)
+    recalled = []
+    monkeypatch.setattr(Monitor, "restore", lambda _, facts: recalled.extend(facts))
+    async with rig.running():
+        pass
+    assert [fact.mode for fact in recalled if isinstance(fact, ModeChanged)] == [Mode.REDUCE_ONLY]
 
 
 async def test_a_feed_that_crashes_is_restarted(rig):

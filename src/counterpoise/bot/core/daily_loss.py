@@ -17,7 +17,7 @@ def result_today(
     ledger: Ledger,
     view: View,
     expected_output: Callable[[Instant], float],
-    open_mwh: Callable[[Instant], tuple[float, float]] = lambda _: (0.0, 0.0),
+    open_mwh: Callable[[Instant], tuple[float, float]],
 ) -> float:
     """`open_mwh` gives what a period's open orders may yet sell, and buy."""
     calendar = view.market.calendar

@@ -1,7 +1,9 @@
 """What every desk works with. The only way to an order leads through `Floor.place`."""
 
 import logging
+from collections.abc import Sized
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
@@ -122,6 +124,22 @@ class Floor:
         self._outputs.clear()
         self._outputs_as_of = self.outbox.now
 
+    def exposures(self, now: Instant) -> dict[Instant, float]:
+        """The limits see only periods with trades or orders, but untraded output is exposure too.
+
+        It counts once its auction has closed.
+        """
+        exposures = self.risk.exposures(now)
+        if self.mandate.asset:
+            calendar, auction = self.market.calendar, self.market.auction
+            day = auction.delivery_day(now) + timedelta(days=1)
+            begins, ends = auction.delivery_span(day)
+            first = max(calendar.floor(now), self.mandate.start)
+            end = min(ends if now > auction.closes_at(day) else begins, self.mandate.end)
+            for period in range(first, end, calendar.period_ms):
+                exposures.setdefault(period, max(map(abs, self.risk.extremes(period))))
+        return exposures
+
     def record_quote(self, period: Instant, price: float) -> None:
         self.history.add(series.INTRADAY_QUOTE, period, price, self.now)
         self.outbox.put(QuoteRecorded(self.now, period, price))
@@ -176,15 +194,16 @@ class Floor:
 
     def _describe_exposure(self) -> str:
         try:
-            exposures = [mwh for mwh in self.risk.exposures(self.now).values() if mwh]
+            exposures = [mwh for mwh in self.exposures(self.now).values() if mwh]
         except Exception:
             # The fault that caused the halt may lie here.
             periods = sorted(self.ledger.unsettled)
             traded = sum(abs(self.ledger.account(period).net_mwh) for period in periods)
-            return f"Traded and not yet settled: {traded:g} MWh in {len(periods)} periods."
+            return f"Traded and not yet settled: {traded:g} MWh in {_count(periods, 'period')}."
         return (
-            f"Open exposure: up to {sum(exposures):g} MWh in {len(exposures)} undelivered "
-            f"periods, with {len(self.orders.open)} open orders."
+            f"Open exposure: up to {sum(exposures):g} MWh in "
+            f"{_count(exposures, 'undelivered period')}, "
+            f"with {_count(self.orders.open, 'open order')}."
         )
 
     def _objection(self, order: Order) -> str | None:
@@ -218,3 +237,7 @@ class Floor:
             self.mismatches.add(message)
             self.outbox.alert(MISMATCH, message)
             self.halt(f"mismatch with the venue: {detail}")
+
+
+def _count(things: Sized, noun: str) -> str:
+    return f"{len(things)} {noun}{'s' * (len(things) != 1)}"

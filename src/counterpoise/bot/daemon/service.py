@@ -157,7 +157,9 @@ class Service:
         site = self._site
         if site.progress:
             since = site.progress.clock - 2 * DAY
-            self._monitor.restore(await asyncio.to_thread(site.journal.facts_since, since))
+            mode = await asyncio.to_thread(site.journal.mode)
+            recent = await asyncio.to_thread(site.journal.facts_since, since)
+            self._monitor.restore([mode, *recent] if mode and mode.at < since else recent)
 
     def _announce(self) -> None:
         launch = self._site.launch

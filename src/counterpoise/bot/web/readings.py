@@ -47,7 +47,8 @@ def limit_use(floor: Floor, view: View) -> list[LimitUse]:
     if limits.gross_mwh is not None:
         uses.append(LimitUse("gross", sum(exposures.values()), limits.gross_mwh, "MWh"))
     if limits.daily_loss is not None:
-        loss = max(-result_today(floor.ledger, view, floor.expected_output), 0)
+        result = result_today(floor.ledger, view, floor.expected_output, floor.orders.open_mwh)
+        loss = max(-result, 0)
         uses.append(LimitUse("daily_loss", loss, limits.daily_loss, view.market.currency))
     sent = floor.orders.sent_last_minute()
     return [*uses, LimitUse("order_rate", sent, limits.orders_per_minute, "a minute")]
@@ -59,23 +60,6 @@ def _position(floor: Floor, period: Instant, mwh: float) -> LimitUse:
     intraday = Segment.INTRADAY in segments or floor.ledger.account(period).intraday_mwh
     limit = floor.risk.position_mwh[Segment.INTRADAY if intraday else Segment.DAY_AHEAD]
     return LimitUse("position", mwh, limit, "MWh")
-
-
-def exposure_mwh(floor: Floor, now: Instant) -> float:
-    """The limits see only periods with trades or orders, but untraded output is exposure too.
-
-    It counts once its auction has closed.
-    """
-    exposures = floor.risk.exposures(now)
-    if floor.mandate.asset:
-        calendar, auction = floor.market.calendar, floor.market.auction
-        day = auction.delivery_day(now) + timedelta(days=1)
-        begins, ends = auction.delivery_span(day)
-        first = max(calendar.floor(now), floor.mandate.start)
-        end = min(ends if now > auction.closes_at(day) else begins, floor.mandate.end)
-        for period in range(first, end, calendar.period_ms):
-            exposures.setdefault(period, max(map(abs, floor.risk.extremes(period))))
-    return sum(exposures.values())
 
 
 def profits(floor: Floor, now: Instant) -> dict[str, float]:

@@ -1,0 +1,99 @@
+"""What users' configs, scripts and stored files depend on, one line for each thing.
+
+`python -m tests.surface` adds the new lines to `surface.txt`. It never removes one.
+"""
+
+import hashlib
+from pathlib import Path
+
+import typer
+from msgspec import inspect
+
+from counterpoise.adapters import store
+from counterpoise.adapters.books import imported, recorded
+from counterpoise.adapters.feeds import logbook
+from counterpoise.adapters.venues import auction_memory
+from counterpoise.bot.cli.main import build_app
+from counterpoise.bot.config import Config
+from counterpoise.bot.facts import AnyFact
+from counterpoise.bot.state import journal, records
+from counterpoise.bot.sweeps import finished
+from counterpoise.market.events import AnyEvent
+
+LISTED = Path(__file__).with_suffix(".txt")
+DATABASES = (store, imported, recorded, logbook, auction_memory, journal, finished)
+RECORDS = (records.Identity, records.Progress, records.RunStart, records.Heartbeat)
+STORED = (AnyFact, AnyEvent, *RECORDS, auction_memory.Results)
+
+
+def current():
+    schemas = (line for module in DATABASES for line in _migrations(module))
+    stored = (line for kind in STORED for line in _stored(inspect.type_info(kind), ""))
+    config = _keys(inspect.type_info(Config), "")
+    return {*_commands(typer.main.get_command(build_app()), "poise"), *config, *schemas, *stored}
+
+
+def listed():
+    return set(LISTED.read_text().splitlines())
+
+
+def _commands(command, words):
+    yield words
+    for option in command.params:
+        yield from (f"{words} {flag}" for flag in option.opts if flag.startswith("-"))
+    for name, inner in getattr(command, "commands", {}).items():
+        yield from _commands(inner, f"{words} {name}")
+
+
+def _migrations(module):
+    for version, statements in enumerate(module._MIGRATIONS, 1):
+        text = " ".join(" ".join(statements).split())
+        digest = hashlib.sha256(text.encode()).hexdigest()[:12]
+        yield f"schema {module.__name__.rpartition('.')[2]} {version} {digest}"
+
+
+def _parts(kind):
+    """A type, and those inside it, short of a record's fields."""
+    yield kind
+    for name in ("types", "item_types"):
+        for inner in getattr(kind, name, ()):
+            yield from _parts(inner)
+    for name in ("type", "item_type", "key_type", "value_type"):
+        if inner := getattr(kind, name, None):
+            yield from _parts(inner)
+
+
+def _choices(kind):
+    if isinstance(kind, inspect.EnumType):
+        return [member.value for member in kind.cls]
+    return kind.values if isinstance(kind, inspect.LiteralType) else ()
+
+
+def _keys(kind, path):
+    for part in _parts(kind):
+        yield from (f"config {path} = {choice}" for choice in _choices(part))
+        here = f"{path}({part.tag})" if getattr(part, "tag", None) else path
+        if here != path:
+            yield f"config {here}"
+        for field in getattr(part, "fields", ()):
+            key = f"{here}.{field.encode_name}".lstrip(".")
+            yield f"config {key}"
+            yield from _keys(field.type, key)
+
+
+def _stored(kind, path):
+    """A record lists its required fields together, since old files would lack a new one."""
+    for part in _parts(kind):
+        yield from (f"stored {path} = {choice}" for choice in _choices(part))
+        if (fields := getattr(part, "fields", None)) is not None:
+            name = getattr(part, "tag", None) or part.cls.__name__
+            yield f"stored {name}({', '.join(f.encode_name for f in fields if f.required)})"
+            by_place = isinstance(part, inspect.NamedTupleType) or part.array_like
+            for place, field in enumerate(fields):
+                if not field.required:
+                    yield f"stored {name}[{place if by_place else field.encode_name}]"
+                yield from _stored(field.type, f"{name}.{field.encode_name}")
+
+
+if __name__ == "__main__":
+    LISTED.write_text("".join(f"{line}\n" for line in sorted(listed() | current())))

@@ -11,7 +11,8 @@ _UNITS = {"mwh": "MWh", "mw": "MW", "cvar": "CVaR"}
 def in_words(name: str) -> str:
     """A snake_case name as a label."""
     text = " ".join(_UNITS.get(word, word) for word in name.split("_"))
-    return (text[:1].upper() + text[1:]).replace("ay ahead", "ay-ahead")
+    text = text.replace("day ahead", "day-ahead").replace("two sided", "two-sided")
+    return text[:1].upper() + text[1:]
 
 
 def series_name(series: str) -> str:

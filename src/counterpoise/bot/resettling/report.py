@@ -6,11 +6,11 @@ from dataclasses import asdict, astuple
 import numpy as np
 from msgspec import structs
 
+from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Chart, Page, Section, bars, line, local_times
 from counterpoise.bot.reports.statistics import ratio
 from counterpoise.bot.reports.tables import Column, Table
 from counterpoise.bot.resettling.comparison import FORMAT_VERSION, Comparison, Totals
-from counterpoise.bot.studies.showing import label
 
 _MOST_POINTS = 2000
 
@@ -35,7 +35,7 @@ def resettled_figures(comparison: Comparison) -> dict[str, object]:
 def resettled_page(comparison: Comparison) -> Page:
     run, months = comparison.run, comparison.by_month()
     keys = "".join(f", {key} = {value:g}" for key, value in structs.asdict(comparison.rule).items())
-    sides = {label(name): totals for name, totals in comparison.by_side().items()}
+    sides = {in_words(name): totals for name, totals in comparison.by_side().items()}
     tables = [_table("Periods", {"All": comparison.totals(), **sides}), _table("Month", months)]
     changes = bars("Change", list(months), [totals.change for totals in months.values()])
     by_month = Chart(

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
+from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Block, Chart, Page, Section
 from counterpoise.bot.reports.tables import Cell, Column, Table
 from counterpoise.bot.studies.loading import Loaded
-from counterpoise.bot.studies.showing import intervals, label, starred
+from counterpoise.bot.studies.showing import intervals, starred
 from counterpoise.strategies.studies.diagnostics import Verdict
 from counterpoise.strategies.studies.drivers import DriversStudy, Regression
 
@@ -48,12 +49,12 @@ def drivers_page(study: DriversStudy, loaded: Loaded) -> Page:
 def _coefficients(models: Mapping[str, Regression], title: str, note: str) -> Table:
     names = dict.fromkeys(name for model in models.values() for name in model.coefficients)
     rows: list[list[Cell]] = [
-        [label(name), *(starred(model.coefficients.get(name)) for model in models.values())]
+        [in_words(name), *(starred(model.coefficients.get(name)) for model in models.values())]
         for name in names
     ]
     rows.append(["Periods", *(f"{model.periods:,}" for model in models.values())])
     rows.append(["R²", *(model.r_squared for model in models.values())])
-    return Table(["", *(Column(label(name), ".3f") for name in models)], rows, title, note)
+    return Table(["", *(Column(in_words(name), ".3f") for name in models)], rows, title, note)
 
 
 def _cells(*verdicts: Verdict) -> list[Cell]:
@@ -63,7 +64,7 @@ def _cells(*verdicts: Verdict) -> list[Cell]:
 def _unit_roots(study: DriversStudy) -> Table:
     return Table(
         ["", Column("Dickey-Fuller"), _P, Column("Phillips-Perron"), _P],
-        [[label(name), *_cells(*tests.values())] for name, tests in study.unit_roots.items()],
+        [[in_words(name), *_cells(*tests.values())] for name, tests in study.unit_roots.items()],
         "Unit roots",
         "A small p rejects a unit root.",
         half=True,
@@ -91,8 +92,8 @@ def _charts(study: DriversStudy) -> list[Chart]:
     charts = []
     for name in study.models["full"].coefficients:
         found = {key: m.coefficients[name] for key, m in models.items() if name in m.coefficients}
-        trace = intervals(label(name), list(map(label, found)), list(found.values()))
+        trace = intervals(in_words(name), list(map(in_words, found)), list(found.values()))
         layout = {"yaxis": {"rangemode": "tozero"}}
         note = "With 95% intervals. The log model has other units, and is left out."
-        charts.append(Chart(label(name), [trace], "", "Coefficient", note, layout, half=True))
+        charts.append(Chart(in_words(name), [trace], "", "Coefficient", note, layout, half=True))
     return charts

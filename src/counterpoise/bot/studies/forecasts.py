@@ -14,11 +14,11 @@ from counterpoise.bot.assembly import forecaster_of
 from counterpoise.bot.backtest import tally_of
 from counterpoise.bot.cli.progress import progress_bar
 from counterpoise.bot.config import Config
+from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import GREY, Block, Chart, Page, Section, line, local_times
 from counterpoise.bot.reports.tables import Column, Table, number
 from counterpoise.bot.span import check_archive, load_archive
-from counterpoise.bot.studies.showing import label
 from counterpoise.bot.terms import Terms
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
@@ -101,7 +101,7 @@ def compare_forecasters(
     profit = f"Profit in {market.currency}: {', and '.join(said)}."
     sections = [Section("Pinball loss", [_table(names, contests), profit])]
     for name, pair in pairs.items():
-        sections.append(Section(label(name), _charts(sides[0], names, pair, contests[name])))
+        sections.append(Section(in_words(name), _charts(sides[0], names, pair, contests[name])))
     figures = {"forecasters": names, "cautions": cautions, "pnl": profits, "series": contests}
     return Page(f"Forecasts: {sides[0].title}", sections, days, cautions), dict(figures)
 
@@ -138,7 +138,7 @@ def _table(names: Sequence[str], contests: dict[str, Contest]) -> Table:
             *(Column("Paired t"), Column("p", ".2g"), Column("HAC t"), Column("HAC p", ".2g")),
         ],
         [
-            (label(name), c.periods, *c.pinball_loss, c.difference, c.t, c.p, c.hac.t, c.hac.p)
+            (in_words(name), c.periods, *c.pinball_loss, c.difference, c.t, c.p, c.hac.t, c.hac.p)
             for name, c in contests.items()
         ],
         note="Lower is better. The paired test takes periods as independent; the HAC one does not.",

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import BLUE, ORANGE, Block, Chart, Page, Section, Trace, line
 from counterpoise.bot.reports.tables import Cell, Column, Table
-from counterpoise.bot.studies.showing import label
 from counterpoise.strategies.studies import comparisons
 from counterpoise.strategies.studies.economy import Economy, Pricing
 from counterpoise.strategies.studies.equilibrium import PRICINGS, Equilibrium
@@ -29,12 +29,12 @@ def pricing_cautions(outcomes: Outcomes) -> list[str]:
     for name, outcome in outcomes.items():
         if not outcome.converged:
             cautions.append(
-                f"{label(name)} pricing: best responses did not converge (d still moves by "
+                f"{in_words(name)} pricing: best responses did not converge (d still moves by "
                 f"{outcome.best_response_gap:.4f}), so its figures are not an equilibrium."
             )
         elif outcome.at_limit:
             cautions.append(
-                f"{label(name)} pricing: an offer is at the model's limit on d, so the result "
+                f"{in_words(name)} pricing: an offer is at the model's limit on d, so the result "
                 "depends on that limit."
             )
     return cautions
@@ -70,7 +70,7 @@ def _table(economy: Economy, outcomes: Outcomes) -> Table:
     if not outcomes["optimal"].deadweight_loss:
         rows.pop()
     rows.append(["Converged", *("yes" if o.converged else "no" for o in outcomes.values())])
-    return Table(["", *(Column(label(name), ".4f") for name in outcomes)], rows)
+    return Table(["", *(Column(in_words(name), ".4f") for name in outcomes)], rows)
 
 
 def _over_optimal(outcomes: Outcomes, name: Pricing) -> float:
@@ -85,7 +85,7 @@ def _mean_deviation(outcomes: Outcomes, name: Pricing) -> float:
 def _lines(curve: comparisons.Curve, figure: Callable[[Outcomes, Pricing], float]) -> list[Trace]:
     return [
         line(
-            label(name),
+            in_words(name),
             curve.values,
             [figure(found, name) if found[name].converged else None for found in curve.outcomes],
             mode="lines+markers",
@@ -119,7 +119,7 @@ def _maps(economy: Economy) -> list[Chart]:
     }
     note = "The log of its loss over the loss under single pricing: blue where it does better."
     return [
-        Chart(label(name), [_heatmap(region)], *axes[name], note, half=True)
+        Chart(in_words(name), [_heatmap(region)], *axes[name], note, half=True)
         for name, region in comparisons.regions(economy).items()
     ]
 

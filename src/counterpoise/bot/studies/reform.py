@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, line, local_times
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.bot.studies.loading import Loaded
-from counterpoise.bot.studies.showing import intervals, label, starred
+from counterpoise.bot.studies.showing import intervals, starred
 from counterpoise.market.instants import DAY
 from counterpoise.strategies.studies.reform import Model, ReformStudy, groups
 from counterpoise.strategies.studies.regression import SIGNIFICANCE, Estimate
@@ -83,7 +84,7 @@ def reform_page(study: ReformStudy, loaded: Loaded) -> Page:
 
 def _models(study: ReformStudy) -> dict[str, Model]:
     models = {**study.models, **study.robustness}
-    return {_MODEL_NAMES.get(name, label(name)): model for name, model in models.items()}
+    return {_MODEL_NAMES.get(name, in_words(name)): model for name, model in models.items()}
 
 
 def _cells(effect: Estimate) -> list[Cell]:
@@ -104,7 +105,7 @@ def _coefficients(study: ReformStudy) -> Table:
     names = dict.fromkeys(name for model in models.values() for name in model.coefficients)
     return Table(
         ["", *map(Column, models)],
-        [[label(n), *(starred(m.coefficients.get(n)) for m in models.values())] for n in names],
+        [[in_words(n), *(starred(m.coefficients.get(n)) for m in models.values())] for n in names],
         note="Errors in brackets. Stars: p below 10%, 5% and 1%. A dash is a regressor that the "
         "model lacks, or that its fixed and calendar effects absorb.",
     )

@@ -41,12 +41,6 @@ def show(page: Page, figures: Mapping[str, object], as_json: bool, out: Path | N
             print_table(Table(block.columns, block.rows, block.title, note))
 
 
-def label(name: str) -> str:
-    """A JSON key as words."""
-    words = name.replace("_", " ").replace("day ahead", "day-ahead").replace("two s", "two-s")
-    return words[0].upper() + words[1:].replace("mwh", "MWh")
-
-
 def starred(estimate: Estimate | None) -> Cell:
     """The value with its standard error, and a star for each of 10%, 5% and 1% that it passes."""
     if estimate is None or estimate.value != estimate.value:

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line, local_times
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.bot.studies.loading import Loaded
-from counterpoise.bot.studies.showing import label, starred
+from counterpoise.bot.studies.showing import starred
 from counterpoise.strategies.studies.dutch_check import RuleCheck
 from counterpoise.strategies.studies.hours import Hours
 from counterpoise.strategies.studies.profits import Profit
@@ -74,7 +75,7 @@ def _sides(study: SpreadStudy) -> dict[str, Standing]:
 
 
 def _rows(side: Standing, group: str) -> dict[str, Profit]:
-    return {label(name): row for name, row in getattr(side, f"by_{group}").items()}
+    return {in_words(name): row for name, row in getattr(side, f"by_{group}").items()}
 
 
 def _verdict(name: str, side: Standing, unit: str) -> str:
@@ -112,7 +113,7 @@ def _side_by_side(study: SpreadStudy, group: str) -> Table:
         for name in first
     ]
     note = "Local time. Holm's p allows for testing every hour." if group == "hour" else ""
-    return Table([label(group), *columns], rows, f"By {group}", note)
+    return Table([in_words(group), *columns], rows, f"By {group}", note)
 
 
 def _cases(study: SpreadStudy) -> Table:
@@ -129,7 +130,7 @@ def _states(study: SpreadStudy) -> Table:
     for state, share in study.state_shares.items():
         profits = (side.by_state.get(state) for side in _sides(study).values())
         means = [profit.mean if profit else None for profit in profits]
-        rows.append([label(state), share.periods, share.hours, *means])
+        rows.append([in_words(state), share.periods, share.hours, *means])
     return Table(
         ["", Column("Periods", ".1%"), Column("Hours", ".1%"), Column("Mean I"), Column("Mean II")],
         rows,
@@ -188,7 +189,7 @@ def _exceptions(check: RuleCheck) -> Table:
                 e.price_down,
                 e.price_short,
                 e.price_long,
-                label(e.cause),
+                in_words(e.cause),
             ]
             for e in check.exceptions[:_LISTED_EXCEPTIONS]
         ],

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 from counterpoise.bot.reports import tables
+from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line
 from counterpoise.bot.reports.tables import Column, Table, number
-from counterpoise.bot.studies.showing import label
 from counterpoise.bot.sweeps.outcome import Outcome, Row
 
 _MOST_LINES = 12
@@ -35,7 +35,7 @@ _CHARTED = {
 def sweep_page(outcome: Outcome, days: str, overrides: Sequence[str]) -> Page:
     """`overrides` are those that every cell has."""
     terms = outcome.rows[0].cell.terms
-    assumed = [(label(name), value) for name, value in outcome.shared_assumptions().items()]
+    assumed = [(in_words(name), value) for name, value in outcome.shared_assumptions().items()]
     rows = [
         (name, str(value).lower() if isinstance(value, bool) else value) for name, value in assumed
     ]

@@ -74,6 +74,9 @@ class Order:
     created: int = field(default_factory=now_ms)
     updated: int = field(default_factory=now_ms)
 
+    def has_expired(self, now):
+        return self.expires is not None and self.expires <= now
+
 
 @dataclass(eq=False)
 class Trade:
@@ -145,7 +148,7 @@ class Market:
             self._listed_until += HOUR
         for contract in list(self.contracts.values()):
             self._update_state(contract)
-            for order in [order for order in contract.book if (order.expires or now + 1) <= now]:
+            for order in [order for order in contract.book if order.has_expired(now)]:
                 self.close(order, "SYSTEM_EXPIRED")
             if contract.end < now - 48 * HOUR:
                 del self.contracts[contract.id]
@@ -243,7 +246,7 @@ class Market:
         if order.time_in_force == "FOK" and sum(o.remaining for o in crossing) < order.remaining:
             crossing = []
         for other in crossing:
-            if (other.expires or now_ms() + 1) <= now_ms():
+            if other.has_expired(now_ms()):
                 self.close(other, "SYSTEM_EXPIRED")
             elif order.remaining:
                 self._trade(order, other)

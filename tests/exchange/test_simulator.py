@@ -1,10 +1,12 @@
 import asyncio
+import itertools
 import subprocess
 import sys
 import tomllib
 from dataclasses import fields
 
 from tests.conftest import ROOT
+from tests.exchange import matching
 from tests.exchange.matching import PORTFOLIO
 from tests.exchange.server import Exchange
 from tests.exchange.switches import Faults, Quirks
@@ -25,6 +27,20 @@ def test_orders_match_by_price_then_time_at_the_resting_price():
         (second.id, -50, 200),
     ]
     assert (taker.state, taker.remaining, contract.book) == ("IACT", 100, [dear])
+
+
+def test_only_an_order_past_its_expiry_expires_however_the_clock_ticks(monkeypatch):
+    now = matching.now_ms()
+    monkeypatch.setattr(matching, "now_ms", itertools.count(now).__next__)
+    market = Exchange().market
+    contract = market.open_contracts()[-1]
+    expired, later, never = (
+        market.place(contract, "SELL", 50, 100, expires=expires)
+        for expires in (now, contract.closes, None)
+    )
+    market.place(contract, "BUY", 50, 300, PORTFOLIO)
+    assert [trade.legs[1].id for trade in market.trades] == [later.id, never.id]
+    assert expired.action == "SYSTEM_EXPIRED"
 
 
 async def test_it_runs_alone_and_prints_the_settings_that_reach_it():

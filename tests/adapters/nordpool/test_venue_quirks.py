@@ -49,6 +49,8 @@ async def test_a_session_ends_in_agreement_with_the_exchange(switches):
 
         partial = rig.submit(10, 5100)
         await rig.next(ev.OrderEnded, partial)
+        # If it reopened under a new id, a cancel may be on its way, and would take the refusal.
+        assert (await rig.reconcile()).open_order_ids == ()
         exchange.desk.refuse_next.append("COLLATERAL_LIMIT_VALIDATION_ERROR")
         assert "COLLATERAL" in (await rig.next(ev.OrderRejected, rig.submit(1, 1))).reason
 

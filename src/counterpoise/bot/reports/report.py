@@ -33,7 +33,7 @@ def report_page(run: Run, outcomes: Outcomes, summary: Summary, extra: Sequence[
     place = f"{market.name} ({market.area})" if market.area else market.name
     return Page(
         run.title,
-        [*sections, *extra, _limits(summary), _assumptions(run)],
+        [*sections, *extra, _limits(summary), assumptions_section("Assumptions", run.assumptions)],
         f"{place}. {figures.span_text(summary)}. Times are local, {market.calendar.zone.key}.",
         summary["cautions"],
     )
@@ -156,9 +156,9 @@ def _limits(summary: Summary) -> Section:
     return Section("Limits", blocks)
 
 
-def _assumptions(run: Run) -> Section:
-    rows = [[in_words(name), _setting(value)] for name, value in run.assumptions.items()]
-    return Section("Assumptions", [Table(["", ""], rows)])
+def assumptions_section(title: str, assumptions: dict[str, str | float | bool]) -> Section:
+    rows = [[in_words(name), _setting(value)] for name, value in assumptions.items()]
+    return Section(title, [Table(["", ""], rows)])
 
 
 def _setting(value: str | float | bool) -> str:

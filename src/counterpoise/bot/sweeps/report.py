@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 from counterpoise.bot.reports import tables
-from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line
+from counterpoise.bot.reports.report import assumptions_section
 from counterpoise.bot.reports.tables import Column, Table, number
 from counterpoise.bot.sweeps.outcome import Outcome, Row
 
@@ -35,14 +35,10 @@ _CHARTED = {
 def sweep_page(outcome: Outcome, days: str, overrides: Sequence[str]) -> Page:
     """`overrides` are those that every cell has."""
     terms = outcome.rows[0].cell.terms
-    assumed = [(in_words(name), value) for name, value in outcome.shared_assumptions().items()]
-    rows = [
-        (name, str(value).lower() if isinstance(value, bool) else value) for name, value in assumed
-    ]
     sections = [
         Section("Cells", [_table(outcome), *_findings(outcome, overrides)]),
         *_charts(outcome),
-        Section("What the cells all assume", [Table(["Assumption", "Value"], rows)]),
+        assumptions_section("What the cells all assume", outcome.shared_assumptions()),
     ]
     subtitle = f"{len(outcome.rows)} cells, {days}, in {terms.market.currency}"
     return Page(f"Sweep: {terms.title}", sections, subtitle, outcome.cautions())

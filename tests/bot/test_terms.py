@@ -19,3 +19,11 @@ def test_a_run_says_whether_its_strategy_could_see_the_index():
     peeking = terms("optimistic=true", "market.lags.intraday_index=-60")
     assert "saw intraday_index" in peeking.cautions([])[0]
     assert peeking.assumptions([])["intraday_fills"].endswith("may see")
+
+
+def test_only_a_profit_from_index_fills_is_cautioned_for_them():
+    [caution] = terms().profit_cautions([])
+    assert "fill at the index" in caution and "flatters" in caution
+    assert terms().cautions([]) == []
+    on_books = terms('intraday.kind="book"')
+    assert on_books.profit_cautions([]) == []

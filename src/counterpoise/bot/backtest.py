@@ -43,7 +43,7 @@ def backtest(
 
 
 def run_of(terms: Terms, archive: Archive, tally: Tally, others: dict[str, Reference]) -> Run:
-    cautions = terms.cautions(archive.labels)
+    cautions = terms.profit_cautions(archive.labels)
     return Run(
         terms.title,
         tally,

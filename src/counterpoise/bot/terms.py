@@ -72,6 +72,16 @@ class Terms:
             )
         return cautions
 
+    def profit_cautions(self, labels: list[str]) -> list[str]:
+        """For wherever a profit shows: `cautions`, and that on how orders fill."""
+        cautions = self.cautions(labels)
+        if self.config.strategy and isinstance(self.config.intraday, IndexTrading):
+            cautions.append(
+                "Intraday orders fill at the index, an average of earlier trades. Real quotes have "
+                "often moved the same way as the forecast by then, so this flatters."
+            )
+        return cautions
+
     def assumptions(self, held: list[str]) -> dict[str, str | float | bool]:
         """`held` names the series in the history."""
         config, market = self.config, self.market

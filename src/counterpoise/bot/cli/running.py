@@ -29,6 +29,6 @@ def run_daemon(launch: Launch, on_listening: Callable[[str, str], None] | None =
             ended = site.progress.clock >= site.terms.end
             when = "Finished" if ended else f"Stopped at {to_iso(site.progress.clock)}"
             profit = f"{site.terms.market.currency} {site.journal.profit():,.2f}"
-            for caution in site.terms.cautions(site.labels):
+            for caution in site.terms.profit_cautions(site.labels):
                 print(f"Caution: {caution}")
             print(f"{when}, with a settled profit of {profit}.")

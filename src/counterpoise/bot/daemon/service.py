@@ -45,7 +45,7 @@ class Service:
         now = site.progress.clock if site.progress else terms.start
         self.core = core = Core(site, now if launch.replay else max(now, clock()))
         kind = "replay" if launch.kind == "rehearsal" else launch.kind
-        self.profile = Profile(terms.title, kind, terms.cautions(site.labels))
+        self.profile = Profile(terms.title, kind, terms.profit_cautions(site.labels))
         config = terms.config
         self._monitor = Monitor(self, config.web, config.alerts, launch.state, launch.listen)
         self.clock: ReplayClock | RehearsalClock | WallClock

@@ -41,7 +41,7 @@ def run_so_far(journal: Journal) -> tuple[Run, list[Extra]]:
         f"{terms.title} ({identity.kind})",
         tally,
         {"run": identity.kind, **terms.assumptions(start.series)},
-        terms.cautions(start.labels),
+        terms.profit_cautions(start.labels),
         optimistic=terms.config.optimistic,
         simulated=any("simulated" in label.lower() for label in start.labels),
         references=_references(terms, Path(start.store)),

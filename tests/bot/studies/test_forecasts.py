@@ -51,6 +51,7 @@ def test_each_side_scores_as_it_does_in_its_own_backtest(poise, tmp_path):
     poise("backtest", *flags, "--out", tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert study["pnl"][0] == summary["pnl"]
+    assert study["cautions"] == summary["cautions"]
     for name in ("imbalance_price", "system_imbalance_mwh"):
         ours, theirs = study["series"][name]["pinball_loss"]
         assert ours == pytest.approx(summary["forecasts"][name]["pinball_loss"])

@@ -90,7 +90,7 @@ def compare_forecasters(
     outcomes, cautions = [], []
     for terms, archive in zip(sides, archives, strict=True):
         check_archive(archive, terms)
-        cautions += terms.cautions(archive.labels)
+        cautions += terms.profit_cautions(archive.labels)
     for name, terms, archive in zip(names, sides, archives, strict=True):
         with progress_bar(name) as progress:
             outcomes.append(Outcomes(tally_of(terms, archive, progress=progress)))

@@ -21,13 +21,21 @@ from counterpoise.bot.sweeps import finished
 from counterpoise.market.events import AnyEvent
 
 LISTED = Path(__file__).with_suffix(".txt")
-DATABASES = (store, imported, recorded, logbook, auction_memory, journal, finished)
+DATABASES = {
+    "store": store,
+    "imported": imported,
+    "recorded": recorded,
+    "logbook": logbook,
+    "auction_memory": auction_memory,
+    "journal": journal,
+    "finished": finished,
+}
 RECORDS = (records.Identity, records.Progress, records.RunStart, records.Heartbeat)
 STORED = (AnyFact, AnyEvent, *RECORDS, auction_memory.Results)
 
 
 def current():
-    schemas = (line for module in DATABASES for line in _migrations(module))
+    schemas = (line for name in DATABASES for line in _migrations(name))
     stored = (line for kind in STORED for line in _stored(inspect.type_info(kind), ""))
     config = _keys(inspect.type_info(Config), "")
     return {*_commands(typer.main.get_command(build_app()), "poise"), *config, *schemas, *stored}
@@ -45,11 +53,11 @@ def _commands(command, words):
         yield from _commands(inner, f"{words} {name}")
 
 
-def _migrations(module):
-    for version, statements in enumerate(module._MIGRATIONS, 1):
+def _migrations(name):
+    for version, statements in enumerate(DATABASES[name]._MIGRATIONS, 1):
         text = " ".join(" ".join(statements).split())
         digest = hashlib.sha256(text.encode()).hexdigest()[:12]
-        yield f"schema {module.__name__.rpartition('.')[2]} {version} {digest}"
+        yield f"schema {name} {version} {digest}"
 
 
 def _parts(kind):

@@ -4,8 +4,8 @@ import tomllib
 from datetime import date
 from functools import cache
 
-from counterpoise.adapters.simulated_market import LABEL, simulate_market
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.synthetic.market import LABEL, simulate_market
 from counterpoise.bot.archive import Archive
 from counterpoise.bot.backtest import simulate
 from counterpoise.bot.config import parse_config

@@ -9,10 +9,10 @@ from pathlib import Path
 import typer
 from msgspec import inspect
 
-from counterpoise.adapters import store
-from counterpoise.adapters.books import imported, recorded
-from counterpoise.adapters.feeds import logbook
-from counterpoise.adapters.venues import auction_memory
+from counterpoise.adapters.polling import request_log as logbook
+from counterpoise.adapters.storage import store
+from counterpoise.adapters.storage.books import imported, recorded
+from counterpoise.adapters.venues.auction import memory as auction_memory
 from counterpoise.bot.cli.main import build_app
 from counterpoise.bot.config import Config
 from counterpoise.bot.facts import AnyFact

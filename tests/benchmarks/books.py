@@ -14,7 +14,7 @@ import sys
 import time
 from pathlib import Path
 
-from counterpoise.adapters.venues.paper_book import PaperBook
+from counterpoise.adapters.venues.paper.book import PaperBook
 from counterpoise.bot.core.desk import Desk
 from counterpoise.bot.core.engine import Engine
 from counterpoise.bot.core.floor import Floor, Mandate

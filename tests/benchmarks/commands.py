@@ -10,8 +10,8 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from counterpoise.adapters.files.tidy import tidy_lines
-from counterpoise.adapters.simulated_market import simulate_market
+from counterpoise.adapters.synthetic.market import simulate_market
+from counterpoise.adapters.tables.tidy import tidy_lines
 from counterpoise.market.markets import find_market
 from tests.conftest import POISE, ROOT
 

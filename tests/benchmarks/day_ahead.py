@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.backtest import tally_of, without_intraday
 from counterpoise.bot.config import load_config
 from counterpoise.bot.reports.offers import performance

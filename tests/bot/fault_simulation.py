@@ -14,7 +14,7 @@ from decimal import Decimal
 
 import msgspec
 
-from counterpoise.adapters.simulated_books import simulate_books
+from counterpoise.adapters.synthetic.books import simulate_books
 from counterpoise.bot.core.desk import Desk
 from counterpoise.bot.core.engine import Engine
 from counterpoise.bot.core.floor import Floor, Mandate

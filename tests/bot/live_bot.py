@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from counterpoise.bot.core.order_states import OPEN
 from counterpoise.bot.facts import FillBooked, FillReversed, OrderChanged
 from counterpoise.bot.state.journal import FILE_NAME, Journal
-from tests.adapters.nordpool.rig import until
+from tests.adapters.venues.nordpool.rig import until
 from tests.conftest import POISE, ROOT
 from tests.exchange.crowd import Crowd
 from tests.exchange.matching import UK

@@ -5,7 +5,7 @@ import signal
 
 from counterpoise.bot.config import load_config
 from counterpoise.bot.facts import AlertRaised, Mode, ModeChanged
-from tests.adapters.nordpool.rig import as_exchange_fills
+from tests.adapters.venues.nordpool.rig import as_exchange_fills
 from tests.bot.live_bot import live_bot
 from tests.conftest import ROOT
 from tests.exchange.matching import PORTFOLIO

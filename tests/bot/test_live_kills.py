@@ -8,7 +8,7 @@ from collections import Counter
 import pytest
 
 from counterpoise.bot.facts import AlertRaised, Mode, ModeChanged, OrderState
-from tests.adapters.nordpool.rig import as_exchange_fills
+from tests.adapters.venues.nordpool.rig import as_exchange_fills
 from tests.bot.live_bot import live_bot
 from tests.exchange.matching import PORTFOLIO, UK
 from tests.exchange.switches import CHOICES, Faults

@@ -1,4 +1,4 @@
-from counterpoise.adapters.feeds.elexon import SOLAR_CAUTION
+from counterpoise.adapters.publishers.elexon.feed import SOLAR_CAUTION
 from counterpoise.bot.terms import terms_for_days
 from tests import simulated
 

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from aiohttp import web
 
-from counterpoise.adapters.secrets import Secret
+from counterpoise.adapters.net.secrets import Secret
 from counterpoise.bot import webhook
 from counterpoise.bot.facts import AlertRaised, Mode, ModeChanged
 from counterpoise.market.errors import InputError

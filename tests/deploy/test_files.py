@@ -8,7 +8,7 @@ import subprocess
 import pytest
 import yaml
 
-from counterpoise.adapters.feeds.source import Context
+from counterpoise.adapters.polling.source import Context
 from counterpoise.bot.config import load_config
 from counterpoise.bot.terms import terms_for
 from counterpoise.market.instants import from_iso

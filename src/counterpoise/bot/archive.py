@@ -9,8 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from counterpoise.adapters.books.store import BookStore
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.terms import Terms
 from counterpoise.market import series
 from counterpoise.market.arrays import Ints

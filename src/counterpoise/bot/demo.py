@@ -3,10 +3,10 @@
 from datetime import date, timedelta
 from pathlib import Path
 
-from counterpoise.adapters.books.store import BookStore
-from counterpoise.adapters.simulated_books import simulate_books
-from counterpoise.adapters.simulated_market import LABEL, simulate_market
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.synthetic.books import simulate_books
+from counterpoise.adapters.synthetic.market import LABEL, simulate_market
 from counterpoise.bot.config import Config, parse_config
 from counterpoise.market.instants import HOUR
 from counterpoise.market.markets import find_market

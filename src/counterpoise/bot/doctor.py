@@ -7,12 +7,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
-from counterpoise.adapters.feeds import FeedSettings, build_feeds
-from counterpoise.adapters.http import RequestFailed, open_session, request
-from counterpoise.adapters.nordpool.auction import NordPoolAuction
-from counterpoise.adapters.nordpool.feed import NordPoolFeed
-from counterpoise.adapters.nordpool.venue import NordPoolVenue
+from counterpoise.adapters.net.http import RequestFailed, open_session, request
 from counterpoise.adapters.ports import Check, Clock, Feed
+from counterpoise.adapters.publishers.feeds import FeedSettings, build_feeds
+from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
+from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
+from counterpoise.adapters.venues.nordpool.venue import NordPoolVenue
 from counterpoise.bot.config import Config
 from counterpoise.bot.daemon.connections import check_can_follow_feeds, check_can_go_live
 from counterpoise.bot.desks.book import BookTrading

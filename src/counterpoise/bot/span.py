@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from counterpoise.adapters.books.store import BookStore
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.archive import Archive
 from counterpoise.bot.assembly import build_engine
 from counterpoise.bot.core.models import FIT_MS

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from counterpoise.adapters.feeds.elexon import SOLAR_CAUTION, SOLAR_LAG
+from counterpoise.adapters.publishers.elexon.feed import SOLAR_CAUTION, SOLAR_LAG
 from counterpoise.bot.config import Config
 from counterpoise.bot.core.floor import Mandate
 from counterpoise.bot.core.settler import settlement_series

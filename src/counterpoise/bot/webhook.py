@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 
 import aiohttp
 
-from counterpoise.adapters.backoff import Backoff
-from counterpoise.adapters.http import RequestFailed, is_loopback, open_session, request
-from counterpoise.adapters.secrets import Secret
+from counterpoise.adapters.net.backoff import Backoff
+from counterpoise.adapters.net.http import RequestFailed, is_loopback, open_session, request
+from counterpoise.adapters.net.secrets import Secret
 from counterpoise.bot.facts import AlertRaised, Fact, Mode, ModeChanged
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import to_iso

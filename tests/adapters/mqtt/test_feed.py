@@ -8,17 +8,17 @@ import msgspec
 import pytest
 import trustme
 
-from counterpoise.adapters.feeds import FeedSettings, build_feeds
 from counterpoise.adapters.mqtt.outbox import QUEUE_LIMIT
 from counterpoise.adapters.mqtt.rejects import FILE_LIMIT
+from counterpoise.adapters.publishers.feeds import FeedSettings, build_feeds
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.errors import InputError
 from counterpoise.market.events import BookLost, BookSnapshot, Observed
 from counterpoise.market.instants import HOUR
 from counterpoise.market.markets import find_market
-from tests.adapters.feeds.servers import eventually
 from tests.adapters.mqtt.brokers import Mosquitto, Relay, amqtt_broker, free_port
 from tests.adapters.mqtt.payloads import CONTRACT, NOW, PERIOD, data, snapshot
+from tests.adapters.polling.servers import eventually
 
 METER, BOOKS, OWN = "poise/gb/data/meter", "poise/gb/books/epex", "poise/gb/bots/poise"
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from counterpoise.adapters.mqtt.inbox import Inbox
-from counterpoise.adapters.news import News
+from counterpoise.adapters.storage.deduplicator import News
 from counterpoise.market.book import Books
 from counterpoise.market.events import BookSnapshot, MarketTraded, Observation, Observed, Tick
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from counterpoise.adapters.publishers import read_json, tennet
+from counterpoise.adapters.publishers.saved_replies import read_json
+from counterpoise.adapters.publishers.tennet import replies as tennet
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, from_iso, to_iso
 from counterpoise.market.markets import find_market

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from datetime import date
 
-from counterpoise.adapters.venues.live_auction import LiveAuctionVenue
+from counterpoise.adapters.venues.auction.venue import LiveAuctionVenue
 from counterpoise.market.commands import Reconcile, SubmitOrder
 from counterpoise.market.events import VenueReconciled
 from counterpoise.market.instants import HOUR, MINUTE

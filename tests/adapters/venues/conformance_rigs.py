@@ -12,12 +12,12 @@ from datetime import date
 
 import msgspec
 
-from counterpoise.adapters.nordpool.auction import NordPoolAuction
-from counterpoise.adapters.venues.live_auction import LiveAuctionVenue
+from counterpoise.adapters.venues.auction.venue import LiveAuctionVenue
+from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.venues.offer_file import OfferFile
-from counterpoise.adapters.venues.paper_auction import PaperAuctionVenue
-from counterpoise.adapters.venues.paper_book import PaperBook
-from counterpoise.adapters.venues.paper_index import IndexFills
+from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
+from counterpoise.adapters.venues.paper.book import PaperBook
+from counterpoise.adapters.venues.paper.index import IndexFills
 from counterpoise.market import series
 from counterpoise.market.commands import Reconcile, SubmitOrder
 from counterpoise.market.events import (
@@ -34,8 +34,8 @@ from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, to_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
-from tests.adapters.nordpool.auction_server import AuctionServer
-from tests.adapters.nordpool.rig import connected, until
+from tests.adapters.venues.nordpool.auction_server import AuctionServer
+from tests.adapters.venues.nordpool.rig import connected, until
 from tests.exchange.matching import now_ms
 from tests.exchange.server import Exchange
 

@@ -8,8 +8,8 @@ from counterpoise.market.commands import CancelOrder
 from counterpoise.market.events import CancelRefused, OrderAccepted, OrderEnded, OrderRejected
 from counterpoise.market.instants import DAY
 from counterpoise.market.orders import Contract
-from tests.adapters.nordpool.rig import until
 from tests.adapters.venues.conformance_rigs import RIGS
+from tests.adapters.venues.nordpool.rig import until
 
 STRANGER = "00000000-0000-4000-a000-000000000000"
 

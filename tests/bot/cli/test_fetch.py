@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from aiohttp import web
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.market.instants import HOUR, NEVER
 from counterpoise.market.markets import find_market
-from tests.adapters.feeds.elexon_server import GB, Elexon, from_store, openapi
-from tests.adapters.feeds.servers import serving
+from tests.adapters.polling.servers import serving
+from tests.adapters.publishers.elexon.server import GB, Elexon, from_store, openapi
 from tests.conftest import ROOT
 
 NOWHERE = "http://127.0.0.1:1"

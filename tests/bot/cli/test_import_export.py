@@ -5,7 +5,7 @@ import pytest
 
 from counterpoise.bot.importing import flags
 from counterpoise.market.errors import InputError
-from tests.adapters.files.test_tidy import SPELLINGS
+from tests.adapters.tables.test_tidy import SPELLINGS
 
 YEAR = ("--from", "2024-01-01", "--to", "2024-12-31")
 

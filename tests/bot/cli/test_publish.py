@@ -9,10 +9,10 @@ import msgspec
 import numpy as np
 import pytest
 
-from counterpoise.adapters.books.store import BookStore
 from counterpoise.adapters.mqtt.messages import MESSAGE_LIMIT
 from counterpoise.adapters.mqtt.rehearsal import script
-from counterpoise.adapters.simulated_books import simulate_books
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.synthetic.books import simulate_books
 from counterpoise.bot.config import load_config
 from counterpoise.bot.daemon import simulated_clock
 from counterpoise.bot.daemon.launch import Launch, opened
@@ -21,8 +21,8 @@ from counterpoise.bot.facts import FillBooked
 from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR, from_datetime, from_iso
 from tests import simulated
-from tests.adapters.feeds.servers import eventually
 from tests.adapters.mqtt.brokers import Mosquitto, free_port
+from tests.adapters.polling.servers import eventually
 from tests.conftest import POISE
 
 DAY = date(2024, 3, 31)

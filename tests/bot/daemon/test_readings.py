@@ -6,14 +6,14 @@ from contextlib import asynccontextmanager, closing, suppress
 
 import numpy as np
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.daemon.connections import wall_clock
 from counterpoise.market.instants import HOUR, to_iso
 from tests import simulated
-from tests.adapters.feeds.servers import eventually
 from tests.adapters.mqtt.brokers import Mosquitto
 from tests.adapters.mqtt.payloads import book, data
 from tests.adapters.mqtt.test_feed import BOOKS, METER, listening, of_kind
+from tests.adapters.polling.servers import eventually
 from tests.conftest import POISE
 
 CONFIG = """

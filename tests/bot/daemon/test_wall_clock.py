@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import numpy as np
 import pytest
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.daemon import launch as launching
 from counterpoise.bot.daemon import wall_clock
 from counterpoise.bot.daemon.connections import Connections

@@ -9,15 +9,15 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import load_config
 from counterpoise.bot.facts import AlertRaised, FillBooked, OrderChanged, OrderState
 from counterpoise.bot.state.journal import FILE_NAME, Journal
 from counterpoise.bot.terms import terms_for
 from counterpoise.market.instants import DAY, MINUTE, to_datetime
 from counterpoise.market.series import Batch
-from tests.adapters.nordpool.auction_server import PASSWORD, AuctionServer
-from tests.adapters.nordpool.rig import until
+from tests.adapters.venues.nordpool.auction_server import PASSWORD, AuctionServer
+from tests.adapters.venues.nordpool.rig import until
 from tests.conftest import POISE
 from tests.simulated import GB
 

@@ -5,14 +5,14 @@ from datetime import date
 
 import pytest
 
-from counterpoise.adapters.books.store import BookStore
-from counterpoise.adapters.simulated_books import simulate_books
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.synthetic.books import simulate_books
 from counterpoise.bot.facts import AlertRaised, FillBooked, OrderChanged, OrderState
 from counterpoise.market import series
 from counterpoise.market.instants import DAY, HOUR, MINUTE, to_iso
 from counterpoise.market.markets import find_market
 from tests import look_ahead, simulated
-from tests.adapters.books.order_files import market_rows, write
+from tests.adapters.publishers.epex.order_files import market_rows, write
 
 ON_BOOKS = """
 [market]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.cli.main import build_app
 from counterpoise.market.errors import InputError
 from counterpoise.market.series import Batch

@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.backtest import simulate, tally_of
 from counterpoise.bot.span import load_archive
 from counterpoise.bot.sweeps import cells as preparing

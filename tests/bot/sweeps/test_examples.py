@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.backtest import simulate
 from counterpoise.bot.facts import DecisionMade
 from counterpoise.bot.sweeps.cells import prepare

@@ -5,7 +5,7 @@ from base64 import b64encode
 
 import pytest
 
-from counterpoise.adapters.secrets import Secret
+from counterpoise.adapters.net.secrets import Secret
 from counterpoise.bot.facts import Mode
 from counterpoise.bot.web.access import TOKEN_FILE, Access
 from counterpoise.bot.web.settings import Address, WebSettings, parse_listen

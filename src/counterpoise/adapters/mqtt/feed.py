@@ -11,15 +11,15 @@ from uuid import uuid4
 import aiomqtt
 import msgspec
 
-from counterpoise.adapters.backoff import Backoff
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.inbox import Inbox
 from counterpoise.adapters.mqtt.outbox import Outbox, ignore_outcome, send
 from counterpoise.adapters.mqtt.receipts import Receipts, Secure
 from counterpoise.adapters.mqtt.rejects import Rejects
 from counterpoise.adapters.mqtt.settings import Mqtt
-from counterpoise.adapters.news import News
+from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.ports import Check, Clock, Emit
+from counterpoise.adapters.storage.deduplicator import News
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.instants import to_iso
 from counterpoise.market.rules import Market

@@ -6,8 +6,8 @@ import msgspec
 
 from counterpoise.adapters.mqtt.books import BookReader
 from counterpoise.adapters.mqtt.messages import MESSAGE_LIMIT, AnyBookMessage, Data, Message, Value
-from counterpoise.adapters.news import News
 from counterpoise.adapters.ports import Clock
+from counterpoise.adapters.storage.deduplicator import News
 from counterpoise.market import series
 from counterpoise.market.calendar import EARLIEST
 from counterpoise.market.events import Event, Observation, Observed, Tick

@@ -12,11 +12,11 @@ import aiomqtt
 import msgspec
 import numpy as np
 
-from counterpoise.adapters.backoff import Backoff
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.messages import Data, Message, Value
 from counterpoise.adapters.mqtt.outbox import send
 from counterpoise.adapters.mqtt.settings import Mqtt
+from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.market.errors import OperationError
 from counterpoise.market.history import stamped
 from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, from_datetime, to_datetime

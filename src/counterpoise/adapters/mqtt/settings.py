@@ -4,8 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from counterpoise.adapters.http import is_loopback
-from counterpoise.adapters.secrets import Secret
+from counterpoise.adapters.net.http import is_loopback
+from counterpoise.adapters.net.secrets import Secret
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import Settings
 

@@ -12,15 +12,15 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from counterpoise.adapters.files.grids import text_grid
-from counterpoise.adapters.files.numbers import numbers
-from counterpoise.adapters.files.options import Options, without_flags
-from counterpoise.adapters.files.table import Table, find_header
-from counterpoise.adapters.files.times import NO_OFFSET, instants, labels
 from counterpoise.adapters.ports import Check
-from counterpoise.adapters.text import MEGABYTE, read_text
-from counterpoise.adapters.venues.auction_memory import Trade
-from counterpoise.adapters.venues.live_auction import Account, Refused
+from counterpoise.adapters.tables.grids import text_grid
+from counterpoise.adapters.tables.numbers import numbers
+from counterpoise.adapters.tables.options import Options, without_flags
+from counterpoise.adapters.tables.table import Table, find_header
+from counterpoise.adapters.tables.text import MEGABYTE, read_text
+from counterpoise.adapters.tables.times import NO_OFFSET, instants, labels
+from counterpoise.adapters.venues.auction.memory import Trade
+from counterpoise.adapters.venues.auction.venue import Account, Refused
 from counterpoise.market.arrays import Ints
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError

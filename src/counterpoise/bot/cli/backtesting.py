@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.backtest import backtest, offer_references
 from counterpoise.bot.cli.progress import progress_bar
 from counterpoise.bot.core.models import FitCache

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from counterpoise.adapters.feeds import WEB_FEEDS, sources_of, usual_feeds
-from counterpoise.adapters.feeds.history import Fetch, Outcome
-from counterpoise.adapters.feeds.logbook import Logbook
-from counterpoise.adapters.feeds.source import Context, Source, WebFeed
-from counterpoise.adapters.feeds.spans import Span
-from counterpoise.adapters.http import check_url
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.net.http import check_url
+from counterpoise.adapters.polling.download import Fetch, Outcome
+from counterpoise.adapters.polling.request_log import Logbook
+from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.spans import Span
+from counterpoise.adapters.publishers.feeds import WEB_FEEDS, sources_of, usual_feeds
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.cli.progress import progress_bar
 from counterpoise.bot.config import load_config
 from counterpoise.bot.daemon.connections import wall_clock

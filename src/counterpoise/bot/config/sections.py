@@ -5,8 +5,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from counterpoise.adapters.feeds import FeedSettings
-from counterpoise.adapters.nordpool.settings import NordPoolSettings
+from counterpoise.adapters.publishers.feeds import FeedSettings
+from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.core.limits import Limits
 from counterpoise.bot.desks.auction_settings import DayAhead

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from counterpoise.adapters.books.store import BookStore
 from counterpoise.adapters.ports import Clock
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.storage.store import Store
 from counterpoise.market.events import BookEvent, Observed
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.market.series import Batch

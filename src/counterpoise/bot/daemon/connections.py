@@ -4,11 +4,11 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from counterpoise.adapters.feeds import build_feeds
-from counterpoise.adapters.nordpool.feed import NordPoolFeed
-from counterpoise.adapters.nordpool.venue import NordPoolVenue
 from counterpoise.adapters.ports import Feed, LiveVenue
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.publishers.feeds import build_feeds
+from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
+from counterpoise.adapters.venues.nordpool.venue import NordPoolVenue
 from counterpoise.bot.config import Config
 from counterpoise.bot.desks.index import IndexTrading
 from counterpoise.market.errors import InputError

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 
 from msgspec.structs import replace
 
-from counterpoise.adapters.nordpool.auction import NordPoolAuction
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.bot.archive import Archive, Playback
 from counterpoise.bot.config import Config
 from counterpoise.bot.core.order_states import OPEN

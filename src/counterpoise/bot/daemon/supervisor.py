@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from counterpoise.adapters.backoff import Backoff
+from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.ports import Clock, Emit, Feed
 from counterpoise.bot.core.engine import BOOK_EVENTS
 from counterpoise.bot.web.ports import FeedState

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 
-from counterpoise.adapters.venues.paper_auction import NO_PRICE
+from counterpoise.adapters.venues.paper.auction import NO_PRICE
 from counterpoise.bot.core.desk import Desk
 from counterpoise.bot.core.floor import Floor
 from counterpoise.bot.core.order_manager import Ticket

@@ -6,11 +6,11 @@ from typing import Annotated
 from msgspec import Meta
 from msgspec.structs import asdict
 
-from counterpoise.adapters.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.ports import Clock, LiveVenue, PaperVenue
-from counterpoise.adapters.venues.live_auction import LiveAuctionVenue
+from counterpoise.adapters.venues.auction.venue import LiveAuctionVenue
+from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.venues.offer_file import OfferFile
-from counterpoise.adapters.venues.paper_auction import PaperAuctionVenue
+from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
 from counterpoise.bot.core.desk import Desk
 from counterpoise.bot.core.floor import Floor
 from counterpoise.bot.desks.auction import AuctionDesk

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from counterpoise.adapters.venues.paper_book import PaperBook
+from counterpoise.adapters.venues.paper.book import PaperBook
 from counterpoise.market.settings import NonNegative
 
 

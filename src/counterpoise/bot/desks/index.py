@@ -6,7 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from counterpoise.adapters.venues.paper_index import IndexFills
+from counterpoise.adapters.venues.paper.index import IndexFills
 from counterpoise.bot.core.desk import Desk
 from counterpoise.bot.core.floor import Floor
 from counterpoise.bot.core.scheduler import Job, Schedule

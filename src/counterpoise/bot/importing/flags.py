@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from zoneinfo import ZoneInfo, available_timezones
 
-from counterpoise.adapters.files.dates import DATE_ORDERS
-from counterpoise.adapters.files.options import Columns, Options
+from counterpoise.adapters.tables.dates import DATE_ORDERS
+from counterpoise.adapters.tables.options import Columns, Options
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE
 

@@ -4,12 +4,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from counterpoise.adapters.books.epex import import_order_file, is_order_file
-from counterpoise.adapters.files.findings import Coverage, coverage, doubts
-from counterpoise.adapters.files.options import Options
-from counterpoise.adapters.files.reader import FILE_LIMIT, read_data
-from counterpoise.adapters.store import Counts, Store
-from counterpoise.adapters.text import read_bytes
+from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
+from counterpoise.adapters.publishers.reader import FILE_LIMIT, read_data
+from counterpoise.adapters.storage.store import Counts, Store
+from counterpoise.adapters.tables.findings import Coverage, coverage, doubts
+from counterpoise.adapters.tables.options import Options
+from counterpoise.adapters.tables.text import read_bytes
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant, to_datetime

@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 import msgspec
 import numpy as np
 
-from counterpoise.adapters.files.grids import text_grid
-from counterpoise.adapters.files.numbers import numbers
-from counterpoise.adapters.files.options import Options, without_flags
-from counterpoise.adapters.files.reader import FILE_LIMIT
-from counterpoise.adapters.files.table import Table, find_header
-from counterpoise.adapters.files.times import instants
-from counterpoise.adapters.payloads import parse_json
-from counterpoise.adapters.text import MEGABYTE, read_bytes, read_text
+from counterpoise.adapters.net.payloads import parse_json
+from counterpoise.adapters.publishers.reader import FILE_LIMIT
+from counterpoise.adapters.tables.grids import text_grid
+from counterpoise.adapters.tables.numbers import numbers
+from counterpoise.adapters.tables.options import Options, without_flags
+from counterpoise.adapters.tables.table import Table, find_header
+from counterpoise.adapters.tables.text import MEGABYTE, read_bytes, read_text
+from counterpoise.adapters.tables.times import instants
 from counterpoise.bot.reports.summary import FORMAT_VERSION
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar

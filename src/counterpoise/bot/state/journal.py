@@ -12,7 +12,7 @@ from typing import NamedTuple, Self, TypeVar
 
 import msgspec
 
-from counterpoise.adapters.sqlite import Database
+from counterpoise.adapters.storage.sqlite import Database
 from counterpoise.bot.core.ledger import ledger_since
 from counterpoise.bot.core.order_manager import REMEMBER_MS
 from counterpoise.bot.facts import (

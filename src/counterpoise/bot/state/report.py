@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.backtest import reference_terms, references
 from counterpoise.bot.reports.files import Extra
 from counterpoise.bot.reports.offers import offer_extra

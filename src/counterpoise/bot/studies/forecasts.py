@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import structs
 from scipy import special
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.assembly import forecaster_of
 from counterpoise.bot.backtest import tally_of
 from counterpoise.bot.cli.progress import progress_bar

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.store import Store
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.rules import Market

@@ -8,8 +8,8 @@ from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
-from counterpoise.adapters.books.store import BookStore
-from counterpoise.adapters.store import Store
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.archive import Archive
 from counterpoise.bot.assembly import build_engine
 from counterpoise.bot.config.reading import parse_config, read_table

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from counterpoise.adapters.sqlite import Database
+from counterpoise.adapters.storage.sqlite import Database
 from counterpoise.bot.reports.summary import Summary
 
 FILE_NAME = "sweep.sqlite"

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from aiohttp import hdrs, web
 
-from counterpoise.adapters.http import is_loopback
-from counterpoise.adapters.secrets import Secret
+from counterpoise.adapters.net.http import is_loopback
+from counterpoise.adapters.net.secrets import Secret
 from counterpoise.bot.web.settings import Address, WebSettings, split_authority
 from counterpoise.market.errors import InputError
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from counterpoise.adapters.secrets import Secret
+from counterpoise.adapters.net.secrets import Secret
 from counterpoise.market.errors import InputError
 from counterpoise.market.settings import Settings
 

@@ -28,9 +28,9 @@ def export(
     """Print the latest values of some series, or of all, as tidy CSV."""
     import numpy as np
 
-    from counterpoise.adapters.files.names import nearest
-    from counterpoise.adapters.files.tidy import tidy_lines
-    from counterpoise.adapters.store import Store
+    from counterpoise.adapters.storage.store import Store
+    from counterpoise.adapters.tables.names import nearest
+    from counterpoise.adapters.tables.tidy import tidy_lines
     from counterpoise.market.markets import find_market
 
     check_days(first, last)

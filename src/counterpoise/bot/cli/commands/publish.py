@@ -27,10 +27,10 @@ def publish(
     from dataclasses import replace
     from itertools import chain
 
-    from counterpoise.adapters.books.store import BookStore
     from counterpoise.adapters.mqtt.book_script import BookScript
     from counterpoise.adapters.mqtt.rehearsal import Rehearsal, script
-    from counterpoise.adapters.store import Store
+    from counterpoise.adapters.storage.books.store import BookStore
+    from counterpoise.adapters.storage.store import Store
     from counterpoise.bot.cli.progress import progress_bar
     from counterpoise.bot.config import load_config
     from counterpoise.bot.span import reads_books

@@ -1,0 +1,1 @@
+"""HTTP, retries, payloads and secrets."""

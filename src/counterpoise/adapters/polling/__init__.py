@@ -1,0 +1,1 @@
+"""Polls and downloads any publisher's web service, within its limits."""

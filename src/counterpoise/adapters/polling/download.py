@@ -1,0 +1,138 @@
+"""Downloads history into the store piece by piece, and takes up where it left off."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from counterpoise.adapters.net.backoff import Backoff
+from counterpoise.adapters.net.http import RequestFailed
+from counterpoise.adapters.polling.request_log import Logbook
+from counterpoise.adapters.polling.source import Source
+from counterpoise.adapters.polling.spans import Span, without
+from counterpoise.adapters.polling.web_service import Postponed
+from counterpoise.adapters.ports import Clock
+from counterpoise.adapters.storage.store import Store
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import HOUR, MINUTE, SECOND, to_iso
+from counterpoise.market.series import Batch
+
+log = logging.getLogger(__name__)
+
+_ATTEMPTS = 5
+_FIRST_RETRY_S = 0.5
+_FAILURES_IN_A_ROW = 3
+_LONGEST_WAIT_MS = 11 * MINUTE
+_OUR_FAULT = (400, 422)
+_NO_WAY_IN = (None, 401, 403)
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What became of one source's pieces."""
+
+    source: Source
+    pieces: list[Span]
+    fetched: int = 0
+    skipped: int = 0
+    new: int = 0
+    revised: int = 0
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def left(self) -> int:
+        return len(self.pieces) - self.fetched - self.skipped
+
+
+@dataclass(frozen=True, slots=True)
+class Fetch:
+    store: Store
+    logbook: Logbook
+    clock: Clock
+    again: bool
+    """Ask again for pieces that were fetched before."""
+
+    async def run(
+        self, sources: Sequence[Source], span: Span, progress: Callable[[float], None]
+    ) -> list[Outcome]:
+        outcomes = [Outcome(source, self._pieces(source, span)) for source in sources]
+        total = sum(len(outcome.pieces) for outcome in outcomes)
+
+        def advance() -> None:
+            progress(1 - sum(outcome.left for outcome in outcomes) / total)
+
+        await asyncio.gather(*(self._fetch_source(outcome, advance) for outcome in outcomes))
+        return outcomes
+
+    def _pieces(self, source: Source, span: Span) -> list[Span]:
+        since = span.since - source.ahead_ms * source.by_publication
+        until = min(span.until, source.horizon(self.clock(), self.store.market.calendar))
+        if until - since > source.fetch_limit_ms:
+            since = until - source.fetch_limit_ms
+            hours = source.fetch_limit_ms // HOUR
+            log.warning("%s: its quota allows only the last %d hours.", source.name, hours)
+        return source.split(Span(max(since, source.begins), until))
+
+    async def _fetch_source(self, outcome: Outcome, advance: Callable[[], None]) -> None:
+        source = outcome.source
+        key = f"{self.store.market.key} {source.name}"
+        done = [] if self.again else self.logbook.fetched(key)
+        failures = 0
+        for piece in outcome.pieces:
+            if self._is_held(source, piece, done):
+                outcome.skipped += 1
+                advance()
+                continue
+            try:
+                self._save(outcome, key, piece, await self._download(source, piece))
+                failures = 0
+            except (Postponed, RequestFailed, InputError) as error:
+                outcome.problems.append(f"{source.name} from {to_iso(piece.since)}: {error}")
+                failures += 1
+                shut = isinstance(error, RequestFailed) and error.status in _NO_WAY_IN
+                if shut or isinstance(error, Postponed) or failures == _FAILURES_IN_A_ROW:
+                    return
+            advance()
+
+    def _is_held(self, source: Source, piece: Span, done: list[Span]) -> bool:
+        missing = [piece]
+        for span in done:
+            missing = without(missing, span)
+        if missing:
+            return False
+        # The logbook may have outlived the history file.
+        until = piece.until + source.ahead_ms * source.by_publication
+        periods = np.arange(piece.since, until, self.store.market.calendar.period_ms)
+        return any(np.isfinite(self.store.latest(name, periods)).any() for name in source.series)
+
+    async def _download(self, source: Source, piece: Span) -> list[Batch]:
+        backoff = Backoff(_FIRST_RETRY_S)
+        while True:
+            try:
+                return await source.values(piece)
+            except Postponed as postponed:
+                wait_ms = postponed.until - self.clock()
+                if wait_ms > _LONGEST_WAIT_MS:
+                    raise
+                if wait_ms > 5 * SECOND:
+                    log.warning("%s. Waiting.", postponed)
+                await asyncio.sleep(wait_ms / SECOND)
+            except RequestFailed as failure:
+                if failure.status in _OUR_FAULT or backoff.failures + 1 == _ATTEMPTS:
+                    raise
+                await asyncio.sleep(backoff.next_delay())
+
+    def _save(self, outcome: Outcome, key: str, piece: Span, batches: list[Batch]) -> None:
+        source = outcome.source
+        with self.store.transaction():
+            counts = self.store.add(batches, source.name)
+            for caution in source.cautions if batches else ():
+                self.store.label(caution)
+        # A piece that was empty, or may still be revised, is asked for again next time.
+        if batches and piece.until + source.revised_within_ms <= self.clock():
+            self.logbook.note_fetched(key, piece)
+        outcome.fetched += 1
+        outcome.new += counts.new
+        outcome.revised += counts.revised

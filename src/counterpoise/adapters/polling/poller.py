@@ -1,0 +1,189 @@
+"""Keeps up with a web service: polls when values are due, retries, and fills in outages."""
+
+import asyncio
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from counterpoise.adapters.net.backoff import Backoff
+from counterpoise.adapters.polling.source import Source
+from counterpoise.adapters.polling.spans import Span, merged, without
+from counterpoise.adapters.polling.web_service import Postponed
+from counterpoise.adapters.ports import Check, Clock, Emit
+from counterpoise.adapters.storage.deduplicator import News, rows_of
+from counterpoise.market.commands import ResyncBook
+from counterpoise.market.errors import OperationError
+from counterpoise.market.events import Observation, Observed
+from counterpoise.market.instants import NEVER, SECOND, Instant, to_iso
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+log = logging.getLogger(__name__)
+
+_OVERLAP_PERIODS = 4
+# A late value is asked for again after this share of the time that it has been late.
+_PATIENCE = 0.25
+
+
+class Poller:
+    """The state of one source. What it still owes survives any failure."""
+
+    def __init__(
+        self,
+        source: Source,
+        market: Market,
+        clock: Clock,
+        news: News,
+        spans: Mapping[str, tuple[Instant, Instant]],
+    ) -> None:
+        self.source = source
+        self.failures = 0
+        self.failing = False
+        """Its last attempt brought no usable reply at all."""
+        self._market = market if source.due is None else replace(market, lags={"": source.due})
+        self._clock = clock
+        self._news = news
+        ends = [spans[name][1] for name in source.series if name in spans]
+        self._covered = min(clock(), max(ends, default=NEVER)) - source.ahead_ms
+        self._newest: Instant = 0
+        self._round: int | None = None
+        self._owed: list[Span] = []
+        self._failed: dict[Instant, int] = {}
+        self._backoff = Backoff(source.retry_ms / SECOND, source.every_ms / SECOND)
+
+    async def poll(self, emit: Emit) -> Instant:
+        """Ask for whatever is due or owed, and return when to do so next."""
+        self._plan(self._clock())
+        batches: list[Batch] = []
+        retry_at = await self._collect(batches)
+        if observations := await self._sift(batches):
+            emit(Observed(self._clock(), observations))
+        return min(retry_at, self._next_poll(self._clock()))
+
+    async def check(self) -> str:
+        source, calendar, now = self.source, self._market.calendar, self._clock()
+        span = Span(calendar.floor(now - source.revised_within_ms), source.horizon(now, calendar))
+        batches = await source.values(source.split(span)[0])
+        return f"{source.name}: {sum(len(batch.start) for batch in batches)} recent values"
+
+    def _plan(self, now: Instant) -> None:
+        source, calendar = self.source, self._market.calendar
+        since = NEVER
+        if self._round != (this_round := (now - source.offset_ms) // source.every_ms):
+            since = min(self._covered, now) - source.revised_within_ms
+            self._round, self._covered = this_round, now
+        elif source.due is not None and self._newest < self._market.newest_published("", now):
+            overlap_ms = _OVERLAP_PERIODS * calendar.period_ms
+            since = max(self._newest - overlap_ms, now - source.revised_within_ms)
+        oldest = calendar.floor(now - source.backfill_ms)
+        if since < oldest:
+            log.warning(
+                "%s has no values from %s to %s, which is too long ago to fill in while running; "
+                "use `poise fetch`",
+                *(source.name, to_iso(since), to_iso(oldest)),
+            )
+        wanted = Span(calendar.floor(since), source.horizon(now, calendar))
+        self._owed = without([*self._owed, wanted], Span(-NEVER, max(oldest, source.begins)))
+        self._owed = without(self._owed, Span(wanted.until, NEVER))
+
+    async def _collect(self, batches: list[Batch]) -> Instant:
+        """Oldest first, but a piece that failed goes to the back, so that it holds up no other."""
+        pieces = [piece for span in merged(self._owed) for piece in self.source.split(span)]
+        self._failed = {piece.since: self._failed.get(piece.since, 0) for piece in pieces}
+        retry_at, answered = NEVER, False
+        for piece in sorted(pieces, key=lambda piece: self._failed[piece.since]):
+            try:
+                batches += await self.source.values(piece)
+            except Postponed as postponed:
+                log.debug("%s: %s", self.source.name, postponed)
+                retry_at = min(retry_at, postponed.until)
+            except OperationError as error:
+                self.failures += 1
+                self.failing = not answered
+                self._failed[piece.since] = self.failures
+                log.warning("%s will be tried again. %s", self.source.name, error)
+                return self._clock() + round(self._backoff.next_delay() * SECOND)
+            else:
+                self._owed = without(self._owed, piece)
+                self._failed[piece.since] = 0
+                self.failing, answered = False, True
+        self._backoff.reset()
+        return retry_at
+
+    async def _sift(self, batches: list[Batch]) -> tuple[Observation, ...]:
+        newest = await asyncio.to_thread(_newest_versions, batches)
+        awaited = (start for series, start in newest if series in self.source.series)
+        self._newest = max(self._newest, max(awaited, default=0))
+        return tuple(
+            Observation(series, start, value)
+            for (series, start), (value, published_at) in newest.items()
+            if self._news.accept(series, start, value, published_at)
+        )
+
+    def _next_poll(self, now: Instant) -> Instant:
+        source = self.source
+        routine = ((self._round or 0) + 1) * source.every_ms + source.offset_ms
+        if source.due is None:
+            return routine
+        awaited = self._market.newest_published("", now)
+        periods = np.array([awaited, awaited + self._market.calendar.period_ms])
+        was_due, next_due = map(int, self._market.published_at("", periods))
+        if self._newest >= awaited:
+            return min(routine, next_due)
+        patience_ms = max(source.retry_ms, round((now - was_due) * _PATIENCE))
+        return min(routine, next_due, now + patience_ms)
+
+
+def _newest_versions(
+    batches: list[Batch],
+) -> dict[tuple[str, Instant], tuple[float, Instant | None]]:
+    newest: dict[tuple[str, Instant], tuple[float, Instant | None]] = {}
+    for batch in batches:
+        for start, value, published_at in rows_of(batch):
+            held = newest.get((batch.series, start))
+            if held is None or (published_at or 0) >= (held[1] or 0):
+                newest[batch.series, start] = (value, published_at)
+    return newest
+
+
+class PollingFeed:
+    """All the sources of one service, each at its own pace."""
+
+    def __init__(self, name: str, pollers: Sequence[Poller], clock: Clock) -> None:
+        self.name = name
+        self.pollers = pollers
+        self._clock = clock
+
+    @property
+    def failures(self) -> int:
+        """Requests that brought no usable reply."""
+        return sum(poller.failures for poller in self.pollers)
+
+    @property
+    def connected(self) -> bool:
+        """False while any source fails: prices alone being down must not pass for health."""
+        return not any(poller.failing for poller in self.pollers)
+
+    async def run(self, emit: Emit) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for poller in self.pollers:
+                tasks.create_task(self._keep_polling(poller, emit))
+
+    async def check(self) -> list[Check]:
+        try:
+            return [Check(self.name, True, await self.pollers[0].check())]
+        except OperationError as error:
+            return [Check(self.name, False, str(error))]
+
+    def resync(self, command: ResyncBook) -> None:
+        """It carries no books."""
+
+    async def _keep_polling(self, poller: Poller, emit: Emit) -> None:
+        while True:
+            due = await poller.poll(emit)
+            # Short naps, so that a clock that is set, or a machine that slept, is noticed.
+            began = self._clock()
+            while began <= (now := self._clock()) < due:  # noqa: ASYNC110
+                await asyncio.sleep(min(due - now, SECOND) / SECOND)

@@ -1,0 +1,102 @@
+"""What a web feed declares. Polling and `fetch` do the rest, in the same way for all."""
+
+from collections.abc import Awaitable, Callable, Collection
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from counterpoise.adapters.net.http import check_url
+from counterpoise.adapters.net.secrets import Secret
+from counterpoise.adapters.polling.request_log import Logbook
+from counterpoise.adapters.polling.spans import Span, Split
+from counterpoise.adapters.ports import Clock
+from counterpoise.market.calendar import EARLIEST, Calendar
+from counterpoise.market.instants import DAY, HOUR, NEVER, SECOND, Instant
+from counterpoise.market.lags import Lag
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+from counterpoise.market.settings import Settings
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Source:
+    """One dataset of a service."""
+
+    name: str
+    series: tuple[str, ...]
+    """What it is there for. Its replies may hold more."""
+    read: Callable[[Span], Awaitable[list[Batch]]]
+    split: Split
+    due: Lag | None = None
+    """When a period's value is expected. None leaves it to the routine poll."""
+    retry_ms: int = 15 * SECOND
+    """The first wait for a value that is late, or after a failure."""
+    every_ms: int = HOUR
+    """Between routine polls, which look for revisions."""
+    offset_ms: int = 0
+    revised_within_ms: int = 2 * DAY
+    ahead_ms: int = 0
+    """How far into the future its values reach."""
+    by_publication: bool = False
+    """Its spans are of publication times, not of periods."""
+    running: bool = False
+    """It describes the period in progress."""
+    begins: Instant = EARLIEST
+    backfill_ms: int = 31 * DAY
+    """The longest outage that a running bot fills in."""
+    fetch_limit_ms: int = NEVER
+    cautions: Collection[str] = ()
+    """For every report on history that was fetched from it. Reading may add to them."""
+
+    def horizon(self, now: Instant, calendar: Calendar) -> Instant:
+        """The end of what is worth asking for."""
+        if self.by_publication:
+            return now + SECOND
+        # Some services show a period's average before the period is over.
+        return calendar.floor(now + self.ahead_ms) + self.running * calendar.period_ms
+
+    async def values(self, span: Span) -> list[Batch]:
+        """What the service has for the span, without the extra periods that some send along."""
+        batches = await self.read(span)
+        if not self.by_publication:
+            since, until = span
+            batches = [only(each, (each.start >= since) & (each.start < until)) for each in batches]
+        return [batch for batch in batches if len(batch.start)]
+
+
+def only(batch: Batch, keep: NDArray[np.bool_]) -> Batch:
+    known_at = None if batch.known_at is None else batch.known_at[keep]
+    return Batch(batch.series, batch.start[keep], batch.value[keep], known_at)
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    market: Market
+    clock: Clock
+    logbook: Logbook | None
+    """None for a single trial request."""
+    polling: bool
+    """False when fetching history."""
+
+
+class WebFeed(Settings, frozen=True):
+    """The keys that the table of every web feed has."""
+
+    markets: ClassVar[tuple[str, ...]] = ()
+
+    url: str = ""
+    """The service's base address."""
+    skip: tuple[str, ...] = ()
+    """The names of sources to leave out."""
+
+    def __post_init__(self) -> None:
+        check_url(self.url, carries_secret=self.secret is not None)
+
+    @property
+    def secret(self) -> Secret | None:
+        return None
+
+    def sources(self, context: Context) -> list[Source]:
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Elexon, for Great Britain."""

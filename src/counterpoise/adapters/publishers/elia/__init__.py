@@ -1,0 +1,1 @@
+"""Elia, for Belgium."""

@@ -1,0 +1,69 @@
+"""Imbalance prices exported from Elia Open Data, with field names or labels."""
+
+import math
+
+import numpy as np
+
+from counterpoise.adapters.publishers.elia import replies as elia
+from counterpoise.adapters.tables.intervals import Intervals
+from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.tables.sides import imbalance_prices
+from counterpoise.adapters.tables.table import Table
+from counterpoise.adapters.tables.times import instants
+from counterpoise.market import series
+from counterpoise.market.arrays import Ints
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import MINUTE, to_iso
+from counterpoise.market.rules import Market
+
+_TIME, _IMBALANCE, _PRICE = "datetime", "systemimbalance", "imbalanceprice"
+_LONG, _SHORT = "positiveimbalanceprice", "negativeimbalanceprice"
+_MARGINAL = {
+    series.PRICE_UP: "marginalincrementalprice",
+    series.PRICE_DOWN: "marginaldecrementalprice",
+}
+_RESOLUTION = "resolutioncode"
+_UNIT = "EUR/MWh"
+
+
+def _read(table: Table, market: Market) -> Reading:
+    start = instants(table, _TIME, table.options.zone)
+    step = market.calendar.period_ms
+    coded = table.expect(_RESOLUTION, "pt15?m", "PT15M or PT1M") if table.has(_RESOLUTION) else []
+    if "pt1m" in coded or table.has("quarterhour") or (start % step).any():
+        return _minutes(table, market, start)
+    rows = Intervals(table, market, start, step)
+    # Elia gives average power, and counts a short system as negative.
+    imbalance = -rows.values(series.SYSTEM_IMBALANCE, _IMBALANCE, "MW")
+    batches = rows.batches(series.SYSTEM_IMBALANCE, imbalance)
+    if table.has(_PRICE):
+        batches += rows.read(series.IMBALANCE_PRICE, _PRICE, _UNIT)
+    else:
+        short = rows.values(series.PRICE_SHORT, _SHORT, _UNIT)
+        batches += imbalance_prices(rows, short, rows.values(series.PRICE_LONG, _LONG, _UNIT))
+    for name, column in _MARGINAL.items():
+        if table.has(column):
+            batches += rows.read(name, column, _UNIT)
+    return Reading(batches)
+
+
+def _minutes(table: Table, market: Market, start: Ints) -> Reading:
+    """Running estimates, which are stamped just as those from the API are."""
+    if len(astray := np.flatnonzero(start % MINUTE)):
+        raise table.fault(int(astray[0]), "is not the start of a minute", _TIME)
+    if table.has(_RESOLUTION):
+        table.expect(_RESOLUTION, "pt1m", "PT1M, as the file's other rows or its times imply")
+    if not table.has(_PRICE):
+        raise InputError(f"{table.place} has rows by the minute, but no column {_PRICE!r}.")
+    prices = Intervals(table, market, start, MINUTE).values(series.RUNNING_PRICE, _PRICE, _UNIT)
+    records = [
+        {_TIME: to_iso(at), _PRICE: price}
+        for at, price in zip(start.tolist(), prices.tolist(), strict=True)
+        if not math.isnan(price)
+    ]
+    return Reading(elia.parse(records, market, table.place, MINUTE))
+
+
+IMBALANCE_PRICES = Layout(
+    "Elia imbalance prices", ("be",), (_TIME, _IMBALANCE, f"{_PRICE}|{_LONG}"), _read
+)

@@ -1,0 +1,1 @@
+"""GME, the Italian exchange."""

@@ -1,0 +1,1 @@
+"""Japan's imbalance price service."""

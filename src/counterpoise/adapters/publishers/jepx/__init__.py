@@ -1,0 +1,1 @@
+"""JEPX, the Japanese exchange."""

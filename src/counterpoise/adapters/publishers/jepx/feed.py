@@ -1,0 +1,115 @@
+"""Japan: JEPX's spot and intraday results, and the imbalance prices since April 2022."""
+
+import logging
+from typing import ClassVar
+
+from counterpoise.adapters.net.http import Reply
+from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.spans import Span, by_months
+from counterpoise.adapters.polling.web_service import Service, name_of
+from counterpoise.adapters.publishers.reader import read_data
+from counterpoise.market import series
+from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, from_iso
+from counterpoise.market.lags import AUCTION_RESULTS
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+log = logging.getLogger(__name__)
+
+_APRIL = 4
+_SINGLE_PRICE = from_iso("2022-04-01T00:00+09:00")
+_CONTINUOUS_TRADING = from_iso("2016-04-01T00:00+09:00")
+
+
+class Jepx(WebFeed, frozen=True):
+    """The `[feeds.jepx]` table."""
+
+    markets: ClassVar[tuple[str, ...]] = ("jp",)
+
+    url: str = "https://www.jepx.jp"
+
+    def sources(self, context: Context) -> list[Source]:
+        calendar = context.market.calendar
+        page = f"{self.url.rstrip('/')}/electricpower/market-data/spot/"
+        service = Service(self.url, context, headers={"Referer": page})
+
+        cautions: set[str] = set()
+
+        def parse_with_alpha(reply: Reply, market: Market) -> list[Batch]:
+            reading = read_data(reply.ok(), name_of(reply), market)
+            cautions.update(reading.labels)
+            return list(reading.batches)
+
+        def fiscal_year(span: Span) -> int:
+            day = calendar.day_of(span.since)
+            return day.year - (day.month < _APRIL)
+
+        async def read_results(folder: str, span: Span) -> list[Batch]:
+            query = {"dir": folder, "file": f"{folder}_{fiscal_year(span)}.csv"}
+            return await service.read("/js/csv_read.php", query, _parse)
+
+        async def read_spot(span: Span) -> list[Batch]:
+            if span.since < _SINGLE_PRICE:  # Only this layout has the α prices of the old rule.
+                path = f"/market/excel/spot_{fiscal_year(span)}.csv"
+                return await service.read(path, {}, parse_with_alpha)
+            return await read_results("spot_summary", span)
+
+        return [
+            Source(
+                name="spot",
+                series=(series.DAY_AHEAD_PRICE,),
+                read=read_spot,
+                split=by_months(calendar, 12, _APRIL),
+                due=AUCTION_RESULTS,
+                retry_ms=2 * MINUTE,
+                every_ms=6 * HOUR,
+                ahead_ms=2 * DAY,
+                cautions=cautions,
+            ),
+            Source(
+                name="intraday",
+                series=(series.INTRADAY_INDEX,),
+                read=lambda span: read_results("intraday", span),
+                split=by_months(calendar, 12, _APRIL),
+                retry_ms=2 * MINUTE,
+                every_ms=30 * MINUTE,
+                offset_ms=MINUTE,
+                begins=_CONTINUOUS_TRADING,
+            ),
+        ]
+
+
+class JapanImbalance(WebFeed, frozen=True):
+    """The `[feeds.japan_imbalance]` table."""
+
+    markets: ClassVar[tuple[str, ...]] = ("jp",)
+
+    url: str = "https://www.imbalanceprices-cs.jp/api/1.0"
+
+    def sources(self, context: Context) -> list[Source]:
+        calendar = context.market.calendar
+        if context.market.area == "system":
+            log.warning("Japan's imbalance prices are by area. Choose an area to get them.")
+            return []
+        # 503 means that the file is being written.
+        service = Service(self.url, context, pauses_ms={503: 30 * SECOND})
+
+        async def read(span: Span) -> list[Batch]:
+            return await service.read(f"/imb/price/{calendar.day_of(span.since):%Y%m}", {}, _parse)
+
+        return [
+            Source(
+                name="prices",
+                series=series.SETTLEMENT_PRICES,
+                read=read,
+                split=by_months(calendar, 1),
+                due=25,
+                retry_ms=2 * MINUTE,
+                revised_within_ms=4 * DAY,
+                begins=_SINGLE_PRICE,
+            )
+        ]
+
+
+def _parse(reply: Reply, market: Market) -> list[Batch]:
+    return list(read_data(reply.ok(), name_of(reply), market).batches)

@@ -1,0 +1,1 @@
+"""The Low Carbon Contracts Company."""

@@ -1,0 +1,1 @@
+"""N2EX, Great Britain's day-ahead auction."""

@@ -1,0 +1,1 @@
+"""NESO, Great Britain's system operator."""

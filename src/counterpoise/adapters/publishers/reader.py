@@ -1,0 +1,201 @@
+"""Tells a file's format and layout from its content, and reads it."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from counterpoise.adapters.net.payloads import is_zip, parse_json, parse_xml, unzip
+from counterpoise.adapters.publishers.layouts import LAYOUTS
+from counterpoise.adapters.publishers.saved_replies import read_json, read_xml
+from counterpoise.adapters.tables import grids, margins
+from counterpoise.adapters.tables.grids import Grid
+from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.tables.mapped import mapped_layout
+from counterpoise.adapters.tables.options import Options
+from counterpoise.adapters.tables.table import (
+    HEADER_SEARCH_ROWS,
+    Table,
+    describe_header,
+    find_header,
+    quoted,
+    text_of,
+)
+from counterpoise.adapters.tables.text import MEGABYTE, check_size, decode
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import to_iso
+from counterpoise.market.rules import Market
+
+FILE_LIMIT = 256 * MEGABYTE
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_GZIP = b"\x1f\x8b"
+_NO_OPTIONS = Options()
+
+
+def read_data(data: bytes, name: str, market: Market, options: Options = _NO_OPTIONS) -> Reading:
+    """All of one file's values on the market's periods, or an InputError."""
+    check_size(len(data), FILE_LIMIT, name)
+    if data.startswith(_GZIP):
+        data = _gunzip(data, name)
+    members = unzip(data, name) if is_zip(data) else []
+    if not members or _is_workbook(members):
+        return _read_one(data, name, market, options, members)
+    readings = {
+        member: _read_one(content, f"{name}, member {member!r}", market, options)
+        for member, content in sorted(members)
+        if not member.startswith("__MACOSX/") and not member.endswith(".DS_Store")
+    }
+    return _merged([*readings.values(), Reading((), _disagreements(readings))])
+
+
+def _disagreements(readings: Mapping[str, Reading]) -> list[str]:
+    """An archive's members may be revisions of each other, or may be for different sites."""
+    seen: dict[str, dict[int, float]] = {}
+    for member, reading in readings.items():
+        for batch in (batch for batch in reading.batches if batch.known_at is None):
+            values = seen.setdefault(batch.series, {})
+            for start, value in zip(batch.start.tolist(), batch.value.tolist(), strict=True):
+                if values.setdefault(start, value) != value:
+                    return [
+                        f"Member {member!r} gives {batch.series} at {to_iso(start)} as {value:g}, "
+                        f"but an earlier one gives {values[start]:g}. Where members disagree, the "
+                        "last by name counts. If that is wrong, import the right one by itself."
+                    ]
+    return []
+
+
+def _read_one(
+    data: bytes,
+    name: str,
+    market: Market,
+    options: Options,
+    members: Sequence[tuple[str, bytes]] = (),
+) -> Reading:
+    if is_zip(data):
+        members = members or unzip(data, name)
+        if not _is_workbook(members):
+            raise InputError(f"{name} is an empty archive, or one within another. Unpack it first.")
+        grids.check_workbook(members, name)
+    if is_zip(data) or data.startswith(_OLD_EXCEL):
+        return _read_sheets(grids.workbook_grids(data, name), name, market, options)
+    if data.startswith(b"PAR1"):
+        return _read_sheets([grids.parquet_grid(data, name)], name, market, options)
+    text = decode(data, name, options.encoding)
+    opening = text[:4096].lstrip()[:1]
+    if opening == "<":
+        reply = read_xml(parse_xml(text.encode(), name), market, name)
+    elif opening in ("{", "[") and not options.columns:
+        reply = read_json(parse_json(text.encode(), name), market, name)
+    else:
+        return _read_sheets([grids.text_grid(text, name)], name, market, options)
+    if reply is None:
+        raise InputError(f"{name} is not a reply from Elexon, ENTSO-E, TenneT, Elia or N2EX.")
+    return Reading(reply[1], layout=f"{reply[0]} reply")
+
+
+def _is_workbook(members: Sequence[tuple[str, bytes]]) -> bool:
+    names = {member for member, _ in members}
+    return "xl/workbook.xml" in names and "xl/workbook.bin" not in names
+
+
+def _gunzip(data: bytes, name: str) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            content = file.read(FILE_LIMIT + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is not a readable gzip file: {error}.") from None
+    check_size(len(content), FILE_LIMIT, f"Unpacked, {name}")
+    return content
+
+
+def _read_sheets(sheets: list[Grid], name: str, market: Market, options: Options) -> Reading:
+    if options.sheet is not None and any(sheet.sheet for sheet in sheets):
+        titles = ", ".join(repr(sheet.sheet) for sheet in sheets)
+        sheets = [sheet for sheet in sheets if sheet.sheet.casefold() == options.sheet.casefold()]
+        if not sheets:
+            raise InputError(f"{name} has no sheet {options.sheet!r}. It has: {titles}.")
+    layouts = (mapped_layout(options.columns),) if options.columns else LAYOUTS
+    sheets = [grids.split_again(sheet) or sheet for sheet in sheets]
+    readings = [_read_grid(sheet, layouts, market, options) for sheet in sheets]
+    found = [reading for reading in readings if reading]
+    if not found:
+        raise _unrecognised(sheets, name, layouts, options)
+    if len(found) > 1 and _overlap(found):
+        raise InputError(f"{name} has sheets for the same periods. Choose one with --sheet.")
+    skipped = [
+        f"Sheet {sheet.sheet!r} was left out: it is not in a known layout."
+        for sheet, reading in zip(sheets, readings, strict=True)
+        if reading is None
+    ]
+    return _merged([*found, Reading((), skipped)])
+
+
+def _overlap(readings: Sequence[Reading]) -> bool:
+    seen: dict[str, set[int]] = {}
+    for reading in readings:
+        if any(seen.get(b.series, set()).intersection(b.start.tolist()) for b in reading.batches):
+            return True
+        for batch in reading.batches:
+            seen.setdefault(batch.series, set()).update(batch.start.tolist())
+    return False
+
+
+def _read_grid(
+    grid: Grid, layouts: Sequence[Layout], market: Market, options: Options
+) -> Reading | None:
+    for layout in layouts:
+        header_row = find_header(grid, layout.columns)
+        if header_row is None:
+            continue
+        table = Table.below(grid, header_row, options)
+        if layout.row_mark:
+            table = table.where(mark == layout.row_mark for mark in table.texts(0))
+            if not table.rows:
+                continue
+        if layout.markets and market.code not in layout.markets:
+            raise InputError(
+                f"{grid.place} holds {layout.name}, which is for market "
+                f"{' or '.join(layout.markets)}, not {market.code}. Check --market."
+            )
+        table, warnings = margins.without_totals(margins.with_units_row(table), layout.columns[0])
+        table.check_shape(layout.caption)
+        if not (options.columns and options.columns.where):
+            margins.check_foot(table, layout.columns[0])
+        reading = layout.read(table, market)
+        warnings += reading.warnings
+        if grid.open_ended and table.lines[-1] == grid.lines[-1]:
+            warnings.append(
+                f"Row {grid.lines[-1]} has no line ending. If the file was cut short, so was its "
+                f"last value, {quoted(grid.rows[-1][-1])}."
+            )
+        return replace(reading, warnings=warnings, layout=layout.name)
+    return None
+
+
+def _unrecognised(
+    sheets: Sequence[Grid], name: str, layouts: Sequence[Layout], options: Options
+) -> InputError:
+    rows = [row for sheet in sheets for row in sheet.rows[:HEADER_SEARCH_ROWS]]
+    header = max(rows, key=lambda row: sum(bool(text_of(cell)) for cell in row), default=())
+    columns = describe_header(header)
+    if not columns:
+        return InputError(f"{name} is empty.")
+    if options.columns:
+        grid = Grid(name, [header], [1])
+        absent = [column for column in layouts[0].columns if find_header(grid, [column]) is None]
+        return InputError(f"{name} has no column {describe_header(absent)}. It has: {columns}.")
+    return InputError(
+        f"{name} is not market data in a known layout. Its columns are {columns}. A tidy file "
+        "needs a `start` column; for another table, name its columns with --time and --map."
+    )
+
+
+def _merged(readings: Sequence[Reading]) -> Reading:
+    return Reading(
+        [batch for reading in readings for batch in reading.batches],
+        list(dict.fromkeys(text for reading in readings for text in reading.warnings)),
+        list(dict.fromkeys(text for reading in readings for text in reading.labels)),
+        ", ".join(dict.fromkeys(reading.layout for reading in readings if reading.layout)),
+    )

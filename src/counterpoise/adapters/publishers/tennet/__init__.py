@@ -1,0 +1,1 @@
+"""TenneT, for the Netherlands."""

@@ -1,0 +1,1 @@
+"""Terna, for Italy."""

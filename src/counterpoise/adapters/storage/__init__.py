@@ -1,0 +1,1 @@
+"""What is kept on disk: market history and order books, in SQLite."""

@@ -1,0 +1,1 @@
+"""Simulated markets and books, for the demo and for tests."""

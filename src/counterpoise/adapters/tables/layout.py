@@ -1,0 +1,34 @@
+"""The shape of a known table layout, and of what reading a file gives."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from counterpoise.adapters.tables.table import Table
+from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
+
+
+@dataclass(frozen=True)
+class Reading:
+    batches: Sequence[Batch]
+    warnings: Sequence[str] = ()
+    labels: Sequence[str] = ()
+    """Cautions that stay with the store, for every report to show."""
+    layout: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    markets: tuple[str, ...]
+    """Empty if it may be any market's."""
+    columns: tuple[str, ...]
+    """The headings that identify it, without units, and with the time or date first.
+
+    Alternatives are joined by `|`.
+    """
+    read: Callable[[Table, Market], Reading]
+    row_mark: str = ""
+    """If set, only rows that begin with this cell hold data."""
+    caption: str = ""
+    """How a last heading begins if it describes the file, and has no cells below it."""

@@ -1,0 +1,108 @@
+"""Numbers as people and spreadsheets write them. A doubtful decimal mark is never guessed."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from counterpoise.adapters.tables.grids import Cell
+from counterpoise.adapters.tables.table import Table, text_of
+from counterpoise.market.arrays import Floats
+
+_LARGEST = 1e12
+_MISSING = frozenset(("", "-", "--", "***", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"))
+_PLAIN = re.compile(r"[-+.\deE\n]*")
+_SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+_FOOTNOTE = re.compile("[\u00b2\u00b3\u00b9\u2070-\u2089]")
+_OTHER = {".": ",", ",": "."}
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in _OTHER.items()
+}
+_EVIDENCE_ROWS = 20_000
+
+
+def parse_number(text: str, mark: str = ".") -> float:
+    """NaN for a missing value. Raises ValueError."""
+    if _FOOTNOTE.search(text):
+        raise ValueError(text)
+    text = text_of(text).translate(_SIGNS)
+    if text.lower() in _MISSING:
+        return math.nan
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    if not _NUMBER[mark].fullmatch(text):
+        raise ValueError(text)
+    return float(
+        text.replace(_OTHER[mark], "").replace(" ", "").replace("'", "").replace(mark, ".")
+    )
+
+
+def numbers(table: Table, column: str | int) -> Floats:
+    """A column's values, with NaN for each that is missing."""
+    cells = table.cells(column)
+    mark = table.options.decimal or _decimal_mark(table, column, cells)
+    values = _plain(cells, mark)
+    if values is None:
+        values = np.empty(len(cells))
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = parse_number(cell, mark) if isinstance(cell, str) else cell
+            except ValueError:
+                problem = f"is not a number with {mark!r} as its decimal mark"
+                if _FOOTNOTE.search(str(cell)):
+                    problem = "has a raised or lowered digit, such as a footnote's mark"
+                raise table.fault(
+                    row, f"{problem}. Correct it, or leave it empty", column
+                ) from None
+    if len(huge := np.flatnonzero(np.abs(values) > _LARGEST)):
+        raise table.fault(int(huge[0]), "is too large to be a market value", column)
+    return values
+
+
+def _plain(cells: Sequence[Cell], mark: str) -> Floats | None:
+    """The quick way, for a column of nothing but digits, signs and decimal marks."""
+    try:
+        text = "\n".join(cells)  # type: ignore[arg-type]
+        if _OTHER[mark] in text or not _PLAIN.fullmatch(text := text.replace(mark, ".")):
+            return None
+        values = np.array([float(cell) if cell else math.nan for cell in text.split("\n")])
+    except (TypeError, ValueError):
+        return None
+    return values if len(values) == len(cells) else None
+
+
+def _decimal_mark(table: Table, column: str | int, cells: Sequence[Cell]) -> str:
+    """1,234 and 1.234 read either way; another cell in the column or the table must settle it."""
+    doubtful = None
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            marks = _possible_marks(cell)
+            if len(marks) == 1:
+                return marks[0]
+            if marks and doubtful is None:
+                doubtful = row
+    if doubtful is None:
+        return "."
+    found = {
+        marks[0]
+        for cells in table.rows[:_EVIDENCE_ROWS]
+        for cell in cells
+        if isinstance(cell, str) and ("." in cell or "," in cell)
+        if len(marks := _possible_marks(cell)) == 1
+    }
+    if len(found) == 1:
+        return found.pop()
+    if table.separator == "," and not any("," in str(cell) for cell in cells):
+        return "."
+    problem = "may have a decimal mark or a thousands separator. Give --decimal . or --decimal ,"
+    raise table.fault(doubtful, f"{problem} to say which mark is decimal", column)
+
+
+def _possible_marks(cell: str) -> list[str]:
+    text = text_of(cell).translate(_SIGNS).strip("()-")
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]

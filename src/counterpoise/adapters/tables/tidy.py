@@ -1,0 +1,113 @@
+"""Tidy CSV, the exchange format: `start`, a column for each series, and perhaps `known_at`."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from counterpoise.adapters.tables.intervals import UNSTAMPED, Intervals
+from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.tables.names import KNOWN_NAMES, check_name, name_warnings
+from counterpoise.adapters.tables.numbers import numbers
+from counterpoise.adapters.tables.spacing import doubts, infer_lengths
+from counterpoise.adapters.tables.table import Table, quoted
+from counterpoise.adapters.tables.times import instants
+from counterpoise.adapters.tables.units import own_unit, same_unit
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import HOUR, SECOND
+from counterpoise.market.rules import Market
+
+# Row numbers that pandas and R write beside a table.
+_INDEX = re.compile(r"|unnamed_0|_index_level_0_|index")
+_DIGIT = re.compile(r"\d")
+_HOURLY_EVIDENCE = 12
+
+
+def read(table: Table, market: Market) -> Reading:
+    zone = table.options.zone
+    start = instants(table, "start", zone)
+    known_at = stamps(table, "known_at") if table.has("known_at") else None
+    if table.has("end"):
+        rows = Intervals(table, market, start, instants(table, "end", zone) - start, known_at)
+    else:
+        rows = Intervals.inferred(table, market, start, known_at)
+    columns, remarks = _series_columns(table)
+    warnings = name_warnings(columns) + rows.warnings()
+    warnings += [f"Column {quoted(name)} was left out: it holds no numbers." for name in remarks]
+    batches = []
+    for name, at in columns.items():
+        _check_unit(table, at, name, market.currency)
+        values = numbers(table, at)
+        batches += rows.batches(name, values)
+        if _looks_hourly(rows, values):
+            warnings.append(
+                f"{name} has values only on the hour, and the empty cells between are taken as "
+                "missing. If it is hourly, import it from a file with a row for each hour."
+            )
+    return Reading(batches, warnings)
+
+
+def _check_unit(table: Table, at: int, series: str, currency: str) -> None:
+    stated, own = table.unit_below(at, currency), own_unit(series, currency)
+    if stated and own and not same_unit(stated, own):
+        raise InputError(
+            f"{table.place}: the row of units says {quoted(stated)}, but {series} is in {own}. "
+            "To convert it, use --time and --map."
+        )
+
+
+def _looks_hourly(rows: Intervals, values: Floats) -> bool:
+    filled = rows.start[~np.isnan(values)]
+    on_the_hour = len(filled) >= _HOURLY_EVIDENCE and not (filled % HOUR).any()
+    return on_the_hour and bool((rows.start % HOUR).any())
+
+
+def stamps(table: Table, column: str) -> Ints:
+    """A column of publication times, some of which may be empty."""
+    given = np.array([bool(text) for text in table.texts(column)])
+    known_at = np.full(len(given), UNSTAMPED)
+    known_at[given] = instants(table.where(given), column, table.options.zone)
+    return known_at
+
+
+def _series_columns(table: Table) -> tuple[dict[str, int], list[str]]:
+    """Where each series is, and the headings of the columns that hold only remarks."""
+    times = {table.column(name) for name in ("start", "end", "known_at") if table.has(name)}
+    columns: dict[str, int] = {}
+    remarks = []
+    for at, heading in enumerate(table.header):
+        name = re.sub(r"[-\s_:]+", "_", heading.lower())
+        if at in times or (_INDEX.fullmatch(name) and (name or at == 0)):
+            continue
+        has_digits = any(_DIGIT.search(str(row[at])) for row in table.rows if at < len(row))
+        if not has_digits and name not in KNOWN_NAMES:
+            remarks += [heading] if heading else []
+            continue
+        check_name(name, f"{table.place}, column {at + 1}")
+        if columns.setdefault(name, at) != at:
+            raise InputError(f"{table.place} has two columns for {name}. Remove one.")
+    if not columns:
+        raise InputError(f"{table.place} has no series. Add a column such as imbalance_price.")
+    return columns, remarks
+
+
+def tidy_lines(periods: Ints, columns: Mapping[str, Floats], period_ms: int) -> Iterator[str]:
+    """The header and each period that has a value.
+
+    Empty periods are written as well if, without them, the rows could be taken for hourly.
+    """
+    values = np.column_stack(list(columns.values()))
+    filled = ~np.isnan(values).all(axis=1)
+    lengths = infer_lengths(periods[filled], period_ms)
+    in_doubt = any(doubt.serious for doubt in doubts(periods[filled], lengths))
+    if (lengths == period_ms).all() and not in_doubt:
+        periods, values = periods[filled], values[filled]
+    yield ",".join(("start", *columns)) + "\n"
+    starts = (periods // SECOND).astype("datetime64[s]").astype(str).tolist()
+    for start, row in zip(starts, values + 0.0, strict=True):
+        cells = ("" if n != n else repr(n).removesuffix(".0") for n in row.tolist())
+        yield f"{start}Z,{','.join(cells)}\n"
+
+
+TIDY = Layout("tidy CSV", (), ("start",), read)

@@ -1,0 +1,1 @@
+"""What every live auction has in common, whichever way the offers reach it."""

@@ -1,0 +1,122 @@
+"""Which of our orders stands behind each product of an auction, and the trades that we reported.
+
+Neither an auction's API nor a file of results carries our order ids, so they are kept here.
+"""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from counterpoise.adapters.storage.sqlite import Database
+from counterpoise.market.instants import HOUR, NEVER, Instant
+from counterpoise.market.orders import Contract, Fill, Order
+
+_MIGRATIONS = [
+    (
+        "CREATE TABLE offers (id TEXT PRIMARY KEY, day TEXT NOT NULL, body BLOB NOT NULL)",
+        "CREATE INDEX offers_by_day ON offers (day)",
+        "CREATE TABLE results (day TEXT PRIMARY KEY, body BLOB NOT NULL)",
+    )
+]
+
+
+class Trade(NamedTuple):
+    id: str
+    contract: Contract
+    power_mw: Decimal
+    price: Decimal
+    ours: bool
+    """Whether it came of an offer that the bot made."""
+
+
+class Results(msgspec.Struct, frozen=True):
+    fills: dict[str, Fill] = {}
+    """By what the venue said of the trade, so that a correction is seen as another trade."""
+    cancelled_ids: tuple[str, ...] = ()
+
+
+class AuctionMemory:
+    def __init__(self, path: Path) -> None:
+        self._database = Database(path, "auction memory", _MIGRATIONS, durable=True)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def remember(self, day: date, orders: Sequence[Order]) -> None:
+        rows = [(order.id, str(day), msgspec.json.encode(order)) for order in orders]
+        with self._database.write() as connection:
+            connection.executemany("INSERT OR REPLACE INTO offers VALUES (?, ?, ?)", rows)
+
+    def drop(self, order_ids: Collection[str]) -> None:
+        with self._database.write() as connection:
+            connection.executemany("DELETE FROM offers WHERE id = ?", [(i,) for i in order_ids])
+
+    def find(self, order_id: str) -> Order | None:
+        with self._database.read() as connection:
+            row = connection.execute("SELECT body FROM offers WHERE id = ?", (order_id,)).fetchone()
+        return msgspec.json.decode(row[0], type=Order) if row else None
+
+    def offers(self, day: date) -> dict[Contract, Order]:
+        """The newest for each product."""
+        with self._database.read() as connection:
+            query = "SELECT body FROM offers WHERE day = ? ORDER BY rowid"
+            rows = connection.execute(query, (str(day),)).fetchall()
+        orders = (msgspec.json.decode(body, type=Order) for (body,) in rows)
+        return {order.contract: order for order in orders}
+
+    def waiting_since(self) -> Instant:
+        """When the oldest offer that has no results yet was made."""
+        with self._database.read() as connection:
+            query = (
+                "SELECT body FROM offers WHERE day NOT IN (SELECT day FROM results)"
+                " ORDER BY day, rowid LIMIT 1"
+            )
+            row = connection.execute(query).fetchone()
+        return msgspec.json.decode(row[0], type=Order).created_at if row else NEVER
+
+    def results(self, day: date) -> Results | None:
+        with self._database.read() as connection:
+            query = "SELECT body FROM results WHERE day = ?"
+            row = connection.execute(query, (str(day),)).fetchone()
+        return msgspec.json.decode(row[0], type=Results) if row else None
+
+    def settle(
+        self, day: date, trades: Sequence[Trade], fee_per_mwh: Decimal, traded_at: Instant
+    ) -> Results:
+        """Take the venue's latest account of a day's trades.
+
+        A trade that has gone is cancelled. One that comes late belongs to no order, since the
+        first account closed them all.
+        """
+        before = self.results(day)
+        known, cancelled = (before.fills, before.cancelled_ids) if before else ({}, ())
+        offers = {} if before else self.offers(day)
+        listed = {f"{t.id} {t.contract.start} {t.power_mw:.6f} {t.price:.6f}": t for t in trades}
+        cancelled += tuple(fill.trade_id for key, fill in known.items() if key not in listed)
+        fills = {}
+        for key, trade in listed.items():
+            order = offers.get(trade.contract) if trade.ours else None
+            fills[key] = known.get(key) or Fill(
+                f"{trade.id}-corrected-{len(cancelled)}" if cancelled else trade.id,
+                order.id if order else None,
+                trade.contract,
+                trade.power_mw,
+                trade.price,
+                abs(trade.power_mw) * trade.contract.duration_ms / HOUR * fee_per_mwh,
+                traded_at,
+            )
+        results = Results(fills, cancelled)
+        if results != before:
+            with self._database.write() as connection:
+                row = str(day), msgspec.json.encode(results)
+                connection.execute("INSERT OR REPLACE INTO results VALUES (?, ?)", row)
+        return results
+
+    def forget(self, before: date) -> None:
+        with self._database.write() as connection:
+            connection.execute("DELETE FROM offers WHERE day < ?", (str(before),))
+            connection.execute("DELETE FROM results WHERE day < ?", (str(before),))

@@ -1,0 +1,249 @@
+"""A real day-ahead auction as a venue, whichever way the offers reach it."""
+
+import asyncio
+import contextlib
+from collections import defaultdict
+from collections.abc import AsyncIterator, Collection, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from datetime import date, timedelta
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from counterpoise.adapters.ports import Check, Clock, Emit
+from counterpoise.adapters.venues.auction.memory import AuctionMemory, Trade
+from counterpoise.adapters.venues.paper.auction import auction_objection
+from counterpoise.market import events
+from counterpoise.market.commands import (
+    CancelOrder,
+    Reconcile,
+    ResyncBook,
+    SubmitOrder,
+    VenueCommand,
+)
+from counterpoise.market.errors import InputError, OperationError
+from counterpoise.market.instants import DAY, NEVER, Instant
+from counterpoise.market.orders import Contract, Fill, Order, Segment, exact
+from counterpoise.market.rules import Market
+
+_WATCHED_MS = 2 * DAY
+_REMEMBER_MS = 62 * DAY
+
+
+class Refused(OperationError):
+    """The auction certainly did not take the change."""
+
+
+class Account(NamedTuple):
+    """What an auction holds of ours for one delivery day."""
+
+    offered: Collection[Contract] = ()
+    trades: Sequence[Trade] | None = None
+    """None until the results are out."""
+    problem: str = ""
+    """What the operator must be told, such as why the results cannot be read."""
+
+
+class Exchange(Protocol):
+    name: str
+    poll_seconds: float
+
+    def connected(self) -> AbstractAsyncContextManager[None]: ...
+
+    async def amend(
+        self, day: date, offers: Mapping[Contract, Order], changed: Collection[Contract]
+    ) -> None:
+        """Make each changed product as it is in `offers`, or withdraw it if it is not there.
+
+        Raises Refused if nothing changed, and another OperationError if that is not known.
+        """
+
+    async def account(self, day: date, offers: Mapping[Contract, Order]) -> Account:
+        """`offers` are those that may have been made."""
+
+    async def check(self, day: date) -> list[Check]: ...
+
+
+class LiveAuctionVenue:
+    def __init__(
+        self, exchange: Exchange, market: Market, clock: Clock, state: Path, fee_per_mwh: float
+    ) -> None:
+        self.name = exchange.name
+        self._exchange = exchange
+        self._market = market
+        self._clock = clock
+        self._path = state / "auction.sqlite"
+        self._fee = exact(fee_per_mwh)
+        self._commands: list[VenueCommand] = []
+        self._called = asyncio.Event()
+        self._asked_since: Instant = NEVER
+        """Kept until it is answered: the engine asks only once after a restart."""
+        self._problems: list[str] = []
+
+    def send(self, commands: Sequence[VenueCommand]) -> None:
+        self._commands += commands
+        self._called.set()
+
+    def resync(self, command: ResyncBook) -> None:
+        """An auction has no book."""
+
+    async def check(self) -> list[Check]:
+        try:
+            async with self._exchange.connected():
+                return await self._exchange.check(self._next_day())
+        except (InputError, OperationError) as error:
+            return [Check(self.name, False, str(error))]
+
+    async def run(self, emit: Emit) -> None:
+        # The engine may have given up on what was queued while we were away, and offered anew.
+        for command in self._commands:
+            if isinstance(command, SubmitOrder):
+                emit(events.OrderRejected(self._clock(), command.order.id, "the venue was down"))
+        self._commands = [c for c in self._commands if not isinstance(c, SubmitOrder)]
+        try:
+            async with self._open() as memory:
+                await self._serve(memory, emit)
+        except Exception as error:
+            emit(events.VenueLost(self._clock(), Segment.DAY_AHEAD, str(error)))
+            raise
+
+    @contextlib.asynccontextmanager
+    async def _open(self) -> AsyncIterator[AuctionMemory]:
+        with contextlib.closing(AuctionMemory(self._path)) as memory:
+            memory.forget(self._market.auction.delivery_day(self._clock() - _REMEMBER_MS))
+            async with self._exchange.connected():
+                yield memory
+
+    async def _serve(self, memory: AuctionMemory, emit: Emit) -> None:
+        last: object = None
+        while True:
+            self._called.clear()
+            # A report must not date from after a command that is still waiting its turn.
+            as_of, commands, self._commands = self._clock(), self._commands, []
+            asked = [command.since for command in commands if isinstance(command, Reconcile)]
+            self._asked_since = min([self._asked_since, *asked])
+            await self._amend(memory, commands, emit)
+            report, problems = await self._reconcile(memory, as_of)
+            for problem in (each for each in problems if each not in self._problems):
+                # The engine raises an alert only on losing a venue that it has reconciled with.
+                emit(report)
+                emit(events.VenueLost(self._clock(), Segment.DAY_AHEAD, problem))
+            news = report.open_order_ids, report.fills, problems
+            if self._asked_since != NEVER or news != last:
+                emit(report)
+            self._asked_since, self._problems = NEVER, problems
+            # A report dated before a change cannot show the engine that an offer is missing.
+            last = news if len(asked) == len(commands) else None
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(self._exchange.poll_seconds):
+                    await self._called.wait()
+
+    async def _amend(
+        self, memory: AuctionMemory, commands: Sequence[VenueCommand], emit: Emit
+    ) -> None:
+        """A day's offers leave as one message, and so do its cancels."""
+        auction, now = self._market.auction, self._clock()
+        offers: defaultdict[date, list[Order]] = defaultdict(list)
+        cancels: defaultdict[date, list[Order]] = defaultdict(list)
+        for order in (command.order for command in commands if isinstance(command, SubmitOrder)):
+            if objection := auction_objection(self._market, order, now):
+                emit(events.OrderRejected(now, order.id, objection))
+            else:
+                offers[auction.delivery_day(order.contract.start)].append(order)
+        for day, orders in offers.items():
+            await self._offer(memory, day, orders, emit)
+        for order_id in dict.fromkeys(c.order_id for c in commands if isinstance(c, CancelOrder)):
+            held = memory.find(order_id)
+            if held is None or auction_objection(self._market, held, self._clock()):
+                emit(events.CancelRefused(now, order_id, "the offer can no longer be withdrawn"))
+            else:
+                cancels[auction.delivery_day(held.contract.start)].append(held)
+        for day, orders in cancels.items():
+            await self._withdraw(memory, day, orders, emit)
+
+    async def _offer(
+        self, memory: AuctionMemory, day: date, orders: Sequence[Order], emit: Emit
+    ) -> None:
+        ids = [order.id for order in orders]
+        memory.remember(day, orders)
+        reports: list[events.Event]
+        try:
+            await self._exchange.amend(day, memory.offers(day), [o.contract for o in orders])
+            reports = [events.OrderAccepted(self._clock(), each) for each in ids]
+        except Refused as error:
+            memory.drop(ids)
+            reports = [events.OrderRejected(self._clock(), each, str(error)) for each in ids]
+        except OperationError as error:
+            reports = [events.OrderLost(self._clock(), each, str(error)) for each in ids]
+        for report in reports:
+            emit(report)
+
+    async def _withdraw(
+        self, memory: AuctionMemory, day: date, orders: Sequence[Order], emit: Emit
+    ) -> None:
+        ids, standing = [order.id for order in orders], memory.offers(day)
+        kept = {contract: order for contract, order in standing.items() if order.id not in ids}
+        reports: list[events.Event]
+        try:
+            await self._exchange.amend(day, kept, standing.keys() - kept.keys())
+            memory.drop(ids)
+            reports = [events.OrderEnded(self._clock(), each, 0, "cancelled") for each in ids]
+        except OperationError as error:
+            reports = [events.CancelRefused(self._clock(), each, str(error)) for each in ids]
+        for report in reports:
+            emit(report)
+
+    async def _reconcile(
+        self, memory: AuctionMemory, as_of: Instant
+    ) -> tuple[events.VenueReconciled, list[str]]:
+        """The report, and each day's problem."""
+        auction = self._market.auction
+        since = min(as_of - _WATCHED_MS, memory.waiting_since(), self._asked_since)
+        since = max(since, as_of - _REMEMBER_MS)
+        open_ids: list[str] = []
+        fills: list[Fill] = []
+        cancelled: list[str] = []
+        problems: list[str] = []
+        next_day = self._next_day()
+        # The next auction comes first, so that an outage or a wrong password costs one request.
+        for days_back in range((next_day - auction.delivery_day(since)).days):
+            day = next_day - timedelta(days=days_back)
+            offers, results = memory.offers(day), memory.results(day)
+            if results is None or as_of < auction.delivery_span(day)[1]:
+                account = await self._account(day, offers, closed=day < next_day)
+                if account.problem:
+                    problems.append(account.problem)
+                if account.trades is not None:
+                    results = memory.settle(day, account.trades, self._fee, auction.results_at(day))
+                elif results is None:
+                    open_ids += (_order_id(offers, contract) for contract in account.offered)
+            if results is not None:
+                fills += results.fills.values()
+                cancelled += results.cancelled_ids
+        report = events.VenueReconciled(
+            self._clock(), Segment.DAY_AHEAD, as_of, (*open_ids,), (*fills,), (*cancelled,), since
+        )
+        return report, problems
+
+    async def _account(
+        self, day: date, offers: Mapping[Contract, Order], *, closed: bool
+    ) -> Account:
+        """A closed auction that cannot be read does not stand in the way of the next."""
+        try:
+            return await self._exchange.account(day, offers)
+        except OperationError as error:
+            if not closed:
+                raise
+            return Account(list(offers), problem=f"cannot read the results for {day}: {error}")
+
+    def _next_day(self) -> date:
+        """The delivery day of the next auction to close."""
+        auction, now = self._market.auction, self._clock()
+        day = auction.delivery_day(now)
+        while auction.closes_at(day) < now:
+            day += timedelta(days=1)
+        return day
+
+
+def _order_id(offers: Mapping[Contract, Order], contract: Contract) -> str:
+    """An offer that we have no record of gets an id that the engine will not know either."""
+    return offers[contract].id if contract in offers else f"unrecorded-{contract.start}"

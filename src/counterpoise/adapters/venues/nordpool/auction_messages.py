@@ -1,0 +1,164 @@
+"""The replies of Nord Pool's Auction API, and the curves that it takes.
+
+Neither the case of keys nor whether enums travel as names or numbers is documented, so both
+are read either way.
+"""
+
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Any, TypeVar
+
+import msgspec
+
+from counterpoise.adapters.net.payloads import parse_json
+from counterpoise.market.errors import InputError, OperationError
+from counterpoise.market.instants import Instant, from_datetime
+from counterpoise.market.orders import Contract, Order, Segment
+from counterpoise.market.rules import Market
+
+T = TypeVar("T")
+Enumerated = int | str
+
+AUCTION_STATES = ("open", "closed", "resultspublished", "cancelled")
+ORDER_STATES = ("new", "accepted", "cancelled", "useraccepted", "resultspublished", "none")
+RESULT_STATES = ("notavailable", "preliminaryresults", "final", "initialprice")
+SIDES = ("buy", "sell")
+
+
+class _Message(msgspec.Struct, frozen=True, rename=lambda name: name.replace("_", "")):
+    pass
+
+
+class Delivery(_Message, frozen=True):
+    delivery_start: datetime
+    delivery_end: datetime
+
+    @property
+    def contract(self) -> Contract:
+        start, end = instant_of(self.delivery_start), instant_of(self.delivery_end)
+        return Contract(start, end, Segment.DAY_AHEAD)
+
+
+class Product(Delivery, frozen=True):
+    id: str
+
+
+class AreaProducts(_Message, frozen=True):
+    area_code: str
+    contracts: list[Product]
+
+
+class PriceRange(_Message, frozen=True):
+    currency_code: str
+    min_price: Decimal
+    max_price: Decimal
+
+
+class Area(_Message, frozen=True):
+    code: str
+
+
+class Portfolio(_Message, frozen=True):
+    name: str
+    currency: str
+    areas: list[Area]
+
+
+class Listing(Delivery, frozen=True):
+    id: str
+    state: Enumerated
+    close_for_bidding: datetime
+
+
+class AuctionDetails(Listing, frozen=True):
+    contracts: list[AreaProducts]
+    currencies: list[PriceRange]
+    portfolios: list[Portfolio]
+
+
+class Point(_Message, frozen=True):
+    price: float
+    volume: float
+
+
+class Curve(_Message, frozen=True):
+    contract_id: str
+    curve_points: list[Point]
+
+
+class CurveOrder(_Message, frozen=True):
+    order_id: str
+    portfolio: str
+    area_code: str
+    state: Enumerated
+    curves: list[Curve] | None = None
+    comment: str | None = None
+
+
+class Orders(_Message, frozen=True):
+    curve_orders: list[CurveOrder] | None
+
+
+class AuctionTrade(Delivery, frozen=True):
+    trade_id: str | int
+    volume: Decimal
+    price: Decimal
+    side: Enumerated
+    status: Enumerated = "final"
+
+
+class OrderTrades(_Message, frozen=True):
+    order_id: str
+    portfolio: str
+    area_code: str
+    trades: list[AuctionTrade] | None
+
+
+def read(body: bytes, shape: type[T], place: str) -> T:
+    try:
+        return msgspec.convert(_lowered(parse_json(body, place)), shape, strict=False)
+    except (InputError, msgspec.ValidationError, RecursionError) as error:
+        raise OperationError(f"Cannot read the reply from {place}: {error}") from None
+
+
+def name_of(value: Enumerated, names: tuple[str, ...]) -> str:
+    """An enum's name. A value that we do not know is an error, never a guess."""
+    text = str(value).lower()
+    by_number = {str(number): name for number, name in enumerate(names)}
+    if text not in names and text not in by_number:
+        raise OperationError(f"Nord Pool sent {text[:40]!r} where we expect one of {names}")
+    return by_number.get(text, text)
+
+
+def instant_of(moment: datetime) -> Instant:
+    """The API's times are UTC, with or without their Z."""
+    return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+
+
+def curve_points(order: Order, market: Market, prices: PriceRange) -> list[Point]:
+    """From the lowest price to the highest, with the volume falling. Purchases are positive."""
+    volume, low, high = order.lots * market.lot_mw, prices.min_price, prices.max_price
+    if order.limit_ticks is None:
+        return [Point(float(price), float(volume)) for price in (low, high)]
+    limit, side = order.limit_ticks * market.tick, 1 if volume > 0 else -1
+    corners = sorted({low, limit, limit + side * market.tick, high})
+    return [
+        Point(float(price), float(volume) if side * price <= side * limit else 0.0)
+        for price in corners
+        if low <= price <= high
+    ]
+
+
+def has_volume(points: list[Point]) -> bool:
+    return any(point.volume for point in points)
+
+
+def curve_json(contract_id: str, points: list[Point]) -> dict[str, Any]:
+    listed = [{"price": point.price, "volume": point.volume} for point in points]
+    return {"contractId": contract_id, "curvePoints": listed}
+
+
+def _lowered(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key.lower(): _lowered(inner) for key, inner in value.items()}
+    return [_lowered(inner) for inner in value] if isinstance(value, list) else value

@@ -1,0 +1,156 @@
+"""Reads the exchange's own account of the portfolio: first its orders, then its trades."""
+
+import asyncio
+
+import aiohttp
+
+from counterpoise.adapters.ports import Emit
+from counterpoise.adapters.venues.nordpool.connection import Connection, Endpoint
+from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
+from counterpoise.adapters.venues.nordpool.own_trades import OwnTrades
+from counterpoise.adapters.venues.nordpool.past_trades import PastTrades
+from counterpoise.adapters.venues.nordpool.rows import Trade, instant
+from counterpoise.market.errors import OperationError
+from counterpoise.market.events import VenueReconciled
+from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant
+from counterpoise.market.orders import Segment
+
+ORDERS = "orderExecutionReport"
+TRADES = "privateTrade"
+
+_LOOK_BACK_MS = 2 * DAY
+_LONGEST_LOOK_BACK_MS = 31 * DAY
+_THOROUGH_EVERY_MS = 5 * MINUTE
+_CLOCK_MARGIN_MS = 2 * MINUTE
+
+
+class Unreconciled(OperationError):
+    """The connection is sound, so orders can be cancelled, but no new one may be sent."""
+
+
+class Reconciler:
+    def __init__(
+        self, endpoint: Endpoint, orders: OwnOrders, trades: OwnTrades, emit: Emit
+    ) -> None:
+        rest_url = endpoint.settings.rest_url
+        self._past = PastTrades(rest_url, endpoint.tokens) if rest_url else None
+        self._clock = endpoint.clock
+        self._wait_s = endpoint.settings.snapshot_wait_seconds
+        self._orders = orders
+        self._trades = trades
+        self._emit = emit
+        self._asked_since: Instant = NEVER
+        self._thorough_at: Instant = 0
+        self._covered = range(0)
+        """The span whose trades have all been read."""
+        self._streamed_since: Instant = NEVER
+        """From when the trade topic alone is known to have shown everything."""
+
+    def ask(self, since: Instant) -> None:
+        self._asked_since = min(self._asked_since, since)
+
+    def start_afresh(self) -> None:
+        """Anything may have been missed, even the cancellation of an old trade."""
+        self._thorough_at, self._streamed_since = 0, NEVER
+
+    def note_snapshot(self, trades: list[Trade]) -> None:
+        times = (instant(trade.trade_time, NEVER) for trade in trades)
+        self._streamed_since = min([self._streamed_since, *times])
+
+    def is_due(self, connection: Connection) -> bool:
+        if connection.subscriptions[TRADES].broken:
+            self.start_afresh()
+        return (
+            self._asked_since != NEVER
+            or self._clock() - self._thorough_at >= _THOROUGH_EVERY_MS
+            or connection.subscriptions[ORDERS].broken
+            or self._orders.in_doubt()
+            or bool(self._trades.unread)
+        )
+
+    async def reconcile(self, connection: Connection, session: aiohttp.ClientSession) -> None:
+        as_of = self._clock()
+        thorough = as_of - self._thorough_at >= _THOROUGH_EVERY_MS
+        asked_since, self._asked_since = self._asked_since, NEVER
+        since = as_of - _LOOK_BACK_MS if thorough else self._covered.stop - _CLOCK_MARGIN_MS
+        since = max(min(since, asked_since), as_of - _LONGEST_LOOK_BACK_MS)
+        if thorough:
+            self._thorough_at = as_of
+        try:
+            found = await self._read_orders(connection, twice=thorough)
+            await self._read_trades(connection, session, since, as_of, thorough)
+        except BaseException:
+            self.ask(asked_since)
+            self.start_afresh()
+            raise
+        self._announce(found, since, as_of)
+
+    async def _read_orders(self, connection: Connection, *, twice: bool) -> set[str]:
+        """Absence is only believed from two readings, since a snapshot may be lost or empty."""
+        self._orders.begin_reading()
+        await self._read_snapshot(connection, ORDERS)
+        if twice or self._orders.missing_from_reading():
+            await self._read_snapshot(connection, ORDERS)
+        return self._orders.end_reading()
+
+    async def _read_trades(
+        self,
+        connection: Connection,
+        session: aiohttp.ClientSession,
+        since: Instant,
+        as_of: Instant,
+        thorough: bool,
+    ) -> None:
+        if connection.subscriptions[TRADES].broken:
+            self.start_afresh()
+        self._streamed_since = min(self._streamed_since, self._clock())
+        await self._read_snapshot(connection, TRADES)
+        extends = not thorough and since >= self._covered.start
+        past = []
+        if self._past is not None:
+            start = self._covered.stop - _CLOCK_MARGIN_MS if extends else since
+            try:
+                past = await self._past.read(session, start, self._clock() + _CLOCK_MARGIN_MS)
+            except OperationError as error:
+                raise Unreconciled(f"cannot read past trades: {error}") from None
+        for event in self._trades.read(past, self._clock()):
+            self._emit(event)
+        if self._trades.unread:
+            trade_id = next(iter(self._trades.unread))
+            raise Unreconciled(f"trade {trade_id!r} lacks a known contract, a price or a quantity")
+        self._covered = range(self._covered.start if extends else since, as_of)
+
+    async def _read_snapshot(self, connection: Connection, topic: str) -> None:
+        """An empty snapshot may never come, and a long one has no end mark.
+
+        So it is whole when, after a pause and a round trip, no further part has arrived.
+        """
+        while True:
+            subscription = await connection.subscribe(topic)
+            await connection.answered(topic, self._wait_s)
+            parts = -1
+            while parts != subscription.snapshot_parts:
+                parts = subscription.snapshot_parts
+                await asyncio.sleep(self._wait_s)
+                await connection.round_trip()
+            if not subscription.broken:
+                return
+            if topic == TRADES:
+                self.start_afresh()
+
+    def _announce(self, found: set[str], since: Instant, as_of: Instant) -> None:
+        now, traded = self._clock(), self._trades.traded_kw()
+        complete = self._past is not None
+        listed, ended = self._orders.announce(
+            found, as_of, lambda key: traded[key] if complete else None, now
+        )
+        for event in ended:
+            self._emit(event)
+        fills, cancelled = self._trades.fills_since(since), self._trades.cancelled_ids()
+        complete_since = since if complete else max(since, self._streamed_since)
+        self._emit(
+            VenueReconciled(
+                now, Segment.INTRADAY, as_of, tuple(listed), fills, cancelled, complete_since
+            )
+        )
+        self._trades.forget_before(min(self._covered.start, now - _LOOK_BACK_MS) - DAY)

@@ -1,0 +1,180 @@
+"""The rows that the exchange sends. Prices are in cents per MWh, and quantities in kW.
+
+Enumerations are plain strings and unknown fields are skipped, because both change often.
+"""
+
+import re
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any, TypeVar
+
+import msgspec
+
+from counterpoise.adapters.venues.nordpool.frames import ProtocolError
+from counterpoise.market.instants import Instant, from_datetime
+
+
+def _camel(name: str) -> str:
+    """msgspec's own would turn `limit_10s` into `limit10S`."""
+    return re.sub(r"_(.)", lambda found: found[1].upper(), name)
+
+
+class Row(msgspec.Struct, rename=_camel, frozen=True, gc=False):
+    pass
+
+
+class Area(Row, frozen=True):
+    delivery_area_id: int
+    area_code: str | None = None
+    eic_code: str | None = None
+    currency_code: str | None = None
+    deleted: bool | None = None
+
+
+class AreaState(Row, frozen=True):
+    dlvry_area_id: int
+    state: str | None = None
+    open_at: datetime | None = None
+    closed_at: datetime | None = None
+
+
+class ContractRow(Row, frozen=True):
+    contract_id: str
+    dlvry_start: datetime | None = None
+    dlvry_end: datetime | None = None
+    dlvry_area_state: list[AreaState] | None = None
+    predefined: bool | None = None
+    deleted: bool | None = None
+
+
+class BookOrder(Row, frozen=True):
+    order_id: str
+    price: int | None = None
+    qty: int | None = None
+    deleted: bool | None = None
+    ownership: str | None = None
+
+
+class LocalView(Row, frozen=True):
+    contract_id: str
+    revision_no: int | None = None
+    buy_orders: list[BookOrder] | None = None
+    sell_orders: list[BookOrder] | None = None
+
+
+class Leg(Row, frozen=True):
+    contract_id: str | None = None
+    side: str | None = None
+    unit_price: int | None = None
+    quantity: int | None = None
+    delivery_area_id: int | None = None
+    portfolio_id: str | None = None
+    client_order_id: str | None = None
+    ref_order_id: str | None = None
+    order_id: str | None = None
+    text: str | None = None
+    delivery_start: datetime | int | None = None
+    delivery_end: datetime | int | None = None
+
+
+class Trade(Row, frozen=True):
+    trade_id: str | int
+    trade_time: datetime | None = None
+    state: str | None = None
+    revision_no: int | None = None
+    deleted: bool | None = None
+    legs: list[Leg] | None = None
+
+
+class Refusal(Row, frozen=True):
+    error_code: str | None = None
+    error_message: str | None = None
+
+
+class OrderEntry(Row, frozen=True):
+    client_order_id: str | None = None
+    order_id: str | None = None
+    previous_order_id: str | None = None
+    revision_no: int | None = None
+    event_sequence_no: int | None = None
+    updated_at: datetime | None = None
+    portfolio_id: str | None = None
+    contract_ids: list[str] | None = None
+    delivery_area_id: int | None = None
+    order_type: str | None = None
+    unit_price: int | None = None
+    quantity: int | None = None
+    remaining_quantity: int | None = None
+    time_in_force: str | None = None
+    execution_restriction: str | None = None
+    expire_time: str | None = None
+    text: str | None = None
+    state: str | None = None
+    action: str | None = None
+    errors: list[Refusal] | None = None
+
+
+class Report(Row, frozen=True):
+    request_id: str | None = None
+    errors: list[Refusal] | None = None
+    orders: list[OrderEntry] | None = None
+
+
+class PortfolioArea(Row, frozen=True):
+    area_id: int
+    valid_from: datetime | None = None
+    valid_to: datetime | None = None
+
+
+class Portfolio(Row, frozen=True):
+    id: str
+    permission: str | None = None
+    deleted: bool | None = None
+    valid_from: datetime | None = None
+    valid_to: datetime | None = None
+    areas: list[PortfolioArea] | None = None
+
+
+class Configuration(Row, frozen=True):
+    portfolios: list[Portfolio] | None = None
+
+
+class UserLimits(Row, frozen=True):
+    orders_per_10s: int | None = None
+    orders_per_1h: int | None = None
+    throttling_order_limit_per_10s: int | None = None
+    throttling_order_limit_per_1h: int | None = None
+
+
+class MarketLimits(Row, frozen=True):
+    market: str | None = None
+    current_10s: int | None = None
+    current_1h: int | None = None
+    limit_10s: int | None = None
+    limit_1h: int | None = None
+
+
+class CompanyLimits(Row, frozen=True):
+    order_limits: list[MarketLimits] | None = None
+
+
+AnyRow = TypeVar("AnyRow", bound=Row)
+
+
+def read_rows(body: bytes, kind: type[AnyRow]) -> list[AnyRow]:
+    try:
+        rows = _decoder(kind).decode(body)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise ProtocolError(f"cannot read the exchange's {kind.__name__} rows: {error}") from None
+    return rows if isinstance(rows, list) else [rows]
+
+
+@cache
+def _decoder(kind: Any) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(list[kind] | kind, strict=False)
+
+
+def instant(moment: datetime | None, default: Instant) -> Instant:
+    if moment is None:
+        return default
+    return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))

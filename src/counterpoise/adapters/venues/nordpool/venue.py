@@ -1,0 +1,293 @@
+"""The intraday exchange as a live venue. It carries the books too."""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+
+import aiohttp
+
+from counterpoise.adapters.net.backoff import Backoff
+from counterpoise.adapters.net.http import open_session
+from counterpoise.adapters.ports import Check, Clock, Emit
+from counterpoise.adapters.venues.nordpool import rows
+from counterpoise.adapters.venues.nordpool.connection import (
+    Connection,
+    Endpoint,
+    connect,
+    stay_connected,
+    until_first_ends,
+)
+from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
+from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
+from counterpoise.adapters.venues.nordpool.own_trades import OwnTrades
+from counterpoise.adapters.venues.nordpool.past_trades import PastTrades
+from counterpoise.adapters.venues.nordpool.reconciler import (
+    ORDERS,
+    TRADES,
+    Reconciler,
+    Unreconciled,
+)
+from counterpoise.adapters.venues.nordpool.requests import delete_request, entry_request
+from counterpoise.adapters.venues.nordpool.rights import Rights
+from counterpoise.adapters.venues.nordpool.rows import read_rows
+from counterpoise.adapters.venues.nordpool.sequencing import Message
+from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
+from counterpoise.adapters.venues.nordpool.throttle import Throttle
+from counterpoise.adapters.venues.nordpool.tokens import Tokens
+from counterpoise.market.commands import CancelOrder, ResyncBook, SubmitOrder, VenueCommand
+from counterpoise.market.errors import InputError, OperationError
+from counterpoise.market.events import Event, OrderRejected, VenueLost, VenueThrottled
+from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
+from counterpoise.market.orders import Order, Segment, TimeInForce, exact
+from counterpoise.market.rules import Market
+
+log = logging.getLogger(__name__)
+
+_CONFIGURATION = "configuration"
+_LATEST_SEND_MS = 3 * SECOND
+
+
+class NordPoolVenue:
+    name = "nordpool"
+
+    def __init__(
+        self, settings: NordPoolSettings, market: Market, clock: Clock, fee_per_mwh: float
+    ) -> None:
+        """The fee is booked on every fill, since the exchange's reports carry none."""
+        if settings.portfolio is None:
+            raise InputError("Live trading needs nordpool.portfolio: give the portfolio's id.")
+        self._settings = settings
+        self._portfolio = portfolio = settings.portfolio.strip()
+        self._clock = clock
+        self._feed = NordPoolFeed(settings, market, clock)
+        self._catalogue = catalogue = self._feed.catalogue
+        tokens = Tokens(settings.login())
+        self._endpoint = Endpoint(settings.trading_url, _CONFIGURATION, settings, tokens, clock)
+        self._orders = OwnOrders(portfolio, catalogue, self._emit, self._endpoint.quote)
+        self._trades = OwnTrades(portfolio, catalogue, self._orders, exact(fee_per_mwh))
+        self._reconciler = Reconciler(self._endpoint, self._orders, self._trades, self._emit)
+        self._rights = Rights(portfolio)
+        self._throttle = Throttle()
+        self._throttled_until: Instant = 0
+        self._queue: deque[Order] = deque()
+        self._work = asyncio.Event()
+        self._trouble: str | None = "not connected yet"
+        self._early: list[Event] = []
+        self._listener: Emit = self._early.append
+
+    @property
+    def connected(self) -> bool:
+        return self._trouble is None and self._feed.connected
+
+    async def run(self, emit: Emit) -> None:
+        self._listener = emit
+        while self._early:
+            emit(self._early.pop(0))
+        emit(VenueLost(self._clock(), Segment.INTRADAY, "connecting"))
+        try:
+            await until_first_ends(self._feed.run(emit), self._stay_connected())
+        finally:
+            self._on_loss("the trading connection has stopped")
+
+    def send(self, commands: Sequence[VenueCommand]) -> None:
+        for command in commands:
+            if isinstance(command, SubmitOrder):
+                self._queue.append(command.order)
+            elif isinstance(command, CancelOrder):
+                self._cancel(command.order_id)
+            else:
+                self._reconciler.ask(command.since)
+        if self._trouble is not None:
+            self._reject_queue(self._trouble)
+        self._work.set()
+
+    def resync(self, command: ResyncBook) -> None:
+        self._feed.resync(command)
+
+    async def check(self) -> list[Check]:
+        checks = await self._feed.check()
+        if not checks[0].passed:
+            return checks
+        async with open_session() as session:
+            checks.append(await self._check_portfolio(session))
+            if self._settings.rest_url:
+                checks.append(await self._check_past_trades(session))
+        return checks
+
+    async def _check_portfolio(self, session: aiohttp.ClientSession) -> Check:
+        async def read_rights(connection: Connection) -> None:
+            await self._subscribe_account(connection)
+            await connection.round_trip()
+
+        try:
+            async with connect(self._endpoint, session) as connection:
+                await connection.serve(read_rights(connection))
+            self._require_rights()
+        except OperationError as error:
+            return Check("nordpool portfolio", False, str(error))
+        detail = f"{self._portfolio} may trade at {self._endpoint.url}"
+        return Check("nordpool portfolio", True, detail)
+
+    async def _check_past_trades(self, session: aiohttp.ClientSession) -> Check:
+        past, now = PastTrades(self._settings.rest_url, self._endpoint.tokens), self._clock()
+        try:
+            count = len({trade.trade_id for trade in await past.read(session, now - HOUR, now)})
+        except OperationError as error:
+            return Check("nordpool past trades", False, str(error))
+        return Check("nordpool past trades", True, f"{count} in the last hour")
+
+    def _emit(self, event: Event) -> None:
+        self._listener(event)
+
+    async def _stay_connected(self) -> None:
+        # Reports for the whole company arrive, and only the area tells which are ours.
+        while self._catalogue.area_id is None:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        async with open_session() as session:
+            use = partial(self._use, session)
+            await stay_connected(self._endpoint, session, use, self._on_loss)
+
+    async def _use(self, session: aiohttp.ClientSession, connection: Connection) -> None:
+        self._reconciler.start_afresh()
+        await self._subscribe_account(connection)
+        await connection.subscribe(ORDERS, self._on_reports)
+        await connection.subscribe(TRADES, self._on_trades)
+        await connection.serve(self._write(connection), self._keep_reconciled(connection, session))
+
+    async def _subscribe_account(self, connection: Connection) -> None:
+        await connection.subscribe("throttlingLimits", self._on_user_limits)
+        await connection.subscribe("companyThrottlingLimits", self._on_company_limits)
+        await connection.subscribe(_CONFIGURATION, self._on_configuration)
+
+    def _on_loss(self, reason: str) -> None:
+        self._suspend(reason)
+        self._orders.lose_unanswered(reason, self._clock())
+
+    def _suspend(self, reason: str) -> None:
+        if reason != self._trouble:
+            self._emit(VenueLost(self._clock(), Segment.INTRADAY, reason))
+        self._trouble = reason
+        self._reject_queue(reason)
+
+    async def _keep_reconciled(
+        self, connection: Connection, session: aiohttp.ClientSession
+    ) -> None:
+        wait_s = self._settings.snapshot_wait_seconds
+        backoff = Backoff(wait_s, 4 * self._settings.timeout_seconds)
+        while True:
+            try:
+                if self._reconciler.is_due(connection):
+                    if self._trouble is not None:
+                        await connection.round_trip()
+                    self._require_rights()
+                    await self._reconciler.reconcile(connection, session)
+                    if self._trouble is not None:
+                        log.info("Reconciled portfolio %s with Nord Pool", self._portfolio)
+                    self._trouble = None
+                    backoff.reset()
+            except Unreconciled as error:
+                log.warning("Not trading on Nord Pool: %s", error)
+                self._suspend(str(error))
+                self._reconciler.start_afresh()
+                await asyncio.sleep(backoff.next_delay())
+            self._announce_throttle()
+            self._work.set()
+            await asyncio.sleep(wait_s / 2)
+
+    def _require_rights(self) -> None:
+        if problem := self._rights.problem(self._catalogue.area_id, self._clock()):
+            raise Unreconciled(self._endpoint.quote(problem))
+
+    def _cancel(self, order_id: str) -> None:
+        queued = next((order for order in self._queue if order.id == order_id), None)
+        if queued is None:
+            self._orders.cancel(order_id, self._clock())
+        else:
+            self._queue.remove(queued)
+            self._emit(OrderRejected(self._clock(), order_id, "cancelled before it was sent"))
+
+    def _reject_queue(self, reason: str) -> None:
+        while self._queue:
+            order = self._queue.popleft()
+            if not self._orders.knows(order.id):
+                self._emit(OrderRejected(self._clock(), order.id, f"not sent: {reason}"))
+
+    async def _write(self, connection: Connection) -> None:
+        while True:
+            await self._work.wait()
+            self._work.clear()
+            for link, request_id in self._orders.cancels_due(self._clock()):
+                self._throttle.note_sent(self._clock())
+                body = delete_request(link, request_id)
+                await connection.send("/v1/orderModificationRequest", body)
+            while self._queue:
+                await self._submit(connection, self._queue.popleft())
+
+    async def _submit(self, connection: Connection, order: Order) -> None:
+        now = self._clock()
+        if self._orders.knows(order.id):
+            log.error("Order %s has been sent before, and is not sent again", order.id)
+        elif reason := self._obstacle(order, now):
+            self._emit(OrderRejected(now, order.id, f"not sent: {reason}"))
+        else:
+            request_id = self._orders.note_sent(order, now)
+            self._throttle.note_sent(now)
+            body = entry_request(order, request_id, self._portfolio, self._catalogue)
+            await connection.send("/v1/orderEntryRequest", body)
+        self._announce_throttle()
+
+    def _obstacle(self, order: Order, now: Instant) -> str | None:
+        if now - order.created_at > _LATEST_SEND_MS:
+            return f"it had waited {(now - order.created_at) / SECOND:.1f} s"
+        if order.limit_ticks is None or order.time_in_force is TimeInForce.CLEARING:
+            return "the intraday exchange takes limit orders only"
+        if order.time_in_force is TimeInForce.RESTING and (order.expires_at or now + 1) <= now:
+            return "it had already expired"
+        if order.contract not in self._catalogue.tradable:
+            return "the contract is not open for trading"
+        if self._throttle.blocked_until(now) is not None:
+            return "the exchange's limit on requests is nearly used up"
+        return self._trouble
+
+    def _announce_throttle(self) -> None:
+        """For a minute at most at a time, since a later report may show room sooner."""
+        now = self._clock()
+        until = self._throttle.blocked_until(now)
+        if until is not None and self._throttled_until < min(until, now + 5 * SECOND):
+            self._throttled_until = min(until, now + MINUTE)
+            self._emit(VenueThrottled(now, Segment.INTRADAY, self._throttled_until))
+
+    def _on_configuration(self, message: Message) -> None:
+        if not message.repeated:
+            self._rights.read(read_rows(message.body, rows.Configuration), replace=message.replaces)
+
+    def _on_user_limits(self, message: Message) -> None:
+        for row in () if message.repeated else read_rows(message.body, rows.UserLimits):
+            self._throttle.note_user(row, self._clock())
+
+    def _on_company_limits(self, message: Message) -> None:
+        for row in () if message.repeated else read_rows(message.body, rows.CompanyLimits):
+            self._throttle.note_company(row, self._clock())
+
+    def _on_reports(self, message: Message) -> None:
+        now, reports = self._clock(), read_rows(message.body, rows.Report)
+        if not (message.snapshot or message.repeated) and any(map(_is_throttled, reports)):
+            self._throttle.note_refusal(now)
+            self._announce_throttle()
+        self._orders.read(reports, now, snapshot=message.snapshot)
+        self._work.set()
+
+    def _on_trades(self, message: Message) -> None:
+        trades = read_rows(message.body, rows.Trade)
+        if message.snapshot and not message.repeated:
+            self._reconciler.note_snapshot(trades)
+        for event in self._trades.read(trades, self._clock()):
+            self._emit(event)
+
+
+def _is_throttled(report: rows.Report) -> bool:
+    lists = [report.errors, *(entry.errors for entry in report.orders or ())]
+    codes = (error.error_code for errors in lists for error in errors or ())
+    return "REQUEST_OVER_THROTTLING" in codes

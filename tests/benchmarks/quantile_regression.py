@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 from statsmodels.regression.quantile_regression import QuantReg
 
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
-from counterpoise.strategies.quantile_regression import fit_quantiles, warm_up
+from counterpoise.strategies.numerics.quantile_regression import fit_quantiles, warm_up
 
 REPEATS = 5
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

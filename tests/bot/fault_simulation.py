@@ -29,7 +29,7 @@ from counterpoise.market.events import HaltRequested, Observation, Observed, Res
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, from_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Contract, Segment, TimeInForce
-from counterpoise.strategies.intraday import FollowSign
+from counterpoise.strategies.intraday.basic import FollowSign
 from tests.bot.fault_exchange import Agenda, Exchange
 
 GB = find_market("gb")

@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from counterpoise.bot.facts import AlertRaised, DecisionMade, FillBooked, PeriodSettled
 from counterpoise.bot.metrics import MAX_ALERT_KINDS, PREFIX
 from counterpoise.market.instants import SECOND
-from counterpoise.strategies.scoring import pinball_loss
+from counterpoise.strategies.numerics.scoring import pinball_loss
 from tests import simulated
 from tests.bot.desks import day_ahead
 from tests.bot.web.stepped import SteppedDaemon

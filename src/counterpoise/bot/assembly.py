@@ -12,9 +12,9 @@ from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
-from counterpoise.strategies import quantile_regression, solver
 from counterpoise.strategies.forecasters import TwoStep
 from counterpoise.strategies.interfaces import Forecaster
+from counterpoise.strategies.numerics import quantile_regression, solver
 
 
 def build_engine(

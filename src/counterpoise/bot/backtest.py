@@ -21,8 +21,8 @@ from counterpoise.market import series
 from counterpoise.market.commands import FitModel
 from counterpoise.market.errors import InputError, NotEnoughHistory
 from counterpoise.market.instants import DAY
-from counterpoise.strategies.intraday import FollowSign, PerfectForesight
-from counterpoise.strategies.offers import AnyOffer
+from counterpoise.strategies.day_ahead import AnyOffer
+from counterpoise.strategies.intraday.basic import FollowSign, PerfectForesight
 
 Progress = Callable[[float], None]
 

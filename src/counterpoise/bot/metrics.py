@@ -32,7 +32,7 @@ from counterpoise.bot.web.recent import Recent
 from counterpoise.market.history import View
 from counterpoise.market.instants import HOUR, SECOND, Instant
 from counterpoise.market.orders import Segment
-from counterpoise.strategies.scoring import pinball_loss
+from counterpoise.strategies.numerics.scoring import pinball_loss
 
 PREFIX = "counterpoise_"
 MAX_ALERT_KINDS = 40

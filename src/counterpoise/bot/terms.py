@@ -17,7 +17,7 @@ from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant, from_datet
 from counterpoise.market.lags import Lag, describe_lag
 from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
-from counterpoise.strategies.intraday import PerfectForesight
+from counterpoise.strategies.intraday.basic import PerfectForesight
 
 _FORESIGHT_LAG = -24 * 60
 _NAMED_SERIES = [v for k, v in vars(series).items() if k.isupper() and isinstance(v, str)]

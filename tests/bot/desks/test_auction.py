@@ -16,7 +16,7 @@ from counterpoise.market.events import (
 )
 from counterpoise.market.instants import DAY, HOUR, MINUTE
 from counterpoise.market.orders import Segment
-from counterpoise.strategies.offers.high_low import Additive
+from counterpoise.strategies.day_ahead.high_low import Additive
 from tests.bot.desks.day_ahead import CLOSES, END, START, Bot, archive, config, without
 
 EARLY, OPENS = CLOSES - 3 * HOUR, CLOSES - 30 * MINUTE

@@ -6,7 +6,7 @@ import pytest
 
 from counterpoise.bot.facts import DecisionMade
 from counterpoise.market.instants import HOUR, SECOND
-from counterpoise.strategies.offers import AnyOffer
+from counterpoise.strategies.day_ahead import AnyOffer
 from tests.bot.desks.day_ahead import CLOSES, Bot, archive, config
 from tests.look_ahead import decisions, scrambled
 from tests.simulated import GB

@@ -6,7 +6,7 @@ import pytest
 
 from counterpoise.bot.backtest import offer_references, tally_of
 from counterpoise.bot.terms import terms_for_days
-from counterpoise.strategies.offers.high_low import Additive
+from counterpoise.strategies.day_ahead.high_low import Additive
 from tests import simulated
 from tests.bot.browser import chromium, tab
 from tests.bot.desks import day_ahead

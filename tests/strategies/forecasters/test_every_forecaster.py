@@ -13,7 +13,7 @@ from counterpoise.market.instants import DAY, HOUR, MINUTE
 from counterpoise.market.markets import find_market
 from counterpoise.strategies.forecasters import AnyForecaster, Regimes, TwoStep
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
-from counterpoise.strategies.scoring import pinball_loss
+from counterpoise.strategies.numerics.scoring import pinball_loss
 from tests.strategies.forecasters.world import GB, LEAD, World, with_lags
 
 QUICK = {Regimes: {"recalibration_days": 10}}

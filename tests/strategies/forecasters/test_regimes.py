@@ -8,7 +8,7 @@ from counterpoise.strategies.forecasters.regimes.kernels import predict
 from counterpoise.strategies.forecasters.regimes.mixture import Mixture
 from counterpoise.strategies.forecasters.regimes.trees import flatten
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
-from counterpoise.strategies.scoring import coverage
+from counterpoise.strategies.numerics.scoring import coverage
 from tests.strategies.forecasters.world import GB, World, with_lags
 
 

@@ -9,7 +9,7 @@ from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, MINUTE, from_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.series import Batch
-from counterpoise.strategies.scoring import pinball_loss
+from counterpoise.strategies.numerics.scoring import pinball_loss
 
 START = from_iso("2024-02-20T00:00Z")
 LEAD = 15 * MINUTE

@@ -15,9 +15,9 @@ from counterpoise.bot.desks.index import IndexTrading
 from counterpoise.bot.web.settings import WebSettings
 from counterpoise.bot.webhook import AlertSettings
 from counterpoise.market.settings import Settings
-from counterpoise.strategies.asset import Asset
+from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.forecasters import AnyForecaster
-from counterpoise.strategies.intraday import AnyStrategy
+from counterpoise.strategies.intraday.basic import AnyStrategy
 
 Moment = Annotated[datetime, Meta(tz=True)]
 

@@ -22,7 +22,7 @@ from counterpoise.market.history import History, View
 from counterpoise.market.instants import NEVER, SECOND, Instant
 from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
 from counterpoise.market.rules import Market
-from counterpoise.strategies.asset import Asset
+from counterpoise.strategies.assets.asset import Asset
 
 log = logging.getLogger(__name__)
 

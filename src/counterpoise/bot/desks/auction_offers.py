@@ -14,13 +14,13 @@ from counterpoise.bot.facts import DecisionMade, Mode
 from counterpoise.market.arrays import Ints
 from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.market.settings import NonNegative, Settings
+from counterpoise.strategies.day_ahead import AnyOffer
+from counterpoise.strategies.day_ahead.length import AnyLength, Logistic
+from counterpoise.strategies.day_ahead.outlook import Need, Offer, Outlook, Terms, outlooks
+from counterpoise.strategies.day_ahead.plain import LeastImbalance, PlainForecast
+from counterpoise.strategies.day_ahead.prices import AnyPrices, Armax
+from counterpoise.strategies.day_ahead.scenarios import Scenarios
 from counterpoise.strategies.interfaces import Target
-from counterpoise.strategies.offers import AnyOffer
-from counterpoise.strategies.offers.length import AnyLength, Logistic
-from counterpoise.strategies.offers.outlook import Need, Offer, Outlook, Terms, outlooks
-from counterpoise.strategies.offers.plain import LeastImbalance, PlainForecast
-from counterpoise.strategies.offers.prices import AnyPrices, Armax
-from counterpoise.strategies.offers.scenarios import Scenarios
 
 log = logging.getLogger(__name__)
 

@@ -16,9 +16,9 @@ from counterpoise.bot.core.floor import Floor
 from counterpoise.bot.desks.auction import AuctionDesk
 from counterpoise.bot.desks.auction_offers import Offering
 from counterpoise.market.rules import Market
-from counterpoise.strategies.asset import Asset
-from counterpoise.strategies.offers.length import PerfectLength
-from counterpoise.strategies.offers.prices import PerfectPrices
+from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.day_ahead.length import PerfectLength
+from counterpoise.strategies.day_ahead.prices import PerfectPrices
 
 AnyAuctionVenue = NordPoolAuction | OfferFile
 

@@ -14,7 +14,7 @@ from counterpoise.market.events import Level
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
 from counterpoise.strategies.interfaces import Forecast, Situation, Target
-from counterpoise.strategies.optimal import Optimal
+from counterpoise.strategies.intraday.optimal import Optimal
 
 _MAX_LEVELS = 30
 _ONE_SIDED = "the book has only one side, so there is no quote to anchor on"

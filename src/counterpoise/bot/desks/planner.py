@@ -10,7 +10,7 @@ from counterpoise.bot.facts import DecisionMade, Mode
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
 from counterpoise.strategies.interfaces import Forecast, Ladder, Situation, Strategy, Target
-from counterpoise.strategies.intraday import Balance
+from counterpoise.strategies.intraday.basic import Balance
 
 _BALANCE = Balance()
 

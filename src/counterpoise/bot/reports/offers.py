@@ -14,15 +14,15 @@ from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace
 from counterpoise.bot.reports.statistics import tail_risk
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.bot.results import Tally
-from counterpoise.strategies.asset import Asset
-from counterpoise.strategies.offers import AnyOffer
-from counterpoise.strategies.offers.high_low import (
+from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.day_ahead import AnyOffer
+from counterpoise.strategies.day_ahead.high_low import (
     Additive,
     Multiplicative,
     Probabilistic,
     Quantile,
 )
-from counterpoise.strategies.offers.plain import LeastImbalance
+from counterpoise.strategies.day_ahead.plain import LeastImbalance
 
 _LEAST = LeastImbalance()
 _CURVES: Mapping[str, Sequence[AnyOffer]] = {

@@ -10,9 +10,9 @@ from counterpoise.bot.reports.tables import Column, Table
 from counterpoise.bot.results import Tally
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats
-from counterpoise.strategies.offers.inputs import slot_means
-from counterpoise.strategies.offers.prices import Prices
-from counterpoise.strategies.offers.scores import brier, roc
+from counterpoise.strategies.day_ahead.inputs import slot_means
+from counterpoise.strategies.day_ahead.prices import Prices
+from counterpoise.strategies.day_ahead.scores import brier, roc
 
 _PRICE_INPUTS = [f"{name}_price_forecast" for name in Prices._fields]
 _ROC_POINTS = 200

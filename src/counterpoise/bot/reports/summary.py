@@ -17,7 +17,7 @@ from counterpoise.bot.results import Tally
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
-from counterpoise.strategies.scoring import coverage, pinball_loss
+from counterpoise.strategies.numerics.scoring import coverage, pinball_loss
 
 Summary = dict[str, Any]
 

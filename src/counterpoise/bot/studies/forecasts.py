@@ -25,7 +25,7 @@ from counterpoise.market.errors import InputError
 from counterpoise.strategies.forecasters import OlsGarch
 from counterpoise.strategies.forecasters.two_step import Stepwise
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
-from counterpoise.strategies.scoring import coverage, pinball_losses
+from counterpoise.strategies.numerics.scoring import coverage, pinball_losses
 from counterpoise.strategies.studies.regression import Estimate, mean_estimate
 
 

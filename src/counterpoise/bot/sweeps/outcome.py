@@ -6,7 +6,7 @@ from typing import NamedTuple
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.sweeps.cells import Cell
 from counterpoise.bot.sweeps.grid import Grid
-from counterpoise.strategies.intraday import PerfectForesight
+from counterpoise.strategies.intraday.basic import PerfectForesight
 
 FORMAT_VERSION = 1
 

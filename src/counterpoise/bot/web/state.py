@@ -26,7 +26,7 @@ from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, Instant
 from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
-from counterpoise.strategies.scoring import pinball_loss
+from counterpoise.strategies.numerics.scoring import pinball_loss
 
 Json = dict[str, Any]
 

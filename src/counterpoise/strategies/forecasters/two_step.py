@@ -19,7 +19,7 @@ from counterpoise.strategies.forecasters import equations, inputs, scenarios
 from counterpoise.strategies.forecasters.equations import Sample, Terms
 from counterpoise.strategies.forecasters.inputs import LEAST_DAYS, LONGEST_LAG_DAYS, Rows
 from counterpoise.strategies.interfaces import Forecast, Forecaster
-from counterpoise.strategies.quantile_regression import fit_quantiles
+from counterpoise.strategies.numerics.quantile_regression import fit_quantiles
 
 _WINDOW_DAYS = {"paper": 30, "pooled": 90}
 _LEAST_ROWS_PER_HOUR = 14

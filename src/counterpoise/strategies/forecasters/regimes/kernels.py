@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
-from counterpoise.strategies.compiling import compiled, inlined
+from counterpoise.strategies.numerics.compiling import compiled, inlined
 
 _SPIKE = 4
 _SCALE_FLOOR = 0.15

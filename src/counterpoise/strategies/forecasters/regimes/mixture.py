@@ -9,7 +9,7 @@ from counterpoise.strategies.forecasters.regimes.direction import Mask
 from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
 from counterpoise.strategies.forecasters.regimes.trees import boost
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
-from counterpoise.strategies.quantile_regression import fit_quantiles
+from counterpoise.strategies.numerics.quantile_regression import fit_quantiles
 
 SCENARIOS = 100
 WANTED_LEVELS: Floats = np.r_[(np.arange(SCENARIOS) + 0.5) / SCENARIOS, QUANTILE_LEVELS]

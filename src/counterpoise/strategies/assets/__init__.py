@@ -1,0 +1,1 @@
+"""Assets, and forecasts of their output."""

@@ -1,0 +1,105 @@
+"""The spread around a point forecast, from its past errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from counterpoise.market import series
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.history import View
+from counterpoise.market.instants import HOUR, MINUTE
+from counterpoise.strategies.assets.references import LEVELS, SCORES
+from counterpoise.strategies.deadlines import deadlines
+
+Reference = Callable[[View, Ints, Ints], Floats]
+
+READING_AGES_MS = tuple(minutes * MINUTE for minutes in (30, 60, 90, 120, 180, 240, 360))
+"""From the newest reading's period to the one forecast. An older reading is of no use."""
+
+_FEWEST_ERRORS = 300
+_MOST_GROUPS = 8
+_PRIOR_MEMORY_MS = 4 * HOUR
+
+
+def _prior_carry(age_ms: float) -> float:
+    """The share of the last error that is expected to remain, until that has been measured."""
+    return float(np.exp(-age_ms / _PRIOR_MEMORY_MS))
+
+
+@dataclass(frozen=True, slots=True)
+class Errors:
+    """Errors differ with the level: a forecast near zero or capacity can err only one way."""
+
+    carry: float
+    """The share of the newest reading's error that is expected to remain."""
+    edges: Floats
+    """The forecast levels that divide the groups."""
+    quantiles: Floats
+    """For each group, at LEVELS."""
+
+    def spread(self, forecast: Floats, last_error: Floats | float = 0.0) -> Floats:
+        centre = forecast + self.carry * last_error
+        spread: Floats = centre[:, None] + self.quantiles[self.edges.searchsorted(centre)]
+        return spread
+
+
+@dataclass(frozen=True, slots=True)
+class ErrorTable:
+    day_ahead: Errors
+    by_age: tuple[Errors, ...]
+    """One for each of READING_AGES_MS."""
+
+    def after_reading(self, age_ms: int) -> Errors:
+        return self.by_age[int(np.searchsorted(READING_AGES_MS, age_ms))]
+
+
+def fit_errors(
+    view: View, reference: Reference, periods: Ints, prior_mwh: float, trust_days: int = 0
+) -> ErrorTable:
+    """Each past error is that of the forecast as it stood at the time of the decision.
+
+    Errors run on for days, so a few weeks' mean error is mostly noise. A day-ahead forecast's
+    bias is therefore measured as if there had also been `trust_days` days without any.
+    """
+    output = view.values(series.ASSET_OUTPUT, periods)
+    forecast = reference(view, periods, deadlines(view.market, periods))
+    trust = trust_days * view.market.calendar.periods_per_day
+    day_ahead = _measured(forecast, output, 0.0, trust) or _single(0.0, prior_mwh * SCORES)
+    by_age = []
+    for age in READING_AGES_MS:
+        earlier = periods - age
+        known_by = view.market.published_at(series.ASSET_OUTPUT, earlier)
+        last_error = view.values(series.ASSET_OUTPUT, earlier) - reference(view, earlier, known_by)
+        forecast = reference(view, periods, known_by)
+        carry, prior = _carry(output - forecast, last_error), _prior_carry(age)
+        measured = _measured(forecast + carry * last_error, output, carry)
+        by_age.append(measured or _single(prior, np.sqrt(1 - prior**2) * prior_mwh * SCORES))
+    return ErrorTable(day_ahead, tuple(by_age))
+
+
+def _single(carry: float, quantiles: Floats) -> Errors:
+    return Errors(carry, np.empty(0), quantiles[None, :])
+
+
+def _carry(error: Floats, last_error: Floats) -> float:
+    known = ~np.isnan(error + last_error)
+    size = float(last_error[known] @ last_error[known])
+    return float(np.clip(error[known] @ last_error[known] / size, 0, 1)) if size else 0.0
+
+
+def _measured(centre: Floats, output: Floats, carry: float, trust: int = 0) -> Errors | None:
+    known = ~np.isnan(centre + output)
+    centre, error = centre[known], (output - centre)[known]
+    groups = min(len(centre) // _FEWEST_ERRORS, _MOST_GROUPS)
+    if not groups:
+        return None
+    edges = np.unique(np.quantile(centre, np.arange(1, groups) / groups, method="lower"))
+    edges = edges[edges < centre.max()]
+    group = edges.searchsorted(centre)
+    samples = (error[group == each] for each in range(len(edges) + 1))
+    quantiles = [
+        np.quantile(sample, LEVELS) - sample.mean() * trust / (trust + len(sample))
+        for sample in samples
+    ]
+    return Errors(carry, edges, np.array(quantiles))

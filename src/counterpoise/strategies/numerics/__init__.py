@@ -1,0 +1,1 @@
+"""The position solver, quantile regression and scores."""

@@ -1,0 +1,92 @@
+"""One period's choice of a trade, and its packing for the kernel."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from counterpoise.market.arrays import Floats
+from counterpoise.market.settlement import PriceForm, Tariff
+from counterpoise.strategies.interfaces import Ladder
+from counterpoise.strategies.numerics.solver import kernel
+
+Packed = tuple[Floats, Floats, Floats]
+
+
+class RiskCaps(NamedTuple):
+    """Caps on the loss against having no imbalance, with all energy at the market price."""
+
+    max_cvar: float = math.inf
+    cvar_tail: float = 0.05
+    """The share of scenarios, the worst, whose mean loss is capped."""
+    max_stress_loss: float = math.inf
+    stress_prices: tuple[float, float] = (0.0, 0.0)
+
+
+NO_CAPS = RiskCaps()
+
+
+class Problem(NamedTuple):
+    """Arrays hold one value for each of the equally likely scenarios. A positive trade buys."""
+
+    tariff: Tariff
+    slope: Floats | float
+    """How far the imbalance price falls for each MWh that we are long. Not negative."""
+    form: PriceForm
+    imbalance_mwh: Floats | float
+    """If we trade no more: output plus earlier trades."""
+    market_price: Floats | float
+    """What energy is worth now. With no ladders, any amount trades at it."""
+    min_trade_mwh: float
+    max_trade_mwh: float
+    fee_per_mwh: float = 0.0
+    ladders: tuple[Ladder, Ladder] | None = None
+    """The bids and the asks. They need a single market price."""
+    trade_slope: float = 0.0
+    """How far each MWh that we buy raises the price of the whole trade, as in an auction."""
+    caps: RiskCaps = NO_CAPS
+
+
+def pack(problem: Problem) -> Packed:
+    tariff, slope, caps = problem.tariff, problem.slope, problem.caps
+    banded = tariff.band_price is not None and tariff.band_mwh > 0
+    table = np.empty((kernel.TABLE_ROWS, len(tariff.long)))
+    table[kernel.IMBALANCE] = problem.imbalance_mwh
+    table[kernel.MARKET_PRICE] = problem.market_price
+    table[kernel.LONG] = tariff.long
+    table[kernel.LONG + 1] = slope * tariff.long_moves
+    table[kernel.SHORT] = tariff.short
+    table[kernel.SHORT + 1] = slope * tariff.short_moves
+    table[kernel.BAND] = tariff.band_price if banded else 0.0
+    table[kernel.BAND + 1] = slope
+    terms = (
+        float(problem.form == "log"),
+        tariff.band_mwh if banded else 0.0,
+        tariff.long_fixed,
+        tariff.short_fixed,
+        problem.trade_slope,
+        caps.cvar_tail,
+        caps.max_cvar,
+        *caps.stress_prices,
+        caps.max_stress_loss,
+    )
+    return table, _book(problem, table.item(kernel.MARKET_PRICE, 0)), np.array(terms)
+
+
+def _book(problem: Problem, market_price: float) -> Floats:
+    """Steps from the deepest bid to the deepest ask."""
+    endless = ((market_price, math.inf),)
+    bids, asks = problem.ladders or (endless, endless)
+    fee = problem.fee_per_mwh
+    steps = [(-far, -near, price - market_price - fee) for near, far, price in _spans(bids)][::-1]
+    steps += [(near, far, price - market_price + fee) for near, far, price in _spans(asks)]
+    return np.array(steps or [(0.0, 0.0, 0.0)])
+
+
+def _spans(ladder: Ladder) -> Iterator[tuple[float, float, float]]:
+    near = 0.0
+    for price, size in ladder:
+        if size > 0 and near < math.inf:
+            yield near, near + size, price
+            near += size

@@ -1,0 +1,114 @@
+"""The trade with the highest expected profit, within bounds, depth and risk caps."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from counterpoise.market.settlement import Tariff
+from counterpoise.strategies.numerics.solver import kernel
+from counterpoise.strategies.numerics.solver.caps import best_allowed, excesses
+from counterpoise.strategies.numerics.solver.problem import Packed, Problem, RiskCaps, pack
+
+_LARGEST_TRADE_MWH = 1e7
+_GRID_POINTS = 129
+_CURVE_POINTS = 41
+
+
+class Solution(NamedTuple):
+    trade_mwh: float
+    expected_profit: float
+    """Against trading no more."""
+    bound_by: str
+    """Position, depth, cvar or stress, or empty if no limit held the trade back."""
+    limit_price: float | None
+    """The worst price, before fees, at which the last MWh is worth having. None for no trade."""
+
+
+def solve(problem: Problem) -> Solution:
+    """Raises ValueError if a scenario holds a value that is not finite."""
+    packed = pack(problem)
+    low, high = _reach(problem, packed)
+    idle = kernel.profit(*packed, 0.0, 1.0)[0]
+    if not math.isfinite(idle):
+        raise ValueError("a scenario's price, slope or output is not a finite number")
+    concave = kernel.is_concave(*packed, high)
+    if concave:
+        trade = kernel.climb(*packed, low, high)
+        peaks = [trade]
+    else:
+        peaks = _peaks(packed, low, high)
+        trade = max(peaks, key=lambda peak: (kernel.profit(*packed, peak, 1.0)[0], -abs(peak)))
+    capped = min(problem.caps.max_cvar, problem.caps.max_stress_loss) < math.inf
+    if capped and max(excesses(packed, trade)) > 0:
+        balanced = min(max(-packed[0][kernel.IMBALANCE].mean().item(), low), high)
+        grid = [] if concave else np.linspace(low, high, _GRID_POINTS).tolist()
+        trade = best_allowed(packed, [low, high, balanced, *peaks, *grid])
+        cvar, stress = excesses(packed, trade)
+        bound_by = "cvar" if cvar > stress else "stress"
+    else:
+        bound_by = _bound(problem, trade, low, high)
+    value, marginal, _, premium = kernel.profit(*packed, trade, -math.copysign(1.0, trade))
+    limit = _limit_price(problem, packed, trade, marginal, premium) if trade else None
+    return Solution(trade + 0.0, value - idle, bound_by, limit)
+
+
+def profit_curve(problem: Problem) -> list[tuple[float, float]]:
+    """(MWh traded, expected profit), across all that the bounds and the book allow."""
+    packed = pack(problem)
+    trades = np.linspace(*_reach(problem, packed), _CURVE_POINTS).tolist()
+    idle = kernel.profit(*packed, 0.0, 1.0)[0]
+    return [
+        (trade, kernel.profit(*packed, trade, 1.0)[0] - idle)
+        for trade in sorted({*trades, solve(problem).trade_mwh})
+    ]
+
+
+def warm_up() -> None:
+    """Compile the kernel, or load it from the cache, so that no decision waits for that."""
+    price = np.ones(1)
+    solve(Problem(Tariff(price, price), 1.0, "level", 0.0, 0.0, -1.0, 1.0, caps=RiskCaps(1.0)))
+
+
+def _reach(problem: Problem, packed: Packed) -> tuple[float, float]:
+    """The bounds, cut to what the book holds. Depth wins if they ask for more than that."""
+    book = packed[1]
+    least = max(book.item(0, kernel.START), -_LARGEST_TRADE_MWH)
+    most = min(book.item(-1, kernel.END), _LARGEST_TRADE_MWH)
+    low = min(max(problem.min_trade_mwh, least), most)
+    return float(low), float(max(min(problem.max_trade_mwh, most), low))
+
+
+def _peaks(packed: Packed, low: float, high: float) -> list[float]:
+    """Every trade that could be a local maximum, in a profit that is not concave.
+
+    The level form is concave between kinks. The log form need not be, so it is also cut into
+    cells that are short beside the distance over which its prices bend.
+    """
+    table, book, terms = packed
+    held, band = table[kernel.IMBALANCE], terms[kernel.BAND_MWH]
+    cuts = [np.array([low, 0.0, high]), book[:, kernel.START], band - held, -band - held]
+    if terms[kernel.IS_LOG] and (steepest := table[kernel.BAND + 1].max()) * (high - low) > 1e-9:
+        first, last = np.arcsinh(steepest * (np.array([low, high]) + held.mean()))
+        cuts.append(np.sinh(np.linspace(first, last, _GRID_POINTS)) / steepest - held.mean())
+    nodes = np.unique(np.concatenate(cuts).clip(low, high)).tolist()
+    return [*nodes, *(kernel.climb(*packed, left, right) for left, right in pairwise(nodes))]
+
+
+def _bound(problem: Problem, trade: float, low: float, high: float) -> str:
+    if trade in (problem.min_trade_mwh, problem.max_trade_mwh):
+        return "position"
+    return "depth" if trade in (low, high) else ""
+
+
+def _limit_price(
+    problem: Problem, packed: Packed, trade: float, marginal: float, premium: float
+) -> float:
+    """Never short of the last step's own price: a trade that a limit forces must still fill."""
+    side = math.copysign(1.0, trade)
+    market = problem.market_price
+    if not isinstance(market, float):
+        market = packed[0][kernel.MARKET_PRICE].mean().item()
+    last_price = market + premium - side * problem.fee_per_mwh + problem.trade_slope * trade
+    return round(last_price + side * max(side * marginal, 0.0), 9)

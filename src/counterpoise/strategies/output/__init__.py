@@ -1,1 +1,0 @@
-"""The parts of an asset's output forecast."""

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from counterpoise.strategies.interfaces import QUANTILE_LEVELS
+from counterpoise.strategies.numerics.scoring import coverage, pinball_loss, pinball_losses
+
+
+def test_a_miss_costs_the_level_above_and_its_complement_below():
+    quantiles, levels = np.array([[10.0, 20.0]] * 3), np.array([0.1, 0.8])
+    losses = pinball_losses(quantiles, np.array([30.0, 15.0, 0.0]), levels)
+    np.testing.assert_allclose(losses, [(2 + 8) / 2, (0.5 + 1) / 2, (9 + 4) / 2])
+
+
+def test_the_true_quantiles_cover_their_share_and_score_best():
+    outcomes = (np.arange(1000) + 0.5) / 1000
+    truth = np.tile(QUANTILE_LEVELS, (1000, 1))
+    np.testing.assert_allclose(coverage(truth, outcomes), QUANTILE_LEVELS)
+    for other in (truth + 0.02, truth - 0.02, truth * 1.05):
+        assert pinball_loss(truth, outcomes) < pinball_loss(other, outcomes)
+
+
+def test_gaps_are_not_scored():
+    quantiles = np.array([[1.0] * 10, [np.nan] * 10, [1.0] * 10])
+    outcomes = np.array([0.0, 5.0, np.nan])
+    assert pinball_loss(quantiles, outcomes) == pytest.approx(0.5)
+    assert coverage(quantiles, outcomes).tolist() == [1.0] * 10
+    assert np.isnan(pinball_loss(quantiles[1:], outcomes[1:]))
+    assert np.isnan(coverage(quantiles[1:], outcomes[1:])).all()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from counterpoise.bot.facts import DecisionMade, OrderChanged, OrderState
+from counterpoise.bot.engine.facts import DecisionMade, OrderChanged, OrderState
 from counterpoise.market.history import stamped
 from counterpoise.market.series import Batch
 

@@ -6,10 +6,10 @@ from functools import cache
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.synthetic.market import LABEL, simulate_market
-from counterpoise.bot.archive import Archive
-from counterpoise.bot.backtest import simulate
 from counterpoise.bot.config import parse_config
-from counterpoise.bot.terms import terms_for_days
+from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.research.archive import Archive
+from counterpoise.bot.research.backtest import simulate
 from counterpoise.market.markets import find_market
 
 GB = find_market("gb")

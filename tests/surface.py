@@ -15,9 +15,9 @@ from counterpoise.adapters.storage.books import imported, recorded
 from counterpoise.adapters.venues.auction import memory as auction_memory
 from counterpoise.bot.cli.main import build_app
 from counterpoise.bot.config import Config
-from counterpoise.bot.facts import AnyFact
-from counterpoise.bot.state import journal, records
-from counterpoise.bot.sweeps import finished
+from counterpoise.bot.engine.facts import AnyFact
+from counterpoise.bot.journal import journal, records
+from counterpoise.bot.research.sweeps import finished
 from counterpoise.market.events import AnyEvent
 
 LISTED = Path(__file__).with_suffix(".txt")

@@ -15,12 +15,12 @@ import time
 from pathlib import Path
 
 from counterpoise.adapters.venues.paper.book import PaperBook
-from counterpoise.bot.core.desk import Desk
-from counterpoise.bot.core.engine import Engine
-from counterpoise.bot.core.floor import Floor, Mandate
-from counterpoise.bot.core.limits import Limits
-from counterpoise.bot.facts import FillBooked
-from counterpoise.bot.session import Session
+from counterpoise.bot.engine.desk import Desk
+from counterpoise.bot.engine.engine import Engine
+from counterpoise.bot.engine.facts import FillBooked
+from counterpoise.bot.engine.floor import Floor, Mandate
+from counterpoise.bot.engine.limits import Limits
+from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
 from counterpoise.market.book import Books
 from counterpoise.market.events import BookChanged, BookSnapshot

@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from counterpoise.adapters.storage.store import Store
-from counterpoise.bot.backtest import tally_of, without_intraday
 from counterpoise.bot.config import load_config
+from counterpoise.bot.config.run_spec import terms_for_days
 from counterpoise.bot.reports.offers import performance
 from counterpoise.bot.reports.offers_scores import model_scores
 from counterpoise.bot.reports.outcomes import Outcomes
-from counterpoise.bot.span import load_archive
-from counterpoise.bot.terms import terms_for_days
+from counterpoise.bot.research.backtest import tally_of, without_intraday
+from counterpoise.bot.research.span import load_archive
 from counterpoise.market.instants import HOUR
 
 EXAMPLES = Path(__file__).parents[2] / "deploy" / "examples"

@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from tests.bot.live_bot import LiveBot
+from tests.bot.daemon.live_bot import LiveBot
 from tests.exchange.matching import PORTFOLIO, UK
 from tests.exchange.server import Exchange
 

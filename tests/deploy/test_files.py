@@ -10,7 +10,7 @@ import yaml
 
 from counterpoise.adapters.polling.source import Context
 from counterpoise.bot.config import load_config
-from counterpoise.bot.terms import terms_for
+from counterpoise.bot.config.run_spec import terms_for
 from counterpoise.market.instants import from_iso
 from tests.conftest import POISE, ROOT
 

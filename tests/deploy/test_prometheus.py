@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from counterpoise.bot.metrics import PREFIX
-from tests.bot.web.processes import get, replaying
+from counterpoise.bot.monitoring.metrics import PREFIX
+from tests.bot.monitoring.web.processes import get, replaying
 from tests.conftest import ROOT
 from tests.deploy.servers import free_port, running, wait_for
 

@@ -3,7 +3,7 @@ import statistics
 
 import pytest
 
-from counterpoise.bot.importing import flags
+from counterpoise.bot.cli.importing import flags
 from counterpoise.market.errors import InputError
 from tests.adapters.tables.test_tidy import SPELLINGS
 

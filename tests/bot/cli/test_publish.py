@@ -17,7 +17,7 @@ from counterpoise.bot.config import load_config
 from counterpoise.bot.daemon import simulated_clock
 from counterpoise.bot.daemon.launch import Launch, opened
 from counterpoise.bot.daemon.service import Service
-from counterpoise.bot.facts import FillBooked
+from counterpoise.bot.engine.facts import FillBooked
 from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR, from_datetime, from_iso
 from tests import simulated

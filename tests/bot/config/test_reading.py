@@ -4,8 +4,8 @@ from datetime import date
 import pytest
 
 from counterpoise.bot.config import load_config, parse_config
+from counterpoise.bot.config.run_spec import terms_for_days
 from counterpoise.bot.config.starter import starter_config
-from counterpoise.bot.terms import terms_for_days
 from counterpoise.market.errors import InputError
 from counterpoise.market.markets import MARKETS
 from tests import simulated

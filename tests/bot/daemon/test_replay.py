@@ -14,11 +14,11 @@ from decimal import Decimal
 import pytest
 from msgspec.structs import replace
 
-from counterpoise.bot.facts import DecisionMade, FillBooked, Mode, OrderChanged, OrderState
-from counterpoise.bot.state import codec
-from counterpoise.bot.state.journal import Journal
-from counterpoise.bot.state.records import Progress
-from counterpoise.bot.state.status import read_status
+from counterpoise.bot.engine.facts import DecisionMade, FillBooked, Mode, OrderChanged, OrderState
+from counterpoise.bot.journal import codec
+from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.records import Progress
+from counterpoise.bot.monitoring.status import read_status
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, from_iso
 from tests import simulated

@@ -13,7 +13,7 @@ from counterpoise.bot.daemon import wall_clock
 from counterpoise.bot.daemon.connections import Connections
 from counterpoise.bot.daemon.launch import Launch, opened
 from counterpoise.bot.daemon.service import Service
-from counterpoise.bot.facts import (
+from counterpoise.bot.engine.facts import (
     DecisionMade,
     FillBooked,
     Mode,
@@ -22,9 +22,9 @@ from counterpoise.bot.facts import (
     OrderState,
     PeriodSettled,
 )
-from counterpoise.bot.monitor import Monitor
-from counterpoise.bot.state.journal import Journal
-from counterpoise.bot.state.verify import verify
+from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.verify import verify
+from counterpoise.bot.monitoring.monitor import Monitor
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import Observation, Observed, VenueReconciled
 from counterpoise.market.history import stamped

@@ -6,9 +6,9 @@ from decimal import Decimal
 import numpy as np
 from scipy.stats import norm
 
-from counterpoise.bot.facts import DecisionMade, Mode, PeriodSettled
+from counterpoise.bot.engine.facts import DecisionMade, Mode, PeriodSettled
+from counterpoise.bot.reports.results import Tally
 from counterpoise.bot.reports.run import Run
-from counterpoise.bot.results import Tally
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Segment, exact
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS

@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from counterpoise.bot.backtest import tally_of
-from counterpoise.bot.facts import AlertRaised, Mode
+from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.engine.facts import AlertRaised, Mode
 from counterpoise.bot.reports.files import Extra, write_results
 from counterpoise.bot.reports.page import Section
+from counterpoise.bot.reports.results import Tally
 from counterpoise.bot.reports.run import Reference
 from counterpoise.bot.reports.summary import summarise
 from counterpoise.bot.reports.terminal import print_summary
-from counterpoise.bot.results import Tally
-from counterpoise.bot.terms import terms_for_days
+from counterpoise.bot.research.backtest import tally_of
 from counterpoise.market.errors import InputError
 from tests import simulated
-from tests.bot.desks import day_ahead
+from tests.bot.engine.desks import day_ahead
 from tests.bot.reports.runs import GB, decided, desk_tally, empty_tally, run_of, settled
 
 FILES = ["forecasts.csv", "periods.csv", "report.html", "summary.json"]

@@ -4,12 +4,12 @@ import json
 import numpy as np
 import pytest
 
-from counterpoise.bot.backtest import offer_references, tally_of
-from counterpoise.bot.terms import terms_for_days
+from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.research.backtest import offer_references, tally_of
 from counterpoise.strategies.day_ahead.high_low import Additive
 from tests import simulated
 from tests.bot.browser import chromium, tab
-from tests.bot.desks import day_ahead
+from tests.bot.engine.desks import day_ahead
 
 
 @pytest.fixture(scope="module")

@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from counterpoise.adapters.storage.store import Store
-from counterpoise.bot.backtest import backtest, offer_references
-from counterpoise.bot.cli.progress import progress_bar
-from counterpoise.bot.core.models import FitCache
+from counterpoise.bot.config.run_spec import Terms
+from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.reports.files import write_results
 from counterpoise.bot.reports.folder import prepare_folder
 from counterpoise.bot.reports.offers import offer_extra
+from counterpoise.bot.reports.progress import progress_bar
 from counterpoise.bot.reports.terminal import print_summary
-from counterpoise.bot.span import load_archive
-from counterpoise.bot.terms import Terms
+from counterpoise.bot.research.backtest import backtest, offer_references
+from counterpoise.bot.research.span import load_archive
 
 
 def backtest_and_report(terms: Terms, store_folder: Path, out: Path) -> None:

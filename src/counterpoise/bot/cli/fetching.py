@@ -15,9 +15,9 @@ from counterpoise.adapters.polling.source import Context, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span
 from counterpoise.adapters.publishers.feeds import WEB_FEEDS, sources_of, usual_feeds
 from counterpoise.adapters.storage.store import Store
-from counterpoise.bot.cli.progress import progress_bar
 from counterpoise.bot.config import load_config
 from counterpoise.bot.daemon.connections import wall_clock
+from counterpoise.bot.reports.progress import progress_bar
 from counterpoise.bot.reports.tables import Column, Table, print_table
 from counterpoise.market.arrays import Ints
 from counterpoise.market.errors import InputError, OperationError

@@ -7,13 +7,13 @@ from msgspec import Meta
 
 from counterpoise.adapters.publishers.feeds import FeedSettings
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
+from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
-from counterpoise.bot.core.limits import Limits
-from counterpoise.bot.desks.auction_settings import DayAhead
-from counterpoise.bot.desks.book import BookTrading
-from counterpoise.bot.desks.index import IndexTrading
-from counterpoise.bot.web.settings import WebSettings
-from counterpoise.bot.webhook import AlertSettings
+from counterpoise.bot.config.monitoring import WebSettings
+from counterpoise.bot.engine.desks.book import BookTrading
+from counterpoise.bot.engine.desks.index import IndexTrading
+from counterpoise.bot.engine.limits import Limits
+from counterpoise.bot.monitoring.webhook import AlertSettings
 from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.forecasters import AnyForecaster

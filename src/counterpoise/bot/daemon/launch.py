@@ -12,9 +12,9 @@ from msgspec.structs import replace
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
-from counterpoise.bot.archive import Archive, Playback
 from counterpoise.bot.config import Config
-from counterpoise.bot.core.order_states import OPEN
+from counterpoise.bot.config.monitoring import Address
+from counterpoise.bot.config.run_spec import Terms, terms_for, terms_for_days
 from counterpoise.bot.daemon.connections import (
     Connections,
     check_can_follow_feeds,
@@ -22,14 +22,14 @@ from counterpoise.bot.daemon.connections import (
     connect,
     wall_clock,
 )
-from counterpoise.bot.facts import OrderChanged
-from counterpoise.bot.span import check_archive, load_archive
-from counterpoise.bot.state.control import apply_while_stopped
-from counterpoise.bot.state.journal import Journal
-from counterpoise.bot.state.lock import StateLock
-from counterpoise.bot.state.records import Identity, Progress, RunKind, Units
-from counterpoise.bot.terms import Terms, terms_for, terms_for_days
-from counterpoise.bot.web.settings import Address
+from counterpoise.bot.engine.facts import OrderChanged
+from counterpoise.bot.engine.order_states import OPEN
+from counterpoise.bot.journal.control import apply_while_stopped
+from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.lock import StateLock
+from counterpoise.bot.journal.records import Identity, Progress, RunKind, Units
+from counterpoise.bot.research.archive import Archive, Playback
+from counterpoise.bot.research.span import check_archive, load_archive
 from counterpoise.market.calendar import EARLIEST
 from counterpoise.market.errors import InputError
 from counterpoise.market.history import History

@@ -5,7 +5,7 @@ import logging
 import sys
 from typing import Any
 
-from counterpoise.bot.facts import (
+from counterpoise.bot.engine.facts import (
     AlertRaised,
     Fact,
     FillBooked,
@@ -13,7 +13,7 @@ from counterpoise.bot.facts import (
     ModeChanged,
     OrderChanged,
 )
-from counterpoise.bot.state.plain import plain
+from counterpoise.bot.journal.fact_json import plain
 from counterpoise.market.instants import to_iso
 from counterpoise.market.rules import Market
 

@@ -8,20 +8,20 @@ from typing import Any
 
 from counterpoise.adapters.mqtt.feed import MqttFeed
 from counterpoise.adapters.ports import Clock, Emit
-from counterpoise.bot.core.engine import Engine
 from counterpoise.bot.daemon import systemd
-from counterpoise.bot.daemon.broadcast import Broadcast
 from counterpoise.bot.daemon.connections import wall_clock
-from counterpoise.bot.daemon.core import Core
 from counterpoise.bot.daemon.launch import Site
 from counterpoise.bot.daemon.logs import log_news, log_trading
+from counterpoise.bot.daemon.publisher import Broadcast
+from counterpoise.bot.daemon.runner import Core
 from counterpoise.bot.daemon.simulated_clock import RehearsalClock, ReplayClock
 from counterpoise.bot.daemon.supervisor import Supervisor
 from counterpoise.bot.daemon.wall_clock import WallClock
-from counterpoise.bot.facts import Fact
-from counterpoise.bot.monitor import Monitor
-from counterpoise.bot.state.records import FeedStatus, Heartbeat
-from counterpoise.bot.web.ports import FeedState, Profile
+from counterpoise.bot.engine.engine import Engine
+from counterpoise.bot.engine.facts import Fact
+from counterpoise.bot.journal.records import FeedStatus, Heartbeat
+from counterpoise.bot.monitoring.monitor import Monitor
+from counterpoise.bot.monitoring.ports import FeedState, Profile
 from counterpoise.market.book import Book
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import Event, HaltRequested, ResumeRequested

@@ -7,10 +7,10 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from counterpoise.bot.archive import Archive, Playback
-from counterpoise.bot.backtest import check_first_fits
-from counterpoise.bot.daemon.core import Core
-from counterpoise.bot.span import begins_at, finishes_at, reads_books
+from counterpoise.bot.daemon.runner import Core
+from counterpoise.bot.research.archive import Archive, Playback
+from counterpoise.bot.research.backtest import check_first_fits
+from counterpoise.bot.research.span import begins_at, finishes_at, reads_books
 from counterpoise.market.commands import FitModel
 from counterpoise.market.events import Event, Stopping, Tick
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant

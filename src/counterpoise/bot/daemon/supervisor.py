@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.ports import Clock, Emit, Feed
-from counterpoise.bot.core.engine import BOOK_EVENTS
-from counterpoise.bot.web.ports import FeedState
+from counterpoise.bot.engine.engine import BOOK_EVENTS
+from counterpoise.bot.monitoring.ports import FeedState
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import BookLost, Event, VenueLost
 from counterpoise.market.instants import Instant

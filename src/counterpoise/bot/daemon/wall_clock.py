@@ -12,13 +12,13 @@ from typing import Any, cast
 from msgspec.structs import replace
 
 from counterpoise.adapters.ports import Clock
-from counterpoise.bot.core.engine import BOOK_EVENTS
-from counterpoise.bot.core.ledger import OPEN_DAYS
-from counterpoise.bot.daemon.archivist import Archivist
-from counterpoise.bot.daemon.core import Core
 from counterpoise.bot.daemon.imports import missing_from
-from counterpoise.bot.facts import Fact, QuoteRecorded
-from counterpoise.bot.session import Session
+from counterpoise.bot.daemon.runner import Core
+from counterpoise.bot.daemon.store_writer import Archivist
+from counterpoise.bot.engine.engine import BOOK_EVENTS
+from counterpoise.bot.engine.facts import Fact, QuoteRecorded
+from counterpoise.bot.engine.ledger import OPEN_DAYS
+from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.commands import FitModel

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from counterpoise.bot.reports.results import Tally
 from counterpoise.bot.reports.run import Run
-from counterpoise.bot.results import Tally
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.markets import find_market
 

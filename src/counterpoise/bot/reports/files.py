@@ -16,9 +16,9 @@ from counterpoise.bot.reports.folder import write_file
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import Section, write_page
 from counterpoise.bot.reports.report import report_page
+from counterpoise.bot.reports.results import PeriodResult
 from counterpoise.bot.reports.run import Run
 from counterpoise.bot.reports.summary import Summary, plain, summarise
-from counterpoise.bot.results import PeriodResult
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import exact
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS

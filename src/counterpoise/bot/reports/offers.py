@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import structs
 
-from counterpoise.bot.desks.auction_settings import DayAhead
+from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.reports.files import Extra
 from counterpoise.bot.reports.offers_scores import model_scores
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace, line
+from counterpoise.bot.reports.results import Tally
 from counterpoise.bot.reports.statistics import tail_risk
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
-from counterpoise.bot.results import Tally
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.day_ahead import AnyOffer
 from counterpoise.strategies.day_ahead.high_low import (

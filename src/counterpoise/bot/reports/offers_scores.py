@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from counterpoise.bot.reports.page import GREY, Block, Chart, line
+from counterpoise.bot.reports.results import Tally
 from counterpoise.bot.reports.tables import Column, Table
-from counterpoise.bot.results import Tally
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats
 from counterpoise.strategies.day_ahead.inputs import slot_means

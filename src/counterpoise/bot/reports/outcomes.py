@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from counterpoise.bot.reports import statistics
-from counterpoise.bot.results import Tally
+from counterpoise.bot.reports.results import Tally
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import DAY
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from counterpoise.bot.reports.outcomes import Outcomes
-from counterpoise.bot.results import Tally
+from counterpoise.bot.reports.results import Tally
 from counterpoise.market.arrays import Floats, Ints
 
 

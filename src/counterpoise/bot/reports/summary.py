@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from counterpoise.bot.facts import Mode
+from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.cautions import cautions_of
 from counterpoise.bot.reports.impact import impact_changes
 from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.results import Tally
 from counterpoise.bot.reports.run import Run
-from counterpoise.bot.results import Tally
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS

@@ -10,7 +10,7 @@ from counterpoise.market.events import OrderEnded, OrderFilled, OrderRejected, T
 from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR
 from counterpoise.market.orders import Order, TimeInForce
-from tests.bot.trading_floor import GB, HALF_HOUR, NOON, WHOLE_HOUR
+from tests.bot.engine.rig import GB, HALF_HOUR, NOON, WHOLE_HOUR
 
 IDS = map(str, itertools.count())
 

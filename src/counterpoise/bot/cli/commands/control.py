@@ -19,9 +19,9 @@ def status(
     state: options.StateDir = options.DEFAULT_STATE, as_json: options.AsJson = False
 ) -> None:
     """Show a bot's mode, profit, positions and open orders."""
-    from counterpoise.bot.cli.showing import show_status
-    from counterpoise.bot.state.journal import Journal
-    from counterpoise.bot.state.status import read_status
+    from counterpoise.bot.cli.render import show_status
+    from counterpoise.bot.journal.journal import Journal
+    from counterpoise.bot.monitoring.status import read_status
 
     with Journal(state) as journal:
         found = read_status(journal)
@@ -45,10 +45,10 @@ def resume(state: options.StateDir = options.DEFAULT_STATE) -> None:
 
 
 def _send(state: options.StateDir, action: str, reason: str) -> None:
-    from counterpoise.bot.cli.showing import show_status
-    from counterpoise.bot.state.control import send
-    from counterpoise.bot.state.journal import Journal
-    from counterpoise.bot.state.status import read_status
+    from counterpoise.bot.cli.render import show_status
+    from counterpoise.bot.journal.control import send
+    from counterpoise.bot.journal.journal import Journal
+    from counterpoise.bot.monitoring.status import read_status
 
     with Journal(state) as journal:
         answered = send(journal, action, reason)
@@ -64,9 +64,9 @@ def explain(
     as_json: options.AsJson = False,
 ) -> None:
     """Show why the bot traded a period as it did."""
-    from counterpoise.bot.cli.showing import show_period
-    from counterpoise.bot.state.explain import explain_period
-    from counterpoise.bot.state.journal import Journal
+    from counterpoise.bot.cli.render import show_period
+    from counterpoise.bot.journal.journal import Journal
+    from counterpoise.bot.monitoring.explain import explain_period
 
     with Journal(state) as journal:
         found = explain_period(journal, period)
@@ -78,11 +78,11 @@ def explain(
 
 def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
     """Run the recorded inputs again, and show any decision that differs."""
-    from counterpoise.bot.cli.progress import progress_bar
-    from counterpoise.bot.state import verify as verifier
-    from counterpoise.bot.state.journal import Journal
-    from counterpoise.bot.state.plain import plain
-    from counterpoise.bot.state.status import market_of
+    from counterpoise.bot.journal import verify as verifier
+    from counterpoise.bot.journal.fact_json import plain
+    from counterpoise.bot.journal.journal import Journal
+    from counterpoise.bot.monitoring.status import market_of
+    from counterpoise.bot.reports.progress import progress_bar
     from counterpoise.market.instants import to_iso
 
     with Journal(state) as journal:
@@ -106,11 +106,11 @@ def report(
     state: options.StateDir = options.DEFAULT_STATE, out: options.OutDir = options.DEFAULT_OUT
 ) -> None:
     """Write the results of a bot's run so far."""
+    from counterpoise.bot.journal.journal import Journal
     from counterpoise.bot.reports.files import write_results
     from counterpoise.bot.reports.folder import prepare_folder
     from counterpoise.bot.reports.terminal import print_summary
-    from counterpoise.bot.state.journal import Journal
-    from counterpoise.bot.state.report import run_so_far
+    from counterpoise.bot.research.journal_report import run_so_far
 
     with Journal(state) as journal:
         prepare_folder(out)

@@ -25,11 +25,11 @@ def demo(
     from tempfile import TemporaryDirectory
 
     from counterpoise.bot.cli.backtesting import backtest_and_report
+    from counterpoise.bot.cli.demo_market import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
     from counterpoise.bot.cli.running import run_daemon
+    from counterpoise.bot.config.monitoring import parse_listen
+    from counterpoise.bot.config.run_spec import terms_for_days
     from counterpoise.bot.daemon.launch import Launch
-    from counterpoise.bot.demo import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
-    from counterpoise.bot.terms import terms_for_days
-    from counterpoise.bot.web.settings import parse_listen
 
     address = parse_listen(listen)
     with TemporaryDirectory(prefix="poise-demo-") as scratch:

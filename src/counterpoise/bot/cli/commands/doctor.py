@@ -15,7 +15,7 @@ def doctor(config: options.ConfigFile, overrides: options.Overrides = None) -> N
 
     from counterpoise.bot.config import load_config
     from counterpoise.bot.daemon.connections import wall_clock
-    from counterpoise.bot.doctor import examine
+    from counterpoise.bot.daemon.doctor import examine
     from counterpoise.bot.reports.tables import Table, print_line, print_table
 
     settings = load_config(config, overrides or ())

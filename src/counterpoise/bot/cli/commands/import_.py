@@ -60,7 +60,7 @@ def import_files(
     Publishers' downloads, recorded API replies, EPEX order files and tidy CSV are recognised by
     their content. For any other CSV, Excel or Parquet table, give --time and --map.
     """
-    from counterpoise.bot.importing import flags, run
+    from counterpoise.bot.cli.importing import flags, run
     from counterpoise.market.markets import find_market
 
     columns = flags.columns(mapped, time, period, time_is_end, known_at, unit, negate, where)

@@ -31,10 +31,10 @@ def publish(
     from counterpoise.adapters.mqtt.rehearsal import Rehearsal, script
     from counterpoise.adapters.storage.books.store import BookStore
     from counterpoise.adapters.storage.store import Store
-    from counterpoise.bot.cli.progress import progress_bar
     from counterpoise.bot.config import load_config
-    from counterpoise.bot.span import reads_books
-    from counterpoise.bot.terms import terms_for_days
+    from counterpoise.bot.config.run_spec import terms_for_days
+    from counterpoise.bot.reports.progress import progress_bar
+    from counterpoise.bot.research.span import reads_books
     from counterpoise.market.instants import DAY
 
     options.check_days(first, last)

@@ -46,8 +46,8 @@ def run(
 
     from counterpoise.bot.cli.running import run_daemon
     from counterpoise.bot.config import load_config
+    from counterpoise.bot.config.monitoring import parse_listen
     from counterpoise.bot.daemon.launch import Launch
-    from counterpoise.bot.web.settings import parse_listen
 
     address = parse_listen(listen) if listen else None
     settings = load_config(config, overrides or ())

@@ -36,13 +36,13 @@ def sweep(
 ) -> None:
     """Backtest each cell of a grid of config values."""
     from counterpoise.bot.reports.folder import prepare_folder
-    from counterpoise.bot.studies.showing import show
-    from counterpoise.bot.sweeps.cells import prepare
-    from counterpoise.bot.sweeps.cluster import check_cluster_can_run
-    from counterpoise.bot.sweeps.grid import read_grid
-    from counterpoise.bot.sweeps.outcome import Outcome
-    from counterpoise.bot.sweeps.report import sweep_page
-    from counterpoise.bot.sweeps.running import run_cells
+    from counterpoise.bot.research.studies.render import show
+    from counterpoise.bot.research.sweeps.cells import prepare
+    from counterpoise.bot.research.sweeps.cluster import check_cluster_can_run
+    from counterpoise.bot.research.sweeps.grid import read_grid
+    from counterpoise.bot.research.sweeps.outcome import Outcome
+    from counterpoise.bot.research.sweeps.report import sweep_page
+    from counterpoise.bot.research.sweeps.running import run_cells
 
     options.check_days(first, last)
     if workers and scheduler:

@@ -1,0 +1,54 @@
+"""Builds the engine, its desks and its paper venues from a config."""
+
+from functools import cache
+
+from counterpoise.adapters.ports import PaperVenue
+from counterpoise.bot.config import Config
+from counterpoise.bot.engine.desk import Desk
+from counterpoise.bot.engine.engine import Engine
+from counterpoise.bot.engine.floor import Floor, Mandate
+from counterpoise.bot.engine.models import FitCache
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import Segment
+from counterpoise.market.rules import Market
+from counterpoise.strategies.forecasters import TwoStep
+from counterpoise.strategies.interfaces import Forecaster
+from counterpoise.strategies.numerics import quantile_regression, solver
+
+
+def build_engine(
+    config: Config, mandate: Mandate, now: Instant, fits: FitCache | None = None
+) -> Engine:
+    """Its history is empty: the caller gives the floor one, before starting it."""
+    floor = Floor(mandate, now, fits)
+    desks: list[Desk] = []
+    if config.day_ahead:
+        desks.append(config.day_ahead.desk(floor))
+    if strategy := config.strategy:
+        if config.intraday.lead_ms(mandate.market) < mandate.market.gate_closure_ms:
+            raise InputError("[intraday] would decide after gate closure. Make it earlier.")
+        desks.append(config.intraday.desk(floor, strategy, forecaster_of(config)))
+    return Engine(floor, desks)
+
+
+def forecaster_of(config: Config) -> Forecaster | None:
+    if config.strategy is None:
+        return None
+    return config.forecast or (TwoStep() if config.strategy.needs_forecast else None)
+
+
+def paper_venues(config: Config, market: Market) -> dict[Segment, PaperVenue]:
+    venues: dict[Segment, PaperVenue] = {}
+    if config.day_ahead:
+        venues[Segment.DAY_AHEAD] = config.day_ahead.paper_venue(market)
+    if config.strategy:
+        venues[Segment.INTRADAY] = config.intraday.paper_venue(market)
+    return venues
+
+
+@cache
+def warm_up() -> None:
+    """Compile the kernels, or load them from their cache, before a decision waits on them."""
+    quantile_regression.warm_up()
+    solver.warm_up()

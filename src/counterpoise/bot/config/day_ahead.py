@@ -1,0 +1,77 @@
+"""The `[day_ahead]` section."""
+
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
+from msgspec.structs import asdict
+
+from counterpoise.adapters.ports import Clock, LiveVenue, PaperVenue
+from counterpoise.adapters.venues.auction.venue import LiveAuctionVenue
+from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
+from counterpoise.adapters.venues.offer_file import OfferFile
+from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
+from counterpoise.bot.engine.desk import Desk
+from counterpoise.bot.engine.desks.auction import AuctionDesk
+from counterpoise.bot.engine.desks.auction_offers import Offering
+from counterpoise.bot.engine.floor import Floor
+from counterpoise.market.rules import Market
+from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.day_ahead.length import PerfectLength
+from counterpoise.strategies.day_ahead.prices import PerfectPrices
+
+AnyAuctionVenue = NordPoolAuction | OfferFile
+
+
+class DayAhead(Offering, frozen=True, kw_only=True):
+    minutes_before: Annotated[float, Meta(ge=0.1, le=360)] = 30
+    """How long before the deadline to offer. What fails is tried again until the deadline."""
+    venue: AnyAuctionVenue | None = None
+    """Where live offers go. Backtests and paper runs use a simulated auction."""
+    curves: bool = True
+    """Whether a backtest's report draws revenue against risk, which takes 12 more runs."""
+
+    def check(self, asset: Asset | None, market: Market, *, optimistic: bool) -> None:
+        """Raises ValueError if it does not fit the rest of the config."""
+        if self.strategy.needs_asset and asset is None:
+            raise ValueError(f"the day-ahead strategy {self.strategy.name} needs an [asset]")
+        models = self.models().values()
+        if not optimistic and any(isinstance(m, PerfectLength | PerfectPrices) for m in models):
+            raise ValueError("a perfect day-ahead model needs optimistic = true, and short lags")
+        low, high = market.price_range
+        for key, price in (("min_price", self.min_price), ("max_price", self.max_price)):
+            if price is not None and not low <= price <= high:
+                raise ValueError(f"day_ahead.{key} must be from {low:g} to {high:g}")
+
+    def desk(self, floor: Floor) -> Desk:
+        return AuctionDesk(floor, self, self.minutes_before)
+
+    def paper_venue(self, market: Market) -> PaperVenue:
+        return PaperAuctionVenue(market, self.price_impact, self.fee_per_mwh)
+
+    def live_venue(self, market: Market, clock: Clock, state_folder: Path) -> LiveVenue | None:
+        if self.venue is None:
+            return None
+        exchange = self.venue.exchange(market)
+        return LiveAuctionVenue(exchange, market, clock, state_folder, self.fee_per_mwh)
+
+    def assumptions(self, market: Market) -> dict[str, str | float | bool]:
+        auction = market.auction
+        assumed: dict[str, str | float | bool] = {
+            "day_ahead_strategy": self.strategy.name,
+            "day_ahead_deadline": f"{auction.deadline:%H:%M} {auction.zone.key}",
+            "day_ahead_offered_minutes_before": self.minutes_before,
+            "day_ahead_product_minutes": ", then ".join(map(str, auction.product_minutes.all())),
+            "day_ahead_impact_slope_per_mwh": self.price_impact,
+            "day_ahead_fee_per_mwh": self.fee_per_mwh,
+        }
+        for need, model in self.models().items():
+            name = model.__struct_config__.tag or "joint"
+            assumed[f"day_ahead_{need}"] = (
+                f"{name}, fitted {model.refit} on {model.window_days} days"
+            )
+        chosen = asdict(self.strategy) | {"min_price": self.min_price, "max_price": self.max_price}
+        for key, value in chosen.items():
+            if value is not None:
+                assumed[f"day_ahead_{key}"] = str(list(value)) if type(value) is tuple else value
+        return assumed

@@ -1,0 +1,161 @@
+"""The terms that a config sets for a run: its market, its mandate, and what it assumes."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from difflib import get_close_matches
+
+import numpy as np
+
+from counterpoise.adapters.publishers.elexon.feed import SOLAR_CAUTION, SOLAR_LAG
+from counterpoise.bot.config import Config
+from counterpoise.bot.engine.desks.index import IndexTrading
+from counterpoise.bot.engine.floor import Mandate
+from counterpoise.bot.engine.settler import settlement_series
+from counterpoise.market import series
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant, from_datetime
+from counterpoise.market.lags import Lag, describe_lag
+from counterpoise.market.orders import Segment
+from counterpoise.market.rules import Market
+from counterpoise.strategies.intraday.basic import PerfectForesight
+
+_FORESIGHT_LAG = -24 * 60
+_NAMED_SERIES = [v for k, v in vars(series).items() if k.isupper() and isinstance(v, str)]
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    config: Config
+    market: Market
+    early: frozenset[str]
+    """The series that the strategy is shown before they are published."""
+    start: Instant
+    end: Instant
+
+    @property
+    def title(self) -> str:
+        return self.config.title or self.market.name
+
+    def mandate(self, *, live: bool = False, watched: bool = False, bot_id: str = "") -> Mandate:
+        config, stance = self.config, self.market.deliberate_imbalance
+        allowed = stance == "allowed" or (stance == "conditional" and config.can_restore_balance)
+        sections = {Segment.DAY_AHEAD: config.day_ahead, Segment.INTRADAY: config.strategy}
+        return Mandate(
+            self.market,
+            config.limits,
+            config.asset,
+            tuple(segment for segment, section in sections.items() if section),
+            self.start,
+            self.end,
+            live=live,
+            deliberate_allowed=allowed or not live,
+            watched=watched,
+            bot_id=bot_id,
+        )
+
+    def cautions(self, labels: list[str]) -> list[str]:
+        solar_lag = self.market.lag(series.SOLAR_ACTUAL)
+        if not isinstance(solar_lag, str) and solar_lag >= SOLAR_LAG:
+            labels = [label for label in labels if label != SOLAR_CAUTION]
+        cautions = [*labels, *self.config.cautions]
+        if self.early:
+            cautions.append(
+                f"Optimistic mode: the strategy saw {', '.join(sorted(self.early))} before "
+                "publication. No trader could have had this result."
+            )
+        elif self.config.optimistic:
+            cautions.append("Optimistic mode is on, though no series is seen before publication.")
+        if self.market.deliberate_imbalance != "allowed":
+            cautions.append(
+                f"{self.market.name} restricts deliberate imbalance, so a live bot there may be "
+                "held to balancing."
+            )
+        return cautions
+
+    def profit_cautions(self, labels: list[str]) -> list[str]:
+        """For wherever a profit shows: `cautions`, and that on how orders fill."""
+        cautions = self.cautions(labels)
+        if self.config.strategy and isinstance(self.config.intraday, IndexTrading):
+            cautions.append(
+                "Intraday orders fill at the index, an average of earlier trades. Real quotes have "
+                "often moved the same way as the forecast by then, so this flatters."
+            )
+        return cautions
+
+    def assumptions(self, held: list[str]) -> dict[str, str | float | bool]:
+        """`held` names the series in the history."""
+        config, market = self.config, self.market
+        rules = (rule.__struct_config__.tag for rule in market.settlement.all())
+        assumed: dict[str, str | float | bool] = {
+            "optimistic": config.optimistic,
+            "period_minutes": market.calendar.period_ms / MINUTE,
+            "settlement_rule": ", then ".join(dict.fromkeys(map(str, rules))),
+            "impact_form": market.impact.form,
+            "impact_slope_per_mwh": market.impact.slope,
+        }
+        if config.asset:
+            assumed[f"{config.asset.kind}_capacity_mw"] = config.asset.capacity_mw
+        if config.day_ahead:
+            assumed |= config.day_ahead.assumptions(market)
+        if config.strategy:
+            assumed["strategy"] = str(config.strategy.__struct_config__.tag)
+            if config.forecast:
+                assumed["forecast"] = str(config.forecast.__struct_config__.tag)
+                assumed["refit"] = config.forecast.refit
+            assumed["gate_closure_minutes"] = market.gate_closure_ms / MINUTE
+            assumed |= config.intraday.assumptions()
+            if isinstance(config.intraday, IndexTrading):
+                seen = "may see" if series.INTRADAY_INDEX in self.early else "does not see"
+                fills = assumed["intraday_fills"]
+                assumed["intraday_fills"] = f"{fills}, which the strategy {seen}"
+        for name in config.limits.__struct_fields__:
+            if (value := getattr(config.limits, name)) is not None:
+                assumed[f"limit_{name}"] = value
+        return assumed | {f"lag_of_{name}": describe_lag(market.lag(name)) for name in held}
+
+
+def terms_for_days(config: Config, first: date, last: date) -> Terms:
+    return terms_for(config, *config.market.published().calendar.span(first, last))
+
+
+def terms_for(config: Config, start: Instant, end: Instant = NEVER) -> Terms:
+    honest = config.market.honest(config.market.published().calendar.day_of(start))
+    honest = config.settlement.applied_to(honest)
+    lags: dict[str, Lag] = dict(config.market.lags)
+    for name in lags:
+        _check_series(name)
+    if isinstance(config.strategy, PerfectForesight):
+        lags |= dict.fromkeys(settlement_series(honest), _FORESIGHT_LAG)
+    market = replace(honest, lags={**honest.lags, **lags})
+    start = market.calendar.ceil(start)
+    early = frozenset(name for name in lags if _is_early(name, market, honest, start))
+    if early and not config.optimistic:
+        raise InputError(
+            f"This config shows the strategy {', '.join(sorted(early))} before publication. For "
+            "a bound or to reproduce a paper, set optimistic = true; otherwise restore the lags."
+        )
+    if config.window.start:
+        start = max(start, market.calendar.ceil(from_datetime(config.window.start)))
+    if config.window.end:
+        end = min(end, market.calendar.floor(from_datetime(config.window.end)))
+    if end <= start:
+        raise InputError("The config's [window] leaves none of these days. Change one of them.")
+    return Terms(config, market, early, start, end)
+
+
+def _check_series(name: str) -> None:
+    if name not in _NAMED_SERIES and not name.startswith(series.ASSET_FORECAST):
+        close = get_close_matches(name, _NAMED_SERIES, n=1)
+        advice = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(_NAMED_SERIES)}."
+        raise InputError(f"[market.lags] has no series {name!r}. {advice}")
+
+
+def _is_early(name: str, market: Market, honest: Market, start: Instant) -> bool:
+    """Users know best when their own forecasts and meter readings come, up to a point."""
+    if name.startswith(series.ASSET_FORECAST):
+        return False
+    periods = np.arange(start, start + DAY, market.calendar.period_ms, dtype=np.int64)
+    earliest = honest.published_at(name, periods)
+    if name == series.ASSET_OUTPUT:
+        earliest = periods + market.calendar.period_ms
+    return bool((market.published_at(name, periods) < earliest).any())

@@ -1,0 +1,57 @@
+"""Publishes decisions, orders, fills and status to the broker, once they are in the journal."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from counterpoise.adapters.mqtt.feed import MqttFeed
+from counterpoise.bot.engine.facts import (
+    DecisionMade,
+    Fact,
+    FillBooked,
+    FillReversed,
+    ModeChanged,
+    OrderChanged,
+)
+from counterpoise.bot.journal.fact_json import plain
+from counterpoise.bot.monitoring.ports import Daemon
+from counterpoise.market.instants import to_iso
+
+VERSION = 1
+
+_TOPICS: dict[type[Fact], str] = {
+    DecisionMade: "decisions",
+    OrderChanged: "orders",
+    FillBooked: "fills",
+    FillReversed: "fills",
+}
+
+
+class Broadcast:
+    def __init__(self, broker: MqttFeed, daemon: Daemon, kind: str) -> None:
+        self._broker = broker
+        self._daemon = daemon
+        self._kind = kind
+
+    def facts(self, facts: Sequence[Fact]) -> None:
+        market = self._daemon.engine.floor.market
+        for fact in facts:
+            if topic := _TOPICS.get(type(fact)):
+                self._send(topic, plain(fact, market))
+            elif isinstance(fact, ModeChanged):
+                self.status()
+
+    def status(self) -> None:
+        daemon, safety = self._daemon, self._daemon.engine.floor.safety
+        status = {
+            "at": to_iso(daemon.now()),
+            "unready": daemon.unready(),
+            "mode": safety.mode.value,
+            "halt_reason": safety.halt_reason,
+            "reduce_only": safety.causes,
+        }
+        self._send("status", status, retain=True)
+
+    def _send(self, topic: str, fields: dict[str, Any], *, retain: bool = False) -> None:
+        message = {"version": VERSION, "run": self._kind, **fields}
+        self._broker.publish(topic, json.dumps(message).encode(), retain=retain)

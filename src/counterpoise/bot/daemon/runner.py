@@ -1,0 +1,200 @@
+"""A session with its journal: what the daemon does under every kind of clock."""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import msgspec
+
+from counterpoise.bot.config.assembly import build_engine, paper_venues, warm_up
+from counterpoise.bot.daemon.journal_writer import Outgoing, Recorder
+from counterpoise.bot.daemon.launch import Site
+from counterpoise.bot.daemon.memory import release_memory
+from counterpoise.bot.engine.engine import Engine
+from counterpoise.bot.engine.facts import DecisionMade, Fact, ForecastMade, OrderState
+from counterpoise.bot.engine.models import FitCache
+from counterpoise.bot.engine.session import Session
+from counterpoise.bot.journal.control import SOURCE
+from counterpoise.bot.journal.records import Progress, Request, RunStart
+from counterpoise.market.commands import FitModel, ResyncBook, SubmitOrder, VenueCommand
+from counterpoise.market.events import (
+    Event,
+    FitFailed,
+    HaltRequested,
+    ModelFitted,
+    OrderRejected,
+    ResumeRequested,
+)
+from counterpoise.market.history import History
+from counterpoise.market.instants import DAY, Instant
+from counterpoise.market.orders import Segment
+
+_COMMIT_SECONDS = 0.2
+_FITS_KEPT = 12
+
+
+class Core:
+    def __init__(self, site: Site, now: Instant) -> None:
+        self.site = site
+        self.recorder = Recorder(site.journal, site.lock)
+        self.watchers: list[Callable[[Fact], None]] = []
+        """Each sees a fact as it happens."""
+        self.publishers: list[Callable[[Sequence[Fact]], None]] = []
+        """Each sees facts once they are durable."""
+        self.inject: Callable[[Event], None] = self.dispatch_now
+        """How the daemon's own events reach the engine. A clock may put its own way here."""
+        self.decision_took: Callable[[float], None] | None = None
+        self.started = False
+        self.turn = asyncio.Lock()
+        """Held while a commit is made, and while the engine is between two whole instants."""
+        self.urgent = asyncio.Event()
+        self._fits: FitCache = {}
+        self._fitter = ThreadPoolExecutor(1, "fit")
+        self._requests_seen = 0
+        self._halt_unwritten = self._decided = False
+        self.session = self._session(self.new_engine(now))
+
+    def new_engine(self, now: Instant) -> Engine:
+        site = self.site
+        bot_id = site.identity.bot_id
+        mandate = site.terms.mandate(live=site.launch.live, watched=True, bot_id=bot_id)
+        return build_engine(site.terms.config, mandate, now, self._fits)
+
+    async def begin(self, engine: Engine, history: History) -> None:
+        """Start an engine from the journal, as after a crash. Nothing may be left unwritten."""
+        site, now = self.site, engine.floor.now
+        oldest_open = site.progress.oldest_open if site.progress else now
+        restored = await self.recorder.call(lambda: site.journal.to_restore(now, oldest_open))
+        config = json.dumps(msgspec.to_builtins(site.terms.config)).encode()
+        store, series = str(site.store.folder.resolve()), history.view(now).series()
+        start = RunStart(now, oldest_open, config, store, site.labels, series)
+        await self.recorder.call(lambda: site.journal.put_note(site.identity))
+        keep_since = now - site.terms.config.recording.keep_days * DAY
+        await self.recorder.begin_run(start, history, keep_since)
+        engine.floor.history = history
+        self.session = self._session(engine)
+        self.session.start(restored)
+        self.started = True
+
+    async def fit(self, command: FitModel) -> ModelFitted | FitFailed:
+        floor = self.session.floor
+        models, history = floor.models, floor.history.copy()
+
+        def work() -> ModelFitted | FitFailed:
+            warm_up()
+            while len(self._fits) > _FITS_KEPT:
+                del self._fits[next(iter(self._fits))]
+            result = models.fit(command, history)
+            release_memory()
+            return result
+
+        return await asyncio.get_running_loop().run_in_executor(self._fitter, work)
+
+    def dispatch_now(self, event: Event) -> None:
+        self.session.dispatch(msgspec.structs.replace(event, at=self.session.now))
+
+    def time_step(self, began: float) -> None:
+        """Report how long the engine has taken since `began`, if it decided anything."""
+        if self._decided and self.decision_took:
+            self.decision_took(time.perf_counter() - began)
+        self._decided = False
+
+    def cancels_outstanding(self) -> bool:
+        tickets = self.session.floor.orders.open.values()
+        return any(t.cancel_wanted and t.state is not OrderState.ENDING for t in tickets)
+
+    async def keep_committing(self) -> None:
+        stopped = False
+
+        async def commit_until_stopped() -> None:
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_COMMIT_SECONDS):
+                        await self.urgent.wait()
+                async with self.turn:
+                    if stopped:
+                        return
+                    await self.commit()
+
+        try:
+            # A cancelled commit would lose track of what it had written, and of its orders.
+            await asyncio.shield(commit_until_stopped())
+        finally:
+            stopped = True
+
+    async def commit(self) -> None:
+        """Write all that has happened, and only then send. The caller holds `turn`."""
+        self.urgent.clear()
+        if not self.started:
+            return
+        session, recorder = self.session, self.recorder
+        outgoing, session.outgoing = session.outgoing, []
+        contracts = (ticket.order.contract for ticket in session.floor.orders.open.values())
+        oldest_open = min((contract.start for contract in contracts), default=session.now)
+        progress, halt_included = Progress(session.now, oldest_open), self._halt_unwritten
+        facts, requests = await recorder.commit(progress, hurried=bool(outgoing))
+        if recorder.failure:
+            self._fail(outgoing, recorder.failure)
+            return
+        self._send(outgoing)
+        self.site.progress = progress
+        if outgoing:
+            await asyncio.sleep(0)  # The venues write to their sockets first.
+        recorder.tidy()
+        for publish in self.publishers:
+            publish(facts)
+        for request in requests:
+            self._obey(request)
+        if halt_included:
+            self._halt_unwritten = False
+            await recorder.recovered()
+
+    def close(self) -> None:
+        self._fitter.shutdown(wait=False, cancel_futures=True)
+        self.recorder.close()
+
+    def _session(self, engine: Engine) -> Session:
+        site = self.site
+        paper = {} if site.launch.live else paper_venues(site.terms.config, site.terms.market)
+        session = Session(engine, paper, self._on_fact)
+        session.on_input = self.recorder.add_input
+        return session
+
+    def _on_fact(self, fact: Fact) -> None:
+        self._decided |= isinstance(fact, DecisionMade)
+        if not isinstance(fact, ForecastMade):
+            self.recorder.pending.facts.append(fact)
+        for watch in self.watchers:
+            watch(fact)
+
+    def _send(self, outgoing: Outgoing) -> None:
+        connections = self.site.connections
+        by_segment: dict[Segment, list[VenueCommand]] = {}
+        for command in outgoing:
+            if isinstance(command, ResyncBook):
+                for feed in connections.feeds:
+                    feed.resync(command)
+            else:
+                by_segment.setdefault(command.segment, []).append(command)
+        for segment, commands in by_segment.items():
+            connections.venues[segment].send(commands)
+
+    def _fail(self, outgoing: Outgoing, failure: str) -> None:
+        """No new order leaves unrecorded, but cancels do: they only take risk away."""
+        self._halt_unwritten = True
+        if self.session.floor.safety.halt_reason is None:
+            self.inject(HaltRequested(0, f"a journal write failed: {failure}", "journal"))
+        for command in outgoing:
+            if isinstance(command, SubmitOrder):
+                self.inject(OrderRejected(0, command.order.id, "not sent: the journal failed"))
+        self._send([command for command in outgoing if not isinstance(command, SubmitOrder)])
+
+    def _obey(self, request: Request) -> None:
+        if request.id > self._requests_seen:
+            halt = HaltRequested(0, request.reason, SOURCE)
+            self.inject(halt if request.action == "halt" else ResumeRequested(0, SOURCE))
+            self._requests_seen = self.recorder.pending.requests_done = request.id
+            self.urgent.set()

@@ -1,0 +1,113 @@
+"""Price forecasts for the open periods, refreshed as each piece of information comes out."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+from counterpoise.bot.engine.facts import ForecastMade
+from counterpoise.bot.engine.floor import Floor
+from counterpoise.bot.engine.models import ModelSpec
+from counterpoise.bot.engine.scheduler import Job, Schedule
+from counterpoise.market import series
+from counterpoise.market.instants import MINUTE, Instant
+from counterpoise.strategies.interfaces import Forecast, Forecaster
+
+log = logging.getLogger(__name__)
+
+PRICE_MODEL = "price"
+_LAGGED = (
+    *series.SETTLEMENT_PRICES,
+    series.SYSTEM_IMBALANCE,
+    series.INTRADAY_INDEX,
+    series.WIND_ACTUAL,
+    series.SOLAR_ACTUAL,
+    series.DEMAND_ACTUAL,
+)
+
+
+class Forecasts:
+    """A forecast is as of the last refresh, and is worked out when it is first asked for."""
+
+    def __init__(
+        self, floor: Floor, forecaster: Forecaster | None, lead_ms: int, horizon: int
+    ) -> None:
+        """Covers the next `horizon` periods that start at least `lead_ms` ahead."""
+        self._floor = floor
+        self._forecaster = forecaster
+        self._lead_ms = lead_ms
+        self._horizon = horizon
+        self._made: dict[Instant, Forecast | None] = {}
+        self._as_of = floor.now
+        self._failing = False
+        if forecaster:
+            step = floor.market.calendar.period_ms
+            leads = tuple(lead_ms + ahead * step for ahead in range(horizon))
+            floor.models.register(
+                ModelSpec(
+                    PRICE_MODEL,
+                    (forecaster, leads),
+                    forecaster.refit,
+                    forecaster.history_days,
+                    lambda view: forecaster.fit(view, leads),
+                )
+            )
+
+    def open_periods(self) -> range:
+        floor, calendar = self._floor, self._floor.market.calendar
+        first = calendar.ceil(floor.now + self._lead_ms)
+        end = min(first + self._horizon * calendar.period_ms, floor.mandate.end)
+        return range(max(first, floor.mandate.start), end, calendar.period_ms)
+
+    def jobs(self, then: Callable[[], None] | None = None) -> Sequence[Job]:
+        """A refresh at each instant in a period at which a lag expires, followed by `then`."""
+        if not (self._forecaster or then):
+            return []
+        market = self._floor.market
+        step = market.calendar.period_ms
+        lags = (lag for name in _LAGGED if not isinstance(lag := market.lag(name), str))
+        offsets = sorted({round(lag * MINUTE) % step for lag in lags})
+
+        def run() -> None:
+            if self._as_of != self._floor.now:
+                self.refresh()
+            if then:
+                then()
+
+        return [Job(Schedule.every(step, offset), run) for offset in offsets]
+
+    def refresh(self) -> None:
+        self.outdate()
+        if self._floor.mandate.watched:
+            for period in self.open_periods():
+                self.get(period)
+
+    def outdate(self) -> None:
+        self._made.clear()
+        self._as_of = self._floor.now
+
+    def get(self, period: Instant) -> Forecast | None:
+        if period not in self._made:
+            self._made[period] = self._make(period)
+        return self._made[period]
+
+    def _make(self, period: Instant) -> Forecast | None:
+        floor = self._floor
+        model = floor.models.last_good(PRICE_MODEL) if self._forecaster else None
+        if model is None:
+            return None
+        try:
+            forecast: Forecast | None = model.forecast(floor.history.view(self._as_of), period)
+        except Exception as error:
+            if not self._failing:
+                log.exception("A forecast failed")
+                floor.outbox.alert("failed_forecast", f"A forecast failed: {error}")
+            self._failing = True
+            return None
+        self._failing = False
+        if forecast and floor.mandate.watched:
+            quantiles = listed_quantiles(forecast)
+            floor.outbox.put(ForecastMade(floor.now, period, quantiles, forecast.intraday_price))
+        return forecast
+
+
+def listed_quantiles(forecast: Forecast) -> dict[str, list[float]]:
+    return {name: values.tolist() for name, values in forecast.quantiles.items()}

@@ -1,0 +1,158 @@
+"""Positions and cash by delivery period, in exact decimals. Positions come from fills alone."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from counterpoise.bot.engine.facts import Fact, FillBooked, FillReversed, PeriodSettled
+from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.market import series
+from counterpoise.market.calendar import Calendar
+from counterpoise.market.instants import DAY, HOUR, Instant
+from counterpoise.market.orders import Fill, Segment, exact
+
+OPEN_DAYS = 62
+"""How long after delivery a period can still be resettled. Belgium validates a month late."""
+
+_ZERO = Decimal(0)
+_FEE_STEP = Decimal("1e-9")
+
+
+@dataclass(slots=True)
+class Account:
+    day_ahead_mwh: Decimal = _ZERO
+    intraday_mwh: Decimal = _ZERO
+    traded_mwh: Decimal = _ZERO
+    day_ahead_cash: Decimal = _ZERO
+    intraday_cash: Decimal = _ZERO
+    fees: Decimal = _ZERO
+    net_mwh: float = 0.0
+    """Day-ahead plus intraday, for sizing and limits."""
+
+    @property
+    def cash(self) -> Decimal:
+        return self.day_ahead_cash + self.intraday_cash - self.fees
+
+
+_EMPTY = Account()
+
+
+class Ledger:
+    def __init__(self, calendar: Calendar, outbox: Outbox, since: Instant) -> None:
+        self._calendar = calendar
+        self._outbox = outbox
+        self.since = since
+        """The earliest period that it keeps."""
+        self.fills: dict[tuple[Segment, str], Fill] = {}
+        """Cancelled trades stay here, so that a repeat of one is recognised."""
+        self.cancelled: set[tuple[Segment, str]] = set()
+        self.settled: dict[Instant, PeriodSettled] = {}
+        self.unsettled: set[Instant] = set()
+        """Periods with trades and no settlement."""
+        self.touched: set[Instant] = set()
+        """Periods that may need settling, or settling again."""
+        self._accounts: dict[Instant, Account] = {}
+        self._day_results: dict[date, Decimal] = {}
+
+    def account(self, period: Instant) -> Account:
+        return self._accounts.get(period, _EMPTY)
+
+    def day_result(self, day: date) -> Decimal:
+        """The settled trading result of a local day."""
+        return self._day_results.get(day, _ZERO)
+
+    def book(self, fill: Fill) -> bool:
+        """Enter a fill. False if it is a repeat, or delivers before the ledger begins."""
+        key = fill.contract.segment, fill.trade_id
+        if key in self.fills or fill.contract.end <= self.since:
+            return False
+        self._record(FillBooked(self._outbox.now, fill))
+        if key in self.cancelled:
+            self._record(FillReversed(self._outbox.now, *key, fill))
+        return True
+
+    def reverse(self, segment: Segment, trade_id: str) -> None:
+        if (segment, trade_id) not in self.cancelled:
+            fill = self.fills.get((segment, trade_id))
+            self._record(FillReversed(self._outbox.now, segment, trade_id, fill))
+
+    def settle(self, settlement: PeriodSettled) -> None:
+        self._record(settlement)
+
+    def _record(self, fact: Fact) -> None:
+        self.apply(fact)
+        self._outbox.put(fact)
+
+    def apply(self, fact: Fact) -> None:
+        """The only way in which the ledger changes, so that the journal can rebuild it."""
+        match fact:
+            case FillBooked(fill=fill):
+                self.fills[fill.contract.segment, fill.trade_id] = fill
+                self._post(fill, 1)
+            case FillReversed():
+                self.cancelled.add((fact.segment, fact.trade_id))
+                if fact.fill:
+                    self._post(fact.fill, -1)
+            case PeriodSettled(period=period):
+                day = self._calendar.day_of(period)
+                change = trading_result(fact) - trading_result(self.settled.get(period))
+                self._day_results[day] = self.day_result(day) + change
+                self.settled[period] = fact
+                self.unsettled.discard(period)
+
+    def _post(self, fill: Fill, sign: int) -> None:
+        contract, step = fill.contract, self._calendar.period_ms
+        periods = contract.periods(step)
+        energy = sign * fill.power_mw * min(step, contract.duration_ms) / HOUR
+        share = fill.fee if len(periods) == 1 else (fill.fee / len(periods)).quantize(_FEE_STEP)
+        for period in periods:
+            if period < self.since:
+                continue
+            account = self._accounts.get(period) or self._accounts.setdefault(period, Account())
+            if contract.segment is Segment.DAY_AHEAD:
+                account.day_ahead_mwh += energy
+                account.day_ahead_cash -= energy * fill.price
+            else:
+                account.intraday_mwh += energy
+                account.intraday_cash -= energy * fill.price
+            last = period == periods[-1]
+            account.fees += sign * (fill.fee - share * (len(periods) - 1) if last else share)
+            account.traded_mwh += sign * abs(energy)
+            account.net_mwh = float(account.day_ahead_mwh + account.intraday_mwh)
+            self.touched.add(period)
+            if period not in self.settled:
+                self.unsettled.add(period)
+
+    def forget(self) -> list[Instant]:
+        """Drop the periods that are too old to change. Returns those that were never settled."""
+        since = self.since = max(self.since, ledger_since(self._outbox.now))
+        dropped = sorted(period for period in self.unsettled if period < since)
+        self.unsettled.difference_update(dropped)
+        for by_period in (self._accounts, self.settled):
+            for period in [period for period in by_period if period < since]:
+                del by_period[period]
+        old = {key for key, fill in self.fills.items() if fill.contract.end <= since}
+        self.cancelled -= old
+        for key in old:
+            del self.fills[key]
+        first_day = self._calendar.day_of(since)
+        self._day_results = {d: total for d, total in self._day_results.items() if d >= first_day}
+        return dropped
+
+
+def ledger_since(now: Instant) -> Instant:
+    return now - now % DAY - OPEN_DAYS * DAY
+
+
+def trading_result(settlement: PeriodSettled | None) -> Decimal:
+    """Profit beyond what the asset's output was worth day-ahead.
+
+    An asset's revenue would hide trading losses, and a supplier's purchases would look like them.
+    """
+    if settlement is None:
+        return _ZERO
+    if not settlement.output_mwh:
+        return settlement.pnl
+    prices = (series.DAY_AHEAD_PRICE, series.INTRADAY_INDEX, *series.SETTLEMENT_PRICES)
+    price = next((settlement.values[name] for name in prices if name in settlement.values), 0.0)
+    return settlement.pnl - settlement.output_mwh * exact(price)

@@ -1,0 +1,292 @@
+"""Follows each order from its intent until all its fills are in the ledger."""
+
+from collections import deque
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from hashlib import blake2b
+
+from counterpoise.bot.engine.facts import OrderChanged, OrderState
+from counterpoise.bot.engine.ledger import Ledger
+from counterpoise.bot.engine.order_states import OPEN, TRANSITIONS, Trigger
+from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.market.commands import CancelOrder, SubmitOrder
+from counterpoise.market.events import (
+    CancelRefused,
+    OrderAccepted,
+    OrderEnded,
+    OrderLost,
+    OrderRejected,
+)
+from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant, to_iso
+from counterpoise.market.orders import Contract, Fill, Order, Segment, TimeInForce
+from counterpoise.market.rules import Market
+
+REPLY_MS = 10 * SECOND
+"""How long a venue has to answer, before the order's outcome counts as unknown."""
+REMEMBER_MS = 7 * DAY
+"""How long after delivery a finished order is kept, to recognise late reports."""
+
+_MAX_REASON = 500
+
+OrderReport = OrderAccepted | OrderRejected | OrderLost | OrderEnded | CancelRefused
+
+
+@dataclass(slots=True)
+class Ticket:
+    order: Order
+    state: OrderState
+    changed_at: Instant
+    filled_lots: int = 0
+    """Unsigned. A trade that is later cancelled still used up its part of the order."""
+    reported_lots: int | None = None
+    reason: str = ""
+    seen_live_at: Instant = NEVER
+    cancel_wanted: bool = False
+
+    @property
+    def open_lots(self) -> int:
+        """Signed: what may yet reach the ledger."""
+        most = abs(self.order.lots) if self.reported_lots is None else self.reported_lots
+        lots = max(most - self.filled_lots, 0)
+        return lots if self.order.lots > 0 else -lots
+
+    @property
+    def answer_due(self) -> Instant:
+        """When silence from the venue puts the order in doubt."""
+        order = self.order
+        if self.state in (OrderState.UNKNOWN, OrderState.ENDING):
+            return NEVER
+        if self.state is not OrderState.WORKING or order.time_in_force is TimeInForce.IMMEDIATE:
+            return self.changed_at + REPLY_MS
+        if order.time_in_force is TimeInForce.RESTING and order.expires_at is not None:
+            return max(order.expires_at, self.changed_at) + REPLY_MS
+        return NEVER
+
+
+class OrderManager:
+    def __init__(
+        self,
+        market: Market,
+        ledger: Ledger,
+        outbox: Outbox,
+        *,
+        bot_id: str,
+        on_mismatch: Callable[[str], None],
+    ) -> None:
+        self._market = market
+        self._ledger = ledger
+        self._outbox = outbox
+        self._bot_id = bot_id
+        self._on_mismatch = on_mismatch
+        self.tickets: dict[str, Ticket] = {}
+        self.open: dict[str, Ticket] = {}
+        self.by_period: dict[Instant, dict[str, Ticket]] = {}
+        """The open tickets again, under each period that they deliver in."""
+        self.revision = 0
+        """Rises whenever an order changes."""
+        self._sent_at: deque[Instant] = deque()
+
+    def open_in(self, period: Instant) -> Collection[Ticket]:
+        tickets = self.by_period.get(period)
+        return tickets.values() if tickets else ()
+
+    def open_mwh(self, period: Instant) -> tuple[float, float]:
+        """What open orders may yet sell (negative) and buy in a period."""
+        selling = buying = 0.0
+        for ticket in self.open_in(period):
+            duration = min(ticket.order.contract.duration_ms, self._market.calendar.period_ms)
+            energy = ticket.open_lots * self._market.lot_mwh(duration)
+            selling, buying = selling + min(energy, 0), buying + max(energy, 0)
+        return selling, buying
+
+    def sent_last_minute(self) -> int:
+        """Intraday orders only: an auction's offers leave as one message."""
+        while self._sent_at and self._sent_at[0] <= self._outbox.now - MINUTE:
+            self._sent_at.popleft()
+        return len(self._sent_at)
+
+    def new_id(self, contract: Contract) -> str:
+        """A UUID that a rerun of the same inputs repeats, and that no other order has."""
+        seed = f"{self._bot_id} {self._outbox.now} {contract.start} {contract.end}"
+        while True:
+            seed = blake2b(seed.encode(), digest_size=16).hexdigest()
+            order_id = f"{seed[:8]}-{seed[8:12]}-4{seed[13:16]}-a{seed[17:20]}-{seed[20:]}"
+            if order_id not in self.tickets:
+                return order_id
+
+    def submit(self, order: Order) -> Ticket:
+        ticket = self._enter(order, OrderState.SENT, "")
+        self._outbox.put(SubmitOrder(order))
+        return ticket
+
+    def deny(self, order: Order, reason: str) -> Ticket:
+        return self._enter(order, OrderState.DENIED, reason)
+
+    def cancel(self, ticket: Ticket, reason: str) -> None:
+        """Asks once, and again if the order turns out to be live after all."""
+        if not ticket.cancel_wanted and ticket.state in OPEN:
+            ticket.cancel_wanted = True
+            self._send_cancel(ticket, reason)
+
+    def report(self, event: OrderReport) -> None:
+        ticket = self.tickets.get(event.order_id)
+        if ticket is None:
+            return
+        match event:
+            case OrderAccepted():
+                self.seen_live(ticket)
+            case OrderRejected() if not ticket.filled_lots:
+                self.move(ticket, Trigger.REFUSED, event.reason)
+            case OrderEnded():
+                self._ended(ticket, event)
+            case _:
+                self.move(ticket, Trigger.DOUBTED, event.reason)
+
+    def fill(self, fill: Fill) -> None:
+        """Book a fill, whatever state its order is in."""
+        self._check_repeat(fill)
+        if not self._ledger.book(fill) or fill.order_id is None:
+            return
+        ticket = self.tickets.get(fill.order_id)
+        if ticket is None:
+            self._on_mismatch(f"trade {fill.trade_id} is of an order that is not in the journal")
+            return
+        order, expected = ticket.order, ticket.open_lots if ticket.state in OPEN else 0
+        lots = round(fill.power_mw / self._market.lot_mw)
+        ticket.filled_lots += abs(lots)
+        fits = 0 <= lots * order.lots <= expected * order.lots and fill.contract == order.contract
+        # A venue may leave a cancelled trade out of its account, and still report it late.
+        if not fits and (fill.contract.segment, fill.trade_id) not in self._ledger.cancelled:
+            self._on_mismatch(
+                f"trade {fill.trade_id} of {fill.power_mw} MW does not fit order {order.id}, "
+                f"which was {ticket.state}"
+            )
+        if ticket.filled_lots >= abs(order.lots):
+            self.move(ticket, Trigger.FULLY_FILLED, always=True)
+        elif ticket.state is OrderState.ENDING and not ticket.open_lots:
+            self.move(ticket, Trigger.ACCOUNTED_FOR, ticket.reason)
+        elif ticket.state is OrderState.SENT:
+            self.seen_live(ticket)
+        else:
+            # A late fill does not show that an order in doubt is still live.
+            self._record(ticket)
+
+    def seen_live(self, ticket: Ticket) -> None:
+        ticket.seen_live_at = min(ticket.seen_live_at, self._outbox.now)
+        if self.move(ticket, Trigger.SEEN_LIVE) and ticket.cancel_wanted:
+            self._send_cancel(ticket, "still live after a cancel")
+
+    def move(
+        self, ticket: Ticket, trigger: Trigger, reason: str = "", *, always: bool = False
+    ) -> bool:
+        state = TRANSITIONS[ticket.state].get(trigger)
+        if state is not None:
+            ticket.state, ticket.changed_at = state, self._outbox.now
+            ticket.reason = reason[:_MAX_REASON]
+        if state is not None or always:
+            self._record(ticket)
+        return state is not None
+
+    def doubt_all(self, segment: Segment, reason: str) -> None:
+        for ticket in list(self.open.values()):
+            order = ticket.order
+            waiting = (
+                order.time_in_force is TimeInForce.CLEARING and ticket.state is OrderState.WORKING
+            )
+            if order.contract.segment is segment and not waiting:
+                self.move(ticket, Trigger.DOUBTED, reason)
+
+    def restore(self, fact: OrderChanged) -> None:
+        order = fact.order
+        if order.id not in self.tickets:
+            self._count(order, fact.state)
+        ticket = Ticket(
+            order, fact.state, fact.at, fact.filled_lots, fact.reported_lots, fact.reason
+        )
+        if before := self.tickets.get(order.id):
+            ticket.seen_live_at, ticket.cancel_wanted = before.seen_live_at, before.cancel_wanted
+        if fact.state is OrderState.WORKING:
+            ticket.seen_live_at = min(ticket.seen_live_at, fact.at)
+        ticket.cancel_wanted |= fact.state is OrderState.CANCELLING
+        self.tickets[order.id] = ticket
+        self._index(ticket)
+
+    def forget(self) -> None:
+        oldest = self._outbox.now - REMEMBER_MS
+        self.tickets = {
+            order_id: ticket
+            for order_id, ticket in self.tickets.items()
+            if ticket.order.contract.end > oldest or order_id in self.open
+        }
+        self.sent_last_minute()
+
+    def _check_repeat(self, fill: Fill) -> None:
+        key = fill.contract.segment, fill.trade_id
+        first = self._ledger.fills.get(key)
+        if first is None or key in self._ledger.cancelled:
+            return
+        if (first.contract, first.power_mw, first.price) != (
+            fill.contract,
+            fill.power_mw,
+            fill.price,
+        ):
+            self._on_mismatch(
+                f"trade {fill.trade_id} was booked as {_terms(first)}, and is now {_terms(fill)}"
+            )
+
+    def _ended(self, ticket: Ticket, event: OrderEnded) -> None:
+        if ticket.state not in OPEN:
+            return
+        told = event.filled_lots is not None and ticket.reported_lots != event.filled_lots
+        if event.filled_lots is not None:
+            ticket.reported_lots = max(event.filled_lots, ticket.reported_lots or 0)
+        trigger = Trigger.LEFT_MARKET if ticket.open_lots else Trigger.ACCOUNTED_FOR
+        self.move(ticket, trigger, event.reason, always=told)
+
+    def _send_cancel(self, ticket: Ticket, reason: str) -> None:
+        if ticket.state is not OrderState.ENDING:
+            self.move(ticket, Trigger.CANCEL_SENT, reason)
+            self._outbox.put(CancelOrder(ticket.order.contract.segment, ticket.order.id))
+
+    def _enter(self, order: Order, state: OrderState, reason: str) -> Ticket:
+        ticket = self.tickets[order.id] = Ticket(order, state, self._outbox.now, reason=reason)
+        self._count(order, state)
+        self._record(ticket)
+        return ticket
+
+    def _count(self, order: Order, state: OrderState) -> None:
+        if state is not OrderState.DENIED and order.contract.segment is Segment.INTRADAY:
+            self._sent_at.append(order.created_at)
+
+    def _record(self, ticket: Ticket) -> None:
+        self._index(ticket)
+        self._outbox.put(
+            OrderChanged(
+                self._outbox.now,
+                ticket.order,
+                ticket.state,
+                ticket.filled_lots,
+                ticket.reason,
+                ticket.reported_lots,
+            )
+        )
+
+    def _index(self, ticket: Ticket) -> None:
+        self.revision += 1
+        order = ticket.order
+        periods = order.contract.periods(self._market.calendar.period_ms)
+        if ticket.state in OPEN:
+            if self.open.get(order.id) is not ticket:
+                self.open[order.id] = ticket
+                for period in periods:
+                    self.by_period.setdefault(period, {})[order.id] = ticket
+        elif self.open.pop(order.id, None):
+            for period in periods:
+                del self.by_period[period][order.id]
+                if not self.by_period[period]:
+                    del self.by_period[period]
+            self._ledger.touched.update(periods)
+
+
+def _terms(fill: Fill) -> str:
+    return f"{fill.power_mw} MW at {fill.price} for {to_iso(fill.contract.start)}"

@@ -1,0 +1,46 @@
+"""The two fail-safe steps: reduce-only while a cause lasts, and halted until `resume`."""
+
+from counterpoise.bot.engine.facts import Mode, ModeChanged
+from counterpoise.bot.engine.outbox import Outbox
+
+STALE_DATA = "stale_data"
+FAILED_FIT = "failed_fit"
+DAILY_LOSS = "daily_loss"
+
+
+class Safety:
+    def __init__(self, outbox: Outbox) -> None:
+        self._outbox = outbox
+        self.mode = Mode.TRADING
+        self.halt_reason: str | None = None
+        self.causes: dict[str, str] = {}
+
+    @property
+    def reason(self) -> str:
+        return self.halt_reason or "; ".join(self.causes.values())
+
+    def set_cause(self, cause: str, reason: str | None) -> None:
+        """Raise a cause of reduce-only, or with no reason lift it."""
+        if reason is None and cause in self.causes:
+            del self.causes[cause]
+            self._announce()
+        elif reason is not None and cause not in self.causes:
+            self.causes[cause] = reason
+            self._announce()
+            self._outbox.alert(cause, f"Reduce-only: {reason}.")
+
+    def set_halt(self, reason: str | None) -> None:
+        self.halt_reason = reason
+        self._announce()
+
+    def restore(self, fact: ModeChanged) -> None:
+        self.mode, self.halt_reason = fact.mode, fact.halt_reason
+        self.causes = dict(fact.reduce_only)
+
+    def _announce(self) -> None:
+        if self.halt_reason is not None:
+            self.mode = Mode.HALTED
+        else:
+            self.mode = Mode.REDUCE_ONLY if self.causes else Mode.TRADING
+        fact = ModeChanged(self._outbox.now, self.mode, self.halt_reason, dict(self.causes))
+        self._outbox.put(fact)

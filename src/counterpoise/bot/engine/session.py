@@ -1,0 +1,138 @@
+"""Joins the engine to its paper venues, and moves its clock. Every kind of run goes through it."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+
+from msgspec.structs import replace
+
+from counterpoise.adapters.ports import PaperVenue
+from counterpoise.bot.engine.engine import BOOK_EVENTS, Engine
+from counterpoise.bot.engine.facts import Fact
+from counterpoise.bot.engine.outbox import Output
+from counterpoise.market.commands import FitModel, ResyncBook, VenueCommand
+from counterpoise.market.events import Event, FitFailed, ModelFitted, Observed, Started, Tick
+from counterpoise.market.history import View
+from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.orders import Segment
+
+
+class Session:
+    """At one instant, outside events come first, then fits that take effect, then the tick."""
+
+    def __init__(
+        self, engine: Engine, paper: Mapping[Segment, PaperVenue], on_fact: Callable[[Fact], None]
+    ) -> None:
+        self.engine = engine
+        self.floor = engine.floor
+        self.on_fact = on_fact
+        self.on_input: Callable[[Event], None] | None = None
+        """Sees every event that the engine does, just before it."""
+        self.outgoing: list[VenueCommand | ResyncBook] = []
+        """For live venues and feeds. The caller takes them, once the facts are durable."""
+        self.fits: deque[FitModel] = deque()
+        """The caller takes these, and hands each result to `schedule`."""
+        self.due: Instant = NEVER
+        self._paper = paper
+        self._venues = tuple(paper.values())
+        self._book_venue = paper.get(Segment.INTRADAY)
+        self._fitted: list[ModelFitted | FitFailed] = []
+
+    @property
+    def now(self) -> Instant:
+        return self.floor.outbox.now
+
+    def start(self, journalled: Iterable[Fact] = ()) -> None:
+        """Start at the floor's time, where the journal left off."""
+        floor = self.floor
+        for fact in journalled:
+            self.engine.restore(fact)
+        for segment, venue in self._paper.items():
+            orders = (ticket.order for ticket in floor.orders.open.values())
+            venue.restore(
+                [order for order in orders if order.contract.segment is segment],
+                [fill for fill in floor.ledger.fills.values() if fill.contract.segment is segment],
+            )
+        self.dispatch(Started(self.now))
+
+    def schedule(self, result: ModelFitted | FitFailed) -> None:
+        self._fitted.append(result)
+        self._fitted.sort(key=lambda fitted: fitted.at)
+        self.due = min(self.due, result.at)
+
+    def dispatch(self, event: Event) -> None:
+        """Hand over one event, and all that follows from it at that instant."""
+        kind = type(event)
+        venues: Sequence[PaperVenue] = ()
+        if kind in BOOK_EVENTS:
+            if venue := self._book_venue:
+                event, venues = venue.relay(event), (venue,)
+        elif kind is Observed or kind is Tick:
+            venues = self._venues
+        if self.on_input:
+            self.on_input(event)
+        outputs = self.engine.handle(event)
+        reports: list[Event] = []
+        for venue in venues:
+            reports += venue.react(event, View(self.floor.history, event.at))
+        if outputs or reports:
+            self._cascade(outputs, reports)
+        due = self.engine.due
+        for venue in self._venues:
+            if (its := venue.next_due()) < due:
+                due = its
+        self.due = min(due, self._fitted[0].at) if self._fitted else due
+
+    def run_due(self, at: Instant | None = None) -> None:
+        """Run the next thing that is due: on time, or at a later instant after a stall."""
+        at = max(self.due if at is None else at, self.now)
+        if self._fitted and self._fitted[0].at <= at:
+            result = self._fitted.pop(0)
+            self.dispatch(replace(result, at=at))
+        else:
+            self.dispatch(Tick(at))
+
+    def simulate(self, events: Iterable[Event], until: Instant) -> Iterator[FitModel | Instant]:
+        """Run on a simulated clock, through events in time order.
+
+        Yields each fit, whose result must be scheduled before going on, and each instant that
+        the clock is about to move to: everything before it is then complete.
+        """
+        upcoming = iter(events)
+        event, outbox = next(upcoming, None), self.floor.outbox
+        while True:
+            while self.fits:
+                yield self.fits.popleft()
+            due = self.due
+            at = event.at if event is not None and event.at <= due else due
+            if at > until:
+                return
+            if at > outbox.now:
+                yield at
+                if self.due < at:
+                    continue
+            if event is not None and event.at == at:
+                self.dispatch(event)
+                event = next(upcoming, None)
+            elif self.due <= at:
+                self.run_due()
+
+    def _cascade(self, outputs: Sequence[Output], reports: list[Event]) -> None:
+        self._route(outputs, reports)
+        for report in reports:  # It grows as the paper venues answer.
+            if self.on_input:
+                self.on_input(report)
+            self._route(self.engine.handle(report), reports)
+
+    def _route(self, outputs: Sequence[Output], reports: list[Event]) -> None:
+        for_paper: dict[Segment, list[VenueCommand]] = {}
+        for output in outputs:
+            if isinstance(output, Fact):
+                self.on_fact(output)
+            elif isinstance(output, FitModel):
+                self.fits.append(output)
+            elif isinstance(output, ResyncBook) or output.segment not in self._paper:
+                self.outgoing.append(output)
+            else:
+                for_paper.setdefault(output.segment, []).append(output)
+        for segment, commands in for_paper.items():
+            reports += self._paper[segment].execute(commands, self.floor.view)

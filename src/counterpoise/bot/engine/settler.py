@@ -1,0 +1,133 @@
+"""Settles each period once its prices are out, and again whenever one is revised."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from counterpoise.bot.engine.facts import PeriodSettled
+from counterpoise.bot.engine.ledger import Ledger
+from counterpoise.bot.engine.order_manager import OrderManager
+from counterpoise.market import series
+from counterpoise.market.history import View
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import exact
+from counterpoise.market.rules import Market
+from counterpoise.market.settlement import Impact, settled_parts
+
+_ZERO = exact(0)
+_REPORTED = (
+    *series.SETTLEMENT_PRICES,
+    series.SYSTEM_IMBALANCE,
+    series.REGULATION_STATE,
+    series.PRICE_UP,
+    series.PRICE_DOWN,
+    series.PRICE_MID,
+    series.DAY_AHEAD_PRICE,
+    series.INTRADAY_INDEX,
+    series.INTRADAY_VOLUME,
+)
+
+
+def settlement_series(market: Market) -> tuple[str, ...]:
+    """What a settlement reads or records."""
+    needed = (name for rule in market.settlement.all() for name in rule.needs)
+    return tuple(dict.fromkeys((*_REPORTED, *needed)))
+
+
+def schedule_mwh(
+    output_mwh: float, traded_mwh: float, has_asset: bool, *, trading: bool = False
+) -> float:
+    """What a tolerance band is a share of. A desk with no asset has no schedule, and no band.
+
+    An asset that is still `trading`, and has traded nothing, is expected to trade its output.
+    """
+    if not has_asset:
+        return 0.0
+    return abs(output_mwh if trading and not traded_mwh else traded_mwh)
+
+
+def cash_of(parts: Iterable[tuple[float, float]]) -> Decimal:
+    """What these (MWh, price) parts of an imbalance come to."""
+    return sum((exact(mwh) * exact(price) for mwh, price in parts), Decimal(0))
+
+
+class Settler:
+    def __init__(
+        self,
+        market: Market,
+        impact: Impact,
+        ledger: Ledger,
+        orders: OrderManager,
+        *,
+        has_asset: bool,
+        end: Instant,
+    ) -> None:
+        self._market = market
+        self._impact = impact
+        self._ledger = ledger
+        self._orders = orders
+        self._has_asset = has_asset
+        self._end = end
+        self._series = settlement_series(market)
+        self.inputs = frozenset((*self._series, series.ASSET_OUTPUT))
+        self._overdue_until = ledger.since
+        """Every earlier period has ended, and its price should be out."""
+
+    def sweep(self, view: View) -> None:
+        """Look at the periods whose time has come, whether or not their data has."""
+        step = self._market.calendar.period_ms
+        prices = [name for name in series.SETTLEMENT_PRICES if view.has(name)]
+        published = (self._market.newest_published(name, view.now) + step for name in prices)
+        until = min(self._market.calendar.floor(view.now), self._end, *published)
+        self._ledger.touched.update(range(self._overdue_until, until, step))
+        self._overdue_until = max(self._overdue_until, until)
+
+    def settle_touched(self, view: View) -> None:
+        if not self._ledger.touched:
+            return
+        periods = sorted(self._ledger.touched)
+        self._ledger.touched.clear()
+        ended = min(self._market.calendar.floor(view.now), self._end)
+        for period in periods:
+            if self._ledger.since <= period < ended and not self._orders.open_in(period):
+                self._settle(period, view)
+
+    def _settle(self, period: Instant, view: View) -> None:
+        metered = view.value(series.ASSET_OUTPUT, period) if self._has_asset else 0.0
+        if metered is None:
+            return
+        values = view.known(self._series, period)
+        account, output = self._ledger.account(period), exact(metered) if metered else _ZERO
+        imbalance = output + account.day_ahead_mwh + account.intraday_mwh
+        before = self._ledger.settled.get(period)
+        if before and (values, output, imbalance, account.traded_mwh, account.cash) == (
+            before.values,
+            before.output_mwh,
+            before.imbalance_mwh,
+            before.traded_mwh,
+            before.pnl - before.imbalance_cash,
+        ):
+            return
+        schedule = schedule_mwh(metered, account.net_mwh, self._has_asset)
+        rule = self._market.rule_at(period)
+        needed = {name: values[name] for name in rule.needs if name in values}
+        parts = settled_parts(rule, self._impact, needed, float(imbalance), schedule)
+        if parts is None and (imbalance or period >= self._overdue_until):
+            return
+        cash = cash_of(parts or ())
+        self._ledger.settle(
+            PeriodSettled(
+                view.now,
+                period=period,
+                output_mwh=output,
+                day_ahead_mwh=account.day_ahead_mwh,
+                intraday_mwh=account.intraday_mwh,
+                imbalance_mwh=imbalance,
+                traded_mwh=account.traded_mwh,
+                day_ahead_cash=account.day_ahead_cash,
+                intraday_cash=account.intraday_cash,
+                imbalance_cash=cash,
+                fees=account.fees,
+                pnl=account.cash + cash,
+                values=values,
+            )
+        )

@@ -1,0 +1,47 @@
+"""Facts as JSON for people and other programs: ISO times, and orders in MW and prices."""
+
+import math
+from decimal import Decimal
+from enum import Enum
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from counterpoise.bot.engine.facts import Fact, OrderChanged
+from counterpoise.market.instants import to_iso
+from counterpoise.market.orders import Order
+from counterpoise.market.rules import Market
+
+
+def plain(item: Any, market: Market) -> Any:
+    if isinstance(item, Struct):
+        fields = _fields(item, market).items()
+        return {
+            name: to_iso(value) if _is_time(name, value) else plain(value, market)
+            for name, value in fields
+        }
+    if isinstance(item, dict):
+        return {name: plain(value, market) for name, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [plain(value, market) for value in item]
+    if isinstance(item, Decimal | float):
+        return float(item) if math.isfinite(item) else None
+    return item.value if isinstance(item, Enum) else item
+
+
+def _fields(item: Struct, market: Market) -> dict[str, Any]:
+    fields = asdict(item)
+    if isinstance(item, Order):
+        limit = fields.pop("limit_ticks")
+        fields["power_mw"] = fields.pop("lots") * market.lot_mw
+        fields["limit_price"] = None if limit is None else limit * market.tick
+    if isinstance(item, OrderChanged):
+        del fields["reported_lots"]
+        fields["filled_mw"] = fields.pop("filled_lots") * market.lot_mw
+    return {"type": type(item).__name__, **fields} if isinstance(item, Fact) else fields
+
+
+def _is_time(name: str, value: Any) -> bool:
+    named = name in ("at", "period", "start", "end") or name.endswith("_at")
+    return named and isinstance(value, int)

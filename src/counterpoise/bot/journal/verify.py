@@ -1,0 +1,96 @@
+"""Runs the recorded inputs through the engine again, and compares what it decides."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from heapq import merge
+from itertools import groupby
+
+from counterpoise.bot.config import parse_config
+from counterpoise.bot.config.assembly import build_engine
+from counterpoise.bot.config.run_spec import Terms, terms_for
+from counterpoise.bot.engine.engine import Engine
+from counterpoise.bot.engine.facts import DecisionMade, Fact, OrderChanged, OrderState
+from counterpoise.bot.journal import codec
+from counterpoise.bot.journal.journal import Journal, RecordedRun
+from counterpoise.bot.journal.records import Identity
+from counterpoise.market.commands import FitModel
+from counterpoise.market.events import Event, ModelFitted
+from counterpoise.market.history import History
+from counterpoise.market.instants import Instant
+
+_MAX_SHOWN = 20
+
+
+@dataclass
+class Verdict:
+    since: Instant | None = None
+    decisions: int = 0
+    differing: int = 0
+    examples: list[tuple[Fact | None, Fact | None]] = field(default_factory=list)
+    """What was recorded, and what came out this time."""
+
+
+def recorded_terms(run: RecordedRun, identity: Identity) -> Terms:
+    config = parse_config(json.loads(run.start.config), source="the recorded config")
+    return terms_for(config, identity.start, identity.end)
+
+
+def verify(journal: Journal, progress: Callable[[float], None]) -> Verdict:
+    with journal.snapshot():
+        identity, runs = journal.started()[0], journal.runs()
+        verdict = Verdict(since=runs[0].start.at if runs else None)
+        for number, run in enumerate(runs):
+            progress(number / len(runs))
+            recorded = journal.facts(run.after_fact, run.last_fact)
+            engine = _restarted(journal, run, identity)
+            again = _decisions(_rerun(engine, journal.inputs(run.id)))
+            _compare(_decisions(recorded), again, engine, verdict)
+    return verdict
+
+
+def _restarted(journal: Journal, run: RecordedRun, identity: Identity) -> Engine:
+    terms, start = recorded_terms(run, identity), run.start
+    mandate = terms.mandate(live=identity.kind == "live", watched=True, bot_id=identity.bot_id)
+    engine = build_engine(terms.config, mandate, start.at)
+    engine.floor.history = History(terms.market, journal.history(run.id))
+    for fact in journal.to_restore(start.at, start.oldest_open, run.after_fact):
+        engine.restore(fact)
+    return engine
+
+
+def _rerun(engine: Engine, inputs: Iterable[Event]) -> Iterator[Fact]:
+    floor = engine.floor
+    for event in inputs:
+        if isinstance(event, ModelFitted):
+            event = floor.models.fit(FitModel(event.model, event.cutoff, event.at), floor.history)
+        yield from (output for output in engine.handle(event) if isinstance(output, Fact))
+
+
+def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:
+    for fact in facts:
+        placed = isinstance(fact, OrderChanged) and fact.state in (
+            OrderState.SENT,
+            OrderState.DENIED,
+        )
+        if placed or isinstance(fact, DecisionMade):
+            yield fact
+
+
+def _compare(
+    recorded: Iterable[Fact], again: Iterable[Fact], engine: Engine, verdict: Verdict
+) -> None:
+    """Instant by instant, so that one missing decision does not put all the rest out of step."""
+    sides = (((fact.at, 0, fact) for fact in recorded), ((fact.at, 1, fact) for fact in again))
+    for at, group in groupby(merge(*sides, key=lambda row: row[:2]), key=lambda row: row[0]):
+        rows = list(group)
+        if at > engine.floor.now:
+            return  # A long failure of the journal cut this recording short.
+        then, now = ([fact for _, side, fact in rows if side == which] for which in (0, 1))
+        verdict.decisions += sum(isinstance(fact, DecisionMade) for fact in then)
+        for number in range(max(len(then), len(now))):
+            old, new = (facts[number] if number < len(facts) else None for facts in (then, now))
+            if old is None or new is None or old != codec.decode_fact(codec.encode(new)):
+                verdict.differing += 1
+                if len(verdict.examples) < _MAX_SHOWN:
+                    verdict.examples.append((old, new))

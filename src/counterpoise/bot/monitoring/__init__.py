@@ -1,0 +1,1 @@
+"""What watches a bot: its status, the dashboard, metrics and alerts."""

@@ -1,0 +1,87 @@
+"""Figures read off the engine, which the dashboard and the metrics must agree on."""
+
+from datetime import timedelta
+from typing import NamedTuple
+
+from counterpoise.bot.engine.daily_loss import result_today
+from counterpoise.bot.engine.floor import Floor
+from counterpoise.market import series
+from counterpoise.market.history import View
+from counterpoise.market.instants import DAY, Instant
+from counterpoise.market.orders import Segment
+
+WINDOW_DAYS = {"today": 1, "7d": 7, "30d": 30}
+
+_WATCHED = (
+    *series.SETTLEMENT_PRICES,
+    series.SYSTEM_IMBALANCE,
+    series.DAY_AHEAD_PRICE,
+    series.INTRADAY_INDEX,
+    series.WIND_ACTUAL,
+    series.SOLAR_ACTUAL,
+    series.DEMAND_ACTUAL,
+    series.ASSET_OUTPUT,
+    series.ASSET_FORECAST,
+)
+MAX_LATE_MS = 2 * DAY
+
+
+class LimitUse(NamedTuple):
+    name: str
+    used: float
+    limit: float
+    unit: str
+
+    @property
+    def share(self) -> float:
+        return self.used / self.limit if self.limit else float(self.used > 0)
+
+
+def limit_use(floor: Floor, view: View) -> list[LimitUse]:
+    """Those of the limits that are set and can be used up. Open orders count as filled."""
+    limits, exposures = floor.risk.limits, floor.risk.exposures(view.now)
+    positions = [_position(floor, period, mwh) for period, mwh in exposures.items()]
+    usual = min(floor.risk.position_mwh[segment] for segment in floor.mandate.segments)
+    unused = LimitUse("position", 0, usual, "MWh")
+    uses = [max([unused, *positions], key=lambda use: use.share)]
+    if limits.gross_mwh is not None:
+        uses.append(LimitUse("gross", sum(exposures.values()), limits.gross_mwh, "MWh"))
+    if limits.daily_loss is not None:
+        result = result_today(floor.ledger, view, floor.expected_output, floor.orders.open_mwh)
+        loss = max(-result, 0)
+        uses.append(LimitUse("daily_loss", loss, limits.daily_loss, view.market.currency))
+    sent = floor.orders.sent_last_minute()
+    return [*uses, LimitUse("order_rate", sent, limits.orders_per_minute, "a minute")]
+
+
+def _position(floor: Floor, period: Instant, mwh: float) -> LimitUse:
+    """A period comes under the intraday limit once it is traded intraday."""
+    segments = {ticket.order.contract.segment for ticket in floor.orders.open_in(period)}
+    intraday = Segment.INTRADAY in segments or floor.ledger.account(period).intraday_mwh
+    limit = floor.risk.position_mwh[Segment.INTRADAY if intraday else Segment.DAY_AHEAD]
+    return LimitUse("position", mwh, limit, "MWh")
+
+
+def profits(floor: Floor, now: Instant) -> dict[str, float]:
+    """The settled trading result of each window of local days, which ends with today."""
+    today = floor.market.calendar.day_of(now)
+    days = [
+        floor.ledger.day_result(today - timedelta(days=back))
+        for back in range(max(WINDOW_DAYS.values()))
+    ]
+    return {window: float(sum(days[:count])) for window, count in WINDOW_DAYS.items()}
+
+
+def lateness_ms(view: View) -> dict[str, int]:
+    """How far each series' newest period is behind the newest that should be out by now."""
+    late = {}
+    for name in filter(view.has, _WATCHED):
+        due = view.market.newest_published(name, view.now)
+        newest = view.latest(name, due, MAX_LATE_MS)
+        late[name] = due - newest[0] if newest else MAX_LATE_MS
+    return late
+
+
+def outturn_series(view: View) -> set[str]:
+    """The prices and the imbalance that there are to chart, where nothing is forecast."""
+    return set(filter(view.has, (*series.SETTLEMENT_PRICES, series.SYSTEM_IMBALANCE)))

@@ -1,0 +1,57 @@
+"""What the dashboard, the metrics and the alerts ask of a running bot, all on its event loop."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, Protocol
+
+from counterpoise.bot.engine.engine import Engine
+from counterpoise.bot.engine.facts import Fact
+from counterpoise.market.book import Book
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import Contract
+
+
+class Profile(NamedTuple):
+    title: str
+    kind: Literal["paper", "replay", "live"]
+    cautions: Sequence[str] = ()
+
+
+class FeedState(NamedTuple):
+    name: str
+    up: bool
+    """False from a crash until it is running again."""
+    heard_at: Instant | None
+    """Market time of its last event."""
+    restarts: int = 0
+    error: str = ""
+    rejected: int = 0
+    """Bad messages that it set aside."""
+    dropped: int = 0
+    """Outgoing messages that it lost to a full queue."""
+
+
+class Daemon(Protocol):
+    @property
+    def engine(self) -> Engine: ...
+
+    @property
+    def profile(self) -> Profile: ...
+
+    def now(self) -> Instant:
+        """Market time, which runs on between events."""
+
+    def unready(self) -> str | None:
+        """Why it is not trading yet, or None once it is."""
+
+    def feeds(self) -> Sequence[FeedState]: ...
+
+    def books(self) -> Mapping[Contract, Book]: ...
+
+    async def halt(self, reason: str, source: str) -> None:
+        """Returns once the engine has acted and the journal has it."""
+
+    async def resume(self, source: str) -> None:
+        """Likewise. Both raise OperationError if that cannot be done."""
+
+    async def explain(self, period: Instant) -> Sequence[Fact]:
+        """The journal's facts about a period, oldest first."""

@@ -1,0 +1,224 @@
+"""What the dashboard shows, as JSON. Instants are milliseconds, and the page makes them local."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from counterpoise.bot.engine.facts import (
+    DecisionMade,
+    Fact,
+    FillBooked,
+    FillReversed,
+    OrderChanged,
+    PeriodSettled,
+)
+from counterpoise.bot.engine.floor import Floor
+from counterpoise.bot.engine.ledger import trading_result
+from counterpoise.bot.engine.order_manager import Ticket
+from counterpoise.bot.engine.order_states import OPEN
+from counterpoise.bot.monitoring import gauges as readings
+from counterpoise.bot.monitoring.ports import Daemon
+from counterpoise.bot.monitoring.recent import Recent
+from counterpoise.market import series
+from counterpoise.market.book import Book
+from counterpoise.market.history import View
+from counterpoise.market.instants import DAY, HOUR, Instant
+from counterpoise.market.orders import Segment
+from counterpoise.market.rules import Market
+from counterpoise.strategies.numerics.scoring import pinball_loss
+
+Json = dict[str, Any]
+
+_CHART_BACK_MS = 12 * HOUR
+_MOST_BACK_MS = 7 * DAY
+_PROFIT_BACK_MS = 2 * DAY
+_NEAR_PERIODS = 3
+_MAX_OPEN_PERIODS = 250
+_MAX_SETTLED = 24
+_MAX_OPEN_ORDERS = 100
+_MAX_BOOKS = 12
+_BOOK_DEPTH = 5
+_MAX_EXPLAINED = 50
+
+
+def dashboard_state(daemon: Daemon, recent: Recent) -> Json:
+    floor, market, now = daemon.engine.floor, daemon.engine.floor.market, daemon.now()
+    view = floor.history.view(now)
+    return {
+        **daemon.profile._asdict(),
+        "market": f"{market.name} ({market.area})" if market.area else market.name,
+        "zone": market.calendar.zone.key,
+        "currency": market.currency,
+        "period_ms": market.calendar.period_ms,
+        "now": now,
+        "unready": daemon.unready(),
+        "mode": floor.safety.mode,
+        "halt_reason": floor.safety.halt_reason,
+        "reduce_only": list(floor.safety.causes.values()),
+        "profit": readings.profits(floor, now),
+        "limits": [use._asdict() | {"share": use.share} for use in readings.limit_use(floor, view)],
+        "feeds": [feed._asdict() for feed in daemon.feeds()],
+        "venues": floor.venues.reconciled,
+        "lateness_ms": readings.lateness_ms(view),
+        "fans": _fans(recent, view),
+        "open_periods": _open_periods(floor, recent, now),
+        **_settled(floor, now),
+        "books": _books(daemon, now),
+        "orders": _orders(floor, recent),
+        "fills": [row for fact in reversed(recent.fills) if (row := _fill(fact))],
+        "alerts": list(reversed(recent.alerts)),
+    }
+
+
+def explanation(market: Market, period: Instant, facts: Sequence[Fact]) -> Json:
+    decisions = [f for f in facts if isinstance(f, DecisionMade) and f.period == period]
+    orders = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
+    trades = [fact for fact in facts if isinstance(fact, FillBooked | FillReversed)]
+    settlements = [f for f in facts if isinstance(f, PeriodSettled) and f.period == period]
+    return {
+        "start": period,
+        "decisions": decisions[-_MAX_EXPLAINED:],
+        "orders": [_order(market, fact) for fact in list(orders.values())[-_MAX_EXPLAINED:]],
+        "fills": [row for fact in trades[-_MAX_EXPLAINED:] if (row := _fill(fact))],
+        "settlement": settlements[-1] if settlements else None,
+    }
+
+
+def _fans(recent: Recent, view: View) -> Json:
+    calendar, step = view.market.calendar, view.market.calendar.period_ms
+    # Where prices come out days late, the last hours alone would never hold an outturn.
+    due = [view.market.newest_published(name, view.now) for name in readings.outturn_series(view)]
+    first = calendar.floor(max(min([view.now, *due]) - _CHART_BACK_MS, view.now - _MOST_BACK_MS))
+    last = min(max([calendar.ceil(view.now), *recent.quantiles]), calendar.floor(view.now + DAY))
+    periods = np.arange(first, last + step, step)
+    made = [recent.quantiles.get(period, {}) for period in periods.tolist()]
+    names = {name for quantiles in made for name in quantiles} or readings.outturn_series(view)
+    fans, index = {}, view.values(series.INTRADAY_INDEX, periods).tolist()
+    for name in sorted(names):
+        quantiles = np.array([each.get(name, [np.nan] * 10) for each in made])
+        outturns = view.values(name, periods)
+        if np.isnan(outturns).all() and np.isnan(quantiles).all():
+            continue
+        fans[name] = {
+            "start": periods.tolist(),
+            "quantiles": quantiles.T.round(2).tolist(),
+            "outturn": outturns.tolist(),
+            "index": index if name in series.SETTLEMENT_PRICES else [],
+            "pinball_loss": pinball_loss(quantiles, outturns),
+        }
+    return fans
+
+
+def _open_periods(floor: Floor, recent: Recent, now: Instant) -> list[Json]:
+    """Those with a position, an order or a coming gate, and no settlement yet."""
+    market, ledger = floor.market, floor.ledger
+    step, gate_ms = market.calendar.period_ms, market.gate_closure_ms
+    next_gate = market.calendar.ceil(now + gate_ms)
+    coming = range(market.calendar.floor(now), next_gate + _NEAR_PERIODS * step, step)
+    periods = ledger.unsettled.union(floor.orders.by_period, coming)
+    rows = []
+    # Prices can be days late, and those periods must not push the coming gates out of sight.
+    long_past = coming.start - _NEAR_PERIODS * step
+    for period in sorted(periods, key=lambda p: (p < long_past, p))[:_MAX_OPEN_PERIODS]:
+        account, decision = ledger.account(period), recent.decisions.get(period)
+        output = floor.expected_output(period)
+        rows.append(
+            {
+                "start": period,
+                "gate": period - gate_ms,
+                "output_mwh": output,
+                "day_ahead_mwh": account.day_ahead_mwh,
+                "intraday_mwh": account.intraday_mwh,
+                "imbalance_mwh": output + account.net_mwh,
+                "working_mwh": floor.orders.open_mwh(period),
+                "reason": decision.reason if decision else "",
+            }
+        )
+    return rows
+
+
+def _settled(floor: Floor, now: Instant) -> Json:
+    calendar, settled = floor.market.calendar, floor.ledger.settled
+    last = max(settled, default=calendar.floor(now))
+    periods = range(last - _PROFIT_BACK_MS, last + 1, calendar.period_ms)
+    facts = [settled[period] for period in periods if period in settled]
+    return {
+        "results": [(fact.period, trading_result(fact)) for fact in facts],
+        "has_output": any(fact.output_mwh for fact in facts),
+        "settled": facts[::-1][:_MAX_SETTLED],
+    }
+
+
+def _books(daemon: Daemon, now: Instant) -> list[Json]:
+    gate_ms = daemon.engine.floor.market.gate_closure_ms
+    books = [book for book in daemon.books().values() if book.gate(gate_ms) > now]
+    books.sort(key=lambda book: book.contract)
+    return [_book(daemon.engine.floor, book) for book in books[:_MAX_BOOKS]]
+
+
+def _book(floor: Floor, book: Book) -> Json:
+    """Books leave our own orders out, so they are shown beside the market's."""
+    market, contract = floor.market, book.contract
+    ours = [t for t in floor.orders.open_in(contract.start) if t.order.contract == contract]
+
+    def ladder(side: int, levels: dict[int, int]) -> list[Json]:
+        own: dict[int, int] = {}
+        for ticket in ours:
+            if ticket.open_lots * side > 0 and (ticks := ticket.order.limit_ticks) is not None:
+                own[ticks] = own.get(ticks, 0) + abs(ticket.open_lots)
+        shown = own.keys() | sorted(levels, reverse=side > 0)[:_BOOK_DEPTH]
+        return [
+            {
+                "price": ticks * market.tick,
+                "mw": levels.get(ticks, 0) * market.lot_mw,
+                "our_mw": own.get(ticks, 0) * market.lot_mw,
+            }
+            for ticks in sorted(shown, reverse=True)
+        ]
+
+    return {
+        "start": contract.start,
+        "end": contract.end,
+        "problem": book.problem,
+        "asks": ladder(-1, book.asks),
+        "bids": ladder(1, book.bids),
+    }
+
+
+def _orders(floor: Floor, recent: Recent) -> list[Json]:
+    """Open intraday orders first, then the newest: an auction's offers would crowd them out."""
+    tickets = sorted(
+        floor.orders.open.values(),
+        key=lambda t: (t.order.contract.segment is Segment.DAY_AHEAD, -t.order.created_at),
+    )
+    ended = [fact for fact in reversed(recent.orders.values()) if fact.state not in OPEN]
+    listed: list[Ticket | OrderChanged] = [*tickets[:_MAX_OPEN_ORDERS], *ended]
+    return [_order(floor.market, each) for each in listed]
+
+
+def _order(market: Market, latest: Ticket | OrderChanged) -> Json:
+    order = latest.order
+    return {
+        "id": order.id,
+        "at": order.created_at,
+        "contract": order.contract,
+        "mw": order.lots * market.lot_mw,
+        "filled_mw": latest.filled_lots * market.lot_mw,
+        "limit": None if order.limit_ticks is None else order.limit_ticks * market.tick,
+        "state": latest.state,
+        "reason": latest.reason,
+    }
+
+
+def _fill(fact: FillBooked | FillReversed) -> Json | None:
+    if fact.fill is None:
+        return None
+    return {
+        "at": fact.at,
+        "contract": fact.fill.contract,
+        "mw": fact.fill.power_mw,
+        "price": fact.fill.price,
+        "ours": fact.fill.order_id is not None,
+        "reversed": isinstance(fact, FillReversed),
+    }

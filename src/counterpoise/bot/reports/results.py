@@ -1,0 +1,85 @@
+"""The outcome of a run, period by period, folded from the engine's facts."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import numpy as np
+
+from counterpoise.bot.engine.facts import (
+    AlertRaised,
+    DecisionMade,
+    Fact,
+    FillBooked,
+    FillReversed,
+    Mode,
+    OrderChanged,
+    OrderState,
+    PeriodSettled,
+)
+from counterpoise.market.arrays import Floats
+from counterpoise.market.instants import HOUR, Instant
+from counterpoise.market.orders import Fill, Segment
+from counterpoise.market.rules import Market
+
+
+@dataclass(slots=True)
+class PeriodResult:
+    start: Instant
+    settled: PeriodSettled | None = None
+    """None while a price or a meter reading is missing."""
+    day_ahead_mwh: Decimal = Decimal(0)
+    intraday_mwh: Decimal = Decimal(0)
+    mode: Mode = Mode.TRADING
+    """This and the fields below come from the period's last decision."""
+    bound_by: str = ""
+    quantiles: dict[str, Floats] = field(default_factory=dict)
+    auction_inputs: dict[str, float] | None = None
+    """What the day-ahead decision was made from."""
+
+
+class Tally:
+    """Keeps the periods from `start` up to `end`."""
+
+    def __init__(self, market: Market, start: Instant, end: Instant) -> None:
+        self.market = market
+        step = market.calendar.period_ms
+        self._periods = {period: PeriodResult(period) for period in range(start, end, step)}
+        self.orders: Counter[str] = Counter()
+        """How many were sent, denied and rejected."""
+        self.alerts: Counter[str] = Counter()
+
+    @property
+    def periods(self) -> list[PeriodResult]:
+        return list(self._periods.values())
+
+    @property
+    def pnl(self) -> Decimal:
+        return sum((row.settled.pnl for row in self._periods.values() if row.settled), Decimal(0))
+
+    def add(self, fact: Fact) -> None:
+        match fact:
+            case DecisionMade() if row := self._periods.get(fact.period):
+                row.mode, row.bound_by = fact.mode, fact.bound_by
+                if fact.segment is Segment.DAY_AHEAD:
+                    row.auction_inputs = fact.inputs
+                row.quantiles |= {name: np.array(q) for name, q in fact.quantiles.items()}
+            case PeriodSettled() if row := self._periods.get(fact.period):
+                row.settled = fact
+            case FillBooked():
+                self._trade(fact.fill, 1)
+            case FillReversed() if fact.fill:
+                self._trade(fact.fill, -1)
+            case OrderChanged(state=OrderState.SENT | OrderState.DENIED | OrderState.REJECTED):
+                self.orders[fact.state.value] += 1
+            case AlertRaised():
+                self.alerts[fact.kind] += 1
+
+    def _trade(self, fill: Fill, sign: int) -> None:
+        step = self.market.calendar.period_ms
+        energy = sign * fill.power_mw * min(step, fill.contract.duration_ms) / HOUR
+        for row in filter(None, map(self._periods.get, fill.contract.periods(step))):
+            if fill.contract.segment is Segment.DAY_AHEAD:
+                row.day_ahead_mwh += energy
+            else:
+                row.intraday_mwh += energy

@@ -1,0 +1,1 @@
+"""Runs over stored history: backtests, sweeps, studies and resettling."""

@@ -1,0 +1,129 @@
+"""Stored history, as the engine's memory up to an instant and as events after it."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.config.run_spec import Terms
+from counterpoise.market import series
+from counterpoise.market.arrays import Ints
+from counterpoise.market.events import Event, Observation, Observed
+from counterpoise.market.history import History, stamped
+from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.resample import resample
+from counterpoise.market.resolution import last_parts
+from counterpoise.market.series import Batch
+
+_CHUNK_ROWS = 20_000
+
+
+@dataclass(frozen=True, slots=True)
+class Archive:
+    """A part of a store, in memory. It can be pickled and sent to another machine."""
+
+    batches: Sequence[Batch]
+    labels: list[str]
+    book_folder: Path | None = None
+    """Order books are too large to hold, and are read from here as they are needed."""
+
+    @classmethod
+    def load(cls, store: Store, since: Instant, until: Instant = NEVER) -> "Archive":
+        return cls(store.load(since, until), store.labels(), store.folder)
+
+    def between(self, since: Instant, until: Instant) -> "Archive":
+        """With only the periods from `since` up to `until`."""
+        batches = []
+        for batch in self.batches:
+            if len(rows := np.flatnonzero((since <= batch.start) & (batch.start < until))):
+                known_at = None if batch.known_at is None else batch.known_at[rows]
+                batches.append(Batch(batch.series, batch.start[rows], batch.value[rows], known_at))
+        return Archive(batches, self.labels, self.book_folder)
+
+    def series(self) -> list[str]:
+        return sorted({batch.series for batch in self.batches})
+
+    def holds(self, name: str, start: Instant, end: Instant) -> bool:
+        parts = (batch.start for batch in self.batches if batch.series == name)
+        return any(((start <= periods) & (periods < end)).any() for periods in parts)
+
+
+class Playback:
+    """An archive on a run's own periods and lags."""
+
+    def __init__(self, archive: Archive, terms: Terms) -> None:
+        self._terms = terms
+        self._book_folder = archive.book_folder
+        stored_ms = terms.config.market.published().calendar.period_ms
+        step = terms.market.calendar.period_ms
+        self._batches = []
+        for batch in archive.batches:
+            if batch.series in terms.early:
+                batch = Batch(batch.series, batch.start, batch.value)
+            if step != stored_ms:
+                batch = resample(batch, stored_ms, step)
+            if batch.known_at is not None and batch.series in series.OUTTURNS:
+                # A row's stamp may be that of a forecast beside it. No outturn is known so soon.
+                last = last_parts(batch, terms.market.calendar)
+                assumed = terms.market.published_at(batch.series, last)
+                known_at = np.where(batch.known_at < last + step, assumed, batch.known_at)
+                batch = Batch(batch.series, batch.start, batch.value, known_at)
+            self._batches.append(stamped(batch, terms.market))
+
+    def history(self, since: Instant, now: Instant) -> History:
+        """The periods from `since`, as known at `now`."""
+        parts = (
+            _rows(batch, np.flatnonzero((batch.start >= since) & (_known_at(batch) <= now)))
+            for batch in self._batches
+        )
+        return History(self._terms.market, parts)
+
+    def events(self, after: Instant, until: Instant, *, books: bool) -> Iterator[Event]:
+        observed = self._observed(after, until)
+        if not books or self._book_folder is None:
+            yield from observed
+            return
+        with BookStore(self._book_folder, self._terms.market) as store:
+            book_events = store.events(after + 1, min(until, self._terms.end))
+            yield from heapq.merge(observed, book_events, key=attrgetter("at"))
+
+    def _observed(self, after: Instant, until: Instant) -> Iterator[Observed]:
+        parts = [
+            _rows(batch, np.flatnonzero((after < _known_at(batch)) & (_known_at(batch) <= until)))
+            for batch in self._batches
+        ]
+        if not parts:
+            return
+        columns = (
+            np.concatenate([_known_at(part) for part in parts]),
+            np.arange(len(parts)).repeat([len(part.start) for part in parts]),
+            np.concatenate([part.start for part in parts]),
+            np.concatenate([part.value for part in parts]),
+        )
+        names, order = [part.series for part in parts], np.argsort(columns[0], kind="stable")
+        at = after
+        together: list[Observation] = []
+        for first in range(0, len(order), _CHUNK_ROWS):
+            chunk = (column[order[first : first + _CHUNK_ROWS]].tolist() for column in columns)
+            for known_at, part, start, value in zip(*chunk, strict=True):
+                if known_at != at and together:
+                    yield Observed(at, tuple(together))
+                    together = []
+                at = known_at
+                together.append(Observation(names[part], start, value))
+        if together:
+            yield Observed(at, tuple(together))
+
+
+def _known_at(batch: Batch) -> Ints:
+    return cast(Ints, batch.known_at)
+
+
+def _rows(batch: Batch, rows: Ints) -> Batch:
+    return Batch(batch.series, batch.start[rows], batch.value[rows], _known_at(batch)[rows])

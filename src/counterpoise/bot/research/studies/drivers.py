@@ -1,0 +1,99 @@
+"""The drivers study's page."""
+
+from collections.abc import Mapping
+
+from counterpoise.bot.reports.figures import in_words
+from counterpoise.bot.reports.page import Block, Chart, Page, Section
+from counterpoise.bot.reports.tables import Cell, Column, Table
+from counterpoise.bot.research.studies.loading import Loaded
+from counterpoise.bot.research.studies.render import intervals, starred
+from counterpoise.strategies.studies.diagnostics import Verdict
+from counterpoise.strategies.studies.drivers import DriversStudy, Regression
+
+_TEST_NAMES = {
+    "ljung_box": "Ljung-Box",
+    "bartlett": "Bartlett's periodogram",
+    "breusch_godfrey": "Breusch-Godfrey",
+    "breusch_pagan": "Breusch-Pagan",
+}
+_P = Column("p", ".3f")
+
+
+def drivers_page(study: DriversStudy, loaded: Loaded) -> Page:
+    outcome = {
+        "signed": "the system imbalance in MWh a period, positive when the system is short",
+        "absolute": "the size of the system imbalance, in MWh a period",
+    }[study.outcome]
+    findings: list[Block] = [
+        f"The outcome is {outcome}. Prices and the system's sign are those of 24 hours before. "
+        "Every model has year, month, weekday and hour effects. Association is not cause.",
+        _coefficients(
+            study.models,
+            "Day-old prices and sign",
+            f"Newey-West errors in brackets, with {study.models['full'].hac_lags} lags. "
+            "Stars: p below 10%, 5% and 1%.",
+        ),
+        _coefficients(
+            study.robustness,
+            "Robustness",
+            "The moving average is over the same period of the last seven days. The log of a price "
+            "is its inverse hyperbolic sine. Real-time prices are partly an effect of the outcome.",
+        ),
+        _unit_roots(study),
+        _residual_tests(study),
+    ]
+    sections = [Section("Findings", findings), Section("Charts", _charts(study))]
+    return Page("What drives the imbalance?", sections, loaded.subtitle, loaded.cautions)
+
+
+def _coefficients(models: Mapping[str, Regression], title: str, note: str) -> Table:
+    names = dict.fromkeys(name for model in models.values() for name in model.coefficients)
+    rows: list[list[Cell]] = [
+        [in_words(name), *(starred(model.coefficients.get(name)) for model in models.values())]
+        for name in names
+    ]
+    rows.append(["Periods", *(f"{model.periods:,}" for model in models.values())])
+    rows.append(["R²", *(model.r_squared for model in models.values())])
+    return Table(["", *(Column(in_words(name), ".3f") for name in models)], rows, title, note)
+
+
+def _cells(*verdicts: Verdict) -> list[Cell]:
+    return [cell for verdict in verdicts for cell in (verdict.statistic, verdict.p)]
+
+
+def _unit_roots(study: DriversStudy) -> Table:
+    return Table(
+        ["", Column("Dickey-Fuller"), _P, Column("Phillips-Perron"), _P],
+        [[in_words(name), *_cells(*tests.values())] for name, tests in study.unit_roots.items()],
+        "Unit roots",
+        "A small p rejects a unit root.",
+        half=True,
+    )
+
+
+def _residual_tests(study: DriversStudy) -> Table:
+    full, lagged = study.models["full"], study.robustness.get("lagged_outcome")
+    with_lags = lagged.residual_tests if lagged else {}
+    return Table(
+        ["", Column("Full model", ",.1f"), _P, Column("Lagged outcome", ",.1f"), _P],
+        [
+            [_TEST_NAMES[name], *_cells(verdict, with_lags.get(name, Verdict()))]
+            for name, verdict in full.residual_tests.items()
+        ],
+        "Residuals",
+        "A small p means serial correlation within a day or, in the last row, unequal variance.",
+        half=True,
+    )
+
+
+def _charts(study: DriversStudy) -> list[Chart]:
+    models = {**study.models, **study.robustness}
+    models.pop("log", None)
+    charts = []
+    for name in study.models["full"].coefficients:
+        found = {key: m.coefficients[name] for key, m in models.items() if name in m.coefficients}
+        trace = intervals(in_words(name), list(map(in_words, found)), list(found.values()))
+        layout = {"yaxis": {"rangemode": "tozero"}}
+        note = "With 95% intervals. The log model has other units, and is left out."
+        charts.append(Chart(in_words(name), [trace], "", "Coefficient", note, layout, half=True))
+    return charts

@@ -1,0 +1,157 @@
+"""Two forecasters, each run by the engine on the same days, compared by pinball loss."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from msgspec import structs
+from scipy import special
+
+from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.config import Config
+from counterpoise.bot.config.assembly import forecaster_of
+from counterpoise.bot.config.run_spec import Terms
+from counterpoise.bot.reports.figures import in_words
+from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.page import GREY, Block, Chart, Page, Section, line, local_times
+from counterpoise.bot.reports.progress import progress_bar
+from counterpoise.bot.reports.tables import Column, Table, number
+from counterpoise.bot.research.backtest import tally_of
+from counterpoise.bot.research.span import check_archive, load_archive
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.errors import InputError
+from counterpoise.strategies.forecasters import OlsGarch
+from counterpoise.strategies.forecasters.two_step import Stepwise
+from counterpoise.strategies.interfaces import QUANTILE_LEVELS
+from counterpoise.strategies.numerics.scoring import coverage, pinball_losses
+from counterpoise.strategies.studies.regression import Estimate, mean_estimate
+
+
+@dataclass(frozen=True, slots=True)
+class Contest:
+    """On one series. Each pair is the config's forecaster, then its rival."""
+
+    periods: int
+    pinball_loss: tuple[float, float]
+    difference: float
+    """Negative where the config's forecaster is the better."""
+    t: float
+    p: float
+    hac: Estimate
+    share_at_or_below: tuple[list[float], list[float]]
+
+
+@dataclass(frozen=True, slots=True)
+class Paired:
+    """The periods that both forecast."""
+
+    start: Ints
+    quantiles: tuple[Floats, Floats]
+    outturns: Floats
+
+    def losses(self) -> tuple[Floats, Floats]:
+        ours, theirs = (pinball_losses(made, self.outturns) for made in self.quantiles)
+        return ours, theirs
+
+    def contest(self, period_ms: int) -> Contest:
+        ours, theirs = self.losses()
+        gaps, count = ours - theirs, len(ours)
+        error = float(gaps.std(ddof=1)) / math.sqrt(count)
+        t = float(gaps.mean()) / error if error else math.nan
+        first, second = (coverage(made, self.outturns).tolist() for made in self.quantiles)
+        return Contest(
+            count,
+            (float(ours.mean()), float(theirs.mean())),
+            float(gaps.mean()),
+            t,
+            2 * float(special.stdtr(count - 1, -abs(t))),
+            mean_estimate(gaps, self.start // period_ms),
+            (first, second),
+        )
+
+
+def with_garch(config: Config) -> Config:
+    """The benchmark, on the same windows and terms where the config's forecaster has them."""
+    ours, shared = forecaster_of(config), {}
+    if isinstance(ours, Stepwise):
+        shared = {name: getattr(ours, name) for name in Stepwise.__struct_fields__}
+    return structs.replace(config, forecast=OlsGarch(**shared))
+
+
+def compare_forecasters(
+    sides: Sequence[Terms], folder: Path, days: str
+) -> tuple[Page, dict[str, object]]:
+    """The page and the JSON, for a config and its rival."""
+    names, market = _names(sides), sides[0].market
+    with Store(folder, sides[0].config.market.published()) as store:
+        archives = [load_archive(store, terms) for terms in sides]
+    outcomes, cautions = [], []
+    for terms, archive in zip(sides, archives, strict=True):
+        check_archive(archive, terms)
+        cautions += terms.profit_cautions(archive.labels)
+    for name, terms, archive in zip(names, sides, archives, strict=True):
+        with progress_bar(name) as progress:
+            outcomes.append(Outcomes(tally_of(terms, archive, progress=progress)))
+    pairs, cautions = _pair_up(*outcomes), list(dict.fromkeys(cautions))
+    contests = {name: pair.contest(market.calendar.period_ms) for name, pair in pairs.items()}
+    profits = [side.total("pnl") for side in outcomes]
+    said = (f"{number(pnl, ',.0f')} with {name}" for name, pnl in zip(names, profits, strict=True))
+    profit = f"Profit in {market.currency}: {', and '.join(said)}."
+    sections = [Section("Pinball loss", [_table(names, contests), profit])]
+    for name, pair in pairs.items():
+        sections.append(Section(in_words(name), _charts(sides[0], names, pair, contests[name])))
+    figures = {"forecasters": names, "cautions": cautions, "pnl": profits, "series": contests}
+    return Page(f"Forecasts: {sides[0].title}", sections, days, cautions), dict(figures)
+
+
+def _names(sides: Sequence[Terms]) -> list[str]:
+    """Refuses a pair that cannot be compared."""
+    forecasters = [forecaster for terms in sides if (forecaster := forecaster_of(terms.config))]
+    if len(forecasters) < len(sides):
+        raise InputError("Both sides need an intraday [strategy] and a [forecast]. Add them.")
+    if len({(terms.market.key, terms.market.calendar) for terms in sides}) > 1:
+        raise InputError("--against cannot change the market or the length of its periods.")
+    ours, theirs = (str(forecaster.__struct_config__.tag) for forecaster in forecasters)
+    return [ours, theirs if theirs != ours else f"{theirs}, changed"]
+
+
+def _pair_up(ours: Outcomes, theirs: Outcomes) -> dict[str, Paired]:
+    pairs = {}
+    for name in sorted(ours.forecasts.keys() & theirs.forecasts.keys()):
+        (start, first, outturns), (other, second, _) = ours.forecasts[name], theirs.forecasts[name]
+        both, here, there = np.intersect1d(start, other, return_indices=True)
+        if len(both) > 1:
+            pairs[name] = Paired(both, (first[here], second[there]), outturns[here])
+    if not pairs:
+        raise InputError("The two forecasters have no scored periods in common. Choose other days.")
+    return pairs
+
+
+def _table(names: Sequence[str], contests: dict[str, Contest]) -> Table:
+    return Table(
+        [
+            "Series",
+            Column("Periods", ",.0f"),
+            *(Column(name, ",.3f") for name in (*names, "Difference")),
+            *(Column("Paired t"), Column("p", ".2g"), Column("HAC t"), Column("HAC p", ".2g")),
+        ],
+        [
+            (in_words(name), c.periods, *c.pinball_loss, c.difference, c.t, c.p, c.hac.t, c.hac.p)
+            for name, c in contests.items()
+        ],
+        note="Lower is better. The paired test takes periods as independent; the HAC one does not.",
+    )
+
+
+def _charts(terms: Terms, names: Sequence[str], pair: Paired, contest: Contest) -> list[Block]:
+    ours, theirs = pair.losses()
+    lead = line("Lead", local_times(terms.market.calendar, pair.start), (theirs - ours).cumsum())
+    shares = zip(names, contest.share_at_or_below, strict=True)
+    calibration = [line(name, QUANTILE_LEVELS, share) for name, share in shares]
+    ideal = line("Calibrated", [0, 1], [0, 1], line={"color": GREY, "dash": "dot"})
+    return [
+        Chart(f"Cumulative loss saved by {names[0]}", [lead], half=True),
+        Chart("Calibration", [*calibration, ideal], "Quantile", "Share at or below", half=True),
+    ]

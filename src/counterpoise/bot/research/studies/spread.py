@@ -1,0 +1,230 @@
+"""The spread study's page."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from counterpoise.bot.reports.figures import in_words
+from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line, local_times
+from counterpoise.bot.reports.tables import Cell, Column, Table, number
+from counterpoise.bot.research.studies.loading import Loaded
+from counterpoise.bot.research.studies.render import starred
+from counterpoise.strategies.studies.dutch_check import RuleCheck
+from counterpoise.strategies.studies.hours import Hours
+from counterpoise.strategies.studies.profits import Profit
+from counterpoise.strategies.studies.regression import SIGNIFICANCE
+from counterpoise.strategies.studies.spread import SpreadStudy, Standing, standing_profits
+
+_NAMES = ("I (sell day-ahead)", "II (buy day-ahead)")
+_GROUPS = ("year", "month", "weekday", "hour", "state")
+_LISTED_EXCEPTIONS = 200
+_STATISTICS = {
+    "hours": Column("Hours", ",.0f"),
+    "mean": Column("Mean", ",.3f"),
+    "t": Column("t"),
+    "t_hac": Column("HAC t"),
+    "p_holm": Column("Holm p", ".3f"),
+    "median": Column("Median"),
+    "sd": Column("SD", ",.1f"),
+    "skewness": Column("Skew", ".1f"),
+    "kurtosis": Column("Kurt", ",.0f"),
+    "min": Column("Min", ",.0f"),
+    "max": Column("Max", ",.0f"),
+    "quantile_5": Column("5%"),
+}
+
+
+def spread_page(study: SpreadStudy, hours: Hours, loaded: Loaded, rule_name: str) -> Page:
+    unit = f"{loaded.sample.market.currency}/MWh"
+    overall = {name: side.overall for name, side in _sides(study).items()}
+    summary: list[Block] = [
+        *(_verdict(name, side, unit) for name, side in _sides(study).items()),
+        _statistics(
+            {**overall, "Mid price less day-ahead": study.mid_price},
+            f"Hourly profit, {unit}",
+            f"Before fees and price impact. The mid price cannot be traded. "
+            f"{study.hours_left_out:,} hours are left out for lack of a price.",
+            without=("p_holm", "median"),
+        ),
+        _side_by_side(study, "year"),
+        _side_by_side(study, "hour"),
+        _cases(study),
+        *([_states(study)] if study.state_shares else []),
+        _sizes(study, unit),
+        *([_check_summary(study.rule_check)] if study.rule_check else []),
+    ]
+    sections = [
+        Section("Findings", summary),
+        Section("Charts", _charts(study, hours, loaded, unit)),
+    ]
+    for name, side in _sides(study).items():
+        groups = {group: _rows(side, group) for group in _GROUPS}
+        tables = [
+            _statistics(rows, f"By {group}, {unit}") for group, rows in groups.items() if rows
+        ]
+        sections.append(Section(f"Strategy {name}", tables))
+    if study.rule_check and study.rule_check.exceptions:
+        sections.append(Section("Exceptions to the Dutch rule", [_exceptions(study.rule_check)]))
+    subtitle = f"{loaded.subtitle}, {rule_name}"
+    return Page("Does a standing spread pay?", sections, subtitle, loaded.cautions)
+
+
+def _sides(study: SpreadStudy) -> dict[str, Standing]:
+    return dict(zip(_NAMES, (study.strategy_i, study.strategy_ii), strict=True))
+
+
+def _rows(side: Standing, group: str) -> dict[str, Profit]:
+    return {in_words(name): row for name, row in getattr(side, f"by_{group}").items()}
+
+
+def _verdict(name: str, side: Standing, unit: str) -> str:
+    row = side.overall
+    clear = "" if row.p_hac < SIGNIFICANCE else ", which cannot be told from zero"
+    gaining = {hour: row for hour, row in side.by_hour.items() if row.mean > 0}
+    alone = sum(row.p_hac < SIGNIFICANCE for row in gaining.values())
+    survivors = [hour for hour, row in gaining.items() if row.p_holm < SIGNIFICANCE]
+    return (
+        f"Strategy {name} {'gains' if row.mean > 0 else 'loses'} {number(abs(row.mean))} {unit}"
+        f"{clear}. Hours of the day with a significant gain: {alone} when tested one by one, and "
+        f"{len(survivors)} after the correction for testing them all"
+        + (f" ({', '.join(f'{hour}:00' for hour in survivors)})." if survivors else ".")
+    )
+
+
+def _statistics(
+    rows: Mapping[str, Profit], title: str, note: str = "", without: tuple[str, ...] = ()
+) -> Table:
+    columns = {field: column for field, column in _STATISTICS.items() if field not in without}
+    cells = [[name, *(getattr(row, field) for field in columns)] for name, row in rows.items()]
+    return Table(["", *columns.values()], cells, title, note)
+
+
+def _side_by_side(study: SpreadStudy, group: str) -> Table:
+    fields = ("mean", "t_hac", "p_holm", "quantile_5")
+    columns = [
+        Column(f"{numeral}: {_STATISTICS[field].name}", _STATISTICS[field].spec)
+        for numeral in ("I", "II")
+        for field in fields
+    ]
+    first, second = _rows(study.strategy_i, group), _rows(study.strategy_ii, group)
+    rows = [
+        [name, *(getattr(side[name], field) for side in (first, second) for field in fields)]
+        for name in first
+    ]
+    note = "Local time. Holm's p allows for testing every hour." if group == "hour" else ""
+    return Table([in_words(group), *columns], rows, f"By {group}", note)
+
+
+def _cases(study: SpreadStudy) -> Table:
+    figures = Column("Share of hours", ".1%"), Column("Mean I"), Column("Mean II")
+    rows: list[list[Cell]] = [
+        [case.strategy_i, case.strategy_ii, case.share, case.mean_i, case.mean_ii]
+        for case in study.gains_and_losses
+    ]
+    return Table(["I", "II", *figures], rows, "Gains and losses", half=True)
+
+
+def _states(study: SpreadStudy) -> Table:
+    rows: list[list[Cell]] = []
+    for state, share in study.state_shares.items():
+        profits = (side.by_state.get(state) for side in _sides(study).values())
+        means = [profit.mean if profit else None for profit in profits]
+        rows.append([in_words(state), share.periods, share.hours, *means])
+    return Table(
+        ["", Column("Periods", ".1%"), Column("Hours", ".1%"), Column("Mean I"), Column("Mean II")],
+        rows,
+        "By the state of the system",
+        "An hour is two-sided if any of its periods is, and mixed if they differ otherwise. "
+        "The state is only known afterwards.",
+        half=True,
+    )
+
+
+def _sizes(study: SpreadStudy, unit: str) -> Table:
+    rows: list[list[Cell]] = []
+    for name, side in _sides(study).items():
+        size, fit = side.size, side.size.regression
+        sizes = size.break_even_mwh_by_hour
+        best = max(sizes, key=sizes.__getitem__)
+        fitted: list[Cell] = [None, f"{size.imbalance_impact:.3f} (assumed)", None]
+        if fit:
+            fitted = [
+                starred(fit.day_ahead_price),
+                starred(fit.system_imbalance_mwh),
+                fit.r_squared,
+            ]
+        in_best = f"{sizes[best]:,.1f} at {best}:00" if sizes[best] else None
+        rows.append([name, *fitted, size.break_even_mwh, in_best])
+    names = "Day-ahead price", "System imbalance", "R²", "Break-even MWh", "In the best hour"
+    return Table(
+        ["", *map(Column, names)],
+        rows,
+        "Price impact, and the size at which profit vanishes",
+        "Each imbalance price is regressed on the day-ahead price and the hour's imbalance, with "
+        f"HAC errors in brackets. Each MWh also moves the auction by "
+        f"{study.strategy_i.size.day_ahead_impact:.3g} {unit}. "
+        "The best hour is chosen in hindsight.",
+    )
+
+
+def _check_summary(check: RuleCheck) -> str:
+    causes = Counter(exception.cause for exception in check.exceptions)
+    return (
+        f"The Dutch rule gives the published prices in {check.periods - len(check.exceptions):,} "
+        f"of {check.periods:,} periods, taking {check.mid_price_applied:,} two-sided ones to be "
+        f"set by the mid price. Of the exceptions, {causes['different_price']:,} have another "
+        f"price and {causes['no_dispatch_price']:,} have no dispatch price."
+    )
+
+
+def _exceptions(check: RuleCheck) -> Table:
+    return Table(
+        ["Start", Column("State", ".0f"), *map(Column, ("Up", "Down", "Short", "Long")), "Cause"],
+        [
+            [
+                e.start,
+                e.state,
+                e.price_up,
+                e.price_down,
+                e.price_short,
+                e.price_long,
+                in_words(e.cause),
+            ]
+            for e in check.exceptions[:_LISTED_EXCEPTIONS]
+        ],
+        note=f"At most the first {_LISTED_EXCEPTIONS}; --json lists them all.",
+    )
+
+
+def _charts(study: SpreadStudy, hours: Hours, loaded: Loaded, unit: str) -> list[Chart]:
+    market = loaded.sample.market
+    thinned = slice(None, None, -max(len(hours.starts) // 2000, 1))
+    times = local_times(market.calendar, hours.starts[thinned])
+    levels = np.linspace(0.01, 0.99, 99)
+    profits = dict(zip(_NAMES, standing_profits(hours), strict=True))
+    running = [line(name, times, values.cumsum()[thinned]) for name, values in profits.items()]
+    quantiles = [line(name, levels, np.quantile(v, levels)) for name, v in profits.items()]
+    as_shares = {"xaxis": {"tickformat": ".0%"}}
+    return [
+        Chart("Running profit on 1 MWh an hour", running, "", market.currency, half=True),
+        Chart("Quantiles of hourly profit", quantiles, "", unit, layout=as_shares, half=True),
+        *(_means(study, group, unit) for group in ("hour", "month", "weekday")),
+    ]
+
+
+def _means(study: SpreadStudy, group: str, unit: str) -> Chart:
+    traces = []
+    for name, side in _sides(study).items():
+        rows = _rows(side, group)
+        errors = [2 * row.mean / row.t_hac if row.t_hac else None for row in rows.values()]
+        means = [row.mean for row in rows.values()]
+        traces.append(bars(name, list(rows), means, error_y={"array": errors, "thickness": 1}))
+    return Chart(
+        f"Mean profit by {group}",
+        traces,
+        y_title=unit,
+        note="Whiskers are two HAC standard errors.",
+        layout={"xaxis": {"type": "category"}},
+        half=group != "hour",
+    )

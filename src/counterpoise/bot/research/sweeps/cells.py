@@ -1,0 +1,116 @@
+"""A grid's cells, each checked and named by all that its result depends on."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.config.assembly import build_engine
+from counterpoise.bot.config.reading import parse_config, read_table
+from counterpoise.bot.config.run_spec import Terms, terms_for_days
+from counterpoise.bot.research.archive import Archive
+from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
+from counterpoise.bot.research.sweeps.grid import Point
+from counterpoise.bot.research.sweeps.sharing import family_of
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import Instant
+
+Archives = Mapping[str, Archive]
+"""By market key."""
+Span = tuple[Instant, Instant]
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    point: Point
+    terms: Terms
+    span: Span
+    """The history that it reads."""
+    key: str
+    """Changes with the config, the days, the data and the program's version."""
+    family: str
+    """The same for cells that can share fits and forecasts."""
+
+
+def installed_version() -> str:
+    return version("counterpoise")
+
+
+def prepare(
+    config: Path,
+    overrides: Sequence[str],
+    points: Sequence[Point],
+    store: Path,
+    days: tuple[date, date],
+) -> tuple[list[Cell], Archives]:
+    """Raises InputError for the first cell that cannot run."""
+    table, drafts = read_table(config), []
+    for point in points:
+        with _naming(point):
+            changes = (*overrides, *point.overrides)
+            terms = terms_for_days(parse_config(table, changes, str(config)), *days)
+            drafts.append(Cell(point, terms, _span(terms), "", ""))
+    if len({cell.terms.market.currency for cell in drafts}) > 1:
+        raise InputError("The cells have different currencies. Sweep each market on its own.")
+    archives = _load(store, drafts)
+    return list(_keyed(drafts, archives)), archives
+
+
+@contextmanager
+def _naming(point: Point) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"The cell {point.name} cannot run. {error}") from None
+
+
+def _span(terms: Terms) -> Span:
+    begin = begins_at(terms)
+    return begin - build_engine(terms.config, terms.mandate(), begin).history_ms, finishes_at(terms)
+
+
+def _load(folder: Path, cells: Sequence[Cell]) -> Archives:
+    archives = {}
+    for key in dict.fromkeys(cell.terms.market.key for cell in cells):
+        own = [cell for cell in cells if cell.terms.market.key == key]
+        since, until = min(cell.span[0] for cell in own), max(cell.span[1] for cell in own)
+        with Store(folder, own[0].terms.config.market.published()) as store:
+            archives[key] = Archive.load(store, since, until)
+    return archives
+
+
+def _keyed(drafts: Sequence[Cell], archives: Archives) -> Iterator[Cell]:
+    digests: dict[tuple[str, Span, int], str] = {}
+    program = installed_version()
+    for cell in drafts:
+        terms, archive = cell.terms, archives[cell.terms.market.key]
+        with _naming(cell.point):
+            check_archive(archive, terms)
+        read = terms.market.key, cell.span, reads_books(terms) and begins_at(terms)
+        if read not in digests:
+            digests[read] = _data_digest(archive.between(*cell.span), terms, cell.span)
+        data = digests[read]
+        key = _digest(program, data, terms.config, terms.market, terms.start, terms.end)
+        yield replace(cell, key=key, family=_digest(data, family_of(terms)))
+
+
+def _data_digest(archive: Archive, terms: Terms, span: Span) -> str:
+    digest = hashlib.sha256(repr((span, archive.labels)).encode())
+    for batch in archive.batches:
+        digest.update(repr((batch.series, len(batch.start), batch.known_at is None)).encode())
+        for column in (batch.start, batch.value, batch.known_at):
+            digest.update(b"" if column is None else column.tobytes())
+    if reads_books(terms) and archive.book_folder:
+        with BookStore(archive.book_folder, terms.market) as books:
+            for event in books.events(begins_at(terms), terms.end):
+                digest.update(repr(event).encode())
+    return digest.hexdigest()
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()

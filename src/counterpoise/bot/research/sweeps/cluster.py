@@ -1,0 +1,105 @@
+"""Workers on a Dask cluster. The history travels with the work, so they need no shared disk."""
+
+import logging
+import pickle
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
+from typing import Any
+
+from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.research.span import reads_books
+from counterpoise.bot.research.sweeps.cells import Archives, Cell, installed_version
+from counterpoise.bot.research.sweeps.figures import run_cell
+from counterpoise.market.errors import InputError, OperationError
+
+_CONNECT_SECONDS = 20
+_NO_WORKER_SECONDS = 120
+
+
+def check_cluster_can_run(cells: Sequence[Cell]) -> None:
+    if find_spec("distributed") is None:
+        raise InputError(
+            "--scheduler needs Dask. Install the extra, with pip install '.[cluster]' in a clone, "
+            "or leave --scheduler out to use this machine's cores."
+        )
+    if any(reads_books(cell.terms) for cell in cells):
+        raise InputError(
+            "Order books are read from the store as they are needed, so they cannot go to a "
+            "cluster. Leave --scheduler out."
+        )
+
+
+class Cluster:
+    def __init__(self, client: Any, archives: Archives) -> None:
+        self._client = client
+        self._checked: set[str] = set()
+        with warnings.catch_warnings(action="ignore"):
+            # As a task, the history is kept by the scheduler, and outlives any worker.
+            self._archives = client.submit(pickle.loads, pickle.dumps(archives), pure=False)
+
+    def workers(self) -> Sequence[str]:
+        """One cell at a time for each: more threads in one process would only take turns."""
+        deadline = time.monotonic() + _NO_WORKER_SECONDS
+        while not (workers := list(self._client.nthreads())):
+            if time.monotonic() > deadline:
+                raise OperationError(
+                    f"The scheduler has had no worker for {_NO_WORKER_SECONDS} seconds. Start "
+                    f"some, with: dask worker {self._client.scheduler.address} --nthreads 1"
+                )
+            time.sleep(0.5)
+        if new := set(workers) - self._checked:
+            self._check_versions(new)
+        return workers
+
+    def submit(self, worker: str, cell: Cell) -> Future[Summary]:
+        executor = self._client.get_executor(workers=[worker], allow_other_workers=True, pure=False)
+        future: Future[Summary] = executor.submit(run_cell, cell, self._archives)
+        return future
+
+    def _check_versions(self, workers: set[str]) -> None:
+        ours = installed_version()
+        answers = self._client.run(version, "counterpoise", workers=[*workers], on_error="return")
+        for worker, theirs in answers.items():
+            if isinstance(theirs, str | PackageNotFoundError) and theirs != ours:
+                has = f"counterpoise {theirs}" if isinstance(theirs, str) else "no counterpoise"
+                raise InputError(f"The worker {worker} has {has}. Install {ours} on each.")
+        self._checked |= workers
+
+
+@contextmanager
+def cluster_pool(address: str, archives: Archives) -> Iterator[Cluster]:
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+
+    # Dask logs a traceback for each fault that it also raises, under several loggers' names.
+    logging.disable(logging.ERROR)
+    try:
+        with _connect(address) as client:
+            yield Cluster(client, archives)
+    except KilledWorker:
+        raise OperationError("A cell has killed several workers. Give them more memory.") from None
+    except (OSError, CancelledError, ClosedClientError) as error:
+        cause = str(error) or "the connection closed"
+        raise OperationError(f"Lost the Dask scheduler at {address}: {cause}.") from None
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+    from distributed.comm import get_address_host_port
+
+    try:
+        if not 0 < get_address_host_port(address)[1] < 2**16:
+            raise ValueError(address)
+    except ValueError:
+        raise InputError(f"--scheduler takes tcp://HOST:PORT, not {address!r}.") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise OperationError(f"No Dask scheduler answers at {address}.") from None

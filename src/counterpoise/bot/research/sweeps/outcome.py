@@ -1,0 +1,83 @@
+"""A finished sweep: its best cell, its cautions, and its JSON."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.research.sweeps.cells import Cell
+from counterpoise.bot.research.sweeps.grid import Grid
+from counterpoise.strategies.intraday.basic import PerfectForesight
+
+FORMAT_VERSION = 1
+
+
+class Row(NamedTuple):
+    cell: Cell
+    figures: Summary
+
+
+class Outcome:
+    def __init__(self, grid: Grid, cells: Sequence[Cell], figures: Sequence[Summary]) -> None:
+        self.grid = grid
+        self.rows = [Row(*pair) for pair in zip(cells, figures, strict=True)]
+        self.ran = [row for row in self.rows if "error" not in row.figures]
+        self.failed = [row for row in self.rows if "error" in row.figures]
+        self.rivals = [
+            row
+            for row in self.ran
+            if not isinstance(row.cell.terms.config.strategy, PerfectForesight)
+        ]
+        self.best = max(self.rivals, key=lambda row: row.figures["pnl"], default=None)
+
+    def split_check(self) -> Summary | None:
+        """How the best cell of the first half of the days did in the second."""
+        if len(self.rivals) < 2:
+            return None
+        chosen = max(self.rivals, key=lambda row: row.figures["first_half_pnl"])
+        later = chosen.figures["second_half_pnl"]
+        return {
+            "cell": chosen.cell.point.name,
+            "second_half_pnl": later,
+            "rank": 1 + sum(row.figures["second_half_pnl"] > later for row in self.rivals),
+            "of": len(self.rivals),
+        }
+
+    def cautions(self) -> list[str]:
+        cautions = [
+            "The best cell was chosen in hindsight, on the days that score it, so its result "
+            "flatters. Test it on later days before relying on it.",
+        ]
+        for text in dict.fromkeys(text for row in self.ran for text in row.figures["cautions"]):
+            names = [row.cell.point.name for row in self.ran if text in row.figures["cautions"]]
+            which = f" This holds for {len(names)} of {len(self.ran)} cells, first {names[0]}."
+            cautions.append(text if len(names) == len(self.ran) else text + which)
+        if halted := [row.cell.point.name for row in self.ran if row.figures["halted_periods"]]:
+            cautions.append(f"Cells that halted: {len(halted)}, first {halted[0]}.")
+        if len({(row.cell.terms.start, row.cell.terms.end) for row in self.ran}) > 1:
+            cautions.append("The cells cover different periods, so their totals do not compare.")
+        return cautions
+
+    def shared_assumptions(self) -> Summary:
+        first, *others = (row.figures["assumptions"] for row in self.ran)
+        return {k: v for k, v in first.items() if all(other.get(k, v) == v for other in others)}
+
+    def as_json(self) -> Summary:
+        terms = self.rows[0].cell.terms
+        return {
+            "format_version": FORMAT_VERSION,
+            "title": terms.title,
+            "currency": terms.market.currency,
+            "cautions": self.cautions(),
+            "axes": {axis.name: [step.label for step in axis.steps] for axis in self.grid.axes},
+            "best": self.best.cell.point.name if self.best else None,
+            "best_of_first_half": self.split_check(),
+            "cells": [
+                {
+                    "name": cell.point.name,
+                    "labels": cell.point.labels,
+                    "set": cell.point.overrides,
+                    **figures,
+                }
+                for cell, figures in self.rows
+            ],
+        }

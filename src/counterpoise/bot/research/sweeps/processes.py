@@ -1,0 +1,62 @@
+"""Workers that are processes on this machine."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from multiprocessing.connection import Connection
+
+from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.research.sweeps.cells import Archives, Cell
+from counterpoise.bot.research.sweeps.figures import run_cell
+from counterpoise.market.errors import OperationError
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Processes:
+    def __init__(self, executors: Sequence[ProcessPoolExecutor], archives: Archives) -> None:
+        self._executors = {str(number): executor for number, executor in enumerate(executors)}
+        self._archives = archives
+
+    def workers(self) -> Sequence[str]:
+        return list(self._executors)
+
+    def submit(self, worker: str, cell: Cell) -> Future[Summary]:
+        return self._executors[worker].submit(run_cell, cell, self._archives)
+
+
+@contextmanager
+def local_pool(count: int, archives: Archives) -> Iterator[Processes]:
+    """The processes end with the block, or with this process, even in the middle of a cell."""
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    with lifeline, ExitStack() as stack:
+        executors = [
+            stack.enter_context(ProcessPoolExecutor(1, context, _follow_parent, (lifeline,)))
+            for _ in range(count)
+        ]
+        try:
+            yield Processes(executors, archives)
+        except BaseException as error:
+            held.close()
+            if isinstance(error, BrokenExecutor):
+                raise OperationError(
+                    "A worker process died, perhaps for lack of memory. Try fewer --workers."
+                ) from None
+            raise
+    held.close()
+
+
+def _follow_parent(lifeline: Connection) -> None:
+    def watch() -> None:
+        lifeline.poll(None)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

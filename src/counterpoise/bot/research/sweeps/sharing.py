@@ -1,0 +1,84 @@
+"""Fits and forecasts that cells share, with the same decisions as if each had made its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from msgspec import structs
+
+from counterpoise.bot.config.assembly import forecaster_of
+from counterpoise.bot.config.run_spec import Terms
+from counterpoise.bot.engine.models import FitCache
+from counterpoise.bot.research.span import reads_books
+from counterpoise.market.dated import Dated
+from counterpoise.market.history import View
+from counterpoise.market.instants import Instant
+from counterpoise.market.settlement import Published, Rule
+from counterpoise.strategies.interfaces import Forecast, Forecaster, Model
+
+_MOST_FORECASTS = 40_000
+"""A year of quarter-hours, in about 250 MB. Later ones are worked out by each cell."""
+
+
+def family_of(terms: Terms) -> tuple[object, ...]:
+    """All that fits and forecasts depend on, apart from the data."""
+    config, rules = terms.config, terms.market.settlement
+    return (
+        replace(terms.market, settlement=Dated[Rule](Published())),
+        [type(rule) for rule in rules.all()],
+        [day for day, _ in rules.changes],
+        sorted(terms.early),
+        forecaster_of(config),
+        config.intraday.lead_ms(terms.market),
+        config.asset,
+    )
+
+
+class Memory:
+    """What the cells of one family have worked out so far."""
+
+    def __init__(self) -> None:
+        self._fits: FitCache = {}
+        self.models: dict[tuple[Instant, tuple[int, ...]], Model] = {}
+        self.room = _MOST_FORECASTS
+
+    def lent_to(self, terms: Terms) -> tuple[Terms, FitCache | None]:
+        """The terms and the cache to run a cell with."""
+        if reads_books(terms):
+            # Its fits read the quotes that it records, which its own trades move.
+            return terms, None
+        if forecaster := forecaster_of(terms.config):
+            shared = _SharedForecaster(refit=forecaster.refit, inner=forecaster, memory=self)
+            terms = replace(terms, config=structs.replace(terms.config, forecast=shared))
+        return terms, self._fits
+
+
+class _SharedForecaster(Forecaster, frozen=True, kw_only=True):
+    inner: Forecaster
+    memory: Memory
+
+    @property
+    def history_days(self) -> int:
+        return self.inner.history_days
+
+    def fit(self, view: View, leads_ms: Sequence[int]) -> Model:
+        key, models = (view.now, tuple(leads_ms)), self.memory.models
+        if key not in models:
+            models[key] = _SharedModel(self.inner.fit(view, leads_ms), self.memory)
+        return models[key]
+
+
+class _SharedModel:
+    def __init__(self, model: Model, memory: Memory) -> None:
+        self._model = model
+        self._memory = memory
+        self._made: dict[tuple[Instant, Instant], Forecast | None] = {}
+
+    def forecast(self, view: View, period: Instant) -> Forecast | None:
+        key = view.now, period
+        if key in self._made:
+            return self._made[key]
+        forecast = self._model.forecast(view, period)
+        if self._memory.room > 0:
+            self._memory.room -= 1
+            self._made[key] = forecast
+        return forecast

@@ -1,0 +1,55 @@
+import time
+from contextlib import closing
+from datetime import date
+from decimal import Decimal
+
+import pytest
+
+from counterpoise.bot.cli.render import show_status
+from counterpoise.bot.engine.facts import PeriodSettled
+from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.lock import StateLock
+from counterpoise.bot.journal.records import Heartbeat, Identity, Progress, Units
+from counterpoise.bot.monitoring.status import read_status
+from counterpoise.market.instants import HOUR, MINUTE, NEVER, SECOND, to_iso
+from tests.simulated import GB
+
+MIDNIGHT = GB.calendar.at(date(2024, 10, 27))
+NOW = MIDNIGHT + 24 * HOUR + 45 * MINUTE
+"""Still the same local day, since the clocks went back."""
+
+
+@pytest.fixture
+def journal(tmp_path):
+    units = Units(GB.calendar.period_ms, GB.tick, GB.lot_mw)
+    with Journal(tmp_path, create=True) as journal:
+        journal.put_note(Identity("paper", "gb", "", {}, units, "bot", 0, NEVER))
+        journal.put_note(Progress(NOW, NOW))
+        yield journal
+
+
+def settled(period, output_mwh, pnl):
+    amounts = dict.fromkeys(PeriodSettled.__struct_fields__, Decimal(0))
+    given = {"at": NOW, "period": period, "values": {"day_ahead_price": 50.0}}
+    return PeriodSettled(**amounts | given | {"output_mwh": output_mwh, "pnl": pnl})
+
+
+@pytest.mark.parametrize(("output_mwh", "result"), [(0, 900), (20, -100)])
+def test_an_assets_revenue_does_not_hide_a_trading_loss(journal, capsys, output_mwh, result):
+    rows = [(MIDNIGHT - HOUR, 70), (MIDNIGHT, 1), (MIDNIGHT, 900)]
+    journal.add_facts([settled(start, Decimal(output_mwh), Decimal(pnl)) for start, pnl in rows])
+    status = read_status(journal)
+    assert (status["pnl"], status["pnl_today"]) == (970, 900)
+    assert status["trading_result_today"] == result
+    show_status(status)
+    assert ("GBP -100.00 today, beyond the output" in capsys.readouterr().out) == bool(output_mwh)
+
+
+def test_a_hung_daemon_is_not_called_ready(journal):
+    with closing(StateLock(journal.folder)) as lock:
+        lock.acquire()
+        assert read_status(journal)["unready"] == "starting"
+        journal.put_note(Heartbeat(NOW, None, None, []))
+        assert read_status(journal)["unready"] == f"silent since {to_iso(NOW)}"
+        journal.put_note(Heartbeat(round(time.time() * SECOND) + HOUR, None, None, []))
+        assert read_status(journal)["unready"] is None

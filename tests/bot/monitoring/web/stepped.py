@@ -1,0 +1,81 @@
+"""The real engine and monitor on a simulated market, with a clock that the test moves."""
+
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+import aiohttp
+
+from counterpoise.bot.config.assembly import build_engine, paper_venues
+from counterpoise.bot.config.monitoring import Address
+from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.engine.session import Session
+from counterpoise.bot.monitoring.monitor import Monitor
+from counterpoise.bot.monitoring.ports import FeedState, Profile
+from counterpoise.bot.monitoring.web.access import TOKEN_FILE
+from counterpoise.bot.research.archive import Playback
+from counterpoise.bot.research.span import begins_at
+from counterpoise.market.commands import FitModel
+from counterpoise.market.events import HaltRequested, ResumeRequested
+from counterpoise.market.instants import HOUR
+from tests import simulated
+
+
+class SteppedDaemon:
+    profile = Profile("Test", "paper")
+
+    def __init__(self, folder: Path, *overrides, archive=None):
+        self.folder, self.facts = folder, []
+        config = simulated.config(*overrides)
+        terms = terms_for_days(config, simulated.FIRST, simulated.LAST)
+        begin, playback = begins_at(terms), Playback(archive or simulated.archive(), terms)
+        self.engine = build_engine(config, terms.mandate(watched=True), begin)
+        self.floor = self.engine.floor
+        self.floor.history = playback.history(begin - self.engine.history_ms, begin)
+        self.monitor = Monitor(self, config.web, config.alerts, folder, Address("127.0.0.1", 0))
+        self.session = Session(self.engine, paper_venues(config, terms.market), self._on_fact)
+        self.session.start()
+        events = playback.events(begin, terms.end, books=False)
+        self._steps, self._until = self.session.simulate(events, terms.end), terms.start
+
+    def _on_fact(self, fact):
+        self.facts.append(fact)
+        self.monitor.observe(fact)
+
+    def run_hours(self, hours):
+        self._until += round(hours * HOUR)
+        for step in self._steps:
+            if isinstance(step, FitModel):
+                self.session.schedule(self.floor.models.fit(step, self.floor.history))
+            elif step > self._until:
+                return
+
+    @property
+    def bearer(self):
+        return {"Authorization": f"Bearer {(self.folder / TOKEN_FILE).read_text().strip()}"}
+
+    @asynccontextmanager
+    async def client(self):
+        async with self.monitor.running() as url, aiohttp.ClientSession(url) as client:
+            self.url = url
+            yield client
+
+    def now(self):
+        return self.floor.now
+
+    def unready(self):
+        return "fitting" if self.floor.models.waiting else None
+
+    def feeds(self):
+        return [FeedState("history", True, self.floor.now - 60_000)]
+
+    def books(self):
+        return {}
+
+    async def halt(self, reason, source):
+        self.session.dispatch(HaltRequested(self.floor.now, reason, source))
+
+    async def resume(self, source):
+        self.session.dispatch(ResumeRequested(self.floor.now, source))
+
+    async def explain(self, period):
+        return [fact for fact in self.facts if getattr(fact, "period", None) == period]

@@ -1,6 +1,6 @@
 """What the engine is told. An event's `at` is when we learned of it, and never runs backwards.
 
-Recordings store events under these class and field names.
+Recordings store events under their tags and field names.
 """
 
 from msgspec import Struct
@@ -9,37 +9,37 @@ from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Fill, Segment
 
 
-class Event(Struct, frozen=True, tag=True, gc=False):
+class Event(Struct, frozen=True, tag_field="type", gc=False):
     at: Instant
 
 
-class Started(Event, frozen=True):
+class Started(Event, frozen=True, tag="Started"):
     """The first event of a run, and of each restart."""
 
 
-class Stopping(Event, frozen=True):
+class Stopping(Event, frozen=True, tag="Stopping"):
     """The daemon is shutting down: cancel what is working, and send nothing new."""
 
 
-class Tick(Event, frozen=True):
+class Tick(Event, frozen=True, tag="Tick"):
     """The clock has reached `at`: run the jobs that are due."""
 
 
-class HaltRequested(Event, frozen=True):
+class HaltRequested(Event, frozen=True, tag="HaltRequested"):
     reason: str
     source: str = "operator"
 
 
-class ResumeRequested(Event, frozen=True):
+class ResumeRequested(Event, frozen=True, tag="ResumeRequested"):
     source: str = "operator"
 
 
-class ModelFitted(Event, frozen=True):
+class ModelFitted(Event, frozen=True, tag="ModelFitted"):
     model: str
     cutoff: Instant
 
 
-class FitFailed(Event, frozen=True):
+class FitFailed(Event, frozen=True, tag="FitFailed"):
     model: str
     cutoff: Instant
     reason: str
@@ -51,7 +51,7 @@ class Observation(Struct, frozen=True, array_like=True, gc=False):
     value: float
 
 
-class Observed(Event, frozen=True):
+class Observed(Event, frozen=True, tag="Observed"):
     """Values that became known together, at `at`."""
 
     observations: tuple[Observation, ...]
@@ -61,7 +61,7 @@ Level = tuple[int, int]
 """A price in ticks, and all the lots offered at it."""
 
 
-class BookSnapshot(Event, frozen=True):
+class BookSnapshot(Event, frozen=True, tag="BookSnapshot"):
     """A contract's whole book, best prices first. Books leave out our own company's orders."""
 
     contract: Contract
@@ -73,7 +73,7 @@ class BookSnapshot(Event, frozen=True):
     """The exchange's own gate closure, where it gives one."""
 
 
-class BookChanged(Event, frozen=True):
+class BookChanged(Event, frozen=True, tag="BookChanged"):
     """Levels with their new totals; zero lots removes one. `sequence` rises by 1 per contract."""
 
     contract: Contract
@@ -83,14 +83,14 @@ class BookChanged(Event, frozen=True):
     asks: tuple[Level, ...]
 
 
-class BookLost(Event, frozen=True):
+class BookLost(Event, frozen=True, tag="BookLost"):
     """A book, or with no contract every book, is unusable until its next snapshot."""
 
     contract: Contract | None
     reason: str
 
 
-class CompanyQuoted(Event, frozen=True):
+class CompanyQuoted(Event, frozen=True, tag="CompanyQuoted"):
     """The best resting prices of our own company, which we must not trade against."""
 
     contract: Contract
@@ -98,7 +98,7 @@ class CompanyQuoted(Event, frozen=True):
     ask_ticks: int | None
 
 
-class MarketTraded(Event, frozen=True):
+class MarketTraded(Event, frozen=True, tag="MarketTraded"):
     """A public trade. It comes before the book change that it causes."""
 
     contract: Contract
@@ -106,25 +106,25 @@ class MarketTraded(Event, frozen=True):
     lots: int
 
 
-class OrderAccepted(Event, frozen=True):
+class OrderAccepted(Event, frozen=True, tag="OrderAccepted"):
     order_id: str
 
 
-class OrderRejected(Event, frozen=True):
+class OrderRejected(Event, frozen=True, tag="OrderRejected"):
     """The order certainly never entered the market."""
 
     order_id: str
     reason: str
 
 
-class OrderLost(Event, frozen=True):
+class OrderLost(Event, frozen=True, tag="OrderLost"):
     """We cannot tell what became of the order. It may be live, and it may fill."""
 
     order_id: str
     reason: str
 
 
-class OrderEnded(Event, frozen=True):
+class OrderEnded(Event, frozen=True, tag="OrderEnded"):
     """The order has left the market for good. Its fills may still be on their way."""
 
     order_id: str
@@ -133,25 +133,25 @@ class OrderEnded(Event, frozen=True):
     reason: str
 
 
-class CancelRefused(Event, frozen=True):
+class CancelRefused(Event, frozen=True, tag="CancelRefused"):
     """Says nothing of whether the order is still live."""
 
     order_id: str
     reason: str
 
 
-class OrderFilled(Event, frozen=True):
+class OrderFilled(Event, frozen=True, tag="OrderFilled"):
     """May be repeated, and may overtake the order's other reports."""
 
     fill: Fill
 
 
-class TradeCancelled(Event, frozen=True):
+class TradeCancelled(Event, frozen=True, tag="TradeCancelled"):
     segment: Segment
     trade_id: str
 
 
-class VenueReconciled(Event, frozen=True):
+class VenueReconciled(Event, frozen=True, tag="VenueReconciled"):
     """The venue's own account of our portfolio. No order is sent to a venue before one.
 
     The open orders were read no earlier than `as_of`, and the trades after them, so that an
@@ -168,12 +168,12 @@ class VenueReconciled(Event, frozen=True):
     """Every trade made from this instant to `as_of` is listed; None promises nothing."""
 
 
-class VenueLost(Event, frozen=True):
+class VenueLost(Event, frozen=True, tag="VenueLost"):
     segment: Segment
     reason: str
 
 
-class VenueThrottled(Event, frozen=True):
+class VenueThrottled(Event, frozen=True, tag="VenueThrottled"):
     """Send no new order before `until`."""
 
     segment: Segment

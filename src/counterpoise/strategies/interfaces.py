@@ -7,6 +7,7 @@ A fit or a forecast may depend on the kind of settlement rule, but not on the ru
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -88,6 +89,19 @@ class Situation:
     def imbalance_mwh(self) -> float:
         """Expected, if we trade no more."""
         return float(self.output_mwh.sum()) / len(self.output_mwh) + self.traded_mwh
+
+
+class Bound(StrEnum):
+    """What held a trade back. The values are stored with each decision."""
+
+    NONE = ""
+    POSITION = "position"
+    DEPTH = "depth"
+    CVAR = "cvar"
+    STRESS = "stress"
+    GROSS = "gross"
+    ORDER_SIZE = "order_size"
+    REDUCE_ONLY = "reduce_only"
 
 
 class Target(NamedTuple):

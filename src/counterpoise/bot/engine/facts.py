@@ -1,4 +1,4 @@
-"""What the engine reports as done. The journal stores these, under these class and field names."""
+"""What the engine reports as done. The journal stores these, under their tags and field names."""
 
 from decimal import Decimal
 from enum import StrEnum
@@ -31,18 +31,23 @@ class OrderState(StrEnum):
     """By the venue."""
 
 
-class Fact(Struct, frozen=True, tag=True):
+class Fact(Struct, frozen=True, tag_field="type"):
     at: Instant
 
+    @property
+    def stored_name(self) -> str:
+        """What the journal, MQTT and the logs call this kind of fact."""
+        return str(self.__struct_config__.tag)
 
-class ForecastMade(Fact, frozen=True):
+
+class ForecastMade(Fact, frozen=True, tag="ForecastMade"):
     period: Instant
     quantiles: dict[str, list[float]]
     """By series, at the ten levels 5%, 15%, ..., 95%."""
     intraday_price: float
 
 
-class DecisionMade(Fact, frozen=True, kw_only=True):
+class DecisionMade(Fact, frozen=True, kw_only=True, tag="DecisionMade"):
     period: Instant
     segment: Segment
     strategy: str
@@ -59,7 +64,7 @@ class DecisionMade(Fact, frozen=True, kw_only=True):
     """Expected profit against the MWh traded. Backtests leave it out."""
 
 
-class OrderChanged(Fact, frozen=True):
+class OrderChanged(Fact, frozen=True, tag="OrderChanged"):
     """The first one for an order is its intent, which is durable before the order leaves."""
 
     order: Order
@@ -70,18 +75,18 @@ class OrderChanged(Fact, frozen=True):
     """What the venue said had traded when the order ended."""
 
 
-class FillBooked(Fact, frozen=True):
+class FillBooked(Fact, frozen=True, tag="FillBooked"):
     fill: Fill
 
 
-class FillReversed(Fact, frozen=True):
+class FillReversed(Fact, frozen=True, tag="FillReversed"):
     segment: Segment
     trade_id: str
     fill: Fill | None
     """None if the cancellation overtook its trade."""
 
 
-class PeriodSettled(Fact, frozen=True, kw_only=True):
+class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):
     """A later one for the same period replaces it. Cash is positive when we receive it."""
 
     period: Instant
@@ -100,21 +105,21 @@ class PeriodSettled(Fact, frozen=True, kw_only=True):
     """The period's published prices and system imbalance, as known then."""
 
 
-class ModeChanged(Fact, frozen=True):
+class ModeChanged(Fact, frozen=True, tag="ModeChanged"):
     mode: Mode
     halt_reason: str | None
     reduce_only: dict[str, str]
     """The reason for each cause: stale_data, failed_fit or daily_loss."""
 
 
-class QuoteRecorded(Fact, frozen=True):
+class QuoteRecorded(Fact, frozen=True, tag="QuoteRecorded"):
     """The mid price at a decision, kept as the series `intraday_quote`."""
 
     period: Instant
     price: float
 
 
-class AlertRaised(Fact, frozen=True):
+class AlertRaised(Fact, frozen=True, tag="AlertRaised"):
     kind: str
     """One of a small fixed set, fit for a metric's label."""
     message: str

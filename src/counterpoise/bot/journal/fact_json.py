@@ -39,7 +39,7 @@ def _fields(item: Struct, market: Market) -> dict[str, Any]:
     if isinstance(item, OrderChanged):
         del fields["reported_lots"]
         fields["filled_mw"] = fields.pop("filled_lots") * market.lot_mw
-    return {"type": type(item).__name__, **fields} if isinstance(item, Fact) else fields
+    return {"type": item.stored_name, **fields} if isinstance(item, Fact) else fields
 
 
 def _is_time(name: str, value: Any) -> bool:

@@ -67,6 +67,8 @@ _MIGRATIONS = (
 _LONGEST_CONTRACT_MS = DAY
 _PAGE_ROWS = 2000
 
+_NOTE_NAMES = {Identity: "Identity", Progress: "Progress", Heartbeat: "Heartbeat"}
+
 Note = TypeVar("Note", Identity, Progress, Heartbeat)
 
 
@@ -101,7 +103,7 @@ class Journal:
         self._database.checkpoint()
 
     def note(self, kind: type[Note]) -> Note | None:
-        found = self._rows("SELECT body FROM notes WHERE name = ?", kind.__name__)
+        found = self._rows("SELECT body FROM notes WHERE name = ?", _NOTE_NAMES[kind])
         return msgspec.msgpack.decode(found[0][0], type=kind) if found else None
 
     def started(self) -> tuple[Identity, Progress]:
@@ -111,13 +113,15 @@ class Journal:
         return identity, progress
 
     def put_note(self, note: Identity | Progress | Heartbeat) -> None:
-        self._change("REPLACE INTO notes VALUES (?, ?)", type(note).__name__, codec.encode(note))
+        self._change(
+            "REPLACE INTO notes VALUES (?, ?)", _NOTE_NAMES[type(note)], codec.encode(note)
+        )
 
     def add_facts(self, facts: Sequence[Fact]) -> None:
         with self._database.write() as connection:
             connection.executemany(
                 "INSERT INTO facts VALUES (NULL, ?, ?, ?, ?)",
-                [(f.at, type(f).__name__, _period_of(f), codec.encode(f)) for f in facts],
+                [(f.at, f.stored_name, _period_of(f), codec.encode(f)) for f in facts],
             )
             if profits := [(f.period, str(f.pnl)) for f in facts if isinstance(f, PeriodSettled)]:
                 connection.executemany("REPLACE INTO profits VALUES (?, ?)", profits)

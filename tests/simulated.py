@@ -7,7 +7,7 @@ from functools import cache
 from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.synthetic.market import LABEL, simulate_market
 from counterpoise.bot.config import parse_config
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.research.archive import Archive
 from counterpoise.bot.research.backtest import simulate
 from counterpoise.market.markets import find_market
@@ -42,7 +42,7 @@ def config(*overrides):
 
 def facts_of(config, archive, first=FIRST, last=LAST):
     facts = []
-    simulate(terms_for_days(config, first, last), archive, facts.append)
+    simulate(spec_for_days(config, first, last), archive, facts.append)
     return facts
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import load_config
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.reports.offers import performance
 from counterpoise.bot.reports.offers_scores import model_scores
 from counterpoise.bot.reports.outcomes import Outcomes
@@ -65,20 +65,20 @@ HORNSEA = {
 def runs(example, store, first, last, cases, change=lambda archive: archive):
     fits = {}
     for name, overrides in cases.items():
-        terms = terms_for_days(load_config(EXAMPLES / example, overrides), first, last)
-        with Store(Path(store), terms.config.market.published()) as opened:
-            archive = change(without_intraday(load_archive(opened, terms)))
-        yield name, terms, tally_of(terms, archive, fits=fits)
+        spec = spec_for_days(load_config(EXAMPLES / example, overrides), first, last)
+        with Store(Path(store), spec.config.market.published()) as opened:
+            archive = change(without_intraday(load_archive(opened, spec)))
+        yield name, spec, tally_of(spec, archive, fits=fits)
 
 
 def hornsea(store, first, last):
     """Only the optimal offer depends on the impact, so the others are settled both ways."""
     print("offers | per MWh, 1% VaR without impact | the same with it | mean imbalance | Brier")
     days = date.fromisoformat(first), date.fromisoformat(last)
-    for name, terms, tally in runs("gb-wind-farm.toml", store, *days, HORNSEA):
-        outcomes, found = Outcomes(tally), performance(tally, terms.config.asset)
+    for name, spec, tally in runs("gb-wind-farm.toml", store, *days, HORNSEA):
+        outcomes, found = Outcomes(tally), performance(tally, spec.config.asset)
         squares = outcomes.amounts("imbalance_mwh") ** 2
-        free = outcomes.pnl + terms.market.impact.slope * squares
+        free = outcomes.pnl + spec.market.impact.slope * squares
         cells = [
             f"{pnl.sum() / outcomes.total('output_mwh'):.2f} | {-np.quantile(pnl, 0.01):,.0f}"
             for pnl in (free, free - 0.07 * squares)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from counterpoise.adapters.mqtt.inbox import Inbox
-from counterpoise.adapters.storage.deduplicator import News
+from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.market.book import Books
 from counterpoise.market.events import BookSnapshot, MarketTraded, Observation, Observed, Tick
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
@@ -14,7 +14,7 @@ from tests.adapters.mqtt.payloads import CONTRACT, NOW, PERIOD, book, data, snap
 
 
 def reader(*, rehearsal=False, stored=()):
-    inbox = Inbox(find_market("gb"), lambda: NOW, News(stored), rehearsal=rehearsal)
+    inbox = Inbox(find_market("gb"), lambda: NOW, Deduplicator(stored), rehearsal=rehearsal)
 
     def read(payload, retained=False):
         return inbox.read(payload, about_books=b'"type"' in payload, retained=retained)

@@ -10,7 +10,7 @@ import pytest
 from aiohttp import web
 
 from counterpoise.adapters.polling.download import Fetch
-from counterpoise.adapters.polling.request_log import Logbook
+from counterpoise.adapters.polling.request_log import RequestLog
 from counterpoise.adapters.polling.source import Context
 from counterpoise.adapters.polling.spans import Span
 from counterpoise.adapters.publishers.feeds import FeedSettings, build_feeds
@@ -175,7 +175,7 @@ async def test_restarts_and_fetch_share_tennets_daily_quota(tmp_path):
                 clock.now += 20 * SECOND
                 return clock.now
 
-            logbook = Logbook(tmp_path)
+            logbook = RequestLog(tmp_path)
             prices = Tennet(served.url).sources(Context(NL, hurried, logbook, polling=False))[1]
             fetch = Fetch(store, logbook, hurried, again=False)
             year = Span(*NL.calendar.span(date(2024, 1, 1), date(2024, 12, 31)))

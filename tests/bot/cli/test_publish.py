@@ -15,8 +15,8 @@ from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.synthetic.books import simulate_books
 from counterpoise.bot.config import load_config
 from counterpoise.bot.daemon import simulated_clock
-from counterpoise.bot.daemon.launch import Launch, opened
-from counterpoise.bot.daemon.service import Service
+from counterpoise.bot.daemon.launch import LaunchOptions, opened
+from counterpoise.bot.daemon.service import DaemonService
 from counterpoise.bot.engine.facts import FillBooked
 from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR, from_datetime, from_iso
@@ -127,12 +127,12 @@ async def test_a_rehearsal_on_books_waits_at_the_broker_and_fills_as_the_backtes
     async with Mosquitto(program, tmp_path) as broker:
         path = write_config(tmp_path, broker.port)
         config = load_config(path, ["strategy.name=follow_sign", "intraday.kind=book"])
-        with opened(Launch(config, store, tmp_path / "state")) as site:
-            service = Service(site)
+        with opened(LaunchOptions(config, store, tmp_path / "state")) as site:
+            service = DaemonService(site)
             running = asyncio.create_task(service.run())
             try:
                 await eventually(lambda: service.feeds()[0].up)
-                async with service.core.turn:
+                async with service.runner.turn:
                     flags = ("--store", store, "--speed", 1e9, "--set", "intraday.kind=book")
                     done = await asyncio.to_thread(poise, "publish", path, *DAYS, *flags)
                     assert service.clock._queue.qsize() < 200

@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from counterpoise.bot.config import load_config, parse_config
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.config.starter import starter_config
 from counterpoise.market.errors import InputError
 from counterpoise.market.markets import MARKETS
@@ -39,7 +39,7 @@ DAY = date(2024, 3, 1)
 )
 def test_a_mistake_is_named_with_what_to_do(override, message):
     with pytest.raises(InputError) as raised:
-        terms_for_days(simulated.config(override), DAY, DAY)
+        spec_for_days(simulated.config(override), DAY, DAY)
     assert message in str(raised.value)
 
 
@@ -59,9 +59,9 @@ def test_naming_another_variant_drops_the_old_ones_keys_in_any_order():
 
 
 def test_a_longer_lag_needs_no_optimistic_mode():
-    terms = terms_for_days(simulated.config("market.lags.imbalance_price=60"), DAY, DAY)
-    assert terms.market.lag("imbalance_price") == 60
-    assert not terms.early
+    spec = spec_for_days(simulated.config("market.lags.imbalance_price=60"), DAY, DAY)
+    assert spec.market.lag("imbalance_price") == 60
+    assert not spec.early
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])

@@ -1,29 +1,29 @@
 from counterpoise.adapters.publishers.elexon.feed import SOLAR_CAUTION
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from tests import simulated
 
 
-def terms(*overrides):
-    return terms_for_days(simulated.config(*overrides), simulated.FIRST, simulated.LAST)
+def spec(*overrides):
+    return spec_for_days(simulated.config(*overrides), simulated.FIRST, simulated.LAST)
 
 
 def test_a_long_enough_solar_lag_answers_the_feeds_caution():
-    assert terms().cautions([SOLAR_CAUTION]) == [SOLAR_CAUTION]
-    assert terms("market.lags.solar_actual_mw=120").cautions([SOLAR_CAUTION]) == []
+    assert spec().cautions([SOLAR_CAUTION]) == [SOLAR_CAUTION]
+    assert spec("market.lags.solar_actual_mw=120").cautions([SOLAR_CAUTION]) == []
 
 
 def test_a_run_says_whether_its_strategy_could_see_the_index():
-    unused = terms("optimistic=true")
+    unused = spec("optimistic=true")
     assert "no series is seen" in unused.cautions([])[0]
     assert unused.assumptions([])["intraday_fills"].endswith("does not see")
-    peeking = terms("optimistic=true", "market.lags.intraday_index=-60")
+    peeking = spec("optimistic=true", "market.lags.intraday_index=-60")
     assert "saw intraday_index" in peeking.cautions([])[0]
     assert peeking.assumptions([])["intraday_fills"].endswith("may see")
 
 
 def test_only_a_profit_from_index_fills_is_cautioned_for_them():
-    [caution] = terms().profit_cautions([])
+    [caution] = spec().profit_cautions([])
     assert "fill at the index" in caution and "flatters" in caution
-    assert terms().cautions([]) == []
-    on_books = terms('intraday.kind="book"')
+    assert spec().cautions([]) == []
+    on_books = spec('intraday.kind="book"')
     assert on_books.profit_cautions([]) == []

@@ -11,8 +11,8 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.daemon import launch as launching
 from counterpoise.bot.daemon import wall_clock
 from counterpoise.bot.daemon.connections import Connections
-from counterpoise.bot.daemon.launch import Launch, opened
-from counterpoise.bot.daemon.service import Service
+from counterpoise.bot.daemon.launch import LaunchOptions, opened
+from counterpoise.bot.daemon.service import DaemonService
 from counterpoise.bot.engine.facts import (
     DecisionMade,
     FillBooked,
@@ -68,8 +68,10 @@ class Rig:
     async def running(self, *overrides):
         self.emit = None
         config = simulated.config("feeds.mqtt.port=1", *overrides)
-        with opened(Launch(config, self.folder / "store", self.folder / "state")) as site:
-            service = Service(site, lambda: self.now)
+        with opened(
+            LaunchOptions(config, self.folder / "store", self.folder / "state")
+        ) as instance:
+            service = DaemonService(instance, lambda: self.now)
             task = asyncio.create_task(service.run())
             try:
                 await until(lambda: task.done() or (self.emit and self.is_ready(service)))
@@ -128,7 +130,7 @@ async def test_a_period_is_traded_settled_and_resettled_across_restarts(rig):
 async def test_after_a_stall_nothing_is_traded_past_its_gate(rig):
     async with rig.running("strategy.name=follow_sign") as service:
         rig.now = NOON + 25 * MINUTE
-        await until(lambda: service.core.session.now == rig.now)
+        await until(lambda: service.runner.session.now == rig.now)
     assert not [fact for fact in rig.facts(OrderChanged) if fact.state is OrderState.SENT]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import norm
 
 from counterpoise.bot.engine.facts import DecisionMade, Mode, PeriodSettled
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.run import Run
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Segment, exact
@@ -47,7 +47,7 @@ def decided(period, mode=Mode.TRADING, **fields):
 
 
 def empty_tally(days, first=date(2024, 3, 20)):
-    return Tally(GB, *GB.calendar.span(first, first + timedelta(days=days - 1)))
+    return RunResults(GB, *GB.calendar.span(first, first + timedelta(days=days - 1)))
 
 
 def desk_tally(days, *, size=5, seed=1, forecasts=True, output=0):

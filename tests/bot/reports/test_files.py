@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.facts import AlertRaised, Mode
 from counterpoise.bot.reports.files import Extra, write_results
 from counterpoise.bot.reports.page import Section
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.run import Reference
 from counterpoise.bot.reports.summary import summarise
 from counterpoise.bot.reports.terminal import print_summary
@@ -83,7 +83,7 @@ def test_an_unsettled_position_is_not_passed_off_as_no_profit(tmp_path):
 @pytest.mark.parametrize(
     "tally",
     [
-        Tally(GB, 0, 0),
+        RunResults(GB, 0, 0),
         empty_tally(2),
         desk_tally(1),
         desk_tally(12, size=0),
@@ -135,8 +135,8 @@ def test_sensitivity_to_impact_agrees_with_settling_the_same_trades_at_that_impa
     def summary(slope):
         settlement = f"settlement={{rule={{name='{rule}'}}, impact_slope={slope}}}"
         config = day_ahead.config("day_ahead.strategy.name=forecast", settlement)
-        terms = terms_for_days(config, simulated.FIRST, simulated.LAST)
-        return summarise(run_of(tally_of(terms, day_ahead.archive())))
+        spec = spec_for_days(config, simulated.FIRST, simulated.LAST)
+        return summarise(run_of(tally_of(spec, day_ahead.archive())))
 
     none, _, _, fourfold = (case["pnl"] for case in summary(0.07)["impact_sensitivity"])
     assert (none, fourfold) == pytest.approx((summary(0)["pnl"], summary(0.28)["pnl"]), abs=0.01)
@@ -167,7 +167,7 @@ def test_a_run_that_did_not_trade_as_configured_says_so(kind, tmp_path, capsys):
 )
 def test_deciding_later_than_the_market_allows_is_cautioned(timetable, cautioned):
     market = simulated.config(f"market.{timetable}").market.honest(date(2024, 7, 1))
-    tally = Tally(market, *market.calendar.span(date(2024, 7, 1), date(2024, 7, 1)))
+    tally = RunResults(market, *market.calendar.span(date(2024, 7, 1), date(2024, 7, 1)))
     assert summarise(run_of(tally))["cautions"] == []
     tally.periods[0].day_ahead_mwh, tally.periods[0].intraday_mwh = Decimal(1), Decimal(-1)
     cautions = summarise(run_of(tally))["cautions"]

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.research.backtest import offer_references, tally_of
 from counterpoise.strategies.day_ahead.high_low import Additive
 from tests import simulated
@@ -58,12 +58,12 @@ def test_the_report_draws_the_curves_and_the_roc(out, program):
 
 
 def test_the_compared_runs_share_their_fits_and_equal_a_run_of_their_own():
-    def terms(*overrides):
-        return terms_for_days(day_ahead.config(*overrides), day_ahead.DELIVERY, day_ahead.DELIVERY)
+    def spec(*overrides):
+        return spec_for_days(day_ahead.config(*overrides), day_ahead.DELIVERY, day_ahead.DELIVERY)
 
     fits, history = {}, day_ahead.archive()
-    own = tally_of(terms(), history, fits=fits)
+    own = tally_of(spec(), history, fits=fits)
     fitted = dict(fits)
-    others = offer_references(terms(), history, own, fits)
+    others = offer_references(spec(), history, own, fits)
     assert len(others) == 13 and fits.keys() == fitted.keys()
-    assert others[Additive(0.5)].pnl == tally_of(terms("day_ahead.strategy.share=0.5"), history).pnl
+    assert others[Additive(0.5)].pnl == tally_of(spec("day_ahead.strategy.share=0.5"), history).pnl

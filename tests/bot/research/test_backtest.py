@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.facts import DecisionMade, FillBooked, Mode, ModeChanged, PeriodSettled
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.span import check_archive
@@ -102,18 +102,18 @@ def test_a_stamp_does_not_show_an_hourly_outturn_within_its_hour(stamp_ms):
     starts = np.arange(NOON - DAY, NOON + DAY, 30 * MINUTE)
     hours = starts - starts % HOUR
     prices = Batch("imbalance_price", starts, hours / HOUR, hours + stamp_ms)
-    terms = terms_for_days(simulated.config(), simulated.FIRST, simulated.LAST)
-    events = Playback(Archive([prices], []), terms).events(NOON - HOUR, NOON + DAY, books=False)
+    spec = spec_for_days(simulated.config(), simulated.FIRST, simulated.LAST)
+    events = Playback(Archive([prices], []), spec).events(NOON - HOUR, NOON + DAY, books=False)
     seen = {each.start: event.at for event in events for each in event.observations}
     assert seen[NOON] == seen[NOON + 30 * MINUTE] == NOON + 83 * MINUTE
 
 
 def test_a_meter_with_the_wrong_sign_is_refused_though_there_is_no_history_to_fit_on():
-    terms = terms_for_days(day_ahead.config("asset.kind=supplier"), *[day_ahead.DELIVERY] * 2)
-    archive = day_ahead.archive().between(terms.start, terms.end)
+    spec = spec_for_days(day_ahead.config("asset.kind=supplier"), *[day_ahead.DELIVERY] * 2)
+    archive = day_ahead.archive().between(spec.start, spec.end)
     with pytest.raises(InputError, match="consumption is negative"):
-        check_archive(archive, terms)
-    check_archive(day_ahead.archive(sign=-1), terms)
+        check_archive(archive, spec)
+    check_archive(day_ahead.archive(sign=-1), spec)
 
 
 def test_stale_prices_mean_reduce_only_until_they_return_while_forecasts_go_on():

@@ -21,7 +21,7 @@ from counterpoise.strategies.day_ahead.high_low import (
     Quantile,
 )
 from counterpoise.strategies.day_ahead.optimal import OptimalOffer
-from counterpoise.strategies.day_ahead.outlook import Outlook, Terms
+from counterpoise.strategies.day_ahead.outlook import AuctionTerms, ProductOutlook
 from counterpoise.strategies.day_ahead.plain import LeastImbalance, PlainForecast, Standing
 from counterpoise.strategies.day_ahead.prices import Prices
 from counterpoise.strategies.day_ahead.scenarios import Joint
@@ -39,9 +39,9 @@ def outlook(short=0.5, prices=(50, 80, 40), *, asset=FARM, median=40.0, rule=Non
     price = 50 + more.get("spread", 0) - 30 * OUTPUT_SCORES
     values = {"imbalance_price": price, "system_imbalance_mwh": price - 50}
     joint = Joint(values | {"day_ahead_price": np.full(100, 50.0)}, OUTPUT_SCORES, 50.0, 0.0)
-    return Outlook(
+    return ProductOutlook(
         History(market).view(0),
-        Terms(asset, more.get("position", 1000), more.get("fee", 0), more.get("impact", 0)),
+        AuctionTerms(asset, more.get("position", 1000), more.get("fee", 0), more.get("impact", 0)),
         np.array([NOON_IN_SUMMER]),
         np.array([median + 1 if asset else 0.0]),
         (median + 5 * SCORES[None]) * bool(asset),

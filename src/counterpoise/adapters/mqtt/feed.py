@@ -13,13 +13,13 @@ import msgspec
 
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.inbox import Inbox
-from counterpoise.adapters.mqtt.outbox import Outbox, ignore_outcome, send
+from counterpoise.adapters.mqtt.outbox import SendQueue, ignore_outcome, send
 from counterpoise.adapters.mqtt.receipts import Receipts, Secure
 from counterpoise.adapters.mqtt.rejects import Rejects
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.ports import Check, Clock, Emit
-from counterpoise.adapters.storage.deduplicator import News
+from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.instants import to_iso
 from counterpoise.market.rules import Market
@@ -35,7 +35,12 @@ class MqttFeed:
     name = "mqtt"
 
     def __init__(
-        self, settings: Mqtt, market: Market, clock: Clock, state_folder: Path | None, news: News
+        self,
+        settings: Mqtt,
+        market: Market,
+        clock: Clock,
+        state_folder: Path | None,
+        news: Deduplicator,
     ) -> None:
         self.connected = False
         self.secure: Secure = partial(asyncio.sleep, 0)
@@ -46,7 +51,7 @@ class MqttFeed:
         self._root = settings.root(market)
         self._own = f"{self._root}/bots/{settings.client_id}"
         self._inbox = Inbox(market, clock, news, rehearsal=settings.rehearsal)
-        self._outbox = Outbox()
+        self._outbox = SendQueue()
         self._rejects = Rejects(state_folder)
 
     @property

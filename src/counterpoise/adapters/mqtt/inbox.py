@@ -7,7 +7,7 @@ import msgspec
 from counterpoise.adapters.mqtt.books import BookReader
 from counterpoise.adapters.mqtt.messages import MESSAGE_LIMIT, AnyBookMessage, Data, Message, Value
 from counterpoise.adapters.ports import Clock
-from counterpoise.adapters.storage.deduplicator import News
+from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.market import series
 from counterpoise.market.calendar import EARLIEST
 from counterpoise.market.events import Event, Observation, Observed, Tick
@@ -33,7 +33,9 @@ _OUTCOMES = {
 
 
 class Inbox:
-    def __init__(self, market: Market, clock: Clock, news: News, *, rehearsal: bool) -> None:
+    def __init__(
+        self, market: Market, clock: Clock, news: Deduplicator, *, rehearsal: bool
+    ) -> None:
         self.books = BookReader(market)
         self.missed = 0
         """Messages of a rehearsal that never came."""

@@ -15,7 +15,7 @@ class _Outgoing(NamedTuple):
     retain: bool
 
 
-class Outbox:
+class SendQueue:
     """Sends in order, and at least once. When it is full, the oldest message is dropped."""
 
     def __init__(self) -> None:

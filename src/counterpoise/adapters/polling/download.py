@@ -9,7 +9,7 @@ import numpy as np
 
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.net.http import RequestFailed
-from counterpoise.adapters.polling.request_log import Logbook
+from counterpoise.adapters.polling.request_log import RequestLog
 from counterpoise.adapters.polling.source import Source
 from counterpoise.adapters.polling.spans import Span, without
 from counterpoise.adapters.polling.web_service import Postponed
@@ -49,7 +49,7 @@ class Outcome:
 @dataclass(frozen=True, slots=True)
 class Fetch:
     store: Store
-    logbook: Logbook
+    logbook: RequestLog
     clock: Clock
     again: bool
     """Ask again for pieces that were fetched before."""

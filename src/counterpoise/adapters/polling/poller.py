@@ -12,7 +12,7 @@ from counterpoise.adapters.polling.source import Source
 from counterpoise.adapters.polling.spans import Span, merged, without
 from counterpoise.adapters.polling.web_service import Postponed
 from counterpoise.adapters.ports import Check, Clock, Emit
-from counterpoise.adapters.storage.deduplicator import News, rows_of
+from counterpoise.adapters.storage.deduplicator import Deduplicator, rows_of
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import Observation, Observed
@@ -35,7 +35,7 @@ class Poller:
         source: Source,
         market: Market,
         clock: Clock,
-        news: News,
+        news: Deduplicator,
         spans: Mapping[str, tuple[Instant, Instant]],
     ) -> None:
         self.source = source

@@ -26,7 +26,7 @@ class Limit(NamedTuple):
     window_ms: int
 
 
-class Logbook:
+class RequestLog:
     def __init__(self, folder: Path) -> None:
         self._path = folder / "feeds.sqlite"
         self._open().close()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from counterpoise.adapters.net.http import check_url
 from counterpoise.adapters.net.secrets import Secret
-from counterpoise.adapters.polling.request_log import Logbook
+from counterpoise.adapters.polling.request_log import RequestLog
 from counterpoise.adapters.polling.spans import Span, Split
 from counterpoise.adapters.ports import Clock
 from counterpoise.market.calendar import EARLIEST, Calendar
@@ -75,7 +75,7 @@ def only(batch: Batch, keep: NDArray[np.bool_]) -> Batch:
 class Context:
     market: Market
     clock: Clock
-    logbook: Logbook | None
+    logbook: RequestLog | None
     """None for a single trial request."""
     polling: bool
     """False when fetching history."""

@@ -26,7 +26,7 @@ class Postponed(OperationError):
         self.until = until
 
 
-class Service:
+class WebService:
     """`pauses_ms` is how long to keep away after a status that comes without `Retry-After`."""
 
     def __init__(

@@ -10,7 +10,7 @@ import msgspec
 from counterpoise.adapters.mqtt.feed import MqttFeed
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.polling.poller import Poller, PollingFeed
-from counterpoise.adapters.polling.request_log import Logbook
+from counterpoise.adapters.polling.request_log import RequestLog
 from counterpoise.adapters.polling.source import Context, Source, WebFeed
 from counterpoise.adapters.ports import Clock, Feed
 from counterpoise.adapters.publishers.elexon.feed import Elexon
@@ -19,7 +19,7 @@ from counterpoise.adapters.publishers.entsoe.feed import Entsoe
 from counterpoise.adapters.publishers.jepx.feed import JapanImbalance, Jepx
 from counterpoise.adapters.publishers.n2ex.feed import N2ex
 from counterpoise.adapters.publishers.tennet.feed import Tennet
-from counterpoise.adapters.storage.deduplicator import News
+from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.adapters.storage.store import Store
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, NEVER
@@ -124,8 +124,8 @@ def build_feeds(
     remembered = store is not None and not settings.rehearsal
     recent = store.load(clock() - _RECENT_MS, NEVER) if store and remembered else []
     spans = store.spans() if store else {}
-    logbook = Logbook(store.folder) if store and settings.web else None
-    news = News(recent)
+    logbook = RequestLog(store.folder) if store and settings.web else None
+    news = Deduplicator(recent)
     published = find_market(market.code, market.area)
     context = Context(published, clock, logbook, polling=True)
     feeds: list[Feed] = [
@@ -134,5 +134,5 @@ def build_feeds(
         if sources
     ]
     if settings.mqtt:
-        feeds.append(MqttFeed(settings.mqtt, market, clock, state_folder, News(recent)))
+        feeds.append(MqttFeed(settings.mqtt, market, clock, state_folder, Deduplicator(recent)))
     return feeds

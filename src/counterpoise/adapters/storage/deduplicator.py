@@ -17,7 +17,7 @@ class _Held(NamedTuple):
     """`at` is then from the store: an arrival, which is later than the value's publication."""
 
 
-class News:
+class Deduplicator:
     """Remembers the newest version of the values that were met most recently."""
 
     def __init__(self, stored: Iterable[Batch] = ()) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from counterpoise.adapters.storage.store import Store
-from counterpoise.bot.config.run_spec import Terms
+from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.reports.files import write_results
 from counterpoise.bot.reports.folder import prepare_folder
@@ -14,19 +14,19 @@ from counterpoise.bot.research.backtest import backtest, offer_references
 from counterpoise.bot.research.span import load_archive
 
 
-def backtest_and_report(terms: Terms, store_folder: Path, out: Path) -> None:
-    with Store(store_folder, terms.config.market.published()) as store:
-        archive = load_archive(store, terms)
+def backtest_and_report(spec: RunSpec, store_folder: Path, out: Path) -> None:
+    with Store(store_folder, spec.config.market.published()) as store:
+        archive = load_archive(store, spec)
     prepare_folder(out)
-    config, extras = terms.config, []
+    config, extras = spec.config, []
     # Keeping every fit takes memory, so only a run that will be repeated does.
     fits: FitCache | None = {} if config.day_ahead and config.asset else None
     with progress_bar("Trading") as progress:
-        run = backtest(terms, archive, fits=fits, progress=progress)
+        run = backtest(spec, archive, fits=fits, progress=progress)
     if config.day_ahead:
         others = {}
         if fits is not None:
             with progress_bar("Trying other offers") as progress:
-                others = offer_references(terms, archive, run.tally, fits, progress)
+                others = offer_references(spec, archive, run.tally, fits, progress)
         extras.append(offer_extra(run.tally, config.asset, others))
     print_summary(write_results(run, out, extras), out)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from counterpoise.adapters.net.http import check_url
 from counterpoise.adapters.polling.download import Fetch, Outcome
-from counterpoise.adapters.polling.request_log import Logbook
+from counterpoise.adapters.polling.request_log import RequestLog
 from counterpoise.adapters.polling.source import Context, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span
 from counterpoise.adapters.publishers.feeds import WEB_FEEDS, sources_of, usual_feeds
@@ -68,7 +68,7 @@ def fetch_and_report(
     if (first - market.calendar.day_of(wall_clock())).days > 1:
         raise InputError(f"{first} is in the future, so nothing has been published for it.")
     with Store(folder, market, create=True) as store:
-        logbook = Logbook(folder)
+        logbook = RequestLog(folder)
         sources = _selected(feeds, only, Context(market, wall_clock, logbook, polling=False))
         fetch, outcomes = Fetch(store, logbook, wall_clock, again), []
         try:

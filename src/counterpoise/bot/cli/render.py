@@ -42,14 +42,14 @@ def show_status(status: Plain) -> None:
         for o in status["open_orders"]
         for order in (o["order"],)
     ]
-    terms = [Column("MW", "+,.3f"), Column("Limit", ",.2f")]
+    spec = [Column("MW", "+,.3f"), Column("Limit", ",.2f")]
     feeds = [
         [feed["name"], "up" if feed["up"] else "down", feed["heard_at"], feed["error"]]
         for feed in status["feeds"]
     ]
     for table in (
         Table(["Period", *energy], positions, "Positions"),
-        Table(["Period", *terms, "State", "Id"], orders, "Open orders"),
+        Table(["Period", *spec, "State", "Id"], orders, "Open orders"),
         Table(["Feed", "State", "Last heard", "Last error"], feeds, "Feeds"),
     ):
         if table.rows:

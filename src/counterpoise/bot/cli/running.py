@@ -5,14 +5,16 @@ import gc
 import sys
 from collections.abc import Callable
 
-from counterpoise.bot.daemon.launch import Launch, opened
+from counterpoise.bot.daemon.launch import LaunchOptions, opened
 from counterpoise.bot.daemon.logs import start_logging
-from counterpoise.bot.daemon.service import Service
+from counterpoise.bot.daemon.service import DaemonService
 from counterpoise.market.instants import to_iso
 
 
-def run_daemon(launch: Launch, on_listening: Callable[[str, str], None] | None = None) -> None:
-    with opened(launch) as site:
+def run_daemon(
+    launch: LaunchOptions, on_listening: Callable[[str, str], None] | None = None
+) -> None:
+    with opened(launch) as instance:
         start_logging()
         # Full collections would walk every imported module, in the middle of a decision.
         gc.freeze()
@@ -20,15 +22,15 @@ def run_daemon(launch: Launch, on_listening: Callable[[str, str], None] | None =
         sys.setswitchinterval(0.0005)
 
         async def serve() -> None:
-            service = Service(site)
+            service = DaemonService(instance)
             service.on_listening = on_listening
             await service.run()
 
         asyncio.run(serve())
-        if site.progress:
-            ended = site.progress.clock >= site.terms.end
-            when = "Finished" if ended else f"Stopped at {to_iso(site.progress.clock)}"
-            profit = f"{site.terms.market.currency} {site.journal.profit():,.2f}"
-            for caution in site.terms.profit_cautions(site.labels):
+        if instance.progress:
+            ended = instance.progress.clock >= instance.spec.end
+            when = "Finished" if ended else f"Stopped at {to_iso(instance.progress.clock)}"
+            profit = f"{instance.spec.market.currency} {instance.journal.profit():,.2f}"
+            for caution in instance.spec.profit_cautions(instance.labels):
                 print(f"Caution: {caution}")
             print(f"{when}, with a settled profit of {profit}.")

@@ -24,7 +24,7 @@ _NAMED_SERIES = [v for k, v in vars(series).items() if k.isupper() and isinstanc
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class RunSpec:
     config: Config
     market: Market
     early: frozenset[str]
@@ -114,11 +114,11 @@ class Terms:
         return assumed | {f"lag_of_{name}": describe_lag(market.lag(name)) for name in held}
 
 
-def terms_for_days(config: Config, first: date, last: date) -> Terms:
-    return terms_for(config, *config.market.published().calendar.span(first, last))
+def spec_for_days(config: Config, first: date, last: date) -> RunSpec:
+    return spec_for(config, *config.market.published().calendar.span(first, last))
 
 
-def terms_for(config: Config, start: Instant, end: Instant = NEVER) -> Terms:
+def spec_for(config: Config, start: Instant, end: Instant = NEVER) -> RunSpec:
     honest = config.market.honest(config.market.published().calendar.day_of(start))
     honest = config.settlement.applied_to(honest)
     lags: dict[str, Lag] = dict(config.market.lags)
@@ -140,7 +140,7 @@ def terms_for(config: Config, start: Instant, end: Instant = NEVER) -> Terms:
         end = min(end, market.calendar.floor(from_datetime(config.window.end)))
     if end <= start:
         raise InputError("The config's [window] leaves none of these days. Change one of them.")
-    return Terms(config, market, early, start, end)
+    return RunSpec(config, market, early, start, end)
 
 
 def _check_series(name: str) -> None:

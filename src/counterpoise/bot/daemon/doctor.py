@@ -14,7 +14,7 @@ from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
 from counterpoise.adapters.venues.nordpool.venue import NordPoolVenue
 from counterpoise.bot.config import Config
-from counterpoise.bot.config.run_spec import terms_for
+from counterpoise.bot.config.run_spec import spec_for
 from counterpoise.bot.daemon.connections import check_can_follow_feeds, check_can_go_live
 from counterpoise.bot.engine.desks.book import BookTrading
 from counterpoise.market.errors import InputError, OperationError
@@ -28,7 +28,7 @@ Builder = Callable[[], Sequence[Feed | None]]
 
 
 async def examine(config: Config, clock: Clock) -> list[Check]:
-    market = terms_for(config, clock()).market
+    market = spec_for(config, clock()).market
     with TemporaryDirectory() as scratch:
         builders = _builders(config, market, clock, Path(scratch))
         groups = await asyncio.gather(

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from counterpoise.bot.daemon.launch import Site
+from counterpoise.bot.daemon.launch import BotInstance
 from counterpoise.market.events import Observation
 from counterpoise.market.history import History
 from counterpoise.market.instants import Instant
 
 
-def missing_from(held: History, site: Site, now: Instant, reach_ms: int) -> list[Observation]:
-    stored = site.history(now, reach_ms)
+def missing_from(
+    held: History, instance: BotInstance, now: Instant, reach_ms: int
+) -> list[Observation]:
+    stored = instance.history(now, reach_ms)
     in_store, in_engine = stored.view(now), held.view(now)
     missing = []
     for batch in stored.batches():

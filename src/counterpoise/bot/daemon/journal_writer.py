@@ -28,7 +28,7 @@ _REQUESTS_SECONDS = 0.5
 
 
 @dataclass(slots=True)
-class Entries:
+class PendingWrites:
     """What goes into one transaction."""
 
     facts: list[Fact] = field(default_factory=list)
@@ -38,12 +38,12 @@ class Entries:
     requests_done: int = 0
 
 
-class Recorder:
+class JournalWriter:
     def __init__(self, journal: Journal, lock: StateLock) -> None:
         self._journal = journal
         self._lock = lock
         self._thread = ThreadPoolExecutor(1, "journal")
-        self.pending = Entries()
+        self.pending = PendingWrites()
         self.failure: str | None = None
         """Why the last write failed. What it held is kept for the next."""
         self._run: int | None = None
@@ -75,7 +75,7 @@ class Recorder:
         now = time.monotonic()
         if look := not hurried or now >= self._requests_due:
             self._requests_due = now + _REQUESTS_SECONDS
-        entries, self.pending = self.pending, Entries()
+        entries, self.pending = self.pending, PendingWrites()
         entries.progress = None if progress == self._written else progress
         try:
             requests = await self.call(lambda: self._write(entries, look))
@@ -99,11 +99,11 @@ class Recorder:
     def close(self) -> None:
         self._thread.shutdown()
 
-    def _write(self, entries: Entries, with_requests: bool) -> Sequence[Request]:
+    def _write(self, entries: PendingWrites, with_requests: bool) -> Sequence[Request]:
         journal = self._journal
         # Nothing may fail after the commit, or its entries would be written again.
         requests = journal.requests() if with_requests else ()
-        if entries != Entries():
+        if entries != PendingWrites():
             with journal.transaction():
                 journal.add_facts(entries.facts)
                 if self._run is not None:
@@ -116,7 +116,7 @@ class Recorder:
             self.failure = None
         return requests
 
-    def _keep(self, entries: Entries, error: Exception) -> None:
+    def _keep(self, entries: PendingWrites, error: Exception) -> None:
         if self.failure is None:
             log.error("Cannot write the journal: %s", error)
         self.failure = str(error).rstrip(".")

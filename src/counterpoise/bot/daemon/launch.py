@@ -14,7 +14,7 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.monitoring import Address
-from counterpoise.bot.config.run_spec import Terms, terms_for, terms_for_days
+from counterpoise.bot.config.run_spec import RunSpec, spec_for, spec_for_days
 from counterpoise.bot.daemon.connections import (
     Connections,
     check_can_follow_feeds,
@@ -40,7 +40,7 @@ _CLOCK_TOLERANCE_MS = MINUTE
 
 
 @dataclass(frozen=True, slots=True)
-class Launch:
+class LaunchOptions:
     config: Config
     store: Path
     state: Path
@@ -62,15 +62,15 @@ class Launch:
 
 
 @dataclass(slots=True)
-class Site:
+class BotInstance:
     """An opened launch."""
 
-    launch: Launch
+    launch: LaunchOptions
     store: Store
     journal: Journal
     lock: StateLock
     connections: Connections
-    terms: Terms
+    spec: RunSpec
     identity: Identity
     progress: Progress | None
     """None until the bot has first started."""
@@ -81,16 +81,16 @@ class Site:
     def history(self, now: Instant, reach_ms: int) -> History:
         """What the store knew at `now`."""
         since = now - reach_ms
-        return Playback(Archive.load(self.store, since), self.terms).history(since, now)
+        return Playback(Archive.load(self.store, since), self.spec).history(since, now)
 
     def open_at(self, start: Instant) -> None:
         """Fix the first period, for a bot whose clock is not known until it starts."""
-        self.terms = terms_for(self.launch.config, start)
-        self.identity = replace(self.identity, start=self.terms.start)
+        self.spec = spec_for(self.launch.config, start)
+        self.identity = replace(self.identity, start=self.spec.start)
 
 
 @contextmanager
-def opened(launch: Launch) -> Iterator[Site]:
+def opened(launch: LaunchOptions) -> Iterator[BotInstance]:
     config, kind = launch.config, launch.kind
     if launch.live:
         check_can_go_live(config)
@@ -99,40 +99,40 @@ def opened(launch: Launch) -> Iterator[Site]:
     if launch.state.exists() and not launch.state.is_dir():
         raise InputError(f"The state {launch.state} is a file. Give --state a folder.")
     if launch.replay:
-        terms = terms_for_days(config, *launch.replay)
+        spec = spec_for_days(config, *launch.replay)
     else:
-        terms = terms_for(config, EARLIEST if kind == "rehearsal" else wall_clock())
+        spec = spec_for(config, EARLIEST if kind == "rehearsal" else wall_clock())
     with ExitStack() as stack:
         market = config.market.published()
         store = stack.enter_context(Store(launch.store, market, create=not launch.replay))
         archive, labels = None, store.labels()
         if launch.replay:
-            archive = load_archive(store, terms)
-            check_archive(archive, terms)
+            archive = load_archive(store, spec)
+            check_archive(archive, spec)
         if launch.live and any("simulated" in label.lower() for label in labels):
             raise InputError(f"The store {launch.store} is simulated. A live bot needs real data.")
         launch.state.mkdir(parents=True, exist_ok=True, mode=0o700)
         lock = stack.enter_context(closing(StateLock(launch.state)))
         lock.acquire()
         journal = stack.enter_context(Journal(launch.state, create=True))
-        identity, progress = _identity(launch, terms), journal.note(Progress)
+        identity, progress = _identity(launch, spec), journal.note(Progress)
         if progress and (held := journal.note(Identity)):
             held.check_same(identity, launch.state)
             identity = replace(held, accounts=held.accounts | identity.accounts)
-            terms = terms if launch.replay else terms_for(config, held.start)
+            spec = spec if launch.replay else spec_for(config, held.start)
             _check_clock(progress, kind)
-            _check_open_orders(journal, progress, terms)
+            _check_open_orders(journal, progress, spec)
         connections = Connections()
         if not launch.replay:
-            connections = connect(config, terms.market, launch.state, store, live=launch.live)
+            connections = connect(config, spec.market, launch.state, store, live=launch.live)
         apply_while_stopped(journal, lock)
-        yield Site(
-            launch, store, journal, lock, connections, terms, identity, progress, labels, archive
+        yield BotInstance(
+            launch, store, journal, lock, connections, spec, identity, progress, labels, archive
         )
 
 
-def _identity(launch: Launch, terms: Terms) -> Identity:
-    config, market = launch.config, terms.market
+def _identity(launch: LaunchOptions, spec: RunSpec) -> Identity:
+    config, market = launch.config, spec.market
     accounts = {}
     if config.nordpool and config.nordpool.portfolio:
         accounts[Segment.INTRADAY] = config.nordpool.portfolio, config.nordpool.trading_url
@@ -148,8 +148,8 @@ def _identity(launch: Launch, terms: Terms) -> Identity:
         },
         units=Units(market.calendar.period_ms, market.tick, market.lot_mw),
         bot_id=uuid.uuid4().hex,
-        start=terms.start,
-        end=terms.end if launch.replay else NEVER,
+        start=spec.start,
+        end=spec.end if launch.replay else NEVER,
     )
 
 
@@ -161,11 +161,11 @@ def _check_clock(progress: Progress, kind: RunKind) -> None:
         )
 
 
-def _check_open_orders(journal: Journal, progress: Progress, terms: Terms) -> None:
+def _check_open_orders(journal: Journal, progress: Progress, spec: RunSpec) -> None:
     facts = journal.facts_since(progress.oldest_open)
     orders = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
     held = {fact.order.contract.segment for fact in orders.values() if fact.state in OPEN}
-    for segment in held.difference(terms.mandate().segments):
+    for segment in held.difference(spec.mandate().segments):
         section = "[day_ahead]" if segment is Segment.DAY_AHEAD else "[strategy]"
         raise InputError(
             f"The bot has open {segment} orders, which nothing would follow without {section}. "

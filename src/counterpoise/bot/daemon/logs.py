@@ -13,7 +13,7 @@ from counterpoise.bot.engine.facts import (
     ModeChanged,
     OrderChanged,
 )
-from counterpoise.bot.journal.fact_json import plain
+from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.market.instants import to_iso
 from counterpoise.market.rules import Market
 
@@ -51,7 +51,7 @@ def start_logging() -> None:
     log.setLevel(logging.INFO)
 
 
-def log_news(fact: Fact, market: Market) -> None:
+def log_alerts(fact: Fact, market: Market) -> None:
     """Alerts and changes of mode."""
     if isinstance(fact, AlertRaised):
         _log(logging.WARNING, fact.message, fact, market)
@@ -76,4 +76,4 @@ def log_trading(fact: Fact, market: Market) -> None:
 
 
 def _log(level: int, message: str, fact: Fact, market: Market) -> None:
-    log.log(level, "%s", message, extra={"fields": {"fact": plain(fact, market)}})
+    log.log(level, "%s", message, extra={"fields": {"fact": to_json(fact, market)}})

@@ -13,7 +13,7 @@ from counterpoise.bot.engine.facts import (
     ModeChanged,
     OrderChanged,
 )
-from counterpoise.bot.journal.fact_json import plain
+from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.market.instants import to_iso
 
@@ -27,7 +27,7 @@ _TOPICS: dict[type[Fact], str] = {
 }
 
 
-class Broadcast:
+class MqttPublisher:
     def __init__(self, broker: MqttFeed, daemon: Daemon, kind: str) -> None:
         self._broker = broker
         self._daemon = daemon
@@ -37,7 +37,7 @@ class Broadcast:
         market = self._daemon.engine.floor.market
         for fact in facts:
             if topic := _TOPICS.get(type(fact)):
-                self._send(topic, plain(fact, market))
+                self._send(topic, to_json(fact, market))
             elif isinstance(fact, ModeChanged):
                 self.status()
 

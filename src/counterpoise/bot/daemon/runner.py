@@ -10,8 +10,8 @@ from contextlib import suppress
 import msgspec
 
 from counterpoise.bot.config.assembly import build_engine, paper_venues, warm_up
-from counterpoise.bot.daemon.journal_writer import Outgoing, Recorder
-from counterpoise.bot.daemon.launch import Site
+from counterpoise.bot.daemon.journal_writer import JournalWriter, Outgoing
+from counterpoise.bot.daemon.launch import BotInstance
 from counterpoise.bot.daemon.memory import release_memory
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import DecisionMade, Fact, ForecastMade, OrderState
@@ -36,10 +36,10 @@ _COMMIT_SECONDS = 0.2
 _FITS_KEPT = 12
 
 
-class Core:
-    def __init__(self, site: Site, now: Instant) -> None:
-        self.site = site
-        self.recorder = Recorder(site.journal, site.lock)
+class EngineRunner:
+    def __init__(self, instance: BotInstance, now: Instant) -> None:
+        self.instance = instance
+        self.journal_writer = JournalWriter(instance.journal, instance.lock)
         self.watchers: list[Callable[[Fact], None]] = []
         """Each sees a fact as it happens."""
         self.publishers: list[Callable[[Sequence[Fact]], None]] = []
@@ -58,22 +58,24 @@ class Core:
         self.session = self._session(self.new_engine(now))
 
     def new_engine(self, now: Instant) -> Engine:
-        site = self.site
-        bot_id = site.identity.bot_id
-        mandate = site.terms.mandate(live=site.launch.live, watched=True, bot_id=bot_id)
-        return build_engine(site.terms.config, mandate, now, self._fits)
+        instance = self.instance
+        bot_id = instance.identity.bot_id
+        mandate = instance.spec.mandate(live=instance.launch.live, watched=True, bot_id=bot_id)
+        return build_engine(instance.spec.config, mandate, now, self._fits)
 
     async def begin(self, engine: Engine, history: History) -> None:
         """Start an engine from the journal, as after a crash. Nothing may be left unwritten."""
-        site, now = self.site, engine.floor.now
-        oldest_open = site.progress.oldest_open if site.progress else now
-        restored = await self.recorder.call(lambda: site.journal.to_restore(now, oldest_open))
-        config = json.dumps(msgspec.to_builtins(site.terms.config)).encode()
-        store, series = str(site.store.folder.resolve()), history.view(now).series()
-        start = RunStart(now, oldest_open, config, store, site.labels, series)
-        await self.recorder.call(lambda: site.journal.put_note(site.identity))
-        keep_since = now - site.terms.config.recording.keep_days * DAY
-        await self.recorder.begin_run(start, history, keep_since)
+        instance, now = self.instance, engine.floor.now
+        oldest_open = instance.progress.oldest_open if instance.progress else now
+        restored = await self.journal_writer.call(
+            lambda: instance.journal.to_restore(now, oldest_open)
+        )
+        config = json.dumps(msgspec.to_builtins(instance.spec.config)).encode()
+        store, series = str(instance.store.folder.resolve()), history.view(now).series()
+        start = RunStart(now, oldest_open, config, store, instance.labels, series)
+        await self.journal_writer.call(lambda: instance.journal.put_note(instance.identity))
+        keep_since = now - instance.spec.config.recording.keep_days * DAY
+        await self.journal_writer.begin_run(start, history, keep_since)
         engine.floor.history = history
         self.session = self._session(engine)
         self.session.start(restored)
@@ -130,48 +132,50 @@ class Core:
         self.urgent.clear()
         if not self.started:
             return
-        session, recorder = self.session, self.recorder
+        session, journal_writer = self.session, self.journal_writer
         outgoing, session.outgoing = session.outgoing, []
         contracts = (ticket.order.contract for ticket in session.floor.orders.open.values())
         oldest_open = min((contract.start for contract in contracts), default=session.now)
         progress, halt_included = Progress(session.now, oldest_open), self._halt_unwritten
-        facts, requests = await recorder.commit(progress, hurried=bool(outgoing))
-        if recorder.failure:
-            self._fail(outgoing, recorder.failure)
+        facts, requests = await journal_writer.commit(progress, hurried=bool(outgoing))
+        if journal_writer.failure:
+            self._fail(outgoing, journal_writer.failure)
             return
         self._send(outgoing)
-        self.site.progress = progress
+        self.instance.progress = progress
         if outgoing:
             await asyncio.sleep(0)  # The venues write to their sockets first.
-        recorder.tidy()
+        journal_writer.tidy()
         for publish in self.publishers:
             publish(facts)
         for request in requests:
             self._obey(request)
         if halt_included:
             self._halt_unwritten = False
-            await recorder.recovered()
+            await journal_writer.recovered()
 
     def close(self) -> None:
         self._fitter.shutdown(wait=False, cancel_futures=True)
-        self.recorder.close()
+        self.journal_writer.close()
 
     def _session(self, engine: Engine) -> Session:
-        site = self.site
-        paper = {} if site.launch.live else paper_venues(site.terms.config, site.terms.market)
+        instance = self.instance
+        paper = (
+            {} if instance.launch.live else paper_venues(instance.spec.config, instance.spec.market)
+        )
         session = Session(engine, paper, self._on_fact)
-        session.on_input = self.recorder.add_input
+        session.on_input = self.journal_writer.add_input
         return session
 
     def _on_fact(self, fact: Fact) -> None:
         self._decided |= isinstance(fact, DecisionMade)
         if not isinstance(fact, ForecastMade):
-            self.recorder.pending.facts.append(fact)
+            self.journal_writer.pending.facts.append(fact)
         for watch in self.watchers:
             watch(fact)
 
     def _send(self, outgoing: Outgoing) -> None:
-        connections = self.site.connections
+        connections = self.instance.connections
         by_segment: dict[Segment, list[VenueCommand]] = {}
         for command in outgoing:
             if isinstance(command, ResyncBook):
@@ -196,5 +200,5 @@ class Core:
         if request.id > self._requests_seen:
             halt = HaltRequested(0, request.reason, SOURCE)
             self.inject(halt if request.action == "halt" else ResumeRequested(0, SOURCE))
-            self._requests_seen = self.recorder.pending.requests_done = request.id
+            self._requests_seen = self.journal_writer.pending.requests_done = request.id
             self.urgent.set()

@@ -1,4 +1,4 @@
-"""The running bot: a clock, the core, the feeds and the monitor, until it ends or is stopped."""
+"""The running bot: a clock, the engine, the feeds and the monitor, until it is stopped."""
 
 import asyncio
 import logging
@@ -10,18 +10,18 @@ from counterpoise.adapters.mqtt.feed import MqttFeed
 from counterpoise.adapters.ports import Clock, Emit
 from counterpoise.bot.daemon import systemd
 from counterpoise.bot.daemon.connections import wall_clock
-from counterpoise.bot.daemon.launch import Site
-from counterpoise.bot.daemon.logs import log_news, log_trading
-from counterpoise.bot.daemon.publisher import Broadcast
-from counterpoise.bot.daemon.runner import Core
+from counterpoise.bot.daemon.launch import BotInstance
+from counterpoise.bot.daemon.logs import log_alerts, log_trading
+from counterpoise.bot.daemon.publisher import MqttPublisher
+from counterpoise.bot.daemon.runner import EngineRunner
 from counterpoise.bot.daemon.simulated_clock import RehearsalClock, ReplayClock
-from counterpoise.bot.daemon.supervisor import Supervisor
+from counterpoise.bot.daemon.supervisor import FeedSupervisor
 from counterpoise.bot.daemon.wall_clock import WallClock
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.journal.records import FeedStatus, Heartbeat
 from counterpoise.bot.monitoring.monitor import Monitor
-from counterpoise.bot.monitoring.ports import FeedState, Profile
+from counterpoise.bot.monitoring.ports import FeedState, RunProfile
 from counterpoise.market.book import Book
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import Event, HaltRequested, ResumeRequested
@@ -34,47 +34,47 @@ _HEARTBEAT_SECONDS = 1.0
 _STATUS_EVERY_BEATS = 10
 
 
-class Service:
-    def __init__(self, site: Site, clock: Clock = wall_clock) -> None:
-        self._site = site
-        launch, terms = site.launch, site.terms
+class DaemonService:
+    def __init__(self, instance: BotInstance, clock: Clock = wall_clock) -> None:
+        self._instance = instance
+        launch, spec = instance.launch, instance.spec
         self.stop = asyncio.Event()
         self.url: str | None = None
         self.on_listening: Callable[[str, str], None] | None = None
         """Is given the dashboard's address, and where its token is."""
-        now = site.progress.clock if site.progress else terms.start
-        self.core = core = Core(site, now if launch.replay else max(now, clock()))
+        now = instance.progress.clock if instance.progress else spec.start
+        self.runner = runner = EngineRunner(instance, now if launch.replay else max(now, clock()))
         kind = "replay" if launch.kind == "rehearsal" else launch.kind
-        self.profile = Profile(terms.title, kind, terms.profit_cautions(site.labels))
-        config = terms.config
+        self.profile = RunProfile(spec.title, kind, spec.profit_cautions(instance.labels))
+        config = spec.config
         self._monitor = Monitor(self, config.web, config.alerts, launch.state, launch.listen)
         self.clock: ReplayClock | RehearsalClock | WallClock
-        emit: Emit = core.dispatch_now
-        if site.archive:
-            self.clock = ReplayClock(core, self.stop, site.archive)
+        emit: Emit = runner.dispatch_now
+        if instance.archive:
+            self.clock = ReplayClock(runner, self.stop, instance.archive)
         elif launch.kind == "rehearsal":
-            self.clock = RehearsalClock(core, self.stop)
+            self.clock = RehearsalClock(runner, self.stop)
             emit = self.clock.emit
         else:
-            self.clock = WallClock(core, self.stop, clock)
+            self.clock = WallClock(runner, self.stop, clock)
             emit = self.clock.emit
-        feeds = site.connections.feeds
-        segments = {id(venue): segment for segment, venue in site.connections.venues.items()}
-        self._supervisors = [Supervisor(f, segments.get(id(f)), emit, self.now) for f in feeds]
+        feeds = instance.connections.feeds
+        segments = {id(venue): segment for segment, venue in instance.connections.venues.items()}
+        self._supervisors = [FeedSupervisor(f, segments.get(id(f)), emit, self.now) for f in feeds]
         broker = next((feed for feed in feeds if isinstance(feed, MqttFeed)), None)
         if broker and not isinstance(self.clock, ReplayClock):
             broker.secure = self.clock.secure
-        self._broadcast = Broadcast(broker, self, launch.kind) if broker else None
-        core.decision_took = self._monitor.decision_took
-        core.watchers += [self._monitor.observe, lambda fact: log_news(fact, terms.market)]
+        self._publisher = MqttPublisher(broker, self, launch.kind) if broker else None
+        runner.decision_took = self._monitor.decision_took
+        runner.watchers += [self._monitor.observe, lambda fact: log_alerts(fact, spec.market)]
         if not launch.replay:
-            core.publishers.append(self._log_trading)
-        if self._broadcast:
-            core.publishers.append(self._broadcast.facts)
+            runner.publishers.append(self._log_trading)
+        if self._publisher:
+            runner.publishers.append(self._publisher.facts)
 
     @property
     def engine(self) -> Engine:
-        return self.core.session.engine
+        return self.runner.session.engine
 
     def now(self) -> Instant:
         return self.clock.now()
@@ -83,8 +83,8 @@ class Service:
         floor = self.engine.floor
         if self.stop.is_set():
             return "stopping"
-        if not self.core.started:
-            rehearsal = self._site.launch.kind == "rehearsal"
+        if not self.runner.started:
+            rehearsal = self._instance.launch.kind == "rehearsal"
             return "waiting for the rehearsal" if rehearsal else "loading history"
         if floor.models.waiting:
             return "fitting the models"
@@ -92,9 +92,9 @@ class Service:
         return f"waiting for the {' and '.join(waiting)} venue" if waiting else None
 
     def feeds(self) -> Sequence[FeedState]:
-        if self._site.launch.replay:
+        if self._instance.launch.replay:
             return [
-                FeedState("history", True, self.core.session.now if self.core.started else None)
+                FeedState("history", True, self.runner.session.now if self.runner.started else None)
             ]
         return [supervisor.state for supervisor in self._supervisors]
 
@@ -108,10 +108,10 @@ class Service:
         await self._control(ResumeRequested(0, source))
 
     async def explain(self, period: Instant) -> Sequence[Fact]:
-        return await asyncio.to_thread(self._site.journal.facts_about, period)
+        return await asyncio.to_thread(self._instance.journal.facts_about, period)
 
     async def run(self) -> None:
-        core, loop = self.core, asyncio.get_running_loop()
+        runner, loop = self.runner, asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self.stop.set)
         try:
@@ -121,16 +121,17 @@ class Service:
                 await self._trade()
         finally:
             systemd.notify("STOPPING=1")
-            core.close()
-        if core.recorder.failure:
+            runner.close()
+        if runner.journal_writer.failure:
             raise OperationError(
-                f"The journal is incomplete: {core.recorder.failure}. The bot will start halted."
+                f"The journal is incomplete: {runner.journal_writer.failure}. "
+                "The bot will start halted."
             )
-        log.info("Stopped at market time %s", to_iso(core.session.now))
+        log.info("Stopped at market time %s", to_iso(runner.session.now))
 
     async def _trade(self) -> None:
-        core = self.core
-        jobs: list[Coroutine[Any, Any, None]] = [self._beat(), core.keep_committing()]
+        runner = self.runner
+        jobs: list[Coroutine[Any, Any, None]] = [self._beat(), runner.keep_committing()]
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             trading = asyncio.create_task(self.clock.run())
@@ -150,20 +151,20 @@ class Service:
         await self._commit()
 
     async def _commit(self) -> None:
-        async with self.core.turn:
-            await self.core.commit()
+        async with self.runner.turn:
+            await self.runner.commit()
 
     async def _recall(self) -> None:
-        site = self._site
-        if site.progress:
-            since = site.progress.clock - 2 * DAY
-            mode = await asyncio.to_thread(site.journal.mode)
-            recent = await asyncio.to_thread(site.journal.facts_since, since)
+        instance = self._instance
+        if instance.progress:
+            since = instance.progress.clock - 2 * DAY
+            mode = await asyncio.to_thread(instance.journal.mode)
+            recent = await asyncio.to_thread(instance.journal.facts_since, since)
             self._monitor.restore([mode, *recent] if mode and mode.at < since else recent)
 
     def _announce(self) -> None:
-        launch = self._site.launch
-        log.info("Starting a %s run on %s", launch.kind, self._site.terms.market.key)
+        launch = self._instance.launch
+        log.info("Starting a %s run on %s", launch.kind, self._instance.spec.market.key)
         for caution in self.profile.cautions:
             log.warning("%s", caution)
         if launch.config.live and not launch.live:
@@ -175,14 +176,14 @@ class Service:
         systemd.notify("READY=1")
 
     async def _control(self, event: Event) -> None:
-        core = self.core
-        async with core.turn:
-            if not core.started or self.stop.is_set():
+        runner = self.runner
+        async with runner.turn:
+            if not runner.started or self.stop.is_set():
                 raise OperationError(f"The bot is {self.unready()}. Use the command line.")
-            core.inject(event)
-            await core.commit()
-        if core.recorder.failure:
-            raise OperationError(f"The bot is halted, and {core.recorder.failure}.")
+            runner.inject(event)
+            await runner.commit()
+        if runner.journal_writer.failure:
+            raise OperationError(f"The bot is halted, and {runner.journal_writer.failure}.")
 
     async def _beat(self) -> None:
         beats, last = 0, None
@@ -192,15 +193,15 @@ class Service:
             outline = self.unready(), [feed.up for feed in feeds]
             if beats % _STATUS_EVERY_BEATS == 0 or outline != last:
                 heartbeat = Heartbeat(wall_clock(), self.unready(), self.url, feeds)
-                self.core.recorder.pending.heartbeat = heartbeat
+                self.runner.journal_writer.pending.heartbeat = heartbeat
                 self._publish_status()
             beats, last = beats + 1, outline
             await asyncio.sleep(_HEARTBEAT_SECONDS)
 
     def _log_trading(self, facts: Sequence[Fact]) -> None:
         for fact in facts:
-            log_trading(fact, self._site.terms.market)
+            log_trading(fact, self._instance.spec.market)
 
     def _publish_status(self) -> None:
-        if self._broadcast:
-            self._broadcast.status()
+        if self._publisher:
+            self._publisher.status()

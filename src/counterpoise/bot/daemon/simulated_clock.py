@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from msgspec.structs import replace
 
-from counterpoise.bot.daemon.runner import Core
+from counterpoise.bot.daemon.runner import EngineRunner
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.backtest import check_first_fits
 from counterpoise.bot.research.span import begins_at, finishes_at, reads_books
@@ -20,27 +20,27 @@ _MOST_WAITING = 100_000
 
 
 class _SimulatedClock:
-    """Gives up `Core.turn` only between instants, so that a commit never holds half of one."""
+    """Gives up the turn only between instants, so that a commit never holds half of one."""
 
-    def __init__(self, core: Core, stop: asyncio.Event) -> None:
-        self._core = core
+    def __init__(self, runner: EngineRunner, stop: asyncio.Event) -> None:
+        self._runner = runner
         self._stop = stop
         self._breathed = time.monotonic()
 
     async def _play(self, events: Iterable[Event], until: Instant) -> bool:
         """The caller holds the turn. False if it stopped early."""
-        session = self._core.session
+        session = self._runner.session
         began = time.perf_counter()
         for step in session.simulate(events, until):
-            self._core.time_step(began)
+            self._runner.time_step(began)
             if isinstance(step, FitModel):
-                session.schedule(await self._core.fit(step))
+                session.schedule(await self._runner.fit(step))
             else:
                 await self._before(step)
                 if self._stop.is_set() and self._wind_down(step):
                     return False
             began = time.perf_counter()
-        self._core.time_step(began)
+        self._runner.time_step(began)
         return True
 
     async def _before(self, instant: Instant) -> None:
@@ -48,61 +48,65 @@ class _SimulatedClock:
             await self._pause(0)
 
     async def _pause(self, seconds: float) -> None:
-        self._core.turn.release()
+        self._runner.turn.release()
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await self._stop.wait()
         finally:
-            await self._core.turn.acquire()
+            await self._runner.turn.acquire()
         self._breathed = time.monotonic()
 
     def _wind_down(self, upcoming: Instant) -> bool:
         """Cancels take market time, so the clock runs on for a little while they do."""
-        core = self._core
-        if not core.session.floor.stopping:
-            core.dispatch_now(Stopping(0))
-        soonest = min(upcoming, core.session.due)
-        return not core.cancels_outstanding() or soonest > core.session.now + MINUTE
+        runner = self._runner
+        if not runner.session.floor.stopping:
+            runner.dispatch_now(Stopping(0))
+        soonest = min(upcoming, runner.session.due)
+        return not runner.cancels_outstanding() or soonest > runner.session.now + MINUTE
 
 
 class ReplayClock(_SimulatedClock):
-    def __init__(self, core: Core, stop: asyncio.Event, archive: Archive) -> None:
-        super().__init__(core, stop)
+    def __init__(self, runner: EngineRunner, stop: asyncio.Event, archive: Archive) -> None:
+        super().__init__(runner, stop)
         self._archive = archive
         self._anchor: tuple[Instant, float] | None = None
         self._upcoming: Instant = 0
-        self._fits_checked = core.site.progress is not None
+        self._fits_checked = runner.instance.progress is not None
 
     def now(self) -> Instant:
-        speed, now = self._core.site.launch.speed, self._core.session.now
+        speed, now = self._runner.instance.launch.speed, self._runner.session.now
         if self._anchor is None or speed is None:
             return now
         paced = self._anchor[0] + int((time.monotonic() - self._anchor[1]) * speed * SECOND)
         return max(now, min(paced, self._upcoming))
 
     async def run(self) -> None:
-        core, site = self._core, self._core.site
-        terms = site.terms
-        begin = site.progress.clock if site.progress else begins_at(terms)
-        engine, finish = core.new_engine(begin), finishes_at(terms)
-        playback = await asyncio.to_thread(Playback, self._archive, terms)
+        runner, instance = self._runner, self._runner.instance
+        spec = instance.spec
+        begin = instance.progress.clock if instance.progress else begins_at(spec)
+        engine, finish = runner.new_engine(begin), finishes_at(spec)
+        playback = await asyncio.to_thread(Playback, self._archive, spec)
         history = await asyncio.to_thread(playback.history, begin - engine.history_ms, begin)
-        async with core.turn:
-            await core.begin(engine, history)
-            await self._play(playback.events(begin, finish, books=reads_books(terms)), finish)
+        async with runner.turn:
+            await runner.begin(engine, history)
+            await self._play(playback.events(begin, finish, books=reads_books(spec)), finish)
 
     async def _before(self, instant: Instant) -> None:
-        core, terms, speed = self._core, self._core.site.terms, self._core.site.launch.speed
+        runner, spec, speed = (
+            self._runner,
+            self._runner.instance.spec,
+            self._runner.instance.launch.speed,
+        )
         if not self._fits_checked:
-            core.started = False  # A refused replay leaves its state folder unused.
-            check_first_fits(core.session)
-            core.started = self._fits_checked = True
+            runner.started = False  # A refused replay leaves its state folder unused.
+            check_first_fits(runner.session)
+            runner.started = self._fits_checked = True
         self._upcoming = instant
-        paced_from = terms.start + core.site.launch.paced_after_ms
-        if speed and paced_from <= instant <= terms.end + HOUR:
+        paced_from = spec.start + runner.instance.launch.paced_after_ms
+        if speed and paced_from <= instant <= spec.end + HOUR:
             if self._anchor is None:
-                self._anchor = max(core.session.now, paced_from), time.monotonic()
+                self._anchor = max(runner.session.now, paced_from), time.monotonic()
             due = self._anchor[1] + (instant - self._anchor[0]) / SECOND / speed
             if (early := due - time.monotonic()) > 0 and not self._stop.is_set():
                 await self._pause(early)
@@ -111,13 +115,13 @@ class ReplayClock(_SimulatedClock):
 
 
 class RehearsalClock(_SimulatedClock):
-    def __init__(self, core: Core, stop: asyncio.Event) -> None:
-        super().__init__(core, stop)
+    def __init__(self, runner: EngineRunner, stop: asyncio.Event) -> None:
+        super().__init__(runner, stop)
         self._queue: asyncio.Queue[Event | None] = asyncio.Queue()
         self._room = asyncio.Event()
 
     def now(self) -> Instant:
-        return self._core.session.now
+        return self._runner.session.now
 
     def emit(self, event: Event) -> None:
         self._queue.put_nowait(event)
@@ -129,30 +133,32 @@ class RehearsalClock(_SimulatedClock):
             await self._room.wait()
 
     async def run(self) -> None:
-        core = self._core
+        runner = self._runner
         stopper = asyncio.create_task(self._stop.wait())
         stopper.add_done_callback(lambda _: self._queue.put_nowait(None))
         while event := await self._queue.get():
             self._room.set()
-            async with core.turn:
-                if not core.started:
+            async with runner.turn:
+                if not runner.started:
                     await self._begin(event.at - 1)
-                at, is_tick = max(event.at, core.session.now), type(event) is Tick
+                at, is_tick = max(event.at, runner.session.now), type(event) is Tick
                 # More may come for this instant, until its tick says that it is complete.
                 if not await self._play((), at if is_tick else at - 1):
                     return
                 if not is_tick:
-                    core.session.dispatch(replace(event, at=at))
-        if core.started:
-            async with core.turn:
-                self._wind_down(core.session.now)
-                await self._play((), core.session.now + 10 * SECOND)
+                    runner.session.dispatch(replace(event, at=at))
+        if runner.started:
+            async with runner.turn:
+                self._wind_down(runner.session.now)
+                await self._play((), runner.session.now + 10 * SECOND)
 
     async def _begin(self, now: Instant) -> None:
-        core, site = self._core, self._core.site
-        if site.progress:
-            now = max(now, site.progress.clock)
+        runner, instance = self._runner, self._runner.instance
+        if instance.progress:
+            now = max(now, instance.progress.clock)
         else:
-            site.open_at(now)
-        engine = core.new_engine(now)
-        await core.begin(engine, await asyncio.to_thread(site.history, now, engine.history_ms))
+            instance.open_at(now)
+        engine = runner.new_engine(now)
+        await runner.begin(
+            engine, await asyncio.to_thread(instance.history, now, engine.history_ms)
+        )

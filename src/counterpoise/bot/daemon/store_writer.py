@@ -19,7 +19,7 @@ _PAUSE_SECONDS = 0.25
 _MOST_UNWRITTEN = 200_000
 
 
-class Archivist:
+class StoreWriter:
     def __init__(self, store: Store, keep_books_days: int, clock: Clock) -> None:
         self._store = store
         self._keep_books_ms = keep_books_days * DAY

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 _STEADY_SECONDS = 300
 
 
-class Supervisor:
+class FeedSupervisor:
     def __init__(
         self,
         feed: Feed,

@@ -13,8 +13,8 @@ from msgspec.structs import replace
 
 from counterpoise.adapters.ports import Clock
 from counterpoise.bot.daemon.imports import missing_from
-from counterpoise.bot.daemon.runner import Core
-from counterpoise.bot.daemon.store_writer import Archivist
+from counterpoise.bot.daemon.runner import EngineRunner
+from counterpoise.bot.daemon.store_writer import StoreWriter
 from counterpoise.bot.engine.engine import BOOK_EVENTS
 from counterpoise.bot.engine.facts import Fact, QuoteRecorded
 from counterpoise.bot.engine.ledger import OPEN_DAYS
@@ -37,29 +37,31 @@ _FRESH_RUN_OFFSET_MS = 2 * HOUR + 7 * MINUTE
 class WallClock:
     def __init__(
         self,
-        core: Core,
+        runner: EngineRunner,
         stop: asyncio.Event,
         clock: Clock,
     ) -> None:
-        self._core = core
+        self._runner = runner
         self._stop = stop
         self._clock = clock
-        site = core.site
-        self._archivist = Archivist(site.store, site.terms.config.recording.keep_books_days, clock)
+        instance = runner.instance
+        self._store_writer = StoreWriter(
+            instance.store, instance.spec.config.recording.keep_books_days, clock
+        )
         # A paper decision that is a little late is as good as one on time. A real order is not.
-        self._tolerance_ms = SECOND if site.launch.live else MINUTE
+        self._tolerance_ms = SECOND if instance.launch.live else MINUTE
         self._held: list[Event] | None = []
         """Events that wait while the engine starts."""
         self._released = asyncio.Event()
         self._alarm, self._alarm_at = asyncio.Event(), NEVER
         self._tasks: set[asyncio.Task[None]] = set()
-        self._archiving = asyncio.create_task(self._archivist.run())
+        self._archiving = asyncio.create_task(self._store_writer.run())
         self._heard: set[tuple[str, Instant]] = set()
-        core.inject = self.emit
-        core.watchers.append(self._watch)
+        runner.inject = self.emit
+        runner.watchers.append(self._watch)
 
     def now(self) -> Instant:
-        return max(self._clock(), self._core.session.now)
+        return max(self._clock(), self._runner.session.now)
 
     def emit(self, event: Event) -> None:
         if self._held is not None:
@@ -69,19 +71,19 @@ class WallClock:
         self._catch_up(now)
         event = replace(event, at=now)
         if type(event) in BOOK_EVENTS:
-            self._archivist.add_book(cast(BookEvent, event))
+            self._store_writer.add_book(cast(BookEvent, event))
         elif isinstance(event, Observed):
             event = Observed(now, tuple(filter(self._is_news, event.observations)))
             if not event.observations:
                 return
             self._archive(event)
-        self._core.session.dispatch(event)
+        self._runner.session.dispatch(event)
         self._follow_up(began)
 
     async def secure(self) -> None:
         """Returns once the values emitted so far are in the store, where a restart finds them."""
         await self._released.wait()
-        await self._archivist.secure()
+        await self._store_writer.secure()
 
     async def run(self) -> None:
         await self._begin()
@@ -96,37 +98,39 @@ class WallClock:
                 fresh_run_at = _next_fresh_run(self.now())
         self.emit(Stopping(0))
         deadline = time.monotonic() + _CANCEL_SECONDS
-        while self._core.cancels_outstanding() and time.monotonic() < deadline:
+        while self._runner.cancels_outstanding() and time.monotonic() < deadline:
             await self._tick(0.05)
-        if self._core.cancels_outstanding():
+        if self._runner.cancels_outstanding():
             log.warning("Some cancels are not confirmed. Check the open orders at the venue.")
 
     async def close(self) -> None:
         """Call once the feeds have stopped, so that all they delivered reaches the store."""
         for task in self._tasks:
             task.cancel()
-        self._archivist.close()
+        self._store_writer.close()
         await self._archiving
 
     async def _follow_imports(self) -> None:
-        core = self._core
+        runner = self._runner
         for turn in itertools.count(1):
             await asyncio.sleep(_IMPORTS_SECONDS)
             reach_ms = 2 * DAY if turn % _TURNS_PER_FULL_LOOK else OPEN_DAYS * DAY
             try:
                 self._heard.clear()
-                await self._archivist.flush()
-                held = core.session.floor.history.copy()
-                found = await asyncio.to_thread(missing_from, held, core.site, self.now(), reach_ms)
+                await self._store_writer.flush()
+                held = runner.session.floor.history.copy()
+                found = await asyncio.to_thread(
+                    missing_from, held, runner.instance, self.now(), reach_ms
+                )
             except (InputError, OperationError) as error:
                 log.error("Cannot read the store: %s", error)
                 continue
             # What a feed has said since is newer than the store.
             found = [seen for seen in found if (seen.series, seen.start) not in self._heard]
-            if found and self._held is None and not self._archivist.failing:
+            if found and self._held is None and not self._store_writer.failing:
                 now = self.now()
                 self._catch_up(now)
-                core.session.dispatch(Observed(now, tuple(found)))
+                runner.session.dispatch(Observed(now, tuple(found)))
                 self._follow_up(time.perf_counter())
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
@@ -136,28 +140,28 @@ class WallClock:
 
     async def _start_fresh_run(self) -> None:
         """Restart the engine from the journal, so that older recordings can be let go."""
-        core = self._core
-        async with core.turn:
-            old, self._held = core.session, []
+        runner = self._runner
+        async with runner.turn:
+            old, self._held = runner.session, []
             self._released.clear()
             try:
-                await core.commit()
-                if not core.recorder.failure and not core.recorder.pending.inputs:
-                    await core.begin(core.new_engine(old.now), old.floor.history.copy())
+                await runner.commit()
+                if not runner.journal_writer.failure and not runner.journal_writer.pending.inputs:
+                    await runner.begin(runner.new_engine(old.now), old.floor.history.copy())
                     for desk in old.engine.desks:
                         for event in desk.books.restated(old.now) if desk.books else ():
-                            core.dispatch_now(event)
+                            runner.dispatch_now(event)
             except OperationError as error:
                 log.error("Could not start a new recording: %s", error)
             self._release()
 
     async def _begin(self) -> None:
-        core, site = self._core, self._core.site
-        now = max(self._clock(), site.progress.clock if site.progress else 0)
-        engine = core.new_engine(now)
-        history = await asyncio.to_thread(site.history, now, engine.history_ms)
-        async with core.turn:
-            await core.begin(engine, history)
+        runner, instance = self._runner, self._runner.instance
+        now = max(self._clock(), instance.progress.clock if instance.progress else 0)
+        engine = runner.new_engine(now)
+        history = await asyncio.to_thread(instance.history, now, engine.history_ms)
+        async with runner.turn:
+            await runner.begin(engine, history)
             self._release()
 
     def _release(self) -> None:
@@ -170,7 +174,7 @@ class WallClock:
     async def _tick(self, longest_seconds: float) -> None:
         """Waits a second at most, so that it follows a clock that has been set."""
         self._alarm.clear()
-        self._alarm_at = self._core.session.due
+        self._alarm_at = self._runner.session.due
         seconds = min((self._alarm_at + 1 - self._clock()) / SECOND, longest_seconds)
         with suppress(TimeoutError):
             async with asyncio.timeout(max(seconds, 0)):
@@ -180,27 +184,27 @@ class WallClock:
         self._follow_up(began)
 
     def _catch_up(self, now: Instant) -> None:
-        session = self._core.session
+        session = self._runner.session
         while session.due < now:
             session.run_due(now if now - session.due > self._tolerance_ms else None)
 
     def _follow_up(self, began: float) -> None:
-        session = self._core.session
+        session = self._runner.session
         if session.outgoing:
-            self._core.urgent.set()
-        self._core.time_step(began)
+            self._runner.urgent.set()
+        self._runner.time_step(began)
         while session.fits:
             self._spawn(self._fit(session, session.fits.popleft()))
         if session.due < self._alarm_at:
             self._alarm.set()
 
     async def _fit(self, session: Session, command: FitModel) -> None:
-        result = await self._core.fit(command)
+        result = await self._runner.fit(command)
         session.schedule(replace(result, at=max(result.at, self.now())))
         self._alarm.set()
 
     def _is_news(self, seen: Observation) -> bool:
-        floor = self._core.session.floor
+        floor = self._runner.session.floor
         return (
             math.isfinite(seen.value)
             and EARLIEST <= seen.start < LATEST
@@ -214,7 +218,7 @@ class WallClock:
             self._archive(Observed(fact.at, (quote,)))
 
     def _archive(self, event: Observed) -> None:
-        self._archivist.add_observed(event)
+        self._store_writer.add_observed(event)
         self._heard.update((seen.series, seen.start) for seen in event.observations)
 
 

@@ -19,7 +19,7 @@ from counterpoise.bot.engine.facts import (
 )
 from counterpoise.bot.engine.floor import MISMATCH, Floor
 from counterpoise.bot.engine.ledger import OPEN_DAYS
-from counterpoise.bot.engine.outbox import Output
+from counterpoise.bot.engine.outbox import EngineOutput
 from counterpoise.bot.engine.safety import DAILY_LOSS, FAILED_FIT, STALE_DATA
 from counterpoise.bot.engine.scheduler import Job, Schedule, Scheduler
 from counterpoise.bot.engine.settler import Settler
@@ -92,7 +92,7 @@ class Engine:
         for desk in self.desks:
             desk.restore(fact)
 
-    def handle(self, event: Event) -> Sequence[Output]:
+    def handle(self, event: Event) -> Sequence[EngineOutput]:
         outbox, floor = self._outbox, self.floor
         if event.at < outbox.now:
             raise ValueError(f"{event} is earlier than the engine's time, {outbox.now}")

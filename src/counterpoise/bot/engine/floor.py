@@ -14,8 +14,8 @@ from counterpoise.bot.engine.models import FitCache, Models, ModelSpec
 from counterpoise.bot.engine.order_manager import OrderManager, Ticket
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.reconciler import Reconciler
-from counterpoise.bot.engine.risk import Risk
-from counterpoise.bot.engine.safety import Safety
+from counterpoise.bot.engine.risk import RiskEngine
+from counterpoise.bot.engine.safety import FailSafe
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import History, View
@@ -71,10 +71,10 @@ class Floor:
         )
         asset = mandate.asset
         capacity_mw = asset.capacity_mw if asset else None
-        self.risk = Risk(
+        self.risk = RiskEngine(
             mandate.limits, market, self.ledger, self.orders, self.expected_output, capacity_mw
         )
-        self.safety = Safety(outbox)
+        self.safety = FailSafe(outbox)
         self.models = Models(outbox, fits)
         if asset:
             spec = ModelSpec(OUTPUT_MODEL, asset, asset.refit, asset.history_days, asset.fit)

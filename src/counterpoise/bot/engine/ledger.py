@@ -19,7 +19,7 @@ _FEE_STEP = Decimal("1e-9")
 
 
 @dataclass(slots=True)
-class Account:
+class PeriodAccount:
     day_ahead_mwh: Decimal = _ZERO
     intraday_mwh: Decimal = _ZERO
     traded_mwh: Decimal = _ZERO
@@ -34,7 +34,7 @@ class Account:
         return self.day_ahead_cash + self.intraday_cash - self.fees
 
 
-_EMPTY = Account()
+_EMPTY = PeriodAccount()
 
 
 class Ledger:
@@ -51,10 +51,10 @@ class Ledger:
         """Periods with trades and no settlement."""
         self.touched: set[Instant] = set()
         """Periods that may need settling, or settling again."""
-        self._accounts: dict[Instant, Account] = {}
+        self._accounts: dict[Instant, PeriodAccount] = {}
         self._day_results: dict[date, Decimal] = {}
 
-    def account(self, period: Instant) -> Account:
+    def account(self, period: Instant) -> PeriodAccount:
         return self._accounts.get(period, _EMPTY)
 
     def day_result(self, day: date) -> Decimal:
@@ -108,7 +108,9 @@ class Ledger:
         for period in periods:
             if period < self.since:
                 continue
-            account = self._accounts.get(period) or self._accounts.setdefault(period, Account())
+            account = self._accounts.get(period) or self._accounts.setdefault(
+                period, PeriodAccount()
+            )
             if contract.segment is Segment.DAY_AHEAD:
                 account.day_ahead_mwh += energy
                 account.day_ahead_cash -= energy * fill.price

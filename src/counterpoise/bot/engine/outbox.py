@@ -4,7 +4,7 @@ from counterpoise.bot.engine.facts import AlertRaised, Fact
 from counterpoise.market.commands import Command
 from counterpoise.market.instants import Instant
 
-Output = Fact | Command
+EngineOutput = Fact | Command
 
 
 class Outbox:
@@ -12,9 +12,9 @@ class Outbox:
 
     def __init__(self) -> None:
         self.now: Instant = 0
-        self.items: list[Output] = []
+        self.items: list[EngineOutput] = []
 
-    def put(self, item: Output) -> None:
+    def put(self, item: EngineOutput) -> None:
         self.items.append(item)
 
     def alert(self, kind: str, message: str) -> None:

@@ -15,14 +15,14 @@ from counterpoise.market.rules import Market
 _REFERENCE_PRICES = (series.DAY_AHEAD_PRICE, series.INTRADAY_INDEX, *series.SETTLEMENT_PRICES)
 
 
-class Room(NamedTuple):
+class Headroom(NamedTuple):
     """The largest order that the size limits allow in one direction, and which of them binds."""
 
     lots: int
     limit: str
 
 
-class Risk:
+class RiskEngine:
     def __init__(
         self,
         limits: Limits,
@@ -58,7 +58,7 @@ class Risk:
         periods = sorted(self._ledger.unsettled.union(self._orders.by_period))
         return {p: max(map(abs, self.extremes(p))) for p in periods if p >= first}
 
-    def room(self, contract: Contract, side: int, now: Instant, *, reduce_only: bool) -> Room:
+    def room(self, contract: Contract, side: int, now: Instant, *, reduce_only: bool) -> Headroom:
         """`side` is 1 to buy and -1 to sell."""
         market, limits = self._market, self.limits
         step = market.calendar.period_ms
@@ -78,11 +78,11 @@ class Risk:
                 gross = max(gross, balancing)
             if gross < space:
                 space, limit = gross, "gross"
-        room = Room(max(market.lots(space, duration), 0), limit)
+        room = Headroom(max(market.lots(space, duration), 0), limit)
         if limits.order_mw is not None:
             most = int(limits.order_mw / float(market.lot_mw) + 1e-6)
             if most < room.lots:
-                return Room(most, "order_size")
+                return Headroom(most, "order_size")
         return room
 
     def _gross_space(self, limit_mwh: float, reach: dict[Instant, float], now: Instant) -> float:

@@ -8,7 +8,7 @@ FAILED_FIT = "failed_fit"
 DAILY_LOSS = "daily_loss"
 
 
-class Safety:
+class FailSafe:
     def __init__(self, outbox: Outbox) -> None:
         self._outbox = outbox
         self.mode = Mode.TRADING

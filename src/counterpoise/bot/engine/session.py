@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from counterpoise.adapters.ports import PaperVenue
 from counterpoise.bot.engine.engine import BOOK_EVENTS, Engine
 from counterpoise.bot.engine.facts import Fact
-from counterpoise.bot.engine.outbox import Output
+from counterpoise.bot.engine.outbox import EngineOutput
 from counterpoise.market.commands import FitModel, ResyncBook, VenueCommand
 from counterpoise.market.events import Event, FitFailed, ModelFitted, Observed, Started, Tick
 from counterpoise.market.history import View
@@ -116,14 +116,14 @@ class Session:
             elif self.due <= at:
                 self.run_due()
 
-    def _cascade(self, outputs: Sequence[Output], reports: list[Event]) -> None:
+    def _cascade(self, outputs: Sequence[EngineOutput], reports: list[Event]) -> None:
         self._route(outputs, reports)
         for report in reports:  # It grows as the paper venues answer.
             if self.on_input:
                 self.on_input(report)
             self._route(self.engine.handle(report), reports)
 
-    def _route(self, outputs: Sequence[Output], reports: list[Event]) -> None:
+    def _route(self, outputs: Sequence[EngineOutput], reports: list[Event]) -> None:
         for_paper: dict[Segment, list[VenueCommand]] = {}
         for output in outputs:
             if isinstance(output, Fact):

@@ -5,7 +5,7 @@ from contextlib import closing
 
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.outbox import Outbox
-from counterpoise.bot.engine.safety import Safety
+from counterpoise.bot.engine.safety import FailSafe
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Progress
@@ -45,7 +45,7 @@ def apply_while_stopped(journal: Journal, lock: StateLock) -> None:
     with journal.transaction():
         progress, outbox = journal.note(Progress), Outbox()
         outbox.now = progress.clock if progress else 0
-        safety = Safety(outbox)
+        safety = FailSafe(outbox)
         if mode := journal.mode():
             safety.restore(mode)
         requests = journal.requests()

@@ -14,17 +14,17 @@ from counterpoise.market.orders import Order
 from counterpoise.market.rules import Market
 
 
-def plain(item: Any, market: Market) -> Any:
+def to_json(item: Any, market: Market) -> Any:
     if isinstance(item, Struct):
         fields = _fields(item, market).items()
         return {
-            name: to_iso(value) if _is_time(name, value) else plain(value, market)
+            name: to_iso(value) if _is_time(name, value) else to_json(value, market)
             for name, value in fields
         }
     if isinstance(item, dict):
-        return {name: plain(value, market) for name, value in item.items()}
+        return {name: to_json(value, market) for name, value in item.items()}
     if isinstance(item, list | tuple):
-        return [plain(value, market) for value in item]
+        return [to_json(value, market) for value in item]
     if isinstance(item, Decimal | float):
         return float(item) if math.isfinite(item) else None
     return item.value if isinstance(item, Enum) else item

@@ -8,7 +8,7 @@ from itertools import groupby
 
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.assembly import build_engine
-from counterpoise.bot.config.run_spec import Terms, terms_for
+from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import DecisionMade, Fact, OrderChanged, OrderState
 from counterpoise.bot.journal import codec
@@ -23,7 +23,7 @@ _MAX_SHOWN = 20
 
 
 @dataclass
-class Verdict:
+class VerifyResult:
     since: Instant | None = None
     decisions: int = 0
     differing: int = 0
@@ -31,15 +31,15 @@ class Verdict:
     """What was recorded, and what came out this time."""
 
 
-def recorded_terms(run: RecordedRun, identity: Identity) -> Terms:
+def recorded_spec(run: RecordedRun, identity: Identity) -> RunSpec:
     config = parse_config(json.loads(run.start.config), source="the recorded config")
-    return terms_for(config, identity.start, identity.end)
+    return spec_for(config, identity.start, identity.end)
 
 
-def verify(journal: Journal, progress: Callable[[float], None]) -> Verdict:
+def verify(journal: Journal, progress: Callable[[float], None]) -> VerifyResult:
     with journal.snapshot():
         identity, runs = journal.started()[0], journal.runs()
-        verdict = Verdict(since=runs[0].start.at if runs else None)
+        verdict = VerifyResult(since=runs[0].start.at if runs else None)
         for number, run in enumerate(runs):
             progress(number / len(runs))
             recorded = journal.facts(run.after_fact, run.last_fact)
@@ -50,10 +50,10 @@ def verify(journal: Journal, progress: Callable[[float], None]) -> Verdict:
 
 
 def _restarted(journal: Journal, run: RecordedRun, identity: Identity) -> Engine:
-    terms, start = recorded_terms(run, identity), run.start
-    mandate = terms.mandate(live=identity.kind == "live", watched=True, bot_id=identity.bot_id)
-    engine = build_engine(terms.config, mandate, start.at)
-    engine.floor.history = History(terms.market, journal.history(run.id))
+    spec, start = recorded_spec(run, identity), run.start
+    mandate = spec.mandate(live=identity.kind == "live", watched=True, bot_id=identity.bot_id)
+    engine = build_engine(spec.config, mandate, start.at)
+    engine.floor.history = History(spec.market, journal.history(run.id))
     for fact in journal.to_restore(start.at, start.oldest_open, run.after_fact):
         engine.restore(fact)
     return engine
@@ -78,7 +78,7 @@ def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:
 
 
 def _compare(
-    recorded: Iterable[Fact], again: Iterable[Fact], engine: Engine, verdict: Verdict
+    recorded: Iterable[Fact], again: Iterable[Fact], engine: Engine, verdict: VerifyResult
 ) -> None:
     """Instant by instant, so that one missing decision does not put all the rest out of step."""
     sides = (((fact.at, 0, fact) for fact in recorded), ((fact.at, 1, fact) for fact in again))

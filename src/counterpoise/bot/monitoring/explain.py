@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from counterpoise.bot.journal.fact_json import plain
+from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.monitoring.status import market_of
 from counterpoise.market.calendar import Calendar
@@ -26,7 +26,7 @@ def explain_period(journal: Journal, moment: str) -> dict[str, Any]:
         "local_time": to_datetime(period, market.calendar.zone).isoformat(),
         "currency": market.currency,
         "cautions": [label for run in journal.runs()[-1:] for label in run.start.labels],
-        "facts": [plain(fact, market) for fact in facts],
+        "facts": [to_json(fact, market) for fact in facts],
     }
 
 

@@ -26,9 +26,9 @@ from counterpoise.bot.engine.facts import (
 )
 from counterpoise.bot.engine.order_states import OPEN
 from counterpoise.bot.engine.safety import DAILY_LOSS, FAILED_FIT, STALE_DATA
-from counterpoise.bot.monitoring import gauges as readings
+from counterpoise.bot.monitoring import gauges
 from counterpoise.bot.monitoring.ports import Daemon
-from counterpoise.bot.monitoring.recent import Recent
+from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.market.history import View
 from counterpoise.market.instants import HOUR, SECOND, Instant
 from counterpoise.market.orders import Segment
@@ -44,10 +44,12 @@ _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 
 class Metrics:
     """Counters follow the facts. Gauges are read off the engine at each scrape."""
 
-    def __init__(self, daemon: Daemon, recent: Recent, webhook_posts: Mapping[str, int]) -> None:
+    def __init__(
+        self, daemon: Daemon, recent: RecentFacts, webhook_posts: Mapping[str, int]
+    ) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
-        self.registry.register(_Readings(daemon, webhook_posts))
+        self.registry.register(_GaugeCollector(daemon, webhook_posts))
         ProcessCollector(registry=self.registry)
         self._recent = recent
         self._on_wall_clock = daemon.profile.kind != "replay"
@@ -124,7 +126,7 @@ class Metrics:
                 self._loss.labels(name).inc(loss)
 
 
-class _Readings:
+class _GaugeCollector:
     def __init__(self, daemon: Daemon, webhook_posts: Mapping[str, int]) -> None:
         self._daemon = daemon
         self._webhook_posts = webhook_posts
@@ -155,9 +157,9 @@ class _Readings:
 
     def _trading(self, view: View) -> Iterator[Metric]:
         floor, calendar = self._daemon.engine.floor, view.market.calendar
-        profits = readings.profits(floor, view.now)
+        profits = gauges.profits(floor, view.now)
         yield _gauges("pnl", "Settled trading result, by local days.", "window", profits)
-        uses = {use.name: use.share for use in readings.limit_use(floor, view)}
+        uses = {use.name: use.share for use in gauges.limit_use(floor, view)}
         yield _gauges("limit_use_ratio", "The share of each limit in use.", "limit", uses)
         current = calendar.floor(view.now)
         positions = {
@@ -185,7 +187,7 @@ class _Readings:
         yield _counts("feed_rejected", "Bad messages set aside.", "feed", rejected)
         dropped = {feed.name: feed.dropped for feed in feeds}
         yield _counts("feed_dropped", "Outgoing messages lost to a full queue.", "feed", dropped)
-        late = {name: ms / SECOND for name, ms in readings.lateness_ms(view).items()}
+        late = {name: ms / SECOND for name, ms in gauges.lateness_ms(view).items()}
         yield _gauges("data_late_seconds", "How far it is behind its timetable.", "series", late)
         venues = {str(s): ok for s, ok in self._daemon.engine.floor.venues.reconciled.items()}
         yield _gauges("venue_up", "1 while connected and reconciled.", "segment", venues)

@@ -10,7 +10,7 @@ from counterpoise.bot.config.monitoring import Address, WebSettings
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.monitoring.metrics import Metrics
 from counterpoise.bot.monitoring.ports import Daemon
-from counterpoise.bot.monitoring.recent import Recent
+from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.server import Routes, serving
 from counterpoise.bot.monitoring.webhook import AlertSettings, Webhook
@@ -38,7 +38,7 @@ class Monitor:
             self._webhook = Webhook(
                 alerts.webhook_url, title=title, market=market, run=daemon.profile.kind
             )
-        self._recent = Recent()
+        self._recent = RecentFacts()
         self._metrics = Metrics(
             daemon, self._recent, self._webhook.outcomes if self._webhook else {}
         )

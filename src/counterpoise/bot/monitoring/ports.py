@@ -10,7 +10,7 @@ from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract
 
 
-class Profile(NamedTuple):
+class RunProfile(NamedTuple):
     title: str
     kind: Literal["paper", "replay", "live"]
     cautions: Sequence[str] = ()
@@ -35,7 +35,7 @@ class Daemon(Protocol):
     def engine(self) -> Engine: ...
 
     @property
-    def profile(self) -> Profile: ...
+    def profile(self) -> RunProfile: ...
 
     def now(self) -> Instant:
         """Market time, which runs on between events."""

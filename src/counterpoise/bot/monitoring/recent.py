@@ -21,7 +21,7 @@ MAX_LISTED = 30
 _Value = TypeVar("_Value")
 
 
-class Recent:
+class RecentFacts:
     def __init__(self) -> None:
         self.quantiles: dict[Instant, dict[str, list[float]]] = {}
         """The last forecast made for each period before it began."""

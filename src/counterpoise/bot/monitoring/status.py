@@ -7,10 +7,10 @@ from counterpoise.bot.engine.facts import Fact, Mode, OrderChanged, PeriodSettle
 from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.engine.order_states import OPEN
 from counterpoise.bot.journal.control import is_running
-from counterpoise.bot.journal.fact_json import plain
+from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Heartbeat, Identity
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, to_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.rules import Market
@@ -36,7 +36,7 @@ def read_status(journal: Journal) -> dict[str, Any]:
         profit, profit_today = journal.profit(), journal.profit(*today)
         labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
     first = market.calendar.floor(now)
-    tally = Tally(market, first, first + 3 * DAY)
+    tally = RunResults(market, first, first + 3 * DAY)
     for fact in facts:
         tally.add(fact)
     orders = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
@@ -65,8 +65,8 @@ def read_status(journal: Journal) -> dict[str, Any]:
             for row in tally.periods
             if row.day_ahead_mwh or row.intraday_mwh
         ],
-        "open_orders": [plain(fact, market) for fact in orders.values() if fact.state in OPEN],
-        "feeds": [plain(feed, market) for feed in heartbeat.feeds] if heartbeat else [],
+        "open_orders": [to_json(fact, market) for fact in orders.values() if fact.state in OPEN],
+        "feeds": [to_json(feed, market) for feed in heartbeat.feeds] if heartbeat else [],
     }
 
 

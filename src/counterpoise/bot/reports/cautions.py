@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.run import Run
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.markets import find_market
@@ -37,7 +37,7 @@ def cautions_of(run: Run) -> list[str]:
     return cautions
 
 
-def _late_decisions(tally: Tally) -> Iterator[str]:
+def _late_decisions(tally: RunResults) -> Iterator[str]:
     """A later timetable shows the strategy news that the prices in history had not heard."""
     market, rows = tally.market, tally.periods
     usual = find_market(market.code, market.area)

@@ -11,7 +11,7 @@ from counterpoise.bot.reports.files import Extra
 from counterpoise.bot.reports.offers_scores import model_scores
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace, line
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.statistics import tail_risk
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.strategies.assets.asset import Asset
@@ -47,7 +47,7 @@ def variants(settings: DayAhead) -> dict[AnyOffer, DayAhead]:
     return {offer: structs.replace(settings, strategy=offer) for offer in (_LEAST, *drawn)}
 
 
-def performance(tally: Tally, asset: Asset) -> Performance | None:
+def performance(tally: RunResults, asset: Asset) -> Performance | None:
     """None if no period with output has settled."""
     outcomes = Outcomes(tally)
     if not (output := abs(outcomes.total("output_mwh"))):
@@ -71,7 +71,9 @@ def label(offer: AnyOffer) -> str:
     return offer.name.replace("_", " ")
 
 
-def offer_extra(tally: Tally, asset: Asset | None, others: Mapping[AnyOffer, Tally]) -> Extra:
+def offer_extra(
+    tally: RunResults, asset: Asset | None, others: Mapping[AnyOffer, RunResults]
+) -> Extra:
     summary: dict[str, Any] = {}
     sections = []
     if asset and (own := performance(tally, asset)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from counterpoise.bot.reports.page import GREY, Block, Chart, line
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.tables import Column, Table
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats
@@ -18,7 +18,7 @@ _PRICE_INPUTS = [f"{name}_price_forecast" for name in Prices._fields]
 _ROC_POINTS = 200
 
 
-def model_scores(tallies: Sequence[Tally]) -> tuple[dict[str, Any], list[Block]]:
+def model_scores(tallies: Sequence[RunResults]) -> tuple[dict[str, Any], list[Block]]:
     """Each model is scored on the first of these runs that used it."""
     summary: dict[str, Any] = {}
     blocks: list[Block] = []
@@ -29,22 +29,22 @@ def model_scores(tallies: Sequence[Tally]) -> tuple[dict[str, Any], list[Block]]
     return summary, blocks
 
 
-def _input(tally: Tally, name: str) -> Floats:
+def _input(tally: RunResults, name: str) -> Floats:
     return np.array([(row.auction_inputs or {}).get(name, np.nan) for row in tally.periods])
 
 
-def _published(tally: Tally, name: str) -> Floats:
+def _published(tally: RunResults, name: str) -> Floats:
     values = (row.settled.values if row.settled else {} for row in tally.periods)
     return np.array([known.get(name, np.nan) for known in values])
 
 
-def _imbalance_price(tally: Tally) -> Floats:
+def _imbalance_price(tally: RunResults) -> Floats:
     single = _published(tally, series.IMBALANCE_PRICE)
     mid = (_published(tally, series.PRICE_LONG) + _published(tally, series.PRICE_SHORT)) / 2
     return np.where(np.isnan(single), mid, single)
 
 
-def _system_short(tally: Tally) -> tuple[Floats, bool]:
+def _system_short(tally: RunResults) -> tuple[Floats, bool]:
     """1, 0 or NaN for each period, and whether prices had to stand in for the volumes."""
     sign = _published(tally, series.SYSTEM_IMBALANCE)
     if proxy := bool(np.isnan(sign).all()):
@@ -52,7 +52,7 @@ def _system_short(tally: Tally) -> tuple[Floats, bool]:
     return np.where(np.isnan(sign), np.nan, sign > 0), proxy
 
 
-def _length(tally: Tally) -> tuple[dict[str, Any], list[Block]]:
+def _length(tally: RunResults) -> tuple[dict[str, Any], list[Block]]:
     chance, (short, proxy) = _input(tally, "short_probability"), _system_short(tally)
     known = ~np.isnan(chance + short)
     if not known.any():
@@ -80,7 +80,7 @@ def _length(tally: Tally) -> tuple[dict[str, Any], list[Block]]:
     return {"brier": figures}, blocks
 
 
-def _prices(tally: Tally) -> tuple[dict[str, Any], list[Block]]:
+def _prices(tally: RunResults) -> tuple[dict[str, Any], list[Block]]:
     forecast = Prices(*(_input(tally, name) for name in _PRICE_INPUTS))
     day_ahead, price = _published(tally, series.DAY_AHEAD_PRICE), _imbalance_price(tally)
     short, _ = _system_short(tally)
@@ -100,7 +100,7 @@ def _prices(tally: Tally) -> tuple[dict[str, Any], list[Block]]:
     return {"forecast_errors": figures}, [table]
 
 
-def _filled(tally: Tally, seen: Prices) -> Prices:
+def _filled(tally: RunResults, seen: Prices) -> Prices:
     calendar = tally.market.calendar
     slots = calendar.period_of_day(np.array([row.start for row in tally.periods]))
     sides = []

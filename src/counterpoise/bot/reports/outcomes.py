@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from counterpoise.bot.reports import statistics
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import DAY
 
@@ -13,7 +13,7 @@ from counterpoise.market.instants import DAY
 class Outcomes:
     """Periods that are not settled are left out, and so are days with no settled period."""
 
-    def __init__(self, tally: Tally) -> None:
+    def __init__(self, tally: RunResults) -> None:
         self.market = tally.market
         self._rows = [row for row in tally.periods if row.settled]
         self._settled = [row.settled for row in self._rows if row.settled]

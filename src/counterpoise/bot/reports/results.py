@@ -38,7 +38,7 @@ class PeriodResult:
     """What the day-ahead decision was made from."""
 
 
-class Tally:
+class RunResults:
     """Keeps the periods from `start` up to `end`."""
 
     def __init__(self, market: Market, start: Instant, end: Instant) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from counterpoise.bot.reports.outcomes import Outcomes
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.arrays import Floats, Ints
 
 
@@ -17,7 +17,7 @@ class Reference:
     performance: dict[str, float | None]
 
     @classmethod
-    def of(cls, tally: Tally) -> Self:
+    def of(cls, tally: RunResults) -> Self:
         outcomes = Outcomes(tally)
         return cls(outcomes.start, outcomes.pnl, outcomes.performance())
 
@@ -25,7 +25,7 @@ class Reference:
 @dataclass(frozen=True, slots=True)
 class Run:
     title: str
-    tally: Tally
+    tally: RunResults
     assumptions: dict[str, str | float | bool]
     """By a snake_case name that ends in its unit."""
     cautions: list[str]

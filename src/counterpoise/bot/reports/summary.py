@@ -12,7 +12,7 @@ from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.cautions import cautions_of
 from counterpoise.bot.reports.impact import impact_changes
 from counterpoise.bot.reports.outcomes import Outcomes
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.run import Run
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
@@ -76,7 +76,7 @@ def plain(value: Any) -> Any:
     return value
 
 
-def _span(tally: Tally) -> Summary:
+def _span(tally: RunResults) -> Summary:
     rows, calendar = tally.periods, tally.market.calendar
     if not rows:
         return dict.fromkeys(("from", "to", "start", "end"))

@@ -11,7 +11,7 @@ import numpy as np
 
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
-from counterpoise.bot.config.run_spec import Terms
+from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.market import series
 from counterpoise.market.arrays import Ints
 from counterpoise.market.events import Event, Observation, Observed
@@ -57,24 +57,24 @@ class Archive:
 class Playback:
     """An archive on a run's own periods and lags."""
 
-    def __init__(self, archive: Archive, terms: Terms) -> None:
-        self._terms = terms
+    def __init__(self, archive: Archive, spec: RunSpec) -> None:
+        self._spec = spec
         self._book_folder = archive.book_folder
-        stored_ms = terms.config.market.published().calendar.period_ms
-        step = terms.market.calendar.period_ms
+        stored_ms = spec.config.market.published().calendar.period_ms
+        step = spec.market.calendar.period_ms
         self._batches = []
         for batch in archive.batches:
-            if batch.series in terms.early:
+            if batch.series in spec.early:
                 batch = Batch(batch.series, batch.start, batch.value)
             if step != stored_ms:
                 batch = resample(batch, stored_ms, step)
             if batch.known_at is not None and batch.series in series.OUTTURNS:
                 # A row's stamp may be that of a forecast beside it. No outturn is known so soon.
-                last = last_parts(batch, terms.market.calendar)
-                assumed = terms.market.published_at(batch.series, last)
+                last = last_parts(batch, spec.market.calendar)
+                assumed = spec.market.published_at(batch.series, last)
                 known_at = np.where(batch.known_at < last + step, assumed, batch.known_at)
                 batch = Batch(batch.series, batch.start, batch.value, known_at)
-            self._batches.append(stamped(batch, terms.market))
+            self._batches.append(stamped(batch, spec.market))
 
     def history(self, since: Instant, now: Instant) -> History:
         """The periods from `since`, as known at `now`."""
@@ -82,15 +82,15 @@ class Playback:
             _rows(batch, np.flatnonzero((batch.start >= since) & (_known_at(batch) <= now)))
             for batch in self._batches
         )
-        return History(self._terms.market, parts)
+        return History(self._spec.market, parts)
 
     def events(self, after: Instant, until: Instant, *, books: bool) -> Iterator[Event]:
         observed = self._observed(after, until)
         if not books or self._book_folder is None:
             yield from observed
             return
-        with BookStore(self._book_folder, self._terms.market) as store:
-            book_events = store.events(after + 1, min(until, self._terms.end))
+        with BookStore(self._book_folder, self._spec.market) as store:
+            book_events = store.events(after + 1, min(until, self._spec.end))
             yield from heapq.merge(observed, book_events, key=attrgetter("at"))
 
     def _observed(self, after: Instant, until: Instant) -> Iterator[Observed]:

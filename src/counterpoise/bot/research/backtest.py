@@ -7,13 +7,13 @@ from dataclasses import replace
 from msgspec import structs
 
 from counterpoise.bot.config.assembly import build_engine, paper_venues
-from counterpoise.bot.config.run_spec import Terms, terms_for
+from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.bot.reports.offers import variants
-from counterpoise.bot.reports.results import Tally
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.run import Reference, Run
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
@@ -28,60 +28,60 @@ Progress = Callable[[float], None]
 
 
 def backtest(
-    terms: Terms,
+    spec: RunSpec,
     archive: Archive,
     *,
     fits: FitCache | None = None,
     progress: Progress | None = None,
 ) -> Run:
     """With the baseline and perfect foresight beside it, each a run of the same engine."""
-    check_archive(archive, terms)
-    others = reference_terms(terms, archive)
+    check_archive(archive, spec)
+    others = reference_specs(spec, archive)
     main_share = 0.6 if others else 1.0
-    tally = tally_of(terms, archive, fits=fits, progress=_part(progress, 0, main_share))
-    return run_of(terms, archive, tally, references(others, archive, _part(progress, 0.6, 0.4)))
+    tally = tally_of(spec, archive, fits=fits, progress=_part(progress, 0, main_share))
+    return run_of(spec, archive, tally, references(others, archive, _part(progress, 0.6, 0.4)))
 
 
-def run_of(terms: Terms, archive: Archive, tally: Tally, others: dict[str, Reference]) -> Run:
-    cautions = terms.profit_cautions(archive.labels)
+def run_of(spec: RunSpec, archive: Archive, tally: RunResults, others: dict[str, Reference]) -> Run:
+    cautions = spec.profit_cautions(archive.labels)
     return Run(
-        terms.title,
+        spec.title,
         tally,
-        terms.assumptions(archive.series()),
+        spec.assumptions(archive.series()),
         cautions,
-        optimistic=terms.config.optimistic,
+        optimistic=spec.config.optimistic,
         simulated=any("simulated" in label.lower() for label in archive.labels),
         references=others,
     )
 
 
 def tally_of(
-    terms: Terms,
+    spec: RunSpec,
     archive: Archive,
     *,
     fits: FitCache | None = None,
     progress: Progress | None = None,
-) -> Tally:
-    tally = Tally(terms.market, terms.start, terms.end)
-    simulate(terms, archive, tally.add, fits=fits, progress=progress)
+) -> RunResults:
+    tally = RunResults(spec.market, spec.start, spec.end)
+    simulate(spec, archive, tally.add, fits=fits, progress=progress)
     return tally
 
 
 def simulate(
-    terms: Terms,
+    spec: RunSpec,
     archive: Archive,
     on_fact: Callable[[Fact], None],
     *,
     fits: FitCache | None = None,
     progress: Progress | None = None,
 ) -> None:
-    begin, finish = begins_at(terms), finishes_at(terms)
-    engine = build_engine(terms.config, terms.mandate(), begin, fits)
-    floor, playback = engine.floor, Playback(archive, terms)
+    begin, finish = begins_at(spec), finishes_at(spec)
+    engine = build_engine(spec.config, spec.mandate(), begin, fits)
+    floor, playback = engine.floor, Playback(archive, spec)
     floor.history = playback.history(begin - engine.history_ms, begin)
-    session = Session(engine, paper_venues(terms.config, terms.market), on_fact)
+    session = Session(engine, paper_venues(spec.config, spec.market), on_fact)
     session.start()
-    events, next_report = playback.events(begin, finish, books=reads_books(terms)), begin
+    events, next_report = playback.events(begin, finish, books=reads_books(spec)), begin
     for step in session.simulate(events, finish):
         if isinstance(step, FitModel):
             session.schedule(floor.models.fit(step, floor.history))
@@ -90,7 +90,7 @@ def simulate(
                 check_first_fits(session)
             next_report = step + DAY
             if progress:
-                progress(min((step - begin) / (terms.end - begin), 1.0))
+                progress(min((step - begin) / (spec.end - begin), 1.0))
 
 
 def check_first_fits(session: Session) -> None:
@@ -99,9 +99,9 @@ def check_first_fits(session: Session) -> None:
         raise NotEnoughHistory(f"Cannot start on {day}: {failure}.")
 
 
-def reference_terms(terms: Terms, archive: Archive) -> dict[str, Terms]:
+def reference_specs(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
     """The same position limit and costs, and no other limit."""
-    config = terms.config
+    config = spec.config
     if (
         config.strategy is None
         or not config.strategy.deliberate
@@ -112,34 +112,38 @@ def reference_terms(terms: Terms, archive: Archive) -> dict[str, Terms]:
     limits = structs.replace(config.limits, daily_loss=None, gross_mwh=None)
     plain = structs.replace(config, forecast=None, limits=limits, live=False)
     others = {}
-    if archive.holds(series.SYSTEM_IMBALANCE, terms.start, terms.end):
+    if archive.holds(series.SYSTEM_IMBALANCE, spec.start, spec.end):
         others["baseline"] = structs.replace(plain, strategy=FollowSign())
     others["perfect_foresight"] = structs.replace(
         plain, strategy=PerfectForesight(), optimistic=True
     )
-    return {name: terms_for(other, terms.start, terms.end) for name, other in others.items()}
+    return {name: spec_for(other, spec.start, spec.end) for name, other in others.items()}
 
 
 def references(
-    others: dict[str, Terms], archive: Archive, progress: Progress | None = None
+    others: dict[str, RunSpec], archive: Archive, progress: Progress | None = None
 ) -> dict[str, Reference]:
     found = {}
-    for number, (name, terms) in enumerate(others.items()):
-        needed = settlement_series(terms.market)
+    for number, (name, spec) in enumerate(others.items()):
+        needed = settlement_series(spec.market)
         prices = replace(archive, batches=[b for b in archive.batches if b.series in needed])
         part = _part(progress, number / len(others), 1 / len(others))
         try:
-            found[name] = Reference.of(tally_of(terms, prices, progress=part))
+            found[name] = Reference.of(tally_of(spec, prices, progress=part))
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.
     return found
 
 
 def offer_references(
-    terms: Terms, archive: Archive, tally: Tally, fits: FitCache, progress: Progress | None = None
-) -> dict[AnyOffer, Tally]:
+    spec: RunSpec,
+    archive: Archive,
+    tally: RunResults,
+    fits: FitCache,
+    progress: Progress | None = None,
+) -> dict[AnyOffer, RunResults]:
     """An asset's days under other offer strategies, with no intraday trading."""
-    config = terms.config
+    config = spec.config
     if not (config.day_ahead and config.asset):
         return {}
     tallies, others, archive = {}, variants(config.day_ahead), without_intraday(archive)
@@ -150,7 +154,7 @@ def offer_references(
             tallies[offer] = (
                 tally
                 if other == config
-                else tally_of(replace(terms, config=other), archive, fits=fits, progress=part)
+                else tally_of(replace(spec, config=other), archive, fits=fits, progress=part)
             )
     return tallies
 

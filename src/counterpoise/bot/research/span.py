@@ -5,7 +5,7 @@ import numpy as np
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.assembly import build_engine
-from counterpoise.bot.config.run_spec import Terms
+from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.engine.desks.index import IndexTrading
 from counterpoise.bot.engine.models import FIT_MS
 from counterpoise.bot.engine.settler import settlement_series
@@ -18,39 +18,39 @@ from counterpoise.market.orders import Segment
 _REVISIONS_MS = 2 * DAY
 
 
-def begins_at(terms: Terms) -> Instant:
+def begins_at(spec: RunSpec) -> Instant:
     """In time for the first decision, with the models in force."""
-    market, first = terms.market, terms.start
-    if Segment.DAY_AHEAD in terms.mandate().segments:
+    market, first = spec.market, spec.start
+    if Segment.DAY_AHEAD in spec.mandate().segments:
         return market.auction.closes_at(market.auction.delivery_day(first)) - DAY // 2
-    return first - terms.config.intraday.lead_ms(market) - market.calendar.period_ms - FIT_MS
+    return first - spec.config.intraday.lead_ms(market) - market.calendar.period_ms - FIT_MS
 
 
-def finishes_at(terms: Terms) -> Instant:
+def finishes_at(spec: RunSpec) -> Instant:
     """Once the last period's prices, and their usual revisions, are out."""
-    last = np.array([terms.end], dtype=np.int64)
-    names = (*settlement_series(terms.market), series.ASSET_OUTPUT)
-    published = (int(terms.market.published_at(name, last)[0]) for name in names)
-    return max(terms.end + _REVISIONS_MS, *published)
+    last = np.array([spec.end], dtype=np.int64)
+    names = (*settlement_series(spec.market), series.ASSET_OUTPUT)
+    published = (int(spec.market.published_at(name, last)[0]) for name in names)
+    return max(spec.end + _REVISIONS_MS, *published)
 
 
-def load_archive(store: Store, terms: Terms) -> Archive:
-    begin = begins_at(terms)
-    since = begin - build_engine(terms.config, terms.mandate(), begin).history_ms
-    return Archive.load(store, since, terms.end + _REVISIONS_MS)
+def load_archive(store: Store, spec: RunSpec) -> Archive:
+    begin = begins_at(spec)
+    since = begin - build_engine(spec.config, spec.mandate(), begin).history_ms
+    return Archive.load(store, since, spec.end + _REVISIONS_MS)
 
 
-def reads_books(terms: Terms) -> bool:
-    return terms.config.strategy is not None and not isinstance(terms.config.intraday, IndexTrading)
+def reads_books(spec: RunSpec) -> bool:
+    return spec.config.strategy is not None and not isinstance(spec.config.intraday, IndexTrading)
 
 
-def check_archive(archive: Archive, terms: Terms) -> None:
+def check_archive(archive: Archive, spec: RunSpec) -> None:
     """Refuse days on which the config could not trade or settle at all."""
-    config, market = terms.config, terms.market
-    days = f"{market.calendar.day_of(terms.start)} to {market.calendar.day_of(terms.end - 1)}"
+    config, market = spec.config, spec.market
+    days = f"{market.calendar.day_of(spec.start)} to {market.calendar.day_of(spec.end - 1)}"
 
     def need(names: tuple[str, ...], why: str, otherwise: str = "") -> None:
-        if not any(archive.holds(name, terms.start, terms.end) for name in names):
+        if not any(archive.holds(name, spec.start, spec.end) for name in names):
             raise InputError(
                 f"The store has no {names[0]} for {days}, which {why}. Import or fetch it, "
                 f"or choose other days{otherwise}."
@@ -59,13 +59,13 @@ def check_archive(archive: Archive, terms: Terms) -> None:
     need((*series.SETTLEMENT_PRICES, series.ALPHA_PRICE), "settlement needs")
     if config.asset:
         need((series.ASSET_OUTPUT,), "[asset] needs")
-        for batch in archive.between(terms.start, terms.end).batches:
+        for batch in archive.between(spec.start, spec.end).batches:
             if batch.series in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
                 config.asset.check_scale(config.market.published(), batch.series, batch.value)
-    if Segment.DAY_AHEAD in terms.mandate().segments:
+    if Segment.DAY_AHEAD in spec.mandate().segments:
         need((series.DAY_AHEAD_PRICE,), "[day_ahead] needs")
-    if reads_books(terms):
-        _check_books(archive, terms, days)
+    if reads_books(spec):
+        _check_books(archive, spec, days)
     elif config.strategy and isinstance(config.intraday, IndexTrading):
         need((series.INTRADAY_INDEX,), "intraday orders fill at")
         if config.intraday.volume_share != "uncapped":
@@ -73,12 +73,12 @@ def check_archive(archive: Archive, terms: Terms) -> None:
             need((series.INTRADAY_VOLUME,), "caps our fills", uncap)
 
 
-def _check_books(archive: Archive, terms: Terms, days: str) -> None:
+def _check_books(archive: Archive, spec: RunSpec, days: str) -> None:
     span = None
     if archive.book_folder is not None:
-        with BookStore(archive.book_folder, terms.market) as books:
+        with BookStore(archive.book_folder, spec.market) as books:
             span = books.span()
-    if span is None or span[0] >= terms.end or span[1] < begins_at(terms):
+    if span is None or span[0] >= spec.end or span[1] < begins_at(spec):
         held = f" It has some from {to_iso(span[0])} to {to_iso(span[1])}." if span else ""
         raise InputError(
             f"The store has no order books for {days}.{held} Import an order file, record books "

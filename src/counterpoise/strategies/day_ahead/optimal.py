@@ -8,14 +8,14 @@ import numpy as np
 
 from counterpoise.market.settings import Positive
 from counterpoise.strategies.assets.references import SCORES
-from counterpoise.strategies.day_ahead.outlook import Offer, Outlook, mean
+from counterpoise.strategies.day_ahead.outlook import OfferStrategy, ProductOutlook, mean
 from counterpoise.strategies.interfaces import Target
 from counterpoise.strategies.numerics import solver
 
 _SCHEDULE_ROUNDS = 4
 
 
-class OptimalOffer(Offer, frozen=True, tag="optimal"):
+class OptimalOffer(OfferStrategy, frozen=True, tag="optimal"):
     """Allows for our own impact on both prices, under the market's settlement rule."""
 
     needs = ("output", "scenarios")
@@ -28,7 +28,7 @@ class OptimalOffer(Offer, frozen=True, tag="optimal"):
     max_stress_loss: Positive | None = None
     """The cap on a period's loss at either of the market's stress prices."""
 
-    def decide(self, outlook: Outlook) -> Target:
+    def decide(self, outlook: ProductOutlook) -> Target:
         """Some rules depend on the schedule, which is the offer itself, so it is solved again."""
         problem = self._problem(outlook, abs(outlook.median_mwh))
         solution = solver.solve(problem)
@@ -43,7 +43,7 @@ class OptimalOffer(Offer, frozen=True, tag="optimal"):
         reason = "the highest expected revenue" + (" within the limits" if bound_by else "")
         return Target(solution.trade_mwh, reason, solution.expected_profit, bound_by)
 
-    def _problem(self, outlook: Outlook, schedule_mwh: float) -> solver.Problem:
+    def _problem(self, outlook: ProductOutlook, schedule_mwh: float) -> solver.Problem:
         """A product's periods all get the same trade, so their scenarios are pooled."""
         market, terms, joints = outlook.view.market, outlook.terms, outlook.scenarios
         values = {

@@ -19,7 +19,7 @@ Need = Literal["output", "length", "prices", "scenarios"]
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class AuctionTerms:
     """Volumes are MWh in one period."""
 
     asset: Asset | None
@@ -31,11 +31,11 @@ class Terms:
 
 
 @dataclass(frozen=True, slots=True)
-class Outlook:
+class ProductOutlook:
     """Arrays have a row for each period of the product. What a strategy does not need is empty."""
 
     view: View
-    terms: Terms
+    terms: AuctionTerms
     periods: Ints
     plain_mwh: Floats
     output_quantiles: Floats
@@ -74,7 +74,7 @@ class Outlook:
         return named
 
 
-class Offer(Settings, frozen=True, tag_field="name"):
+class OfferStrategy(Settings, frozen=True, tag_field="name"):
     needs: ClassVar[tuple[Need, ...]] = ()
     needs_asset: ClassVar[bool] = True
     deliberate: ClassVar[bool] = True
@@ -84,7 +84,7 @@ class Offer(Settings, frozen=True, tag_field="name"):
     def name(self) -> str:
         return str(self.__struct_config__.tag)
 
-    def decide(self, outlook: Outlook) -> Target:
+    def decide(self, outlook: ProductOutlook) -> Target:
         """The trade for each of the product's periods: negative for a sale."""
         raise NotImplementedError
 
@@ -93,7 +93,9 @@ def mean(values: Floats) -> float:
     return float(values.sum()) / len(values)
 
 
-def outlooks(view: View, terms: Terms, products: Ints, models: Mapping[Need, Any]) -> list[Outlook]:
+def outlooks(
+    view: View, terms: AuctionTerms, products: Ints, models: Mapping[Need, Any]
+) -> list[ProductOutlook]:
     """`products` has a row of periods for each product. Each model forecasts all at once."""
     periods, none = products.ravel(), np.empty(0)
     plain = terms.asset.plain_forecasts(view, periods) if terms.asset else np.zeros(len(periods))
@@ -105,7 +107,7 @@ def outlooks(view: View, terms: Terms, products: Ints, models: Mapping[Need, Any
     joint = models["scenarios"].scenarios(view, periods) if "scenarios" in models else []
     width = products.shape[1]
     return [
-        Outlook(
+        ProductOutlook(
             view,
             terms,
             periods[rows],

@@ -6,30 +6,30 @@ import msgspec
 
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.market.settings import Positive
-from counterpoise.strategies.day_ahead.outlook import Offer, Outlook, mean
+from counterpoise.strategies.day_ahead.outlook import OfferStrategy, ProductOutlook, mean
 from counterpoise.strategies.interfaces import Target
 
 Hour = Annotated[int, msgspec.Meta(ge=0, le=23)]
 
 
-class PlainForecast(Offer, frozen=True, tag="forecast"):
+class PlainForecast(OfferStrategy, frozen=True, tag="forecast"):
     """The user's forecast as it stands, or else the meter's daily profile. It needs no fit."""
 
     deliberate = False
 
-    def decide(self, outlook: Outlook) -> Target:
+    def decide(self, outlook: ProductOutlook) -> Target:
         return outlook.sell(mean(outlook.plain_mwh), "the plain forecast")
 
 
-class LeastImbalance(Offer, frozen=True, tag="least_imbalance"):
+class LeastImbalance(OfferStrategy, frozen=True, tag="least_imbalance"):
     needs = ("output",)
     deliberate = False
 
-    def decide(self, outlook: Outlook) -> Target:
+    def decide(self, outlook: ProductOutlook) -> Target:
         return outlook.sell(outlook.median_mwh, "the median output")
 
 
-class Standing(Offer, frozen=True, tag="standing"):
+class Standing(OfferStrategy, frozen=True, tag="standing"):
     """The same position every day, left to settle as imbalance, on top of any asset's forecast."""
 
     needs_asset = False
@@ -40,7 +40,7 @@ class Standing(Offer, frozen=True, tag="standing"):
     hours: tuple[Hour, ...] = tuple(range(24))
     """The local hours of the day to hold it in, from 0."""
 
-    def decide(self, outlook: Outlook) -> Target:
+    def decide(self, outlook: ProductOutlook) -> Target:
         calendar, plain = outlook.view.market.calendar, mean(outlook.plain_mwh)
         if calendar.local(outlook.periods[:1]).item() % DAY // HOUR not in self.hours:
             return outlook.sell(plain, "outside the hours of the standing position")

@@ -8,7 +8,7 @@ from counterpoise.market import series
 from counterpoise.market.history import View
 from counterpoise.market.settings import Positive
 from counterpoise.market.settlement import Tariff
-from counterpoise.strategies.day_ahead.outlook import Offer, Outlook, mean
+from counterpoise.strategies.day_ahead.outlook import OfferStrategy, ProductOutlook, mean
 from counterpoise.strategies.deadlines import past_periods, row_means
 from counterpoise.strategies.interfaces import Target
 
@@ -17,7 +17,7 @@ _SUREST = 0.999
 _NORMAL = NormalDist()
 
 
-class Supplier(Offer, frozen=True, tag="supplier"):
+class Supplier(OfferStrategy, frozen=True, tag="supplier"):
     """Holds the imbalance that pays best, given that it makes its own side more likely."""
 
     needs = ("output", "length", "prices")
@@ -25,7 +25,7 @@ class Supplier(Offer, frozen=True, tag="supplier"):
     demand_sd_mwh: Positive | None = None
     """The SD of the market's demand error in a period. By default, that of system imbalance."""
 
-    def decide(self, outlook: Outlook) -> Target:
+    def decide(self, outlook: ProductOutlook) -> Target:
         short, forecast = mean(outlook.short_probability), outlook.median_mwh
         day_ahead, up, down = map(mean, outlook.prices)
         sd_mwh = self.demand_sd_mwh or _imbalance_sd(outlook.view)
@@ -65,7 +65,7 @@ def _imbalance_sd(view: View) -> float:
     return float(np.nanstd(volumes))
 
 
-def _tariff(outlook: Outlook, schedule_mwh: float) -> Tariff:
+def _tariff(outlook: ProductOutlook, schedule_mwh: float) -> Tariff:
     """The settlement rule's prices in a short system and in a long one."""
     view = outlook.view
     day_ahead, up, down = map(mean, outlook.prices)

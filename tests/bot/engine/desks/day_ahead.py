@@ -8,7 +8,7 @@ import numpy as np
 
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.assembly import build_engine, paper_venues
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.facts import AlertRaised, OrderChanged, OrderState
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.research.archive import Playback
@@ -69,16 +69,16 @@ class Bot:
     """Its facts serve as the journal. With `paper` off, the test plays the venue."""
 
     def __init__(self, config, archive, *, live=False, paper=True, fitting=True):
-        self.terms = terms_for_days(config, date(2024, 3, 30), date(2024, 4, 3))
-        self.playback = Playback(archive, self.terms)
+        self.spec = spec_for_days(config, date(2024, 3, 30), date(2024, 4, 3))
+        self.playback = Playback(archive, self.spec)
         self.live, self.paper, self.fitting = live, paper, fitting
         self.facts = []
 
     def start(self, now):
-        terms = self.terms
-        engine = build_engine(terms.config, terms.mandate(live=self.live), now)
+        spec = self.spec
+        engine = build_engine(spec.config, spec.mandate(live=self.live), now)
         engine.floor.history = self.playback.history(now - engine.history_ms, now)
-        venues = paper_venues(terms.config, terms.market) if self.paper else {}
+        venues = paper_venues(spec.config, spec.market) if self.paper else {}
         self.session = Session(engine, venues, self.facts.append)
         self.session.start(list(self.facts))
         return self.run(now)

@@ -129,8 +129,8 @@ def test_where_deliberate_imbalance_is_forbidden_only_live_offers_are_plain(plai
     offered = {}
     for live in False, True:
         bot = Bot(config(), archive(), live=live)
-        market = replace(bot.terms.market, deliberate_imbalance="forbidden")
-        bot.terms = replace(bot.terms, market=market)
+        market = replace(bot.spec.market, deliberate_imbalance="forbidden")
+        bot.spec = replace(bot.spec, market=market)
         offered[live] = lots(bot.start(EARLY).run(CLOSES))
     assert offered[True] == plain_lots != offered[False]
 

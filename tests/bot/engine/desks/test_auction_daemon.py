@@ -11,7 +11,7 @@ import numpy as np
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import load_config
-from counterpoise.bot.config.run_spec import terms_for
+from counterpoise.bot.config.run_spec import spec_for
 from counterpoise.bot.engine.facts import AlertRaised, FillBooked, OrderChanged, OrderState
 from counterpoise.bot.journal.journal import FILE_NAME, Journal
 from counterpoise.market.instants import DAY, MINUTE, to_datetime
@@ -86,7 +86,7 @@ async def test_a_lost_reply_and_a_kill_leave_one_order_and_one_set_of_fills(tmp_
 
     async with AuctionServer(GB, now).running() as server:
         day = write_config(config, server)
-        server.market, server.faults = terms_for(load_config(config), now()).market, ["lose"]
+        server.market, server.faults = spec_for(load_config(config), now()).market, ["lose"]
         await run_until(lambda: server.orders, signal.SIGKILL)
         working = [OrderState.WORKING] * 24
         assert await run_until(lambda: list(states().values()) == working, signal.SIGTERM) == 0

@@ -5,7 +5,7 @@ from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.order_manager import OrderManager
 from counterpoise.bot.engine.order_states import TRANSITIONS, Trigger
 from counterpoise.bot.engine.reconciler import Reconciler
-from counterpoise.bot.engine.safety import Safety
+from counterpoise.bot.engine.safety import FailSafe
 from tests.bot.engine.faults import simulation as fault_simulation
 
 
@@ -37,7 +37,7 @@ BUGS = {
     "open orders do not count": (OrderManager, "open_mwh", lambda *_: (0, 0)),
     "a restart forgets orders": (OrderManager, "restore", lambda *_: None),
     "the order rate is not counted": (OrderManager, "sent_last_minute", lambda _: 0),
-    "a restart lifts a halt": (Safety, "restore", lambda *_: None),
+    "a restart lifts a halt": (FailSafe, "restore", lambda *_: None),
     "an order on its way is written off": (Reconciler, "_unlisted", write_off_at_once),
     "silence is not chased": (Reconciler, "next_due", lambda _: 2**62),
     "a time-out is a rejection": (TRANSITIONS[OrderState.SENT], Trigger.DOUBTED, "rejected"),

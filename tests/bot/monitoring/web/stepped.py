@@ -7,10 +7,10 @@ import aiohttp
 
 from counterpoise.bot.config.assembly import build_engine, paper_venues
 from counterpoise.bot.config.monitoring import Address
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.monitoring.monitor import Monitor
-from counterpoise.bot.monitoring.ports import FeedState, Profile
+from counterpoise.bot.monitoring.ports import FeedState, RunProfile
 from counterpoise.bot.monitoring.web.access import TOKEN_FILE
 from counterpoise.bot.research.archive import Playback
 from counterpoise.bot.research.span import begins_at
@@ -21,21 +21,21 @@ from tests import simulated
 
 
 class SteppedDaemon:
-    profile = Profile("Test", "paper")
+    profile = RunProfile("Test", "paper")
 
     def __init__(self, folder: Path, *overrides, archive=None):
         self.folder, self.facts = folder, []
         config = simulated.config(*overrides)
-        terms = terms_for_days(config, simulated.FIRST, simulated.LAST)
-        begin, playback = begins_at(terms), Playback(archive or simulated.archive(), terms)
-        self.engine = build_engine(config, terms.mandate(watched=True), begin)
+        spec = spec_for_days(config, simulated.FIRST, simulated.LAST)
+        begin, playback = begins_at(spec), Playback(archive or simulated.archive(), spec)
+        self.engine = build_engine(config, spec.mandate(watched=True), begin)
         self.floor = self.engine.floor
         self.floor.history = playback.history(begin - self.engine.history_ms, begin)
         self.monitor = Monitor(self, config.web, config.alerts, folder, Address("127.0.0.1", 0))
-        self.session = Session(self.engine, paper_venues(config, terms.market), self._on_fact)
+        self.session = Session(self.engine, paper_venues(config, spec.market), self._on_fact)
         self.session.start()
-        events = playback.events(begin, terms.end, books=False)
-        self._steps, self._until = self.session.simulate(events, terms.end), terms.start
+        events = playback.events(begin, spec.end, books=False)
+        self._steps, self._until = self.session.simulate(events, spec.end), spec.start
 
     def _on_fact(self, fact):
         self.facts.append(fact)

@@ -4,7 +4,7 @@ import logging
 import pytest
 
 from counterpoise.bot.engine.facts import AlertRaised, DecisionMade, PeriodSettled
-from counterpoise.bot.monitoring.recent import MAX_LISTED, MAX_PERIODS, Recent
+from counterpoise.bot.monitoring.recent import MAX_LISTED, MAX_PERIODS, RecentFacts
 from counterpoise.market.book import Books
 from counterpoise.market.events import BookSnapshot
 from counterpoise.market.instants import DAY, HOUR, MINUTE, to_iso
@@ -100,7 +100,7 @@ async def test_watching_changes_no_decision(tmp_path):
 
 
 def test_memory_is_bounded():
-    recent = Recent()
+    recent = RecentFacts()
     for period in range(3 * MAX_PERIODS):
         recent.add(decided(period, quantiles={"imbalance_price": [0.0] * 10}))
         recent.add(AlertRaised(period, "halted", ""))

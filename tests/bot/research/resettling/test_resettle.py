@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.reports.files import write_results
 from counterpoise.bot.research.backtest import run_of, tally_of
 from counterpoise.bot.research.resettling.comparison import Comparison
@@ -31,11 +31,11 @@ def with_a_meter():
 
 
 def backtest(*overrides, out=None):
-    terms = terms_for_days(simulated.config(*overrides), simulated.FIRST, simulated.LAST)
+    spec = spec_for_days(simulated.config(*overrides), simulated.FIRST, simulated.LAST)
     archive = with_a_meter()
-    tally = tally_of(terms, archive)
+    tally = tally_of(spec, archive)
     if out:
-        write_results(run_of(terms, archive, tally, {}), out)
+        write_results(run_of(spec, archive, tally, {}), out)
     return float(tally.pnl)
 
 

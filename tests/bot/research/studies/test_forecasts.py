@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.research.studies.forecasts import Paired, compare_forecasters, with_garch
 from counterpoise.market.errors import InputError
 from counterpoise.strategies.forecasters import OlsGarch
@@ -36,7 +36,7 @@ def test_the_benchmark_gets_the_same_preset_window_and_refits():
 )
 def test_sides_that_cannot_be_compared_are_refused(against, message, tmp_path):
     configs = simulated.config(), simulated.config(*against)
-    sides = [terms_for_days(config, simulated.FIRST, simulated.LAST) for config in configs]
+    sides = [spec_for_days(config, simulated.FIRST, simulated.LAST) for config in configs]
     with pytest.raises(InputError, match=message):
         compare_forecasters(sides, tmp_path, "")
 

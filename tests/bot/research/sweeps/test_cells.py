@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from counterpoise.adapters.storage.store import Store
-from counterpoise.bot.config.run_spec import terms_for_days
+from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.research.backtest import simulate, tally_of
 from counterpoise.bot.research.span import load_archive
 from counterpoise.bot.research.sweeps import cells as preparing
@@ -25,7 +25,7 @@ LAGS = "market.lags.imbalance_price,market.lags.system_imbalance_mwh=23,90"
 
 def plain_archive(rig, cell):
     with Store(rig.store, GB) as store:
-        return load_archive(store, cell.terms)
+        return load_archive(store, cell.spec)
 
 
 @pytest.mark.parametrize(
@@ -43,9 +43,9 @@ def test_sharing_leaves_every_fact_as_in_a_plain_backtest(rig, varied):
     memories, runs = {}, set()
     for cell in cells:
         shared, plain = [], []
-        terms, fits = memories.setdefault(cell.family, Memory()).lent_to(cell.terms)
-        simulate(terms, archives["gb"].between(*cell.span), shared.append, fits=fits)
-        simulate(cell.terms, plain_archive(rig, cell), plain.append)
+        spec, fits = memories.setdefault(cell.family, Memory()).lent_to(cell.spec)
+        simulate(spec, archives["gb"].between(*cell.span), shared.append, fits=fits)
+        simulate(cell.spec, plain_archive(rig, cell), plain.append)
         assert shared == plain
         runs.add(repr(plain))
     assert len(runs) > 1
@@ -72,15 +72,15 @@ def test_cells_that_differ_in_penalty_and_limit_fit_and_forecast_once(rig, monke
 
 def test_a_cell_on_order_books_shares_nothing_since_it_records_its_own_quotes(rig):
     (cell,), _ = rig.cells("limits.position_mw=5")
-    on_books = terms_for_days(config("intraday.kind=book"), FIRST, LAST)
+    on_books = spec_for_days(config("intraday.kind=book"), FIRST, LAST)
     assert Memory().lent_to(on_books) == (on_books, None)
-    assert Memory().lent_to(cell.terms)[1] == {}
+    assert Memory().lent_to(cell.spec)[1] == {}
 
 
 def test_foresight_shrinks_the_systems_imbalance_by_what_it_trades(rig):
     overrides = ["optimistic=true", "strategy.name=perfect_foresight"]
     (cell,), archives = rig.cells("limits.position_mw=100", overrides=overrides)
-    settled = [row.settled for row in tally_of(cell.terms, plain_archive(rig, cell)).periods]
+    settled = [row.settled for row in tally_of(cell.spec, plain_archive(rig, cell)).periods]
     before = np.array([one.values[series.SYSTEM_IMBALANCE] for one in settled])
     after = before - np.array([float(one.intraday_mwh) for one in settled])
     figures = run_cell(cell, archives)

@@ -57,11 +57,11 @@ def test_a_lag_of_r_hours_reads_the_hour_r_back(request, example, store, penalty
     cells, archives = grid_of(example, folder, day, day)
     assert sum(map(bool, cells)) == (8 + 1) * 6
     for hours in range(1, 9):
-        terms, facts = cells[str(hours), penalty].terms, []
-        simulate(terms, archives[terms.market.key], facts.append)
+        spec, facts = cells[str(hours), penalty].spec, []
+        simulate(spec, archives[spec.market.key], facts.append)
         decision = next(fact for fact in facts if isinstance(fact, DecisionMade))
         back = decision.period - hours * HOUR + np.array([0, HOUR // 2])
-        with Store(folder, terms.config.market.published()) as history:
+        with Store(folder, spec.config.market.published()) as history:
             imbalance = history.latest(series.SYSTEM_IMBALANCE, back).sum()
             index = history.latest(series.INTRADAY_INDEX, back + hours * HOUR).mean()
         assert decision.inputs["last_system_imbalance_mwh"] == pytest.approx(imbalance)

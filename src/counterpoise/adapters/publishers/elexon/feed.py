@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from counterpoise.adapters.polling.source import Context, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, at_most, by_day
-from counterpoise.adapters.polling.web_service import Service, as_json
+from counterpoise.adapters.polling.web_service import WebService, as_json
 from counterpoise.adapters.publishers.elexon import replies as elexon
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
@@ -30,7 +30,7 @@ class Elexon(WebFeed, frozen=True):
     url: str = "https://data.elexon.co.uk/bmrs/api/v1"
 
     def sources(self, context: Context) -> list[Source]:
-        api = _Api(Service(self.url, context), context.market.calendar)
+        api = _Api(WebService(self.url, context), context.market.calendar)
         return [
             api.prices(),
             api.outturn("index", series.INTRADAY_INDEX, "/datasets/MID", _by_time, 0),
@@ -59,7 +59,7 @@ def _by_time(span: Span) -> dict[str, str]:
 
 
 class _Api:
-    def __init__(self, service: Service, calendar: Calendar) -> None:
+    def __init__(self, service: WebService, calendar: Calendar) -> None:
         self._service = service
         self._calendar = calendar
 

@@ -9,7 +9,7 @@ import numpy as np
 from counterpoise.adapters.net.http import RequestFailed
 from counterpoise.adapters.polling.source import Context, Source, WebFeed, only
 from counterpoise.adapters.polling.spans import Span, at_most
-from counterpoise.adapters.polling.web_service import Service, as_json
+from counterpoise.adapters.polling.web_service import WebService, as_json
 from counterpoise.adapters.publishers.elia import replies as elia
 from counterpoise.market import series
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, Instant, from_iso, to_iso
@@ -55,7 +55,7 @@ class Elia(WebFeed, frozen=True):
     """The instantaneous imbalance."""
 
     def sources(self, context: Context) -> list[Source]:
-        service = Service(self.url, context, pauses_ms={429: 10 * MINUTE})
+        service = WebService(self.url, context, pauses_ms={429: 10 * MINUTE})
 
         def by_minute(name: str, gives: str, datasets: Datasets) -> Source:
             return Source(
@@ -89,7 +89,9 @@ class Elia(WebFeed, frozen=True):
 class _Datasets:
     """Archives and live datasets, of both generations, read as one."""
 
-    def __init__(self, service: Service, context: Context, ids: Datasets, length_ms: int) -> None:
+    def __init__(
+        self, service: WebService, context: Context, ids: Datasets, length_ms: int
+    ) -> None:
         self._service = service
         self._context = context
         self._ids = ids

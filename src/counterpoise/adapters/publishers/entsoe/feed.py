@@ -8,7 +8,7 @@ from counterpoise.adapters.net.secrets import Secret
 from counterpoise.adapters.polling.request_log import Limit
 from counterpoise.adapters.polling.source import Context, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, at_most
-from counterpoise.adapters.polling.web_service import Service, name_of
+from counterpoise.adapters.polling.web_service import WebService, name_of
 from counterpoise.adapters.publishers.entsoe import replies as entsoe
 from counterpoise.market import series
 from counterpoise.market.instants import DAY, HOUR, MINUTE, to_datetime
@@ -37,7 +37,7 @@ class Entsoe(WebFeed, frozen=True):
 
     def sources(self, context: Context) -> list[Source]:
         token = self.token.read("the ENTSO-E token")
-        service = Service(self.url, context, secret=token, pauses_ms={429: 10 * MINUTE})
+        service = WebService(self.url, context, secret=token, pauses_ms={429: 10 * MINUTE})
 
         def source(name: str, item: _Item) -> Source:
             gives, due, query = item

@@ -6,7 +6,7 @@ from typing import ClassVar
 from counterpoise.adapters.net.http import Reply
 from counterpoise.adapters.polling.source import Context, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, by_months
-from counterpoise.adapters.polling.web_service import Service, name_of
+from counterpoise.adapters.polling.web_service import WebService, name_of
 from counterpoise.adapters.publishers.reader import read_data
 from counterpoise.market import series
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, from_iso
@@ -31,7 +31,7 @@ class Jepx(WebFeed, frozen=True):
     def sources(self, context: Context) -> list[Source]:
         calendar = context.market.calendar
         page = f"{self.url.rstrip('/')}/electricpower/market-data/spot/"
-        service = Service(self.url, context, headers={"Referer": page})
+        service = WebService(self.url, context, headers={"Referer": page})
 
         cautions: set[str] = set()
 
@@ -92,7 +92,7 @@ class JapanImbalance(WebFeed, frozen=True):
             log.warning("Japan's imbalance prices are by area. Choose an area to get them.")
             return []
         # 503 means that the file is being written.
-        service = Service(self.url, context, pauses_ms={503: 30 * SECOND})
+        service = WebService(self.url, context, pauses_ms={503: 30 * SECOND})
 
         async def read(span: Span) -> list[Batch]:
             return await service.read(f"/imb/price/{calendar.day_of(span.since):%Y%m}", {}, _parse)

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from counterpoise.adapters.polling.source import Context, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, by_day
-from counterpoise.adapters.polling.web_service import Service, as_json
+from counterpoise.adapters.polling.web_service import WebService, as_json
 from counterpoise.adapters.publishers.n2ex import replies as n2ex
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
@@ -25,7 +25,7 @@ class N2ex(WebFeed, frozen=True):
     url: str = "https://dataportal-api.nordpoolgroup.com/api"
 
     def sources(self, context: Context) -> list[Source]:
-        service = Service(self.url, context)
+        service = WebService(self.url, context)
 
         async def read(span: Span) -> list[Batch]:
             query = {"date": str(_DELIVERY_DAYS.day_of(span.since)), **_QUERY}

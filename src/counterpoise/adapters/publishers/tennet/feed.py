@@ -8,7 +8,7 @@ from counterpoise.adapters.net.secrets import Secret
 from counterpoise.adapters.polling.request_log import Limit
 from counterpoise.adapters.polling.source import Context, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, at_most, on_grid
-from counterpoise.adapters.polling.web_service import Service, as_json
+from counterpoise.adapters.polling.web_service import WebService, as_json
 from counterpoise.adapters.publishers.tennet import replies as tennet
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
@@ -40,7 +40,7 @@ class Tennet(WebFeed, frozen=True):
     def sources(self, context: Context) -> list[Source]:
         key = self.key.read("the TenneT API key")
         headers = {"apikey": key, "Accept": "application/json"}
-        api = _Api(Service(self.url, context, secret=key, headers=headers), context)
+        api = _Api(WebService(self.url, context, secret=key, headers=headers), context)
         return [
             api.balance_delta(),
             api.settled("prices", "/settlement-prices", series.PRICE_SHORT, series.PRICE_LONG),
@@ -49,7 +49,7 @@ class Tennet(WebFeed, frozen=True):
 
 
 class _Api:
-    def __init__(self, service: Service, context: Context) -> None:
+    def __init__(self, service: WebService, context: Context) -> None:
         self._service = service
         self._context = context
         self._calendar = context.market.calendar

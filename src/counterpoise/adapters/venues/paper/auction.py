@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
-from counterpoise.adapters.venues.paper.price_timeout import Patience
+from counterpoise.adapters.venues.paper.price_timeout import PriceTimeout
 from counterpoise.market import series
 from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder, VenueCommand
 from counterpoise.market.events import (
@@ -48,7 +48,7 @@ class PaperAuctionVenue:
         self._orders: dict[str, tuple[Order, Instant]] = {}
         """Each with the time of its auction's results."""
         self._fills: deque[Fill] = deque()
-        self._patience = Patience()
+        self._patience = PriceTimeout()
         self._due = NEVER
 
     def restore(self, open_orders: Sequence[Order], fills: Sequence[Fill]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from counterpoise.adapters.venues.paper.price_timeout import Patience
+from counterpoise.adapters.venues.paper.price_timeout import PriceTimeout
 from counterpoise.market import series
 from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder, VenueCommand
 from counterpoise.market.events import (
@@ -53,7 +53,7 @@ class PaperIndexVenue:
         self._orders: dict[str, Order] = {}
         self._fills: dict[Instant, list[Fill]] = {}
         self._now: Instant = 0
-        self._patience = Patience()
+        self._patience = PriceTimeout()
         lag = market.published_at(series.INTRADAY_INDEX, np.zeros(1, dtype=np.int64))[0]
         self._wait_ms = max(int(lag) - market.calendar.period_ms, 0) + _PATIENCE_MS
 

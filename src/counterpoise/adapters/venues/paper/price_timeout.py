@@ -5,7 +5,7 @@ from counterpoise.market.instants import HOUR, Instant
 _BACKFILL_MS = 3 * HOUR
 
 
-class Patience:
+class PriceTimeout:
     """A deadline that passed while the bot was down is put off, so that the feeds can backfill.
 
     A running clock ticks exactly at each deadline, so only an outage finds one in the past.

@@ -20,8 +20,8 @@ def backtest(
     """Trade stored history, and write a report."""
     from counterpoise.bot.cli.backtesting import backtest_and_report
     from counterpoise.bot.config import load_config
-    from counterpoise.bot.config.run_spec import terms_for_days
+    from counterpoise.bot.config.run_spec import spec_for_days
 
     options.check_days(first, last)
-    terms = terms_for_days(load_config(config, overrides or ()), first, last)
-    backtest_and_report(terms, store, out)
+    spec = spec_for_days(load_config(config, overrides or ()), first, last)
+    backtest_and_report(spec, store, out)

@@ -79,7 +79,7 @@ def explain(
 def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
     """Run the recorded inputs again, and show any decision that differs."""
     from counterpoise.bot.journal import verify as verifier
-    from counterpoise.bot.journal.fact_json import plain
+    from counterpoise.bot.journal.fact_json import to_json
     from counterpoise.bot.journal.journal import Journal
     from counterpoise.bot.monitoring.status import market_of
     from counterpoise.bot.reports.progress import progress_bar
@@ -90,7 +90,7 @@ def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
         with progress_bar("Verifying") as progress:
             verdict = verifier.verify(journal, progress)
     for pair in verdict.examples:
-        then, now = (plain(fact, market) or {} for fact in pair)
+        then, now = (to_json(fact, market) or {} for fact in pair)
         heading = then or now
         print(f"{heading['type']} at {heading['at']}:")
         for key in dict.fromkeys([*then, *now]):

@@ -28,22 +28,22 @@ def demo(
     from counterpoise.bot.cli.demo_market import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
     from counterpoise.bot.cli.running import run_daemon
     from counterpoise.bot.config.monitoring import parse_listen
-    from counterpoise.bot.config.run_spec import terms_for_days
-    from counterpoise.bot.daemon.launch import Launch
+    from counterpoise.bot.config.run_spec import spec_for_days
+    from counterpoise.bot.daemon.launch import LaunchOptions
 
     address = parse_listen(listen)
     with TemporaryDirectory(prefix="poise-demo-") as scratch:
         store, state = Path(scratch, "store"), Path(scratch, "state")
         config = prepare_demo(store)
         if not serve:
-            backtest_and_report(terms_for_days(config, FIRST, LAST), store, out)
+            backtest_and_report(spec_for_days(config, FIRST, LAST), store, out)
             return
 
         def announce(url: str, token_place: str) -> None:
             print(f"The simulated market is on {url} at {SPEED:g} times real speed.")
             print(f"The token for halt and resume is in {token_place}. Ctrl-C stops.", flush=True)
 
-        launch = Launch(
+        launch = LaunchOptions(
             config, store, state, address, (FIRST, LAST), SPEED, paced_after_ms=HEAD_START_MS
         )
         run_daemon(launch, announce)

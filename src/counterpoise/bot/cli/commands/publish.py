@@ -32,7 +32,7 @@ def publish(
     from counterpoise.adapters.storage.books.store import BookStore
     from counterpoise.adapters.storage.store import Store
     from counterpoise.bot.config import load_config
-    from counterpoise.bot.config.run_spec import terms_for_days
+    from counterpoise.bot.config.run_spec import spec_for_days
     from counterpoise.bot.reports.progress import progress_bar
     from counterpoise.bot.research.span import reads_books
     from counterpoise.market.instants import DAY
@@ -45,8 +45,8 @@ def publish(
         raise InputError(f"{config} names no broker. Add a [feeds.mqtt] table.")
     if settings.optimistic:
         raise InputError(f"{config} is optimistic, and a rehearsal sends no value before its time.")
-    terms = terms_for_days(settings, first, last)
-    market = terms.market
+    spec = spec_for_days(settings, first, last)
+    market = spec.market
     since, until = market.calendar.span(first, last)
     rehearsal = Rehearsal(settings.feeds.mqtt, market, speed)
     with Store(store, settings.market.published()) as history:
@@ -57,10 +57,10 @@ def publish(
     market = replace(market, calendar=history.market.calendar)
     book_script = BookScript(market)
     with BookStore(store, market) as stored:
-        books = book_script.tell(stored.events(since, until) if reads_books(terms) else ())
+        books = book_script.tell(stored.events(since, until) if reads_books(spec) else ())
         if opening := next(books, None):
             books = chain([opening], books)
-        elif reads_books(terms):
+        elif reads_books(spec):
             raise InputError(
                 f"The store {store} has no order books from {first} to {last}. Import an order "
                 'file, record books with `poise run`, or set intraday.kind = "index".'

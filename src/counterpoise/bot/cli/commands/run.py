@@ -47,9 +47,9 @@ def run(
     from counterpoise.bot.cli.running import run_daemon
     from counterpoise.bot.config import load_config
     from counterpoise.bot.config.monitoring import parse_listen
-    from counterpoise.bot.daemon.launch import Launch
+    from counterpoise.bot.daemon.launch import LaunchOptions
 
     address = parse_listen(listen) if listen else None
     settings = load_config(config, overrides or ())
-    run_daemon(Launch(settings, store, state, address, days, speed, live))
+    run_daemon(LaunchOptions(settings, store, state, address, days, speed, live))
     print(f"For the report: poise report --state {state}")

@@ -145,7 +145,7 @@ def forecasts(
 ) -> None:
     """Does a config's forecaster beat OLS with GARCH errors, or another rival?"""
     from counterpoise.bot.config import load_config
-    from counterpoise.bot.config.run_spec import terms_for_days
+    from counterpoise.bot.config.run_spec import spec_for_days
     from counterpoise.bot.research.studies.forecasts import compare_forecasters, with_garch
     from counterpoise.bot.research.studies.render import show
 
@@ -153,7 +153,7 @@ def forecasts(
     ours = load_config(config, overrides or ())
     rival = load_config(config, [*(overrides or ()), *against]) if against else with_garch(ours)
     _prepare(out)
-    sides = [terms_for_days(side, first, last) for side in (ours, rival)]
+    sides = [spec_for_days(side, first, last) for side in (ours, rival)]
     show(*compare_forecasters(sides, store, f"{first} to {last}"), as_json, out)
 
 

@@ -16,7 +16,13 @@ from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.market.settings import NonNegative, Settings
 from counterpoise.strategies.day_ahead import AnyOffer
 from counterpoise.strategies.day_ahead.length import AnyLength, Logistic
-from counterpoise.strategies.day_ahead.outlook import Need, Offer, Outlook, Terms, outlooks
+from counterpoise.strategies.day_ahead.outlook import (
+    AuctionTerms,
+    Need,
+    OfferStrategy,
+    ProductOutlook,
+    outlooks,
+)
 from counterpoise.strategies.day_ahead.plain import LeastImbalance, PlainForecast
 from counterpoise.strategies.day_ahead.prices import AnyPrices, Armax
 from counterpoise.strategies.day_ahead.scenarios import Scenarios
@@ -51,8 +57,8 @@ class Offering(Settings, frozen=True, kw_only=True):
 
 class Planned(NamedTuple):
     contract: Contract
-    strategy: Offer
-    outlook: Outlook
+    strategy: OfferStrategy
+    outlook: ProductOutlook
     target: Target
 
 
@@ -61,7 +67,7 @@ class Offerer:
         self._floor = floor
         self._settings = settings
         position_mwh = floor.risk.position_mwh[Segment.DAY_AHEAD]
-        self._terms = Terms(
+        self._terms = AuctionTerms(
             floor.mandate.asset, position_mwh, settings.fee_per_mwh, settings.price_impact
         )
         for need, model in settings.models().items():
@@ -119,7 +125,7 @@ class Offerer:
         return plans, "" if strategy == _PLAIN else fault
 
     def _decide(
-        self, strategy: Offer, contracts: Sequence[Contract], periods: Ints
+        self, strategy: OfferStrategy, contracts: Sequence[Contract], periods: Ints
     ) -> list[Planned]:
         floor = self._floor
         needs = (need for need in strategy.needs if need != "output" or floor.mandate.asset)

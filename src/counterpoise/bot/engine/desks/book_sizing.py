@@ -8,7 +8,7 @@ from typing import NamedTuple
 from counterpoise.bot.engine.desks.forecasts import Forecasts
 from counterpoise.bot.engine.desks.planner import Plan, Planner
 from counterpoise.bot.engine.floor import Floor
-from counterpoise.bot.engine.risk import Room
+from counterpoise.bot.engine.risk import Headroom
 from counterpoise.market.book import Book
 from counterpoise.market.events import Level
 from counterpoise.market.instants import Instant
@@ -88,18 +88,18 @@ class Sizer:
             -1: [level for level in levels[-1] if level[0] >= lowest],
         }
 
-    def _room(self, book: Book, side: int, levels: list[Level], terms: Terms) -> Room:
+    def _room(self, book: Book, side: int, levels: list[Level], terms: Terms) -> Headroom:
         floor = self._floor
         room = floor.risk.room(book.contract, side, floor.now, reduce_only=not floor.may_deviate)
         held = max(side * terms.resting_lots, 0)
-        depth = Room(max(sum(lots for _, lots in levels), held), "depth")
-        return min(Room(room.lots + held, room.limit), depth)
+        depth = Headroom(max(sum(lots for _, lots in levels), held), "depth")
+        return min(Headroom(room.lots + held, room.limit), depth)
 
     def _situations(
         self,
         book: Book,
         levels: dict[int, list[Level]],
-        room: dict[int, Room],
+        room: dict[int, Headroom],
         lot_mwh: float,
         own_push: float,
     ) -> list[Situation]:
@@ -146,7 +146,7 @@ class Sizer:
         return self._planner.plan(situation)
 
 
-def _with_bound(plan: Plan, lots: int, room: dict[int, Room]) -> Plan:
+def _with_bound(plan: Plan, lots: int, room: dict[int, Headroom]) -> Plan:
     """A strategy knows every bound on its trade as the position limit."""
     if plan.target.bound_by == "position":
         for side, reached in room.items():

@@ -15,7 +15,7 @@ from prometheus_client.exposition import choose_encoder
 
 from counterpoise.bot.config.monitoring import Address
 from counterpoise.bot.monitoring.ports import Daemon
-from counterpoise.bot.monitoring.recent import Recent
+from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.state import dashboard_state, explanation
 from counterpoise.bot.reports.page import plotly_script
@@ -53,7 +53,7 @@ class _Halt(msgspec.Struct, forbid_unknown_fields=True):
 
 class Routes:
     def __init__(
-        self, daemon: Daemon, access: Access, recent: Recent, registry: CollectorRegistry
+        self, daemon: Daemon, access: Access, recent: RecentFacts, registry: CollectorRegistry
     ) -> None:
         self._daemon = daemon
         self._access = access

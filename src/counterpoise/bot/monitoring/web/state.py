@@ -17,9 +17,9 @@ from counterpoise.bot.engine.floor import Floor
 from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.engine.order_manager import Ticket
 from counterpoise.bot.engine.order_states import OPEN
-from counterpoise.bot.monitoring import gauges as readings
+from counterpoise.bot.monitoring import gauges
 from counterpoise.bot.monitoring.ports import Daemon
-from counterpoise.bot.monitoring.recent import Recent
+from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.market import series
 from counterpoise.market.book import Book
 from counterpoise.market.history import View
@@ -42,7 +42,7 @@ _BOOK_DEPTH = 5
 _MAX_EXPLAINED = 50
 
 
-def dashboard_state(daemon: Daemon, recent: Recent) -> Json:
+def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
     floor, market, now = daemon.engine.floor, daemon.engine.floor.market, daemon.now()
     view = floor.history.view(now)
     return {
@@ -56,11 +56,11 @@ def dashboard_state(daemon: Daemon, recent: Recent) -> Json:
         "mode": floor.safety.mode,
         "halt_reason": floor.safety.halt_reason,
         "reduce_only": list(floor.safety.causes.values()),
-        "profit": readings.profits(floor, now),
-        "limits": [use._asdict() | {"share": use.share} for use in readings.limit_use(floor, view)],
+        "profit": gauges.profits(floor, now),
+        "limits": [use._asdict() | {"share": use.share} for use in gauges.limit_use(floor, view)],
         "feeds": [feed._asdict() for feed in daemon.feeds()],
         "venues": floor.venues.reconciled,
-        "lateness_ms": readings.lateness_ms(view),
+        "lateness_ms": gauges.lateness_ms(view),
         "fans": _fans(recent, view),
         "open_periods": _open_periods(floor, recent, now),
         **_settled(floor, now),
@@ -85,15 +85,15 @@ def explanation(market: Market, period: Instant, facts: Sequence[Fact]) -> Json:
     }
 
 
-def _fans(recent: Recent, view: View) -> Json:
+def _fans(recent: RecentFacts, view: View) -> Json:
     calendar, step = view.market.calendar, view.market.calendar.period_ms
     # Where prices come out days late, the last hours alone would never hold an outturn.
-    due = [view.market.newest_published(name, view.now) for name in readings.outturn_series(view)]
+    due = [view.market.newest_published(name, view.now) for name in gauges.outturn_series(view)]
     first = calendar.floor(max(min([view.now, *due]) - _CHART_BACK_MS, view.now - _MOST_BACK_MS))
     last = min(max([calendar.ceil(view.now), *recent.quantiles]), calendar.floor(view.now + DAY))
     periods = np.arange(first, last + step, step)
     made = [recent.quantiles.get(period, {}) for period in periods.tolist()]
-    names = {name for quantiles in made for name in quantiles} or readings.outturn_series(view)
+    names = {name for quantiles in made for name in quantiles} or gauges.outturn_series(view)
     fans, index = {}, view.values(series.INTRADAY_INDEX, periods).tolist()
     for name in sorted(names):
         quantiles = np.array([each.get(name, [np.nan] * 10) for each in made])
@@ -110,7 +110,7 @@ def _fans(recent: Recent, view: View) -> Json:
     return fans
 
 
-def _open_periods(floor: Floor, recent: Recent, now: Instant) -> list[Json]:
+def _open_periods(floor: Floor, recent: RecentFacts, now: Instant) -> list[Json]:
     """Those with a position, an order or a coming gate, and no settlement yet."""
     market, ledger = floor.market, floor.ledger
     step, gate_ms = market.calendar.period_ms, market.gate_closure_ms
@@ -186,7 +186,7 @@ def _book(floor: Floor, book: Book) -> Json:
     }
 
 
-def _orders(floor: Floor, recent: Recent) -> list[Json]:
+def _orders(floor: Floor, recent: RecentFacts) -> list[Json]:
     """Open intraday orders first, then the newest: an auction's offers would crowd them out."""
     tickets = sorted(
         floor.orders.open.values(),

@@ -12,7 +12,7 @@ from scipy import special
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.assembly import forecaster_of
-from counterpoise.bot.config.run_spec import Terms
+from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import GREY, Block, Chart, Page, Section, line, local_times
@@ -81,19 +81,19 @@ def with_garch(config: Config) -> Config:
 
 
 def compare_forecasters(
-    sides: Sequence[Terms], folder: Path, days: str
+    sides: Sequence[RunSpec], folder: Path, days: str
 ) -> tuple[Page, dict[str, object]]:
     """The page and the JSON, for a config and its rival."""
     names, market = _names(sides), sides[0].market
     with Store(folder, sides[0].config.market.published()) as store:
-        archives = [load_archive(store, terms) for terms in sides]
+        archives = [load_archive(store, spec) for spec in sides]
     outcomes, cautions = [], []
-    for terms, archive in zip(sides, archives, strict=True):
-        check_archive(archive, terms)
-        cautions += terms.profit_cautions(archive.labels)
-    for name, terms, archive in zip(names, sides, archives, strict=True):
+    for spec, archive in zip(sides, archives, strict=True):
+        check_archive(archive, spec)
+        cautions += spec.profit_cautions(archive.labels)
+    for name, spec, archive in zip(names, sides, archives, strict=True):
         with progress_bar(name) as progress:
-            outcomes.append(Outcomes(tally_of(terms, archive, progress=progress)))
+            outcomes.append(Outcomes(tally_of(spec, archive, progress=progress)))
     pairs, cautions = _pair_up(*outcomes), list(dict.fromkeys(cautions))
     contests = {name: pair.contest(market.calendar.period_ms) for name, pair in pairs.items()}
     profits = [side.total("pnl") for side in outcomes]
@@ -106,12 +106,12 @@ def compare_forecasters(
     return Page(f"Forecasts: {sides[0].title}", sections, days, cautions), dict(figures)
 
 
-def _names(sides: Sequence[Terms]) -> list[str]:
+def _names(sides: Sequence[RunSpec]) -> list[str]:
     """Refuses a pair that cannot be compared."""
-    forecasters = [forecaster for terms in sides if (forecaster := forecaster_of(terms.config))]
+    forecasters = [forecaster for spec in sides if (forecaster := forecaster_of(spec.config))]
     if len(forecasters) < len(sides):
         raise InputError("Both sides need an intraday [strategy] and a [forecast]. Add them.")
-    if len({(terms.market.key, terms.market.calendar) for terms in sides}) > 1:
+    if len({(spec.market.key, spec.market.calendar) for spec in sides}) > 1:
         raise InputError("--against cannot change the market or the length of its periods.")
     ours, theirs = (str(forecaster.__struct_config__.tag) for forecaster in forecasters)
     return [ours, theirs if theirs != ours else f"{theirs}, changed"]
@@ -145,9 +145,9 @@ def _table(names: Sequence[str], contests: dict[str, Contest]) -> Table:
     )
 
 
-def _charts(terms: Terms, names: Sequence[str], pair: Paired, contest: Contest) -> list[Block]:
+def _charts(spec: RunSpec, names: Sequence[str], pair: Paired, contest: Contest) -> list[Block]:
     ours, theirs = pair.losses()
-    lead = line("Lead", local_times(terms.market.calendar, pair.start), (theirs - ours).cumsum())
+    lead = line("Lead", local_times(spec.market.calendar, pair.start), (theirs - ours).cumsum())
     shares = zip(names, contest.share_at_or_below, strict=True)
     calibration = [line(name, QUANTILE_LEVELS, share) for name, share in shares]
     ideal = line("Calibrated", [0, 1], [0, 1], line={"color": GREY, "dash": "dot"})

@@ -12,7 +12,7 @@ from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.assembly import build_engine
 from counterpoise.bot.config.reading import parse_config, read_table
-from counterpoise.bot.config.run_spec import Terms, terms_for_days
+from counterpoise.bot.config.run_spec import RunSpec, spec_for_days
 from counterpoise.bot.research.archive import Archive
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
 from counterpoise.bot.research.sweeps.grid import Point
@@ -28,7 +28,7 @@ Span = tuple[Instant, Instant]
 @dataclass(frozen=True, slots=True)
 class Cell:
     point: Point
-    terms: Terms
+    spec: RunSpec
     span: Span
     """The history that it reads."""
     key: str
@@ -53,9 +53,9 @@ def prepare(
     for point in points:
         with _naming(point):
             changes = (*overrides, *point.overrides)
-            terms = terms_for_days(parse_config(table, changes, str(config)), *days)
-            drafts.append(Cell(point, terms, _span(terms), "", ""))
-    if len({cell.terms.market.currency for cell in drafts}) > 1:
+            spec = spec_for_days(parse_config(table, changes, str(config)), *days)
+            drafts.append(Cell(point, spec, _span(spec), "", ""))
+    if len({cell.spec.market.currency for cell in drafts}) > 1:
         raise InputError("The cells have different currencies. Sweep each market on its own.")
     archives = _load(store, drafts)
     return list(_keyed(drafts, archives)), archives
@@ -69,17 +69,17 @@ def _naming(point: Point) -> Iterator[None]:
         raise InputError(f"The cell {point.name} cannot run. {error}") from None
 
 
-def _span(terms: Terms) -> Span:
-    begin = begins_at(terms)
-    return begin - build_engine(terms.config, terms.mandate(), begin).history_ms, finishes_at(terms)
+def _span(spec: RunSpec) -> Span:
+    begin = begins_at(spec)
+    return begin - build_engine(spec.config, spec.mandate(), begin).history_ms, finishes_at(spec)
 
 
 def _load(folder: Path, cells: Sequence[Cell]) -> Archives:
     archives = {}
-    for key in dict.fromkeys(cell.terms.market.key for cell in cells):
-        own = [cell for cell in cells if cell.terms.market.key == key]
+    for key in dict.fromkeys(cell.spec.market.key for cell in cells):
+        own = [cell for cell in cells if cell.spec.market.key == key]
         since, until = min(cell.span[0] for cell in own), max(cell.span[1] for cell in own)
-        with Store(folder, own[0].terms.config.market.published()) as store:
+        with Store(folder, own[0].spec.config.market.published()) as store:
             archives[key] = Archive.load(store, since, until)
     return archives
 
@@ -88,26 +88,26 @@ def _keyed(drafts: Sequence[Cell], archives: Archives) -> Iterator[Cell]:
     digests: dict[tuple[str, Span, int], str] = {}
     program = installed_version()
     for cell in drafts:
-        terms, archive = cell.terms, archives[cell.terms.market.key]
+        spec, archive = cell.spec, archives[cell.spec.market.key]
         with _naming(cell.point):
-            check_archive(archive, terms)
-        read = terms.market.key, cell.span, reads_books(terms) and begins_at(terms)
+            check_archive(archive, spec)
+        read = spec.market.key, cell.span, reads_books(spec) and begins_at(spec)
         if read not in digests:
-            digests[read] = _data_digest(archive.between(*cell.span), terms, cell.span)
+            digests[read] = _data_digest(archive.between(*cell.span), spec, cell.span)
         data = digests[read]
-        key = _digest(program, data, terms.config, terms.market, terms.start, terms.end)
-        yield replace(cell, key=key, family=_digest(data, family_of(terms)))
+        key = _digest(program, data, spec.config, spec.market, spec.start, spec.end)
+        yield replace(cell, key=key, family=_digest(data, family_of(spec)))
 
 
-def _data_digest(archive: Archive, terms: Terms, span: Span) -> str:
+def _data_digest(archive: Archive, spec: RunSpec, span: Span) -> str:
     digest = hashlib.sha256(repr((span, archive.labels)).encode())
     for batch in archive.batches:
         digest.update(repr((batch.series, len(batch.start), batch.known_at is None)).encode())
         for column in (batch.start, batch.value, batch.known_at):
             digest.update(b"" if column is None else column.tobytes())
-    if reads_books(terms) and archive.book_folder:
-        with BookStore(archive.book_folder, terms.market) as books:
-            for event in books.events(begins_at(terms), terms.end):
+    if reads_books(spec) and archive.book_folder:
+        with BookStore(archive.book_folder, spec.market) as books:
+            for event in books.events(begins_at(spec), spec.end):
                 digest.update(repr(event).encode())
     return digest.hexdigest()
 

@@ -27,7 +27,7 @@ def check_cluster_can_run(cells: Sequence[Cell]) -> None:
             "--scheduler needs Dask. Install the extra, with pip install '.[cluster]' in a clone, "
             "or leave --scheduler out to use this machine's cores."
         )
-    if any(reads_books(cell.terms) for cell in cells):
+    if any(reads_books(cell.spec) for cell in cells):
         raise InputError(
             "Order books are read from the store as they are needed, so they cannot go to a "
             "cluster. Leave --scheduler out."

@@ -31,12 +31,12 @@ _FROM_SUMMARY = (
 
 
 def run_cell(cell: Cell, archives: Archives) -> Summary:
-    archive = archives[cell.terms.market.key].between(*cell.span)
-    terms, fits = _memory_of(cell.family).lent_to(cell.terms)
-    tally = tally_of(terms, archive, fits=fits)
+    archive = archives[cell.spec.market.key].between(*cell.span)
+    spec, fits = _memory_of(cell.family).lent_to(cell.spec)
+    tally = tally_of(spec, archive, fits=fits)
     outcomes = Outcomes(tally)
-    summary = summarise(run_of(cell.terms, archive, tally, {}), outcomes)
-    early = outcomes.start < (terms.start + terms.end) // 2
+    summary = summarise(run_of(cell.spec, archive, tally, {}), outcomes)
+    early = outcomes.start < (spec.start + spec.end) // 2
     measured: Summary = plain(
         {
             "first_half_pnl": outcomes.pnl[early].sum(),

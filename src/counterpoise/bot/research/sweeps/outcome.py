@@ -25,7 +25,7 @@ class Outcome:
         self.rivals = [
             row
             for row in self.ran
-            if not isinstance(row.cell.terms.config.strategy, PerfectForesight)
+            if not isinstance(row.cell.spec.config.strategy, PerfectForesight)
         ]
         self.best = max(self.rivals, key=lambda row: row.figures["pnl"], default=None)
 
@@ -53,7 +53,7 @@ class Outcome:
             cautions.append(text if len(names) == len(self.ran) else text + which)
         if halted := [row.cell.point.name for row in self.ran if row.figures["halted_periods"]]:
             cautions.append(f"Cells that halted: {len(halted)}, first {halted[0]}.")
-        if len({(row.cell.terms.start, row.cell.terms.end) for row in self.ran}) > 1:
+        if len({(row.cell.spec.start, row.cell.spec.end) for row in self.ran}) > 1:
             cautions.append("The cells cover different periods, so their totals do not compare.")
         return cautions
 
@@ -62,11 +62,11 @@ class Outcome:
         return {k: v for k, v in first.items() if all(other.get(k, v) == v for other in others)}
 
     def as_json(self) -> Summary:
-        terms = self.rows[0].cell.terms
+        spec = self.rows[0].cell.spec
         return {
             "format_version": FORMAT_VERSION,
-            "title": terms.title,
-            "currency": terms.market.currency,
+            "title": spec.title,
+            "currency": spec.market.currency,
             "cautions": self.cautions(),
             "axes": {axis.name: [step.label for step in axis.steps] for axis in self.grid.axes},
             "best": self.best.cell.point.name if self.best else None,

@@ -34,14 +34,14 @@ _CHARTED = {
 
 def sweep_page(outcome: Outcome, days: str, overrides: Sequence[str]) -> Page:
     """`overrides` are those that every cell has."""
-    terms = outcome.rows[0].cell.terms
+    spec = outcome.rows[0].cell.spec
     sections = [
         Section("Cells", [_table(outcome), *_findings(outcome, overrides)]),
         *_charts(outcome),
         assumptions_section("What the cells all assume", outcome.shared_assumptions()),
     ]
-    subtitle = f"{len(outcome.rows)} cells, {days}, in {terms.market.currency}"
-    return Page(f"Sweep: {terms.title}", sections, subtitle, outcome.cautions())
+    subtitle = f"{len(outcome.rows)} cells, {days}, in {spec.market.currency}"
+    return Page(f"Sweep: {spec.title}", sections, subtitle, outcome.cautions())
 
 
 def _measured(outcome: Outcome, name: str) -> bool:
@@ -113,7 +113,7 @@ def _lines(outcome: Outcome, panel: dict[str, str], measure: str) -> Chart:
         "yaxis": {"tickformat": ".2~%"} if measure.endswith("_change") else {},
         "legend": {"title": {"text": others[0].name if others else ""}},
     }
-    unit = outcome.rows[0].cell.terms.market.currency if measure == "pnl" else ""
+    unit = outcome.rows[0].cell.spec.market.currency if measure == "pnl" else ""
     return Chart(_CHARTED[measure], traces, along.name, unit, layout=layout, half=True)
 
 
@@ -121,7 +121,7 @@ def _ranking(rows: list[Row]) -> Chart:
     top = sorted(rows, key=lambda row: row.figures["pnl"])[-_MOST_BARS:]
     profits, names = [row.figures["pnl"] for row in top], [row.cell.point.name for row in top]
     layout = {"yaxis": {"type": "category"}}
-    currency = top[0].cell.terms.market.currency
+    currency = top[0].cell.spec.market.currency
     return Chart(
         "Profit", [bars("Profit", profits, names, orientation="h")], currency, layout=layout
     )

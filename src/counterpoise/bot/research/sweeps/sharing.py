@@ -6,7 +6,7 @@ from dataclasses import replace
 from msgspec import structs
 
 from counterpoise.bot.config.assembly import forecaster_of
-from counterpoise.bot.config.run_spec import Terms
+from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.research.span import reads_books
 from counterpoise.market.dated import Dated
@@ -19,16 +19,16 @@ _MOST_FORECASTS = 40_000
 """A year of quarter-hours, in about 250 MB. Later ones are worked out by each cell."""
 
 
-def family_of(terms: Terms) -> tuple[object, ...]:
+def family_of(spec: RunSpec) -> tuple[object, ...]:
     """All that fits and forecasts depend on, apart from the data."""
-    config, rules = terms.config, terms.market.settlement
+    config, rules = spec.config, spec.market.settlement
     return (
-        replace(terms.market, settlement=Dated[Rule](Published())),
+        replace(spec.market, settlement=Dated[Rule](Published())),
         [type(rule) for rule in rules.all()],
         [day for day, _ in rules.changes],
-        sorted(terms.early),
+        sorted(spec.early),
         forecaster_of(config),
-        config.intraday.lead_ms(terms.market),
+        config.intraday.lead_ms(spec.market),
         config.asset,
     )
 
@@ -41,15 +41,15 @@ class Memory:
         self.models: dict[tuple[Instant, tuple[int, ...]], Model] = {}
         self.room = _MOST_FORECASTS
 
-    def lent_to(self, terms: Terms) -> tuple[Terms, FitCache | None]:
+    def lent_to(self, spec: RunSpec) -> tuple[RunSpec, FitCache | None]:
         """The terms and the cache to run a cell with."""
-        if reads_books(terms):
+        if reads_books(spec):
             # Its fits read the quotes that it records, which its own trades move.
-            return terms, None
-        if forecaster := forecaster_of(terms.config):
+            return spec, None
+        if forecaster := forecaster_of(spec.config):
             shared = _SharedForecaster(refit=forecaster.refit, inner=forecaster, memory=self)
-            terms = replace(terms, config=structs.replace(terms.config, forecast=shared))
-        return terms, self._fits
+            spec = replace(spec, config=structs.replace(spec.config, forecast=shared))
+        return spec, self._fits
 
 
 class _SharedForecaster(Forecaster, frozen=True, kw_only=True):

@@ -15,11 +15,11 @@ import time
 from pathlib import Path
 
 from counterpoise.adapters.venues.paper.book import PaperBook
-from counterpoise.bot.engine.desk import Desk
+from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import FillBooked
 from counterpoise.bot.engine.floor import Floor, Mandate
-from counterpoise.bot.engine.limits import Limits
+from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
 from counterpoise.market.book import Books

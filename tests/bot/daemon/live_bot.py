@@ -6,7 +6,7 @@ import subprocess
 from contextlib import asynccontextmanager
 
 from counterpoise.bot.engine.facts import FillBooked, FillReversed, OrderChanged
-from counterpoise.bot.engine.order_states import OPEN
+from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.journal.journal import FILE_NAME, Journal
 from tests.adapters.venues.nordpool.rig import until
 from tests.conftest import POISE, ROOT

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from decimal import Decimal
 
-from counterpoise.bot.engine.desk import Desk
+from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.floor import Floor, Mandate
-from counterpoise.bot.engine.limits import Limits
+from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
 from counterpoise.market.commands import FitModel

@@ -2,7 +2,7 @@ import pytest
 
 from counterpoise.bot.engine.facts import PeriodSettled
 from tests import simulated
-from tests.bot.engine.desks import day_ahead
+from tests.bot.engine.desks.auction import rig as day_ahead
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from counterpoise.bot.monitoring.metrics import MAX_ALERT_KINDS, PREFIX
 from counterpoise.market.instants import SECOND
 from counterpoise.strategies.numerics.scoring import pinball_loss
 from tests import simulated
-from tests.bot.engine.desks import day_ahead
+from tests.bot.engine.desks.auction import rig as day_ahead
 from tests.bot.monitoring.web.stepped import SteppedDaemon
 from tests.conftest import ROOT
 

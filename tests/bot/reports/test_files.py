@@ -18,7 +18,7 @@ from counterpoise.bot.reports.terminal import print_summary
 from counterpoise.bot.research.backtest import tally_of
 from counterpoise.market.errors import InputError
 from tests import simulated
-from tests.bot.engine.desks import day_ahead
+from tests.bot.engine.desks.auction import rig as day_ahead
 from tests.bot.reports.runs import GB, decided, desk_tally, empty_tally, run_of, settled
 
 FILES = ["forecasts.csv", "periods.csv", "report.html", "summary.json"]

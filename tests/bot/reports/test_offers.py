@@ -9,7 +9,7 @@ from counterpoise.bot.research.backtest import offer_references, tally_of
 from counterpoise.strategies.day_ahead.high_low import Additive
 from tests import simulated
 from tests.bot.browser import chromium, tab
-from tests.bot.engine.desks import day_ahead
+from tests.bot.engine.desks.auction import rig as day_ahead
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from counterpoise.market.instants import DAY, HOUR, MINUTE, from_iso
 from counterpoise.market.series import OUTTURNS, Batch
 from counterpoise.strategies.forecasters import TwoStep
 from tests import simulated
-from tests.bot.engine.desks import day_ahead
+from tests.bot.engine.desks.auction import rig as day_ahead
 from tests.conftest import ROOT
 
 NOON = from_iso("2024-03-30T12:00Z")

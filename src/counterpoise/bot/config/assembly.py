@@ -4,7 +4,7 @@ from functools import cache
 
 from counterpoise.adapters.ports import PaperVenue
 from counterpoise.bot.config import Config
-from counterpoise.bot.engine.desk import Desk
+from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.floor import Floor, Mandate
 from counterpoise.bot.engine.models import FitCache

@@ -11,9 +11,9 @@ from counterpoise.adapters.venues.auction.venue import LiveAuctionVenue
 from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.venues.offer_file import OfferFile
 from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
-from counterpoise.bot.engine.desk import Desk
-from counterpoise.bot.engine.desks.auction import AuctionDesk
-from counterpoise.bot.engine.desks.auction_offers import Offering
+from counterpoise.bot.engine.desks.auction.desk import AuctionDesk
+from counterpoise.bot.engine.desks.auction.offers import Offering
+from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.floor import Floor
 from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.asset import Asset

@@ -10,9 +10,9 @@ from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.config.monitoring import WebSettings
-from counterpoise.bot.engine.desks.book import BookTrading
+from counterpoise.bot.engine.desks.book.desk import BookTrading
 from counterpoise.bot.engine.desks.index import IndexTrading
-from counterpoise.bot.engine.limits import Limits
+from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.monitoring.webhook import AlertSettings
 from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.asset import Asset

@@ -23,7 +23,7 @@ from counterpoise.bot.daemon.connections import (
     wall_clock,
 )
 from counterpoise.bot.engine.facts import OrderChanged
-from counterpoise.bot.engine.order_states import OPEN
+from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.journal.control import apply_while_stopped
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock

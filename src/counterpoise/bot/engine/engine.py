@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import get_args
 
-from counterpoise.bot.engine.daily_loss import result_today
-from counterpoise.bot.engine.desk import Desk
+from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.facts import (
     AlertRaised,
     Fact,
@@ -20,10 +19,11 @@ from counterpoise.bot.engine.facts import (
 from counterpoise.bot.engine.floor import MISMATCH, Floor
 from counterpoise.bot.engine.ledger import OPEN_DAYS
 from counterpoise.bot.engine.outbox import EngineOutput
-from counterpoise.bot.engine.safety import DAILY_LOSS, FAILED_FIT, STALE_DATA
+from counterpoise.bot.engine.risk.daily_loss import result_today
+from counterpoise.bot.engine.risk.fail_safe import DAILY_LOSS, FAILED_FIT, STALE_DATA
+from counterpoise.bot.engine.risk.stale_data import stale_reason
 from counterpoise.bot.engine.scheduler import Job, Schedule, Scheduler
 from counterpoise.bot.engine.settler import Settler
-from counterpoise.bot.engine.stale_data import stale_reason
 from counterpoise.market import events, series
 from counterpoise.market.events import Event
 from counterpoise.market.instants import DAY, NEVER, Instant, to_iso

@@ -9,13 +9,13 @@ import numpy as np
 
 from counterpoise.bot.engine.facts import Mode, QuoteRecorded
 from counterpoise.bot.engine.ledger import Ledger, ledger_since
-from counterpoise.bot.engine.limits import Limits
 from counterpoise.bot.engine.models import FitCache, Models, ModelSpec
-from counterpoise.bot.engine.order_manager import OrderManager, Ticket
+from counterpoise.bot.engine.orders.manager import OrderManager, Ticket
+from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.outbox import Outbox
-from counterpoise.bot.engine.reconciler import Reconciler
-from counterpoise.bot.engine.risk import RiskEngine
-from counterpoise.bot.engine.safety import FailSafe
+from counterpoise.bot.engine.risk.checks import RiskEngine
+from counterpoise.bot.engine.risk.fail_safe import FailSafe
+from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import History, View

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from counterpoise.bot.engine.facts import PeriodSettled
 from counterpoise.bot.engine.ledger import Ledger
-from counterpoise.bot.engine.order_manager import OrderManager
+from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.market import series
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant

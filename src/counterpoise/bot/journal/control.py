@@ -5,7 +5,7 @@ from contextlib import closing
 
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.outbox import Outbox
-from counterpoise.bot.engine.safety import FailSafe
+from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Progress

@@ -24,7 +24,7 @@ from counterpoise.bot.engine.facts import (
     QuoteRecorded,
 )
 from counterpoise.bot.engine.ledger import ledger_since
-from counterpoise.bot.engine.order_manager import REMEMBER_MS
+from counterpoise.bot.engine.orders.manager import REMEMBER_MS
 from counterpoise.bot.journal import codec
 from counterpoise.bot.journal.records import Heartbeat, Identity, Progress, Request, RunStart
 from counterpoise.market.errors import InputError

@@ -3,8 +3,8 @@
 from datetime import timedelta
 from typing import NamedTuple
 
-from counterpoise.bot.engine.daily_loss import result_today
 from counterpoise.bot.engine.floor import Floor
+from counterpoise.bot.engine.risk.daily_loss import result_today
 from counterpoise.market import series
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant

@@ -24,8 +24,8 @@ from counterpoise.bot.engine.facts import (
     OrderState,
     PeriodSettled,
 )
-from counterpoise.bot.engine.order_states import OPEN
-from counterpoise.bot.engine.safety import DAILY_LOSS, FAILED_FIT, STALE_DATA
+from counterpoise.bot.engine.orders.states import OPEN
+from counterpoise.bot.engine.risk.fail_safe import DAILY_LOSS, FAILED_FIT, STALE_DATA
 from counterpoise.bot.monitoring import gauges
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts

@@ -5,7 +5,7 @@ from typing import Any
 
 from counterpoise.bot.engine.facts import Fact, Mode, OrderChanged, PeriodSettled
 from counterpoise.bot.engine.ledger import trading_result
-from counterpoise.bot.engine.order_states import OPEN
+from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.journal.control import is_running
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.journal import Journal

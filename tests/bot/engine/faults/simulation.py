@@ -15,8 +15,8 @@ from decimal import Decimal
 import msgspec
 
 from counterpoise.adapters.synthetic.books import simulate_books
-from counterpoise.bot.engine.desk import Desk
-from counterpoise.bot.engine.desks.book import BookTrading
+from counterpoise.bot.engine.desks.base import Desk
+from counterpoise.bot.engine.desks.book.desk import BookTrading
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
     AlertRaised,
@@ -27,7 +27,7 @@ from counterpoise.bot.engine.facts import (
     ModeChanged,
 )
 from counterpoise.bot.engine.floor import Floor, Mandate
-from counterpoise.bot.engine.limits import Limits
+from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
 from counterpoise.market.book import Books

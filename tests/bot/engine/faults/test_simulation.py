@@ -2,10 +2,10 @@ import pytest
 
 from counterpoise.bot.engine.facts import FillBooked, OrderState
 from counterpoise.bot.engine.ledger import Ledger
-from counterpoise.bot.engine.order_manager import OrderManager
-from counterpoise.bot.engine.order_states import TRANSITIONS, Trigger
-from counterpoise.bot.engine.reconciler import Reconciler
-from counterpoise.bot.engine.safety import FailSafe
+from counterpoise.bot.engine.orders.manager import OrderManager
+from counterpoise.bot.engine.orders.reconciler import Reconciler
+from counterpoise.bot.engine.orders.states import TRANSITIONS, Trigger
+from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from tests.bot.engine.faults import simulation as fault_simulation
 
 

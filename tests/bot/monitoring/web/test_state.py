@@ -10,7 +10,7 @@ from counterpoise.market.events import BookSnapshot
 from counterpoise.market.instants import DAY, HOUR, MINUTE, to_iso
 from counterpoise.market.orders import Contract, TimeInForce
 from tests import simulated
-from tests.bot.engine.desks.day_ahead import START, without
+from tests.bot.engine.desks.auction.rig import START, without
 from tests.bot.monitoring.web.stepped import SteppedDaemon
 from tests.bot.reports.runs import decided
 

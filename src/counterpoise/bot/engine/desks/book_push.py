@@ -4,7 +4,7 @@ A forecast is anchored on the quote. Without this, buying would raise the quote,
 raise the forecast, and the forecast would ask for more.
 """
 
-from counterpoise.bot.engine.desks.book_sizing import Wish
+from counterpoise.bot.engine.desks.book.sizing import Wish
 from counterpoise.market.book import Book
 from counterpoise.market.orders import Contract
 

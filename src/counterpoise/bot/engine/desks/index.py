@@ -7,7 +7,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from counterpoise.adapters.venues.paper.index import IndexFills
-from counterpoise.bot.engine.desk import Desk
+from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.desks.forecasts import Forecasts
 from counterpoise.bot.engine.desks.planner import Planner
 from counterpoise.bot.engine.floor import Floor

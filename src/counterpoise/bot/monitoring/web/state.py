@@ -15,8 +15,8 @@ from counterpoise.bot.engine.facts import (
 )
 from counterpoise.bot.engine.floor import Floor
 from counterpoise.bot.engine.ledger import trading_result
-from counterpoise.bot.engine.order_manager import Ticket
-from counterpoise.bot.engine.order_states import OPEN
+from counterpoise.bot.engine.orders.manager import Ticket
+from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.monitoring import gauges
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts

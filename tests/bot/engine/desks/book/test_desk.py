@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from counterpoise.bot.engine.desks.book import BookTrading
+from counterpoise.bot.engine.desks.book.desk import BookTrading
 from counterpoise.bot.engine.facts import (
     DecisionMade,
     Mode,
@@ -9,7 +9,7 @@ from counterpoise.bot.engine.facts import (
     OrderState,
     QuoteRecorded,
 )
-from counterpoise.bot.engine.safety import FAILED_FIT
+from counterpoise.bot.engine.risk.fail_safe import FAILED_FIT
 from counterpoise.market import series
 from counterpoise.market.commands import ResyncBook, SubmitOrder
 from counterpoise.market.events import (

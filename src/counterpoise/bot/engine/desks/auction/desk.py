@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 
 from counterpoise.adapters.venues.paper.auction import NO_PRICE
-from counterpoise.bot.engine.desk import Desk
-from counterpoise.bot.engine.desks.auction_offers import Offerer, Offering
+from counterpoise.bot.engine.desks.auction.offers import Offerer, Offering
+from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.facts import DecisionMade, Fact, Mode, OrderChanged, OrderState
 from counterpoise.bot.engine.floor import Floor
-from counterpoise.bot.engine.order_manager import Ticket
-from counterpoise.bot.engine.order_states import OPEN
+from counterpoise.bot.engine.orders.manager import Ticket
+from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market.events import OrderEnded, OrderRejected, VenueEvent
 from counterpoise.market.instants import HOUR, MINUTE, Instant, to_datetime, to_iso

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from counterpoise.bot.engine.ledger import Ledger
-from counterpoise.bot.engine.limits import Limits
-from counterpoise.bot.engine.order_manager import OrderManager
+from counterpoise.bot.engine.orders.manager import OrderManager
+from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market import series
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 from counterpoise.bot.engine.facts import OrderState
 from counterpoise.bot.engine.ledger import Ledger
-from counterpoise.bot.engine.order_manager import REPLY_MS, OrderManager, Ticket
-from counterpoise.bot.engine.order_states import OPEN, Trigger
+from counterpoise.bot.engine.orders.manager import REPLY_MS, OrderManager, Ticket
+from counterpoise.bot.engine.orders.states import OPEN, Trigger
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.commands import CancelOrder, Reconcile
 from counterpoise.market.events import VenueLost, VenueReconciled, VenueThrottled

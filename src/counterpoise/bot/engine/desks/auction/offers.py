@@ -10,7 +10,7 @@ import numpy as np
 from counterpoise.bot.engine.facts import DecisionMade, Mode
 from counterpoise.bot.engine.floor import OUTPUT_MODEL, Floor
 from counterpoise.bot.engine.models import ModelSpec
-from counterpoise.bot.engine.order_manager import Ticket
+from counterpoise.bot.engine.orders.manager import Ticket
 from counterpoise.market.arrays import Ints
 from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.market.settings import NonNegative, Settings

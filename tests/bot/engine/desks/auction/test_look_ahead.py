@@ -7,7 +7,7 @@ import pytest
 from counterpoise.bot.engine.facts import DecisionMade
 from counterpoise.market.instants import HOUR, SECOND
 from counterpoise.strategies.day_ahead import AnyOffer
-from tests.bot.engine.desks.day_ahead import CLOSES, Bot, archive, config
+from tests.bot.engine.desks.auction.rig import CLOSES, Bot, archive, config
 from tests.look_ahead import decisions, scrambled
 from tests.simulated import GB
 

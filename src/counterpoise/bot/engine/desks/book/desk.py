@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 from counterpoise.bot.config.intraday import BookExecution
-from counterpoise.bot.engine.desk import Desk
-from counterpoise.bot.engine.desks.book_log import DecisionLog
+from counterpoise.bot.engine.desks.base import Desk
+from counterpoise.bot.engine.desks.book.decision_log import DecisionLog
+from counterpoise.bot.engine.desks.book.sizing import Sizer, Terms, Wish
 from counterpoise.bot.engine.desks.book_push import OwnPush
-from counterpoise.bot.engine.desks.book_sizing import Sizer, Terms, Wish
 from counterpoise.bot.engine.desks.forecasts import Forecasts
 from counterpoise.bot.engine.desks.planner import Planner
 from counterpoise.bot.engine.facts import Mode, OrderState
 from counterpoise.bot.engine.floor import Floor
-from counterpoise.bot.engine.order_manager import Ticket
+from counterpoise.bot.engine.orders.manager import Ticket
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market.book import Book, Books
 from counterpoise.market.commands import ResyncBook

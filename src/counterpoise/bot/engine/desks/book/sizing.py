@@ -8,7 +8,7 @@ from typing import NamedTuple
 from counterpoise.bot.engine.desks.forecasts import Forecasts
 from counterpoise.bot.engine.desks.planner import Plan, Planner
 from counterpoise.bot.engine.floor import Floor
-from counterpoise.bot.engine.risk import Headroom
+from counterpoise.bot.engine.risk.checks import Headroom
 from counterpoise.market.book import Book
 from counterpoise.market.events import Level
 from counterpoise.market.instants import Instant

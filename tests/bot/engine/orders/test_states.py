@@ -1,7 +1,7 @@
 import pytest
 
 from counterpoise.bot.engine.facts import OrderState
-from counterpoise.bot.engine.order_states import OPEN, TRANSITIONS, Trigger
+from counterpoise.bot.engine.orders.states import OPEN, TRANSITIONS, Trigger
 
 
 def test_every_state_can_be_reached():

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from counterpoise.bot.engine.facts import Mode, OrderState
-from counterpoise.bot.engine.safety import STALE_DATA
+from counterpoise.bot.engine.risk.fail_safe import STALE_DATA
 from counterpoise.market import series
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.orders import Contract

@@ -6,7 +6,7 @@ import pytest
 from counterpoise.bot.engine.facts import AlertRaised, ModeChanged
 from counterpoise.market.series import Batch
 from tests import simulated
-from tests.bot.engine.desks import day_ahead
+from tests.bot.engine.desks.auction import rig as day_ahead
 
 DAY = date(2024, 3, 26)
 BALANCED = ("window=", "strategy.name=balance", "intraday.volume_share=uncapped")

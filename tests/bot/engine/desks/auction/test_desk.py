@@ -17,7 +17,7 @@ from counterpoise.market.events import (
 from counterpoise.market.instants import DAY, HOUR, MINUTE
 from counterpoise.market.orders import Segment
 from counterpoise.strategies.day_ahead.high_low import Additive
-from tests.bot.engine.desks.day_ahead import CLOSES, END, START, Bot, archive, config, without
+from tests.bot.engine.desks.auction.rig import CLOSES, END, START, Bot, archive, config, without
 
 EARLY, OPENS = CLOSES - 3 * HOUR, CLOSES - 30 * MINUTE
 PLAIN = "day_ahead.strategy.name=forecast"

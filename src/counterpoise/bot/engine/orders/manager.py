@@ -7,7 +7,7 @@ from hashlib import blake2b
 
 from counterpoise.bot.engine.facts import OrderChanged, OrderState
 from counterpoise.bot.engine.ledger import Ledger
-from counterpoise.bot.engine.order_states import OPEN, TRANSITIONS, Trigger
+from counterpoise.bot.engine.orders.states import OPEN, TRANSITIONS, Trigger
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.commands import CancelOrder, SubmitOrder
 from counterpoise.market.events import (

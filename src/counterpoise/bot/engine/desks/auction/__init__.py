@@ -1,0 +1,1 @@
+"""The desk that offers in the day-ahead auction."""

@@ -1,0 +1,1 @@
+"""The desk that trades on order books."""

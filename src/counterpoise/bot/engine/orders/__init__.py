@@ -1,0 +1,1 @@
+"""Our orders, from intent to their last fill."""

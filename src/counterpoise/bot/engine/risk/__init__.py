@@ -1,0 +1,1 @@
+"""The limits, the checks that hold them, and the fail-safe."""

@@ -12,13 +12,15 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 from counterpoise.adapters.venues.paper.book import PaperBook
 from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import FillBooked
-from counterpoise.bot.engine.floor import Floor, Mandate
+from counterpoise.bot.engine.gateway import OrderIntent
+from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
@@ -55,8 +57,9 @@ def workload(count):
 
 
 class CrossTheSpread(Desk):
-    def __init__(self, floor, every):
-        self.floor, self.every, self.books = floor, every, Books()
+    def __init__(self, context, gateway, every):
+        super().__init__(context, gateway)
+        self.every, self.books = every, Books()
         self.seen = self.tops = 0
         self.seen_at = _BEGIN
 
@@ -70,7 +73,7 @@ class CrossTheSpread(Desk):
         self.tops += bid + ask
         if self.seen % self.every == 0:
             lots, ticks = (1, ask) if self.seen // self.every % 2 else (-1, bid)
-            self.floor.place(_CONTRACT, lots, ticks, TimeInForce.IMMEDIATE)
+            self.gateway.submit(OrderIntent(_CONTRACT, lots, ticks, TimeInForce.IMMEDIATE))
 
 
 def _events(work):
@@ -85,13 +88,14 @@ def _events(work):
 def run_ours(work):
     market = find_market("gb")
     limits = Limits(order_mw=5, gross_mwh=50, price_collar=100, daily_loss=10_000)
-    floor = Floor(Mandate(market, limits, None, (Segment.INTRADAY,), _BEGIN, _BEGIN + DAY), _BEGIN)
+    mandate = Mandate(market, limits, None, (Segment.INTRADAY,), _BEGIN, _BEGIN + DAY)
+    engine = Engine(mandate, _BEGIN, [partial(CrossTheSpread, every=work["every"])])
     for period in range(_BEGIN - DAY, _BEGIN + DAY, market.calendar.period_ms):
-        floor.history.add(series.DAY_AHEAD_PRICE, period, 50.0, _BEGIN)
-        floor.history.add(series.IMBALANCE_PRICE, period, 50.0, period + HOUR)
-    desk, facts, events = CrossTheSpread(floor, work["every"]), [], _events(work)
+        engine.history.add(series.DAY_AHEAD_PRICE, period, 50.0, _BEGIN)
+        engine.history.add(series.IMBALANCE_PRICE, period, 50.0, period + HOUR)
+    desk, facts, events = engine.desks[0], [], _events(work)
     venue = PaperBook(latency_ms=0).paper_venue(market)
-    session = Session(Engine(floor, [desk]), {Segment.INTRADAY: venue}, facts.append)
+    session = Session(engine, {Segment.INTRADAY: venue}, facts.append)
     began = time.process_time()
     session.start()
     for _ in session.simulate(events, events[-1].at):

@@ -131,6 +131,8 @@ class OrderEnded(Event, frozen=True, tag="OrderEnded"):
     filled_lots: int | None
     """How much of it traded in all, unsigned; None if the venue's report does not show that."""
     reason: str
+    unpriced: bool = False
+    """It waited for a clearing price that was never published."""
 
 
 class CancelRefused(Event, frozen=True, tag="CancelRefused"):

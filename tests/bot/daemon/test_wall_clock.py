@@ -136,11 +136,11 @@ async def test_after_a_stall_nothing_is_traded_past_its_gate(rig):
 
 async def test_a_late_backlog_does_not_look_fresh(rig):
     async with rig.running() as service:
-        safety = service.engine.floor.safety
+        fail_safe = service.engine.fail_safe
         rig.publish(NOON + 6 * HOUR, NOON, imbalance_price=80.0)
-        assert list(safety.causes) == ["stale_data"]
+        assert list(fail_safe.causes) == ["stale_data"]
         rig.publish(rig.now + SECOND, NOON + 5 * HOUR, imbalance_price=80.0)
-        assert safety.mode is Mode.TRADING
+        assert fail_safe.mode is Mode.TRADING
 
 
 async def test_a_restart_recalls_the_mode_however_long_ago_it_changed(rig, monkeypatch):
@@ -175,7 +175,7 @@ async def test_a_slow_fit_and_a_slow_disk_leave_the_loop_turning(rig, monkeypatc
         rig.now = midnight + SECOND
         await until(lambda: len(waiting) == 2)
         rig.publish(midnight + 2 * SECOND, midnight - HOUR, imbalance_price=61.0)
-        assert service.engine.floor.view.value("imbalance_price", midnight - HOUR) == 61
+        assert service.engine.view.value("imbalance_price", midnight - HOUR) == 61
         released.set()
 
 
@@ -212,7 +212,7 @@ async def test_a_paper_order_outlives_an_outage_and_fills_from_the_backfill(rig)
 async def test_a_running_bot_takes_up_what_is_imported(rig, monkeypatch):
     monkeypatch.setattr(wall_clock, "_IMPORTS_SECONDS", 0.05)
     async with rig.running() as service:
-        history = service.engine.floor.history
+        history = service.engine.history
         rig.publish(NOON + HOUR, NOON, imbalance_price=80.0)
         with Store(rig.folder / "store", simulated.GB) as store:
             store.add([Batch("asset_output_mwh", np.array([NOON]), np.array([7.0]))], "test")
@@ -231,8 +231,8 @@ async def test_a_halt_and_a_reading_that_come_during_a_stop_are_kept(rig, delay)
         if published:
             rig.publish(rig.now + 1, NOON, asset_forecast_mwh=7.0)
     async with rig.running() as service:
-        assert service.engine.floor.safety.mode is Mode.HALTED
-        assert service.engine.floor.view.has("asset_forecast_mwh") == published
+        assert service.engine.fail_safe.mode is Mode.HALTED
+        assert service.engine.view.has("asset_forecast_mwh") == published
 
 
 async def test_a_failed_read_of_the_journal_writes_no_fact_twice(rig, monkeypatch):
@@ -256,7 +256,7 @@ async def test_a_mismatch_that_was_resumed_from_does_not_halt_again_after_a_rest
     for expected in (Mode.HALTED, Mode.TRADING):
         async with rig.running() as service:
             rig.emit(VenueReconciled(0, Segment.INTRADAY, rig.now, ("stranger",), ()))
-            assert service.engine.floor.safety.mode is expected
+            assert service.engine.fail_safe.mode is expected
             await service.resume("test")
 
 

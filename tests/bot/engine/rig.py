@@ -5,7 +5,8 @@ from decimal import Decimal
 
 from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.engine import Engine
-from counterpoise.bot.engine.floor import Floor, Mandate
+from counterpoise.bot.engine.gateway import OrderIntent
+from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
@@ -23,11 +24,11 @@ WHOLE_HOUR = Contract(NOON, NOON + HOUR)
 
 class Bot:
     def __init__(self, desk=None, *, market=GB, paper=None, now=NOON - HOUR, **limits):
-        """`desk` makes the desk from the floor, and `paper` is a paper venue's settings."""
+        """`desk` is a desk factory, and `paper` is a paper venue's settings."""
         self.mandate = Mandate(
             market, Limits(**limits), None, (Segment.INTRADAY,), NOON, NOON + DAY
         )
-        self.facts, self._desk, self._paper = [], desk or (lambda _: Desk()), paper
+        self.facts, self._desk, self._paper = [], desk or Desk, paper
         self.start(now)
         if not paper:
             self.reconcile()
@@ -35,17 +36,17 @@ class Bot:
     def start(self, now, **changes):
         """Also restarts, from the facts so far."""
         market = self.mandate.market
-        self.floor = floor = Floor(replace(self.mandate, **changes), now)
+        self.engine = engine = Engine(replace(self.mandate, **changes), now, [self._desk])
         for period in range(NOON - 3 * DAY, NOON + DAY, market.calendar.period_ms):
-            floor.history.add(series.IMBALANCE_PRICE, period, 50.0, period + HOUR)
-        self.desk = self._desk(floor)
+            engine.history.add(series.IMBALANCE_PRICE, period, 50.0, period + HOUR)
+        self.desk = engine.desks[0]
         venues = {Segment.INTRADAY: self._paper.paper_venue(market)} if self._paper else {}
-        self.session = Session(Engine(floor, [self.desk]), venues, self.facts.append)
+        self.session = Session(engine, venues, self.facts.append)
         self.session.start(list(self.facts))
 
     @property
     def now(self):
-        return self.floor.now
+        return self.engine.now
 
     def tell(self, kind, *fields, **named):
         self.session.dispatch(kind(self.now, *fields, **named))
@@ -54,15 +55,16 @@ class Bot:
         until = self.now + duration
         for step in self.session.simulate([Tick(until)], until):
             if isinstance(step, FitModel):
-                self.session.schedule(self.floor.models.fit(step, self.floor.history))
+                self.session.schedule(self.engine.models.fit(step, self.engine.history))
 
     def place(self, lots, ticks=5000, contract=HALF_HOUR):
-        ticket = self.floor.place(contract, lots, ticks, TimeInForce.RESTING, contract.start)
+        intent = OrderIntent(contract, lots, ticks, TimeInForce.RESTING, contract.start)
+        ticket = self.engine.orders.tickets[self.desk.gateway.submit(intent)]
         self.tell(Tick)
         return ticket
 
     def cancel(self, ticket):
-        self.floor.orders.cancel(ticket, "not wanted")
+        self.desk.gateway.cancel(ticket.order.id, "not wanted")
         self.tell(Tick)
 
     def trade(self, trade_id, ticket, lots, contract=HALF_HOUR):
@@ -82,7 +84,7 @@ class Bot:
         self.tell(VenueReconciled, Segment.INTRADAY, self.now, open_ids, fills, cancelled, since)
 
     def position_mwh(self, period=NOON):
-        return self.floor.ledger.account(period).net_mwh
+        return self.engine.ledger.account(period).net_mwh
 
     def of(self, kind):
         return [each for each in (*self.facts, *self.session.outgoing) if isinstance(each, kind)]

@@ -60,7 +60,7 @@ async def test_output_that_missed_its_auction_is_exposure(tmp_path, hours, days_
     calendar = simulated.GB.calendar
     end = day_ahead.START if days_closed == 1 else day_ahead.END
     periods = range(calendar.floor(daemon.now()), end, calendar.period_ms)
-    unsold = sum(map(daemon.floor.expected_output, periods))
+    unsold = sum(daemon.engine.positions.at(period).output_mwh for period in periods)
     assert unsold > 100
     assert samples(await scrape(daemon))["exposure_mwh",] == pytest.approx(unsold)
     await daemon.resume("operator")

@@ -4,9 +4,9 @@ from functools import cache
 
 from counterpoise.adapters.ports import PaperVenue
 from counterpoise.bot.config import Config
-from counterpoise.bot.engine.desks.base import Desk
+from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.engine import Engine
-from counterpoise.bot.engine.floor import Floor, Mandate
+from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
@@ -20,16 +20,15 @@ from counterpoise.strategies.numerics import quantile_regression, solver
 def build_engine(
     config: Config, mandate: Mandate, now: Instant, fits: FitCache | None = None
 ) -> Engine:
-    """Its history is empty: the caller gives the floor one, before starting it."""
-    floor = Floor(mandate, now, fits)
-    desks: list[Desk] = []
+    """Its history is empty: the caller loads one, before starting it."""
+    desks: list[DeskFactory] = []
     if config.day_ahead:
-        desks.append(config.day_ahead.desk(floor))
+        desks.append(config.day_ahead.desk())
     if strategy := config.strategy:
         if config.intraday.lead_ms(mandate.market) < mandate.market.gate_closure_ms:
             raise InputError("[intraday] would decide after gate closure. Make it earlier.")
-        desks.append(config.intraday.desk(floor, strategy, forecaster_of(config)))
-    return Engine(floor, desks)
+        desks.append(config.intraday.desk(strategy, forecaster_of(config)))
+    return Engine(mandate, now, desks, fits)
 
 
 def forecaster_of(config: Config) -> Forecaster | None:

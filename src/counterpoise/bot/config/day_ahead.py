@@ -13,8 +13,7 @@ from counterpoise.adapters.venues.offer_file import OfferFile
 from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
 from counterpoise.bot.engine.desks.auction.desk import AuctionDesk
 from counterpoise.bot.engine.desks.auction.offers import Offering
-from counterpoise.bot.engine.desks.base import Desk
-from counterpoise.bot.engine.floor import Floor
+from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.day_ahead.length import PerfectLength
@@ -43,8 +42,8 @@ class DayAhead(Offering, frozen=True, kw_only=True):
             if price is not None and not low <= price <= high:
                 raise ValueError(f"day_ahead.{key} must be from {low:g} to {high:g}")
 
-    def desk(self, floor: Floor) -> Desk:
-        return AuctionDesk(floor, self, self.minutes_before)
+    def desk(self) -> DeskFactory:
+        return lambda context, gateway: AuctionDesk(context, gateway, self, self.minutes_before)
 
     def paper_venue(self, market: Market) -> PaperVenue:
         return PaperAuctionVenue(market, self.price_impact, self.fee_per_mwh)

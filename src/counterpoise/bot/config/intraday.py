@@ -1,14 +1,45 @@
-"""The `[intraday]` section, for trading on order books."""
+"""The `[intraday]` section: each kind joins a desk to the paper venue that fills its orders."""
 
+from functools import partial
 from typing import Annotated
 
 from msgspec import Meta
 
 from counterpoise.adapters.venues.paper.book import PaperBook
+from counterpoise.adapters.venues.paper.index import IndexFills
+from counterpoise.bot.engine.desks.base import DeskFactory
+from counterpoise.bot.engine.desks.book.desk import BookDesk, BookExecution
+from counterpoise.bot.engine.desks.index import IndexDesk
+from counterpoise.market.instants import MINUTE
+from counterpoise.market.rules import Market
 from counterpoise.market.settings import NonNegative
+from counterpoise.strategies.interfaces import Forecaster, Strategy
 
 
-class BookExecution(PaperBook, frozen=True):
+class IndexTrading(IndexFills, frozen=True, tag_field="kind", tag="index"):
+    decide_minutes_before: Annotated[float, Meta(ge=0, le=720)] | None = None
+    """By default, at gate closure."""
+    horizon_periods: Annotated[int, Meta(ge=1, le=48)] = 1
+    """How many open periods to forecast. Only the nearest is traded."""
+
+    def lead_ms(self, market: Market) -> int:
+        if self.decide_minutes_before is None:
+            return market.gate_closure_ms
+        return round(self.decide_minutes_before * MINUTE)
+
+    def desk(self, strategy: Strategy, forecaster: Forecaster | None) -> DeskFactory:
+        return lambda context, gateway: IndexDesk(
+            context,
+            gateway,
+            strategy,
+            forecaster,
+            lead_ms=self.lead_ms(context.market),
+            horizon_periods=self.horizon_periods,
+            cost_per_mwh=self.cost_per_mwh,
+        )
+
+
+class BookTrading(PaperBook, frozen=True, tag_field="kind", tag="book"):
     horizon_periods: Annotated[int, Meta(ge=1, le=48)] = 4
     """Contracts that start within this many open periods are traded."""
     min_order_mw: NonNegative = 0.5
@@ -17,3 +48,13 @@ class BookExecution(PaperBook, frozen=True):
     """From the end of one order to the next for the same period."""
     rest_seconds: Annotated[float, Meta(ge=5, le=3600)] | None = None
     """If set, orders wait in the book this long instead of crossing the spread."""
+
+    def lead_ms(self, market: Market) -> int:
+        return market.gate_closure_ms
+
+    def desk(self, strategy: Strategy, forecaster: Forecaster | None) -> DeskFactory:
+        settings = BookExecution(*(getattr(self, key) for key in BookExecution._fields))
+        return partial(BookDesk, strategy=strategy, forecaster=forecaster, settings=settings)
+
+
+AnyIntraday = IndexTrading | BookTrading

@@ -1,4 +1,4 @@
-"""The `[web]` section, and the address to listen on."""
+"""The `[web]` and `[alerts]` sections, and the address to listen on."""
 
 import re
 from typing import NamedTuple
@@ -24,6 +24,11 @@ class WebSettings(Settings, frozen=True):
                     f"allowed_hosts has {name!r}; give a name such as bot.example.com, "
                     "with no scheme, port or wildcard"
                 )
+
+
+class AlertSettings(Settings, frozen=True):
+    webhook_url: Secret | None = None
+    """Gets each alert as JSON. It is a secret, since anyone who has it can post there."""
 
 
 class Address(NamedTuple):

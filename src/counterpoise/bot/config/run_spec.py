@@ -8,8 +8,8 @@ import numpy as np
 
 from counterpoise.adapters.publishers.elexon.feed import SOLAR_CAUTION, SOLAR_LAG
 from counterpoise.bot.config import Config
-from counterpoise.bot.engine.desks.index import IndexTrading
-from counterpoise.bot.engine.floor import Mandate
+from counterpoise.bot.config.intraday import IndexTrading
+from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.market import series
 from counterpoise.market.errors import InputError

@@ -1,4 +1,4 @@
-"""The whole config. Each section's own type lives beside the code that it sets."""
+"""The whole config, section by section."""
 
 from datetime import datetime
 from typing import Annotated
@@ -8,12 +8,10 @@ from msgspec import Meta
 from counterpoise.adapters.publishers.feeds import FeedSettings
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.bot.config.day_ahead import DayAhead
+from counterpoise.bot.config.intraday import AnyIntraday, BookTrading, IndexTrading
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
-from counterpoise.bot.config.monitoring import WebSettings
-from counterpoise.bot.engine.desks.book.desk import BookTrading
-from counterpoise.bot.engine.desks.index import IndexTrading
+from counterpoise.bot.config.monitoring import AlertSettings, WebSettings
 from counterpoise.bot.engine.risk.limits import Limits
-from counterpoise.bot.monitoring.webhook import AlertSettings
 from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.forecasters import AnyForecaster
@@ -57,7 +55,7 @@ class Config(Settings, frozen=True, kw_only=True):
     forecast: AnyForecaster | None = None
     strategy: AnyStrategy | None = None
     """With none, there is no intraday trading."""
-    intraday: IndexTrading | BookTrading = IndexTrading()
+    intraday: AnyIntraday = IndexTrading()
     limits: Limits = Limits()
 
     feeds: FeedSettings = FeedSettings()
@@ -74,3 +72,11 @@ class Config(Settings, frozen=True, kw_only=True):
             raise ValueError("there is nothing to trade; add [strategy] or [day_ahead]")
         if self.optimistic and self.live:
             raise ValueError("an optimistic config cannot be live")
+
+    @property
+    def trades_at_index(self) -> bool:
+        return self.strategy is not None and isinstance(self.intraday, IndexTrading)
+
+    @property
+    def trades_on_books(self) -> bool:
+        return self.strategy is not None and isinstance(self.intraday, BookTrading)

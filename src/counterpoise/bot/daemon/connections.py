@@ -10,7 +10,7 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
 from counterpoise.adapters.venues.nordpool.venue import NordPoolVenue
 from counterpoise.bot.config import Config
-from counterpoise.bot.engine.desks.index import IndexTrading
+from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment

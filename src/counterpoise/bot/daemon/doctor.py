@@ -14,9 +14,9 @@ from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
 from counterpoise.adapters.venues.nordpool.venue import NordPoolVenue
 from counterpoise.bot.config import Config
+from counterpoise.bot.config.intraday import BookTrading
 from counterpoise.bot.config.run_spec import spec_for
 from counterpoise.bot.daemon.connections import check_can_follow_feeds, check_can_go_live
-from counterpoise.bot.engine.desks.book.desk import BookTrading
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import SECOND, from_datetime
 from counterpoise.market.rules import Market

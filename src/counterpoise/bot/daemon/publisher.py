@@ -34,7 +34,7 @@ class MqttPublisher:
         self._kind = kind
 
     def facts(self, facts: Sequence[Fact]) -> None:
-        market = self._daemon.engine.floor.market
+        market = self._daemon.engine.market
         for fact in facts:
             if topic := _TOPICS.get(type(fact)):
                 self._send(topic, to_json(fact, market))
@@ -42,13 +42,13 @@ class MqttPublisher:
                 self.status()
 
     def status(self) -> None:
-        daemon, safety = self._daemon, self._daemon.engine.floor.safety
+        daemon, fail_safe = self._daemon, self._daemon.engine.fail_safe
         status = {
             "at": to_iso(daemon.now()),
             "unready": daemon.unready(),
-            "mode": safety.mode.value,
-            "halt_reason": safety.halt_reason,
-            "reduce_only": safety.causes,
+            "mode": fail_safe.mode.value,
+            "halt_reason": fail_safe.halt_reason,
+            "reduce_only": fail_safe.causes,
         }
         self._send("status", status, retain=True)
 

@@ -65,7 +65,7 @@ class EngineRunner:
 
     async def begin(self, engine: Engine, history: History) -> None:
         """Start an engine from the journal, as after a crash. Nothing may be left unwritten."""
-        instance, now = self.instance, engine.floor.now
+        instance, now = self.instance, engine.now
         oldest_open = instance.progress.oldest_open if instance.progress else now
         restored = await self.journal_writer.call(
             lambda: instance.journal.to_restore(now, oldest_open)
@@ -76,14 +76,14 @@ class EngineRunner:
         await self.journal_writer.call(lambda: instance.journal.put_note(instance.identity))
         keep_since = now - instance.spec.config.recording.keep_days * DAY
         await self.journal_writer.begin_run(start, history, keep_since)
-        engine.floor.history = history
+        engine.load_history(history)
         self.session = self._session(engine)
         self.session.start(restored)
         self.started = True
 
     async def fit(self, command: FitModel) -> ModelFitted | FitFailed:
-        floor = self.session.floor
-        models, history = floor.models, floor.history.copy()
+        engine = self.session.engine
+        models, history = engine.models, engine.history.copy()
 
         def work() -> ModelFitted | FitFailed:
             warm_up()
@@ -105,7 +105,7 @@ class EngineRunner:
         self._decided = False
 
     def cancels_outstanding(self) -> bool:
-        tickets = self.session.floor.orders.open.values()
+        tickets = self.session.engine.orders.open.values()
         return any(t.cancel_wanted and t.state is not OrderState.ENDING for t in tickets)
 
     async def keep_committing(self) -> None:
@@ -134,7 +134,7 @@ class EngineRunner:
             return
         session, journal_writer = self.session, self.journal_writer
         outgoing, session.outgoing = session.outgoing, []
-        contracts = (ticket.order.contract for ticket in session.floor.orders.open.values())
+        contracts = (ticket.order.contract for ticket in session.engine.orders.open.values())
         oldest_open = min((contract.start for contract in contracts), default=session.now)
         progress, halt_included = Progress(session.now, oldest_open), self._halt_unwritten
         facts, requests = await journal_writer.commit(progress, hurried=bool(outgoing))
@@ -189,7 +189,7 @@ class EngineRunner:
     def _fail(self, outgoing: Outgoing, failure: str) -> None:
         """No new order leaves unrecorded, but cancels do: they only take risk away."""
         self._halt_unwritten = True
-        if self.session.floor.safety.halt_reason is None:
+        if self.session.engine.fail_safe.halt_reason is None:
             self.inject(HaltRequested(0, f"a journal write failed: {failure}", "journal"))
         for command in outgoing:
             if isinstance(command, SubmitOrder):

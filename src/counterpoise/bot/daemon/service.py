@@ -80,15 +80,15 @@ class DaemonService:
         return self.clock.now()
 
     def unready(self) -> str | None:
-        floor = self.engine.floor
+        engine = self.engine
         if self.stop.is_set():
             return "stopping"
         if not self.runner.started:
             rehearsal = self._instance.launch.kind == "rehearsal"
             return "waiting for the rehearsal" if rehearsal else "loading history"
-        if floor.models.waiting:
+        if engine.models.waiting:
             return "fitting the models"
-        waiting = [str(segment) for segment, done in floor.venues.reconciled.items() if not done]
+        waiting = [str(segment) for segment, done in engine.venues.reconciled.items() if not done]
         return f"waiting for the {' and '.join(waiting)} venue" if waiting else None
 
     def feeds(self) -> Sequence[FeedState]:

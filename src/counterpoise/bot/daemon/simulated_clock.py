@@ -60,7 +60,7 @@ class _SimulatedClock:
     def _wind_down(self, upcoming: Instant) -> bool:
         """Cancels take market time, so the clock runs on for a little while they do."""
         runner = self._runner
-        if not runner.session.floor.stopping:
+        if not runner.session.engine.fail_safe.stopping:
             runner.dispatch_now(Stopping(0))
         soonest = min(upcoming, runner.session.due)
         return not runner.cancels_outstanding() or soonest > runner.session.now + MINUTE

@@ -73,7 +73,7 @@ class WallClock:
         if type(event) in BOOK_EVENTS:
             self._store_writer.add_book(cast(BookEvent, event))
         elif isinstance(event, Observed):
-            event = Observed(now, tuple(filter(self._is_news, event.observations)))
+            event = Observed(now, tuple(filter(self._is_new, event.observations)))
             if not event.observations:
                 return
             self._archive(event)
@@ -118,7 +118,7 @@ class WallClock:
             try:
                 self._heard.clear()
                 await self._store_writer.flush()
-                held = runner.session.floor.history.copy()
+                held = runner.session.engine.history.copy()
                 found = await asyncio.to_thread(
                     missing_from, held, runner.instance, self.now(), reach_ms
                 )
@@ -147,7 +147,7 @@ class WallClock:
             try:
                 await runner.commit()
                 if not runner.journal_writer.failure and not runner.journal_writer.pending.inputs:
-                    await runner.begin(runner.new_engine(old.now), old.floor.history.copy())
+                    await runner.begin(runner.new_engine(old.now), old.engine.history.copy())
                     for desk in old.engine.desks:
                         for event in desk.books.restated(old.now) if desk.books else ():
                             runner.dispatch_now(event)
@@ -203,13 +203,13 @@ class WallClock:
         session.schedule(replace(result, at=max(result.at, self.now())))
         self._alarm.set()
 
-    def _is_news(self, seen: Observation) -> bool:
-        floor = self._runner.session.floor
+    def _is_new(self, seen: Observation) -> bool:
+        engine = self._runner.session.engine
         return (
             math.isfinite(seen.value)
             and EARLIEST <= seen.start < LATEST
-            and seen.start % floor.market.calendar.period_ms == 0
-            and floor.view.value(seen.series, seen.start) != seen.value
+            and seen.start % engine.market.calendar.period_ms == 0
+            and engine.view.value(seen.series, seen.start) != seen.value
         )
 
     def _watch(self, fact: Fact) -> None:

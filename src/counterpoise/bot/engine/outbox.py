@@ -1,4 +1,4 @@
-"""The engine's time, and what it has to say about the event in hand."""
+"""The engine's time, and the facts and commands that the event in hand has produced."""
 
 from counterpoise.bot.engine.facts import AlertRaised, Fact
 from counterpoise.market.commands import Command
@@ -10,8 +10,8 @@ EngineOutput = Fact | Command
 class Outbox:
     __slots__ = ("items", "now")
 
-    def __init__(self) -> None:
-        self.now: Instant = 0
+    def __init__(self, now: Instant) -> None:
+        self.now = now
         self.items: list[EngineOutput] = []
 
     def put(self, item: EngineOutput) -> None:

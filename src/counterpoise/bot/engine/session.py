@@ -23,7 +23,6 @@ class Session:
         self, engine: Engine, paper: Mapping[Segment, PaperVenue], on_fact: Callable[[Fact], None]
     ) -> None:
         self.engine = engine
-        self.floor = engine.floor
         self.on_fact = on_fact
         self.on_input: Callable[[Event], None] | None = None
         """Sees every event that the engine does, just before it."""
@@ -39,18 +38,18 @@ class Session:
 
     @property
     def now(self) -> Instant:
-        return self.floor.outbox.now
+        return self.engine.now
 
     def start(self, journalled: Iterable[Fact] = ()) -> None:
-        """Start at the floor's time, where the journal left off."""
-        floor = self.floor
+        """Start at the engine's time, where the journal left off."""
+        engine = self.engine
         for fact in journalled:
-            self.engine.restore(fact)
+            engine.restore(fact)
         for segment, venue in self._paper.items():
-            orders = (ticket.order for ticket in floor.orders.open.values())
+            orders = (ticket.order for ticket in engine.orders.open.values())
             venue.restore(
                 [order for order in orders if order.contract.segment is segment],
-                [fill for fill in floor.ledger.fills.values() if fill.contract.segment is segment],
+                [fill for fill in engine.ledger.fills.values() if fill.contract.segment is segment],
             )
         self.dispatch(Started(self.now))
 
@@ -73,7 +72,7 @@ class Session:
         outputs = self.engine.handle(event)
         reports: list[Event] = []
         for venue in venues:
-            reports += venue.react(event, View(self.floor.history, event.at))
+            reports += venue.react(event, View(self.engine.history, event.at))
         if outputs or reports:
             self._cascade(outputs, reports)
         due = self.engine.due
@@ -98,7 +97,7 @@ class Session:
         the clock is about to move to: everything before it is then complete.
         """
         upcoming = iter(events)
-        event, outbox = next(upcoming, None), self.floor.outbox
+        event, engine = next(upcoming, None), self.engine
         while True:
             while self.fits:
                 yield self.fits.popleft()
@@ -106,7 +105,7 @@ class Session:
             at = event.at if event is not None and event.at <= due else due
             if at > until:
                 return
-            if at > outbox.now:
+            if at > engine.now:
                 yield at
                 if self.due < at:
                     continue
@@ -135,4 +134,4 @@ class Session:
             else:
                 for_paper.setdefault(output.segment, []).append(output)
         for segment, commands in for_paper.items():
-            reports += self._paper[segment].execute(commands, self.floor.view)
+            reports += self._paper[segment].execute(commands, self.engine.view)

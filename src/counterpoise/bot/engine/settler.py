@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from counterpoise.bot.engine.facts import PeriodSettled
 from counterpoise.bot.engine.ledger import Ledger
+from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.market import series
 from counterpoise.market.history import View
@@ -51,22 +52,14 @@ def cash_of(parts: Iterable[tuple[float, float]]) -> Decimal:
 
 
 class Settler:
-    def __init__(
-        self,
-        market: Market,
-        impact: Impact,
-        ledger: Ledger,
-        orders: OrderManager,
-        *,
-        has_asset: bool,
-        end: Instant,
-    ) -> None:
-        self._market = market
-        self._impact = impact
+    def __init__(self, mandate: Mandate, ledger: Ledger, orders: OrderManager) -> None:
+        self._market = market = mandate.market
+        # A real imbalance price already holds our own impact.
+        self._impact = Impact() if mandate.live else market.impact
         self._ledger = ledger
         self._orders = orders
-        self._has_asset = has_asset
-        self._end = end
+        self._has_asset = mandate.asset is not None
+        self._end = mandate.end
         self._series = settlement_series(market)
         self.inputs = frozenset((*self._series, series.ASSET_OUTPUT))
         self._overdue_until = ledger.since

@@ -13,14 +13,14 @@ from counterpoise.market.errors import OperationError
 
 SOURCE = "command line"
 
-_PATIENCE_SECONDS = 30
+_TIMEOUT_SECONDS = 30
 
 
 def send(journal: Journal, action: str, reason: str) -> bool:
     """Returns once the journal has the change: True if a running daemon made it."""
     journal.started()
     request = journal.request(action, reason)
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _TIMEOUT_SECONDS
     while any(waiting.id == request for waiting in journal.requests()):
         with closing(StateLock(journal.folder)) as lock:
             if lock.try_acquire():
@@ -28,7 +28,7 @@ def send(journal: Journal, action: str, reason: str) -> bool:
                 return False
         if time.monotonic() > deadline:
             raise OperationError(
-                f"The daemon has not answered in {_PATIENCE_SECONDS} s. The request to {action} "
+                f"The daemon has not answered in {_TIMEOUT_SECONDS} s. The request to {action} "
                 "stands, and takes effect when it answers or restarts. Check its log."
             )
         time.sleep(0.05)
@@ -43,21 +43,21 @@ def is_running(journal: Journal) -> bool:
 def apply_while_stopped(journal: Journal, lock: StateLock) -> None:
     """Enter what no daemon has: a halt for a failed write, and then the waiting requests."""
     with journal.transaction():
-        progress, outbox = journal.note(Progress), Outbox()
-        outbox.now = progress.clock if progress else 0
-        safety = FailSafe(outbox)
+        progress = journal.note(Progress)
+        outbox = Outbox(progress.clock if progress else 0)
+        fail_safe = FailSafe(outbox)
         if mode := journal.mode():
-            safety.restore(mode)
+            fail_safe.restore(mode)
         requests = journal.requests()
-        wishes = [(r.action, f"{r.reason} ({SOURCE})") for r in requests]
+        actions = [(r.action, f"{r.reason} ({SOURCE})") for r in requests]
         if lock.journal_failed:
-            wishes.insert(0, ("halt", "a journal write failed before the last stop"))
-        for action, reason in wishes:
-            if action == "halt" and safety.halt_reason is None:
-                safety.set_halt(reason)
+            actions.insert(0, ("halt", "a journal write failed before the last stop"))
+        for action, reason in actions:
+            if action == "halt" and fail_safe.halt_reason is None:
+                fail_safe.set_halt(reason)
                 outbox.alert("halted", f"Halted while stopped: {reason}.")
-            elif action == "resume" and safety.halt_reason is not None:
-                safety.set_halt(None)
+            elif action == "resume" and fail_safe.halt_reason is not None:
+                fail_safe.set_halt(None)
                 outbox.alert("resumed", f"Resumed while stopped ({SOURCE}).")
         journal.add_facts([item for item in outbox.items if isinstance(item, Fact)])
         if requests:

@@ -8,7 +8,7 @@ from pathlib import Path
 from counterpoise.market.errors import OperationError
 
 _WHOLE, _BROKEN = b"journal whole \n", b"journal failed\n"
-_PATIENCE_SECONDS = 1.5
+_TIMEOUT_SECONDS = 1.5
 
 
 class StateLock:
@@ -27,7 +27,7 @@ class StateLock:
 
     def acquire(self) -> None:
         # `poise status` holds it for a moment, to see whether a daemon does.
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
         while not self.try_acquire():
             if time.monotonic() > deadline:
                 raise OperationError(

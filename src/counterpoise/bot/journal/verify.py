@@ -53,17 +53,16 @@ def _restarted(journal: Journal, run: RecordedRun, identity: Identity) -> Engine
     spec, start = recorded_spec(run, identity), run.start
     mandate = spec.mandate(live=identity.kind == "live", watched=True, bot_id=identity.bot_id)
     engine = build_engine(spec.config, mandate, start.at)
-    engine.floor.history = History(spec.market, journal.history(run.id))
+    engine.load_history(History(spec.market, journal.history(run.id)))
     for fact in journal.to_restore(start.at, start.oldest_open, run.after_fact):
         engine.restore(fact)
     return engine
 
 
 def _rerun(engine: Engine, inputs: Iterable[Event]) -> Iterator[Fact]:
-    floor = engine.floor
     for event in inputs:
         if isinstance(event, ModelFitted):
-            event = floor.models.fit(FitModel(event.model, event.cutoff, event.at), floor.history)
+            event = engine.models.fit(FitModel(event.model, event.cutoff, event.at), engine.history)
         yield from (output for output in engine.handle(event) if isinstance(output, Fact))
 
 
@@ -84,7 +83,7 @@ def _compare(
     sides = (((fact.at, 0, fact) for fact in recorded), ((fact.at, 1, fact) for fact in again))
     for at, group in groupby(merge(*sides, key=lambda row: row[:2]), key=lambda row: row[0]):
         rows = list(group)
-        if at > engine.floor.now:
+        if at > engine.now:
             return  # A long failure of the journal cut this recording short.
         then, now = ([fact for _, side, fact in rows if side == which] for which in (0, 1))
         verdict.decisions += sum(isinstance(fact, DecisionMade) for fact in then)

@@ -3,8 +3,7 @@
 from datetime import timedelta
 from typing import NamedTuple
 
-from counterpoise.bot.engine.floor import Floor
-from counterpoise.bot.engine.risk.daily_loss import result_today
+from counterpoise.bot.engine.engine import Engine
 from counterpoise.market import series
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant
@@ -37,36 +36,35 @@ class LimitUse(NamedTuple):
         return self.used / self.limit if self.limit else float(self.used > 0)
 
 
-def limit_use(floor: Floor, view: View) -> list[LimitUse]:
+def limit_use(engine: Engine, view: View) -> list[LimitUse]:
     """Those of the limits that are set and can be used up. Open orders count as filled."""
-    limits, exposures = floor.risk.limits, floor.risk.exposures(view.now)
-    positions = [_position(floor, period, mwh) for period, mwh in exposures.items()]
-    usual = min(floor.risk.position_mwh[segment] for segment in floor.mandate.segments)
+    limits, exposures = engine.mandate.limits, engine.positions.traded_exposures(view.now)
+    positions = [_position(engine, period, mwh) for period, mwh in exposures.items()]
+    usual = min(map(engine.mandate.position_limit_mwh, engine.mandate.segments))
     unused = LimitUse("position", 0, usual, "MWh")
     uses = [max([unused, *positions], key=lambda use: use.share)]
     if limits.gross_mwh is not None:
         uses.append(LimitUse("gross", sum(exposures.values()), limits.gross_mwh, "MWh"))
     if limits.daily_loss is not None:
-        result = result_today(floor.ledger, view, floor.expected_output, floor.orders.open_mwh)
-        loss = max(-result, 0)
+        loss = max(-engine.daily_loss.result_today(view), 0)
         uses.append(LimitUse("daily_loss", loss, limits.daily_loss, view.market.currency))
-    sent = floor.orders.sent_last_minute()
+    sent = engine.orders.sent_last_minute()
     return [*uses, LimitUse("order_rate", sent, limits.orders_per_minute, "a minute")]
 
 
-def _position(floor: Floor, period: Instant, mwh: float) -> LimitUse:
+def _position(engine: Engine, period: Instant, mwh: float) -> LimitUse:
     """A period comes under the intraday limit once it is traded intraday."""
-    segments = {ticket.order.contract.segment for ticket in floor.orders.open_in(period)}
-    intraday = Segment.INTRADAY in segments or floor.ledger.account(period).intraday_mwh
-    limit = floor.risk.position_mwh[Segment.INTRADAY if intraday else Segment.DAY_AHEAD]
+    segments = {ticket.order.contract.segment for ticket in engine.orders.open_in(period)}
+    intraday = Segment.INTRADAY in segments or engine.positions.at(period).intraday_mwh
+    limit = engine.mandate.position_limit_mwh(Segment.INTRADAY if intraday else Segment.DAY_AHEAD)
     return LimitUse("position", mwh, limit, "MWh")
 
 
-def profits(floor: Floor, now: Instant) -> dict[str, float]:
+def profits(engine: Engine, now: Instant) -> dict[str, float]:
     """The settled trading result of each window of local days, which ends with today."""
-    today = floor.market.calendar.day_of(now)
+    today = engine.market.calendar.day_of(now)
     days = [
-        floor.ledger.day_result(today - timedelta(days=back))
+        engine.ledger.day_result(today - timedelta(days=back))
         for back in range(max(WINDOW_DAYS.values()))
     ]
     return {window: float(sum(days[:count])) for window, count in WINDOW_DAYS.items()}

@@ -132,14 +132,14 @@ class _GaugeCollector:
         self._webhook_posts = webhook_posts
 
     def collect(self) -> Iterator[Metric]:
-        view = self._daemon.engine.floor.history.view(self._daemon.now())
+        view = self._daemon.engine.history.view(self._daemon.now())
         yield from self._status(view)
         yield from self._trading(view)
         yield from self._inputs(view)
         yield _counts("webhook_posts", "Alerts for the webhook.", "outcome", self._webhook_posts)
 
     def _status(self, view: View) -> Iterator[Metric]:
-        daemon, safety = self._daemon, self._daemon.engine.floor.safety
+        daemon, fail_safe = self._daemon, self._daemon.engine.fail_safe
         about = {
             "market": view.market.key,
             "currency": view.market.currency,
@@ -150,29 +150,31 @@ class _GaugeCollector:
         yield info
         yield _gauge("ready", "1 once it is trading.", daemon.unready() is None)
         yield _gauge("market_time_seconds", "The bot's clock.", view.now / SECOND)
-        modes = {mode.value: mode is safety.mode for mode in Mode}
+        modes = {mode.value: mode is fail_safe.mode for mode in Mode}
         yield _gauges("mode", "1 for the mode that it is in.", "mode", modes)
-        causes = {cause: cause in safety.causes for cause in (STALE_DATA, FAILED_FIT, DAILY_LOSS)}
+        causes = {
+            cause: cause in fail_safe.causes for cause in (STALE_DATA, FAILED_FIT, DAILY_LOSS)
+        }
         yield _gauges("reduce_only", "1 while this cause of reduce-only holds.", "cause", causes)
 
     def _trading(self, view: View) -> Iterator[Metric]:
-        floor, calendar = self._daemon.engine.floor, view.market.calendar
-        profits = gauges.profits(floor, view.now)
+        engine, calendar = self._daemon.engine, view.market.calendar
+        profits = gauges.profits(engine, view.now)
         yield _gauges("pnl", "Settled trading result, by local days.", "window", profits)
-        uses = {use.name: use.share for use in gauges.limit_use(floor, view)}
+        uses = {use.name: use.share for use in gauges.limit_use(engine, view)}
         yield _gauges("limit_use_ratio", "The share of each limit in use.", "limit", uses)
         current = calendar.floor(view.now)
         positions = {
-            name: floor.expected_output(period) + floor.ledger.account(period).net_mwh
+            name: engine.positions.at(period).imbalance_mwh
             for name, period in (("current", current), ("next", current + calendar.period_ms))
         }
         yield _gauges("position_mwh", "Expected imbalance; long is positive.", "period", positions)
-        exposure = sum(floor.exposures(view.now).values())
+        exposure = sum(engine.positions.exposures(view.now).values())
         yield _gauge("exposure_mwh", "Worst-case imbalance of all undelivered periods.", exposure)
-        unsettled = sum(period < current for period in floor.ledger.unsettled)
+        unsettled = sum(period < current for period in engine.ledger.unsettled)
         yield _gauge("unsettled_periods", "Delivered, with trades and no price yet.", unsettled)
         states = dict.fromkeys(sorted(state.value for state in OPEN), 0)
-        for ticket in floor.orders.open.values():
+        for ticket in engine.orders.open.values():
             states[ticket.state] += 1
         yield _gauges("open_orders", "Orders that may still trade.", "state", states)
 
@@ -189,7 +191,7 @@ class _GaugeCollector:
         yield _counts("feed_dropped", "Outgoing messages lost to a full queue.", "feed", dropped)
         late = {name: ms / SECOND for name, ms in gauges.lateness_ms(view).items()}
         yield _gauges("data_late_seconds", "How far it is behind its timetable.", "series", late)
-        venues = {str(s): ok for s, ok in self._daemon.engine.floor.venues.reconciled.items()}
+        venues = {str(s): ok for s, ok in self._daemon.engine.venues.reconciled.items()}
         yield _gauges("venue_up", "1 while connected and reconciled.", "segment", venues)
 
 

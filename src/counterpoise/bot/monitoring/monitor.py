@@ -6,14 +6,14 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
-from counterpoise.bot.config.monitoring import Address, WebSettings
+from counterpoise.bot.config.monitoring import Address, AlertSettings, WebSettings
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.monitoring.metrics import Metrics
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.server import Routes, serving
-from counterpoise.bot.monitoring.webhook import AlertSettings, Webhook
+from counterpoise.bot.monitoring.webhook import Webhook
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ class Monitor:
         self._access = Access(web, listen, state_folder) if listen else None
         self._webhook = None
         if alerts.webhook_url:
-            title, market = daemon.profile.title, daemon.engine.floor.market.key
+            title, market = daemon.profile.title, daemon.engine.market.key
             self._webhook = Webhook(
                 alerts.webhook_url, title=title, market=market, run=daemon.profile.kind
             )

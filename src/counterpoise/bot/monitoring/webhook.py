@@ -16,7 +16,6 @@ from counterpoise.adapters.net.secrets import Secret
 from counterpoise.bot.engine.facts import AlertRaised, Fact, Mode, ModeChanged
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import to_iso
-from counterpoise.market.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -27,11 +26,6 @@ _FLUSH_S = 3
 _TIMEOUT_S = 10
 _MAX_MESSAGE = 2000
 _MAX_WAIT_S = 300
-
-
-class AlertSettings(Settings, frozen=True):
-    webhook_url: Secret | None = None
-    """Gets each alert as JSON. It is a secret, since anyone who has it can post there."""
 
 
 class Webhook:

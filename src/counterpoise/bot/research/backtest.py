@@ -77,14 +77,14 @@ def simulate(
 ) -> None:
     begin, finish = begins_at(spec), finishes_at(spec)
     engine = build_engine(spec.config, spec.mandate(), begin, fits)
-    floor, playback = engine.floor, Playback(archive, spec)
-    floor.history = playback.history(begin - engine.history_ms, begin)
+    playback = Playback(archive, spec)
+    engine.load_history(playback.history(begin - engine.history_ms, begin))
     session = Session(engine, paper_venues(spec.config, spec.market), on_fact)
     session.start()
     events, next_report = playback.events(begin, finish, books=reads_books(spec)), begin
     for step in session.simulate(events, finish):
         if isinstance(step, FitModel):
-            session.schedule(floor.models.fit(step, floor.history))
+            session.schedule(engine.models.fit(step, engine.history))
         elif step >= next_report:
             if next_report == begin:
                 check_first_fits(session)
@@ -94,8 +94,8 @@ def simulate(
 
 
 def check_first_fits(session: Session) -> None:
-    if failure := session.floor.models.failure:
-        day = session.floor.market.calendar.day_of(session.floor.mandate.start)
+    if failure := session.engine.models.failure:
+        day = session.engine.market.calendar.day_of(session.engine.mandate.start)
         raise NotEnoughHistory(f"Cannot start on {day}: {failure}.")
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.assembly import build_engine
+from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.bot.config.run_spec import RunSpec
-from counterpoise.bot.engine.desks.index import IndexTrading
 from counterpoise.bot.engine.models import FIT_MS
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.bot.research.archive import Archive

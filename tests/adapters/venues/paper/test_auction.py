@@ -74,7 +74,9 @@ def test_a_late_price_still_fills_and_a_missing_one_ends_the_offer():
     late = priced(60, known_at=RESULTS + 100 * MINUTE)
     assert [type(report) for report in run_out(holding(offer(0), late), late)] == [OrderFilled]
     never = History(GB)
-    assert run_out(holding(offer(0), never), never) == [OrderEnded(START, "o0", 0, NO_PRICE)]
+    assert run_out(holding(offer(0), never), never) == [
+        OrderEnded(START, "o0", 0, NO_PRICE, unpriced=True)
+    ]
 
 
 def test_the_deadline_and_the_product_length_are_enforced():

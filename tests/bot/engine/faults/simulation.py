@@ -11,12 +11,13 @@ import random
 import sys
 from collections import Counter
 from decimal import Decimal
+from functools import partial
 
 import msgspec
 
 from counterpoise.adapters.synthetic.books import simulate_books
+from counterpoise.bot.config.intraday import BookTrading
 from counterpoise.bot.engine.desks.base import Desk
-from counterpoise.bot.engine.desks.book.desk import BookTrading
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
     AlertRaised,
@@ -26,7 +27,8 @@ from counterpoise.bot.engine.facts import (
     Mode,
     ModeChanged,
 )
-from counterpoise.bot.engine.floor import Floor, Mandate
+from counterpoise.bot.engine.gateway import OrderIntent
+from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
@@ -58,20 +60,25 @@ _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(Any
 class Reckless(Desk):
     """Orders and cancels at random, and leaves the limits to the engine."""
 
-    def __init__(self, floor, rng):
-        self.floor, self.rng, self.next_at = floor, rng, floor.now
+    def __init__(self, context, gateway, rng):
+        super().__init__(context, gateway)
+        self.rng = rng
 
-    def wake(self):
-        floor, rng = self.floor, self.rng
-        if floor.now >= self.next_at:
-            self.next_at = floor.now + rng.randrange(12 * SECOND)
-            if floor.orders.open and rng.random() < 0.3:
-                floor.orders.cancel(rng.choice(list(floor.orders.open.values())), "a whim")
-            lots, ticks = rng.choice((-1, 1)) * rng.randint(1, 55), rng.randint(-5000, 5000)
-            lives = rng.choice((None, rng.randint(5, 200) * SECOND))
-            kind = TimeInForce.RESTING if lives else TimeInForce.IMMEDIATE
-            floor.place(rng.choice(CONTRACTS), lots, ticks, kind, lives and floor.now + lives)
-        floor.wake_at(self.next_at)
+    def open_contracts(self):
+        return CONTRACTS[:1]
+
+    def review(self):
+        now, rng = self.context.now, self.rng
+        self.reviews.pause(CONTRACTS[0], now + rng.randrange(12 * SECOND))
+        self.reviews.request(CONTRACTS[:1], now)
+        orders = self.context.open_orders(Segment.INTRADAY)
+        if orders and rng.random() < 0.3:
+            self.gateway.cancel(rng.choice(orders).order.id, "a whim")
+        lots, ticks = rng.choice((-1, 1)) * rng.randint(1, 55), rng.randint(-5000, 5000)
+        lives = rng.choice((None, rng.randint(5, 200) * SECOND))
+        kind = TimeInForce.RESTING if lives else TimeInForce.IMMEDIATE
+        expires_at = lives and now + lives
+        self.gateway.submit(OrderIntent(rng.choice(CONTRACTS), lots, ticks, kind, expires_at))
 
 
 class Schedule:
@@ -130,17 +137,18 @@ class Schedule:
 
     def silence_desk(self):
         if self.session and self.calm:
-            self.session.floor.stopping = True
+            self.session.engine.fail_safe.stopping = True
 
     def start(self):
         now = self.agenda.now
-        floor = Floor(Mandate(GB, LIMITS, None, (Segment.INTRADAY,), DELIVERY, DELIVERY + DAY), now)
-        floor.history.add(series.IMBALANCE_PRICE, DELIVERY - 2 * HOUR, 50.0, BEGIN)
-        reckless = Reckless(floor, self.rng)
-        desk = self.trading.desk(floor, FollowSign(), None) if self.trading else reckless
-        self.session = Session(Engine(floor, [desk]), {}, self.unwritten.append)
+        reckless = partial(Reckless, rng=self.rng)
+        desk = self.trading.desk(FollowSign(), None) if self.trading else reckless
+        mandate = Mandate(GB, LIMITS, None, (Segment.INTRADAY,), DELIVERY, DELIVERY + DAY)
+        engine = Engine(mandate, now, [desk])
+        engine.history.add(series.IMBALANCE_PRICE, DELIVERY - 2 * HOUR, 50.0, BEGIN)
+        self.session = Session(engine, {}, self.unwritten.append)
         self.session.start(map(_decode, self.journal))
-        assert (floor.safety.mode is Mode.HALTED) == self.halted, "a restart changed the halt"
+        assert (engine.fail_safe.mode is Mode.HALTED) == self.halted, "a restart changed the halt"
         self.silence_desk()
         self.exchange.connect()
         self.commit()
@@ -228,7 +236,7 @@ class Schedule:
             assert all(each.left * order.lots >= 0 for each in same), "our orders could meet"
 
     def check_end(self):
-        floor, exchange = self.session.floor, self.exchange
+        engine, exchange = self.session.engine, self.exchange
         standing = [fill for key, fill in exchange.trades.items() if key not in exchange.cancelled]
         for period in PERIODS:
             fills = [fill for fill in standing if period in fill.contract.periods(STEP)]
@@ -237,10 +245,10 @@ class Schedule:
                 -fill.power_mw / 2 * fill.price - fill.fee * STEP / fill.contract.duration_ms
                 for fill in fills
             )
-            account = floor.ledger.account(period)
+            account = engine.ledger.account(period)
             assert (account.intraday_mwh, account.cash) == (energy, cash), "the ledger differs"
         assert self.known_trades >= {fill.trade_id for fill in standing}, "a trade is missing"
-        assert not floor.orders.open, f"orders are still open: {floor.orders.open}"
+        assert not engine.orders.open, f"orders are still open: {engine.orders.open}"
         assert not any(each.left for each in exchange.orders.values()), "an order was orphaned"
 
     def run(self):

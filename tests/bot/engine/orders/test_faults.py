@@ -42,8 +42,8 @@ def test_fills_replayed_after_a_restart_count_once(bot):
     bot.start(bot.now + MINUTE)
     bot.tell(OrderFilled, fill)
     bot.reconcile((ticket.order.id,), (fill,))
-    assert bot.floor.risk.extremes(NOON) == pytest.approx((0.5, 2))
-    assert (bot.floor.safety.mode, bot.of(SubmitOrder)) == (Mode.TRADING, [])
+    assert bot.engine.positions.at(NOON).extremes_mwh == pytest.approx((0.5, 2))
+    assert (bot.engine.fail_safe.mode, bot.of(SubmitOrder)) == (Mode.TRADING, [])
 
 
 @pytest.mark.parametrize("change", [{"price": Decimal(55)}, {"power_mw": Decimal(2)}])
@@ -51,14 +51,14 @@ def test_fills_replayed_after_a_restart_count_once(bot):
 def test_a_trade_that_comes_again_on_other_terms_halts(bot, change, ours):
     fill = bot.fill("a", working(bot, 40) if ours else None, 10)
     bot.tell(OrderFilled, replace(fill, **change))
-    assert "trade a was booked as 1.0 MW at 50" in bot.floor.safety.halt_reason
+    assert "trade a was booked as 1.0 MW at 50" in bot.engine.fail_safe.halt_reason
     assert bot.position_mwh() == 0.5
 
 
 def test_a_fill_is_never_inferred_from_the_end_of_its_order(bot):
     ticket = working(bot, 40)
     bot.tell(OrderEnded, ticket.order.id, 30, "expired")
-    assert bot.floor.risk.extremes(NOON) == pytest.approx((0, 1.5))
+    assert bot.engine.positions.at(NOON).extremes_mwh == pytest.approx((0, 1.5))
     bot.fill("a", ticket, 30)
     assert (bot.position_mwh(), ticket.state) == (1.5, OrderState.ENDED)
 
@@ -80,7 +80,7 @@ def test_an_unacknowledged_order_counts_until_it_is_accounted_for_and_may_still_
     assert bot.of(Reconcile)[-1].since <= ticket.order.created_at < bot.now
     assert bot.place(1).reason.startswith("position")
     bot.fill("a", ticket, 100)
-    assert (bot.position_mwh(), bot.floor.safety.mode) == (5, Mode.TRADING)
+    assert (bot.position_mwh(), bot.engine.fail_safe.mode) == (5, Mode.TRADING)
     assert len(bot.of(SubmitOrder)) == 1
 
 
@@ -95,25 +95,31 @@ def test_a_fill_may_overtake_its_acknowledgement(bot):
     ticket = bot.place(10)
     bot.fill("a", ticket, 10)
     bot.tell(OrderAccepted, ticket.order.id)
-    assert (ticket.state, bot.floor.risk.extremes(NOON)) == (OrderState.FILLED, (0.5, 0.5))
+    assert (ticket.state, bot.engine.positions.at(NOON).extremes_mwh) == (
+        OrderState.FILLED,
+        (0.5, 0.5),
+    )
 
 
 def test_a_fill_may_cross_a_cancel(bot):
     ticket = working(bot, 30)
     bot.cancel(ticket)
-    assert bot.floor.risk.extremes(NOON) == pytest.approx((0, 1.5))
+    assert bot.engine.positions.at(NOON).extremes_mwh == pytest.approx((0, 1.5))
     bot.tell(OrderEnded, ticket.order.id, None, "cancelled")
     fill = bot.fill("a", ticket, 10)
     bot.wait(SECOND)
     bot.reconcile(fills=(fill,))
-    assert (ticket.state, bot.floor.risk.extremes(NOON)) == (OrderState.ENDED, (0.5, 0.5))
+    assert (ticket.state, bot.engine.positions.at(NOON).extremes_mwh) == (
+        OrderState.ENDED,
+        (0.5, 0.5),
+    )
 
 
 def test_a_refused_cancel_leaves_the_order_alive_and_is_tried_again(bot):
     ticket = working(bot, 30)
     bot.cancel(ticket)
     bot.tell(CancelRefused, ticket.order.id, "busy")
-    assert bot.floor.risk.extremes(NOON) == pytest.approx((0, 1.5))
+    assert bot.engine.positions.at(NOON).extremes_mwh == pytest.approx((0, 1.5))
     bot.reconcile((ticket.order.id,))
     assert len(bot.of(CancelOrder)) == 2
 
@@ -121,7 +127,7 @@ def test_a_refused_cancel_leaves_the_order_alive_and_is_tried_again(bot):
 @pytest.mark.parametrize(("lots", "ticks"), [(5, -4000), (-5, -4000), (5, 0), (-5, 0)])
 def test_orders_at_negative_and_zero_prices_pass_our_checks(lots, ticks):
     bot = Bot(price_collar=30)
-    bot.floor.history.add(series.DAY_AHEAD_PRICE, NOON, -20.0, bot.now)
+    bot.engine.history.add(series.DAY_AHEAD_PRICE, NOON, -20.0, bot.now)
     assert bot.place(lots, ticks).state is OrderState.SENT
 
 
@@ -144,7 +150,7 @@ def test_a_trade_by_hand_counts_and_a_cancelled_trade_is_reversed_in_either_orde
     assert bot.position_mwh() == 1
     for _ in range(2):
         bot.tell(TradeCancelled, Segment.INTRADAY, "a")
-    assert (bot.position_mwh(), bot.floor.ledger.account(NOON).cash) == (0, 0)
+    assert (bot.position_mwh(), bot.engine.ledger.account(NOON).cash) == (0, 0)
 
 
 def test_the_late_report_of_a_cancelled_trade_is_no_mismatch(bot):
@@ -153,7 +159,7 @@ def test_the_late_report_of_a_cancelled_trade_is_no_mismatch(bot):
     bot.wait(SECOND)
     bot.reconcile(cancelled=("a",))
     bot.tell(OrderFilled, fill)
-    assert (bot.position_mwh(), bot.floor.safety.mode) == (0, Mode.TRADING)
+    assert (bot.position_mwh(), bot.engine.fail_safe.mode) == (0, Mode.TRADING)
 
 
 @pytest.mark.parametrize(
@@ -170,7 +176,7 @@ def test_the_late_report_of_a_cancelled_trade_is_no_mismatch(bot):
 )
 def test_a_mismatch_with_the_venue_halts_the_bot(bot, mismatch, detail):
     mismatch(bot, working(bot, 10))
-    assert detail in bot.floor.safety.halt_reason
+    assert detail in bot.engine.fail_safe.halt_reason
 
 
 def test_an_orphan_at_the_venue_is_cancelled(bot):
@@ -192,7 +198,7 @@ def test_after_a_long_stop_an_order_waits_for_the_account_that_reaches_back_to_i
     bot.start(bot.now + 3 * DAY)
     bot.reconcile(since=bot.now - 2 * DAY)
     bot.reconcile(fills=(fill,), since=bot.of(Reconcile)[-1].since)
-    assert (bot.position_mwh(), bot.floor.orders.open) == (0.5, {})
+    assert (bot.position_mwh(), bot.engine.orders.open) == (0.5, {})
     assert not {alert.kind for alert in bot.of(AlertRaised)} & {"unknown_order", "mismatch"}
 
 

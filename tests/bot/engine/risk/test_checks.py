@@ -66,7 +66,7 @@ def test_the_gross_limit_adds_long_and_short_periods():
 )
 def test_the_price_collar_bars_only_prices_that_are_bad_for_us(lots, ticks, expected):
     bot = Bot(price_collar=10)
-    bot.floor.history.add(series.DAY_AHEAD_PRICE, NOON, 80.0, bot.now)
+    bot.engine.history.add(series.DAY_AHEAD_PRICE, NOON, 80.0, bot.now)
     assert verdict(bot.place(lots, ticks)) == expected
 
 
@@ -83,16 +83,16 @@ def test_the_order_rate_limit_survives_a_restart_and_lifts_after_a_minute():
 def test_reduce_only_allows_balancing_and_no_more():
     bot = Bot()
     bot.fill("a", None, 30)
-    bot.floor.safety.set_cause(STALE_DATA, "late")
+    bot.engine.fail_safe.set_cause(STALE_DATA, "late")
     verdicts = [verdict(bot.place(lots)) for lots in (1, -31, -30, -1)]
     assert verdicts == ["reduce_only", "reduce_only", "sent", "reduce_only"]
 
 
 def test_an_error_in_a_risk_check_denies_the_order_and_halts():
     bot = Bot()
-    bot.floor.risk._expected_output = lambda _: 1 / 0
+    bot.engine.positions.at = lambda _: 1 / 0
     assert bot.place(1).state is OrderState.DENIED
-    assert bot.floor.safety.mode is Mode.HALTED
+    assert bot.engine.fail_safe.mode is Mode.HALTED
 
 
 CONTRACTS = st.sampled_from((HALF_HOUR, SECOND_HALF, WHOLE_HOUR, Contract(NOON, NOON + 2 * HOUR)))
@@ -102,10 +102,10 @@ CONTRACTS = st.sampled_from((HALF_HOUR, SECOND_HALF, WHOLE_HOUR, Contract(NOON, 
 def test_the_largest_order_allowed_keeps_within_every_limit(steps):
     bot = Bot(position_mw=6, gross_mwh=7, order_mw=4)
     for number, (contract, side, fills) in enumerate(steps):
-        lots = side * bot.floor.risk.room(contract, side, bot.now, reduce_only=False).lots
+        lots = side * bot.engine.risk.headroom(contract, side, reduce_only=False).lots
         assert bot.place(lots + side, contract=contract).state is OrderState.DENIED
         if lots and (ticket := bot.place(lots, contract=contract)) and fills:
             bot.fill(str(number), ticket, lots)
-        exposures = [0, *bot.floor.risk.exposures(bot.now).values()]
+        exposures = [0, *bot.engine.positions.traded_exposures(bot.now).values()]
         assert max(exposures) <= 3 + 1e-9
         assert sum(exposures) <= 7 + 1e-9

@@ -62,8 +62,8 @@ def test_output_that_was_never_traded_counts_while_it_has_no_price():
 def test_a_delivered_period_counts_at_its_meter_reading_while_there_is_no_fitted_model():
     archive = day_ahead.archive()
     bot = day_ahead.Bot(day_ahead.config(), archive, fitting=False).start(day_ahead.END)
-    floor = bot.session.floor
+    engine = bot.session.engine
     metered, forecast = (
-        floor.view.value(f"asset_{name}_mwh", day_ahead.START) for name in ("output", "forecast")
+        engine.view.value(f"asset_{name}_mwh", day_ahead.START) for name in ("output", "forecast")
     )
-    assert floor.expected_output(day_ahead.START) == metered != forecast
+    assert engine.positions.at(day_ahead.START).output_mwh == metered != forecast

@@ -29,8 +29,7 @@ class SteppedDaemon:
         spec = spec_for_days(config, simulated.FIRST, simulated.LAST)
         begin, playback = begins_at(spec), Playback(archive or simulated.archive(), spec)
         self.engine = build_engine(config, spec.mandate(watched=True), begin)
-        self.floor = self.engine.floor
-        self.floor.history = playback.history(begin - self.engine.history_ms, begin)
+        self.engine.load_history(playback.history(begin - self.engine.history_ms, begin))
         self.monitor = Monitor(self, config.web, config.alerts, folder, Address("127.0.0.1", 0))
         self.session = Session(self.engine, paper_venues(config, spec.market), self._on_fact)
         self.session.start()
@@ -45,7 +44,7 @@ class SteppedDaemon:
         self._until += round(hours * HOUR)
         for step in self._steps:
             if isinstance(step, FitModel):
-                self.session.schedule(self.floor.models.fit(step, self.floor.history))
+                self.session.schedule(self.engine.models.fit(step, self.engine.history))
             elif step > self._until:
                 return
 
@@ -60,22 +59,22 @@ class SteppedDaemon:
             yield client
 
     def now(self):
-        return self.floor.now
+        return self.engine.now
 
     def unready(self):
-        return "fitting" if self.floor.models.waiting else None
+        return "fitting" if self.engine.models.waiting else None
 
     def feeds(self):
-        return [FeedState("history", True, self.floor.now - 60_000)]
+        return [FeedState("history", True, self.engine.now - 60_000)]
 
     def books(self):
         return {}
 
     async def halt(self, reason, source):
-        self.session.dispatch(HaltRequested(self.floor.now, reason, source))
+        self.session.dispatch(HaltRequested(self.engine.now, reason, source))
 
     async def resume(self, source):
-        self.session.dispatch(ResumeRequested(self.floor.now, source))
+        self.session.dispatch(ResumeRequested(self.engine.now, source))
 
     async def explain(self, period):
         return [fact for fact in self.facts if getattr(fact, "period", None) == period]

@@ -26,7 +26,7 @@ def daemon(tmp_path):
 async def test_control_needs_the_token_our_origin_and_our_host(daemon, action):
     if action == "resume":
         await daemon.halt("a test", "operator")
-    before, right = daemon.floor.safety.mode, daemon.bearer
+    before, right = daemon.engine.fail_safe.mode, daemon.bearer
     refusals = [
         ({}, 401),
         ({"Authorization": "Bearer "}, 401),
@@ -45,9 +45,9 @@ async def test_control_needs_the_token_our_origin_and_our_host(daemon, action):
         for headers, status in refusals:
             assert (await client.post(f"/api/{action}", headers=headers)).status == status, headers
         assert (await client.get(f"/api/{action}", headers=right)).status == 405
-        assert daemon.floor.safety.mode is before
+        assert daemon.engine.fail_safe.mode is before
         reply = await client.post(f"/api/{action}", headers=right | {"Origin": daemon.url})
-        assert (await reply.json())["mode"] == daemon.floor.safety.mode != before
+        assert (await reply.json())["mode"] == daemon.engine.fail_safe.mode != before
 
 
 async def test_on_loopback_viewing_is_open_but_only_under_our_own_names(daemon):
@@ -125,13 +125,13 @@ async def test_the_token_reaches_no_log_even_in_a_malformed_request(daemon, capl
 async def test_a_bad_body_is_refused(daemon, body, status):
     async with daemon.client() as client:
         assert (await client.post("/api/halt", data=body, headers=daemon.bearer)).status == status
-    assert daemon.floor.safety.mode is Mode.TRADING
+    assert daemon.engine.fail_safe.mode is Mode.TRADING
 
 
 async def test_a_reason_is_kept_on_one_line_with_its_source(daemon):
     async with daemon.client() as client:
         await client.post("/api/halt", json={"reason": "a\n\x1bb"}, headers=daemon.bearer)
-    assert daemon.floor.safety.halt_reason == "a b (web 127.0.0.1)"
+    assert daemon.engine.fail_safe.halt_reason == "a b (web 127.0.0.1)"
 
 
 def test_addresses():

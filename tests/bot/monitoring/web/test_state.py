@@ -4,6 +4,7 @@ import logging
 import pytest
 
 from counterpoise.bot.engine.facts import AlertRaised, DecisionMade, PeriodSettled
+from counterpoise.bot.engine.gateway import OrderIntent
 from counterpoise.bot.monitoring.recent import MAX_LISTED, MAX_PERIODS, RecentFacts
 from counterpoise.market.book import Books
 from counterpoise.market.events import BookSnapshot
@@ -75,11 +76,11 @@ async def test_our_resting_order_shows_in_the_book(tmp_path):
     daemon = SteppedDaemon(tmp_path)
     daemon.run_hours(1)
     now, books = daemon.now(), Books()
-    start = daemon.floor.market.calendar.ceil(now + 2 * HOUR)
+    start = daemon.engine.market.calendar.ceil(now + 2 * HOUR)
     contract = Contract(start, start + 30 * MINUTE)
     books.apply(BookSnapshot(now, contract, 1, now, ((-100, 20),), ((150, 30),)))
     daemon.books = lambda: books
-    daemon.floor.place(contract, 12, -50, TimeInForce.RESTING)
+    daemon.engine.desks[0].gateway.submit(OrderIntent(contract, 12, -50, TimeInForce.RESTING))
     async with daemon.client() as client:
         [book] = (await state_of(client))["books"]
     assert book["asks"] == [{"price": 1.5, "mw": 3, "our_mw": 0}]

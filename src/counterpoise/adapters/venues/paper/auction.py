@@ -121,7 +121,7 @@ class PaperAuctionVenue:
         prices = [view.value(series.DAY_AHEAD_PRICE, period) for period in contract.periods(step)]
         if None in prices:
             given_up = self._patience.has_run_out(order.id, contract.start, now)
-            return [OrderEnded(now, order.id, 0, NO_PRICE)] if given_up else []
+            return [OrderEnded(now, order.id, 0, NO_PRICE, unpriced=True)] if given_up else []
         published = sum(filter(None, prices)) / len(prices)
         lots = self._accepted_lots(order, published)
         reports: list[Event] = []

@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Callable, Sequence
 
+from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.facts import ForecastMade
-from counterpoise.bot.engine.floor import Floor
+from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market import series
@@ -24,50 +25,59 @@ _LAGGED = (
 )
 
 
-class Forecasts:
+class PriceForecasts:
     """A forecast is as of the last refresh, and is worked out when it is first asked for."""
 
     def __init__(
-        self, floor: Floor, forecaster: Forecaster | None, lead_ms: int, horizon: int
+        self,
+        context: DeskContext,
+        gateway: Gateway,
+        forecaster: Forecaster | None,
+        lead_ms: int,
+        horizon: int,
     ) -> None:
         """Covers the next `horizon` periods that start at least `lead_ms` ahead."""
-        self._floor = floor
+        self._context = context
+        self._gateway = gateway
         self._forecaster = forecaster
         self._lead_ms = lead_ms
         self._horizon = horizon
         self._made: dict[Instant, Forecast | None] = {}
-        self._as_of = floor.now
+        self._as_of = context.now
         self._failing = False
-        if forecaster:
-            step = floor.market.calendar.period_ms
-            leads = tuple(lead_ms + ahead * step for ahead in range(horizon))
-            floor.models.register(
-                ModelSpec(
-                    PRICE_MODEL,
-                    (forecaster, leads),
-                    forecaster.refit,
-                    forecaster.history_days,
-                    lambda view: forecaster.fit(view, leads),
-                )
+
+    def models(self) -> Sequence[ModelSpec]:
+        if (forecaster := self._forecaster) is None:
+            return ()
+        step = self._context.market.calendar.period_ms
+        leads = tuple(self._lead_ms + ahead * step for ahead in range(self._horizon))
+        return [
+            ModelSpec(
+                PRICE_MODEL,
+                (forecaster, leads),
+                forecaster.refit,
+                forecaster.history_days,
+                lambda view: forecaster.fit(view, leads),
             )
+        ]
 
     def open_periods(self) -> range:
-        floor, calendar = self._floor, self._floor.market.calendar
-        first = calendar.ceil(floor.now + self._lead_ms)
-        end = min(first + self._horizon * calendar.period_ms, floor.mandate.end)
-        return range(max(first, floor.mandate.start), end, calendar.period_ms)
+        context, calendar = self._context, self._context.market.calendar
+        first = calendar.ceil(context.now + self._lead_ms)
+        end = min(first + self._horizon * calendar.period_ms, context.mandate.end)
+        return range(max(first, context.mandate.start), end, calendar.period_ms)
 
     def jobs(self, then: Callable[[], None] | None = None) -> Sequence[Job]:
         """A refresh at each instant in a period at which a lag expires, followed by `then`."""
         if not (self._forecaster or then):
             return []
-        market = self._floor.market
+        market = self._context.market
         step = market.calendar.period_ms
         lags = (lag for name in _LAGGED if not isinstance(lag := market.lag(name), str))
         offsets = sorted({round(lag * MINUTE) % step for lag in lags})
 
         def run() -> None:
-            if self._as_of != self._floor.now:
+            if self._as_of != self._context.now:
                 self.refresh()
             if then:
                 then()
@@ -76,13 +86,13 @@ class Forecasts:
 
     def refresh(self) -> None:
         self.outdate()
-        if self._floor.mandate.watched:
+        if self._context.mandate.watched:
             for period in self.open_periods():
                 self.get(period)
 
     def outdate(self) -> None:
         self._made.clear()
-        self._as_of = self._floor.now
+        self._as_of = self._context.now
 
     def get(self, period: Instant) -> Forecast | None:
         if period not in self._made:
@@ -90,22 +100,23 @@ class Forecasts:
         return self._made[period]
 
     def _make(self, period: Instant) -> Forecast | None:
-        floor = self._floor
-        model = floor.models.last_good(PRICE_MODEL) if self._forecaster else None
+        context = self._context
+        model = context.last_good_model(PRICE_MODEL) if self._forecaster else None
         if model is None:
             return None
         try:
-            forecast: Forecast | None = model.forecast(floor.history.view(self._as_of), period)
+            forecast: Forecast | None = model.forecast(context.view.earlier(self._as_of), period)
         except Exception as error:
             if not self._failing:
                 log.exception("A forecast failed")
-                floor.outbox.alert("failed_forecast", f"A forecast failed: {error}")
+                self._gateway.alert("failed_forecast", f"A forecast failed: {error}")
             self._failing = True
             return None
         self._failing = False
-        if forecast and floor.mandate.watched:
+        if forecast and context.mandate.watched:
             quantiles = listed_quantiles(forecast)
-            floor.outbox.put(ForecastMade(floor.now, period, quantiles, forecast.intraday_price))
+            made = ForecastMade(context.now, period, quantiles, forecast.intraday_price)
+            self._gateway.record(made)
         return forecast
 
 

@@ -1,15 +1,18 @@
 """Puts a period's situation to the intraday strategy, and records the decision."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.forecasts import listed_quantiles
 from counterpoise.bot.engine.facts import DecisionMade, Mode
-from counterpoise.bot.engine.floor import Floor
+from counterpoise.bot.engine.gateway import Gateway
+from counterpoise.bot.engine.risk.checks import Headroom
 from counterpoise.bot.engine.settler import schedule_mwh
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
-from counterpoise.strategies.interfaces import Forecast, Ladder, Situation, Strategy, Target
+from counterpoise.strategies.interfaces import Bound, Forecast, Ladder, Situation, Strategy, Target
 from counterpoise.strategies.intraday.basic import Balance
 
 _BALANCE = Balance()
@@ -20,10 +23,19 @@ class Plan(NamedTuple):
     situation: Situation
     target: Target
 
+    def naming_limit(self, lots: int, headroom: Mapping[int, Headroom]) -> "Plan":
+        """A strategy takes every bound for the position limit. Name the one that `lots` reached."""
+        if self.target.bound_by == Bound.POSITION:
+            for side, room in headroom.items():
+                if side * lots == room.lots:
+                    return self._replace(target=self.target._replace(bound_by=room.limit))
+        return self
+
 
 class Planner:
-    def __init__(self, floor: Floor, strategy: Strategy) -> None:
-        self._floor = floor
+    def __init__(self, context: DeskContext, gateway: Gateway, strategy: Strategy) -> None:
+        self._context = context
+        self._gateway = gateway
         self.strategy = strategy
 
     def situation(
@@ -39,18 +51,18 @@ class Planner:
         most_bought_mwh: float = math.inf,
     ) -> Situation:
         """`pending_mwh` is the part of the open orders to count as already traded."""
-        floor = self._floor
-        output = floor.expected_output(period)
-        traded = floor.ledger.account(period).net_mwh + pending_mwh
-        limit, imbalance = floor.risk.position_mwh[Segment.INTRADAY], output + traded
+        context = self._context
+        position = context.position(period)
+        output, traded = position.output_mwh, position.traded_mwh + pending_mwh
+        limit, imbalance = context.mandate.position_limit_mwh(Segment.INTRADAY), output + traded
         return Situation(
-            view=floor.view,
+            view=context.view,
             period=period,
             forecast=forecast,
-            output_mwh=floor.output(period),
+            output_mwh=context.output_scenarios(period),
             traded_mwh=traded,
             schedule_mwh=schedule_mwh(
-                output, traded, floor.mandate.asset is not None, trading=True
+                output, traded, context.mandate.asset is not None, trading=True
             ),
             asks=asks,
             bids=bids,
@@ -61,13 +73,12 @@ class Planner:
 
     def plan(self, situation: Situation, stand_aside: str = "") -> Plan:
         """Balances instead if a deliberate position is barred, or `stand_aside` says why not."""
-        floor, strategy = self._floor, self.strategy
-        if floor.safety.mode is Mode.HALTED:
-            return Plan(strategy, situation, Target(0.0, f"halted: {floor.safety.reason}"))
-        if floor.safety.mode is Mode.REDUCE_ONLY:
-            stand_aside = f"reduce-only: {floor.safety.reason}"
-        elif strategy.deliberate and not floor.may_deviate:
-            stand_aside = "this market does not allow a deliberate imbalance"
+        context, strategy = self._context, self.strategy
+        restriction = context.restriction(deliberate=strategy.deliberate)
+        if context.mode is Mode.HALTED:
+            return Plan(strategy, situation, Target(0.0, restriction))
+        if restriction:
+            stand_aside = restriction
         elif strategy.needs_forecast and situation.forecast is None:
             stand_aside = "there is no forecast"
         if stand_aside:
@@ -77,26 +88,26 @@ class Planner:
 
     def record(self, plan: Plan, trade_mwh: float, inputs: dict[str, float] | None = None) -> None:
         """`trade_mwh` is what the desk asks for in this period, in whole lots."""
-        floor, (strategy, situation, target) = self._floor, plan
+        context, (strategy, situation, target) = self._context, plan
         forecast = situation.forecast
         known = {
             **(forecast.inputs if forecast else {}),
             "expected_intraday_price": forecast.intraday_price if forecast else math.nan,
-            "expected_output_mwh": floor.expected_output(situation.period),
+            "expected_output_mwh": context.position(situation.period).output_mwh,
             "traded_mwh": situation.traded_mwh,
             "fee_per_mwh": situation.fee_per_mwh,
             "min_trade_mwh": situation.min_trade_mwh,
             "max_trade_mwh": situation.max_trade_mwh,
             **(inputs or {}),
         }
-        curve = strategy.profit_curve(situation) if floor.mandate.watched else ()
-        floor.outbox.put(
+        curve = strategy.profit_curve(situation) if context.mandate.watched else ()
+        self._gateway.record(
             DecisionMade(
-                floor.now,
+                context.now,
                 period=situation.period,
                 segment=Segment.INTRADAY,
                 strategy=str(strategy.__struct_config__.tag),
-                mode=floor.safety.mode,
+                mode=context.mode,
                 imbalance_mwh=float(situation.imbalance_mwh),
                 trade_mwh=float(trade_mwh),
                 reason=target.reason,

@@ -4,9 +4,11 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from hashlib import blake2b
+from typing import NamedTuple
 
 from counterpoise.bot.engine.facts import OrderChanged, OrderState
 from counterpoise.bot.engine.ledger import Ledger
+from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.states import OPEN, TRANSITIONS, Trigger
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.commands import CancelOrder, SubmitOrder
@@ -19,7 +21,6 @@ from counterpoise.market.events import (
 )
 from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant, to_iso
 from counterpoise.market.orders import Contract, Fill, Order, Segment, TimeInForce
-from counterpoise.market.rules import Market
 
 REPLY_MS = 10 * SECOND
 """How long a venue has to answer, before the order's outcome counts as unknown."""
@@ -31,8 +32,23 @@ _MAX_REASON = 500
 OrderReport = OrderAccepted | OrderRejected | OrderLost | OrderEnded | CancelRefused
 
 
+class OrderStatus(NamedTuple):
+    """A ticket as it stands now, for those who may read it but not change it."""
+
+    order: Order
+    state: OrderState
+    changed_at: Instant
+    filled_lots: int
+    open_lots: int
+    reason: str
+    seen_live_at: Instant
+    cancel_wanted: bool
+
+
 @dataclass(slots=True)
 class Ticket:
+    """One order, and all that we know of its fate."""
+
     order: Order
     state: OrderState
     changed_at: Instant
@@ -42,6 +58,18 @@ class Ticket:
     reason: str = ""
     seen_live_at: Instant = NEVER
     cancel_wanted: bool = False
+
+    def status(self) -> OrderStatus:
+        return OrderStatus(
+            self.order,
+            self.state,
+            self.changed_at,
+            self.filled_lots,
+            self.open_lots,
+            self.reason,
+            self.seen_live_at,
+            self.cancel_wanted,
+        )
 
     @property
     def open_lots(self) -> int:
@@ -65,18 +93,12 @@ class Ticket:
 
 class OrderManager:
     def __init__(
-        self,
-        market: Market,
-        ledger: Ledger,
-        outbox: Outbox,
-        *,
-        bot_id: str,
-        on_mismatch: Callable[[str], None],
+        self, mandate: Mandate, ledger: Ledger, outbox: Outbox, on_mismatch: Callable[[str], None]
     ) -> None:
-        self._market = market
+        self._mandate = mandate
+        self._market = mandate.market
         self._ledger = ledger
         self._outbox = outbox
-        self._bot_id = bot_id
         self._on_mismatch = on_mismatch
         self.tickets: dict[str, Ticket] = {}
         self.open: dict[str, Ticket] = {}
@@ -94,8 +116,7 @@ class OrderManager:
         """What open orders may yet sell (negative) and buy in a period."""
         selling = buying = 0.0
         for ticket in self.open_in(period):
-            duration = min(ticket.order.contract.duration_ms, self._market.calendar.period_ms)
-            energy = ticket.open_lots * self._market.lot_mwh(duration)
+            energy = ticket.open_lots * self._mandate.lot_mwh(ticket.order.contract)
             selling, buying = selling + min(energy, 0), buying + max(energy, 0)
         return selling, buying
 
@@ -107,20 +128,19 @@ class OrderManager:
 
     def new_id(self, contract: Contract) -> str:
         """A UUID that a rerun of the same inputs repeats, and that no other order has."""
-        seed = f"{self._bot_id} {self._outbox.now} {contract.start} {contract.end}"
+        seed = f"{self._mandate.bot_id} {self._outbox.now} {contract.start} {contract.end}"
         while True:
             seed = blake2b(seed.encode(), digest_size=16).hexdigest()
             order_id = f"{seed[:8]}-{seed[8:12]}-4{seed[13:16]}-a{seed[17:20]}-{seed[20:]}"
             if order_id not in self.tickets:
                 return order_id
 
-    def submit(self, order: Order) -> Ticket:
-        ticket = self._enter(order, OrderState.SENT, "")
+    def submit(self, order: Order) -> None:
+        self._enter(order, OrderState.SENT, "")
         self._outbox.put(SubmitOrder(order))
-        return ticket
 
-    def deny(self, order: Order, reason: str) -> Ticket:
-        return self._enter(order, OrderState.DENIED, reason)
+    def deny(self, order: Order, reason: str) -> None:
+        self._enter(order, OrderState.DENIED, reason)
 
     def cancel(self, ticket: Ticket, reason: str) -> None:
         """Asks once, and again if the order turns out to be live after all."""
@@ -231,7 +251,8 @@ class OrderManager:
             fill.price,
         ):
             self._on_mismatch(
-                f"trade {fill.trade_id} was booked as {_terms(first)}, and is now {_terms(fill)}"
+                f"trade {fill.trade_id} was booked as {_describe(first)}, "
+                f"and is now {_describe(fill)}"
             )
 
     def _ended(self, ticket: Ticket, event: OrderEnded) -> None:
@@ -248,11 +269,10 @@ class OrderManager:
             self.move(ticket, Trigger.CANCEL_SENT, reason)
             self._outbox.put(CancelOrder(ticket.order.contract.segment, ticket.order.id))
 
-    def _enter(self, order: Order, state: OrderState, reason: str) -> Ticket:
+    def _enter(self, order: Order, state: OrderState, reason: str) -> None:
         ticket = self.tickets[order.id] = Ticket(order, state, self._outbox.now, reason=reason)
         self._count(order, state)
         self._record(ticket)
-        return ticket
 
     def _count(self, order: Order, state: OrderState) -> None:
         if state is not OrderState.DENIED and order.contract.segment is Segment.INTRADAY:
@@ -288,5 +308,5 @@ class OrderManager:
             self._ledger.touched.update(periods)
 
 
-def _terms(fill: Fill) -> str:
+def _describe(fill: Fill) -> str:
     return f"{fill.power_mw} MW at {fill.price} for {to_iso(fill.contract.start)}"

@@ -1,9 +1,10 @@
 """Keeps our orders and fills in step with each venue's own account of them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from counterpoise.bot.engine.facts import OrderState
 from counterpoise.bot.engine.ledger import Ledger
+from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import REPLY_MS, OrderManager, Ticket
 from counterpoise.bot.engine.orders.states import OPEN, Trigger
 from counterpoise.bot.engine.outbox import Outbox
@@ -21,21 +22,21 @@ _IN_DOUBT = (OrderState.UNKNOWN, OrderState.ENDING)
 class Reconciler:
     def __init__(
         self,
-        segments: Iterable[Segment],
+        mandate: Mandate,
         orders: OrderManager,
         ledger: Ledger,
         outbox: Outbox,
-        *,
-        in_flight_ms: int,
         on_mismatch: Callable[[str], None],
     ) -> None:
-        self._in_flight_ms = in_flight_ms
+        self._in_flight_ms = round(mandate.limits.in_flight_seconds * SECOND)
         self._orders = orders
         self._ledger = ledger
         self._outbox = outbox
         self._on_mismatch = on_mismatch
-        self.reconciled = dict.fromkeys(segments, False)
-        self.throttled_until: dict[Segment, Instant] = {}
+        self.reconciled = dict.fromkeys(mandate.segments, False)
+        self._throttled_until: dict[Segment, Instant] = {}
+        self.throttle_ends_at: Instant = NEVER
+        """When the next throttle ends."""
         self._asked_at: dict[Segment, Instant] = {}
         self._started_at: Instant = 0
         self._due, self._due_revision = NEVER, -1
@@ -44,7 +45,7 @@ class Reconciler:
         """Why no order can go to this venue now."""
         if not self.reconciled.get(segment):
             return "the venue is not connected and reconciled"
-        if self._outbox.now < self.throttled_until.get(segment, 0):
+        if self._outbox.now < self._throttled_until.get(segment, 0):
             return "the venue is throttling us"
         return None
 
@@ -74,7 +75,7 @@ class Reconciler:
         self._due_revision = -1
 
     def lost(self, event: VenueLost, *, stopping: bool) -> None:
-        """A stop closes the connection, which is no news unless it leaves a cancel in doubt."""
+        """A planned stop raises no alert, unless it leaves a cancel in doubt."""
         planned = stopping and not any(t.cancel_wanted for t in self._orders.open.values())
         if self.reconciled.get(event.segment):
             self.reconciled[event.segment] = False
@@ -83,7 +84,14 @@ class Reconciler:
         self._orders.doubt_all(event.segment, "the connection was lost")
 
     def throttled(self, event: VenueThrottled) -> None:
-        self.throttled_until[event.segment] = event.until
+        self._throttled_until[event.segment] = event.until
+        self.lift_throttles()
+
+    def lift_throttles(self) -> None:
+        """Forget those that have run out."""
+        now = self._outbox.now
+        self._throttled_until = {s: end for s, end in self._throttled_until.items() if end > now}
+        self.throttle_ends_at = min(self._throttled_until.values(), default=NEVER)
 
     def reconcile(self, event: VenueReconciled) -> None:
         if event.segment not in self.reconciled:

@@ -1,5 +1,7 @@
 """The two fail-safe steps: reduce-only while a cause lasts, and halted until `resume`."""
 
+from collections.abc import Callable
+
 from counterpoise.bot.engine.facts import Mode, ModeChanged
 from counterpoise.bot.engine.outbox import Outbox
 
@@ -9,8 +11,11 @@ DAILY_LOSS = "daily_loss"
 
 
 class FailSafe:
-    def __init__(self, outbox: Outbox) -> None:
+    def __init__(self, outbox: Outbox, on_new_mode: Callable[[], None] = lambda: None) -> None:
         self._outbox = outbox
+        self._on_new_mode = on_new_mode
+        self.stopping = False
+        """The daemon is shutting down, so no new order may leave."""
         self.mode = Mode.TRADING
         self.halt_reason: str | None = None
         self.causes: dict[str, str] = {}
@@ -38,9 +43,12 @@ class FailSafe:
         self.causes = dict(fact.reduce_only)
 
     def _announce(self) -> None:
+        before = self.mode
         if self.halt_reason is not None:
             self.mode = Mode.HALTED
         else:
             self.mode = Mode.REDUCE_ONLY if self.causes else Mode.TRADING
         fact = ModeChanged(self._outbox.now, self.mode, self.halt_reason, dict(self.causes))
         self._outbox.put(fact)
+        if self.mode is not before:
+            self._on_new_mode()

@@ -103,7 +103,7 @@ class Routes:
         return _json(state | {"signed_in": self._access.private})
 
     async def _period(self, request: web.Request) -> web.Response:
-        market = self._daemon.engine.floor.market
+        market = self._daemon.engine.market
         try:
             instant = from_iso(request.match_info["start"])
         except (ValueError, OverflowError):
@@ -129,8 +129,8 @@ class Routes:
         return self._mode()
 
     def _mode(self) -> web.Response:
-        safety = self._daemon.engine.floor.safety
-        return _json({"mode": safety.mode, "reason": safety.reason})
+        fail_safe = self._daemon.engine.fail_safe
+        return _json({"mode": fail_safe.mode, "reason": fail_safe.reason})
 
     async def _metrics(self, request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get(hdrs.ACCEPT, ""))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
     DecisionMade,
     Fact,
@@ -13,7 +14,6 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
     PeriodSettled,
 )
-from counterpoise.bot.engine.floor import Floor
 from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.engine.orders.manager import Ticket
 from counterpoise.bot.engine.orders.states import OPEN
@@ -43,8 +43,8 @@ _MAX_EXPLAINED = 50
 
 
 def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
-    floor, market, now = daemon.engine.floor, daemon.engine.floor.market, daemon.now()
-    view = floor.history.view(now)
+    engine, market, now = daemon.engine, daemon.engine.market, daemon.now()
+    view = engine.history.view(now)
     return {
         **daemon.profile._asdict(),
         "market": f"{market.name} ({market.area})" if market.area else market.name,
@@ -53,19 +53,19 @@ def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
         "period_ms": market.calendar.period_ms,
         "now": now,
         "unready": daemon.unready(),
-        "mode": floor.safety.mode,
-        "halt_reason": floor.safety.halt_reason,
-        "reduce_only": list(floor.safety.causes.values()),
-        "profit": gauges.profits(floor, now),
-        "limits": [use._asdict() | {"share": use.share} for use in gauges.limit_use(floor, view)],
+        "mode": engine.fail_safe.mode,
+        "halt_reason": engine.fail_safe.halt_reason,
+        "reduce_only": list(engine.fail_safe.causes.values()),
+        "profit": gauges.profits(engine, now),
+        "limits": [use._asdict() | {"share": use.share} for use in gauges.limit_use(engine, view)],
         "feeds": [feed._asdict() for feed in daemon.feeds()],
-        "venues": floor.venues.reconciled,
+        "venues": engine.venues.reconciled,
         "lateness_ms": gauges.lateness_ms(view),
         "fans": _fans(recent, view),
-        "open_periods": _open_periods(floor, recent, now),
-        **_settled(floor, now),
+        "open_periods": _open_periods(engine, recent, now),
+        **_settled(engine, now),
         "books": _books(daemon, now),
-        "orders": _orders(floor, recent),
+        "orders": _orders(engine, recent),
         "fills": [row for fact in reversed(recent.fills) if (row := _fill(fact))],
         "alerts": list(reversed(recent.alerts)),
     }
@@ -110,36 +110,35 @@ def _fans(recent: RecentFacts, view: View) -> Json:
     return fans
 
 
-def _open_periods(floor: Floor, recent: RecentFacts, now: Instant) -> list[Json]:
+def _open_periods(engine: Engine, recent: RecentFacts, now: Instant) -> list[Json]:
     """Those with a position, an order or a coming gate, and no settlement yet."""
-    market, ledger = floor.market, floor.ledger
+    market = engine.market
     step, gate_ms = market.calendar.period_ms, market.gate_closure_ms
     next_gate = market.calendar.ceil(now + gate_ms)
     coming = range(market.calendar.floor(now), next_gate + _NEAR_PERIODS * step, step)
-    periods = ledger.unsettled.union(floor.orders.by_period, coming)
+    periods = engine.positions.traded_periods().union(coming)
     rows = []
     # Prices can be days late, and those periods must not push the coming gates out of sight.
     long_past = coming.start - _NEAR_PERIODS * step
     for period in sorted(periods, key=lambda p: (p < long_past, p))[:_MAX_OPEN_PERIODS]:
-        account, decision = ledger.account(period), recent.decisions.get(period)
-        output = floor.expected_output(period)
+        position, decision = engine.positions.at(period), recent.decisions.get(period)
         rows.append(
             {
                 "start": period,
                 "gate": period - gate_ms,
-                "output_mwh": output,
-                "day_ahead_mwh": account.day_ahead_mwh,
-                "intraday_mwh": account.intraday_mwh,
-                "imbalance_mwh": output + account.net_mwh,
-                "working_mwh": floor.orders.open_mwh(period),
+                "output_mwh": position.output_mwh,
+                "day_ahead_mwh": position.day_ahead_mwh,
+                "intraday_mwh": position.intraday_mwh,
+                "imbalance_mwh": position.imbalance_mwh,
+                "working_mwh": (position.selling_mwh, position.buying_mwh),
                 "reason": decision.reason if decision else "",
             }
         )
     return rows
 
 
-def _settled(floor: Floor, now: Instant) -> Json:
-    calendar, settled = floor.market.calendar, floor.ledger.settled
+def _settled(engine: Engine, now: Instant) -> Json:
+    calendar, settled = engine.market.calendar, engine.ledger.settled
     last = max(settled, default=calendar.floor(now))
     periods = range(last - _PROFIT_BACK_MS, last + 1, calendar.period_ms)
     facts = [settled[period] for period in periods if period in settled]
@@ -151,16 +150,16 @@ def _settled(floor: Floor, now: Instant) -> Json:
 
 
 def _books(daemon: Daemon, now: Instant) -> list[Json]:
-    gate_ms = daemon.engine.floor.market.gate_closure_ms
+    gate_ms = daemon.engine.market.gate_closure_ms
     books = [book for book in daemon.books().values() if book.gate(gate_ms) > now]
     books.sort(key=lambda book: book.contract)
-    return [_book(daemon.engine.floor, book) for book in books[:_MAX_BOOKS]]
+    return [_book(daemon.engine, book) for book in books[:_MAX_BOOKS]]
 
 
-def _book(floor: Floor, book: Book) -> Json:
+def _book(engine: Engine, book: Book) -> Json:
     """Books leave our own orders out, so they are shown beside the market's."""
-    market, contract = floor.market, book.contract
-    ours = [t for t in floor.orders.open_in(contract.start) if t.order.contract == contract]
+    market, contract = engine.market, book.contract
+    ours = [t for t in engine.orders.open_in(contract.start) if t.order.contract == contract]
 
     def ladder(side: int, levels: dict[int, int]) -> list[Json]:
         own: dict[int, int] = {}
@@ -186,15 +185,15 @@ def _book(floor: Floor, book: Book) -> Json:
     }
 
 
-def _orders(floor: Floor, recent: RecentFacts) -> list[Json]:
+def _orders(engine: Engine, recent: RecentFacts) -> list[Json]:
     """Open intraday orders first, then the newest: an auction's offers would crowd them out."""
     tickets = sorted(
-        floor.orders.open.values(),
+        engine.orders.open.values(),
         key=lambda t: (t.order.contract.segment is Segment.DAY_AHEAD, -t.order.created_at),
     )
     ended = [fact for fact in reversed(recent.orders.values()) if fact.state not in OPEN]
     listed: list[Ticket | OrderChanged] = [*tickets[:_MAX_OPEN_ORDERS], *ended]
-    return [_order(floor.market, each) for each in listed]
+    return [_order(engine.market, each) for each in listed]
 
 
 def _order(market: Market, latest: Ticket | OrderChanged) -> Json:

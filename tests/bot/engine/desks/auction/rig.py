@@ -77,18 +77,18 @@ class Bot:
     def start(self, now):
         spec = self.spec
         engine = build_engine(spec.config, spec.mandate(live=self.live), now)
-        engine.floor.history = self.playback.history(now - engine.history_ms, now)
+        engine.load_history(self.playback.history(now - engine.history_ms, now))
         venues = paper_venues(spec.config, spec.market) if self.paper else {}
         self.session = Session(engine, venues, self.facts.append)
         self.session.start(list(self.facts))
         return self.run(now)
 
     def run(self, until):
-        session, floor = self.session, self.session.floor
+        session, engine = self.session, self.session.engine
         events = self.playback.events(session.now, until, books=False)
         for step in session.simulate(events, until):
             if isinstance(step, FitModel) and self.fitting:
-                session.schedule(floor.models.fit(step, floor.history))
+                session.schedule(engine.models.fit(step, engine.history))
         session.dispatch(Tick(until))
         return self
 

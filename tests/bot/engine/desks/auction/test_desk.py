@@ -47,7 +47,7 @@ def test_each_product_is_offered_once_and_settles_in_one_position(minutes, count
     assert [order.created_at for order in bot.offers()] == [OPENS] * count
     settled = {fact.period: fact for fact in bot.of(PeriodSettled)}
     assert list(settled) == list(range(START, END, 30 * MINUTE))
-    forecast = bot.session.floor.view.values("asset_forecast_mwh", np.array(list(settled)))
+    forecast = bot.session.engine.view.values("asset_forecast_mwh", np.array(list(settled)))
     sold = np.array([-float(fact.day_ahead_mwh) for fact in settled.values()])
     assert sold.reshape(-1, 2).sum(1) == pytest.approx(forecast.reshape(-1, 2).sum(1), abs=0.11)
     for fact in settled.values():

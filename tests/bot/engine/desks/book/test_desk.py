@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from counterpoise.bot.engine.desks.book.desk import BookTrading
+from counterpoise.bot.config.intraday import BookTrading
 from counterpoise.bot.engine.facts import (
     DecisionMade,
     Mode,
@@ -56,7 +56,7 @@ class Trader(Bot):
         trading = BookTrading(fee_per_mwh=0, **settings)
         strategy, paper = strategy or Optimal(min_slope=0), trading if on_paper else None
         super().__init__(
-            lambda floor: trading.desk(floor, strategy, Told()),
+            trading.desk(strategy, Told()),
             market=market,
             paper=paper,
             now=NOON - 50 * MINUTE,
@@ -68,14 +68,16 @@ class Trader(Bot):
         self.tell(BookSnapshot, contract, 0, self.now, bids, asks, closes_at)
 
     def expect(self, *edges):
-        step = self.floor.market.calendar.period_ms
+        step = self.engine.market.calendar.period_ms
         self.tell(
             Observed, tuple(Observation("edge", NOON + n * step, e) for n, e in enumerate(edges))
         )
 
     def orders(self):
         self.wait(20 * SECOND)
-        assert self.floor.safety.mode is not Mode.HALTED or "drill" in self.floor.safety.reason
+        assert (
+            self.engine.fail_safe.mode is not Mode.HALTED or "drill" in self.engine.fail_safe.reason
+        )
         changes = self.of(OrderChanged)
         assert not [fact for fact in changes if fact.state is OrderState.DENIED]
         return [fact.order for fact in changes if fact.state is OrderState.SENT]
@@ -131,7 +133,7 @@ def test_the_forecast_is_anchored_on_a_quote_that_is_recorded_and_not_too_far_ou
     assert bot.sent() == orders
     assert ("far outside" in bot.of(DecisionMade)[0].reason) == (not orders)
     assert (
-        bot.of(QuoteRecorded)[0].price == mid == bot.floor.view.value(series.INTRADAY_QUOTE, NOON)
+        bot.of(QuoteRecorded)[0].price == mid == bot.engine.view.value(series.INTRADAY_QUOTE, NOON)
     )
 
 
@@ -244,7 +246,7 @@ def test_reduce_only_closes_the_position_but_never_at_any_price():
     bot.quote(bids=((4900, 60), (-50_000 - 1, 500)), asks=((5100, 500),))
     bot.tell(BookChanged, HALF_HOUR, 1, bot.now, (), ())
     assert bot.sent() == [(100, 5100)]
-    bot.floor.safety.set_cause(FAILED_FIT, "the fit failed")
+    bot.engine.fail_safe.set_cause(FAILED_FIT, "the fit failed")
     bot.expect(9)
     assert bot.sent()[1:] == [(-60, 4900)]
     assert bot.of(DecisionMade)[-1].mode is Mode.REDUCE_ONLY
@@ -312,7 +314,7 @@ def test_a_restart_does_not_repeat_the_order():
     bot.start(bot.now + SECOND)
     bot.expect(9)
     bot.quote()
-    assert (len(bot.orders()), len(bot.floor.orders.open)) == (1, 1)
+    assert (len(bot.orders()), len(bot.engine.orders.open)) == (1, 1)
 
 
 def test_a_restart_days_later_finds_no_mismatch_with_the_paper_venue():

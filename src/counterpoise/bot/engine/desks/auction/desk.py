@@ -1,14 +1,15 @@
 """The day-ahead desk: offers each product once before the deadline, or says that it did not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
-from counterpoise.adapters.venues.paper.auction import NO_PRICE
-from counterpoise.bot.engine.desks.auction.offers import Offerer, Offering
+from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.desks.auction.offers import Offering, OfferPlanner
 from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.facts import DecisionMade, Fact, Mode, OrderChanged, OrderState
-from counterpoise.bot.engine.floor import Floor
-from counterpoise.bot.engine.orders.manager import Ticket
+from counterpoise.bot.engine.gateway import Gateway
+from counterpoise.bot.engine.models import ModelSpec
+from counterpoise.bot.engine.orders.manager import OrderStatus
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market.events import OrderEnded, OrderRejected, VenueEvent
@@ -23,13 +24,17 @@ _TRIES = 10
 _RESULTS_GRACE_MS = 3 * HOUR
 _DAYS_REMEMBERED = 7
 _ONE_DAY = timedelta(days=1)
+_NEXT_AUCTION = Contract(0, 0, Segment.DAY_AHEAD)
+"""Stands for all its products in the review queue, since they are offered together."""
 
 
 class AuctionDesk(Desk):
-    def __init__(self, floor: Floor, offering: Offering, minutes_before: float) -> None:
-        self._floor = floor
-        self._auction = floor.market.auction
-        self._offerer = Offerer(floor, offering)
+    def __init__(
+        self, context: DeskContext, gateway: Gateway, offering: Offering, minutes_before: float
+    ) -> None:
+        super().__init__(context, gateway)
+        self._auction = context.market.auction
+        self._planner = OfferPlanner(context, gateway, offering)
         self._lead_ms = round(minutes_before * MINUTE)
         self._order_ids: dict[Contract, str] = {}
         """The newest order for each product."""
@@ -37,8 +42,7 @@ class AuctionDesk(Desk):
         """The periods for which the last decision was to offer nothing."""
         self._last_decided: date | None = None
         self._day: date | None = None
-        """The earliest delivery day whose deadline has not been looked back on."""
-        self._next_try: Instant = 0
+        """The earliest delivery day whose deadline has not been accounted for."""
         self._tried = False
         self._unpriced: date | None = None
 
@@ -51,7 +55,7 @@ class AuctionDesk(Desk):
             (closes, self._at_deadline),
             (auction.results_at(day) + _RESULTS_GRACE_MS, self._chase_results),
         ]
-        if self._floor.mandate.live:
+        if self.context.mandate.live:
             steps.append((closes - self._lead_ms // _TRIES, self._last_try))
         return [
             Job(Schedule.daily(to_datetime(at, auction.zone).time(), auction.zone), run)
@@ -68,139 +72,147 @@ class AuctionDesk(Desk):
                 if not fact.trade_mwh and fact.mode is not Mode.HALTED:
                     self._unneeded.add(fact.period)
 
-    def wake(self) -> None:
-        if self._floor.now >= self._next_try:
-            self._attend()
-        if self._next_try > self._floor.now:
-            self._floor.wake_at(self._next_try)
+    def models(self) -> Sequence[ModelSpec]:
+        return self._planner.models()
+
+    def open_contracts(self) -> Iterable[Contract]:
+        return (_NEXT_AUCTION,)
+
+    def review(self) -> None:
+        self.reviews.take_due(self.context.now)
+        self._offer_missing()
 
     def on_report(self, event: VenueEvent) -> None:
         if not isinstance(event, OrderRejected | OrderEnded):
             return
-        floor = self._floor
-        ticket = floor.orders.tickets.get(event.order_id)
-        if ticket is None or ticket.order.contract.segment is not Segment.DAY_AHEAD:
+        status = self.context.order(event.order_id)
+        if status is None or status.order.contract.segment is not Segment.DAY_AHEAD:
             return
-        day = self._auction.delivery_day(ticket.order.contract.start)
+        day = self._auction.delivery_day(status.order.contract.start)
         if day == self._day:
-            floor.wake_at(self._next_try)
-        elif event.reason == NO_PRICE and day != self._unpriced:
+            # Not at once: reports on a day's offers come together, and so must the new offers.
+            self.reviews.request([_NEXT_AUCTION], self.context.now + 1)
+        elif isinstance(event, OrderEnded) and event.unpriced and day != self._unpriced:
             self._unpriced = day
-            floor.outbox.alert(RESULTS, f"Offers for {day} were not filled: {NO_PRICE}.")
+            self.gateway.alert(RESULTS, f"Offers for {day} were not filled: {event.reason}.")
 
-    def _attend(self) -> None:
+    def _try_again_at(self, instant: Instant) -> None:
+        self.reviews.pause(_NEXT_AUCTION, instant)
+        self.reviews.request([_NEXT_AUCTION], self.context.now)
+
+    def _offer_missing(self) -> None:
         """Offer whatever the open auction still lacks. What fails waits for the next try."""
-        floor, day = self._floor, self._look_back()
+        context, day = self.context, self._pass_deadlines()
         opens = self._auction.closes_at(day) - self._lead_ms
-        if floor.now < opens:
-            self._next_try = opens
+        if context.now < opens:
+            self._try_again_at(opens)
             return
-        wanted = [contract for contract in self._products(day) if self._needs_offer(contract)]
-        if not wanted or self._offerer.obstacle(wanted):
+        wanted = [
+            contract
+            for contract in self.context.mandate.auction_products(day)
+            if self._needs_offer(contract)
+        ]
+        if not wanted or self._planner.obstacle(wanted):
             return
-        for contract, ticket in self._offerer.offer(wanted, quietly=self._tried).items():
-            if ticket:
-                self._order_ids[contract] = ticket.order.id
+        for contract, order_id in self._planner.offer(wanted, quietly=self._tried).items():
+            if order_id:
+                self._order_ids[contract] = order_id
             else:
                 self._unneeded.add(contract.start)
-        self._tried, self._next_try = True, floor.now + self._lead_ms // _TRIES
+        self._tried = True
+        self._try_again_at(context.now + self._lead_ms // _TRIES)
 
     def _last_call(self) -> None:
         """Half-way to the deadline, there is still time for a person to step in."""
-        day = self._look_back()
+        day = self._pass_deadlines()
         closes = self._auction.closes_at(day)
-        trouble = self._trouble(day) if self._floor.now >= closes - self._lead_ms else None
-        if self._floor.models.waiting:
-            self._attend()
+        trouble = self._trouble(day) if self.context.now >= closes - self._lead_ms else None
+        if self.context.fitting:
+            self._offer_missing()
             trouble = trouble if not self._tried else None
         if trouble:
             message = f"The auction for {day} closes at {to_iso(closes)}, and {trouble}."
-            self._floor.outbox.alert(AT_RISK, message)
+            self.gateway.alert(AT_RISK, message)
 
     def _last_try(self) -> None:
-        """For a start after the last call: no desk is woken until the first fits are done."""
-        if self._floor.models.waiting:
-            self._attend()
+        """For a start after the last call: no review is made until the first fits are done."""
+        if self.context.fitting:
+            self._offer_missing()
 
     def _at_deadline(self) -> None:
-        self._look_back()
+        self._pass_deadlines()
 
-    def _look_back(self) -> date:
+    def _pass_deadlines(self) -> date:
         """Account for each deadline that has passed. Returns the day of the next auction."""
-        floor, auction = self._floor, self._auction
+        context, auction = self.context, self._auction
         day = self._day or self._first_day()
-        while auction.closes_at(day) <= floor.now:
+        while auction.closes_at(day) <= context.now:
             if trouble := self._trouble(day, watched=self._day is not None):
-                floor.outbox.alert(MISSED, f"The auction for {day} has closed, and {trouble}.")
-                if floor.safety.mode is Mode.HALTED and self._day and not self._tried:
-                    self._offerer.record_halt(self._products(day))
+                self.gateway.alert(MISSED, f"The auction for {day} has closed, and {trouble}.")
+                if context.mode is Mode.HALTED and self._day and not self._tried:
+                    self._planner.record_halt(self.context.mandate.auction_products(day))
             end = auction.delivery_span(day)[1]
             self._order_ids = {c: i for c, i in self._order_ids.items() if c.start >= end}
             self._unneeded = {period for period in self._unneeded if period >= end}
             day += _ONE_DAY
-            self._tried, self._next_try = False, auction.closes_at(day) - self._lead_ms
-            floor.wake_at(self._next_try)
+            self._tried = False
+            self._try_again_at(auction.closes_at(day) - self._lead_ms)
         self._day = day
         return day
 
     def _first_day(self) -> date:
         """The earliest auction that may have closed while the bot was not running."""
-        today = self._auction.delivery_day(self._floor.now)
-        began = min(today, self._auction.delivery_day(self._floor.mandate.start))
+        today = self._auction.delivery_day(self.context.now)
+        began = min(today, self._auction.delivery_day(self.context.mandate.start))
         return max(self._last_decided or began + _ONE_DAY, today - _DAYS_REMEMBERED * _ONE_DAY)
 
     def _chase_results(self) -> None:
-        floor = self._floor
-        contracts = (ticket.order.contract for ticket in floor.orders.open.values())
-        days = {
-            self._auction.delivery_day(c.start) for c in contracts if c.segment is Segment.DAY_AHEAD
-        }
-        if late := [str(day) for day in sorted(days) if self._auction.results_at(day) < floor.now]:
-            floor.outbox.alert(
+        context = self.context
+        offers = context.open_orders(Segment.DAY_AHEAD)
+        days = {self._auction.delivery_day(offer.order.contract.start) for offer in offers}
+        if late := [
+            str(day) for day in sorted(days) if self._auction.results_at(day) < context.now
+        ]:
+            self.gateway.alert(
                 RESULTS,
                 f"The auction's results for {', '.join(late)} have not come. Until they do, the "
                 "offers count as open and their periods cannot settle.",
             )
 
-    def _products(self, day: date) -> list[Contract]:
-        length = self._auction.product_minutes.on(day) * MINUTE
-        starts = range(*self._auction.delivery_span(day), length)
-        contracts = (Contract(start, start + length, Segment.DAY_AHEAD) for start in starts)
-        return list(filter(self._floor.in_window, contracts))
-
-    def _ticket(self, contract: Contract) -> Ticket | None:
-        return self._floor.orders.tickets.get(self._order_ids.get(contract, ""))
+    def _status(self, contract: Contract) -> OrderStatus | None:
+        """Of the newest order for a product."""
+        return self.context.order(self._order_ids.get(contract, ""))
 
     def _is_unneeded(self, contract: Contract) -> bool:
-        period = self._floor.market.calendar.floor(contract.start)
+        period = self.context.market.calendar.floor(contract.start)
         return contract.start in self._unneeded or period in self._unneeded
 
     def _needs_offer(self, contract: Contract) -> bool:
         """Never while an earlier order for the product might still trade."""
-        ticket = self._ticket(contract)
-        if ticket and (ticket.state in OPEN or ticket.filled_lots):
+        status = self._status(contract)
+        if status and (status.state in OPEN or status.filled_lots):
             return False
         return not self._is_unneeded(contract)
 
     def _trouble(self, day: date, *, watched: bool = True) -> str | None:
         """What is wrong with a day's offers. `watched` is False for a deadline before this run."""
-        products, closes = self._products(day), self._auction.closes_at(day)
+        products, closes = self.context.mandate.auction_products(day), self._auction.closes_at(day)
         lacking = [contract for contract in products if not self._is_covered(contract, closes)]
         if not lacking:
             return None
-        if ticket := self._ticket(lacking[0]):
-            state = "unconfirmed" if ticket.state is OrderState.SENT else ticket.state
-            cause = f"the first is {state}" + (f": {ticket.reason}" if ticket.reason else "")
+        if status := self._status(lacking[0]):
+            state = "unconfirmed" if status.state is OrderState.SENT else status.state
+            cause = f"the first is {state}" + (f": {status.reason}" if status.reason else "")
         elif watched:
-            cause = self._offerer.obstacle(lacking) or "the bot was held up"
+            cause = self._planner.obstacle(lacking) or "the bot was held up"
         else:
             cause = "the bot was not running"
         count = f"{len(lacking)} of its {len(products)} products have no confirmed offer"
         return f"{count} ({cause.rstrip('.')})"
 
     def _is_covered(self, contract: Contract, closes: Instant) -> bool:
-        ticket = self._ticket(contract)
-        if ticket is None or (ticket.state not in OPEN and self._is_unneeded(contract)):
+        status = self._status(contract)
+        if status is None or (status.state not in OPEN and self._is_unneeded(contract)):
             return self._is_unneeded(contract)
-        stood = ticket.seen_live_at <= closes < ticket.changed_at and not ticket.cancel_wanted
-        return ticket.state is OrderState.WORKING or bool(ticket.filled_lots) or stood
+        stood = status.seen_live_at <= closes < status.changed_at and not status.cancel_wanted
+        return status.state is OrderState.WORKING or bool(status.filled_lots) or stood

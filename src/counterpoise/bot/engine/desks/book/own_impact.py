@@ -1,15 +1,15 @@
-"""How far our own orders have pushed each quote.
+"""How far our own orders have moved each quote.
 
 A forecast is anchored on the quote. Without this, buying would raise the quote, the quote would
 raise the forecast, and the forecast would ask for more.
 """
 
-from counterpoise.bot.engine.desks.book.sizing import Wish
+from counterpoise.bot.engine.desks.book.sizing import WantedTrade
 from counterpoise.market.book import Book
 from counterpoise.market.orders import Contract
 
 
-class OwnPush(dict[Contract, tuple[float, float]]):
+class OwnImpact(dict[Contract, tuple[float, float]]):
     """By contract, the mid price in ticks without us, and the most that we can have moved it."""
 
     def of(self, book: Book) -> float:
@@ -19,9 +19,9 @@ class OwnPush(dict[Contract, tuple[float, float]]):
         before, most = self[book.contract]
         return min(max(book.mid_ticks - before, min(most, 0)), max(most, 0))
 
-    def add(self, book: Book, wish: Wish) -> None:
+    def add(self, book: Book, trade: WantedTrade) -> None:
         if book.mid_ticks is not None:
-            left, so_far = abs(wish.lots), self.of(book)
-            levels = book.ask_levels() if wish.lots > 0 else book.bid_levels()
+            left, so_far = abs(trade.lots), self.of(book)
+            levels = book.ask_levels() if trade.lots > 0 else book.bid_levels()
             after = next((t for t, lots in levels if (left := left - lots) < 0), levels[-1][0])
             self[book.contract] = book.mid_ticks - so_far, so_far + (after - levels[0][0]) / 2

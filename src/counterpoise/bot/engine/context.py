@@ -1,0 +1,126 @@
+"""What a desk may read. Nothing that it is given here can change the engine."""
+
+from typing import Any
+
+from counterpoise.bot.engine.expected_output import ExpectedOutput, OutputBasis
+from counterpoise.bot.engine.facts import Mode
+from counterpoise.bot.engine.mandate import Mandate
+from counterpoise.bot.engine.market_data import MarketData
+from counterpoise.bot.engine.models import Models
+from counterpoise.bot.engine.orders.manager import OrderManager, OrderStatus
+from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.bot.engine.positions import Position, Positions
+from counterpoise.bot.engine.risk.checks import Headroom, RiskEngine
+from counterpoise.bot.engine.risk.fail_safe import FailSafe
+from counterpoise.market.arrays import Floats
+from counterpoise.market.history import View
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.rules import Market
+
+
+class DeskContext:
+    def __init__(
+        self,
+        mandate: Mandate,
+        outbox: Outbox,
+        data: MarketData,
+        models: Models,
+        output: ExpectedOutput,
+        positions: Positions,
+        orders: OrderManager,
+        risk: RiskEngine,
+        fail_safe: FailSafe,
+    ) -> None:
+        self._mandate = mandate
+        self._outbox = outbox
+        self._data = data
+        self._models = models
+        self._output = output
+        self._positions = positions
+        self._orders = orders
+        self._risk = risk
+        self._fail_safe = fail_safe
+
+    @property
+    def mandate(self) -> Mandate:
+        return self._mandate
+
+    @property
+    def market(self) -> Market:
+        return self._mandate.market
+
+    @property
+    def now(self) -> Instant:
+        return self._outbox.now
+
+    @property
+    def view(self) -> View:
+        return self._data.view
+
+    @property
+    def mode(self) -> Mode:
+        return self._fail_safe.mode
+
+    @property
+    def may_deviate(self) -> bool:
+        """Whether a deliberate position is allowed now."""
+        return self._risk.may_deviate
+
+    def restriction(self, *, deliberate: bool) -> str:
+        """Why a strategy may not decide freely now. Empty if it may."""
+        if self.mode is Mode.HALTED:
+            return f"halted: {self._fail_safe.reason}"
+        if self.mode is Mode.REDUCE_ONLY:
+            return f"reduce-only: {self._fail_safe.reason}"
+        if deliberate and not self.may_deviate:
+            return "this market does not allow a deliberate imbalance"
+        return ""
+
+    @property
+    def fitting(self) -> bool:
+        """Whether a first fit is still running."""
+        return self._models.waiting
+
+    def model(self, name: str) -> Any:
+        """The model in force: None before the first fit, and after a failed one."""
+        return self._models.get(name)
+
+    def last_good_model(self, name: str) -> Any:
+        return self._models.last_good(name)
+
+    def position(self, period: Instant) -> Position:
+        return self._positions.at(period)
+
+    def positions_in(self, contract: Contract, basis: OutputBasis | None) -> list[Position]:
+        positions = self._positions.on_basis(contract, basis)
+        return [positions.at(period) for period in contract.periods(self.market.calendar.period_ms)]
+
+    def output_scenarios(self, period: Instant) -> Floats:
+        return self._output.scenarios(period)
+
+    def order(self, order_id: str) -> OrderStatus | None:
+        ticket = self._orders.tickets.get(order_id)
+        return ticket.status() if ticket else None
+
+    def is_open(self, order_id: str) -> bool:
+        return order_id in self._orders.open
+
+    def open_orders(self, segment: Segment, period: Instant | None = None) -> list[OrderStatus]:
+        tickets = self._orders.open.values() if period is None else self._orders.open_in(period)
+        return [each.status() for each in tickets if each.order.contract.segment is segment]
+
+    def headroom(
+        self, contract: Contract, side: int, *, reduce_only: bool, basis: OutputBasis | None = None
+    ) -> Headroom:
+        return self._risk.headroom(contract, side, reduce_only=reduce_only, basis=basis)
+
+    def collar(self, contract: Contract) -> tuple[float, float]:
+        return self._risk.collar(contract)
+
+    def orders_left(self) -> int:
+        return self._risk.orders_left()
+
+    def obstacle(self, segment: Segment) -> str | None:
+        """Why no order at all can be placed now."""
+        return self._risk.obstacle(segment)

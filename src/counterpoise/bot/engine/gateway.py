@@ -1,0 +1,77 @@
+"""How a desk acts. It proposes an order, and the risk check decides whether it leaves."""
+
+import logging
+from typing import NamedTuple
+
+from counterpoise.bot.engine.expected_output import OutputBasis
+from counterpoise.bot.engine.facts import DecisionMade, ForecastMade, QuoteRecorded
+from counterpoise.bot.engine.market_data import MarketData
+from counterpoise.bot.engine.orders.manager import OrderManager
+from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.bot.engine.risk.checks import RiskEngine
+from counterpoise.bot.engine.risk.kill_switch import KillSwitch
+from counterpoise.market import series
+from counterpoise.market.commands import ResyncBook
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import Contract, Order, TimeInForce
+
+log = logging.getLogger(__name__)
+
+
+class OrderIntent(NamedTuple):
+    contract: Contract
+    lots: int
+    limit_ticks: int | None
+    time_in_force: TimeInForce
+    expires_at: Instant | None = None
+    basis: OutputBasis | None = None
+    """For an auction offer: which of the engine's estimates of output it is measured from."""
+
+
+class Gateway:
+    def __init__(
+        self,
+        outbox: Outbox,
+        data: MarketData,
+        orders: OrderManager,
+        risk: RiskEngine,
+        kill_switch: KillSwitch,
+    ) -> None:
+        self._outbox = outbox
+        self._data = data
+        self._orders = orders
+        self._risk = risk
+        self._kill_switch = kill_switch
+
+    def submit(self, intent: OrderIntent) -> str:
+        """The only way to an order. Returns its id; it is DENIED, with a reason, if it fails."""
+        contract, lots, limit_ticks, time_in_force, expires_at, basis = intent
+        order_id, now = self._orders.new_id(contract), self._outbox.now
+        order = Order(order_id, contract, lots, limit_ticks, time_in_force, now, expires_at)
+        try:
+            objection = self._risk.objection(order, basis)
+        except Exception as error:
+            log.exception("A risk check failed")
+            objection = f"a risk check failed: {type(error).__name__}: {error}"
+            self._kill_switch.halt(objection)
+        if objection:
+            self._orders.deny(order, objection)
+        else:
+            self._orders.submit(order)
+        return order_id
+
+    def cancel(self, order_id: str, reason: str) -> None:
+        self._orders.cancel(self._orders.tickets[order_id], reason)
+
+    def request_snapshot(self, contract: Contract) -> None:
+        self._outbox.put(ResyncBook(contract))
+
+    def record(self, fact: DecisionMade | ForecastMade) -> None:
+        self._outbox.put(fact)
+
+    def record_quote(self, period: Instant, price: float) -> None:
+        self._data.history.add(series.INTRADAY_QUOTE, period, price, self._outbox.now)
+        self._outbox.put(QuoteRecorded(self._outbox.now, period, price))
+
+    def alert(self, kind: str, message: str) -> None:
+        self._outbox.alert(kind, message)

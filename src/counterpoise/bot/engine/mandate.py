@@ -1,0 +1,59 @@
+"""What one bot is to trade, and within which limits."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from counterpoise.bot.engine.risk.limits import Limits
+from counterpoise.market.instants import MINUTE, Instant
+from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.rules import Market
+from counterpoise.strategies.assets.asset import Asset
+
+
+@dataclass(frozen=True, slots=True)
+class Mandate:
+    market: Market
+    limits: Limits
+    asset: Asset | None
+    segments: tuple[Segment, ...]
+    start: Instant
+    end: Instant
+    """It trades and settles the periods from `start` up to `end`."""
+    live: bool = False
+    deliberate_allowed: bool = True
+    watched: bool = False
+    """Whether to work out what only a dashboard shows. It changes no decision."""
+    bot_id: str = ""
+    """Keeps one bot's order ids apart from another's."""
+
+    def covers(self, contract: Contract) -> bool:
+        return self.start <= contract.start and contract.end <= self.end
+
+    def closes_at(self, contract: Contract) -> Instant:
+        """The last instant for an order, by the market's rules."""
+        if contract.segment is Segment.INTRADAY:
+            return contract.start - self.market.gate_closure_ms
+        auction = self.market.auction
+        return auction.closes_at(auction.delivery_day(contract.start))
+
+    def auction_products(self, day: date) -> list[Contract]:
+        """The day-ahead contracts of a delivery day that it covers."""
+        auction = self.market.auction
+        length = auction.product_minutes.on(day) * MINUTE
+        starts = range(*auction.delivery_span(day), length)
+        contracts = (Contract(start, start + length, Segment.DAY_AHEAD) for start in starts)
+        return list(filter(self.covers, contracts))
+
+    def position_limit_mwh(self, segment: Segment) -> float:
+        """The largest expected imbalance that an order in this segment may leave in a period."""
+        limit_mw = self.limits.position_mw
+        if segment is Segment.DAY_AHEAD:
+            if self.limits.day_ahead_position_mw is not None:
+                limit_mw = self.limits.day_ahead_position_mw
+            elif self.asset:
+                limit_mw = self.asset.capacity_mw
+        return limit_mw * self.market.calendar.period_hours
+
+    def lot_mwh(self, contract: Contract) -> float:
+        """What one lot of a contract delivers in each of its periods."""
+        return self.market.lot_mwh(min(contract.duration_ms, self.market.calendar.period_ms))

@@ -1,0 +1,82 @@
+"""Halting: cancels what it can, and says what stands."""
+
+from collections.abc import Sized
+
+from counterpoise.bot.engine.facts import AlertRaised
+from counterpoise.bot.engine.ledger import Ledger
+from counterpoise.bot.engine.mandate import Mandate
+from counterpoise.bot.engine.orders.manager import OrderManager
+from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.bot.engine.positions import Positions
+from counterpoise.bot.engine.risk.fail_safe import FailSafe
+from counterpoise.market.orders import TimeInForce
+
+MISMATCH = "mismatch"
+
+
+class KillSwitch:
+    def __init__(
+        self,
+        mandate: Mandate,
+        fail_safe: FailSafe,
+        orders: OrderManager,
+        positions: Positions,
+        ledger: Ledger,
+        outbox: Outbox,
+    ) -> None:
+        self._mandate = mandate
+        self._fail_safe = fail_safe
+        self._orders = orders
+        self._positions = positions
+        self._ledger = ledger
+        self._outbox = outbox
+        self._mismatches: set[str] = set()
+
+    def restore(self, alert: AlertRaised) -> None:
+        if alert.kind == MISMATCH:
+            self._mismatches.add(alert.message)
+
+    def halt(self, reason: str) -> None:
+        if self._fail_safe.halt_reason is not None:
+            return
+        self._fail_safe.set_halt(reason)
+        self.cancel_all("halted")
+        self._outbox.alert("halted", f"Halted: {reason}. {self._describe_exposure()}")
+
+    def resume(self, source: str) -> None:
+        if self._fail_safe.halt_reason is not None:
+            self._fail_safe.set_halt(None)
+            self._outbox.alert("resumed", f"Resumed ({source}).")
+
+    def mismatch(self, detail: str) -> None:
+        """Each is raised once, so that an operator who has looked into it can resume."""
+        if (message := f"Mismatch with the venue: {detail}.") not in self._mismatches:
+            self._mismatches.add(message)
+            self._outbox.alert(MISMATCH, message)
+            self.halt(f"mismatch with the venue: {detail}")
+
+    def cancel_all(self, reason: str, *, on_books_only: bool = False) -> None:
+        """An auction or index order cannot be withdrawn once its gate has closed."""
+        for ticket in list(self._orders.open.values()):
+            order = ticket.order
+            stands = on_books_only or self._outbox.now >= self._mandate.closes_at(order.contract)
+            if not (stands and order.time_in_force is TimeInForce.CLEARING):
+                self._orders.cancel(ticket, reason)
+
+    def _describe_exposure(self) -> str:
+        try:
+            exposures = [mwh for mwh in self._positions.exposures(self._outbox.now).values() if mwh]
+        except Exception:
+            # The fault that caused the halt may lie in the output model, so go by fills alone.
+            periods = sorted(self._ledger.unsettled)
+            traded = sum(abs(self._ledger.account(period).net_mwh) for period in periods)
+            return f"Traded and not yet settled: {traded:g} MWh in {_count(periods, 'period')}."
+        return (
+            f"Open exposure: up to {sum(exposures):g} MWh in "
+            f"{_count(exposures, 'undelivered period')}, "
+            f"with {_count(self._orders.open, 'open order')}."
+        )
+
+
+def _count(things: Sized, noun: str) -> str:
+    return f"{len(things)} {noun}{'s' * (len(things) != 1)}"

@@ -11,9 +11,9 @@ from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, HOUR, MINUTE, from_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.series import Batch
-from counterpoise.strategies.day_ahead.armax import fit_armax
-from counterpoise.strategies.day_ahead.length import Logistic, Proportion, fit_logit
-from counterpoise.strategies.day_ahead.prices import Armax, RecentMeans
+from counterpoise.strategies.day_ahead.length.models import Logistic, Proportion, fit_logit
+from counterpoise.strategies.day_ahead.prices.armax import fit_armax
+from counterpoise.strategies.day_ahead.prices.models import Armax, RecentMeans
 from counterpoise.strategies.day_ahead.scenarios import Scenarios
 from counterpoise.strategies.day_ahead.scores import brier, roc
 

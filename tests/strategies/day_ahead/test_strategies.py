@@ -23,7 +23,7 @@ from counterpoise.strategies.day_ahead.high_low import (
 from counterpoise.strategies.day_ahead.optimal import OptimalOffer
 from counterpoise.strategies.day_ahead.outlook import AuctionTerms, ProductOutlook
 from counterpoise.strategies.day_ahead.plain import LeastImbalance, PlainForecast, Standing
-from counterpoise.strategies.day_ahead.prices import Prices
+from counterpoise.strategies.day_ahead.prices.models import Prices
 from counterpoise.strategies.day_ahead.scenarios import Joint
 from counterpoise.strategies.day_ahead.supplier import Supplier, intentional_imbalance
 

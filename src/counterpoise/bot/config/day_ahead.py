@@ -16,8 +16,8 @@ from counterpoise.bot.engine.desks.auction.offers import Offering
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.asset import Asset
-from counterpoise.strategies.day_ahead.length import PerfectLength
-from counterpoise.strategies.day_ahead.prices import PerfectPrices
+from counterpoise.strategies.day_ahead.length.models import PerfectLength
+from counterpoise.strategies.day_ahead.prices.models import PerfectPrices
 
 AnyAuctionVenue = NordPoolAuction | OfferFile
 

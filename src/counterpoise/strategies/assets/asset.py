@@ -14,7 +14,12 @@ from counterpoise.market.instants import DAY, HOUR, Instant
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import Fraction, Positive, Settings
 from counterpoise.strategies.assets.boosting import BoostedQuantiles, fit_boosted
-from counterpoise.strategies.assets.errors import READING_AGES_MS, ErrorTable, Reference, fit_errors
+from counterpoise.strategies.assets.forecast_errors import (
+    READING_AGES_MS,
+    ErrorTable,
+    Reference,
+    fit_errors,
+)
 from counterpoise.strategies.assets.references import (
     MEDIAN,
     PROFILE_DAYS,

@@ -11,7 +11,7 @@ from counterpoise.market.history import View
 from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.assets.references import LEVELS, MEDIAN
-from counterpoise.strategies.day_ahead.prices import Prices
+from counterpoise.strategies.day_ahead.prices.models import Prices
 from counterpoise.strategies.day_ahead.scenarios import Joint
 from counterpoise.strategies.interfaces import Target
 

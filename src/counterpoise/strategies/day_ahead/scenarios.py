@@ -16,13 +16,13 @@ from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.strategies.assets.references import normal_scores, profile, supplied
-from counterpoise.strategies.day_ahead.fitted import Fitted, WindowDays
 from counterpoise.strategies.day_ahead.inputs import (
     Regressors,
     fit_regressors,
     rule_values,
     spreads,
 )
+from counterpoise.strategies.day_ahead.model_settings import Fitted, WindowDays
 from counterpoise.strategies.deadlines import (
     deadlines,
     past_periods,

@@ -7,13 +7,13 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
-from counterpoise.strategies.day_ahead.fitted import Fitted
 from counterpoise.strategies.day_ahead.inputs import (
     Regressors,
     fit_regressors,
     slot_means,
     system_short,
 )
+from counterpoise.strategies.day_ahead.model_settings import Fitted
 from counterpoise.strategies.deadlines import past_periods
 
 _NEEDS = "system imbalances, or imbalance and day-ahead prices"

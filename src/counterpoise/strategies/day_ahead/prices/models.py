@@ -9,8 +9,6 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY
-from counterpoise.strategies.day_ahead.armax import MOST_STEPS, ArmaxFits, fit_armax
-from counterpoise.strategies.day_ahead.fitted import Fitted, WindowDays
 from counterpoise.strategies.day_ahead.inputs import (
     Regressors,
     fit_regressors,
@@ -19,6 +17,8 @@ from counterpoise.strategies.day_ahead.inputs import (
     spreads,
     system_short,
 )
+from counterpoise.strategies.day_ahead.model_settings import Fitted, WindowDays
+from counterpoise.strategies.day_ahead.prices.armax import MOST_STEPS, ArmaxFits, fit_armax
 from counterpoise.strategies.deadlines import past_periods
 from counterpoise.strategies.interfaces import Cadence
 

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from datetime import date
 
 import numpy as np
@@ -7,10 +9,11 @@ from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, MINUTE, from_iso, to_iso
 from counterpoise.market.lags import check_lag
-from counterpoise.market.markets import MARKETS, find_market, with_lags_of
-from counterpoise.market.settlement import Alpha, Published
+from counterpoise.market.markets import MARKETS, areas_of, find_market, with_lags_of
+from counterpoise.market.settlement.japanese import Alpha
+from counterpoise.market.settlement.schemes import Published
 
-EVERY_AREA = [market for areas in MARKETS.values() for market in areas]
+EVERY_AREA = [market for code in MARKETS for market in areas_of(code)]
 OUTCOMES = (
     *series.SETTLEMENT_PRICES,
     series.SYSTEM_IMBALANCE,
@@ -69,3 +72,13 @@ def test_japans_rule_changes_at_local_midnight():
 def test_japans_price_came_five_days_late_until_2022(year, delay):
     market = with_lags_of(find_market("jp"), date(year, 1, 1))
     assert market.published_at(series.IMBALANCE_PRICE, np.array([0])) == 30 * MINUTE + delay
+
+
+@pytest.mark.parametrize("code", MARKETS)
+def test_every_area_carries_the_code_that_it_is_listed_under(code):
+    assert {market.code for market in areas_of(code)} == {code}
+
+
+def test_the_markets_can_be_listed_without_loading_numpy():
+    script = "import sys, counterpoise.market.markets; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

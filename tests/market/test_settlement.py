@@ -7,19 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from counterpoise.market.settlement import (
-    Alpha,
-    AnyRule,
+from counterpoise.market.settlement import AnyRule, Impact, imbalance_cash, settled_parts
+from counterpoise.market.settlement.dutch import RegulationStates
+from counterpoise.market.settlement.japanese import Alpha
+from counterpoise.market.settlement.schemes import (
     Dual,
-    Impact,
     OptimalPricing,
     Published,
-    RegulationStates,
     RenewableDual,
     Single,
     ToleranceBand,
-    imbalance_cash,
-    settled_parts,
 )
 
 RULES = [

@@ -31,6 +31,7 @@ _USUAL_LAGS: Mapping[str, Lag] = {
     names.ASSET_OUTPUT: 30,
 }
 _UNLISTED_LAG = 24 * 60
+_NO_LATER_LAGS: Dated[Mapping[str, Lag]] = Dated({})
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +56,9 @@ class Market:
     impact: Impact
     deliberate_imbalance: Literal["allowed", "conditional", "forbidden"]
     lags: Mapping[str, Lag]
-    """Those that differ from the usual ones."""
+    """Those that differ from the usual ones. Where a lag has changed, this is its longest."""
+    later_lags: Dated[Mapping[str, Lag]] = _NO_LATER_LAGS
+    """Shorter lags, by the day from which they apply."""
 
     @property
     def key(self) -> str:

@@ -109,8 +109,8 @@ class Target(NamedTuple):
     reason: str
     expected_profit: float | None = None
     """Against trading no more."""
-    bound_by: str = ""
-    """The limit that held the trade back, if one did: position, depth, cvar or stress."""
+    bound_by: Bound = Bound.NONE
+    """The limit that held the trade back, if one did."""
     limit_price: float | None = None
     """The worst price at which the last MWh of the trade is still worth having."""
 

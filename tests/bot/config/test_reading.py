@@ -7,7 +7,7 @@ from counterpoise.bot.config import load_config, parse_config
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.config.starter import starter_config
 from counterpoise.market.errors import InputError
-from counterpoise.market.markets import MARKETS
+from counterpoise.market.markets import MARKETS, areas_of
 from tests import simulated
 from tests.conftest import ROOT
 
@@ -91,15 +91,15 @@ def test_a_malformed_config_is_refused(tmp_path, text, message):
 
 @pytest.mark.parametrize("code", MARKETS)
 def test_the_starter_config_is_valid_for_each_market(code):
-    config = parse_config(tomllib.loads(starter_config(MARKETS[code][-1])))
-    assert config.market.published() == MARKETS[code][-1]
+    config = parse_config(tomllib.loads(starter_config(areas_of(code)[-1])))
+    assert config.market.published() == areas_of(code)[-1]
     assert config.feeds.web
     assert not config.live
 
 
 @pytest.mark.parametrize("code", ["nl", "it"])
 def test_where_prices_come_days_late_the_starters_position_fits_its_loss_limit(code):
-    market = MARKETS[code][0]
+    market = areas_of(code)[0]
     config = parse_config(tomllib.loads(starter_config(market)))
     worst_day = 24 * config.day_ahead.strategy.power_mw * market.stress_prices[1]
     assert config.limits.daily_loss >= worst_day

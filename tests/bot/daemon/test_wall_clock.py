@@ -31,7 +31,7 @@ from counterpoise.market.history import stamped
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, from_iso
 from counterpoise.market.orders import Segment
 from counterpoise.market.series import Batch
-from counterpoise.strategies.forecasters import TwoStep
+from counterpoise.strategies.forecasters.two_step import TwoStep
 from tests import simulated
 
 BEGIN = from_iso("2024-03-30T11:40Z")

@@ -14,7 +14,7 @@ from counterpoise.bot.research.span import check_archive
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, HOUR, MINUTE, from_iso
 from counterpoise.market.series import OUTTURNS, Batch
-from counterpoise.strategies.forecasters import TwoStep
+from counterpoise.strategies.forecasters.two_step import TwoStep
 from tests import simulated
 from tests.bot.engine.desks.auction import rig as day_ahead
 from tests.conftest import ROOT

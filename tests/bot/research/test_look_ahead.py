@@ -6,7 +6,7 @@ import pytest
 
 from counterpoise.market.instants import from_iso
 from counterpoise.strategies.forecasters import AnyForecaster
-from counterpoise.strategies.intraday.basic import AnyStrategy
+from counterpoise.strategies.intraday import AnyStrategy
 from tests import simulated
 from tests.look_ahead import decisions, scrambled
 

@@ -15,7 +15,7 @@ from counterpoise.strategies.day_ahead.length.models import Logistic, Proportion
 from counterpoise.strategies.day_ahead.prices.armax import fit_armax
 from counterpoise.strategies.day_ahead.prices.models import Armax, RecentMeans
 from counterpoise.strategies.day_ahead.scenarios import Scenarios
-from counterpoise.strategies.day_ahead.scores import brier, roc
+from counterpoise.strategies.numerics.scoring import brier, roc
 
 GB = find_market("gb")
 EARLY_WIND = replace(GB, lags={**GB.lags, "wind_forecast_mw": "before auction"})

@@ -11,7 +11,9 @@ from counterpoise.market.errors import NotEnoughHistory
 from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, HOUR, MINUTE
 from counterpoise.market.markets import find_market
-from counterpoise.strategies.forecasters import AnyForecaster, Regimes, TwoStep
+from counterpoise.strategies.forecasters import AnyForecaster
+from counterpoise.strategies.forecasters.regimes import Regimes
+from counterpoise.strategies.forecasters.two_step import TwoStep
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 from counterpoise.strategies.numerics.scoring import pinball_loss
 from tests.strategies.forecasters.world import GB, LEAD, World, with_lags

@@ -3,10 +3,11 @@ import numpy as np
 import pytest
 
 from counterpoise.market.errors import NotEnoughHistory
-from counterpoise.strategies.forecasters import Regimes, TwoStep
+from counterpoise.strategies.forecasters.regimes import Regimes
 from counterpoise.strategies.forecasters.regimes.kernels import predict
 from counterpoise.strategies.forecasters.regimes.mixture import Mixture
 from counterpoise.strategies.forecasters.regimes.trees import flatten
+from counterpoise.strategies.forecasters.two_step import TwoStep
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 from counterpoise.strategies.numerics.scoring import coverage
 from tests.strategies.forecasters.world import GB, World, with_lags

@@ -4,8 +4,8 @@ import pytest
 from counterpoise.market.errors import NotEnoughHistory
 from counterpoise.market.instants import HOUR
 from counterpoise.market.markets import find_market
-from counterpoise.strategies.forecasters import OlsGarch, TwoStep
-from counterpoise.strategies.forecasters.garch import Garch, fit_garch
+from counterpoise.strategies.forecasters.garch import Garch, OlsGarch, fit_garch
+from counterpoise.strategies.forecasters.two_step import TwoStep
 from tests.strategies.forecasters.world import SLOPE, World
 
 

@@ -10,15 +10,11 @@ from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, MINUTE, from_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.series import Batch
-from counterpoise.market.settlement import Dual
+from counterpoise.market.settlement.schemes import Dual
 from counterpoise.strategies.interfaces import Forecast, Situation
-from counterpoise.strategies.intraday.basic import (
-    AnyStrategy,
-    Balance,
-    FollowSign,
-    Optimal,
-    PerfectForesight,
-)
+from counterpoise.strategies.intraday import AnyStrategy
+from counterpoise.strategies.intraday.basic import Balance, FollowSign, PerfectForesight
+from counterpoise.strategies.intraday.optimal import Optimal
 
 GB = find_market("gb")
 PERIOD = from_iso("2024-03-05T12:00Z")

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import lambertw
 
-from counterpoise.market.settlement import Alpha, Impact, Tariff, imbalance_cash
+from counterpoise.market.settlement import Impact, Tariff, imbalance_cash
+from counterpoise.market.settlement.japanese import Alpha
 from counterpoise.strategies.numerics.solver import Problem, RiskCaps, profit_curve, solve
 
 

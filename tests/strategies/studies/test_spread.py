@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from counterpoise.market.errors import InputError
-from counterpoise.market.settlement import Dual, ToleranceBand
+from counterpoise.market.settlement.schemes import Dual, ToleranceBand
 from counterpoise.strategies.studies.spread import study_spread
 from tests.strategies.studies.samples import empty_sample
 

@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 
 from counterpoise.market.errors import InputError
+from counterpoise.market.markets import MARKETS
 
 DEFAULT_STORE = Path("poise-store")
 DEFAULT_STATE = Path("poise-state")
 DEFAULT_OUT = Path("poise-out")
+MARKET_CHOICES = f"{', '.join(MARKETS[:-1])} or {MARKETS[-1]}"
 
 
 def parse_day(text: str) -> date:
@@ -32,7 +34,7 @@ _FROM = typer.Option("--from", parser=parse_day, metavar="DAY", help="First loca
 _TO = typer.Option("--to", parser=parse_day, metavar="DAY", help="Last local day, included.")
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML config.")]
-MarketCode = Annotated[str, typer.Option("--market", help="gb, nl, be, it or jp.")]
+MarketCode = Annotated[str, typer.Option("--market", help=f"{MARKET_CHOICES}.")]
 Area = Annotated[str | None, typer.Option("--area", help="Price zone, in Italy and Japan.")]
 StoreDir = Annotated[Path, typer.Option("--store", metavar="DIR", help="Market history.")]
 StateDir = Annotated[Path, typer.Option("--state", metavar="DIR", help="One bot's state.")]

@@ -12,7 +12,7 @@ from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
-from counterpoise.strategies.forecasters import TwoStep
+from counterpoise.strategies.forecasters.two_step import TwoStep
 from counterpoise.strategies.interfaces import Forecaster
 from counterpoise.strategies.numerics import quantile_regression, solver
 

@@ -15,7 +15,7 @@ from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.forecasters import AnyForecaster
-from counterpoise.strategies.intraday.basic import AnyStrategy
+from counterpoise.strategies.intraday import AnyStrategy
 
 Moment = Annotated[datetime, Meta(tz=True)]
 

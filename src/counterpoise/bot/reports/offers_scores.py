@@ -12,7 +12,7 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats
 from counterpoise.strategies.day_ahead.inputs import slot_means
 from counterpoise.strategies.day_ahead.prices.models import Prices
-from counterpoise.strategies.day_ahead.scores import brier, roc
+from counterpoise.strategies.numerics.scoring import brier, roc
 
 _PRICE_INPUTS = [f"{name}_price_forecast" for name in Prices._fields]
 _ROC_POINTS = 200

@@ -9,7 +9,8 @@ from counterpoise.market.dated import Dated
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.markets import coupled
 from counterpoise.market.rules import Market
-from counterpoise.market.settlement import Impact, Published
+from counterpoise.market.settlement import Impact
+from counterpoise.market.settlement.schemes import Published
 
 # Elia publishes within two minutes, but revises for up to 20 more, and history holds the revision.
 _REVISED = 22

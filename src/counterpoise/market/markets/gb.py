@@ -10,7 +10,8 @@ from counterpoise.market.calendar import Calendar
 from counterpoise.market.dated import Dated
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.rules import Market
-from counterpoise.market.settlement import Impact, Published
+from counterpoise.market.settlement import Impact
+from counterpoise.market.settlement.schemes import Published
 
 _ZONE = ZoneInfo("Europe/London")
 

@@ -9,7 +9,8 @@ from counterpoise.market.dated import Dated
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.markets import coupled
 from counterpoise.market.rules import Market
-from counterpoise.market.settlement import Impact, Published
+from counterpoise.market.settlement import Impact
+from counterpoise.market.settlement.schemes import Published
 
 _ZONES = ("nord", "cnor", "csud", "sud", "cala", "sici", "sard")
 # Terna's real delay is not known, so this errs on the late side.

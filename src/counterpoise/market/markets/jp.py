@@ -1,6 +1,5 @@
 """Japan: the system price, and the nine areas. Prices are JPY/MWh."""
 
-from collections.abc import Mapping
 from datetime import date, time
 from decimal import Decimal
 from zoneinfo import ZoneInfo
@@ -10,9 +9,10 @@ from counterpoise.market.auction import Auction
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.dated import Dated
 from counterpoise.market.instants import HOUR, MINUTE
-from counterpoise.market.lags import Lag
 from counterpoise.market.rules import Market
-from counterpoise.market.settlement import Alpha, Impact, Published, Rule
+from counterpoise.market.settlement import Impact, Rule
+from counterpoise.market.settlement.japanese import Alpha
+from counterpoise.market.settlement.schemes import Published
 
 _ZONE = ZoneInfo("Asia/Tokyo")
 _PENALTIES_BEGAN = date(2019, 4, 1)
@@ -33,8 +33,6 @@ _AREA_RULES = {
     "shikoku": Alpha(-950, 280, 680),
     "kyushu": Alpha(-1090, 430, 830),
 }
-
-LATER_LAGS: Dated[Mapping[str, Lag]] = Dated({}, ((_ALPHA_ENDED, dict.fromkeys(_SETTLED, 30)),))
 
 AREAS = tuple(
     Market(
@@ -59,6 +57,7 @@ AREAS = tuple(
             series.ALPHA_PRICE_PROVISIONAL: _ALPHA_LAG,
             series.AVERAGE_MARKET_PRICE: _ALPHA_LAG,
         },
+        later_lags=Dated({}, ((_ALPHA_ENDED, dict.fromkeys(_SETTLED, 30)),)),
     )
     for area, rule in _AREA_RULES.items()
 )

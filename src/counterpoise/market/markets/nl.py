@@ -9,7 +9,8 @@ from counterpoise.market.dated import Dated
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.markets import coupled
 from counterpoise.market.rules import Market
-from counterpoise.market.settlement import Impact, Published
+from counterpoise.market.settlement import Impact
+from counterpoise.market.settlement.schemes import Published
 
 # TenneT sets prices from 10:00 on the next day: up to 35 hours after a long day's first period.
 _SETTLED = 35 * 60

@@ -1,4 +1,7 @@
-"""Settlement rules: what a party's imbalance is worth, given a period's published values."""
+"""Settlement rules: what a party's imbalance is worth, given a period's published values.
+
+To add one, subclass `Rule` in a module here, and list it in `AnyRule`.
+"""
 
 from counterpoise.market.settlement.dutch import RegulationStates
 from counterpoise.market.settlement.japanese import Alpha
@@ -30,20 +33,4 @@ AnyRule = (
     | OptimalPricing
 )
 
-__all__ = [
-    "Alpha",
-    "AnyRule",
-    "Dual",
-    "Impact",
-    "OptimalPricing",
-    "PriceForm",
-    "Published",
-    "RegulationStates",
-    "RenewableDual",
-    "Rule",
-    "Single",
-    "Tariff",
-    "ToleranceBand",
-    "imbalance_cash",
-    "settled_parts",
-]
+__all__ = ["AnyRule", "Impact", "PriceForm", "Rule", "Tariff", "imbalance_cash", "settled_parts"]

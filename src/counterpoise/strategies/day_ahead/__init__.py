@@ -1,4 +1,7 @@
-"""Day-ahead offer strategies, and the models that they draw on."""
+"""Day-ahead offer strategies, and the models that they draw on.
+
+To add a strategy, subclass `OfferStrategy` in a module here, and list it in `AnyOffer`.
+"""
 
 from counterpoise.strategies.day_ahead.high_low import (
     Additive,

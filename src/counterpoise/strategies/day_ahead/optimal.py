@@ -9,7 +9,7 @@ import numpy as np
 from counterpoise.market.settings import Positive
 from counterpoise.strategies.assets.references import SCORES
 from counterpoise.strategies.day_ahead.outlook import OfferStrategy, ProductOutlook, mean
-from counterpoise.strategies.interfaces import Target
+from counterpoise.strategies.interfaces import Bound, Target
 from counterpoise.strategies.numerics import solver
 
 _SCHEDULE_ROUNDS = 4
@@ -39,7 +39,9 @@ class OptimalOffer(OfferStrategy, frozen=True, tag="optimal"):
             problem = self._problem(outlook, abs(solution.trade_mwh))
             solution = solver.solve(problem)
         at_capacity = outlook.terms.asset and -solution.trade_mwh in outlook.sale_range_mwh
-        bound_by = "" if at_capacity and solution.bound_by == "position" else solution.bound_by
+        bound_by = solution.bound_by
+        if at_capacity and bound_by is Bound.POSITION:
+            bound_by = Bound.NONE  # The asset's capacity held the offer back, not a risk limit.
         reason = "the highest expected revenue" + (" within the limits" if bound_by else "")
         return Target(solution.trade_mwh, reason, solution.expected_profit, bound_by)
 

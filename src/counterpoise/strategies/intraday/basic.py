@@ -1,4 +1,4 @@
-"""The intraday strategies that a config can name."""
+"""The intraday strategies that need no forecast."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ import numpy as np
 from counterpoise.market import series
 from counterpoise.market.instants import DAY, MINUTE
 from counterpoise.strategies.interfaces import Ladder, Situation, Strategy, Target
-from counterpoise.strategies.intraday.optimal import Optimal
 from counterpoise.strategies.intraday.targets import aim_at, mid_price, target_of
 from counterpoise.strategies.numerics import solver
 
@@ -32,9 +31,10 @@ class FollowSign(Strategy, frozen=True, tag="follow_sign"):
         latest = view.latest(series.SYSTEM_IMBALANCE, situation.period, within_ms)
         if latest is None:
             return aim_at(situation, 0.0, "no recent system imbalance is known")
-        if latest[1] > 0:
+        _, system_imbalance_mwh = latest
+        if system_imbalance_mwh > 0:
             return aim_at(situation, math.inf, "the system was last short")
-        if latest[1] < 0:
+        if system_imbalance_mwh < 0:
             return aim_at(situation, -math.inf, "the system was last long")
         return aim_at(situation, 0.0, "the system was last in balance")
 
@@ -81,8 +81,3 @@ def _priced(ladder: Ladder, index: float | None) -> Ladder:
     if index is None:
         return ladder
     return [(index if math.isnan(price) else price, size) for price, size in ladder]
-
-
-AnyStrategy = Optimal | FollowSign | Balance | PerfectForesight
-
-__all__ = ["AnyStrategy", "Balance", "FollowSign", "Optimal", "PerfectForesight"]

@@ -2,7 +2,7 @@
 
 import math
 
-from counterpoise.strategies.interfaces import Ladder, Situation, Target
+from counterpoise.strategies.interfaces import Bound, Ladder, Situation, Target
 from counterpoise.strategies.numerics.solver import Solution
 
 
@@ -12,8 +12,8 @@ def aim_at(situation: Situation, imbalance_mwh: float, reason: str) -> Target:
     allowed = min(max(wanted, situation.min_trade_mwh), situation.max_trade_mwh)
     depth = sum(size for _, size in (situation.asks if allowed > 0 else situation.bids))
     if abs(allowed) > depth:
-        return Target(math.copysign(depth, allowed), reason, bound_by="depth")
-    return Target(allowed, reason, bound_by="" if allowed == wanted else "position")
+        return Target(math.copysign(depth, allowed), reason, bound_by=Bound.DEPTH)
+    return Target(allowed, reason, bound_by=Bound.NONE if allowed == wanted else Bound.POSITION)
 
 
 def target_of(solution: Solution, reason: str) -> Target:
@@ -24,5 +24,9 @@ def target_of(solution: Solution, reason: str) -> Target:
 def mid_price(bids: Ladder, asks: Ladder) -> float:
     """The best price if the book has only one side, and NaN if it has none."""
     if bids and asks:
-        return (bids[0][0] + asks[0][0]) / 2
-    return (bids or asks or ((math.nan, 0.0),))[0][0]
+        (best_bid, _), (best_ask, _) = bids[0], asks[0]
+        return (best_bid + best_ask) / 2
+    if only_side := bids or asks:
+        best_price, _ = only_side[0]
+        return best_price
+    return math.nan

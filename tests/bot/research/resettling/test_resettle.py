@@ -15,7 +15,13 @@ from counterpoise.bot.research.resettling.saved_run import read_run
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.series import Batch
-from counterpoise.market.settlement import Dual, Published, RenewableDual, Single, ToleranceBand
+from counterpoise.market.settlement.schemes import (
+    Dual,
+    Published,
+    RenewableDual,
+    Single,
+    ToleranceBand,
+)
 from tests import simulated
 
 # Neither strategy looks at the rule, so a backtest under another rule makes the same trades.

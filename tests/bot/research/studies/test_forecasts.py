@@ -7,7 +7,7 @@ from scipy import stats
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.research.studies.forecasts import Paired, compare_forecasters, with_garch
 from counterpoise.market.errors import InputError
-from counterpoise.strategies.forecasters import OlsGarch
+from counterpoise.strategies.forecasters.garch import OlsGarch
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 from tests import simulated
 

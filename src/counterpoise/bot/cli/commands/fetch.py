@@ -16,7 +16,7 @@ def fetch(
     first: options.FirstDay,
     last: options.LastDay,
     market: Annotated[
-        str | None, typer.Option("--market", help="gb, nl, be, it or jp; or give --config.")
+        str | None, typer.Option("--market", help=f"{options.MARKET_CHOICES}; or give --config.")
     ] = None,
     area: options.Area = None,
     store: options.StoreDir = options.DEFAULT_STORE,

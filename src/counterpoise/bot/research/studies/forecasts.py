@@ -22,7 +22,7 @@ from counterpoise.bot.research.backtest import tally_of
 from counterpoise.bot.research.span import check_archive, load_archive
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
-from counterpoise.strategies.forecasters import OlsGarch
+from counterpoise.strategies.forecasters.garch import OlsGarch
 from counterpoise.strategies.forecasters.two_step import Stepwise
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 from counterpoise.strategies.numerics.scoring import coverage, pinball_losses

@@ -12,7 +12,8 @@ from counterpoise.bot.research.span import reads_books
 from counterpoise.market.dated import Dated
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
-from counterpoise.market.settlement import Published, Rule
+from counterpoise.market.settlement import Rule
+from counterpoise.market.settlement.schemes import Published
 from counterpoise.strategies.interfaces import Forecast, Forecaster, Model
 
 _MOST_FORECASTS = 40_000

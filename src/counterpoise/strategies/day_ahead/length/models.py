@@ -57,9 +57,6 @@ class PerfectLength(Fitted, frozen=True, tag_field="name", tag="perfect"):
         return _Outcomes(Proportion(window_days=self.window_days).fit(view))
 
 
-AnyLength = Logistic | Proportion | PerfectLength
-
-
 def fit_logit(rows: Floats, outcomes: Floats, penalty: float = _SLOPE_PENALTY) -> Floats:
     """The constant and slopes, by Newton's method.
 

@@ -92,9 +92,6 @@ class PerfectPrices(Fitted, frozen=True, kw_only=True, tag_field="name", tag="pe
         return _Outcomes(RecentMeans(window_days=self.window_days).fit(view))
 
 
-AnyPrices = Armax | RecentMeans | PerfectPrices
-
-
 def _observed(view: View, periods: Ints) -> Floats:
     """The three prices along a new first axis. A period has a price for one side only."""
     price, short = imbalance_prices(view, periods), system_short(view, periods)

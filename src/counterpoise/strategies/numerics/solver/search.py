@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from counterpoise.market.settlement import Tariff
+from counterpoise.strategies.interfaces import Bound
 from counterpoise.strategies.numerics.solver import kernel
 from counterpoise.strategies.numerics.solver.caps import best_allowed, excesses
 from counterpoise.strategies.numerics.solver.problem import Packed, Problem, RiskCaps, pack
@@ -20,8 +21,7 @@ class Solution(NamedTuple):
     trade_mwh: float
     expected_profit: float
     """Against trading no more."""
-    bound_by: str
-    """Position, depth, cvar or stress, or empty if no limit held the trade back."""
+    bound_by: Bound
     limit_price: float | None
     """The worst price, before fees, at which the last MWh is worth having. None for no trade."""
 
@@ -46,7 +46,7 @@ def solve(problem: Problem) -> Solution:
         grid = [] if concave else np.linspace(low, high, _GRID_POINTS).tolist()
         trade = best_allowed(packed, [low, high, balanced, *peaks, *grid])
         cvar, stress = excesses(packed, trade)
-        bound_by = "cvar" if cvar > stress else "stress"
+        bound_by = Bound.CVAR if cvar > stress else Bound.STRESS
     else:
         bound_by = _bound(problem, trade, low, high)
     value, marginal, _, premium = kernel.profit(*packed, trade, -math.copysign(1.0, trade))
@@ -96,10 +96,10 @@ def _peaks(packed: Packed, low: float, high: float) -> list[float]:
     return [*nodes, *(kernel.climb(*packed, left, right) for left, right in pairwise(nodes))]
 
 
-def _bound(problem: Problem, trade: float, low: float, high: float) -> str:
+def _bound(problem: Problem, trade: float, low: float, high: float) -> Bound:
     if trade in (problem.min_trade_mwh, problem.max_trade_mwh):
-        return "position"
-    return "depth" if trade in (low, high) else ""
+        return Bound.POSITION
+    return Bound.DEPTH if trade in (low, high) else Bound.NONE
 
 
 def _limit_price(

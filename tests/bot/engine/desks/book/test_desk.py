@@ -29,7 +29,8 @@ from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.strategies.interfaces import Forecast, Forecaster
-from counterpoise.strategies.intraday.basic import Balance, Optimal
+from counterpoise.strategies.intraday.basic import Balance
+from counterpoise.strategies.intraday.optimal import Optimal
 from tests.bot.engine.rig import GB, HALF_HOUR, NOON, WHOLE_HOUR, Bot
 
 NL = find_market("nl")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from counterpoise.bot.engine.facts import DecisionMade, OrderChanged, OrderState
-from counterpoise.market.history import stamped
+from counterpoise.market.history import with_known_at
 from counterpoise.market.series import Batch
 
 
@@ -14,7 +14,7 @@ def scrambled(archive, honest_market, instant):
     random = np.random.default_rng(7)
     batches = []
     for batch in archive.batches:
-        later = stamped(batch, honest_market).known_at > instant
+        later = with_known_at(batch, honest_market).known_at > instant
         noise = random.uniform(0.2, 0.9, len(later))
         changed = batch.value * noise + noise
         if "price" in batch.series or "imbalance" in batch.series:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from counterpoise.market.history import History, stamped
+from counterpoise.market.history import History, with_known_at
 from counterpoise.market.instants import DAY, MINUTE, from_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.resample import resample
@@ -61,7 +61,7 @@ def test_an_outturn_spread_over_shorter_periods_is_not_known_before_its_last(nam
         Batch(name, starts, np.arange(len(starts), dtype=float)), lengths, 15 * MINUTE
     )
     ends = np.append((coarse + length).repeat(minutes // 15), fine + 15 * MINUTE)
-    assert (stamped(spread, be).known_at == ends + be.lag(name) * MINUTE).all()
+    assert (with_known_at(spread, be).known_at == ends + be.lag(name) * MINUTE).all()
 
 
 def test_values_that_merely_repeat_keep_their_lags():
@@ -71,5 +71,5 @@ def test_values_that_merely_repeat_keep_their_lags():
         ("imbalance_price", np.append(hourly[:-1], 99)),
         ("asset_output_mwh", (hourly > 11).astype(float)),
     ):
-        known_at = stamped(Batch(name, periods, values), GB).known_at
+        known_at = with_known_at(Batch(name, periods, values), GB).known_at
         assert (known_at == GB.published_at(name, periods)).all()

@@ -10,7 +10,7 @@ from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, MINUTE, from_iso, to_iso
 from counterpoise.market.lags import check_lag
 from counterpoise.market.markets import MARKETS, areas_of, find_market, with_lags_of
-from counterpoise.market.settlement.japanese import Alpha
+from counterpoise.market.settlement.japanese import AlphaPricing
 from counterpoise.market.settlement.schemes import Published
 
 EVERY_AREA = [market for code in MARKETS for market in areas_of(code)]
@@ -63,8 +63,8 @@ def test_the_coupled_auction_moved_to_quarter_hours(code):
 
 def test_japans_rule_changes_at_local_midnight():
     tokyo = find_market("jp", "tokyo")
-    assert tokyo.rule_at(from_iso("2019-03-31T23:30+09:00")) == Alpha()
-    assert tokyo.rule_at(from_iso("2019-04-01T00:00+09:00")) == Alpha(1100, 640, 170)
+    assert tokyo.rule_at(from_iso("2019-03-31T23:30+09:00")) == AlphaPricing()
+    assert tokyo.rule_at(from_iso("2019-04-01T00:00+09:00")) == AlphaPricing(1100, 640, 170)
     assert tokyo.rule_at(from_iso("2022-04-01T00:00+09:00")) == Published()
 
 

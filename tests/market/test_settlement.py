@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from counterpoise.market.settlement import AnyRule, Impact, imbalance_cash, settled_parts
 from counterpoise.market.settlement.dutch import RegulationStates
-from counterpoise.market.settlement.japanese import Alpha
+from counterpoise.market.settlement.japanese import AlphaPricing
 from counterpoise.market.settlement.schemes import (
     Dual,
     OptimalPricing,
@@ -25,7 +25,7 @@ RULES = [
     Dual(),
     ToleranceBand(),
     RegulationStates(incentive=1),
-    Alpha(5, 2, 1),
+    AlphaPricing(5, 2, 1),
     RenewableDual(),
     OptimalPricing(day_ahead_slope=0.1),
 ]
@@ -62,7 +62,7 @@ def test_every_rule_is_tested_and_can_be_named_in_a_config():
         (Dual(), {"imbalance_price": 70, "day_ahead_price": 50}, (50, 70)),
         (Dual(), {**LONG_SYSTEM, "imbalance_price": 70}, (50, 50)),
         (RenewableDual(), SHORT_SYSTEM, (0, 80)),
-        (Alpha(1100, 640, 170), {"alpha_price": 10_000}, (10_930, 11_740)),
+        (AlphaPricing(1100, 640, 170), {"alpha_price": 10_000}, (10_930, 11_740)),
     ],
 )
 def test_prices_by_side(rule, values, expected):
@@ -108,7 +108,7 @@ def test_impact_moves_only_the_part_of_a_price_that_balancing_sets():
     assert sides(Dual(), SHORT_SYSTEM, Impact(1.0)) == (50, 81)
     assert sides(RenewableDual(), SHORT_SYSTEM, Impact(1.0)) == (0, 81)
     halving = Impact(math.log(2), "log")
-    assert sides(Alpha(5, 2, 1), {"alpha_price": 10}, halving) == pytest.approx((9, 27))
+    assert sides(AlphaPricing(5, 2, 1), {"alpha_price": 10}, halving) == pytest.approx((9, 27))
 
 
 @pytest.mark.parametrize("rule", RULES)

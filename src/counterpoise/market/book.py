@@ -61,20 +61,23 @@ class Book:
         return sorted(self.asks.items())
 
     def gate(self, gate_closure_ms: int) -> Instant:
-        """When trading stops: by the exchange's word, or else by the market's rule."""
+        """When trading stops: the exchange's own closing time, or else the market's gate."""
         return self.closes_at or self.contract.start - gate_closure_ms
 
     def snapshot(self, at: Instant) -> BookSnapshot:
         bids, asks = tuple(self.bid_levels()), tuple(self.ask_levels())
         return BookSnapshot(at, self.contract, self.sequence, at, bids, asks, self.closes_at)
 
-    def spoil(self, problem: str) -> None:
+    def invalidate(self, problem: str) -> None:
         self.problem = problem
         self.bids, self.asks = {}, {}
         self.best_bid, self.best_ask = NO_BID, NO_ASK
 
     def has_overtaken(self, event: BookSnapshot) -> bool:
-        """A lower sequence alone is not enough: the source may have restarted."""
+        """Whether the book is newer than this snapshot.
+
+        The send time counts too, because a source that restarts also sends a lower sequence.
+        """
         return not self.problem and event.sent_at < self.sent_at and event.sequence < self.sequence
 
     def replace(self, event: BookSnapshot, max_delay_ms: int) -> None:
@@ -88,13 +91,13 @@ class Book:
         self.best_ask = min(self.asks, default=NO_ASK)
         self.problem = ""
         if event.at - event.sent_at > max_delay_ms:
-            self.spoil(_late(event))
+            self.invalidate(_late(event))
         elif self.best_bid >= self.best_ask:
-            self.spoil(_CROSSED)
+            self.invalidate(_CROSSED)
 
     def change(self, event: BookChanged, max_delay_ms: int) -> None:
         if event.sequence != self.sequence + 1 or self.problem:
-            self._out_of_turn(event)
+            self._check_for_gap(event)
             return
         self.sequence, self.sent_at = event.sequence, event.sent_at
         for ticks, lots in event.bids:
@@ -112,14 +115,14 @@ class Book:
             elif self.asks.pop(ticks, 0) and ticks == self.best_ask:
                 self.best_ask = min(self.asks, default=NO_ASK)
         if event.at - event.sent_at > max_delay_ms:
-            self.spoil(_late(event))
+            self.invalidate(_late(event))
         elif self.best_bid >= self.best_ask:
-            self.spoil(_CROSSED)
+            self.invalidate(_CROSSED)
 
-    def _out_of_turn(self, event: BookChanged) -> None:
+    def _check_for_gap(self, event: BookChanged) -> None:
         repeated = event.sequence <= self.sequence and event.sent_at <= self.sent_at
         if not self.problem and not repeated:
-            self.spoil(f"sequence gap: {event.sequence} came after {self.sequence}")
+            self.invalidate(f"sequence gap: {event.sequence} came after {self.sequence}")
 
 
 def _late(event: BookSnapshot | BookChanged) -> str:
@@ -142,7 +145,7 @@ class Books(dict[Contract, Book]):
         """Returns the event's book, or None if the event concerns them all."""
         if event.contract is None:
             for book in self.values():
-                book.spoil(event.reason or "lost")
+                book.invalidate(event.reason or "lost")
             return None
         book = self[event.contract]
         if type(event) is BookChanged:
@@ -150,7 +153,7 @@ class Books(dict[Contract, Book]):
         elif type(event) is BookSnapshot:
             book.replace(event, self.max_delay_ms)
         elif type(event) is BookLost:
-            book.spoil(event.reason or "lost")
+            book.invalidate(event.reason or "lost")
         elif type(event) is CompanyQuoted:
             book.company_bid = NO_BID if event.bid_ticks is None else event.bid_ticks
             book.company_ask = NO_ASK if event.ask_ticks is None else event.ask_ticks

@@ -8,7 +8,7 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import NEVER, Instant
-from counterpoise.market.resolution import last_parts
+from counterpoise.market.resolution import last_period_covered
 from counterpoise.market.rules import Market
 from counterpoise.market.series import OUTTURNS, Batch
 
@@ -101,7 +101,7 @@ class History:
         grouped: dict[str, list[Batch]] = {}
         for batch in batches:
             if len(batch.start):
-                grouped.setdefault(batch.series, []).append(stamped(batch, market))
+                grouped.setdefault(batch.series, []).append(with_known_at(batch, market))
         self._columns = {
             name: _Column(
                 market.calendar.period_ms,
@@ -190,10 +190,12 @@ class View:
         return View(self._history, min(now, self.now))
 
 
-def stamped(batch: Batch, market: Market) -> Batch:
+def with_known_at(batch: Batch, market: Market) -> Batch:
     """The batch with a `known_at` on every row, from the lag table if it has none."""
     if batch.known_at is not None:
         return batch
-    periods = last_parts(batch, market.calendar) if batch.series in OUTTURNS else batch.start
+    periods = (
+        last_period_covered(batch, market.calendar) if batch.series in OUTTURNS else batch.start
+    )
     known_at = market.published_at(batch.series, periods)
     return Batch(batch.series, batch.start, batch.value, known_at)

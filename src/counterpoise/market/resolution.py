@@ -1,6 +1,7 @@
 """Recognises hourly or half-hourly history that has been spread over shorter periods.
 
-Each part holds the value of the whole, so publishing the first would reveal the ones to come.
+Each period of such an hour holds the whole hour's value. Treating the first period as published
+on time would therefore leak the later ones.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ _FEWEST_CHANGES = 6
 """In a day. Fewer might all fall on the hour by chance."""
 
 
-def last_parts(batch: Batch, calendar: Calendar) -> Ints:
+def last_period_covered(batch: Batch, calendar: Calendar) -> Ints:
     """For each row, the last period that its value covers: its own, unless the day is coarser.
 
     A local day is coarser if its values change only where an hour, or a half-hour, begins.

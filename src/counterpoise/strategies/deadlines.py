@@ -29,7 +29,9 @@ def deadlines(market: Market, periods: Ints) -> Ints:
     return np.array(closes, dtype=np.int64)[which]
 
 
-def around(view: View, series: str, known_by: Ints, before_ms: int, after_ms: int = 0) -> Floats:
+def values_around(
+    view: View, series: str, known_by: Ints, before_ms: int, after_ms: int = 0
+) -> Floats:
     """For each instant, a row of the periods around it, oldest first, as they were known then."""
     step = view.market.calendar.period_ms
     periods = (known_by - known_by % step)[:, None] + np.arange(-before_ms, after_ms + 1, step)
@@ -50,7 +52,7 @@ def row_means(rows: Floats) -> Floats:
     return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
 
 
-def row_lasts(rows: Floats) -> Floats:
+def row_last_values(rows: Floats) -> Floats:
     """The last known value of each row, or NaN if it has none."""
     last = rows.shape[1] - 1 - np.argmax(~np.isnan(rows[:, ::-1]), axis=1)
     values: Floats = rows[np.arange(len(rows)), last]

@@ -40,7 +40,7 @@ class Forecast:
     """The known values that it was made from, by name."""
 
 
-class Model(Protocol):
+class FittedForecaster(Protocol):
     """A fitted forecaster. It can be pickled, and holds no view."""
 
     def forecast(self, view: View, period: Instant) -> Forecast | None:
@@ -55,7 +55,7 @@ class Forecaster(Settings, frozen=True, tag_field="name", kw_only=True):
         """How far back from its cut-off a fit, or a forecast, reads."""
         raise NotImplementedError
 
-    def fit(self, view: View, leads_ms: Sequence[int]) -> Model:
+    def fit(self, view: View, leads_ms: Sequence[int]) -> FittedForecaster:
         """Fit for forecasts made these times before delivery, or raise NotEnoughHistory."""
         raise NotImplementedError
 

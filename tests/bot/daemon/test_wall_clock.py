@@ -27,7 +27,7 @@ from counterpoise.bot.journal.verify import verify
 from counterpoise.bot.monitoring.monitor import Monitor
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import Observation, Observed, VenueReconciled
-from counterpoise.market.history import stamped
+from counterpoise.market.history import with_known_at
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, from_iso
 from counterpoise.market.orders import Segment
 from counterpoise.market.series import Batch
@@ -45,7 +45,7 @@ class Rig:
         self.folder, self.now, self.crashes, self.emit = folder, BEGIN, 0, None
         past = []
         for batch in simulated.market().batches():
-            known = stamped(batch, simulated.GB).known_at <= BEGIN
+            known = with_known_at(batch, simulated.GB).known_at <= BEGIN
             past.append(Batch(batch.series, batch.start[known], batch.value[known]))
         simulated.write_store(folder / "store", past)
 

@@ -6,7 +6,7 @@ import pytest
 
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.research.backtest import offer_references, tally_of
-from counterpoise.strategies.day_ahead.high_low import Additive
+from counterpoise.strategies.day_ahead.high_low import AdditiveOffer
 from tests import simulated
 from tests.bot.browser import chromium, tab
 from tests.bot.engine.desks.auction import rig as day_ahead
@@ -66,4 +66,7 @@ def test_the_compared_runs_share_their_fits_and_equal_a_run_of_their_own():
     fitted = dict(fits)
     others = offer_references(spec(), history, own, fits)
     assert len(others) == 13 and fits.keys() == fitted.keys()
-    assert others[Additive(0.5)].pnl == tally_of(spec("day_ahead.strategy.share=0.5"), history).pnl
+    assert (
+        others[AdditiveOffer(0.5)].pnl
+        == tally_of(spec("day_ahead.strategy.share=0.5"), history).pnl
+    )

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy.signal import lfilter
-from scipy.stats import mannwhitneyu
 
 from counterpoise.market.errors import NotEnoughHistory
 from counterpoise.market.history import History
@@ -15,7 +14,6 @@ from counterpoise.strategies.day_ahead.length.models import Logistic, Proportion
 from counterpoise.strategies.day_ahead.prices.armax import fit_armax
 from counterpoise.strategies.day_ahead.prices.models import Armax, RecentMeans
 from counterpoise.strategies.day_ahead.scenarios import Scenarios
-from counterpoise.strategies.numerics.scoring import brier, roc
 
 GB = find_market("gb")
 EARLY_WIND = replace(GB, lags={**GB.lags, "wind_forecast_mw": "before auction"})
@@ -126,14 +124,3 @@ def test_scenarios_keep_the_link_between_output_errors_and_prices_and_find_a_saw
 def test_a_fit_with_no_prices_says_what_it_needs(settings):
     with pytest.raises(NotEnoughHistory, match="need 5 days of"):
         settings.fit(view_of(day_ahead_price=50))
-
-
-def test_the_brier_score_is_the_sum_of_its_parts_and_the_roc_area_is_the_rank_statistic():
-    random = np.random.default_rng(8)
-    chance = random.integers(0, 21, 3000) / 20
-    outcomes = (random.random(3000) < chance**2).astype(float)
-    score = brier(chance, outcomes)
-    assert score.score == pytest.approx(score.reliability - score.resolution + score.uncertainty)
-    wins = mannwhitneyu(chance[outcomes == 1], chance[outcomes == 0]).statistic
-    assert roc(chance, outcomes).area == pytest.approx(wins / outcomes.sum() / (1 - outcomes).sum())
-    assert roc(chance, np.ones(3000)) is None

@@ -14,18 +14,18 @@ from counterpoise.market.markets import find_market
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.assets.references import SCORES
 from counterpoise.strategies.day_ahead.high_low import (
-    Additive,
-    Deterministic,
-    Multiplicative,
-    Probabilistic,
-    Quantile,
+    AdditiveOffer,
+    DeterministicOffer,
+    MultiplicativeOffer,
+    ProbabilisticOffer,
+    QuantileOffer,
 )
 from counterpoise.strategies.day_ahead.optimal import OptimalOffer
 from counterpoise.strategies.day_ahead.outlook import AuctionTerms, ProductOutlook
-from counterpoise.strategies.day_ahead.plain import LeastImbalance, PlainForecast, Standing
+from counterpoise.strategies.day_ahead.plain import LeastImbalance, PlainForecast, StandingOffer
 from counterpoise.strategies.day_ahead.prices.models import Prices
-from counterpoise.strategies.day_ahead.scenarios import Joint
-from counterpoise.strategies.day_ahead.supplier import Supplier, intentional_imbalance
+from counterpoise.strategies.day_ahead.scenarios import JointScenarios
+from counterpoise.strategies.day_ahead.supplier import SupplierOffer, intentional_imbalance
 
 GB = find_market("gb")
 NOON_IN_SUMMER = from_iso("2024-07-01T11:00Z")
@@ -38,7 +38,9 @@ def outlook(short=0.5, prices=(50, 80, 40), *, asset=FARM, median=40.0, rule=Non
     market = replace(GB, settlement=Dated(rule)) if rule else GB
     price = 50 + more.get("spread", 0) - 30 * OUTPUT_SCORES
     values = {"imbalance_price": price, "system_imbalance_mwh": price - 50}
-    joint = Joint(values | {"day_ahead_price": np.full(100, 50.0)}, OUTPUT_SCORES, 50.0, 0.0)
+    joint = JointScenarios(
+        values | {"day_ahead_price": np.full(100, 50.0)}, OUTPUT_SCORES, 50.0, 0.0
+    )
     return ProductOutlook(
         History(market).view(0),
         AuctionTerms(asset, more.get("position", 1000), more.get("fee", 0), more.get("impact", 0)),
@@ -60,12 +62,12 @@ def sale(strategy, *args, **options):
     [
         (PlainForecast(), 41, 41),
         (LeastImbalance(), 40, 40),
-        (Probabilistic(), 100, 0),
-        (Additive(0.1), 50, 30),
-        (Additive(0.7), 100, 0),
-        (Multiplicative(0.5), 60, 20),
-        (Multiplicative(5), 100, 0),
-        (Quantile(0.8), 40 + 5 * norm.ppf(0.8), 40 - 5 * norm.ppf(0.8)),
+        (ProbabilisticOffer(), 100, 0),
+        (AdditiveOffer(0.1), 50, 30),
+        (AdditiveOffer(0.7), 100, 0),
+        (MultiplicativeOffer(0.5), 60, 20),
+        (MultiplicativeOffer(5), 100, 0),
+        (QuantileOffer(0.8), 40 + 5 * norm.ppf(0.8), 40 - 5 * norm.ppf(0.8)),
     ],
 )
 def test_offers_are_high_below_the_critical_probability_and_low_from_it(strategy, high, low):
@@ -74,20 +76,20 @@ def test_offers_are_high_below_the_critical_probability_and_low_from_it(strategy
 
 
 def test_the_deterministic_offer_rounds_the_probability_and_ignores_prices():
-    assert (sale(Deterministic(), 0.49), sale(Deterministic(), 0.5)) == (100, 0)
+    assert (sale(DeterministicOffer(), 0.49), sale(DeterministicOffer(), 0.5)) == (100, 0)
 
 
 def test_crossed_price_forecasts_are_decided_by_the_expected_spread():
     crossed = (50, 40, 80)
     assert outlook(0.1, crossed).prices.critical_probability() > 0.1
-    assert sale(Probabilistic(), 0.1, crossed) == 0
+    assert sale(ProbabilisticOffer(), 0.1, crossed) == 0
 
 
 def test_a_standing_position_keeps_to_its_local_hours():
-    assert sale(Standing("sell", 4, (12,)), asset=None) == 2
-    assert sale(Standing("buy", 4), asset=None) == -2
-    assert sale(Standing("sell", 4, (11,)), asset=None) == 0
-    assert sale(Standing("sell", 4)) == 43
+    assert sale(StandingOffer("sell", 4, (12,)), asset=None) == 2
+    assert sale(StandingOffer("buy", 4), asset=None) == -2
+    assert sale(StandingOffer("sell", 4, (11,)), asset=None) == 0
+    assert sale(StandingOffer("sell", 4)) == 43
 
 
 def test_under_a_single_price_the_optimal_offer_has_a_closed_form():
@@ -129,7 +131,7 @@ def test_under_a_tolerance_band_the_optimal_offer_stays_near_the_band():
 def test_the_suppliers_imbalance_is_the_papers_formula():
     expected = 100 * ((80 - 50) / (80 - 40) - 0.6) / norm.pdf(norm.ppf(0.6))
     assert intentional_imbalance(0.6, 80, 40, 50, 100) == pytest.approx(expected)
-    bought = -sale(Supplier(100), 0.4, asset=CUSTOMERS, median=-500.0)
+    bought = -sale(SupplierOffer(100), 0.4, asset=CUSTOMERS, median=-500.0)
     assert bought == pytest.approx(500 + expected)
 
 
@@ -137,7 +139,7 @@ def test_the_suppliers_imbalance_is_the_papers_formula():
 def test_a_supplier_holds_no_imbalance_under_dual_pricing_and_none_beyond_a_band(short, up, down):
     def imbalance(rule):
         options = {"asset": CUSTOMERS, "median": -500.0, "rule": rule}
-        return -sale(Supplier(300), short, (50, up, down), **options) - 500
+        return -sale(SupplierOffer(300), short, (50, up, down), **options) - 500
 
     assert imbalance(rules.Dual()) == pytest.approx(0)
     banded = imbalance(rules.ToleranceBand())

@@ -1,8 +1,15 @@
 import numpy as np
 import pytest
+from scipy.stats import mannwhitneyu
 
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
-from counterpoise.strategies.numerics.scoring import coverage, pinball_loss, pinball_losses
+from counterpoise.strategies.numerics.scoring import (
+    brier,
+    coverage,
+    pinball_loss,
+    pinball_losses,
+    roc,
+)
 
 
 def test_a_miss_costs_the_level_above_and_its_complement_below():
@@ -26,3 +33,14 @@ def test_gaps_are_not_scored():
     assert coverage(quantiles, outcomes).tolist() == [1.0] * 10
     assert np.isnan(pinball_loss(quantiles[1:], outcomes[1:]))
     assert np.isnan(coverage(quantiles[1:], outcomes[1:])).all()
+
+
+def test_the_brier_score_is_the_sum_of_its_parts_and_the_roc_area_is_the_rank_statistic():
+    random = np.random.default_rng(8)
+    chance = random.integers(0, 21, 3000) / 20
+    outcomes = (random.random(3000) < chance**2).astype(float)
+    score = brier(chance, outcomes)
+    assert score.score == pytest.approx(score.reliability - score.resolution + score.uncertainty)
+    wins = mannwhitneyu(chance[outcomes == 1], chance[outcomes == 0]).statistic
+    assert roc(chance, outcomes).area == pytest.approx(wins / outcomes.sum() / (1 - outcomes).sum())
+    assert roc(chance, np.ones(3000)) is None

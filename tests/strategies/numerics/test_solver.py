@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from counterpoise.market.settlement import Impact, Tariff, imbalance_cash
-from counterpoise.market.settlement.japanese import Alpha
+from counterpoise.market.settlement.japanese import AlphaPricing
 from counterpoise.strategies.numerics.solver import Problem, RiskCaps, profit_curve, solve
 
 
@@ -19,7 +19,7 @@ def flat(price, market_price=50.0, slope=0.1, held=0.0, limit=1000.0, **rest):
 
 
 def japanese(prices, slopes, cost, shortage, surplus, limit):
-    rule = Alpha(shortage_penalty=shortage, surplus_penalty=surplus)
+    rule = AlphaPricing(shortage_penalty=shortage, surplus_penalty=surplus)
     tariff = rule.tariff({"alpha_price": np.array(prices, dtype=float)}, 0.0)
     return Problem(tariff, np.array(slopes), "log", 0.0, cost, -limit, limit)
 

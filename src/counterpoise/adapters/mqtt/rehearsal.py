@@ -18,7 +18,7 @@ from counterpoise.adapters.mqtt.outbox import send
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.market.errors import OperationError
-from counterpoise.market.history import stamped
+from counterpoise.market.history import with_known_at
 from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, from_datetime, to_datetime
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
@@ -53,7 +53,7 @@ def script(
 def _values(
     batches: Iterable[Batch], market: Market, since: Instant, until: Instant
 ) -> Iterator[Data]:
-    parts = [stamped(batch, market) for batch in batches]
+    parts = [with_known_at(batch, market) for batch in batches]
     names = np.concatenate([np.full(len(part.start), index) for index, part in enumerate(parts)])
     start = np.concatenate([part.start for part in parts])
     value = np.concatenate([part.value for part in parts])

@@ -17,18 +17,18 @@ from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.day_ahead import AnyOffer
 from counterpoise.strategies.day_ahead.high_low import (
-    Additive,
-    Multiplicative,
-    Probabilistic,
-    Quantile,
+    AdditiveOffer,
+    MultiplicativeOffer,
+    ProbabilisticOffer,
+    QuantileOffer,
 )
 from counterpoise.strategies.day_ahead.plain import LeastImbalance
 
 _LEAST = LeastImbalance()
 _CURVES: Mapping[str, Sequence[AnyOffer]] = {
-    "additive": [Additive(0.1), Additive(0.5), Probabilistic()],
-    "multiplicative": [Multiplicative(share) for share in (0.2, 0.5, 1, 5, 10)],
-    "quantile": [Quantile(level) for level in (0.55, 0.75, 0.95, 0.99)],
+    "additive": [AdditiveOffer(0.1), AdditiveOffer(0.5), ProbabilisticOffer()],
+    "multiplicative": [MultiplicativeOffer(share) for share in (0.2, 0.5, 1, 5, 10)],
+    "quantile": [QuantileOffer(level) for level in (0.55, 0.75, 0.95, 0.99)],
 }
 
 
@@ -62,11 +62,11 @@ def performance(tally: RunResults, asset: Asset) -> Performance | None:
 
 def label(offer: AnyOffer) -> str:
     match offer:
-        case Additive() | Probabilistic():
-            return f"ν = {offer.share if isinstance(offer, Additive) else 1:g}"
-        case Multiplicative():
+        case AdditiveOffer() | ProbabilisticOffer():
+            return f"ν = {offer.share if isinstance(offer, AdditiveOffer) else 1:g}"
+        case MultiplicativeOffer():
             return f"η = {offer.share:g}"
-        case Quantile():
+        case QuantileOffer():
             return f"α = {offer.level:g}"
     return offer.name.replace("_", " ")
 

@@ -15,10 +15,10 @@ from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.market import series
 from counterpoise.market.arrays import Ints
 from counterpoise.market.events import Event, Observation, Observed
-from counterpoise.market.history import History, stamped
+from counterpoise.market.history import History, with_known_at
 from counterpoise.market.instants import NEVER, Instant
 from counterpoise.market.resample import resample
-from counterpoise.market.resolution import last_parts
+from counterpoise.market.resolution import last_period_covered
 from counterpoise.market.series import Batch
 
 _CHUNK_ROWS = 20_000
@@ -70,11 +70,11 @@ class Playback:
                 batch = resample(batch, stored_ms, step)
             if batch.known_at is not None and batch.series in series.OUTTURNS:
                 # A row's stamp may be that of a forecast beside it. No outturn is known so soon.
-                last = last_parts(batch, spec.market.calendar)
+                last = last_period_covered(batch, spec.market.calendar)
                 assumed = spec.market.published_at(batch.series, last)
                 known_at = np.where(batch.known_at < last + step, assumed, batch.known_at)
                 batch = Batch(batch.series, batch.start, batch.value, known_at)
-            self._batches.append(stamped(batch, spec.market))
+            self._batches.append(with_known_at(batch, spec.market))
 
     def history(self, since: Instant, now: Instant) -> History:
         """The periods from `since`, as known at `now`."""

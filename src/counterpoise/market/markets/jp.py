@@ -11,7 +11,7 @@ from counterpoise.market.dated import Dated
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.rules import Market
 from counterpoise.market.settlement import Impact, Rule
-from counterpoise.market.settlement.japanese import Alpha
+from counterpoise.market.settlement.japanese import AlphaPricing
 from counterpoise.market.settlement.schemes import Published
 
 _ZONE = ZoneInfo("Asia/Tokyo")
@@ -22,16 +22,16 @@ _SETTLED = (*series.SETTLEMENT_PRICES, series.SYSTEM_IMBALANCE)
 
 # β, k and l as METI set them for April 2019. β was reset each month.
 _AREA_RULES = {
-    "system": Alpha(),
-    "hokkaido": Alpha(2280, 2980, 1490),
-    "tohoku": Alpha(1070, 590, 200),
-    "tokyo": Alpha(1100, 640, 170),
-    "chubu": Alpha(-950, 270, 680),
-    "hokuriku": Alpha(-950, 280, 680),
-    "kansai": Alpha(-950, 280, 690),
-    "chugoku": Alpha(-950, 280, 680),
-    "shikoku": Alpha(-950, 280, 680),
-    "kyushu": Alpha(-1090, 430, 830),
+    "system": AlphaPricing(),
+    "hokkaido": AlphaPricing(2280, 2980, 1490),
+    "tohoku": AlphaPricing(1070, 590, 200),
+    "tokyo": AlphaPricing(1100, 640, 170),
+    "chubu": AlphaPricing(-950, 270, 680),
+    "hokuriku": AlphaPricing(-950, 280, 680),
+    "kansai": AlphaPricing(-950, 280, 690),
+    "chugoku": AlphaPricing(-950, 280, 680),
+    "shikoku": AlphaPricing(-950, 280, 680),
+    "kyushu": AlphaPricing(-1090, 430, 830),
 }
 
 AREAS = tuple(
@@ -47,7 +47,9 @@ AREAS = tuple(
         price_range=(10, 999_990),
         stress_prices=(0, 200_000),
         auction=Auction(_ZONE, time(10), time(10, 30), Dated(30)),
-        settlement=Dated[Rule](Alpha(), ((_PENALTIES_BEGAN, rule), (_ALPHA_ENDED, Published()))),
+        settlement=Dated[Rule](
+            AlphaPricing(), ((_PENALTIES_BEGAN, rule), (_ALPHA_ENDED, Published()))
+        ),
         # An assumption: 1e-4 for each MWh an hour, which is half a MWh in a period.
         impact=Impact(2e-4, "log"),
         deliberate_imbalance="forbidden",

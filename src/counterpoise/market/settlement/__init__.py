@@ -4,7 +4,7 @@ To add one, subclass `Rule` in a module here, and list it in `AnyRule`.
 """
 
 from counterpoise.market.settlement.dutch import RegulationStates
-from counterpoise.market.settlement.japanese import Alpha
+from counterpoise.market.settlement.japanese import AlphaPricing
 from counterpoise.market.settlement.schemes import (
     Dual,
     OptimalPricing,
@@ -28,7 +28,7 @@ AnyRule = (
     | Dual
     | ToleranceBand
     | RegulationStates
-    | Alpha
+    | AlphaPricing
     | RenewableDual
     | OptimalPricing
 )

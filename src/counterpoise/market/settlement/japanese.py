@@ -6,7 +6,7 @@ from counterpoise.market.settlement import prices
 from counterpoise.market.settlement.tariff import Rule, Tariff, Values
 
 
-class Alpha(Rule, frozen=True, tag="alpha"):
+class AlphaPricing(Rule, frozen=True, tag="alpha"):
     """α × the average market price + β, plus k for a short party or minus l for a long one."""
 
     needs = (series.ALPHA_PRICE, series.IMBALANCE_PRICE)

@@ -1,5 +1,6 @@
 """A period's prices for an imbalance, and what our own imbalance does to them."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar, Literal, NamedTuple
 
@@ -97,4 +98,4 @@ def settled_parts(
     parts = [(imbalance_mwh - inside, outer)]
     if inside and tariff.band_price is not None:
         parts.append((inside, impact.moved(tariff.band_price, imbalance_mwh).item()))
-    return None if any(price != price for _, price in parts) else parts
+    return None if any(math.isnan(price) for _, price in parts) else parts

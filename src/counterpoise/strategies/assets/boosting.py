@@ -10,7 +10,13 @@ from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.strategies.assets.references import LEVELS, PROFILE_DAYS
-from counterpoise.strategies.deadlines import around, deadlines, row_lasts, row_means, same_time
+from counterpoise.strategies.deadlines import (
+    deadlines,
+    row_last_values,
+    row_means,
+    same_time,
+    values_around,
+)
 
 if TYPE_CHECKING:
     from lightgbm import Booster
@@ -63,21 +69,21 @@ def fit_boosted(view: View, periods: Ints) -> BoostedQuantiles | None:
 def _features(view: View, periods: Ints, known_by: Ints) -> Floats:
     calendar = view.market.calendar
     instants, which = np.unique(known_by, return_inverse=True)
-    readings = around(view, series.ASSET_OUTPUT, instants, DAY)
+    readings = values_around(view, series.ASSET_OUTPUT, instants, DAY)
     earlier_days = same_time(view, series.ASSET_OUTPUT, periods, known_by, PROFILE_DAYS)
     # Tomorrow's national wind forecast may follow the auction, but tonight's is already out.
-    wind_ahead = around(view, series.WIND_FORECAST, instants, 0, 16 * HOUR)
+    wind_ahead = values_around(view, series.WIND_FORECAST, instants, 0, 16 * HOUR)
     columns = [
         calendar.period_of_day(periods),
         calendar.weekday(periods) >= 5,
         periods - known_by,
         row_means(earlier_days),
         earlier_days[:, -7],
-        row_lasts(earlier_days),
-        row_lasts(readings)[which],
+        row_last_values(earlier_days),
+        row_last_values(readings)[which],
         row_means(readings)[which],
-        row_lasts(wind_ahead)[which],
-        (row_lasts(wind_ahead) - wind_ahead[:, 0])[which],
+        row_last_values(wind_ahead)[which],
+        (row_last_values(wind_ahead) - wind_ahead[:, 0])[which],
         *(view.values(name, periods, known_by) for name in _NATIONAL_FORECASTS),
     ]
     return np.column_stack(columns).astype(np.float64)

@@ -28,7 +28,7 @@ def _prior_carry(age_ms: float) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class Errors:
+class ErrorQuantiles:
     """Errors differ with the level: a forecast near zero or capacity can err only one way."""
 
     carry: float
@@ -46,11 +46,11 @@ class Errors:
 
 @dataclass(frozen=True, slots=True)
 class ErrorTable:
-    day_ahead: Errors
-    by_age: tuple[Errors, ...]
+    day_ahead: ErrorQuantiles
+    by_age: tuple[ErrorQuantiles, ...]
     """One for each of READING_AGES_MS."""
 
-    def after_reading(self, age_ms: int) -> Errors:
+    def after_reading(self, age_ms: int) -> ErrorQuantiles:
         return self.by_age[int(np.searchsorted(READING_AGES_MS, age_ms))]
 
 
@@ -65,7 +65,7 @@ def fit_errors(
     output = view.values(series.ASSET_OUTPUT, periods)
     forecast = reference(view, periods, deadlines(view.market, periods))
     trust = trust_days * view.market.calendar.periods_per_day
-    day_ahead = _measured(forecast, output, 0.0, trust) or _single(0.0, prior_mwh * SCORES)
+    day_ahead = _measured(forecast, output, 0.0, trust) or _one_group(0.0, prior_mwh * SCORES)
     by_age = []
     for age in READING_AGES_MS:
         earlier = periods - age
@@ -74,12 +74,12 @@ def fit_errors(
         forecast = reference(view, periods, known_by)
         carry, prior = _carry(output - forecast, last_error), _prior_carry(age)
         measured = _measured(forecast + carry * last_error, output, carry)
-        by_age.append(measured or _single(prior, np.sqrt(1 - prior**2) * prior_mwh * SCORES))
+        by_age.append(measured or _one_group(prior, np.sqrt(1 - prior**2) * prior_mwh * SCORES))
     return ErrorTable(day_ahead, tuple(by_age))
 
 
-def _single(carry: float, quantiles: Floats) -> Errors:
-    return Errors(carry, np.empty(0), quantiles[None, :])
+def _one_group(carry: float, quantiles: Floats) -> ErrorQuantiles:
+    return ErrorQuantiles(carry, np.empty(0), quantiles[None, :])
 
 
 def _carry(error: Floats, last_error: Floats) -> float:
@@ -88,7 +88,9 @@ def _carry(error: Floats, last_error: Floats) -> float:
     return float(np.clip(error[known] @ last_error[known] / size, 0, 1)) if size else 0.0
 
 
-def _measured(centre: Floats, output: Floats, carry: float, trust: int = 0) -> Errors | None:
+def _measured(
+    centre: Floats, output: Floats, carry: float, trust: int = 0
+) -> ErrorQuantiles | None:
     known = ~np.isnan(centre + output)
     centre, error = centre[known], (output - centre)[known]
     groups = min(len(centre) // _FEWEST_ERRORS, _MOST_GROUPS)
@@ -102,4 +104,4 @@ def _measured(centre: Floats, output: Floats, carry: float, trust: int = 0) -> E
         np.quantile(sample, LEVELS) - sample.mean() * trust / (trust + len(sample))
         for sample in samples
     ]
-    return Errors(carry, edges, np.array(quantiles))
+    return ErrorQuantiles(carry, edges, np.array(quantiles))

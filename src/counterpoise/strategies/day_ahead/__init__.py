@@ -4,25 +4,25 @@ To add a strategy, subclass `OfferStrategy` in a module here, and list it in `An
 """
 
 from counterpoise.strategies.day_ahead.high_low import (
-    Additive,
-    Deterministic,
-    Multiplicative,
-    Probabilistic,
-    Quantile,
+    AdditiveOffer,
+    DeterministicOffer,
+    MultiplicativeOffer,
+    ProbabilisticOffer,
+    QuantileOffer,
 )
 from counterpoise.strategies.day_ahead.optimal import OptimalOffer
-from counterpoise.strategies.day_ahead.plain import LeastImbalance, PlainForecast, Standing
-from counterpoise.strategies.day_ahead.supplier import Supplier
+from counterpoise.strategies.day_ahead.plain import LeastImbalance, PlainForecast, StandingOffer
+from counterpoise.strategies.day_ahead.supplier import SupplierOffer
 
 AnyOffer = (
     PlainForecast
     | LeastImbalance
-    | Deterministic
-    | Probabilistic
-    | Additive
-    | Multiplicative
-    | Quantile
+    | DeterministicOffer
+    | ProbabilisticOffer
+    | AdditiveOffer
+    | MultiplicativeOffer
+    | QuantileOffer
     | OptimalOffer
-    | Supplier
-    | Standing
+    | SupplierOffer
+    | StandingOffer
 )

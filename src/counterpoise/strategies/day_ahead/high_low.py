@@ -16,7 +16,7 @@ from counterpoise.strategies.day_ahead.outlook import OfferStrategy, ProductOutl
 from counterpoise.strategies.interfaces import Target
 
 
-class Deterministic(OfferStrategy, frozen=True, tag="deterministic"):
+class DeterministicOffer(OfferStrategy, frozen=True, tag="deterministic"):
     """All or nothing, by which side the system is more likely to be on."""
 
     needs = ("length",)
@@ -28,7 +28,7 @@ class Deterministic(OfferStrategy, frozen=True, tag="deterministic"):
         return outlook.sell(low, "the system is more likely to be short")
 
 
-class Probabilistic(OfferStrategy, frozen=True, tag="probabilistic"):
+class ProbabilisticOffer(OfferStrategy, frozen=True, tag="probabilistic"):
     """All or nothing, by the expected spread."""
 
     needs = ("length", "prices")
@@ -37,7 +37,7 @@ class Probabilistic(OfferStrategy, frozen=True, tag="probabilistic"):
         return _choose(outlook, *outlook.sale_range_mwh)
 
 
-class Additive(OfferStrategy, frozen=True, tag="additive"):
+class AdditiveOffer(OfferStrategy, frozen=True, tag="additive"):
     needs = ("output", "length", "prices")
 
     share: Fraction
@@ -49,7 +49,7 @@ class Additive(OfferStrategy, frozen=True, tag="additive"):
         return _choose(outlook, outlook.median_mwh - step, outlook.median_mwh + step)
 
 
-class Multiplicative(OfferStrategy, frozen=True, tag="multiplicative"):
+class MultiplicativeOffer(OfferStrategy, frozen=True, tag="multiplicative"):
     needs = ("output", "length", "prices")
 
     share: NonNegative
@@ -60,7 +60,7 @@ class Multiplicative(OfferStrategy, frozen=True, tag="multiplicative"):
         return _choose(outlook, outlook.median_mwh - step, outlook.median_mwh + step)
 
 
-class Quantile(OfferStrategy, frozen=True, tag="quantile"):
+class QuantileOffer(OfferStrategy, frozen=True, tag="quantile"):
     needs = ("output", "length", "prices")
 
     level: Annotated[float, msgspec.Meta(ge=0.5, le=0.99)]

@@ -17,8 +17,8 @@ _FEWEST_DAYS = 5
 _LOOK_BACK_DAYS = 35
 
 
-class Fitted(Settings, frozen=True, kw_only=True):
-    """Holds nothing of the offer strategy, so that strategies can share a fit."""
+class ModelSettings(Settings, frozen=True, kw_only=True):
+    """Independent of the offer strategy, so that strategies can share a fit."""
 
     window_days: WindowDays = 365
     """How much history a fit uses."""

@@ -12,7 +12,7 @@ from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.assets.references import LEVELS, MEDIAN
 from counterpoise.strategies.day_ahead.prices.models import Prices
-from counterpoise.strategies.day_ahead.scenarios import Joint
+from counterpoise.strategies.day_ahead.scenarios import JointScenarios
 from counterpoise.strategies.interfaces import Target
 
 Need = Literal["output", "length", "prices", "scenarios"]
@@ -42,7 +42,7 @@ class ProductOutlook:
     """At LEVELS. Zero with no asset."""
     short_probability: Floats
     prices: Prices
-    scenarios: Sequence[Joint]
+    scenarios: Sequence[JointScenarios]
 
     @property
     def median_mwh(self) -> float:

@@ -29,7 +29,7 @@ class LeastImbalance(OfferStrategy, frozen=True, tag="least_imbalance"):
         return outlook.sell(outlook.median_mwh, "the median output")
 
 
-class Standing(OfferStrategy, frozen=True, tag="standing"):
+class StandingOffer(OfferStrategy, frozen=True, tag="standing"):
     """The same position every day, left to settle as imbalance, on top of any asset's forecast."""
 
     needs_asset = False

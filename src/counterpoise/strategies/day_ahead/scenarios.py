@@ -22,11 +22,11 @@ from counterpoise.strategies.day_ahead.inputs import (
     rule_values,
     spreads,
 )
-from counterpoise.strategies.day_ahead.model_settings import Fitted, WindowDays
+from counterpoise.strategies.day_ahead.model_settings import ModelSettings, WindowDays
 from counterpoise.strategies.deadlines import (
     deadlines,
     past_periods,
-    row_lasts,
+    row_last_values,
     row_means,
     same_time,
 )
@@ -37,12 +37,12 @@ _OUTPUT_SCORES = normal_scores((np.arange(_COUNT) + 0.5) / _COUNT)
 _UNRELATED_RANKS = np.arange(_COUNT) * (np.sqrt(5) - 1) / 2 % 1
 _RAMP_DAYS = 14
 _SPREAD_DAYS = 28
-# Each is a share of its column's own sum of squares.
+# Each penalty is a share of its column's own sum of squares.
 _SLOPE_PENALTY = 0.1
 _TIME_OF_DAY_PENALTY = 1 / 0.3
 
 
-class Joint(NamedTuple):
+class JointScenarios(NamedTuple):
     """Equally likely outcomes."""
 
     values: Mapping[str, Floats]
@@ -53,7 +53,7 @@ class Joint(NamedTuple):
     """Expected: the imbalance price less the day-ahead price."""
 
 
-class Scenarios(Fitted, frozen=True, kw_only=True):
+class Scenarios(ModelSettings, frozen=True, kw_only=True):
     window_days: WindowDays = 180
     refit: Cadence = "weekly"
 
@@ -62,7 +62,8 @@ class Scenarios(Fitted, frozen=True, kw_only=True):
         rule = view.market.rule_at(view.now)
         spread = spreads(view, periods)
         tariff = rule.tariff(rule_values(view, rule, periods), 0.0)
-        spread = spread + (0 * (tariff.long + tariff.short) if tariff else np.nan)
+        nan_if_unpriced = 0 * (tariff.long + tariff.short) if tariff else np.nan
+        spread = spread + nan_if_unpriced
         self.require(view, spread, "imbalance and day-ahead prices")
         periods, spread = periods[~np.isnan(spread)], spread[~np.isnan(spread)]
         regressors = fit_regressors(view, periods)
@@ -91,21 +92,21 @@ class ScenarioModel:
     output_scores: Floats
     usual_day_ahead: Floats
 
-    def scenarios(self, view: View, periods: Ints) -> list[Joint]:
+    def scenarios(self, view: View, periods: Ints) -> list[JointScenarios]:
         slots = view.market.calendar.period_of_day(periods)
         expected = _features(view, self.regressors, periods) @ self.slopes + self.by_slot[slots]
         now = np.full(len(periods), view.now)
-        last = row_lasts(same_time(view, series.DAY_AHEAD_PRICE, periods, now, _RAMP_DAYS))
+        last = row_last_values(same_time(view, series.DAY_AHEAD_PRICE, periods, now, _RAMP_DAYS))
         day_ahead = np.where(np.isnan(last), self.usual_day_ahead[slots], last)
         return list(map(self._joint, slots.tolist(), day_ahead.tolist(), expected.tolist()))
 
-    def _joint(self, slot: int, day_ahead: float, spread: float) -> Joint:
+    def _joint(self, slot: int, day_ahead: float, spread: float) -> JointScenarios:
         values = {
             name: rows[slot] + (day_ahead + spread) if series.is_price(name) else rows[slot]
             for name, rows in self.pool.items()
         }
         values[series.DAY_AHEAD_PRICE] = np.full(_COUNT, day_ahead)
-        return Joint(values, self.output_scores[slot], day_ahead, spread)
+        return JointScenarios(values, self.output_scores[slot], day_ahead, spread)
 
 
 def _features(view: View, regressors: Regressors, periods: Ints) -> Floats:
@@ -162,7 +163,7 @@ def _output_errors(view: View, periods: Ints) -> Floats:
 
 
 def _output_scores(errors: Floats) -> Floats:
-    """An unknown error takes a rank that has nothing to do with the prices."""
+    """Normal scores of the errors' ranks. A missing error gets a rank unrelated to prices."""
     known = ~np.isnan(errors)
     ranks = (errors.argsort(axis=1).argsort(axis=1) + 0.5) / known.sum(axis=1)[:, None].clip(1)
     order = np.where(known, ranks, _UNRELATED_RANKS).argsort(axis=1).argsort(axis=1)

@@ -13,11 +13,11 @@ from counterpoise.strategies.deadlines import past_periods, row_means
 from counterpoise.strategies.interfaces import Target
 
 _RECENT_DAYS = 28
-_SUREST = 0.999
+_MAX_PROBABILITY = 0.999
 _NORMAL = NormalDist()
 
 
-class Supplier(OfferStrategy, frozen=True, tag="supplier"):
+class SupplierOffer(OfferStrategy, frozen=True, tag="supplier"):
     """Holds the imbalance that pays best, given that it makes its own side more likely."""
 
     needs = ("output", "length", "prices")
@@ -51,7 +51,7 @@ def intentional_imbalance(
     The bracket is the expected spread over (up - down). Where the forecast prices cross, it
     keeps the sign of the spread.
     """
-    chance = min(max(long_probability, 1 - _SUREST), _SUREST)
+    chance = min(max(long_probability, 1 - _MAX_PROBABILITY), _MAX_PROBABILITY)
     spread = chance * down + (1 - chance) * up - day_ahead
     if up == down:
         return 0.0

@@ -13,8 +13,8 @@ from counterpoise.market.rules import Market
 from counterpoise.strategies.forecasters.inputs import (
     LONGEST_LAG_DAYS,
     Input,
-    Rows,
-    is_alive,
+    InputRows,
+    is_reliable,
     newest_back_ms,
 )
 
@@ -25,18 +25,18 @@ _FORECAST_ERRORS = {
 }
 
 
-class Sample(NamedTuple):
+class TrainingSet(NamedTuple):
     x: Floats
     y: Floats
     periods: Ints
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class EquationTerms:
     """An equation's columns: its inputs, then a constant unless in logs, then the imbalance."""
 
     inputs: tuple[Input, ...]
-    usual: Floats
+    fill_values: Floats
     """Stands in for an input that is missing."""
     logged: bool
     on_imbalance: bool
@@ -47,7 +47,7 @@ class Terms:
         count = len(self.inputs)
         x = np.zeros((len(values), count + (not self.logged) + self.on_imbalance))
         values = self.scaled(values)
-        x[:, :count] = np.where(np.isnan(values), self.usual, values)
+        x[:, :count] = np.where(np.isnan(values), self.fill_values, values)
         if not self.logged:
             x[:, count] = 1
         return x
@@ -55,60 +55,65 @@ class Terms:
     def scaled(self, values: Floats) -> Floats:
         return _logs(values) if self.logged else values
 
-    def sample(self, view: View, target: str, periods: Ints) -> Sample:
-        """The complete rows or, if those are under half, the rows with gaps filled too."""
-        values = read(self.inputs, Rows(view, periods, periods - self.lead_ms))
+    def sample(self, view: View, target: str, periods: Ints) -> TrainingSet:
+        """Uses the complete rows. If under half are complete, it also uses rows with gaps."""
+        values = read(self.inputs, InputRows(view, periods, periods - self.lead_ms))
         x, y = self.matrix(values), self.scaled(view.values(target, periods))
         if self.on_imbalance:
             x[:, -1] = view.values(series.SYSTEM_IMBALANCE, periods)
         usable = np.isfinite(y + x[:, -1])
         complete = usable & np.isfinite(self.scaled(values)).all(axis=1)
         keep = complete if 2 * complete.sum() >= usable.sum() else usable
-        return Sample(x[keep], y[keep], periods[keep])
+        return TrainingSet(x[keep], y[keep], periods[keep])
 
 
-def read(inputs: tuple[Input, ...], rows: Rows) -> Floats:
+def read(inputs: tuple[Input, ...], rows: InputRows) -> Floats:
     values = np.empty((len(rows.periods), len(inputs)))
     for column, one in enumerate(inputs):
         values[:, column] = one.read(rows)
     return values
 
 
-def imbalance_terms(view: View, periods: Ints, lead_ms: int) -> Terms:
+def imbalance_terms(view: View, periods: Ints, lead_ms: int) -> EquationTerms:
     market, name = view.market, series.SYSTEM_IMBALANCE
     wanted = [_last(market, name, lead_ms, HOUR), _day_before(market, name, lead_ms)]
     for label, (actual, forecast) in _FORECAST_ERRORS.items():
         wanted.append(Input(label, actual, _last(market, actual, lead_ms, HOUR).backs_ms, forecast))
-    wanted.append(running(market, series.RUNNING_IMBALANCE, lead_ms))
-    inputs, usual = _alive(wanted, Rows(view, periods, periods - lead_ms), logged=False)
-    return Terms(inputs, usual, False, False, lead_ms)
+    wanted.append(_running_estimate(market, series.RUNNING_IMBALANCE, lead_ms))
+    inputs, fill_values = _reliable_inputs(
+        wanted, InputRows(view, periods, periods - lead_ms), logged=False
+    )
+    return EquationTerms(inputs, fill_values, False, False, lead_ms)
 
 
 def price_terms(
     view: View, periods: Ints, lead_ms: int, price: str, *, logged: bool, on_imbalance: bool
-) -> Terms:
-    market, rows = view.market, Rows(view, periods, periods - lead_ms)
+) -> EquationTerms:
+    market, rows = view.market, InputRows(view, periods, periods - lead_ms)
     day_ahead = Input(series.DAY_AHEAD_PRICE, series.DAY_AHEAD_PRICE, (0, DAY, 2 * DAY))
-    wanted = [_last(market, price, lead_ms, DAY), running(market, series.RUNNING_PRICE, lead_ms)]
-    inputs, usual = _alive([day_ahead, *wanted], rows, logged=logged)
+    wanted = [
+        _last(market, price, lead_ms, DAY),
+        _running_estimate(market, series.RUNNING_PRICE, lead_ms),
+    ]
+    inputs, fill_values = _reliable_inputs([day_ahead, *wanted], rows, logged=logged)
     if day_ahead not in inputs:
         wanted.append(_day_before(market, price, lead_ms))
         wanted.append(_last(market, series.INTRADAY_INDEX, lead_ms, DAY))
-        inputs, usual = _alive(wanted, rows, logged=logged)
-    return Terms(inputs, usual, logged, on_imbalance, lead_ms)
+        inputs, fill_values = _reliable_inputs(wanted, rows, logged=logged)
+    return EquationTerms(inputs, fill_values, logged, on_imbalance, lead_ms)
 
 
-def running(market: Market, name: str, lead_ms: int) -> Input:
+def _running_estimate(market: Market, name: str, lead_ms: int) -> Input:
     """The newest within-period estimate, which is for the period under way or the one before."""
     step = market.calendar.period_ms
     under_way = market.calendar.ceil(max(lead_ms, 0))
     return Input(name, name, range(max(under_way - step, 0), under_way + 2 * step, step))
 
 
-def _last(market: Market, name: str, lead_ms: int, patience_ms: int) -> Input:
+def _last(market: Market, name: str, lead_ms: int, look_back_ms: int) -> Input:
     back = newest_back_ms(market, name, lead_ms)
     return Input(
-        f"last_{name}", name, range(back, back + patience_ms + 1, market.calendar.period_ms)
+        f"last_{name}", name, range(back, back + look_back_ms + 1, market.calendar.period_ms)
     )
 
 
@@ -117,15 +122,17 @@ def _day_before(market: Market, name: str, lead_ms: int) -> Input:
     return Input(f"day_before_{name}", name, (days * DAY,))
 
 
-def _alive(wanted: list[Input], rows: Rows, *, logged: bool) -> tuple[tuple[Input, ...], Floats]:
-    inputs, usual = [], []
+def _reliable_inputs(
+    wanted: list[Input], rows: InputRows, *, logged: bool
+) -> tuple[tuple[Input, ...], Floats]:
+    inputs, fill_values = [], []
     for one in wanted:
         if rows.view.has(one.series) and one.backs_ms[0] <= LONGEST_LAG_DAYS * DAY:
             values = _logs(one.read(rows)) if logged else one.read(rows)
-            if is_alive(rows.view.market, values):
+            if is_reliable(rows.view.market, values):
                 inputs.append(one)
-                usual.append(np.median(values[np.isfinite(values)]))
-    return tuple(inputs), np.array(usual)
+                fill_values.append(np.median(values[np.isfinite(values)]))
+    return tuple(inputs), np.array(fill_values)
 
 
 def _logs(prices: Floats) -> Floats:

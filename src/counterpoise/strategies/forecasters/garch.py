@@ -9,20 +9,22 @@ import numpy as np
 from counterpoise.market.arrays import Floats
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant
-from counterpoise.strategies.forecasters.equations import Sample, Terms
+from counterpoise.strategies.forecasters.equations import EquationTerms, TrainingSet
 from counterpoise.strategies.forecasters.inputs import LONGEST_LAG_DAYS
-from counterpoise.strategies.forecasters.two_step import Estimate, Stepwise, hour_of_day
+from counterpoise.strategies.forecasters.two_step import FittedEquation, Stepwise, hour_of_day
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
 _NORMAL_QUANTILES = np.array([NormalDist().inv_cdf(level) for level in QUANTILE_LEVELS])
 
 
 class OlsGarch(Stepwise, frozen=True, tag="ols_garch", kw_only=True):
-    def estimate(self, sample: Sample, terms: Terms, target: str, by_hour: bool) -> Estimate:
+    def estimate(
+        self, sample: TrainingSet, terms: EquationTerms, target: str, by_hour: bool
+    ) -> FittedEquation:
         coefficients = np.linalg.lstsq(sample.x, sample.y)[0].astype(np.float64)
         garch = fit_garch(sample.y - sample.x @ coefficients)
         memory_ms = (self.days if by_hour else LONGEST_LAG_DAYS) * DAY
-        return _Normal(coefficients, garch, terms, target, by_hour, memory_ms)
+        return _GarchEquation(coefficients, garch, terms, target, by_hour, memory_ms)
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,10 +61,10 @@ def fit_garch(errors: Floats) -> Garch:
 
 
 @dataclass(frozen=True, slots=True)
-class _Normal:
+class _GarchEquation:
     coefficients: Floats
     garch: Garch
-    terms: Terms
+    terms: EquationTerms
     target: str
     by_hour: bool
     memory_ms: int

@@ -16,7 +16,7 @@ from counterpoise.market.rules import Market
 LONGEST_LAG_DAYS = 7
 """A series published later than this says nothing about the present, and is no input."""
 
-LEAST_DAYS = 7
+MIN_HISTORY_DAYS = 7
 
 _PRICE_SETS = (
     (series.PRICE_LONG, series.PRICE_SHORT),
@@ -26,7 +26,7 @@ _PRICE_SETS = (
 )
 
 
-class Rows(NamedTuple):
+class InputRows(NamedTuple):
     """Periods, each seen from the instant at which it is or was forecast."""
 
     view: View
@@ -35,12 +35,12 @@ class Rows(NamedTuple):
     """None for the view's own instant."""
 
     def back(self, name: str, backs_ms: Ints) -> Floats:
-        """A column for each period, of the values these times before it."""
+        """Lagged values, with a row for each lag and a column for each period."""
         return self.view.values(name, self.periods - backs_ms[:, None], self.known_by)
 
-    def only(self, keep: Ints | slice) -> "Rows":
+    def only(self, keep: Ints | slice) -> "InputRows":
         known_by = None if self.known_by is None else self.known_by[keep]
-        return Rows(self.view, self.periods[keep], known_by)
+        return InputRows(self.view, self.periods[keep], known_by)
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +53,7 @@ class Input:
     minus: str = ""
     """A series to subtract, period by period."""
 
-    def read(self, rows: Rows) -> Floats:
+    def read(self, rows: InputRows) -> Floats:
         periods = rows.periods - self.backs_ms[0]
         values = rows.view.values(self.series, periods, rows.known_by)
         if self.minus:
@@ -62,7 +62,7 @@ class Input:
             values[gaps] = self._older(rows.only(gaps))
         return values
 
-    def _older(self, rows: Rows) -> Floats:
+    def _older(self, rows: InputRows) -> Floats:
         backs = np.array(self.backs_ms)
         older = rows.back(self.series, backs)
         if self.minus:
@@ -72,7 +72,7 @@ class Input:
 
 
 def newest_back_ms(market: Market, name: str, lead_ms: int) -> int:
-    """How long before a period its newest published predecessor starts, this long before it."""
+    """How far back the newest published period starts, as seen `lead_ms` before delivery."""
     lag, step = market.lag(name), market.calendar.period_ms
     if isinstance(lag, str):
         return step
@@ -106,21 +106,21 @@ def training_window(view: View, days: int) -> tuple[Ints, tuple[str, ...]]:
         periods = np.arange(end - lag - days * DAY, end, calendar.period_ms) + calendar.period_ms
         known = np.isfinite([view.values(name, periods) for name in names]).all(axis=0)
         periods = periods[known][-days * calendar.periods_per_day :]
-        if has_enough(view.market, len(periods)):
+        if has_enough_history(view.market, len(periods)):
             return periods, names
         most = max(most, len(periods) / calendar.periods_per_day)
     wanted = " or ".join(" with ".join(names) for names in usable) or ", ".join(rule.needs)
     raise NotEnoughHistory(
-        f"The forecaster needs {LEAST_DAYS} days of {wanted} in the {days} days before "
+        f"The forecaster needs {MIN_HISTORY_DAYS} days of {wanted} in the {days} days before "
         f"{to_iso(view.now)}, and has {most:.1f}. Import or fetch more history, or start later."
     )
 
 
-def has_enough(market: Market, periods: int) -> bool:
-    return periods >= LEAST_DAYS * market.calendar.periods_per_day
+def has_enough_history(market: Market, periods: int) -> bool:
+    return periods >= MIN_HISTORY_DAYS * market.calendar.periods_per_day
 
 
-def is_alive(market: Market, values: Floats) -> bool:
+def is_reliable(market: Market, values: Floats) -> bool:
     """Whether a training column is known often enough, and lately enough, to rely on."""
     known = np.isfinite(values)
     lately = known[-2 * market.calendar.periods_per_day :]
@@ -130,6 +130,6 @@ def is_alive(market: Market, values: Floats) -> bool:
 def traded_series(view: View, periods: Ints) -> str | None:
     """What stands for the price that we trade at: the index, or else our own recorded quotes."""
     for name in (series.INTRADAY_INDEX, series.INTRADAY_QUOTE):
-        if has_enough(view.market, int(np.isfinite(view.values(name, periods)).sum())):
+        if has_enough_history(view.market, int(np.isfinite(view.values(name, periods)).sum())):
             return name
     return None

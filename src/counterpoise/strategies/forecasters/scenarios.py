@@ -21,7 +21,7 @@ def quantiles_of(scenarios: Floats) -> Floats:
 
 
 def possible_prices(market: Market) -> tuple[float, float]:
-    """A linear model can extrapolate to any price; the market cannot."""
+    """The range to clip forecasts to, since a linear model can extrapolate to any price."""
     bounds = (*market.price_range, *market.stress_prices)
     return min(bounds), max(bounds)
 
@@ -34,7 +34,9 @@ def assumed_slope(market: Market, form: PriceForm, prices: Floats) -> Floats:
     return impact.slope * np.abs(prices) if form == "level" else impact.slope / prices
 
 
-def complete(scenarios: dict[str, Floats], view: View, period: Instant) -> None:
+def order_sides_and_add_day_ahead(
+    scenarios: dict[str, Floats], view: View, period: Instant
+) -> None:
     """Keep a long party's price at or below a short party's, and add the day-ahead price."""
     if series.PRICE_LONG in scenarios:
         sides = scenarios[series.PRICE_LONG], scenarios[series.PRICE_SHORT]

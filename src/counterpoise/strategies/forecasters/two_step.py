@@ -1,5 +1,6 @@
 """The two-step model: the system imbalance first, then the price given that imbalance."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, Protocol
@@ -16,8 +17,8 @@ from counterpoise.market.instants import DAY, HOUR, Instant, to_iso
 from counterpoise.market.settings import NonNegative
 from counterpoise.market.settlement import PriceForm
 from counterpoise.strategies.forecasters import equations, inputs, scenarios
-from counterpoise.strategies.forecasters.equations import Sample, Terms
-from counterpoise.strategies.forecasters.inputs import LEAST_DAYS, LONGEST_LAG_DAYS, Rows
+from counterpoise.strategies.forecasters.equations import EquationTerms, TrainingSet
+from counterpoise.strategies.forecasters.inputs import LONGEST_LAG_DAYS, MIN_HISTORY_DAYS, InputRows
 from counterpoise.strategies.interfaces import Forecast, Forecaster
 from counterpoise.strategies.numerics.quantile_regression import fit_quantiles
 
@@ -25,7 +26,7 @@ _WINDOW_DAYS = {"paper": 30, "pooled": 90}
 _LEAST_ROWS_PER_HOUR = 14
 
 
-class Estimate(Protocol):
+class FittedEquation(Protocol):
     """One equation, fitted on one hour of the day or on all."""
 
     def predict(self, x: Floats, view: View, period: Instant) -> tuple[Floats, Floats]:
@@ -37,7 +38,7 @@ class Stepwise(Forecaster, frozen=True, kw_only=True):
 
     preset: Literal["paper", "pooled"] = "pooled"
     """`paper` fits each hour of the day on its own; `pooled` fits all hours together."""
-    window_days: Annotated[int, msgspec.Meta(ge=LEAST_DAYS + 1, le=3660)] | None = None
+    window_days: Annotated[int, msgspec.Meta(ge=MIN_HISTORY_DAYS + 1, le=3660)] | None = None
     """By default 30 for `paper` and 90 for `pooled`."""
     form: PriceForm | None = None
     """Whether prices are fitted as levels or logs. By default, as the market's price impact is."""
@@ -50,7 +51,9 @@ class Stepwise(Forecaster, frozen=True, kw_only=True):
     def history_days(self) -> int:
         return self.days + 2 * LONGEST_LAG_DAYS + 2
 
-    def estimate(self, sample: Sample, terms: Terms, target: str, by_hour: bool) -> Estimate:
+    def estimate(
+        self, sample: TrainingSet, terms: EquationTerms, target: str, by_hour: bool
+    ) -> FittedEquation:
         raise NotImplementedError
 
     def fit(self, view: View, leads_ms: Sequence[int]) -> "StepwiseModel":
@@ -62,9 +65,9 @@ class Stepwise(Forecaster, frozen=True, kw_only=True):
 
     def _fit_lead(
         self, view: View, periods: Ints, prices: tuple[str, ...], lead_ms: int, logged: bool
-    ) -> "_Steps":
+    ) -> "_LeadEquations":
         imbalance = None
-        if inputs.is_alive(view.market, view.values(series.SYSTEM_IMBALANCE, periods)):
+        if inputs.is_reliable(view.market, view.values(series.SYSTEM_IMBALANCE, periods)):
             terms = equations.imbalance_terms(view, periods, lead_ms)
             imbalance = self._equation(view, terms, series.SYSTEM_IMBALANCE, periods)
         fitted = []
@@ -76,21 +79,24 @@ class Stepwise(Forecaster, frozen=True, kw_only=True):
             if equation is None:
                 raise NotEnoughHistory(_too_few_prices(view, price, logged))
             fitted.append(equation)
-        # The same terms as the price's, or the gap between the two would be the models' own.
+        # The index reuses the price's terms. With other terms, the forecast spread would
+        # reflect the difference between two models and not the market.
         traded = inputs.traded_series(view, periods)
         index = self._equation(view, terms, traded, periods) if traded else None
-        return _Steps(imbalance, tuple(fitted), index)
+        return _LeadEquations(imbalance, tuple(fitted), index)
 
-    def _equation(self, view: View, terms: Terms, target: str, periods: Ints) -> "_Equation | None":
+    def _equation(
+        self, view: View, terms: EquationTerms, target: str, periods: Ints
+    ) -> "_Equation | None":
         sample = terms.sample(view, target, periods)
-        if not inputs.has_enough(view.market, 2 * len(sample.y)):
+        if not inputs.has_enough_history(view.market, 2 * len(sample.y)):
             return None
-        by_hour: dict[int, Estimate] = {}
+        by_hour: dict[int, FittedEquation] = {}
         if self.preset == "paper":
             hours = hour_of_day(view.market.calendar, sample.periods)
             for hour in range(24):
                 if len(rows := (hours == hour).nonzero()[0]) >= _LEAST_ROWS_PER_HOUR:
-                    part = Sample(sample.x[rows], sample.y[rows], sample.periods[rows])
+                    part = TrainingSet(sample.x[rows], sample.y[rows], sample.periods[rows])
                     by_hour[hour] = self.estimate(part, terms, target, True)
         estimates = [by_hour.get(hour) for hour in range(24)]
         if len(by_hour) < 24:
@@ -105,14 +111,18 @@ class TwoStep(Stepwise, frozen=True, tag="two_step", kw_only=True):
     lasso: NonNegative = 0.5
     """The penalty on each coefficient's size, per standard deviation of its column."""
 
-    def estimate(self, sample: Sample, terms: Terms, target: str, by_hour: bool) -> Estimate:
+    def estimate(
+        self, sample: TrainingSet, terms: EquationTerms, target: str, by_hour: bool
+    ) -> FittedEquation:
         centred = sample.x - sample.x.sum(axis=0) / len(sample.x)
         deviations = np.sqrt((centred * centred).sum(axis=0) / len(sample.x))
-        return _Quantiles(fit_quantiles(sample.x, sample.y, penalties=self.lasso * deviations))
+        return _QuantileEquation(
+            fit_quantiles(sample.x, sample.y, penalties=self.lasso * deviations)
+        )
 
 
 @dataclass(frozen=True, slots=True)
-class _Quantiles:
+class _QuantileEquation:
     coefficients: Floats
 
     def predict(self, x: Floats, view: View, period: Instant) -> tuple[Floats, Floats]:
@@ -122,24 +132,24 @@ class _Quantiles:
 @dataclass(frozen=True, slots=True)
 class _Equation:
     target: str
-    terms: Terms
-    by_hour: tuple[Estimate, ...]
+    terms: EquationTerms
+    by_hour: tuple[FittedEquation, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class _Steps:
+class _LeadEquations:
     imbalance: _Equation | None
     prices: tuple[_Equation, ...]
     index: _Equation | None
 
 
-class _Reading:
+class _PeriodInputs:
     """One period's inputs, read once for all the equations that share them."""
 
     def __init__(self, view: View, period: Instant) -> None:
         self.view, self.period = view, period
         self.known: dict[str, float] = {}
-        self._rows = Rows(view, np.array([period]))
+        self._rows = InputRows(view, np.array([period]))
         self._hour = hour_of_day(view.market.calendar, self._rows.periods).item()
         self._x: dict[int, Floats] = {}
 
@@ -148,7 +158,7 @@ class _Reading:
         if id(terms) not in self._x:
             values = equations.read(terms.inputs, self._rows)
             named = zip(terms.inputs, values[0].tolist(), strict=True)
-            self.known |= {one.name: value for one, value in named if value == value}
+            self.known |= {one.name: value for one, value in named if not math.isnan(value)}
             self._x[id(terms)] = terms.matrix(values)[0]
         return equation.by_hour[self._hour].predict(self._x[id(terms)], self.view, self.period)
 
@@ -168,12 +178,12 @@ class _Reading:
 class StepwiseModel:
     form: PriceForm
     leads_ms: tuple[int, ...]
-    fits: tuple[_Steps, ...]
+    fits: tuple[_LeadEquations, ...]
 
     def forecast(self, view: View, period: Instant) -> Forecast | None:
         market, price = view.market, self.fits[0].prices[0].target
         steps = self.fits[inputs.nearest_lead(market, price, self.leads_ms, period - view.now)]
-        reading = _Reading(view, period)
+        reading = _PeriodInputs(view, period)
         imbalance = np.sort(reading.predict(steps.imbalance)[0]) if steps.imbalance else None
         outcomes, slopes = {}, []
         for equation in steps.prices:
@@ -181,7 +191,7 @@ class StepwiseModel:
             slopes.append(slope)
             if not any(one.name in reading.known for one in equation.terms.inputs):
                 return None
-        scenarios.complete(outcomes, view, period)
+        scenarios.order_sides_and_add_day_ahead(outcomes, view, period)
         quantiles = {
             one.target: scenarios.quantiles_of(outcomes[one.target]) for one in steps.prices
         }
@@ -213,6 +223,6 @@ def _too_few_prices(view: View, price: str, logged: bool) -> str:
     advice = 'Prices at or below zero do not count in logs: try form = "level". ' if logged else ""
     return (
         f"The forecaster has too little to explain {price} with before {to_iso(view.now)}. It "
-        f"needs {LEAST_DAYS} days of it, and either day_ahead_price or prices published within "
-        f"{LONGEST_LAG_DAYS} days. {advice}Import or fetch more history, or start later."
+        f"needs {MIN_HISTORY_DAYS} days of it, and either day_ahead_price or prices published "
+        f"within {LONGEST_LAG_DAYS} days. {advice}Import or fetch more history, or start later."
     )

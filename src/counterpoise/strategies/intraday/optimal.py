@@ -108,7 +108,7 @@ def _tariff(situation: Situation, forecast: Forecast, mid: float, repeats: int) 
 
 
 def _anchored(prices: Floats, forecast: Forecast, mid: float) -> Floats:
-    """The market may know more than the model, so only the spread over the quote is ours."""
+    """Move the prices with the quote: the market may know more than the model does."""
     if abs(mid - forecast.intraday_price) <= _SAME_PRICE:
         return prices
     if forecast.form == "log" and min(mid, forecast.intraday_price) > 0:

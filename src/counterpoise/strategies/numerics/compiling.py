@@ -13,8 +13,8 @@ def compiled(function: _Function) -> _Function:
     return _cached(function, nogil=True)
 
 
-def brief(function: _Function) -> _Function:
-    """The same, but it keeps the GIL: getting it back from a fit would take longer than it runs."""
+def compiled_with_gil(function: _Function) -> _Function:
+    """A short entry point. It keeps the GIL, which takes longer to regain than the call runs."""
     return _cached(function, nogil=False)
 
 
@@ -27,7 +27,7 @@ def _cached(function: _Function, *, nogil: bool) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """A part that allocates nothing: reference counts would cost more than its arithmetic."""
+    """An inner function that must not allocate: reference counting is turned off for speed."""
     wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     jit = numba.njit(error_model="numpy", forceinline=True, _nrt=False, **wrappers)
     return cast(_Function, jit(function))

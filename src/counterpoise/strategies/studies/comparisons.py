@@ -16,13 +16,13 @@ _COUNTS = (1, 2, 3, 4, 6, 8, 10)
 
 
 @dataclass(frozen=True, slots=True)
-class Curve:
+class SensitivityCurve:
     values: Sequence[float]
     outcomes: list[dict[Pricing, Equilibrium]]
 
 
 @dataclass(frozen=True, slots=True)
-class Region:
+class LossRatioGrid:
     """A monopolist's deadweight loss under a dual rule, over that under single pricing."""
 
     across: Sequence[float]
@@ -30,13 +30,15 @@ class Region:
     ratios: list[list[float]]
 
 
-def curves(economy: Economy) -> dict[str, Curve]:
+def curves(economy: Economy) -> dict[str, SensitivityCurve]:
     """Generators are equal, except that `heterogeneity` varies the ratio of two sizes."""
     total, count = sum(economy.shares), len(economy.shares)
     equal = replace(economy, shares=(total / count,) * count)
 
-    def along(values: Sequence[float], vary: Callable[[float], Economy]) -> Curve:
-        return Curve(values, [equilibria(vary(v), PRICINGS, _COARSE_DRAWS) for v in values])
+    def along(values: Sequence[float], vary: Callable[[float], Economy]) -> SensitivityCurve:
+        return SensitivityCurve(
+            values, [equilibria(vary(v), PRICINGS, _COARSE_DRAWS) for v in values]
+        )
 
     def shared(*shares: float) -> Economy:
         return replace(economy, shares=shares)
@@ -50,7 +52,7 @@ def curves(economy: Economy) -> dict[str, Curve]:
     }
 
 
-def regions(economy: Economy) -> dict[Pricing, Region]:
+def regions(economy: Economy) -> dict[Pricing, LossRatioGrid]:
     """Typical dual by supply and demand error, and renewable dual by share and supply error."""
     alone = replace(economy, shares=(sum(economy.shares),))
 
@@ -67,6 +69,6 @@ def regions(economy: Economy) -> dict[Pricing, Region]:
         for y in _ERRORS
     ]
     return {
-        "typical_dual": Region(_ERRORS, _ERRORS, typical),
-        "renewable_dual": Region(_TOTALS, _ERRORS, renewable),
+        "typical_dual": LossRatioGrid(_ERRORS, _ERRORS, typical),
+        "renewable_dual": LossRatioGrid(_TOTALS, _ERRORS, renewable),
     }

@@ -18,12 +18,12 @@ from counterpoise.strategies.studies.regression import unexplained
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class HypothesisTest:
     statistic: float = math.nan
     p: float = math.nan
 
 
-def unit_roots(values: Floats) -> dict[str, Verdict]:
+def unit_roots(values: Floats) -> dict[str, HypothesisTest]:
     """A small p rejects a unit root. Dickey-Fuller's lags are chosen by AIC."""
     known = values[np.isfinite(values)]
     # Despite its name, the low-memory search for lags is also much the quicker.
@@ -34,41 +34,41 @@ def unit_roots(values: Floats) -> dict[str, Verdict]:
     }
 
 
-def _unit_root(kind: Callable[[Floats], ADF | PhillipsPerron], values: Floats) -> Verdict:
+def _unit_root(kind: Callable[[Floats], ADF | PhillipsPerron], values: Floats) -> HypothesisTest:
     if np.ptp(values) == 0:
-        return Verdict()
+        return HypothesisTest()
     try:
         # A series that repeats exactly makes the test singular, which the exception reports.
         with warnings.catch_warnings(action="ignore"):
             test = kind(values)
-            return Verdict(float(test.stat), float(test.pvalue))
+            return HypothesisTest(float(test.stat), float(test.pvalue))
     except (InfeasibleTestException, np.linalg.LinAlgError):
-        return Verdict()
+        return HypothesisTest()
 
 
-def residual_tests(residuals: Floats, regressors: Floats, lags: int) -> dict[str, Verdict]:
+def residual_tests(residuals: Floats, regressors: Floats, lags: int) -> dict[str, HypothesisTest]:
     """A small p means serial correlation, or for Breusch-Pagan unequal variance."""
     design = np.column_stack([np.ones(len(residuals)), regressors])
     with warnings.catch_warnings(action="ignore"):
         ljung_box = acorr_ljungbox(residuals, lags=[lags]).iloc[0]
         own = sliding_window_view(np.pad(residuals, (lags, 0))[:-1], lags)
         return {
-            "ljung_box": Verdict(float(ljung_box["lb_stat"]), float(ljung_box["lb_pvalue"])),
+            "ljung_box": HypothesisTest(float(ljung_box["lb_stat"]), float(ljung_box["lb_pvalue"])),
             "bartlett": _bartlett(residuals),
             "breusch_godfrey": _lagrange(residuals, np.hstack([design, own]), lags),
             "breusch_pagan": _lagrange(residuals**2, design, design.shape[1] - 1),
         }
 
 
-def _lagrange(outcome: Floats, design: Floats, freedom: int) -> Verdict:
+def _lagrange(outcome: Floats, design: Floats, freedom: int) -> HypothesisTest:
     """n·R² of an auxiliary regression."""
     statistic = len(outcome) * float(1 - unexplained(outcome, design).var() / outcome.var())
-    return Verdict(statistic, float(stats.chi2.sf(statistic, freedom)))
+    return HypothesisTest(statistic, float(stats.chi2.sf(statistic, freedom)))
 
 
-def _bartlett(residuals: Floats) -> Verdict:
+def _bartlett(residuals: Floats) -> HypothesisTest:
     """How far the cumulative periodogram strays from the straight line of white noise."""
     power = np.cumsum(np.abs(np.fft.rfft(residuals)[1:]) ** 2)
     straight = np.arange(1, len(power) + 1) / len(power)
     statistic = math.sqrt(len(power)) * float(np.abs(power / power[-1] - straight).max())
-    return Verdict(statistic, float(stats.kstwobign.sf(statistic)))
+    return HypothesisTest(statistic, float(stats.kstwobign.sf(statistic)))

@@ -9,7 +9,7 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats
 from counterpoise.market.errors import InputError
 from counterpoise.strategies.studies import regressors
-from counterpoise.strategies.studies.diagnostics import Verdict, residual_tests, unit_roots
+from counterpoise.strategies.studies.diagnostics import HypothesisTest, residual_tests, unit_roots
 from counterpoise.strategies.studies.regression import Estimate, hac_lags, regress
 from counterpoise.strategies.studies.regressors import SYSTEM_LONG, TEMPERATURE_ERROR, Outcome
 from counterpoise.strategies.studies.sample import Sample, complete, lagged
@@ -19,23 +19,23 @@ _RECENT_HOURS = 6
 
 
 @dataclass(frozen=True, slots=True)
-class Regression:
+class DriversRegression:
     periods: int
     hac_lags: int
     r_squared: float
     coefficients: dict[str, Estimate]
-    residual_tests: dict[str, Verdict]
+    residual_tests: dict[str, HypothesisTest]
     """Only for the full model, with and without lags of the outcome."""
 
 
 @dataclass(frozen=True, slots=True)
 class DriversStudy:
     outcome: Outcome
-    models: dict[str, Regression]
+    models: dict[str, DriversRegression]
     """Each adds regressors to the one before, and the last is `full`."""
-    robustness: dict[str, Regression]
+    robustness: dict[str, DriversRegression]
     """Leaves out a variant for which too few periods are complete."""
-    unit_roots: dict[str, dict[str, Verdict]]
+    unit_roots: dict[str, dict[str, HypothesisTest]]
 
 
 def study_drivers(sample: Sample, outcome: Outcome = "signed") -> DriversStudy:
@@ -57,7 +57,7 @@ def study_drivers(sample: Sample, outcome: Outcome = "signed") -> DriversStudy:
     for model, names in {"day_ahead": {series.DAY_AHEAD_PRICE}, "prices": set(prices)}.items():
         chosen = {name: day_old[name] for name in day_old if name in {*names, TEMPERATURE_ERROR}}
         models[model] = _fit(sample, imbalance, chosen) if names <= day_old.keys() else None
-    robustness: dict[str, Regression | None] = {
+    robustness: dict[str, DriversRegression | None] = {
         form: _fit(sample, imbalance, regressors.drivers(sample, form))
         for form in regressors.OTHER_FORMS
     }
@@ -84,7 +84,7 @@ def _fit(
     outcome: Floats,
     columns: Mapping[str, Floats],
     own_lags: tuple[int, ...] | None = None,
-) -> Regression | None:
+) -> DriversRegression | None:
     """With `own_lags`, even empty, the residuals are tested too. None with too few periods."""
     past = [lagged(outcome, lag) for lag in own_lags or ()]
     rows = np.flatnonzero(sample.studied & complete(outcome, *columns.values(), *past))
@@ -97,4 +97,4 @@ def _fit(
     tests = {}
     if own_lags is not None:
         tests = residual_tests(fit.residuals, np.column_stack([*chosen.values(), *past]), day)
-    return Regression(len(rows), hac_lags(len(rows)), fit.r_squared, fit.estimates, tests)
+    return DriversRegression(len(rows), hac_lags(len(rows)), fit.r_squared, fit.estimates, tests)

@@ -13,7 +13,7 @@ _HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True, slots=True)
-class Departure:
+class RuleDeparture:
     start: str
     state: int
     price_up: float
@@ -29,7 +29,7 @@ class RuleCheck:
     periods: int
     mid_price_applied: int
     """Two-sided periods with a price beyond its dispatch price, as the mid price can make it."""
-    exceptions: list[Departure]
+    exceptions: list[RuleDeparture]
 
 
 def check_dutch_rule(sample: Sample) -> RuleCheck | None:
@@ -45,7 +45,7 @@ def check_dutch_rule(sample: Sample) -> RuleCheck | None:
     agrees = gap < _HALF_A_CENT
     by_mid = checked & agrees & (state == TWO_SIDED) & ((short > up) | (long < down))
     exceptions = [
-        Departure(
+        RuleDeparture(
             start=to_iso(int(sample.starts[row])),
             state=int(state[row]),
             price_up=up.item(row),

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from counterpoise.market import series
-from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.arrays import Floats, Ints, Mask
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR
 from counterpoise.market.settlement import Impact, Rule, imbalance_cash
 from counterpoise.market.settlement.dutch import TWO_SIDED
-from counterpoise.strategies.studies.sample import Mask, Sample, complete
+from counterpoise.strategies.studies.sample import Sample, complete
 
 STATES = ("none", "short", "long", "mixed", "two_sided")
 
 
 @dataclass(frozen=True, slots=True)
-class Hours:
+class HourlySample:
     """Only the hours in which every period has all its prices."""
 
     starts: Ints
@@ -38,7 +38,7 @@ class Hours:
         return dict(zip(STATES, (none, short, long, mixed, two_sided), strict=True))
 
 
-def hourly(sample: Sample, rule: Rule | None) -> Hours:
+def hourly(sample: Sample, rule: Rule | None) -> HourlySample:
     """Under this rule, or by default under the one that the market had on each day."""
 
     def by_hour(values: Floats) -> Floats:
@@ -53,7 +53,7 @@ def hourly(sample: Sample, rule: Rule | None) -> Hours:
             f"{sample.market.key}. Import or fetch them, or choose other days with --from and --to."
         )
     volume, state = sample.get(series.SYSTEM_IMBALANCE), sample.get(series.REGULATION_STATE)
-    return Hours(
+    return HourlySample(
         starts=sample.starts[sample.studied & (sample.starts % HOUR == 0)][keep],
         day_ahead=day_ahead[keep],
         long=long[keep],

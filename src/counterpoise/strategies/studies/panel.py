@@ -8,7 +8,7 @@ import numpy as np
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.strategies.studies.regression import (
     Estimate,
-    Fit,
+    RegressionFit,
     estimate,
     mean_estimate,
     regress,
@@ -41,18 +41,18 @@ class Panel:
         return np.append(self.treated, self.control), columns, np.tile(self.calendar, (2, 1))
 
 
-def pooled(panel: Panel) -> Fit:
+def pooled(panel: Panel) -> RegressionFit:
     return regress(*panel.stacked(), np.tile(panel.times, 2))
 
 
-def fixed_effects(panel: Panel) -> Fit:
+def fixed_effects(panel: Panel) -> RegressionFit:
     """Each group has its own constant, which absorbs the treated dummy."""
     outcome, columns, calendar = panel.stacked()
     controls = np.column_stack([calendar, columns.pop("treated")])
     return regress(outcome, columns, controls, np.tile(panel.times, 2))
 
 
-def gls(panel: Panel) -> Fit:
+def gls(panel: Panel) -> RegressionFit:
     """Prais-Winsten, with each group's own AR(1) coefficient and variance."""
     residuals = pooled(panel).residuals.reshape(2, -1)
     gaps = np.diff(panel.times, prepend=panel.times[0] - 10**6)

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Mask
 from counterpoise.strategies.studies.regression import mean_estimate
-from counterpoise.strategies.studies.sample import Mask
 
 
 @dataclass(frozen=True, slots=True)
-class Profit:
+class ProfitStatistics:
     """Per MWh."""
 
     hours: int
@@ -33,13 +32,13 @@ class Profit:
     quantile_5: float
 
 
-def summarise(profits: Floats) -> Profit:
+def summarise(profits: Floats) -> ProfitStatistics:
     count, mean = len(profits), float(profits.mean())
     varies = np.ptp(profits) > 1e-9
     sd = float(profits.std(ddof=1)) if count > 1 else math.nan
     scores = (profits - mean) / (profits.std() if varies else math.nan)
     robust = mean_estimate(profits, np.arange(count))
-    return Profit(
+    return ProfitStatistics(
         hours=count,
         mean=mean,
         t=mean / sd * math.sqrt(count) if varies else math.nan,
@@ -56,7 +55,7 @@ def summarise(profits: Floats) -> Profit:
     )
 
 
-def summarise_groups(profits: Floats, groups: Mapping[str, Mask]) -> dict[str, Profit]:
+def summarise_groups(profits: Floats, groups: Mapping[str, Mask]) -> dict[str, ProfitStatistics]:
     """Groups with no hours are left out."""
     rows = {name: summarise(profits[mask]) for name, mask in groups.items() if mask.any()}
     tested = sorted((row.p_hac, name) for name, row in rows.items() if not math.isnan(row.p_hac))

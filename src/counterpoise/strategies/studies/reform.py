@@ -13,16 +13,18 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
 from counterpoise.strategies.studies import panel, regressors
-from counterpoise.strategies.studies.regression import Estimate, Fit, hac_lags
+from counterpoise.strategies.studies.regression import Estimate, RegressionFit, hac_lags
 from counterpoise.strategies.studies.regressors import Outcome
 from counterpoise.strategies.studies.sample import Sample, complete
 
 _FEWEST_DAYS = 7
 _PLACEBOS_A_SIDE = 5
+_ESTIMATORS = {"pooled": panel.pooled, "fixed_effects": panel.fixed_effects, "gls": panel.gls}
+"""By the names that the study's JSON gives them."""
 
 
 @dataclass(frozen=True, slots=True)
-class Means:
+class BeforeAndAfter:
     """MWh a period."""
 
     before: float
@@ -31,7 +33,7 @@ class Means:
 
 
 @dataclass(frozen=True, slots=True)
-class Model:
+class ReformRegression:
     periods: int
     effect: Estimate
     """The change in the imbalance less the change in the control, in MWh a period."""
@@ -52,11 +54,11 @@ class ReformStudy:
     outcome: Outcome
     periods: int
     hac_lags: int
-    imbalance: Means
-    demand_error: Means
-    models: dict[str, Model]
+    imbalance: BeforeAndAfter
+    demand_error: BeforeAndAfter
+    models: dict[str, ReformRegression]
     """`plain` has no covariates. The others are left out if too few periods have them."""
-    robustness: dict[str, Model]
+    robustness: dict[str, ReformRegression]
     placebos: list[Placebo]
     residual_tests: dict[str, Estimate]
 
@@ -80,8 +82,8 @@ def study_reform(sample: Sample, reform: date, outcome: Outcome = "absolute") ->
         )
     models, robustness = {"plain": _model(panel.pooled(plain))}, {}
     if full := _panel(sample, outcome, rows, reform, regressors.drivers(sample, "day_old")):
-        for estimator in (panel.pooled, panel.fixed_effects, panel.gls):
-            models[estimator.__name__] = _model(estimator(full))
+        for name, estimator in _ESTIMATORS.items():
+            models[name] = _model(estimator(full))
     for form in regressors.OTHER_FORMS:
         if other := _panel(sample, outcome, rows, reform, regressors.drivers(sample, form)):
             robustness[str(form)] = _model(panel.pooled(other))
@@ -117,14 +119,14 @@ def _panel(
     )
 
 
-def _model(fit: Fit) -> Model:
+def _model(fit: RegressionFit) -> ReformRegression:
     others = {name: value for name, value in fit.estimates.items() if name != panel.EFFECT}
-    return Model(len(fit.residuals) // 2, fit.estimates[panel.EFFECT], others)
+    return ReformRegression(len(fit.residuals) // 2, fit.estimates[panel.EFFECT], others)
 
 
-def _means(values: Floats, after: Floats) -> Means:
+def _means(values: Floats, after: Floats) -> BeforeAndAfter:
     early, late = float(values[after == 0].mean()), float(values[after == 1].mean())
-    return Means(early, late, late - early)
+    return BeforeAndAfter(early, late, late - early)
 
 
 def _placebos(sample: Sample, outcome: Outcome, rows: Ints) -> list[Placebo]:

@@ -30,7 +30,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, slots=True)
-class Fit:
+class RegressionFit:
     estimates: dict[str, Estimate]
     r_squared: float
     residuals: Floats
@@ -69,7 +69,7 @@ def mean_estimate(values: Floats, times: Ints) -> Estimate:
 
 def regress(
     outcome: Floats, regressors: Mapping[str, Floats], controls: Floats, times: Ints
-) -> Fit:
+) -> RegressionFit:
     """Estimates for the regressors. The columns of `controls` are fitted, but not reported.
 
     Controls must include the constant, and may be collinear. A regressor gets no estimate if the
@@ -90,7 +90,9 @@ def regress(
     for name, value, row in zip(kept, coefficients.tolist(), weights, strict=True):
         estimates[name] = estimate(value, row * residuals, times)
     spread = float(outcome.var())
-    return Fit(estimates, 1 - float(residuals.var()) / spread if spread else math.nan, residuals)
+    return RegressionFit(
+        estimates, 1 - float(residuals.var()) / spread if spread else math.nan, residuals
+    )
 
 
 def unexplained(columns: Floats, controls: Floats) -> Floats:

@@ -4,14 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.arrays import Floats, Ints, Mask
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, Instant
 from counterpoise.market.rules import Market
-
-Mask = NDArray[np.bool_]
 
 WARM_UP_DAYS = 7
 """How far before its first day a study reads, for lagged values."""

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.arrays import Floats, Ints, Mask
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.market.rules import Market
 from counterpoise.market.settlement import Rule
 from counterpoise.strategies.studies.dutch_check import RuleCheck, check_dutch_rule
-from counterpoise.strategies.studies.hours import Hours, hourly
-from counterpoise.strategies.studies.profits import Profit, summarise, summarise_groups
+from counterpoise.strategies.studies.hours import HourlySample, hourly
+from counterpoise.strategies.studies.profits import ProfitStatistics, summarise, summarise_groups
 from counterpoise.strategies.studies.regression import Estimate, regress
-from counterpoise.strategies.studies.sample import Mask, Sample, complete, months
+from counterpoise.strategies.studies.sample import Sample, complete, months
 
 _DUTCH_DAY_AHEAD_IMPACT = 0.07
 _FEWEST_HOURS_FOR_IMPACT = 48
@@ -35,7 +35,7 @@ class PriceRegression:
 
 
 @dataclass(frozen=True, slots=True)
-class Size:
+class BreakEvenSize:
     """Sizes are MWh in an hour, and impacts are the price's move for each of them."""
 
     regression: PriceRegression | None
@@ -48,18 +48,18 @@ class Size:
 
 
 @dataclass(frozen=True, slots=True)
-class Standing:
-    overall: Profit
-    by_year: dict[str, Profit]
-    by_month: dict[str, Profit]
-    by_weekday: dict[str, Profit]
-    by_hour: dict[str, Profit]
-    by_state: dict[str, Profit]
-    size: Size
+class StandingProfits:
+    overall: ProfitStatistics
+    by_year: dict[str, ProfitStatistics]
+    by_month: dict[str, ProfitStatistics]
+    by_weekday: dict[str, ProfitStatistics]
+    by_hour: dict[str, ProfitStatistics]
+    by_state: dict[str, ProfitStatistics]
+    size: BreakEvenSize
 
 
 @dataclass(frozen=True, slots=True)
-class Case:
+class GainLossCase:
     """The hours in which each strategy gains or loses. Breaking even counts as a gain."""
 
     strategy_i: str
@@ -80,11 +80,11 @@ class StateShare:
 class SpreadStudy:
     hours: int
     hours_left_out: int
-    strategy_i: Standing
-    strategy_ii: Standing
-    mid_price: Profit
+    strategy_i: StandingProfits
+    strategy_ii: StandingProfits
+    mid_price: ProfitStatistics
     """The mean of the two imbalance prices, less the day-ahead price. It cannot be traded."""
-    gains_and_losses: list[Case]
+    gains_and_losses: list[GainLossCase]
     state_shares: dict[str, StateShare]
     rule_check: RuleCheck | None
 
@@ -110,15 +110,15 @@ def study_spread(
     )
 
 
-def standing_profits(hours: Hours) -> tuple[Floats, Floats]:
+def standing_profits(hours: HourlySample) -> tuple[Floats, Floats]:
     """Per MWh, for strategies I and II. Rounding keeps a tie from becoming a tiny loss."""
     return (hours.day_ahead - hours.short).round(9), (hours.long - hours.day_ahead).round(9)
 
 
 def _standing(
-    market: Market, hours: Hours, profits: Floats, price: Floats, day_ahead_impact: float
-) -> Standing:
-    def by(codes: Ints, names: tuple[str, ...] = ()) -> dict[str, Profit]:
+    market: Market, hours: HourlySample, profits: Floats, price: Floats, day_ahead_impact: float
+) -> StandingProfits:
+    def by(codes: Ints, names: tuple[str, ...] = ()) -> dict[str, ProfitStatistics]:
         groups = {names[code] if names else str(code): codes == code for code in np.unique(codes)}
         return summarise_groups(profits, groups)
 
@@ -128,28 +128,28 @@ def _standing(
     fitted = regression.system_imbalance_mwh.value if regression else math.nan
     impact = _market_impact(market, hours) if math.isnan(fitted) else max(fitted, 0.0)
 
-    def break_even(row: Profit) -> float:
+    def break_even(row: ProfitStatistics) -> float:
         total = impact + day_ahead_impact
         return 0.0 if row.mean <= 0 else row.mean / total if total else math.inf
 
     sizes = {hour: break_even(row) for hour, row in by_hour.items()}
-    return Standing(
+    return StandingProfits(
         overall=overall,
         by_year=by(1970 + month // 12),
         by_month=by(month % 12, _MONTHS),
         by_weekday=by(market.calendar.weekday(hours.starts), _WEEKDAYS),
         by_hour=by_hour,
         by_state=summarise_groups(profits, hours.states()),
-        size=Size(regression, impact, day_ahead_impact, break_even(overall), sizes),
+        size=BreakEvenSize(regression, impact, day_ahead_impact, break_even(overall), sizes),
     )
 
 
-def _market_impact(market: Market, hours: Hours) -> float:
+def _market_impact(market: Market, hours: HourlySample) -> float:
     level = abs(float(hours.day_ahead.mean())) if market.impact.form == "log" else 1.0
     return market.impact.slope * level * market.calendar.period_hours
 
 
-def _price_regression(hours: Hours, price: Floats) -> PriceRegression | None:
+def _price_regression(hours: HourlySample, price: Floats) -> PriceRegression | None:
     rows = complete(hours.imbalance_mwh)
     count = int(rows.sum())
     if count < _FEWEST_HOURS_FOR_IMPACT:
@@ -160,7 +160,7 @@ def _price_regression(hours: Hours, price: Floats) -> PriceRegression | None:
     return PriceRegression(count, day_ahead, volume, fit.r_squared)
 
 
-def _cases(selling: Floats, buying: Floats) -> list[Case]:
+def _cases(selling: Floats, buying: Floats) -> list[GainLossCase]:
     def outcomes(profits: Floats) -> dict[str, Mask]:
         return {"gain": profits >= 0, "loss": profits < 0, "any": complete(profits)}
 
@@ -169,11 +169,11 @@ def _cases(selling: Floats, buying: Floats) -> list[Case]:
         for second, in_second in outcomes(buying).items():
             rows = in_first & in_second
             means = [float(p[rows].mean()) if rows.any() else math.nan for p in (selling, buying)]
-            cases.append(Case(first, second, float(rows.mean()), *means))
+            cases.append(GainLossCase(first, second, float(rows.mean()), *means))
     return cases
 
 
-def _state_shares(hours: Hours) -> dict[str, StateShare]:
+def _state_shares(hours: HourlySample) -> dict[str, StateShare]:
     states = hours.states()
     known = sum(int(mask.sum()) for mask in states.values())
     periods = hours.period_states[np.isfinite(hours.period_states)]

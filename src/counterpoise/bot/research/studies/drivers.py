@@ -7,8 +7,8 @@ from counterpoise.bot.reports.page import Block, Chart, Page, Section
 from counterpoise.bot.reports.tables import Cell, Column, Table
 from counterpoise.bot.research.studies.loading import Loaded
 from counterpoise.bot.research.studies.render import intervals, starred
-from counterpoise.strategies.studies.diagnostics import Verdict
-from counterpoise.strategies.studies.drivers import DriversStudy, Regression
+from counterpoise.strategies.studies.diagnostics import HypothesisTest
+from counterpoise.strategies.studies.drivers import DriversRegression, DriversStudy
 
 _TEST_NAMES = {
     "ljung_box": "Ljung-Box",
@@ -46,7 +46,7 @@ def drivers_page(study: DriversStudy, loaded: Loaded) -> Page:
     return Page("What drives the imbalance?", sections, loaded.subtitle, loaded.cautions)
 
 
-def _coefficients(models: Mapping[str, Regression], title: str, note: str) -> Table:
+def _coefficients(models: Mapping[str, DriversRegression], title: str, note: str) -> Table:
     names = dict.fromkeys(name for model in models.values() for name in model.coefficients)
     rows: list[list[Cell]] = [
         [in_words(name), *(starred(model.coefficients.get(name)) for model in models.values())]
@@ -57,7 +57,7 @@ def _coefficients(models: Mapping[str, Regression], title: str, note: str) -> Ta
     return Table(["", *(Column(in_words(name), ".3f") for name in models)], rows, title, note)
 
 
-def _cells(*verdicts: Verdict) -> list[Cell]:
+def _cells(*verdicts: HypothesisTest) -> list[Cell]:
     return [cell for verdict in verdicts for cell in (verdict.statistic, verdict.p)]
 
 
@@ -77,7 +77,7 @@ def _residual_tests(study: DriversStudy) -> Table:
     return Table(
         ["", Column("Full model", ",.1f"), _P, Column("Lagged outcome", ",.1f"), _P],
         [
-            [_TEST_NAMES[name], *_cells(verdict, with_lags.get(name, Verdict()))]
+            [_TEST_NAMES[name], *_cells(verdict, with_lags.get(name, HypothesisTest()))]
             for name, verdict in full.residual_tests.items()
         ],
         "Residuals",

@@ -82,7 +82,9 @@ def _mean_deviation(outcomes: Outcomes, name: Pricing) -> float:
     return float(np.abs(outcomes[name].deviations).mean())
 
 
-def _lines(curve: comparisons.Curve, figure: Callable[[Outcomes, Pricing], float]) -> list[Trace]:
+def _lines(
+    curve: comparisons.SensitivityCurve, figure: Callable[[Outcomes, Pricing], float]
+) -> list[Trace]:
     return [
         line(
             in_words(name),
@@ -124,7 +126,7 @@ def _maps(economy: Economy) -> list[Chart]:
     ]
 
 
-def _heatmap(region: comparisons.Region) -> Trace:
+def _heatmap(region: comparisons.LossRatioGrid) -> Trace:
     return {
         "type": "heatmap",
         "x": region.across,

@@ -8,7 +8,7 @@ from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.bot.research.studies.loading import Loaded
 from counterpoise.bot.research.studies.render import intervals, starred
 from counterpoise.market.instants import DAY
-from counterpoise.strategies.studies.reform import Model, ReformStudy, groups
+from counterpoise.strategies.studies.reform import ReformRegression, ReformStudy, groups
 from counterpoise.strategies.studies.regression import SIGNIFICANCE, Estimate
 from counterpoise.strategies.studies.sample import Sample, complete
 
@@ -82,7 +82,7 @@ def reform_page(study: ReformStudy, loaded: Loaded) -> Page:
     return Page("What did the reform change?", sections, loaded.subtitle, loaded.cautions)
 
 
-def _models(study: ReformStudy) -> dict[str, Model]:
+def _models(study: ReformStudy) -> dict[str, ReformRegression]:
     models = {**study.models, **study.robustness}
     return {_MODEL_NAMES.get(name, in_words(name)): model for name, model in models.items()}
 

@@ -11,10 +11,10 @@ from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.bot.research.studies.loading import Loaded
 from counterpoise.bot.research.studies.render import starred
 from counterpoise.strategies.studies.dutch_check import RuleCheck
-from counterpoise.strategies.studies.hours import Hours
-from counterpoise.strategies.studies.profits import Profit
+from counterpoise.strategies.studies.hours import HourlySample
+from counterpoise.strategies.studies.profits import ProfitStatistics
 from counterpoise.strategies.studies.regression import SIGNIFICANCE
-from counterpoise.strategies.studies.spread import SpreadStudy, Standing, standing_profits
+from counterpoise.strategies.studies.spread import SpreadStudy, StandingProfits, standing_profits
 
 _NAMES = ("I (sell day-ahead)", "II (buy day-ahead)")
 _GROUPS = ("year", "month", "weekday", "hour", "state")
@@ -35,7 +35,7 @@ _STATISTICS = {
 }
 
 
-def spread_page(study: SpreadStudy, hours: Hours, loaded: Loaded, rule_name: str) -> Page:
+def spread_page(study: SpreadStudy, hours: HourlySample, loaded: Loaded, rule_name: str) -> Page:
     unit = f"{loaded.sample.market.currency}/MWh"
     overall = {name: side.overall for name, side in _sides(study).items()}
     summary: list[Block] = [
@@ -70,15 +70,15 @@ def spread_page(study: SpreadStudy, hours: Hours, loaded: Loaded, rule_name: str
     return Page("Does a standing spread pay?", sections, subtitle, loaded.cautions)
 
 
-def _sides(study: SpreadStudy) -> dict[str, Standing]:
+def _sides(study: SpreadStudy) -> dict[str, StandingProfits]:
     return dict(zip(_NAMES, (study.strategy_i, study.strategy_ii), strict=True))
 
 
-def _rows(side: Standing, group: str) -> dict[str, Profit]:
+def _rows(side: StandingProfits, group: str) -> dict[str, ProfitStatistics]:
     return {in_words(name): row for name, row in getattr(side, f"by_{group}").items()}
 
 
-def _verdict(name: str, side: Standing, unit: str) -> str:
+def _verdict(name: str, side: StandingProfits, unit: str) -> str:
     row = side.overall
     clear = "" if row.p_hac < SIGNIFICANCE else ", which cannot be told from zero"
     gaining = {hour: row for hour, row in side.by_hour.items() if row.mean > 0}
@@ -93,7 +93,7 @@ def _verdict(name: str, side: Standing, unit: str) -> str:
 
 
 def _statistics(
-    rows: Mapping[str, Profit], title: str, note: str = "", without: tuple[str, ...] = ()
+    rows: Mapping[str, ProfitStatistics], title: str, note: str = "", without: tuple[str, ...] = ()
 ) -> Table:
     columns = {field: column for field, column in _STATISTICS.items() if field not in without}
     cells = [[name, *(getattr(row, field) for field in columns)] for name, row in rows.items()]
@@ -197,7 +197,7 @@ def _exceptions(check: RuleCheck) -> Table:
     )
 
 
-def _charts(study: SpreadStudy, hours: Hours, loaded: Loaded, unit: str) -> list[Chart]:
+def _charts(study: SpreadStudy, hours: HourlySample, loaded: Loaded, unit: str) -> list[Chart]:
     market = loaded.sample.market
     thinned = slice(None, None, -max(len(hours.starts) // 2000, 1))
     times = local_times(market.calendar, hours.starts[thinned])

@@ -14,7 +14,7 @@ from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
 from counterpoise.market.settlement import Rule
 from counterpoise.market.settlement.schemes import Published
-from counterpoise.strategies.interfaces import Forecast, Forecaster, Model
+from counterpoise.strategies.interfaces import FittedForecaster, Forecast, Forecaster
 
 _MOST_FORECASTS = 40_000
 """A year of quarter-hours, in about 250 MB. Later ones are worked out by each cell."""
@@ -39,7 +39,7 @@ class Memory:
 
     def __init__(self) -> None:
         self._fits: FitCache = {}
-        self.models: dict[tuple[Instant, tuple[int, ...]], Model] = {}
+        self.models: dict[tuple[Instant, tuple[int, ...]], FittedForecaster] = {}
         self.room = _MOST_FORECASTS
 
     def lent_to(self, spec: RunSpec) -> tuple[RunSpec, FitCache | None]:
@@ -61,7 +61,7 @@ class _SharedForecaster(Forecaster, frozen=True, kw_only=True):
     def history_days(self) -> int:
         return self.inner.history_days
 
-    def fit(self, view: View, leads_ms: Sequence[int]) -> Model:
+    def fit(self, view: View, leads_ms: Sequence[int]) -> FittedForecaster:
         key, models = (view.now, tuple(leads_ms)), self.memory.models
         if key not in models:
             models[key] = _SharedModel(self.inner.fit(view, leads_ms), self.memory)
@@ -69,7 +69,7 @@ class _SharedForecaster(Forecaster, frozen=True, kw_only=True):
 
 
 class _SharedModel:
-    def __init__(self, model: Model, memory: Memory) -> None:
+    def __init__(self, model: FittedForecaster, memory: Memory) -> None:
         self._model = model
         self._memory = memory
         self._made: dict[tuple[Instant, Instant], Forecast | None] = {}

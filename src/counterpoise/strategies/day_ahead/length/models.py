@@ -13,7 +13,7 @@ from counterpoise.strategies.day_ahead.inputs import (
     slot_means,
     system_short,
 )
-from counterpoise.strategies.day_ahead.model_settings import Fitted
+from counterpoise.strategies.day_ahead.model_settings import ModelSettings
 from counterpoise.strategies.deadlines import past_periods
 
 _NEEDS = "system imbalances, or imbalance and day-ahead prices"
@@ -25,7 +25,7 @@ class LengthModel(Protocol):
     def short_probability(self, view: View, periods: Ints) -> Floats: ...
 
 
-class Proportion(Fitted, frozen=True, tag_field="name", tag="proportion"):
+class Proportion(ModelSettings, frozen=True, tag_field="name", tag="proportion"):
     """How often each period of the day was short."""
 
     def fit(self, view: View) -> LengthModel:
@@ -36,7 +36,7 @@ class Proportion(Fitted, frozen=True, tag_field="name", tag="proportion"):
         return _Proportions(slot_means(short, slots, calendar.periods_per_day))
 
 
-class Logistic(Fitted, frozen=True, tag_field="name", tag="logistic"):
+class Logistic(ModelSettings, frozen=True, tag_field="name", tag="logistic"):
     """A regression for each period of the day, on the national forecasts known in time."""
 
     def fit(self, view: View) -> LengthModel:
@@ -50,11 +50,11 @@ class Logistic(Fitted, frozen=True, tag_field="name", tag="logistic"):
         return _Logits(regressors, np.array([fit_logit(rows[of], short[of]) for of in groups]))
 
 
-class PerfectLength(Fitted, frozen=True, tag_field="name", tag="perfect"):
+class PerfectLength(ModelSettings, frozen=True, tag_field="name", tag="perfect"):
     """The outcome itself, which only optimistic lags reveal. Where they do not, the proportion."""
 
     def fit(self, view: View) -> LengthModel:
-        return _Outcomes(Proportion(window_days=self.window_days).fit(view))
+        return _KnownLength(Proportion(window_days=self.window_days).fit(view))
 
 
 def fit_logit(rows: Floats, outcomes: Floats, penalty: float = _SLOPE_PENALTY) -> Floats:
@@ -101,7 +101,7 @@ class _Logits:
 
 
 @dataclass(frozen=True, slots=True)
-class _Outcomes:
+class _KnownLength:
     otherwise: LengthModel
 
     def short_probability(self, view: View, periods: Ints) -> Floats:

@@ -17,7 +17,7 @@ from counterpoise.strategies.day_ahead.inputs import (
     spreads,
     system_short,
 )
-from counterpoise.strategies.day_ahead.model_settings import Fitted, WindowDays
+from counterpoise.strategies.day_ahead.model_settings import ModelSettings, WindowDays
 from counterpoise.strategies.day_ahead.prices.armax import MOST_STEPS, ArmaxFits, fit_armax
 from counterpoise.strategies.deadlines import past_periods
 from counterpoise.strategies.interfaces import Cadence
@@ -47,23 +47,23 @@ class PriceModel(Protocol):
     def forecast(self, view: View, periods: Ints) -> Prices: ...
 
 
-class RecentMeans(Fitted, frozen=True, kw_only=True, tag_field="name", tag="recent_means"):
+class RecentMeans(ModelSettings, frozen=True, kw_only=True, tag_field="name", tag="recent_means"):
     """The mean of each price at each period of the day."""
 
     window_days: WindowDays = 30
     refit: Cadence = "daily"
 
-    def fit(self, view: View) -> "_Means":
+    def fit(self, view: View) -> "_MeanPrices":
         calendar, periods = view.market.calendar, past_periods(view, self.window_days)
         self.require(view, spreads(view, periods), _NEEDS)
         slots = calendar.period_of_day(periods)
         known = _observed(view, periods)
         means = np.array([slot_means(price, slots, calendar.periods_per_day) for price in known])
         # A side that the system never took is priced as the day-ahead auction.
-        return _Means(np.where(np.isnan(means), means[0], means))
+        return _MeanPrices(np.where(np.isnan(means), means[0], means))
 
 
-class Armax(Fitted, frozen=True, tag_field="name", tag="armax"):
+class Armax(ModelSettings, frozen=True, tag_field="name", tag="armax"):
     """A model for each price and period of the day, on weekdays and at weekends."""
 
     def fit(self, view: View) -> PriceModel:
@@ -76,10 +76,10 @@ class Armax(Fitted, frozen=True, tag_field="name", tag="armax"):
         rows = regressors.at_deadlines(view, days)
         fits = fit_armax(*_packed(values, rows, ~np.isnan(values)))
         usual = RecentMeans(window_days=self.window_days).fit(view)
-        return _Armaxes(self.window_days, regressors, fits, usual)
+        return _ArmaxPrices(self.window_days, regressors, fits, usual)
 
 
-class PerfectPrices(Fitted, frozen=True, kw_only=True, tag_field="name", tag="perfect"):
+class PerfectPrices(ModelSettings, frozen=True, kw_only=True, tag_field="name", tag="perfect"):
     """The prices that came about, which only optimistic lags reveal.
 
     The side that the system did not take has no price, and gets its recent mean spread.
@@ -89,7 +89,7 @@ class PerfectPrices(Fitted, frozen=True, kw_only=True, tag_field="name", tag="pe
     refit: Cadence = "daily"
 
     def fit(self, view: View) -> PriceModel:
-        return _Outcomes(RecentMeans(window_days=self.window_days).fit(view))
+        return _KnownPrices(RecentMeans(window_days=self.window_days).fit(view))
 
 
 def _observed(view: View, periods: Ints) -> Floats:
@@ -126,7 +126,7 @@ def _packed(values: Floats, regressors: Floats, keep: np.ndarray) -> tuple[Float
 
 
 @dataclass(frozen=True, slots=True)
-class _Means:
+class _MeanPrices:
     by_slot: Floats
 
     def forecast(self, view: View, periods: Ints) -> Prices:
@@ -134,11 +134,11 @@ class _Means:
 
 
 @dataclass(frozen=True, slots=True)
-class _Armaxes:
+class _ArmaxPrices:
     window_days: int
     regressors: Regressors
     fits: ArmaxFits
-    usual: _Means
+    usual: _MeanPrices
     """For a series too short to fit."""
 
     def forecast(self, view: View, periods: Ints) -> Prices:
@@ -163,8 +163,8 @@ class _Armaxes:
 
 
 @dataclass(frozen=True, slots=True)
-class _Outcomes:
-    usual: _Means
+class _KnownPrices:
+    usual: _MeanPrices
 
     def forecast(self, view: View, periods: Ints) -> Prices:
         known, usual = _observed(view, periods), np.array(self.usual.forecast(view, periods))

@@ -6,14 +6,14 @@ from typing import Annotated
 import msgspec
 
 from counterpoise.market.history import View
-from counterpoise.strategies.forecasters.inputs import LEAST_DAYS, LONGEST_LAG_DAYS
+from counterpoise.strategies.forecasters.inputs import LONGEST_LAG_DAYS, MIN_HISTORY_DAYS
 from counterpoise.strategies.forecasters.regimes.signals import MEMORY_DAYS
-from counterpoise.strategies.interfaces import Cadence, Forecaster, Model
+from counterpoise.strategies.interfaces import Cadence, FittedForecaster, Forecaster
 
 
 class Regimes(Forecaster, frozen=True, tag="regimes", kw_only=True):
     refit: Cadence = "monthly"
-    window_days: Annotated[int, msgspec.Meta(ge=LEAST_DAYS + 1, le=3660)] = 730
+    window_days: Annotated[int, msgspec.Meta(ge=MIN_HISTORY_DAYS + 1, le=3660)] = 730
     """The most history to fit on. It uses what there is."""
     boosting: bool = True
     """Whether boosted trees are averaged with the linear models."""
@@ -24,7 +24,7 @@ class Regimes(Forecaster, frozen=True, tag="regimes", kw_only=True):
     def history_days(self) -> int:
         return self.window_days + 3 * LONGEST_LAG_DAYS + MEMORY_DAYS + 2
 
-    def fit(self, view: View, leads_ms: Sequence[int]) -> Model:
+    def fit(self, view: View, leads_ms: Sequence[int]) -> FittedForecaster:
         from counterpoise.strategies.forecasters.regimes.fitting import fit
 
         return fit(self, view, leads_ms)

@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.arrays import Floats, Ints, Mask
 from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
 from counterpoise.strategies.forecasters.regimes.trees import boost
-
-Mask = NDArray[np.bool_]
 
 _CHANCE_PENALTY = 50
 _SPREAD_PENALTY = 100
@@ -28,14 +25,14 @@ _TREES = {
 }
 
 
-class Outlook(NamedTuple):
+class DirectionForecast(NamedTuple):
     chance_short: float
     spread: float
 
 
 @dataclass(frozen=True, slots=True)
-class Direction:
-    """The mean of two views: boosted trees, and a linear spread for each regime by its chance."""
+class DirectionModel:
+    """Averages boosted trees with a linear spread for each regime, weighted by its chance."""
 
     log_odds: Floats
     spreads: Floats
@@ -45,7 +42,7 @@ class Direction:
     @classmethod
     def fit(
         cls, x: Floats, columns: Ints, short: Mask, spread: Floats, weights: Floats, boosting: bool
-    ) -> "Direction":
+    ) -> "DirectionModel":
         """On these columns of x, the constant first. `spread` is NaN where nothing traded."""
         traded = np.flatnonzero(np.isfinite(spread))
         target = spread[traded].clip(-_TREE_CLIP, _TREE_CLIP)
@@ -57,7 +54,7 @@ class Direction:
     def linear_chance(self, x: Floats) -> Floats:
         return _chance(x @ self.log_odds)
 
-    def outlook(self, x: Floats) -> Outlook:
+    def forecast(self, x: Floats) -> DirectionForecast:
         chance = float(self.linear_chance(x))
         long, short = (self.spreads @ x).tolist()
         spread = long + chance * (short - long)
@@ -66,11 +63,11 @@ class Direction:
             # The regimes lie far apart, so a different spread is mostly a different chance.
             chance += correction / max(short - long, 0.5)
             spread += correction
-        return Outlook(min(max(chance, 0.01), 0.99), spread)
+        return DirectionForecast(min(max(chance, 0.01), 0.99), spread)
 
 
 def ridge(x: Floats, y: Floats, weights: Floats) -> Floats:
-    """Over the rows where y is known. The first column is the constant, and is all but free."""
+    """Over the rows where y is known. The first column is the constant, and is barely penalised."""
     weights = weights * np.isfinite(y)
     penalties = np.diag(np.r_[1e-6, np.full(x.shape[1] - 1, _SPREAD_PENALTY)])
     moments = (weights * np.nan_to_num(y)) @ x

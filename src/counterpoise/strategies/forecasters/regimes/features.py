@@ -10,11 +10,17 @@ from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.rules import Market
-from counterpoise.strategies.forecasters.inputs import Rows, newest_back_ms
+from counterpoise.strategies.forecasters.inputs import InputRows, newest_back_ms
 from counterpoise.strategies.forecasters.regimes import kernels, signals
-from counterpoise.strategies.forecasters.regimes.kernels import DERIVED, READ, Layout
-from counterpoise.strategies.forecasters.regimes.signals import ANCHOR, Average, Clock, Signal, at
-from counterpoise.strategies.forecasters.regimes.weather import Weather
+from counterpoise.strategies.forecasters.regimes.kernels import DERIVED, READ, SignalLayout
+from counterpoise.strategies.forecasters.regimes.signals import (
+    ANCHOR,
+    LaggedAverage,
+    PeriodCounts,
+    RegimeSignal,
+    at,
+)
+from counterpoise.strategies.forecasters.regimes.weather import WeatherChanges
 
 _RUNNING = (series.RUNNING_IMBALANCE, series.RUNNING_PRICE)
 OPTIONAL = (series.DAY_AHEAD_PRICE, series.SYSTEM_IMBALANCE, *_RUNNING)
@@ -23,18 +29,19 @@ _HARMONICS = (1, 2, 3, 6, 12)
 _ROWS_AT_ONCE = 64
 
 
-class Sources(NamedTuple):
+class InputSeries(NamedTuple):
     prices: tuple[str, ...]
     traded: str
     """The index, or what stands in for it."""
     published: frozenset[str]
     """The optional series that are being published."""
     spread_size: float
-    """The median over the training window, as is the next."""
+    """The typical absolute spread over the training window."""
     imbalance_size_mwh: float
+    """The typical absolute system imbalance over the training window."""
 
-    def read(self, rows: Rows, backs_ms: Ints) -> Floats:
-        """The kernel's READ, by past period, by row. Of two prices it takes the middle."""
+    def read(self, rows: InputRows, backs_ms: Ints) -> Floats:
+        """Values by series in READ, past period and row. Dual prices are averaged."""
         values = np.full((len(READ), len(backs_ms), len(rows.periods)), np.nan)
         view, periods = rows.view, rows.periods - backs_ms[:, None]
         values[0] = view.values(self.prices[0], periods, rows.known_by)
@@ -47,7 +54,7 @@ class Sources(NamedTuple):
         return values
 
 
-class Table(NamedTuple):
+class FeatureMatrix(NamedTuple):
     x: Floats
     """A row for each period, and a column for each of `Features.names`. Unknown is zero."""
     anchor: Floats
@@ -56,7 +63,9 @@ class Table(NamedTuple):
     """The recent size of the spread, which is the unit of every price in `x`."""
 
 
-def clock_for(market: Market, sources: Sources, period: Instant, lead_ms: int) -> Clock:
+def period_counts(
+    market: Market, sources: InputSeries, period: Instant, lead_ms: int
+) -> PeriodCounts:
     step = market.calendar.period_ms
     if sources.traded == series.INTRADAY_QUOTE:
         traded = 1
@@ -64,38 +73,40 @@ def clock_for(market: Market, sources: Sources, period: Instant, lead_ms: int) -
         traded = 0
     else:
         traded = newest_back_ms(market, sources.traded, lead_ms) // step
-    return Clock(HOUR // step, newest_back_ms(market, sources.prices[0], lead_ms) // step, traded)
+    return PeriodCounts(
+        HOUR // step, newest_back_ms(market, sources.prices[0], lead_ms) // step, traded
+    )
 
 
 class Features:
-    """For one lead time."""
+    """Builds the feature matrix for one lead time."""
 
-    def __init__(self, view: View, periods: Ints, sources: Sources, lead_ms: int) -> None:
+    def __init__(self, view: View, periods: Ints, sources: InputSeries, lead_ms: int) -> None:
         market = view.market
-        clock = clock_for(market, sources, int(periods[-1]), lead_ms)
-        chosen = signals.market_signals(clock)
+        counts = period_counts(market, sources, int(periods[-1]), lead_ms)
+        chosen = signals.market_signals(counts)
         if sources.published.intersection(_RUNNING):
-            chosen += signals.running_signals(clock)
-        backs, self._layout = _lay_out(chosen, clock, sources)
+            chosen += signals.running_signals(counts)
+        backs, self._layout = _lay_out(chosen, counts, sources)
         self._sources = sources
         self._backs_ms = np.array(backs) * market.calendar.period_ms
         self._hourly = 2 + np.flatnonzero([one.within_hour for one in chosen])
-        self._weather = Weather.of(market, lead_ms, sources.published)
-        changes = np.abs(self._weather.read(Rows(view, periods, periods - lead_ms)))
-        self._weather_sizes = np.array([_large(row) for row in changes])
-        waves, self._waves = _time_of_day(clock)
+        self._weather = WeatherChanges.of(market, lead_ms, sources.published)
+        changes = np.abs(self._weather.read(InputRows(view, periods, periods - lead_ms)))
+        self._weather_sizes = np.array([_large_change_size(row) for row in changes])
+        waves, self._waves = _time_of_day(counts)
         others = [*self._weather.names, *waves]
         self.names = ("constant", *(one.name for one in chosen), *others)
         uses = np.array(["both", *(one.use for one in chosen), *["direction"] * len(others)])
         self.direction: Ints = np.flatnonzero(uses != "level")
         self.level: Ints = np.flatnonzero(uses != "direction")
 
-    def table(self, rows: Rows, aside: Executor | None = None) -> Table:
-        """`aside` takes half of the rows."""
+    def matrix(self, rows: InputRows, executor: Executor | None = None) -> FeatureMatrix:
+        """With an executor, half of the rows are computed on its thread."""
         out = np.empty((len(rows.periods), 1 + len(self.names)))
-        if aside:
+        if executor:
             early, late = slice(len(out) // 2), slice(len(out) // 2, None)
-            other_half = aside.submit(self._signals, rows.only(early), out[early])
+            other_half = executor.submit(self._signals, rows.only(early), out[early])
             self._signals(rows.only(late), out[late])
             other_half.result()
         else:
@@ -105,40 +116,44 @@ class Features:
         out[:, -waves.shape[1] :] = waves
         if self._weather.names:
             changes = self._weather.read(rows).T / self._weather_sizes
-            bounded = np.minimum(np.maximum(np.where(changes == changes, changes, 0.0), -3), 3)
+            bounded = np.minimum(np.maximum(np.where(np.isnan(changes), 0.0, changes), -3), 3)
             out[:, 2 + len(self._layout.plus) : -waves.shape[1]] = bounded
         scale = out[:, 1].copy()
         out[:, 1] = 1
-        return Table(out[:, 1:], out[:, 0], scale)
+        return FeatureMatrix(out[:, 1:], out[:, 0], scale)
 
-    def _signals(self, rows: Rows, out: Floats) -> None:
+    def _signals(self, rows: InputRows, out: Floats) -> None:
         for first in range(0, len(out), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
             read = self._sources.read(rows.only(part), self._backs_ms)
             kernels.signals(read, self._layout, out[part])
 
 
-def _lay_out(chosen: list[Signal], clock: Clock, sources: Sources) -> tuple[list[int], Layout]:
+def _lay_out(
+    chosen: list[RegimeSignal], counts: PeriodCounts, sources: InputSeries
+) -> tuple[list[int], SignalLayout]:
     """The periods back that must be read, and the signals in terms of them."""
     averages = [
-        clock.newest("traded", clock.traded),
-        clock.newest("day_ahead_when_traded", clock.traded),
-        Average("day_ahead", at(0)),
-        clock.recent("price", 12),
+        counts.newest("traded", counts.traded),
+        counts.newest("day_ahead_when_traded", counts.traded),
+        LaggedAverage("day_ahead", at(0)),
+        counts.recent("price", 12),
     ]
     sides = [side for one in chosen for side in (one.plus, one.minus)]
     for side in sides:
-        if isinstance(side, Average) and side not in averages:
+        if isinstance(side, LaggedAverage) and side not in averages:
             averages.append(side)
     beyond = {ANCHOR: len(averages), None: len(averages) + 1}
-    terms = [averages.index(side) if isinstance(side, Average) else beyond[side] for side in sides]
+    terms = [
+        averages.index(side) if isinstance(side, LaggedAverage) else beyond[side] for side in sides
+    ]
     backs = sorted({back for one in averages for back in one.weights})
     place, rows = {back: at for at, back in enumerate(backs)}, (*READ, *DERIVED)
     cells = [rows.index(one.of) * len(backs) + place[b] for one in averages for b in one.weights]
-    spans = averages[3].weights, clock.week()
+    spans = averages[3].weights, counts.week()
     size = float(sources.imbalance_size_mwh)
-    units = {"price": 0.0, "imbalance": size, "running": size * clock.hour, "none": 1.0}
-    return backs, Layout(
+    units = {"price": 0.0, "imbalance": size, "running": size * counts.hour, "none": 1.0}
+    return backs, SignalLayout(
         np.mean([[span.get(b, 0) / sum(span.values()) for b in backs] for span in spans], axis=0),
         float(sources.spread_size),
         np.cumsum([0, *(len(one.weights) for one in averages)]),
@@ -152,16 +167,16 @@ def _lay_out(chosen: list[Signal], clock: Clock, sources: Sources) -> tuple[list
     )
 
 
-def _large(sizes: Floats) -> float:
+def _large_change_size(sizes: Floats) -> float:
     known = sizes[sizes > 0]
     return float(np.quantile(known, 0.8)) if len(known) else 1.0
 
 
-def _time_of_day(clock: Clock) -> tuple[list[str], Floats]:
+def _time_of_day(counts: PeriodCounts) -> tuple[list[str], Floats]:
     """By period of the day: its place in the hour from -1 to 1, then daily waves."""
-    slots = np.arange(clock.day)
-    waves = {"within_hour": (2 * (slots % clock.hour) - clock.hour + 1) / max(clock.hour - 1, 1)}
+    slots = np.arange(counts.day)
+    waves = {"within_hour": (2 * (slots % counts.hour) - counts.hour + 1) / max(counts.hour - 1, 1)}
     for harmonic in _HARMONICS:
-        angle = 2 * np.pi * harmonic * slots / clock.day
+        angle = 2 * np.pi * harmonic * slots / counts.day
         waves |= {f"sine_{harmonic}": np.sin(angle), f"cosine_{harmonic}": np.cos(angle)}
     return list(waves), np.column_stack(list(waves.values()))

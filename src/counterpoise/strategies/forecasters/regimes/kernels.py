@@ -28,7 +28,7 @@ DERIVED = (
 """With READ, what a signal may average, in the order of the rows that `_derive` fills."""
 
 
-class Layout(NamedTuple):
+class SignalLayout(NamedTuple):
     """Signals, as positions in a grid of series by past periods."""
 
     scale_weights: Floats
@@ -47,7 +47,7 @@ class Layout(NamedTuple):
 
 
 @compiled
-def signals(read: Floats, layout: Layout, out: Floats) -> None:
+def signals(read: Floats, layout: SignalLayout, out: Floats) -> None:
     """From READ by past period by row, fill each row of `out`: anchor, scale, then the signals.
 
     The first four averages are those that `_anchor` takes.
@@ -80,7 +80,7 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @inlined
-def _scale(past: Floats, layout: Layout) -> float:
+def _scale(past: Floats, layout: SignalLayout) -> float:
     """The recent size of the spread, as a geometric mean, which spikes hardly move."""
     total = 0.0
     for at in range(past.shape[1]):
@@ -118,7 +118,7 @@ def _derive(past: Floats, limit: float) -> None:
 
 
 @inlined
-def _average(past: Floats, layout: Layout, out: Floats) -> None:
+def _average(past: Floats, layout: SignalLayout, out: Floats) -> None:
     """Over the values that are known, and NaN if none is."""
     for k in range(len(layout.starts) - 1):
         total = weight = 0.0

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from counterpoise.market.arrays import Floats, Ints
-from counterpoise.strategies.forecasters.regimes.direction import Mask
+from counterpoise.market.arrays import Floats, Ints, Mask
 from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
 from counterpoise.strategies.forecasters.regimes.trees import boost
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
@@ -47,7 +46,7 @@ class Mixture:
     def fit(
         cls, x: Floats, columns: Ints, y: Floats, short: Mask, age_days: Floats, boosting: bool
     ) -> "Mixture":
-        """A regime that was hardly seen is fitted on both."""
+        """A regime with too few recent rows is fitted on the rows of both regimes."""
         penalties = np.r_[0, np.full(len(columns) - 1, _LASSO)]
         recent = age_days < _LINEAR_WINDOW_DAYS
         coefficients, centres = [], []
@@ -62,7 +61,7 @@ class Mixture:
         return cls(columns, np.array(coefficients), tuple(centres), WANTED_LEVELS)
 
     def recalibrated(self, x: Floats, y: Floats, chance_short: Floats) -> "Mixture":
-        """Read where these recent outcomes fell, so that each quantile covers its share of them."""
+        """Shift the levels so that each quantile covers its share of these recent outcomes."""
         cases = zip(self._regimes(x), y, chance_short, strict=True)
         reached = [_cdf(regimes, outcome, chance) for regimes, outcome, chance in cases]
         return replace(self, levels=np.quantile(np.array(reached), WANTED_LEVELS))

@@ -1,5 +1,6 @@
 """The fitted regime model, and its forecasts."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,11 @@ from counterpoise.market.arrays import Floats
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant
 from counterpoise.strategies.forecasters import inputs, scenarios
-from counterpoise.strategies.forecasters.inputs import Rows
-from counterpoise.strategies.forecasters.regimes.direction import Direction
+from counterpoise.strategies.forecasters.inputs import InputRows
+from counterpoise.strategies.forecasters.regimes.direction import DirectionModel
 from counterpoise.strategies.forecasters.regimes.features import (
     Features,
-    Sources,
+    InputSeries,
 )
 from counterpoise.strategies.forecasters.regimes.mixture import SCENARIOS, WANTED_LEVELS, Mixture
 from counterpoise.strategies.interfaces import Forecast
@@ -22,14 +23,14 @@ from counterpoise.strategies.interfaces import Forecast
 @dataclass(frozen=True, slots=True)
 class LeadFit:
     features: Features
-    direction: Direction
+    direction: DirectionModel
     mixtures: dict[str, Mixture]
     imbalance_errors: Floats | None
-    far_quote: float
-    """How far the traded price has hardly ever been from the anchor, in units of the scale."""
+    max_quote_distance: float
+    """The 99.9% quantile of the traded price's distance from the anchor, in units of the scale."""
 
     def imbalance(self, chance_short: float) -> dict[str, Floats]:
-        """Past errors, placed so that the system is short with this chance."""
+        """Past errors, shifted so that the system is short with this chance."""
         errors = self.imbalance_errors
         if errors is None:
             return {}
@@ -39,18 +40,18 @@ class LeadFit:
 
 @dataclass(frozen=True, slots=True)
 class RegimeModel:
-    sources: Sources
+    sources: InputSeries
     leads_ms: tuple[int, ...]
     fits: tuple[LeadFit, ...]
 
     def forecast(self, view: View, period: Instant) -> Forecast | None:
         market, prices = view.market, self.sources.prices
         fit = self.fits[inputs.nearest_lead(market, prices[0], self.leads_ms, period - view.now)]
-        table = fit.features.table(Rows(view, np.array([period])))
-        x, anchor, scale = table.x[0], table.anchor.item(), table.scale.item()
-        if anchor != anchor:
+        matrix = fit.features.matrix(InputRows(view, np.array([period])))
+        x, anchor, scale = matrix.x[0], matrix.anchor.item(), matrix.scale.item()
+        if math.isnan(anchor):
             return None
-        chance, spread = fit.direction.outlook(x[fit.features.direction])
+        chance, spread = fit.direction.forecast(x[fit.features.direction])
         values = {
             name: anchor + scale * mixture.values(x, chance)
             for name, mixture in fit.mixtures.items()
@@ -58,14 +59,14 @@ class RegimeModel:
         middle = (values[prices[0]] + values[prices[-1]])[:SCENARIOS] / 2
         # The spread is forecast far better than either price, so it sets the gap between them.
         expected = float(middle.sum()) / SCENARIOS - scale * spread
-        tolerance = max(fit.far_quote * scale, scenarios.quote_tolerance(market, 0))
-        own = self.sources.traded != series.INTRADAY_QUOTE
-        if own and (known := view.value(self.sources.traded, period)) is not None:
+        tolerance = max(fit.max_quote_distance * scale, scenarios.quote_tolerance(market, 0))
+        traded_is_public = self.sources.traded != series.INTRADAY_QUOTE
+        if traded_is_public and (known := view.value(self.sources.traded, period)) is not None:
             values = {name: one + (known - expected) for name, one in values.items()}
             expected, tolerance = known, scenarios.quote_tolerance(market, middle[95] - middle[4])
         values |= fit.imbalance(chance)
         outcomes = {name: one[:SCENARIOS] for name, one in values.items()}
-        scenarios.complete(outcomes, view, period)
+        scenarios.order_sides_and_add_day_ahead(outcomes, view, period)
         return Forecast(
             outcomes,
             scenarios.assumed_slope(market, "level", middle),
@@ -78,7 +79,7 @@ class RegimeModel:
         )
 
     def _inputs(self, view: View, period: Instant) -> dict[str, float]:
-        """The few that a trader would check."""
+        """The inputs that a trader would check, to explain the forecast."""
         known = {}
         for name in (*self.sources.prices, series.SYSTEM_IMBALANCE, self.sources.traded):
             if latest := view.latest(name, period, DAY):

@@ -9,7 +9,7 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.market.rules import Market
-from counterpoise.strategies.forecasters.inputs import Rows, newest_back_ms
+from counterpoise.strategies.forecasters.inputs import InputRows, newest_back_ms
 
 SERIES = (series.SOLAR_ACTUAL, series.WIND_FORECAST, series.DEMAND_ACTUAL)
 
@@ -20,13 +20,13 @@ _Sum = list[tuple[str, int, float]]
 
 
 @dataclass(frozen=True, slots=True)
-class Weather:
+class WeatherChanges:
     names: tuple[str, ...]
     backs_ms: dict[str, Ints]
     weights: sparse.csr_array
 
     @classmethod
-    def of(cls, market: Market, lead_ms: int, published: frozenset[str]) -> "Weather":
+    def of(cls, market: Market, lead_ms: int, published: frozenset[str]) -> "WeatherChanges":
         sums = {
             name: terms
             for name, terms in _sums(market, lead_ms).items()
@@ -40,7 +40,7 @@ class Weather:
         backs = {name: np.array([back for one, back in cells if one == name]) for name, _ in cells}
         return cls(tuple(sums), backs, sparse.csr_array(weights))
 
-    def read(self, rows: Rows) -> Floats:
+    def read(self, rows: InputRows) -> Floats:
         """A row for each change in MW, with NaN where any of its terms is unknown."""
         if not self.names:
             return np.empty((0, len(rows.periods)))

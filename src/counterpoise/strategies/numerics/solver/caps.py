@@ -17,7 +17,7 @@ _Excess = Callable[[float], float]
 def excesses(packed: Packed, trade: float) -> tuple[float, float]:
     """How far the CVaR and the stress loss lie above their caps."""
     cvar, stress = kernel.risks(*packed, trade)
-    terms = packed[2]
+    terms = packed.terms
     return cvar - terms.item(kernel.MAX_CVAR), stress - terms.item(kernel.MAX_STRESS_LOSS)
 
 

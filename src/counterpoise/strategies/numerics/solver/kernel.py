@@ -11,7 +11,7 @@ from typing import Final
 import numpy as np
 
 from counterpoise.market.arrays import Floats
-from counterpoise.strategies.numerics.compiling import brief
+from counterpoise.strategies.numerics.compiling import compiled_with_gil
 
 # Rows of `table`. Each price row is followed by the row of its slopes.
 IMBALANCE, MARKET_PRICE, LONG, SHORT, BAND = 0, 1, 2, 4, 6
@@ -27,7 +27,7 @@ _MAX_STEPS: Final = 200
 _TOLERANCE: Final = 1e-12
 
 
-@brief
+@compiled_with_gil
 def _price(a: float, b: float, fixed: float, y: float, is_log: bool) -> tuple[float, float, float]:
     """A - By, or (A - fixed)·exp(-By) + fixed, with its first and second derivatives."""
     if not is_log:
@@ -36,12 +36,12 @@ def _price(a: float, b: float, fixed: float, y: float, is_log: bool) -> tuple[fl
     return moved + fixed, -b * moved, b * b * moved
 
 
-@brief
+@compiled_with_gil
 def _beyond(trade: float, kink: float, side: float) -> bool:
     return trade > kink or (trade == kink and side > 0)
 
 
-@brief
+@compiled_with_gil
 def _settle(
     table: Floats, terms: Floats, scenario: int, trade: float, side: float
 ) -> tuple[float, float, float]:
@@ -63,7 +63,7 @@ def _settle(
     return value + inside * p, first + inside * p1, second + inside * p2
 
 
-@brief
+@compiled_with_gil
 def _cost(book: Floats, terms: Floats, trade: float, side: float) -> tuple[float, float]:
     """What a trade costs over the market price, and the premium of its step."""
     cost, premium = terms[TRADE_SLOPE] * trade * trade, 0.0
@@ -75,7 +75,7 @@ def _cost(book: Floats, terms: Floats, trade: float, side: float) -> tuple[float
     return cost, premium
 
 
-@brief
+@compiled_with_gil
 def profit(
     table: Floats, book: Floats, terms: Floats, trade: float, side: float
 ) -> tuple[float, float, float, float]:
@@ -91,7 +91,7 @@ def profit(
     return value / count - cost, marginal, second / count - bend, premium
 
 
-@brief
+@compiled_with_gil
 def is_concave(table: Floats, book: Floats, terms: Floats, high: float) -> bool:
     """Whether every scenario's profit is sure to be concave, for trades up to `high`."""
     band, is_log = terms[BAND_MWH], terms[IS_LOG] > 0
@@ -115,7 +115,7 @@ def is_concave(table: Floats, book: Floats, terms: Floats, high: float) -> bool:
     return True
 
 
-@brief
+@compiled_with_gil
 def _middle_kink(table: Floats, book: Floats, terms: Floats, low: float, high: float) -> float:
     """The kink nearest to the middle of the open interval, or infinity if it has none."""
     middle, best = (low + high) / 2, math.inf
@@ -131,7 +131,7 @@ def _middle_kink(table: Floats, book: Floats, terms: Floats, low: float, high: f
     return best
 
 
-@brief
+@compiled_with_gil
 def _newton(table: Floats, book: Floats, terms: Floats, low: float, high: float) -> float:
     """Where a smooth marginal profit falls through zero.
 
@@ -156,7 +156,7 @@ def _newton(table: Floats, book: Floats, terms: Floats, low: float, high: float)
     return trade
 
 
-@brief
+@compiled_with_gil
 def climb(table: Floats, book: Floats, terms: Floats, low: float, high: float) -> float:
     """The best trade in an interval on which profit has one peak. A tie goes to the smallest."""
     trade = min(max(0.0, low), high)
@@ -176,7 +176,7 @@ def climb(table: Floats, book: Floats, terms: Floats, low: float, high: float) -
     return _newton(table, book, terms, low, high)
 
 
-@brief
+@compiled_with_gil
 def risks(table: Floats, book: Floats, terms: Floats, trade: float) -> tuple[float, float]:
     """The mean loss in the worst scenarios, and the expected imbalance's loss under stress."""
     count = table.shape[1]

@@ -11,7 +11,13 @@ from counterpoise.market.settlement import PriceForm, Tariff
 from counterpoise.strategies.interfaces import Ladder
 from counterpoise.strategies.numerics.solver import kernel
 
-Packed = tuple[Floats, Floats, Floats]
+
+class Packed(NamedTuple):
+    """A problem as the three arrays that the kernel takes."""
+
+    table: Floats
+    book: Floats
+    terms: Floats
 
 
 class RiskCaps(NamedTuple):
@@ -71,7 +77,7 @@ def pack(problem: Problem) -> Packed:
         *caps.stress_prices,
         caps.max_stress_loss,
     )
-    return table, _book(problem, table.item(kernel.MARKET_PRICE, 0)), np.array(terms)
+    return Packed(table, _book(problem, table.item(kernel.MARKET_PRICE, 0)), np.array(terms))
 
 
 def _book(problem: Problem, market_price: float) -> Floats:

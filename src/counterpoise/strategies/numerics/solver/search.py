@@ -29,7 +29,7 @@ class Solution(NamedTuple):
 def solve(problem: Problem) -> Solution:
     """Raises ValueError if a scenario holds a value that is not finite."""
     packed = pack(problem)
-    low, high = _reach(problem, packed)
+    low, high = _trade_range(problem, packed)
     idle = kernel.profit(*packed, 0.0, 1.0)[0]
     if not math.isfinite(idle):
         raise ValueError("a scenario's price, slope or output is not a finite number")
@@ -42,7 +42,7 @@ def solve(problem: Problem) -> Solution:
         trade = max(peaks, key=lambda peak: (kernel.profit(*packed, peak, 1.0)[0], -abs(peak)))
     capped = min(problem.caps.max_cvar, problem.caps.max_stress_loss) < math.inf
     if capped and max(excesses(packed, trade)) > 0:
-        balanced = min(max(-packed[0][kernel.IMBALANCE].mean().item(), low), high)
+        balanced = min(max(-packed.table[kernel.IMBALANCE].mean().item(), low), high)
         grid = [] if concave else np.linspace(low, high, _GRID_POINTS).tolist()
         trade = best_allowed(packed, [low, high, balanced, *peaks, *grid])
         cvar, stress = excesses(packed, trade)
@@ -57,7 +57,7 @@ def solve(problem: Problem) -> Solution:
 def profit_curve(problem: Problem) -> list[tuple[float, float]]:
     """(MWh traded, expected profit), across all that the bounds and the book allow."""
     packed = pack(problem)
-    trades = np.linspace(*_reach(problem, packed), _CURVE_POINTS).tolist()
+    trades = np.linspace(*_trade_range(problem, packed), _CURVE_POINTS).tolist()
     idle = kernel.profit(*packed, 0.0, 1.0)[0]
     return [
         (trade, kernel.profit(*packed, trade, 1.0)[0] - idle)
@@ -71,9 +71,9 @@ def warm_up() -> None:
     solve(Problem(Tariff(price, price), 1.0, "level", 0.0, 0.0, -1.0, 1.0, caps=RiskCaps(1.0)))
 
 
-def _reach(problem: Problem, packed: Packed) -> tuple[float, float]:
-    """The bounds, cut to what the book holds. Depth wins if they ask for more than that."""
-    book = packed[1]
+def _trade_range(problem: Problem, packed: Packed) -> tuple[float, float]:
+    """The bounds on the trade, clipped to the book's depth even if they demand more."""
+    book = packed.book
     least = max(book.item(0, kernel.START), -_LARGEST_TRADE_MWH)
     most = min(book.item(-1, kernel.END), _LARGEST_TRADE_MWH)
     low = min(max(problem.min_trade_mwh, least), most)
@@ -105,10 +105,10 @@ def _bound(problem: Problem, trade: float, low: float, high: float) -> Bound:
 def _limit_price(
     problem: Problem, packed: Packed, trade: float, marginal: float, premium: float
 ) -> float:
-    """Never short of the last step's own price: a trade that a limit forces must still fill."""
+    """Always reaches the last step's price, so that a trade forced by a limit still fills."""
     side = math.copysign(1.0, trade)
     market = problem.market_price
     if not isinstance(market, float):
-        market = packed[0][kernel.MARKET_PRICE].mean().item()
+        market = packed.table[kernel.MARKET_PRICE].mean().item()
     last_price = market + premium - side * problem.fee_per_mwh + problem.trade_slope * trade
     return round(last_price + side * max(side * marginal, 0.0), 9)

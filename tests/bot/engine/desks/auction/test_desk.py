@@ -16,7 +16,7 @@ from counterpoise.market.events import (
 )
 from counterpoise.market.instants import DAY, HOUR, MINUTE
 from counterpoise.market.orders import Segment
-from counterpoise.strategies.day_ahead.high_low import Additive
+from counterpoise.strategies.day_ahead.high_low import AdditiveOffer
 from tests.bot.engine.desks.auction.rig import CLOSES, END, START, Bot, archive, config, without
 
 EARLY, OPENS = CLOSES - 3 * HOUR, CLOSES - 30 * MINUTE
@@ -103,7 +103,7 @@ def test_reduce_only_offers_the_plain_forecast_and_says_so(plain_lots, series, s
 
 
 def test_a_strategy_that_raises_gives_way_to_the_plain_forecast(plain_lots, monkeypatch):
-    monkeypatch.setattr(Additive, "decide", lambda *_: 1 / 0)
+    monkeypatch.setattr(AdditiveOffer, "decide", lambda *_: 1 / 0)
     bot = started().run(CLOSES)
     assert lots(bot) == plain_lots and "ZeroDivisionError" in bot.alerts("auction_fallback")[0]
 

@@ -8,8 +8,8 @@ import msgspec
 import pytest
 import trustme
 
-from counterpoise.adapters.mqtt.outbox import QUEUE_LIMIT
 from counterpoise.adapters.mqtt.rejects import FILE_LIMIT
+from counterpoise.adapters.mqtt.send_queue import QUEUE_LIMIT
 from counterpoise.adapters.publishers.feeds import FeedSettings, build_feeds
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.errors import InputError

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from counterpoise.adapters.tables.findings import coverage, doubts
+from counterpoise.adapters.tables.coverage import coverage, doubts
 from counterpoise.adapters.tables.tidy import tidy_lines
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, MINUTE, from_iso, to_datetime, to_iso

@@ -11,11 +11,11 @@ from uuid import uuid4
 import aiomqtt
 import msgspec
 
+from counterpoise.adapters.mqtt.acknowledgements import Receipts, Secure
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.inbox import Inbox
-from counterpoise.adapters.mqtt.outbox import SendQueue, ignore_outcome, send
-from counterpoise.adapters.mqtt.receipts import Receipts, Secure
 from counterpoise.adapters.mqtt.rejects import Rejects
+from counterpoise.adapters.mqtt.send_queue import SendQueue, ignore_outcome, send
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.ports import Check, Clock, Emit

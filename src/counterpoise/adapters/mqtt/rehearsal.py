@@ -14,7 +14,7 @@ import numpy as np
 
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.messages import Data, Message, Value
-from counterpoise.adapters.mqtt.outbox import send
+from counterpoise.adapters.mqtt.send_queue import send
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.market.errors import OperationError

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from counterpoise.adapters.net.payloads import is_zip, parse_json, parse_xml, unzip
-from counterpoise.adapters.publishers.layouts import LAYOUTS
+from counterpoise.adapters.publishers.formats import LAYOUTS
 from counterpoise.adapters.publishers.saved_replies import read_json, read_xml
-from counterpoise.adapters.tables import grids, margins
+from counterpoise.adapters.tables import extra_rows as margins
+from counterpoise.adapters.tables import grids
 from counterpoise.adapters.tables.grids import Grid
 from counterpoise.adapters.tables.layout import Layout, Reading
 from counterpoise.adapters.tables.mapped import mapped_layout

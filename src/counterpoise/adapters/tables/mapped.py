@@ -8,9 +8,9 @@ import numpy as np
 
 from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.layout import Layout, Reading
-from counterpoise.adapters.tables.names import check_name, name_warnings
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import Columns
+from counterpoise.adapters.tables.series_names import check_name, name_warnings
 from counterpoise.adapters.tables.table import Table, quoted, text_of
 from counterpoise.adapters.tables.tidy import stamps
 from counterpoise.adapters.tables.times import (

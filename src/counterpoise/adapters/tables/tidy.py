@@ -7,8 +7,8 @@ import numpy as np
 
 from counterpoise.adapters.tables.intervals import UNSTAMPED, Intervals
 from counterpoise.adapters.tables.layout import Layout, Reading
-from counterpoise.adapters.tables.names import KNOWN_NAMES, check_name, name_warnings
 from counterpoise.adapters.tables.numbers import numbers
+from counterpoise.adapters.tables.series_names import KNOWN_NAMES, check_name, name_warnings
 from counterpoise.adapters.tables.spacing import doubts, infer_lengths
 from counterpoise.adapters.tables.table import Table, quoted
 from counterpoise.adapters.tables.times import instants

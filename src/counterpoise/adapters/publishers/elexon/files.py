@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from counterpoise.adapters.tables.dual_prices import imbalance_prices
 from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.layout import Layout, Reading
-from counterpoise.adapters.tables.sides import imbalance_prices
 from counterpoise.adapters.tables.table import Table
 from counterpoise.market import series
 from counterpoise.market.errors import InputError

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from counterpoise.adapters.publishers.elia import replies as elia
+from counterpoise.adapters.tables.dual_prices import imbalance_prices
 from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.layout import Layout, Reading
-from counterpoise.adapters.tables.sides import imbalance_prices
 from counterpoise.adapters.tables.table import Table
 from counterpoise.adapters.tables.times import instants
 from counterpoise.market import series

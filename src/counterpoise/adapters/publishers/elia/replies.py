@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from counterpoise.adapters.publishers.fields import (
+from counterpoise.adapters.publishers.parsing import (
     Record,
     duration_ms,
     first_record,

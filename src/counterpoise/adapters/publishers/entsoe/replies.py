@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from counterpoise.adapters.publishers.fields import (
+from counterpoise.adapters.publishers.parsing import (
     duration_ms,
     instant,
     label,

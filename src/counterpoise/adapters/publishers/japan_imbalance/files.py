@@ -5,10 +5,10 @@ its start and end, then a price and a revision flag for each area: surplus first
 """
 
 from counterpoise.adapters.publishers.jepx.files import AREA_NAMES
+from counterpoise.adapters.tables.dual_prices import imbalance_prices
 from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.layout import Layout, Reading
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.sides import imbalance_prices
 from counterpoise.adapters.tables.table import Table, text_of
 from counterpoise.adapters.tables.units import converted
 from counterpoise.market import series

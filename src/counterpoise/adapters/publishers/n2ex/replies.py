@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from counterpoise.adapters.publishers.fields import (
+from counterpoise.adapters.publishers.parsing import (
     instant,
     label,
     number,

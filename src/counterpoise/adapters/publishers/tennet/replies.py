@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
-from counterpoise.adapters.publishers.fields import (
+from counterpoise.adapters.publishers.parsing import (
     Record,
     instant,
     label,

@@ -29,7 +29,7 @@ def export(
     import numpy as np
 
     from counterpoise.adapters.storage.store import Store
-    from counterpoise.adapters.tables.names import nearest
+    from counterpoise.adapters.tables.series_names import nearest
     from counterpoise.adapters.tables.tidy import tidy_lines
     from counterpoise.market.markets import find_market
 

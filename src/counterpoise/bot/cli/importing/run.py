@@ -7,7 +7,7 @@ from pathlib import Path
 from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
 from counterpoise.adapters.publishers.reader import FILE_LIMIT, read_data
 from counterpoise.adapters.storage.store import Counts, Store
-from counterpoise.adapters.tables.findings import Coverage, coverage, doubts
+from counterpoise.adapters.tables.coverage import Coverage, coverage, doubts
 from counterpoise.adapters.tables.options import Options
 from counterpoise.adapters.tables.text import read_bytes
 from counterpoise.market.calendar import Calendar

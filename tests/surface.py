@@ -9,7 +9,7 @@ from pathlib import Path
 import typer
 from msgspec import inspect
 
-from counterpoise.adapters.polling import request_log as logbook
+from counterpoise.adapters.polling import request_log
 from counterpoise.adapters.storage import store
 from counterpoise.adapters.storage.books import imported, recorded
 from counterpoise.adapters.venues.auction import memory as auction_memory
@@ -25,13 +25,15 @@ DATABASES = {
     "store": store,
     "imported": imported,
     "recorded": recorded,
-    "logbook": logbook,
+    "logbook": request_log,
     "auction_memory": auction_memory,
     "journal": journal,
     "finished": finished,
 }
 RECORDS = (records.Identity, records.Progress, records.RunStart, records.Heartbeat)
-STORED = (AnyFact, AnyEvent, *RECORDS, auction_memory.Results)
+STORED = (AnyFact, AnyEvent, *RECORDS, auction_memory.AuctionDayResults)
+# An untagged class's name is not stored, so it may change. It stays listed under its first name.
+LISTED_AS = {auction_memory.AuctionDayResults: "Results"}
 
 
 def current():
@@ -94,7 +96,7 @@ def _stored(kind, path):
     for part in _parts(kind):
         yield from (f"stored {path} = {choice}" for choice in _choices(part))
         if (fields := getattr(part, "fields", None)) is not None:
-            name = getattr(part, "tag", None) or part.cls.__name__
+            name = getattr(part, "tag", None) or LISTED_AS.get(part.cls, part.cls.__name__)
             yield f"stored {name}({', '.join(f.encode_name for f in fields if f.required)})"
             by_place = isinstance(part, inspect.NamedTupleType) or part.array_like
             for place, field in enumerate(fields):

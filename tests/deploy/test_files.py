@@ -8,7 +8,7 @@ import subprocess
 import pytest
 import yaml
 
-from counterpoise.adapters.polling.source import Context
+from counterpoise.adapters.polling.source import FeedContext
 from counterpoise.bot.config import load_config
 from counterpoise.bot.config.run_spec import spec_for
 from counterpoise.market.instants import from_iso
@@ -101,7 +101,7 @@ def test_the_compose_bot_expects_no_series_before_its_feed_asks_for_it():
     """Or StaleFeed would never stop firing, and its models would be fitted on fresher inputs."""
     config = load_config(COMPOSE / "bot.toml", ())
     market = spec_for(config, NOON).market
-    sources = config.feeds.elexon.sources(Context(market, lambda: NOON, None, polling=True))
+    sources = config.feeds.elexon.sources(FeedContext(market, lambda: NOON, None, polling=True))
     due = {name: each.due for each in sources if each.due is not None for name in each.series}
     assert due
     assert [name for name, minutes in due.items() if market.lag(name) < minutes] == []

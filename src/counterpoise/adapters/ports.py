@@ -22,6 +22,13 @@ class Check(NamedTuple):
     detail: str
 
 
+class VenueAccount(NamedTuple):
+    """Where real orders go. A state folder refuses to run against another account."""
+
+    portfolio: str
+    url: str
+
+
 class Feed(Protocol):
     """A live source of observations or books."""
 

@@ -6,6 +6,8 @@ NL = "10YNL----------L"
 EUROS = {"currency_Unit.name": "EUR", "price_Measure_Unit.name": "MWH"}
 MEGAWATTS = {"quantity_Measure_Unit.name": "MAW"}
 
+KEY = "0b5e55ed-key"
+
 
 def _tags(fields):
     return "".join(f"<{tag}>{text}</{tag}>" for tag, text in fields.items())

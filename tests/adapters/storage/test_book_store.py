@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from counterpoise.adapters.storage.books.levels import OrderRow, Step
+from counterpoise.adapters.storage.books.levels import OrderAction, OrderRow
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.synthetic.books import simulate_books
 from counterpoise.market.book import Books
@@ -83,7 +83,7 @@ def test_two_recordings_of_one_book_are_not_mixed(store, tmp_path):
 
 def test_an_imported_contract_replaces_its_recording(store):
     store.add(EVENTS)
-    store.add_orders([(CONTRACT, OrderRow(OPENS, "1", 1, Step.PLACED, -1, 77, 5, NEVER))])
+    store.add_orders([(CONTRACT, OrderRow(OPENS, "1", 1, OrderAction.PLACED, -1, 77, 5, NEVER))])
     events = list(store.events(0, NEVER))
     assert [event.asks for event in events if event.contract == CONTRACT] == [((77, 5),)]
     assert len({event.contract for event in events}) == 96 + 24

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from counterpoise.adapters.storage.store import Counts, Store
+from counterpoise.adapters.storage.store import Store, WriteCounts
 from counterpoise.market.errors import InputError
 from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, from_iso
@@ -40,9 +40,9 @@ def store(tmp_path):
 
 
 def test_a_changed_value_is_a_new_row_and_the_old_one_stays(store):
-    assert store.add(one(1), "a") == Counts(new=1)
-    assert store.add(one(1), "a") == Counts(unchanged=1)
-    assert store.add(one(2), "b") == Counts(revised=1)
+    assert store.add(one(1), "a") == WriteCounts(new=1)
+    assert store.add(one(1), "a") == WriteCounts(unchanged=1)
+    assert store.add(one(2), "b") == WriteCounts(revised=1)
     (batch,) = store.load(0, NEVER)
     assert (batch.value.tolist(), batch.known_at) == ([1, 2], None)
     assert (seen(store, DUE - 1), seen(store, DUE), latest(store)) == (None, 2, 2)
@@ -51,7 +51,7 @@ def test_a_changed_value_is_a_new_row_and_the_old_one_stays(store):
 def test_repeating_an_old_import_does_not_undo_a_newer_one(store):
     store.add(one(1), "old", once=True)
     store.add(one(2), "new", once=True)
-    assert store.add(one(1), "old, renamed", once=True) == Counts(superseded=1)
+    assert store.add(one(1), "old, renamed", once=True) == WriteCounts(superseded=1)
     assert latest(store) == 2
     store.add(one(1), "old")
     assert latest(store) == 1

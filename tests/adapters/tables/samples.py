@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from counterpoise.adapters.publishers.reader import read_data
-from counterpoise.adapters.tables.options import Options
+from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import to_iso
 from counterpoise.market.markets import find_market
@@ -14,7 +14,7 @@ from counterpoise.market.markets import find_market
 
 def reading(data, market="gb", **options):
     data = data.encode() if isinstance(data, str) else data
-    return read_data(data, "sample", find_market(*market.split("/")), Options(**options))
+    return read_data(data, "sample", find_market(*market.split("/")), ReadOptions(**options))
 
 
 def read(data, market="gb", **options):

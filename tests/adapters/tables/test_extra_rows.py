@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from counterpoise.adapters.tables.options import Columns
+from counterpoise.adapters.tables.options import ColumnMapping
 from tests.adapters.tables.samples import lines, read, reading, refusal
 
 OUTPUT = "asset_output_mwh"
@@ -36,7 +36,10 @@ def test_a_last_row_with_no_time_may_be_a_total():
 
 def test_a_site_called_total_is_data():
     text = lines("site,t,v", *(f"Total,{row}" for row in METER))
-    assert list(read(text, columns=Columns({OUTPUT: "v"}, ("t",)))[OUTPUT].values()) == [500, 250]
+    assert list(read(text, columns=ColumnMapping({OUTPUT: "v"}, ("t",)))[OUTPUT].values()) == [
+        500,
+        250,
+    ]
 
 
 @pytest.mark.parametrize("units", [",-,£,£", "dd/mm/yyyy,,[GBP/MWh],(£/MWh)", "-,-,-,-"])
@@ -54,9 +57,9 @@ def test_a_row_of_units_is_checked_in_a_tidy_file_and_applied_to_a_mapped_one():
     assert "the row of units says 'kWh'" in refusal(text)
     assert list(read(text.replace("kWh", "MWh"))[OUTPUT].values()) == [500, 250]
     assert "'kWh' in the row of units" in refusal(
-        text, columns=Columns({OUTPUT: OUTPUT}, ("start",))
+        text, columns=ColumnMapping({OUTPUT: OUTPUT}, ("start",))
     )
-    found = read(text.replace(OUTPUT, "v"), columns=Columns({OUTPUT: "v"}, ("start",)))
+    found = read(text.replace(OUTPUT, "v"), columns=ColumnMapping({OUTPUT: "v"}, ("start",)))
     assert list(found[OUTPUT].values()) == [0.5, 0.25]
 
 
@@ -68,7 +71,7 @@ def test_a_row_of_units_may_say_that_times_are_utc():
 
 def test_a_column_of_units_is_not_ignored():
     text = lines("t,v,Unit", *(f"{row},kWh" for row in METER))
-    columns = Columns({OUTPUT: "v"}, ("t",))
+    columns = ColumnMapping({OUTPUT: "v"}, ("t",))
     assert "has 'kWh' beside it" in refusal(text, columns=columns)
     assert list(read(text.replace("kWh", "MWh"), columns=columns)[OUTPUT].values()) == [500, 250]
 

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from counterpoise.adapters.tables.options import Columns
+from counterpoise.adapters.tables.options import ColumnMapping
 from counterpoise.market.instants import HOUR, MINUTE, from_iso, to_datetime, to_iso
 from tests.adapters.tables.samples import lines, read, reading, refusal, workbook
 
@@ -13,7 +13,7 @@ OUTPUT = "asset_output_mwh"
 
 def metered(heading, series=OUTPUT, **columns):
     text = lines(f"When,{heading}", "2025-01-20T10:00Z,3", "2025-01-20T10:30Z,3")
-    return text, Columns({series: heading}, ("When",), **columns)
+    return text, ColumnMapping({series: heading}, ("When",), **columns)
 
 
 @pytest.mark.parametrize(
@@ -84,26 +84,28 @@ def test_a_unit_that_cannot_be_converted_is_refused(heading, series, message):
 
 def test_a_sign_can_be_flipped_and_rows_chosen():
     text = lines("t,site,v", "2025-01-20T10:00Z,North,3", "2025-01-20T10:00Z,South,4")
-    columns = Columns({OUTPUT: "v"}, ("t",), negate=(OUTPUT,), where={"site": "south"})
+    columns = ColumnMapping({OUTPUT: "v"}, ("t",), negate=(OUTPUT,), where={"site": "south"})
     assert read(text, columns=columns) == {OUTPUT: {"2025-01-20T10:00": -4}}
-    columns = Columns({OUTPUT: "v"}, ("t",), where={"site": "West"})
+    columns = ColumnMapping({OUTPUT: "v"}, ("t",), where={"site": "West"})
     assert "It has: 'North', 'South'" in refusal(text, columns=columns)
 
 
 def test_a_missing_column_is_named():
     text, _ = metered("Output")
-    assert "no column 'Outptu'" in refusal(text, columns=Columns({OUTPUT: "Outptu"}, ("When",)))
+    assert "no column 'Outptu'" in refusal(
+        text, columns=ColumnMapping({OUTPUT: "Outptu"}, ("When",))
+    )
 
 
 def test_a_spreadsheet_may_have_date_and_time_apart():
     rows = [[date(2025, 7, 1), time(1), 1], [date(2025, 7, 1), 1.5 / 24, 2]]
     book = workbook(Meter=[["Our farm"], ["Day", "Time", "Out"], *rows])
-    found = read(book, columns=Columns({OUTPUT: "Out"}, ("Day", "Time")), zone=LONDON)
+    found = read(book, columns=ColumnMapping({OUTPUT: "Out"}, ("Day", "Time")), zone=LONDON)
     assert found == {OUTPUT: {"2025-07-01T00:00": 1, "2025-07-01T00:30": 2}}
 
 
 def test_numbered_periods_show_their_length_only_on_a_whole_day():
-    columns = Columns({OUTPUT: "v"}, ("day",), period="n")
+    columns = ColumnMapping({OUTPUT: "v"}, ("day",), period="n")
     text = lines("day,n,v", *(f"2025-07-01,{n},2" for n in range(1, 25)))
     assert list(read(text, columns=columns)[OUTPUT].values()) == [1] * 48
     text = lines("day,n,v", "2025-07-01,2,2")
@@ -113,7 +115,7 @@ def test_numbered_periods_show_their_length_only_on_a_whole_day():
 
 def test_dates_alone_are_not_taken_for_midnight_periods():
     text = lines("day,v", "2025-07-01,2", "2025-07-02,2")
-    assert "--period" in refusal(text, columns=Columns({OUTPUT: "v"}, ("day",)), zone=LONDON)
+    assert "--period" in refusal(text, columns=ColumnMapping({OUTPUT: "v"}, ("day",)), zone=LONDON)
 
 
 @pytest.mark.parametrize("old_clock", [False, True])
@@ -127,14 +129,14 @@ def test_end_times_may_be_on_either_clock_at_a_change(first, old_clock):
         return f"{to_datetime(start + half) + offset:%Y-%m-%d %H:%M}"
 
     text = lines("t,v", *(f"{label(start)},{n}" for n, start in enumerate(starts)))
-    found = read(text, columns=Columns({OUTPUT: "v"}, ("t",), time_is_end=True), zone=LONDON)
+    found = read(text, columns=ColumnMapping({OUTPUT: "v"}, ("t",), time_is_end=True), zone=LONDON)
     assert found[OUTPUT] == {to_iso(start)[:16]: n for n, start in enumerate(starts)}
 
 
 def test_numbered_hours_may_become_quarter_hours():
     hours = (f"2025-09-30,{n},4" for n in range(1, 25))
     quarters = (f"2025-10-01,{n},1" for n in range(1, 97))
-    columns = Columns({OUTPUT: "v"}, ("day",), period="n")
+    columns = ColumnMapping({OUTPUT: "v"}, ("day",), period="n")
     found = read(lines("day,n,v", *hours, *quarters), "nl", columns=columns)
     assert list(found[OUTPUT].values()) == [1] * 192
 
@@ -143,14 +145,14 @@ def test_numbered_hours_may_become_quarter_hours():
 @pytest.mark.parametrize("midnight", ["2025-01-20,00:00", "2025-01-20,24:00", "2025-01-21,00:00"])
 def test_a_day_may_end_at_midnight_under_either_date(midnight, order):
     rows = ["2025-01-20,23:00,1", "2025-01-20,23:30,2", f"{midnight},3", "2025-01-21,00:30,4"]
-    columns = Columns({OUTPUT: "v"}, ("d", "t"), time_is_end=True)
+    columns = ColumnMapping({OUTPUT: "v"}, ("d", "t"), time_is_end=True)
     found = read(lines("d,t,v", *rows[::order]), columns=columns, zone=LONDON)[OUTPUT]
     assert (len(found), found["2025-01-20T23:30"]) == (4, 3)
 
 
 def test_a_range_of_times_is_not_taken_for_an_offset():
     text = lines("d,t,v", "2025-01-20,00:00-00:30,1", "2025-01-20,00:30-01:00,2")
-    columns = Columns({OUTPUT: "v"}, ("d", "t"))
+    columns = ColumnMapping({OUTPUT: "v"}, ("d", "t"))
     assert "is a range of times" in refusal(text, columns=columns, zone=LONDON)
 
 
@@ -159,7 +161,7 @@ def test_a_range_of_times_is_not_taken_for_an_offset():
 )
 def test_a_long_day_with_no_extra_periods_is_pointed_out(day, count, warned):
     text = lines("day,n,v", *(f"2025-10-{day},{n},2" for n in range(1, count + 1)))
-    warnings = reading(text, columns=Columns({OUTPUT: "v"}, ("day",), period="n")).warnings
+    warnings = reading(text, columns=ColumnMapping({OUTPUT: "v"}, ("day",), period="n")).warnings
     assert ["2025-10-26 lasts 25 hours" in warning for warning in warnings] == [True] * warned
 
 
@@ -168,10 +170,10 @@ def test_a_spreadsheets_times_may_drift_and_end_at_24_00(last):
     day, clocks = date(2025, 1, 20), (time(23, 0, 0, 5000), time(23, 29, 59, 995_000))
     expected = {"2025-01-20T22:30": 0, "2025-01-20T23:00": 1, "2025-01-20T23:30": 2}
     book = workbook(A=[["d", "t", "v"], *([day, at, n] for n, at in enumerate((*clocks, last)))])
-    columns = Columns({OUTPUT: "v"}, ("d", "t"), time_is_end=True)
+    columns = ColumnMapping({OUTPUT: "v"}, ("d", "t"), time_is_end=True)
     assert read(book, columns=columns, zone=LONDON) == {OUTPUT: expected}
     book = workbook(A=[["t", "v"], *([datetime.combine(day, at), 1] for at in clocks)])
-    found = read(book, columns=Columns({OUTPUT: "v"}, ("t",)), zone=LONDON)
+    found = read(book, columns=ColumnMapping({OUTPUT: "v"}, ("t",)), zone=LONDON)
     assert found == {OUTPUT: {"2025-01-20T23:00": 1, "2025-01-20T23:30": 1}}
 
 
@@ -186,14 +188,16 @@ def test_a_spreadsheets_times_may_drift_and_end_at_24_00(last):
 )
 def test_a_time_may_have_points_or_nothing_for_colons(time_columns, times):
     text = lines(f"{time_columns},v", *(f"{at},1" for at in times))
-    columns = Columns({OUTPUT: "v"}, tuple(time_columns.split(",")))
+    columns = ColumnMapping({OUTPUT: "v"}, tuple(time_columns.split(",")))
     found = read(text, columns=columns, zone=LONDON)
     assert found == {OUTPUT: {"2025-01-20T00:30": 1, "2025-01-20T01:00": 1}}
 
 
 def test_period_numbers_are_not_times_of_day():
     text = lines("d,t,v", "2025-01-20,1,1", "2025-01-20,2,1")
-    assert "use --period" in refusal(text, columns=Columns({OUTPUT: "v"}, ("d", "t")), zone=LONDON)
+    assert "use --period" in refusal(
+        text, columns=ColumnMapping({OUTPUT: "v"}, ("d", "t")), zone=LONDON
+    )
 
 
 @pytest.mark.parametrize(
@@ -207,7 +211,7 @@ def test_period_numbers_are_not_times_of_day():
 )
 def test_a_meters_day_may_be_short_or_padded_or_in_utc(heading, day, rows, filled, first):
     body = (f"{day},{n},{n if n <= filled else ''}" for n in range(1, rows + 1))
-    columns = Columns({OUTPUT: "v"}, ("day",), period="n")
+    columns = ColumnMapping({OUTPUT: "v"}, ("day",), period="n")
     found = read(lines(f"{heading},n,v", *body), columns=columns)[OUTPUT]
     assert (list(found.values()), min(found)) == (list(range(1, filled + 1)), first)
 
@@ -215,5 +219,5 @@ def test_a_meters_day_may_be_short_or_padded_or_in_utc(heading, day, rows, fille
 @pytest.mark.parametrize(("days", "warned"), [((20,), 1), ((20, 21), 0)])
 def test_one_day_of_24_periods_may_be_half_a_day(days, warned):
     text = lines("d,n,v", *(f"2025-01-{day},{n},2" for day in days for n in range(1, 25)))
-    warnings = reading(text, columns=Columns({OUTPUT: "v"}, ("d",), period="n")).warnings
+    warnings = reading(text, columns=ColumnMapping({OUTPUT: "v"}, ("d",), period="n")).warnings
     assert ["60 minutes each" in warning for warning in warnings] == [True] * warned

@@ -5,7 +5,7 @@ from itertools import accumulate
 import numpy as np
 import pytest
 
-from counterpoise.adapters.tables.options import Columns
+from counterpoise.adapters.tables.options import ColumnMapping
 from counterpoise.adapters.tables.tidy import tidy_lines
 from counterpoise.market.instants import MINUTE, from_iso, to_iso
 from tests.adapters.tables.samples import lines, read, reading, refusal
@@ -24,7 +24,7 @@ def spaced(*minutes):
 @pytest.mark.parametrize("hours", [2, 11])
 def test_a_few_hourly_rows_beside_quarter_hours_are_refused(hours, order, ends):
     text = spaced(*([60] * hours + [15] * 8)[::order])
-    columns = Columns({OUTPUT: OUTPUT}, ("start",), time_is_end=ends)
+    columns = ColumnMapping({OUTPUT: OUTPUT}, ("start",), time_is_end=ends)
     assert "among rows 60 minutes apart, where others last 15" in refusal(
         text, "nl", columns=columns
     )

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from counterpoise.adapters.tables.coverage import coverage, doubts
+from counterpoise.adapters.tables.coverage import coverage, known_at_warnings
 from counterpoise.adapters.tables.tidy import tidy_lines
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, MINUTE, from_iso, to_datetime, to_iso
@@ -143,7 +143,7 @@ def test_an_empty_known_at_is_assumed_and_a_repeated_period_is_a_revision():
     ).batches
     assert (assumed.value.tolist(), assumed.known_at) == ([3], None)
     assert stamped.value.tolist() == [1, 2]
-    (warning,) = doubts([assumed, stamped], find_market("gb"))
+    (warning,) = known_at_warnings([assumed, stamped], find_market("gb"))
     assert "before the period's end in 1 of its rows" in warning
 
 

@@ -1,25 +1,25 @@
-"""Acknowledgements that wait until the bot has no more need of the broker's copy."""
+"""Holds back each message's acknowledgement until the bot has stored what it brought."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
 
 import aiomqtt
 
-Secure = Callable[[], Awaitable[None]]
+WaitUntilStored = Callable[[], Awaitable[None]]
 """Returns once the broker may forget all that the feed has emitted so far."""
 
 # Lets a stream of messages share their writes to disk.
 _PAUSE_S = 0.01
 
 
-class Receipts:
-    """Those of one connection. The broker sends again what is still owed when it ends.
+class PendingAcks:
+    """One connection's unsent acknowledgements. If it ends, the broker resends their messages.
 
     A bad or repeated message waits its turn too: MQTT wants the order kept, and the original of a
     repeat may not be on disk yet.
     """
 
-    def __init__(self, secure: Secure) -> None:
+    def __init__(self, secure: WaitUntilStored) -> None:
         self._secure = secure
         self._owed: list[aiomqtt.Message] = []
         self._arrived = asyncio.Event()

@@ -36,7 +36,9 @@ class BookScript:
         for number, event in enumerate(events):
             if (contract := event.contract) is None:
                 self._books.apply(event)
-                yield from (messages.Lost(**_heading(each, event.at)) for each in self._books)
+                yield from (
+                    messages.BookLostMessage(**_heading(each, event.at)) for each in self._books
+                )
             elif contract_fault(contract, self._market, event.at):
                 self.unfit.add(contract)
             elif message := self._message(event, contract, number):
@@ -48,10 +50,10 @@ class BookScript:
         heading = _heading(contract, event.at)
         if isinstance(event, MarketTraded):
             ((price, power_mw),) = self._side([(event.price_ticks, event.lots)])
-            return messages.Trade(**heading, id=str(number), price=price, power_mw=power_mw)
+            return messages.TradeMessage(**heading, id=str(number), price=price, power_mw=power_mw)
         if isinstance(event, CompanyQuoted):
             bid, ask = self._price(event.bid_ticks), self._price(event.ask_ticks)
-            return messages.Company(**heading, bid=bid, ask=ask)
+            return messages.CompanyQuoteMessage(**heading, bid=bid, ask=ask)
         if contract not in self._books:
             self._books.forget(event.at)
         book = self._books[contract]
@@ -60,14 +62,16 @@ class BookScript:
             return None
         self._books.apply(event)
         if book.problem:
-            return messages.Lost(**heading)
+            return messages.BookLostMessage(**heading)
         if isinstance(event, BookChanged):
             if book.sequence == sequence:
                 return None
             if max(len(event.bids), len(event.asks)) <= messages.LEVEL_LIMIT:
                 bids, asks = self._side(event.bids), self._side(event.asks)
-                return messages.Change(**heading, sequence=book.sequence, bids=bids, asks=asks)
-        return messages.Snapshot(
+                return messages.ChangeMessage(
+                    **heading, sequence=book.sequence, bids=bids, asks=asks
+                )
+        return messages.SnapshotMessage(
             **heading,
             sequence=book.sequence,
             bids=self._side(book.bid_levels()[: messages.LEVEL_LIMIT]),

@@ -40,18 +40,18 @@ class BookReader:
             self._contracts = {each: at for each, at in self._contracts.items() if each.end > now}
             self._contracts[contract] = 0
         match message:
-            case messages.Snapshot():
+            case messages.SnapshotMessage():
                 bids, asks = self._levels(message.bids)[::-1], self._levels(message.asks)
                 closes_at = from_datetime(message.closes_at) if message.closes_at else None
                 return [
                     BookSnapshot(now, contract, message.sequence, sent_at, bids, asks, closes_at)
                 ]
-            case messages.Change():
+            case messages.ChangeMessage():
                 bids, asks = self._levels(message.bids), self._levels(message.asks)
                 return [BookChanged(now, contract, message.sequence, sent_at, bids, asks)]
-            case messages.Trade():
+            case messages.TradeMessage():
                 return self._trade(message, contract, now) if now - sent_at <= MAX_DELAY_MS else []
-            case messages.Company():
+            case messages.CompanyQuoteMessage():
                 return self._company(message, contract, sent_at, now)
         return [BookLost(now, contract, "its publisher says so")]
 
@@ -69,7 +69,7 @@ class BookReader:
             raise ValueError(fault)
         return contract
 
-    def _trade(self, trade: messages.Trade, contract: Contract, now: Instant) -> list[Event]:
+    def _trade(self, trade: messages.TradeMessage, contract: Contract, now: Instant) -> list[Event]:
         event = MarketTraded(now, contract, self._ticks(trade.price), self._lots(trade.power_mw))
         if (contract, trade.id) in self._trades or not event.lots:
             return []
@@ -79,7 +79,11 @@ class BookReader:
         return [event]
 
     def _company(
-        self, quote: messages.Company, contract: Contract, sent_at: Instant, now: Instant
+        self,
+        quote: messages.CompanyQuoteMessage,
+        contract: Contract,
+        sent_at: Instant,
+        now: Instant,
     ) -> list[Event]:
         bid, ask = (None if side is None else self._ticks(side) for side in (quote.bid, quote.ask))
         if sent_at < self._contracts[contract]:

@@ -11,10 +11,10 @@ from uuid import uuid4
 import aiomqtt
 import msgspec
 
-from counterpoise.adapters.mqtt.acknowledgements import Receipts, Secure
+from counterpoise.adapters.mqtt.acknowledgements import PendingAcks, WaitUntilStored
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.inbox import Inbox
-from counterpoise.adapters.mqtt.rejects import Rejects
+from counterpoise.adapters.mqtt.rejects import RejectLog
 from counterpoise.adapters.mqtt.send_queue import SendQueue, ignore_outcome, send
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.net.backoff import Backoff
@@ -26,7 +26,7 @@ from counterpoise.market.rules import Market
 
 log = logging.getLogger(__name__)
 
-_FAREWELL_S = 2.0
+_SHUTDOWN_WAIT_S = 2.0
 # Two bots with one client id throw each other off. A short connection therefore counts as failed.
 _STEADY_S = 30.0
 
@@ -40,19 +40,19 @@ class MqttFeed:
         market: Market,
         clock: Clock,
         state_folder: Path | None,
-        news: Deduplicator,
+        deduplicator: Deduplicator,
     ) -> None:
         self.connected = False
-        self.secure: Secure = partial(asyncio.sleep, 0)
+        self.secure: WaitUntilStored = partial(asyncio.sleep, 0)
         """Acknowledgements wait for this."""
         self._settings = settings
         self._clock = clock
         self._broker = Broker(settings)
         self._root = settings.root(market)
         self._own = f"{self._root}/bots/{settings.client_id}"
-        self._inbox = Inbox(market, clock, news, rehearsal=settings.rehearsal)
+        self._inbox = Inbox(market, clock, deduplicator, rehearsal=settings.rehearsal)
         self._outbox = SendQueue()
-        self._rejects = Rejects(state_folder)
+        self._rejects = RejectLog(state_folder)
 
     @property
     def rejected(self) -> int:
@@ -110,11 +110,11 @@ class MqttFeed:
                 await asyncio.sleep(backoff.next_delay())
 
     async def _connect(self, emit: Emit) -> None:
-        topic, receipts = f"{self._own}/connection", Receipts(self.secure)
+        topic, acks = f"{self._own}/connection", PendingAcks(self.secure)
         client = self._broker.client(
             self._settings.client_id,
             will=aiomqtt.Will(topic, self._presence(online=False), qos=1, retain=True),
-            receive=partial(self._receive, emit, receipts),
+            receive=partial(self._receive, emit, acks),
         )
         async with client:
             await self._subscribe(client)
@@ -124,7 +124,7 @@ class MqttFeed:
             jobs = (
                 _watch(client),
                 self._outbox.keep_sending(client),
-                receipts.keep_sending(client.acknowledge),
+                acks.keep_sending(client.acknowledge),
             )
             tasks = [asyncio.create_task(job) for job in jobs]
             failure = asyncio.gather(*tasks)
@@ -132,12 +132,12 @@ class MqttFeed:
             try:
                 await asyncio.shield(failure)
             except asyncio.CancelledError:
-                # A clean disconnection withdraws the will, so we say it ourselves.
+                # The broker drops our last will on a clean disconnection, so publish it here.
                 with suppress(aiomqtt.MqttError, TimeoutError):
-                    async with asyncio.timeout(_FAREWELL_S):
+                    async with asyncio.timeout(_SHUTDOWN_WAIT_S):
                         await self._outbox.emptied.wait()
                         await send(client, topic, self._presence(online=False), retain=True)
-                        await receipts.settled.wait()
+                        await acks.settled.wait()
                 raise
             finally:
                 for task in tasks:
@@ -154,7 +154,7 @@ class MqttFeed:
         if any(getattr(code, "is_failure", False) for code in codes):
             raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
 
-    def _receive(self, emit: Emit, receipts: Receipts, message: aiomqtt.Message) -> None:
+    def _receive(self, emit: Emit, acks: PendingAcks, message: aiomqtt.Message) -> None:
         missed = self._inbox.missed
         self._read(emit, message)
         if self._inbox.missed and not missed:
@@ -162,7 +162,7 @@ class MqttFeed:
                 "Part of the rehearsal never came, so its results will be wrong. Start the bot "
                 "first, and lower --speed or raise the broker's limit on queued messages."
             )
-        receipts.owe(message)
+        acks.owe(message)
 
     def _read(self, emit: Emit, message: aiomqtt.Message) -> None:
         topic, payload = message.topic.value, message.payload

@@ -5,7 +5,13 @@ from collections.abc import Iterator
 import msgspec
 
 from counterpoise.adapters.mqtt.books import BookReader
-from counterpoise.adapters.mqtt.messages import MESSAGE_LIMIT, AnyBookMessage, Data, Message, Value
+from counterpoise.adapters.mqtt.messages import (
+    MESSAGE_LIMIT,
+    AnyBookMessage,
+    DataMessage,
+    MqttMessage,
+    SeriesValue,
+)
 from counterpoise.adapters.ports import Clock
 from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.market import series
@@ -15,7 +21,7 @@ from counterpoise.market.instants import DAY, HOUR, MINUTE, Instant, from_dateti
 from counterpoise.market.markets import find_market
 from counterpoise.market.rules import Market
 
-_DATA = msgspec.json.Decoder(Data)
+_DATA = msgspec.json.Decoder(DataMessage)
 _BOOK: msgspec.json.Decoder[AnyBookMessage] = msgspec.json.Decoder(AnyBookMessage)
 _CLOCK_SKEW_MS = MINUTE
 _OLDEST_MS = 500 * DAY
@@ -34,7 +40,7 @@ _OUTCOMES = {
 
 class Inbox:
     def __init__(
-        self, market: Market, clock: Clock, news: Deduplicator, *, rehearsal: bool
+        self, market: Market, clock: Clock, deduplicator: Deduplicator, *, rehearsal: bool
     ) -> None:
         self.books = BookReader(market)
         self.missed = 0
@@ -42,7 +48,7 @@ class Inbox:
         self._number = 0
         self._period_ms = find_market(market.code, market.area).calendar.period_ms
         self._clock = clock
-        self._news = news
+        self._deduplicator = deduplicator
         self._rehearsal = rehearsal
         self._rehearsed: Instant = 0
         self._series: set[str] = set()
@@ -62,7 +68,7 @@ class Inbox:
             self.missed += max(message.number - self._number - 1, 0)
             self._number = message.number
         now = max(self._rehearsed, sent_at) if self._rehearsal else self._clock()
-        if isinstance(message, Data):
+        if isinstance(message, DataMessage):
             events = self._observe(message, sent_at, now, retained)
         elif sent_at < self._rehearsed:
             return []  # A repeat after a reconnection, which would spoil its book by being late.
@@ -70,11 +76,11 @@ class Inbox:
             events = self.books.read(message, now)
         if not self._rehearsal:
             return events
-        # Only a message with nothing in it says that no more will come for its instant.
-        complete = isinstance(message, Data) and not message.values
+        # An empty message marks the end of its instant. After any other, more may follow.
+        complete = isinstance(message, DataMessage) and not message.values
         return [*self._ticks_before(now), *([Tick(now)] if complete else events)]
 
-    def _sent_at(self, message: Message) -> Instant:
+    def _sent_at(self, message: MqttMessage) -> Instant:
         if message.rehearsal and not self._rehearsal:
             raise ValueError("it is marked as a rehearsal, and this bot is not rehearsing")
         if self._rehearsal and not message.rehearsal:
@@ -85,7 +91,9 @@ class Inbox:
             raise ValueError("sent_at is in the future or before 1990; check the sender's clock")
         return sent_at
 
-    def _observe(self, data: Data, sent_at: Instant, now: Instant, retained: bool) -> list[Event]:
+    def _observe(
+        self, data: DataMessage, sent_at: Instant, now: Instant, retained: bool
+    ) -> list[Event]:
         offered = [each for value in data.values for each in self._observations(value, sent_at)]
         names = self._series | {each.series for each in offered}
         if len(names) > _SERIES_LIMIT:
@@ -94,11 +102,13 @@ class Inbox:
         fresh = tuple(
             each
             for each in offered
-            if self._news.accept(each.series, each.start, each.value, sent_at, unseen=not retained)
+            if self._deduplicator.accept(
+                each.series, each.start, each.value, sent_at, unseen=not retained
+            )
         )
         return [Observed(now, fresh)] if fresh else []
 
-    def _observations(self, value: Value, sent_at: Instant) -> Iterator[Observation]:
+    def _observations(self, value: SeriesValue, sent_at: Instant) -> Iterator[Observation]:
         start, step = from_datetime(value.start), self._period_ms
         parts, rest = divmod(value.minutes * MINUTE, step) if value.minutes else (1, 0)
         if start % step or rest:

@@ -15,7 +15,7 @@ Side = Annotated[tuple[tuple[Decimal, Decimal], ...], Meta(max_length=LEVEL_LIMI
 """Pairs of a price and all the MW offered at it."""
 
 
-class Message(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+class MqttMessage(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
     sent_at: Time
     rehearsal: bool = False
     number: int | None = None
@@ -23,7 +23,7 @@ class Message(Struct, kw_only=True, forbid_unknown_fields=True, omit_defaults=Tr
     version: Literal[1] = 1
 
 
-class Value(Struct, forbid_unknown_fields=True, omit_defaults=True):
+class SeriesValue(Struct, forbid_unknown_fields=True, omit_defaults=True):
     series: Annotated[str, Meta(pattern=r"\A[a-z][a-z0-9_]{0,63}\Z")]
     start: Time
     value: Annotated[float, Meta(ge=-1e12, le=1e12)]
@@ -31,41 +31,43 @@ class Value(Struct, forbid_unknown_fields=True, omit_defaults=True):
     """How long the value covers, if that is several periods."""
 
 
-class Data(Message, kw_only=True):
-    values: tuple[Value, ...]
+class DataMessage(MqttMessage, kw_only=True):
+    values: tuple[SeriesValue, ...]
 
 
-class BookMessage(Message, kw_only=True, tag_field="type"):
+class BookMessage(MqttMessage, kw_only=True, tag_field="type"):
     start: Time
     end: Time
 
 
-class Snapshot(BookMessage, kw_only=True, tag="snapshot"):
+class SnapshotMessage(BookMessage, kw_only=True, tag="snapshot"):
     sequence: Annotated[int, Meta(ge=0, le=2**62)]
     bids: Side
     asks: Side
     closes_at: Time | None = None
 
 
-class Change(BookMessage, kw_only=True, tag="change"):
+class ChangeMessage(BookMessage, kw_only=True, tag="change"):
     sequence: Annotated[int, Meta(ge=0, le=2**62)]
     bids: Side = ()
     asks: Side = ()
 
 
-class Trade(BookMessage, kw_only=True, tag="trade"):
+class TradeMessage(BookMessage, kw_only=True, tag="trade"):
     id: Annotated[str, Meta(min_length=1, max_length=100)]
     price: Decimal
     power_mw: Decimal
 
 
-class Company(BookMessage, kw_only=True, tag="company"):
+class CompanyQuoteMessage(BookMessage, kw_only=True, tag="company"):
     bid: Decimal | None
     ask: Decimal | None
 
 
-class Lost(BookMessage, kw_only=True, tag="lost"):
+class BookLostMessage(BookMessage, kw_only=True, tag="lost"):
     pass
 
 
-AnyBookMessage = Snapshot | Change | Trade | Company | Lost
+AnyBookMessage = (
+    SnapshotMessage | ChangeMessage | TradeMessage | CompanyQuoteMessage | BookLostMessage
+)

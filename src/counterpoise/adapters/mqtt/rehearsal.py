@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from counterpoise.adapters.mqtt.connection import Broker
-from counterpoise.adapters.mqtt.messages import Data, Message, Value
+from counterpoise.adapters.mqtt.messages import DataMessage, MqttMessage, SeriesValue
 from counterpoise.adapters.mqtt.send_queue import send
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.net.backoff import Backoff
@@ -34,16 +34,16 @@ _encode = msgspec.json.Encoder(decimal_format="number").encode
 
 def script(
     batches: Iterable[Batch],
-    books: Iterable[Message],
+    books: Iterable[MqttMessage],
     market: Market,
     since: Instant,
     until: Instant,
     speed: float,
-) -> Iterator[Message]:
+) -> Iterator[MqttMessage]:
     """At one instant, values come first, then books, then any empty message for the clock."""
     beat_ms = MINUTE if speed <= 600 else 15 * MINUTE
     beats = (
-        Data(sent_at=to_datetime(at), rehearsal=True, values=())
+        DataMessage(sent_at=to_datetime(at), rehearsal=True, values=())
         for at in (*range(since, until, beat_ms), until)
     )
     values = _values(batches, market, since, until)
@@ -52,7 +52,7 @@ def script(
 
 def _values(
     batches: Iterable[Batch], market: Market, since: Instant, until: Instant
-) -> Iterator[Data]:
+) -> Iterator[DataMessage]:
     parts = [with_known_at(batch, market) for batch in batches]
     names = np.concatenate([np.full(len(part.start), index) for index, part in enumerate(parts)])
     start = np.concatenate([part.start for part in parts])
@@ -65,10 +65,10 @@ def _values(
     for at in np.unique(due).tolist():
         rows = order[due.searchsorted(at) : due.searchsorted(at, side="right")]
         newest = {(parts[names[row]].series, int(start[row])): float(value[row]) for row in rows}
-        values = tuple(Value(name, to_datetime(of), newest[name, of]) for name, of in newest)
+        values = tuple(SeriesValue(name, to_datetime(of), newest[name, of]) for name, of in newest)
         for first in range(0, len(values), _VALUES_PER_MESSAGE):
             chunk = values[first : first + _VALUES_PER_MESSAGE]
-            yield Data(sent_at=to_datetime(at), rehearsal=True, values=chunk)
+            yield DataMessage(sent_at=to_datetime(at), rehearsal=True, values=chunk)
 
 
 class Rehearsal:
@@ -81,7 +81,9 @@ class Rehearsal:
         self._identifier = f"{settings.client_id}-{uuid4().hex[:8]}"
         self._speed = speed
 
-    async def play(self, messages: Iterator[Message], reached: Callable[[Instant], None]) -> None:
+    async def play(
+        self, messages: Iterator[MqttMessage], reached: Callable[[Instant], None]
+    ) -> None:
         """After an outage it goes on from the message that was not acknowledged."""
         backoff = Backoff(0.5, 15)
         message = next(messages, None)
@@ -103,9 +105,9 @@ class Rehearsal:
                 log.warning("No connection to %s: %s. Trying again.", self.broker, error)
                 await asyncio.sleep(backoff.next_delay())
 
-    async def _send(self, client: aiomqtt.Client, message: Message) -> None:
+    async def _send(self, client: aiomqtt.Client, message: MqttMessage) -> None:
         message.number = self.messages + 1
-        if isinstance(message, Data):
+        if isinstance(message, DataMessage):
             await send(client, f"{self.root}/data/rehearsal", _encode(message))
             self.values += len(message.values)
         else:

@@ -17,7 +17,7 @@ _EXCERPT_BYTES = 2000
 _PER_SECOND = 100
 
 
-class Rejects:
+class RejectLog:
     """All are counted. A flood is written only in part, and logged once a second."""
 
     def __init__(self, folder: Path | None) -> None:

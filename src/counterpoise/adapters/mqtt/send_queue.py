@@ -1,4 +1,4 @@
-"""Messages that wait for the broker, so that their sender never has to."""
+"""A queue of outgoing messages, so that a slow broker never blocks the bot."""
 
 import asyncio
 from collections import deque

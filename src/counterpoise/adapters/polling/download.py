@@ -25,12 +25,12 @@ _ATTEMPTS = 5
 _FIRST_RETRY_S = 0.5
 _FAILURES_IN_A_ROW = 3
 _LONGEST_WAIT_MS = 11 * MINUTE
-_OUR_FAULT = (400, 422)
-_NO_WAY_IN = (None, 401, 403)
+_BAD_REQUEST = (400, 422)
+_UNREACHABLE_OR_DENIED = (None, 401, 403)
 
 
 @dataclass(slots=True)
-class Outcome:
+class FetchResult:
     """What became of one source's pieces."""
 
     source: Source
@@ -49,15 +49,15 @@ class Outcome:
 @dataclass(frozen=True, slots=True)
 class Fetch:
     store: Store
-    logbook: RequestLog
+    request_log: RequestLog
     clock: Clock
     again: bool
     """Ask again for pieces that were fetched before."""
 
     async def run(
         self, sources: Sequence[Source], span: Span, progress: Callable[[float], None]
-    ) -> list[Outcome]:
-        outcomes = [Outcome(source, self._pieces(source, span)) for source in sources]
+    ) -> list[FetchResult]:
+        outcomes = [FetchResult(source, self._pieces(source, span)) for source in sources]
         total = sum(len(outcome.pieces) for outcome in outcomes)
 
         def advance() -> None:
@@ -75,10 +75,10 @@ class Fetch:
             log.warning("%s: its quota allows only the last %d hours.", source.name, hours)
         return source.split(Span(max(since, source.begins), until))
 
-    async def _fetch_source(self, outcome: Outcome, advance: Callable[[], None]) -> None:
+    async def _fetch_source(self, outcome: FetchResult, advance: Callable[[], None]) -> None:
         source = outcome.source
         key = f"{self.store.market.key} {source.name}"
-        done = [] if self.again else self.logbook.fetched(key)
+        done = [] if self.again else self.request_log.fetched(key)
         failures = 0
         for piece in outcome.pieces:
             if self._is_held(source, piece, done):
@@ -91,7 +91,7 @@ class Fetch:
             except (Postponed, RequestFailed, InputError) as error:
                 outcome.problems.append(f"{source.name} from {to_iso(piece.since)}: {error}")
                 failures += 1
-                shut = isinstance(error, RequestFailed) and error.status in _NO_WAY_IN
+                shut = isinstance(error, RequestFailed) and error.status in _UNREACHABLE_OR_DENIED
                 if shut or isinstance(error, Postponed) or failures == _FAILURES_IN_A_ROW:
                     return
             advance()
@@ -102,7 +102,7 @@ class Fetch:
             missing = without(missing, span)
         if missing:
             return False
-        # The logbook may have outlived the history file.
+        # The history file may have been deleted since the request log recorded these pieces.
         until = piece.until + source.ahead_ms * source.by_publication
         periods = np.arange(piece.since, until, self.store.market.calendar.period_ms)
         return any(np.isfinite(self.store.latest(name, periods)).any() for name in source.series)
@@ -120,11 +120,11 @@ class Fetch:
                     log.warning("%s. Waiting.", postponed)
                 await asyncio.sleep(wait_ms / SECOND)
             except RequestFailed as failure:
-                if failure.status in _OUR_FAULT or backoff.failures + 1 == _ATTEMPTS:
+                if failure.status in _BAD_REQUEST or backoff.failures + 1 == _ATTEMPTS:
                     raise
                 await asyncio.sleep(backoff.next_delay())
 
-    def _save(self, outcome: Outcome, key: str, piece: Span, batches: list[Batch]) -> None:
+    def _save(self, outcome: FetchResult, key: str, piece: Span, batches: list[Batch]) -> None:
         source = outcome.source
         with self.store.transaction():
             counts = self.store.add(batches, source.name)
@@ -132,7 +132,7 @@ class Fetch:
                 self.store.label(caution)
         # A piece that was empty, or may still be revised, is asked for again next time.
         if batches and piece.until + source.revised_within_ms <= self.clock():
-            self.logbook.note_fetched(key, piece)
+            self.request_log.note_fetched(key, piece)
         outcome.fetched += 1
         outcome.new += counts.new
         outcome.revised += counts.revised

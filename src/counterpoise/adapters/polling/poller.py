@@ -24,18 +24,18 @@ log = logging.getLogger(__name__)
 
 _OVERLAP_PERIODS = 4
 # A late value is asked for again after this share of the time that it has been late.
-_PATIENCE = 0.25
+_RETRY_SHARE_OF_DELAY = 0.25
 
 
 class Poller:
-    """The state of one source. What it still owes survives any failure."""
+    """Polls one source. A span that could not be fetched is kept, and asked for again."""
 
     def __init__(
         self,
         source: Source,
         market: Market,
         clock: Clock,
-        news: Deduplicator,
+        deduplicator: Deduplicator,
         spans: Mapping[str, tuple[Instant, Instant]],
     ) -> None:
         self.source = source
@@ -44,7 +44,7 @@ class Poller:
         """Its last attempt brought no usable reply at all."""
         self._market = market if source.due is None else replace(market, lags={"": source.due})
         self._clock = clock
-        self._news = news
+        self._deduplicator = deduplicator
         ends = [spans[name][1] for name in source.series if name in spans]
         self._covered = min(clock(), max(ends, default=NEVER)) - source.ahead_ms
         self._newest: Instant = 0
@@ -54,7 +54,7 @@ class Poller:
         self._backoff = Backoff(source.retry_ms / SECOND, source.every_ms / SECOND)
 
     async def poll(self, emit: Emit) -> Instant:
-        """Ask for whatever is due or owed, and return when to do so next."""
+        """Ask for whatever is due or still missing, and return when to do so next."""
         self._plan(self._clock())
         batches: list[Batch] = []
         retry_at = await self._collect(batches)
@@ -119,7 +119,7 @@ class Poller:
         return tuple(
             Observation(series, start, value)
             for (series, start), (value, published_at) in newest.items()
-            if self._news.accept(series, start, value, published_at)
+            if self._deduplicator.accept(series, start, value, published_at)
         )
 
     def _next_poll(self, now: Instant) -> Instant:
@@ -132,8 +132,8 @@ class Poller:
         was_due, next_due = map(int, self._market.published_at("", periods))
         if self._newest >= awaited:
             return min(routine, next_due)
-        patience_ms = max(source.retry_ms, round((now - was_due) * _PATIENCE))
-        return min(routine, next_due, now + patience_ms)
+        retry_after_ms = max(source.retry_ms, round((now - was_due) * _RETRY_SHARE_OF_DELAY))
+        return min(routine, next_due, now + retry_after_ms)
 
 
 def _newest_versions(
@@ -163,7 +163,7 @@ class PollingFeed:
 
     @property
     def connected(self) -> bool:
-        """False while any source fails: prices alone being down must not pass for health."""
+        """False while any one source fails, since that may be the one that gives the prices."""
         return not any(poller.failing for poller in self.pollers)
 
     async def run(self, emit: Emit) -> None:
@@ -183,7 +183,7 @@ class PollingFeed:
     async def _keep_polling(self, poller: Poller, emit: Emit) -> None:
         while True:
             due = await poller.poll(emit)
-            # Short naps, so that a clock that is set, or a machine that slept, is noticed.
+            # Short sleeps, so that a change of the clock or a suspended machine is noticed.
             began = self._clock()
             while began <= (now := self._clock()) < due:  # noqa: ASYNC110
                 await asyncio.sleep(min(due - now, SECOND) / SECOND)

@@ -19,7 +19,7 @@ _MIGRATIONS = (
 )
 
 
-class Limit(NamedTuple):
+class RateLimit(NamedTuple):
     """So many requests in any window of this length, which is a day at most."""
 
     requests: int
@@ -34,7 +34,7 @@ class RequestLog:
     def _open(self) -> Database:
         return Database(self._path, "feed logbook", _MIGRATIONS)
 
-    def spend(self, endpoint: str, limits: Sequence[Limit], now: Instant) -> Instant | None:
+    def spend(self, endpoint: str, limits: Sequence[RateLimit], now: Instant) -> Instant | None:
         """Count a request before it is sent, or return when the limits will next allow one."""
         with self._open() as database, database.write() as connection:
             connection.execute("DELETE FROM requests WHERE at <= ?", (now - DAY,))

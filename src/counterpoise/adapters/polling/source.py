@@ -26,7 +26,7 @@ class Source:
 
     name: str
     series: tuple[str, ...]
-    """What it is there for. Its replies may hold more."""
+    """The series that it is polled for. Its replies may hold others too."""
     read: Callable[[Span], Awaitable[list[Batch]]]
     split: Split
     due: Lag | None = None
@@ -62,20 +62,22 @@ class Source:
         batches = await self.read(span)
         if not self.by_publication:
             since, until = span
-            batches = [only(each, (each.start >= since) & (each.start < until)) for each in batches]
+            batches = [
+                select_rows(each, (each.start >= since) & (each.start < until)) for each in batches
+            ]
         return [batch for batch in batches if len(batch.start)]
 
 
-def only(batch: Batch, keep: NDArray[np.bool_]) -> Batch:
+def select_rows(batch: Batch, keep: NDArray[np.bool_]) -> Batch:
     known_at = None if batch.known_at is None else batch.known_at[keep]
     return Batch(batch.series, batch.start[keep], batch.value[keep], known_at)
 
 
 @dataclass(frozen=True, slots=True)
-class Context:
+class FeedContext:
     market: Market
     clock: Clock
-    logbook: RequestLog | None
+    request_log: RequestLog | None
     """None for a single trial request."""
     polling: bool
     """False when fetching history."""
@@ -85,6 +87,8 @@ class WebFeed(Settings, frozen=True):
     """The keys that the table of every web feed has."""
 
     markets: ClassVar[tuple[str, ...]] = ()
+    official: ClassVar[bool] = True
+    """An unofficial feed is used only when a config names it."""
 
     url: str = ""
     """The service's base address."""
@@ -98,5 +102,5 @@ class WebFeed(Settings, frozen=True):
     def secret(self) -> Secret | None:
         return None
 
-    def sources(self, context: Context) -> list[Source]:
+    def sources(self, context: FeedContext) -> list[Source]:
         raise NotImplementedError

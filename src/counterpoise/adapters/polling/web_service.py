@@ -6,8 +6,8 @@ from typing import Any
 
 from counterpoise.adapters.net.http import Reply, RequestFailed, open_session, redact, request
 from counterpoise.adapters.net.payloads import parse_json
-from counterpoise.adapters.polling.request_log import Limit
-from counterpoise.adapters.polling.source import Context
+from counterpoise.adapters.polling.request_log import RateLimit
+from counterpoise.adapters.polling.source import FeedContext
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import MINUTE, SECOND, Instant, to_iso
 from counterpoise.market.rules import Market
@@ -32,7 +32,7 @@ class WebService:
     def __init__(
         self,
         url: str,
-        context: Context,
+        context: FeedContext,
         *,
         secret: str = "",
         headers: Mapping[str, str] | None = None,
@@ -46,7 +46,7 @@ class WebService:
         self._pause = (0, 0)
 
     async def read(
-        self, path: str, query: Mapping[str, str], parse: Parse, limits: Sequence[Limit] = ()
+        self, path: str, query: Mapping[str, str], parse: Parse, limits: Sequence[RateLimit] = ()
     ) -> list[Batch]:
         """Raises Postponed, or RequestFailed, which covers a reply that cannot be read."""
         url = self._url + path
@@ -74,13 +74,17 @@ class WebService:
             failure = RequestFailed(redact(str(error), self._secrets), status=reply.status)
         raise failure
 
-    async def _wait_our_turn(self, url: str, limits: Sequence[Limit]) -> None:
-        now, logbook = self._context.clock(), self._context.logbook
+    async def _wait_our_turn(self, url: str, limits: Sequence[RateLimit]) -> None:
+        now, request_log = self._context.clock(), self._context.request_log
         if self._pause[0] <= now < self._pause[1]:
             raise Postponed(f"{self._url} asked us to wait", self._pause[1])
         if now < self._pause[0]:
             self._pause = (0, 0)
-        if limits and logbook and (at := await asyncio.to_thread(logbook.spend, url, limits, now)):
+        if (
+            limits
+            and request_log
+            and (at := await asyncio.to_thread(request_log.spend, url, limits, now))
+        ):
             raise Postponed(f"The quota for {url} is spent", at)
 
 

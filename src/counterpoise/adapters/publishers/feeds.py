@@ -1,4 +1,4 @@
-"""The `[feeds]` section, and the feeds that it turns on. A new feed is one more field here."""
+"""The `[feeds]` section, which is the registry of feeds: a new feed is one more field."""
 
 import os
 from dataclasses import replace
@@ -11,12 +11,13 @@ from counterpoise.adapters.mqtt.feed import MqttFeed
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.polling.poller import Poller, PollingFeed
 from counterpoise.adapters.polling.request_log import RequestLog
-from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.ports import Clock, Feed
 from counterpoise.adapters.publishers.elexon.feed import Elexon
 from counterpoise.adapters.publishers.elia.feed import Elia
 from counterpoise.adapters.publishers.entsoe.feed import Entsoe
-from counterpoise.adapters.publishers.jepx.feed import JapanImbalance, Jepx
+from counterpoise.adapters.publishers.japan_imbalance.feed import JapanImbalance
+from counterpoise.adapters.publishers.jepx.feed import Jepx
 from counterpoise.adapters.publishers.n2ex.feed import N2ex
 from counterpoise.adapters.publishers.tennet.feed import Tennet
 from counterpoise.adapters.storage.deduplicator import Deduplicator
@@ -66,8 +67,11 @@ WEB_FEEDS: dict[str, type[WebFeed]] = {
 
 def usual_feeds(market: Market) -> dict[str, WebFeed]:
     """The market's official feeds that need no key, or whose key is in its usual variable."""
-    feeds = {name: kind() for name, kind in WEB_FEEDS.items() if market.code in kind.markets}
-    feeds.pop("n2ex", None)
+    feeds = {
+        name: kind()
+        for name, kind in WEB_FEEDS.items()
+        if kind.official and market.code in kind.markets
+    }
     variables = {name: feed.secret.env or "" for name, feed in feeds.items() if feed.secret}
     usable = {
         name: feed
@@ -82,7 +86,7 @@ def usual_feeds(market: Market) -> dict[str, WebFeed]:
     return usable
 
 
-def sources_of(feeds: dict[str, WebFeed], context: Context) -> dict[str, list[Source]]:
+def sources_of(feeds: dict[str, WebFeed], context: FeedContext) -> dict[str, list[Source]]:
     """Each series has one source, or two publishers' versions would keep revising each other."""
     taken: set[str] = set()
     result = {}
@@ -124,12 +128,14 @@ def build_feeds(
     remembered = store is not None and not settings.rehearsal
     recent = store.load(clock() - _RECENT_MS, NEVER) if store and remembered else []
     spans = store.spans() if store else {}
-    logbook = RequestLog(store.folder) if store and settings.web else None
-    news = Deduplicator(recent)
+    request_log = RequestLog(store.folder) if store and settings.web else None
+    deduplicator = Deduplicator(recent)
     published = find_market(market.code, market.area)
-    context = Context(published, clock, logbook, polling=True)
+    context = FeedContext(published, clock, request_log, polling=True)
     feeds: list[Feed] = [
-        PollingFeed(name, [Poller(each, published, clock, news, spans) for each in sources], clock)
+        PollingFeed(
+            name, [Poller(each, published, clock, deduplicator, spans) for each in sources], clock
+        )
         for name, sources in sources_of(settings.web, context).items()
         if sources
     ]

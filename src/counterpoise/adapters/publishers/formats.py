@@ -1,30 +1,51 @@
-"""The table layouts that `poise import` recognises. The first that matches is used."""
+"""The registry of what `poise import` recognises. In each list, the first match is used."""
 
-from counterpoise.adapters.publishers.elexon import files as elexon
-from counterpoise.adapters.publishers.elia import files as elia
-from counterpoise.adapters.publishers.entsoe import files as entsoe
-from counterpoise.adapters.publishers.gme import files as gme
-from counterpoise.adapters.publishers.japan_imbalance import files as japan_imbalance
-from counterpoise.adapters.publishers.jepx import files as jepx
-from counterpoise.adapters.publishers.lccc import files as lccc
-from counterpoise.adapters.publishers.neso import files as neso
-from counterpoise.adapters.publishers.tennet import files as tennet
-from counterpoise.adapters.publishers.terna import files as terna
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from counterpoise.adapters.publishers.elexon.files import ELEXON_LAYOUTS
+from counterpoise.adapters.publishers.elexon.replies import ELEXON_REPLIES
+from counterpoise.adapters.publishers.elia.files import ELIA_LAYOUTS
+from counterpoise.adapters.publishers.elia.replies import ELIA_REPLIES
+from counterpoise.adapters.publishers.entsoe.files import ENTSOE_LAYOUTS
+from counterpoise.adapters.publishers.entsoe.replies import ENTSOE_REPLIES
+from counterpoise.adapters.publishers.gme.files import GME_LAYOUTS
+from counterpoise.adapters.publishers.japan_imbalance.files import JAPAN_IMBALANCE_LAYOUTS
+from counterpoise.adapters.publishers.jepx.files import JEPX_LAYOUTS
+from counterpoise.adapters.publishers.lccc.files import LCCC_LAYOUTS
+from counterpoise.adapters.publishers.n2ex.replies import N2EX_REPLIES
+from counterpoise.adapters.publishers.neso.files import NESO_LAYOUTS
+from counterpoise.adapters.publishers.parsing import ReplyFormat
+from counterpoise.adapters.publishers.tennet.files import TENNET_LAYOUTS
+from counterpoise.adapters.publishers.tennet.replies import TENNET_REPLIES
+from counterpoise.adapters.publishers.terna.files import TERNA_LAYOUTS
 from counterpoise.adapters.tables.tidy import TIDY
 
 LAYOUTS = (
-    elexon.SYSTEM_PRICES,
-    elexon.MARKET_INDEX,
-    lccc.REFERENCE_PRICE,
-    neso.DEMAND,
-    tennet.SETTLEMENT_PRICES,
-    entsoe.DAY_AHEAD_PRICES,
-    entsoe.LOAD,
-    elia.IMBALANCE_PRICES,
-    gme.ZONAL_PRICES,
-    terna.IMBALANCE_PRICES,
-    jepx.SPOT,
-    jepx.INTRADAY,
-    japan_imbalance.PRICES,
+    *ELEXON_LAYOUTS,
+    *LCCC_LAYOUTS,
+    *NESO_LAYOUTS,
+    *TENNET_LAYOUTS,
+    *ENTSOE_LAYOUTS,
+    *ELIA_LAYOUTS,
+    *GME_LAYOUTS,
+    *TERNA_LAYOUTS,
+    *JEPX_LAYOUTS,
+    *JAPAN_IMBALANCE_LAYOUTS,
     TIDY,
 )
+
+REPLY_FORMATS = (
+    ELEXON_REPLIES,
+    ENTSOE_REPLIES,
+    TENNET_REPLIES,
+    ELIA_REPLIES,
+    N2EX_REPLIES,
+)
+
+
+def find_reply_format(document: Any) -> ReplyFormat | None:
+    """`document` is parsed JSON, or the root element of XML."""
+    xml = isinstance(document, Element)
+    candidates = (each for each in REPLY_FORMATS if each.xml == xml)
+    return next((each for each in candidates if each.recognises(document)), None)

@@ -1,25 +1,47 @@
-"""The fields of a reply, in the spellings that publishers drift between."""
+"""What a publisher's `replies.py` is built from: field readers, and a builder of batches.
+
+The field readers accept every spelling that publishers have been seen to use.
+"""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
-from typing import Any
+from itertools import groupby
+from typing import Any, Protocol, TypeVar
 
-from counterpoise.market.calendar import EARLIEST, LATEST
+import numpy as np
+
+from counterpoise.market.calendar import EARLIEST, LATEST, Calendar
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import MINUTE, Instant, from_datetime
+from counterpoise.market.instants import DAY, MINUTE, Instant, from_datetime
+from counterpoise.market.resample import resample
 from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
 
 Record = dict[str, Any]
 
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})")
 _DURATION = re.compile(r"PT([1-9]\d{0,3})([MH])")
+_NO_PUBLICATION_TIME = 0
+
+
+@dataclass(frozen=True)
+class ReplyFormat:
+    """How to recognise and read a reply that was saved to a file."""
+
+    publisher: str
+    recognises: Callable[[Any], bool]
+    parse: Callable[[Any, Market, str], list[Batch]]
+    """Takes the document, the market, and the name that errors give the document."""
+    xml: bool = False
+    """The document is an XML element, not parsed JSON."""
 
 
 @contextmanager
-def reading(place: str) -> Iterator[None]:
+def field_errors(place: str) -> Iterator[None]:
     """Turns a field that is missing or malformed into an error that names the place."""
     try:
         yield
@@ -104,3 +126,66 @@ def duration_ms(value: Any) -> int:
     if not match:
         raise ValueError(f"expected a resolution such as PT15M, not {value!r:.40}")
     return int(match[1]) * MINUTE * (60 if match[2] == "H" else 1)
+
+
+class BatchBuilder:
+    """Collects a reply's values, and puts them on the market's periods.
+
+    A series has publication times on all its values, or on none.
+    """
+
+    def __init__(self, market: Market) -> None:
+        self._period_ms = market.calendar.period_ms
+        self._series: dict[str, dict[tuple[Instant, int, Instant], float]] = {}
+
+    def add(
+        self,
+        series: str,
+        start: Instant,
+        length_ms: int,
+        value: float | None,
+        known_at: Instant = _NO_PUBLICATION_TIME,
+    ) -> None:
+        if not 0 < length_ms <= DAY:
+            raise ValueError("a value must cover more than nothing and at most a day")
+        if value is not None:
+            # Adding zero clears the sign that negation leaves on a zero.
+            self._series.setdefault(series, {})[start, length_ms, known_at] = value + 0.0
+
+    def batches(self) -> list[Batch]:
+        """Raises ValueError for intervals that do not fit the market's periods."""
+        batches = (self._batch(series) for series in self._series)
+        return [batch for batch in batches if len(batch.start)]
+
+    def _batch(self, series: str) -> Batch:
+        rows = sorted(self._series[series].items())
+        keys = np.array([key for key, _ in rows], dtype=np.int64)
+        value = np.array([value for _, value in rows])
+        # A reissue that changes nothing is not a revision.
+        repeats = (keys[1:, :2] == keys[:-1, :2]).all(axis=1) & (value[1:] == value[:-1])
+        keep = np.append(True, ~repeats)
+        start, length_ms, known_at = keys[keep].T
+        batch = Batch(series, start, value[keep], known_at if known_at.any() else None)
+        return resample(batch, length_ms, self._period_ms)
+
+
+class _Timed(Protocol):
+    @property
+    def at(self) -> Instant: ...
+
+
+Sample = TypeVar("Sample", bound=_Timed)
+
+
+def by_period(
+    samples: Iterable[Sample], calendar: Calendar
+) -> Iterator[tuple[Instant, list[Sample]]]:
+    """Within-period samples in order, without repeats.
+
+    A period that began before the first sample is left out: its running mean would be wrong.
+    """
+    distinct = {sample.at: sample for sample in samples}
+    ordered = [distinct[at] for at in sorted(distinct)]
+    for period, group in groupby(ordered, lambda sample: calendar.floor(sample.at)):
+        if period >= ordered[0].at:
+            yield period, list(group)

@@ -6,18 +6,18 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from counterpoise.adapters.net.http import Reply
 from counterpoise.adapters.net.payloads import is_zip, parse_json, parse_xml, unzip
-from counterpoise.adapters.publishers.formats import LAYOUTS
-from counterpoise.adapters.publishers.saved_replies import read_json, read_xml
-from counterpoise.adapters.tables import extra_rows as margins
-from counterpoise.adapters.tables import grids
-from counterpoise.adapters.tables.grids import Grid
-from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.polling.web_service import name_of
+from counterpoise.adapters.publishers.formats import LAYOUTS, REPLY_FORMATS, find_reply_format
+from counterpoise.adapters.tables import extra_rows, grids
+from counterpoise.adapters.tables.grids import CellGrid
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.mapped import mapped_layout
-from counterpoise.adapters.tables.options import Options
+from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.adapters.tables.table import (
     HEADER_SEARCH_ROWS,
-    Table,
+    InputTable,
     describe_header,
     find_header,
     quoted,
@@ -27,15 +27,18 @@ from counterpoise.adapters.tables.text import MEGABYTE, check_size, decode
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import to_iso
 from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
 
 FILE_LIMIT = 256 * MEGABYTE
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _GZIP = b"\x1f\x8b"
-_NO_OPTIONS = Options()
+_NO_OPTIONS = ReadOptions()
 
 
-def read_data(data: bytes, name: str, market: Market, options: Options = _NO_OPTIONS) -> Reading:
+def read_data(
+    data: bytes, name: str, market: Market, options: ReadOptions = _NO_OPTIONS
+) -> ParsedFile:
     """All of one file's values on the market's periods, or an InputError."""
     check_size(len(data), FILE_LIMIT, name)
     if data.startswith(_GZIP):
@@ -43,19 +46,24 @@ def read_data(data: bytes, name: str, market: Market, options: Options = _NO_OPT
     members = unzip(data, name) if is_zip(data) else []
     if not members or _is_workbook(members):
         return _read_one(data, name, market, options, members)
-    readings = {
+    parts = {
         member: _read_one(content, f"{name}, member {member!r}", market, options)
         for member, content in sorted(members)
         if not member.startswith("__MACOSX/") and not member.endswith(".DS_Store")
     }
-    return _merged([*readings.values(), Reading((), _disagreements(readings))])
+    return _merged([*parts.values(), ParsedFile((), _disagreements(parts))])
 
 
-def _disagreements(readings: Mapping[str, Reading]) -> list[str]:
+def read_download(reply: Reply, market: Market) -> list[Batch]:
+    """For a feed whose service sends the same files that a user can import."""
+    return list(read_data(reply.ok(), name_of(reply), market).batches)
+
+
+def _disagreements(parts: Mapping[str, ParsedFile]) -> list[str]:
     """An archive's members may be revisions of each other, or may be for different sites."""
     seen: dict[str, dict[int, float]] = {}
-    for member, reading in readings.items():
-        for batch in (batch for batch in reading.batches if batch.known_at is None):
+    for member, parsed in parts.items():
+        for batch in (batch for batch in parsed.batches if batch.known_at is None):
             values = seen.setdefault(batch.series, {})
             for start, value in zip(batch.start.tolist(), batch.value.tolist(), strict=True):
                 if values.setdefault(start, value) != value:
@@ -71,9 +79,9 @@ def _read_one(
     data: bytes,
     name: str,
     market: Market,
-    options: Options,
+    options: ReadOptions,
     members: Sequence[tuple[str, bytes]] = (),
-) -> Reading:
+) -> ParsedFile:
     if is_zip(data):
         members = members or unzip(data, name)
         if not _is_workbook(members):
@@ -86,14 +94,18 @@ def _read_one(
     text = decode(data, name, options.encoding)
     opening = text[:4096].lstrip()[:1]
     if opening == "<":
-        reply = read_xml(parse_xml(text.encode(), name), market, name)
-    elif opening in ("{", "[") and not options.columns:
-        reply = read_json(parse_json(text.encode(), name), market, name)
-    else:
-        return _read_sheets([grids.text_grid(text, name)], name, market, options)
-    if reply is None:
-        raise InputError(f"{name} is not a reply from Elexon, ENTSO-E, TenneT, Elia or N2EX.")
-    return Reading(reply[1], layout=f"{reply[0]} reply")
+        return _read_reply(parse_xml(text.encode(), name), name, market)
+    if opening in ("{", "[") and not options.columns:
+        return _read_reply(parse_json(text.encode(), name), name, market)
+    return _read_sheets([grids.text_grid(text, name)], name, market, options)
+
+
+def _read_reply(document: object, name: str, market: Market) -> ParsedFile:
+    found = find_reply_format(document)
+    if found is None:
+        *others, last = (each.publisher for each in REPLY_FORMATS)
+        raise InputError(f"{name} is not a reply from {', '.join(others)} or {last}.")
+    return ParsedFile(found.parse(document, market, name), layout=f"{found.publisher} reply")
 
 
 def _is_workbook(members: Sequence[tuple[str, bytes]]) -> bool:
@@ -111,7 +123,9 @@ def _gunzip(data: bytes, name: str) -> bytes:
     return content
 
 
-def _read_sheets(sheets: list[Grid], name: str, market: Market, options: Options) -> Reading:
+def _read_sheets(
+    sheets: list[CellGrid], name: str, market: Market, options: ReadOptions
+) -> ParsedFile:
     if options.sheet is not None and any(sheet.sheet for sheet in sheets):
         titles = ", ".join(repr(sheet.sheet) for sheet in sheets)
         sheets = [sheet for sheet in sheets if sheet.sheet.casefold() == options.sheet.casefold()]
@@ -119,38 +133,38 @@ def _read_sheets(sheets: list[Grid], name: str, market: Market, options: Options
             raise InputError(f"{name} has no sheet {options.sheet!r}. It has: {titles}.")
     layouts = (mapped_layout(options.columns),) if options.columns else LAYOUTS
     sheets = [grids.split_again(sheet) or sheet for sheet in sheets]
-    readings = [_read_grid(sheet, layouts, market, options) for sheet in sheets]
-    found = [reading for reading in readings if reading]
+    parts = [_read_grid(sheet, layouts, market, options) for sheet in sheets]
+    found = [parsed for parsed in parts if parsed]
     if not found:
         raise _unrecognised(sheets, name, layouts, options)
     if len(found) > 1 and _overlap(found):
         raise InputError(f"{name} has sheets for the same periods. Choose one with --sheet.")
     skipped = [
         f"Sheet {sheet.sheet!r} was left out: it is not in a known layout."
-        for sheet, reading in zip(sheets, readings, strict=True)
-        if reading is None
+        for sheet, parsed in zip(sheets, parts, strict=True)
+        if parsed is None
     ]
-    return _merged([*found, Reading((), skipped)])
+    return _merged([*found, ParsedFile((), skipped)])
 
 
-def _overlap(readings: Sequence[Reading]) -> bool:
+def _overlap(parts: Sequence[ParsedFile]) -> bool:
     seen: dict[str, set[int]] = {}
-    for reading in readings:
-        if any(seen.get(b.series, set()).intersection(b.start.tolist()) for b in reading.batches):
+    for parsed in parts:
+        if any(seen.get(b.series, set()).intersection(b.start.tolist()) for b in parsed.batches):
             return True
-        for batch in reading.batches:
+        for batch in parsed.batches:
             seen.setdefault(batch.series, set()).update(batch.start.tolist())
     return False
 
 
 def _read_grid(
-    grid: Grid, layouts: Sequence[Layout], market: Market, options: Options
-) -> Reading | None:
+    grid: CellGrid, layouts: Sequence[TableLayout], market: Market, options: ReadOptions
+) -> ParsedFile | None:
     for layout in layouts:
         header_row = find_header(grid, layout.columns)
         if header_row is None:
             continue
-        table = Table.below(grid, header_row, options)
+        table = InputTable.below(grid, header_row, options)
         if layout.row_mark:
             table = table.where(mark == layout.row_mark for mark in table.texts(0))
             if not table.rows:
@@ -160,23 +174,25 @@ def _read_grid(
                 f"{grid.place} holds {layout.name}, which is for market "
                 f"{' or '.join(layout.markets)}, not {market.code}. Check --market."
             )
-        table, warnings = margins.without_totals(margins.with_units_row(table), layout.columns[0])
+        table, warnings = extra_rows.without_totals(
+            extra_rows.with_units_row(table), layout.columns[0]
+        )
         table.check_shape(layout.caption)
         if not (options.columns and options.columns.where):
-            margins.check_foot(table, layout.columns[0])
-        reading = layout.read(table, market)
-        warnings += reading.warnings
+            extra_rows.check_last_row_has_time(table, layout.columns[0])
+        parsed = layout.read(table, market)
+        warnings += parsed.warnings
         if grid.open_ended and table.lines[-1] == grid.lines[-1]:
             warnings.append(
                 f"Row {grid.lines[-1]} has no line ending. If the file was cut short, so was its "
                 f"last value, {quoted(grid.rows[-1][-1])}."
             )
-        return replace(reading, warnings=warnings, layout=layout.name)
+        return replace(parsed, warnings=warnings, layout=layout.name)
     return None
 
 
 def _unrecognised(
-    sheets: Sequence[Grid], name: str, layouts: Sequence[Layout], options: Options
+    sheets: Sequence[CellGrid], name: str, layouts: Sequence[TableLayout], options: ReadOptions
 ) -> InputError:
     rows = [row for sheet in sheets for row in sheet.rows[:HEADER_SEARCH_ROWS]]
     header = max(rows, key=lambda row: sum(bool(text_of(cell)) for cell in row), default=())
@@ -184,7 +200,7 @@ def _unrecognised(
     if not columns:
         return InputError(f"{name} is empty.")
     if options.columns:
-        grid = Grid(name, [header], [1])
+        grid = CellGrid(name, [header], [1])
         absent = [column for column in layouts[0].columns if find_header(grid, [column]) is None]
         return InputError(f"{name} has no column {describe_header(absent)}. It has: {columns}.")
     return InputError(
@@ -193,10 +209,10 @@ def _unrecognised(
     )
 
 
-def _merged(readings: Sequence[Reading]) -> Reading:
-    return Reading(
-        [batch for reading in readings for batch in reading.batches],
-        list(dict.fromkeys(text for reading in readings for text in reading.warnings)),
-        list(dict.fromkeys(text for reading in readings for text in reading.labels)),
-        ", ".join(dict.fromkeys(reading.layout for reading in readings if reading.layout)),
+def _merged(parts: Sequence[ParsedFile]) -> ParsedFile:
+    return ParsedFile(
+        [batch for parsed in parts for batch in parsed.batches],
+        list(dict.fromkeys(text for parsed in parts for text in parsed.warnings)),
+        list(dict.fromkeys(text for parsed in parts for text in parsed.labels)),
+        ", ".join(dict.fromkeys(parsed.layout for parsed in parts if parsed.layout)),
     )

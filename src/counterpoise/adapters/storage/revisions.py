@@ -1,4 +1,4 @@
-"""How a series' stored rows combine: which are news, and from when each counts as known."""
+"""How a series' stored rows combine: which are new, and from when each counts as known."""
 
 from typing import Final, NamedTuple
 
@@ -15,32 +15,32 @@ ASSUMED: Final = -1
 Mask = NDArray[np.bool_]
 
 
-class Rows(NamedTuple):
+class RevisionRows(NamedTuple):
     start: Ints
     value: Floats
     known_at: Ints
     recorded_at: Ints
     """When the row was written to the store."""
 
-    def take(self, which: Ints | Mask) -> "Rows":
+    def take(self, which: Ints | Mask) -> "RevisionRows":
         if which.dtype == np.bool_ and which.all():
             return self
-        return Rows(
+        return RevisionRows(
             self.start[which], self.value[which], self.known_at[which], self.recorded_at[which]
         )
 
-    def ordered(self) -> "Rows":
+    def ordered(self) -> "RevisionRows":
         """By period, then by `known_at`, then as written."""
         if (self.start[1:] > self.start[:-1]).all():
             return self
         return self.take(np.lexsort((self.known_at, self.start)))
 
 
-def joined(*parts: Rows) -> Rows:
-    return Rows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+def joined(*parts: RevisionRows) -> RevisionRows:
+    return RevisionRows(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def distinct(rows: Rows) -> Rows:
+def distinct(rows: RevisionRows) -> RevisionRows:
     """In order, with the last of the rows that share a period and a `known_at`."""
     rows = rows.ordered()
     last = np.ones(len(rows.start), dtype=np.bool_)
@@ -48,7 +48,7 @@ def distinct(rows: Rows) -> Rows:
     return rows.take(last)
 
 
-def compare(held: Rows, offered: Rows) -> tuple[Mask, Mask, Mask]:
+def compare(held: RevisionRows, offered: RevisionRows) -> tuple[Mask, Mask, Mask]:
     """For distinct offered rows: which to write, which are a period's first, and which revise."""
     both = joined(held, offered)
     order = np.lexsort((both.known_at, both.start))
@@ -63,7 +63,7 @@ def compare(held: Rows, offered: Rows) -> tuple[Mask, Mask, Mask]:
     return ~(same_value & same_time), first, ~first & ~confirms
 
 
-def newest_values(ordered: Rows, periods: Ints) -> Floats:
+def newest_values(ordered: RevisionRows, periods: Ints) -> Floats:
     """Each period's last value, or NaN."""
     if not len(ordered.start):
         return np.full(periods.shape, np.nan)
@@ -71,7 +71,7 @@ def newest_values(ordered: Rows, periods: Ints) -> Floats:
     return np.where(ordered.start[at] == periods, ordered.value[at], np.nan)
 
 
-def resolved(rows: Rows, series: str, market: Market) -> Rows:
+def resolved(rows: RevisionRows, series: str, market: Market) -> RevisionRows:
     """The rows in order, with no assumed time where a real one contradicts it.
 
     History holds revised values. So once a period has a stamped row, history that was recorded

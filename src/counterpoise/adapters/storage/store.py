@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from counterpoise.adapters.storage import revisions
-from counterpoise.adapters.storage.revisions import ASSUMED, Rows
+from counterpoise.adapters.storage.revisions import ASSUMED, RevisionRows
 from counterpoise.adapters.storage.sqlite import Database
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import EARLIEST, LATEST
@@ -49,7 +49,7 @@ _MIGRATIONS = (
 )
 
 
-class Counts(NamedTuple):
+class WriteCounts(NamedTuple):
     """What became of the values offered to the store."""
 
     new: int = 0
@@ -95,14 +95,14 @@ class Store:
         """Makes several calls of `add` and `label` all or nothing."""
         return self._database.write()
 
-    def add(self, batches: Iterable[Batch], source: str, *, once: bool = False) -> Counts:
+    def add(self, batches: Iterable[Batch], source: str, *, once: bool = False) -> WriteCounts:
         """Write what is not there yet, all or nothing. NaN is a missing value, and is left out.
 
         With `once`, content that was added in this way before is not added again, even if it has
         been revised since: repeating an old import does not undo a newer one.
         """
         offered = self._gather(batches)
-        counts = np.zeros(len(Counts._fields), dtype=np.int64)
+        counts = np.zeros(len(WriteCounts._fields), dtype=np.int64)
         with self._database.write() as connection:
             repeated = once and not _is_first_import(connection, offered)
             for series, rows in offered.items():
@@ -113,7 +113,7 @@ class Store:
                     continue
                 counts += (first.sum(), revises.sum(), (~first & ~revises).sum(), 0)
                 _write(connection, series, rows.take(write), source)
-        return Counts(*counts.tolist())
+        return WriteCounts(*counts.tolist())
 
     def load(
         self, since: Instant, until: Instant, series: Collection[str] | None = None
@@ -156,16 +156,16 @@ class Store:
         with self._database.read() as connection:
             return [row[0] for row in connection.execute("SELECT text FROM labels ORDER BY rowid")]
 
-    def _rows(self, series: str, since: Instant, until: Instant) -> Rows:
+    def _rows(self, series: str, since: Instant, until: Instant) -> RevisionRows:
         with self._database.read() as connection:
             return revisions.resolved(_read(connection, series, since, until), series, self.market)
 
-    def _gather(self, batches: Iterable[Batch]) -> dict[str, Rows]:
+    def _gather(self, batches: Iterable[Batch]) -> dict[str, RevisionRows]:
         now = time.time_ns() // 1_000_000
-        parts: dict[str, list[Rows]] = {}
+        parts: dict[str, list[RevisionRows]] = {}
         for batch in batches:
             size = len(batch.start)
-            rows = Rows(
+            rows = RevisionRows(
                 np.asarray(batch.start, dtype=np.int64),
                 np.asarray(batch.value, dtype=np.float64),
                 np.full(size, ASSUMED) if batch.known_at is None else np.asarray(batch.known_at),
@@ -176,7 +176,7 @@ class Store:
                 parts.setdefault(batch.series, []).append(rows)
         return {name: revisions.distinct(revisions.joined(*parts[name])) for name in sorted(parts)}
 
-    def _check_rows(self, series: str, rows: Rows) -> None:
+    def _check_rows(self, series: str, rows: RevisionRows) -> None:
         step = self.market.calendar.period_ms
         if rows.start.min() < EARLIEST or rows.start.max() >= LATEST:
             raise InputError(f"{series} has a period outside the years 1990 to 2099.")
@@ -220,7 +220,9 @@ class Store:
         )
 
 
-def _read(connection: sqlite3.Connection, series: str, since: Instant, until: Instant) -> Rows:
+def _read(
+    connection: sqlite3.Connection, series: str, since: Instant, until: Instant
+) -> RevisionRows:
     """The rows of the periods in [since, until), in the order in which they were written."""
     blocks = connection.execute(
         "SELECT rows, recorded_at FROM blocks"
@@ -230,17 +232,17 @@ def _read(connection: sqlite3.Connection, series: str, since: Instant, until: In
     packed = np.frombuffer(b"".join(block[0] for block in blocks), dtype=_ROW)
     sizes = np.array([len(block[0]) // _ROW.itemsize for block in blocks], dtype=np.int64)
     recorded_at = np.array([block[1] for block in blocks], dtype=np.int64).repeat(sizes)
-    rows = Rows(packed["start"], packed["value"], packed["known_at"], recorded_at)
+    rows = RevisionRows(packed["start"], packed["value"], packed["known_at"], recorded_at)
     return rows.take((rows.start >= since) & (rows.start < until))
 
 
-def _packed(rows: Rows) -> bytes:
+def _packed(rows: RevisionRows) -> bytes:
     packed = np.empty(len(rows.start), dtype=_ROW)
     packed["start"], packed["value"], packed["known_at"] = rows.start, rows.value, rows.known_at
     return packed.tobytes()
 
 
-def _write(connection: sqlite3.Connection, series: str, ordered: Rows, source: str) -> None:
+def _write(connection: sqlite3.Connection, series: str, ordered: RevisionRows, source: str) -> None:
     if not len(ordered.start):
         return
     cuts = np.flatnonzero(np.diff(ordered.start // _BLOCK_MS)) + 1
@@ -258,7 +260,7 @@ def _write(connection: sqlite3.Connection, series: str, ordered: Rows, source: s
     )
 
 
-def _is_first_import(connection: sqlite3.Connection, offered: dict[str, Rows]) -> bool:
+def _is_first_import(connection: sqlite3.Connection, offered: dict[str, RevisionRows]) -> bool:
     digest = hashlib.sha256()
     for series, rows in offered.items():
         digest.update(f"{series}:{len(rows.start)}:".encode() + _packed(rows))

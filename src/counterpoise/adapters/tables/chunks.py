@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
-from counterpoise.adapters.tables.grids import Grid, find_separator
-from counterpoise.adapters.tables.options import Options
-from counterpoise.adapters.tables.table import Table, find_header
+from counterpoise.adapters.tables.grids import CellGrid, find_separator
+from counterpoise.adapters.tables.options import ReadOptions
+from counterpoise.adapters.tables.table import InputTable, find_header
 from counterpoise.adapters.tables.text import encoding_of
 from counterpoise.market.errors import InputError
 
@@ -36,7 +36,7 @@ def has_columns(path: Path, columns: Sequence[str]) -> bool:
     return False
 
 
-def tables(path: Path, columns: Sequence[str], options: Options) -> Iterator[Table]:
+def tables(path: Path, columns: Sequence[str], options: ReadOptions) -> Iterator[InputTable]:
     """The rows of a text file, a gzip file, or every member of a ZIP archive."""
     with _members(path) as members:
         for name, stream in members:
@@ -61,7 +61,7 @@ class _Head:
         rows = [
             next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
         ]
-        self.grid = Grid(name, rows, range(1, len(rows) + 1), separator)
+        self.grid = CellGrid(name, rows, range(1, len(rows) + 1), separator)
 
     def find(self, columns: Sequence[str]) -> int | None:
         return find_header(self.grid, columns)
@@ -103,7 +103,9 @@ def _lines(text: IO[str], name: str) -> Iterator[str]:
     raise InputError(f"{name} has more than the limit of {ROW_LIMIT:,} rows. Split it.")
 
 
-def _chunks(head: Grid, header_row: int, lines: Iterator[str], options: Options) -> Iterator[Table]:
+def _chunks(
+    head: CellGrid, header_row: int, lines: Iterator[str], options: ReadOptions
+) -> Iterator[InputTable]:
     for _ in range(header_row + 1):
         next(lines)
     reader = csv.reader(lines, delimiter=head.separator, skipinitialspace=True, strict=True)
@@ -126,7 +128,7 @@ def _chunks(head: Grid, header_row: int, lines: Iterator[str], options: Options)
             ) from None
         if len(rows) == 1:
             return
-        table = Table.below(Grid(head.place, rows, numbers, head.separator), 0, options)
+        table = InputTable.below(CellGrid(head.place, rows, numbers, head.separator), 0, options)
         if table.rows:
             table.check_shape()
             yield table

@@ -1,4 +1,4 @@
-"""What a file turned out to hold: each series' span and gaps, and anything that looks wrong."""
+"""A summary of an imported file: each series' span and gaps, and impossible publication times."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from counterpoise.market.rules import Market
 from counterpoise.market.series import OUTTURNS, Batch
 
 
-class Coverage(NamedTuple):
+class SeriesCoverage(NamedTuple):
     series: str
     periods: int
     first: Instant
@@ -21,7 +21,7 @@ class Coverage(NamedTuple):
     """Its first period, and how many it has."""
 
 
-def coverage(batches: Sequence[Batch], period_ms: int) -> Iterator[Coverage]:
+def coverage(batches: Sequence[Batch], period_ms: int) -> Iterator[SeriesCoverage]:
     for series in dict.fromkeys(batch.series for batch in batches if len(batch.start)):
         starts = np.unique(np.concatenate([b.start for b in batches if b.series == series]))
         holes = np.diff(starts) // period_ms - 1
@@ -29,11 +29,11 @@ def coverage(batches: Sequence[Batch], period_ms: int) -> Iterator[Coverage]:
         if holes.any():
             longest = int(starts[holes.argmax()]) + period_ms, int(holes.max())
         first, last, gaps = int(starts[0]), int(starts[-1]), int(np.count_nonzero(holes))
-        yield Coverage(series, len(starts), first, last, gaps, int(holes.sum()), longest)
+        yield SeriesCoverage(series, len(starts), first, last, gaps, int(holes.sum()), longest)
 
 
-def doubts(batches: Sequence[Batch], market: Market) -> Iterator[str]:
-    """A stamp that no outturn can have suggests a wrong column or time zone."""
+def known_at_warnings(batches: Sequence[Batch], market: Market) -> Iterator[str]:
+    """An outturn known before its period ends suggests a wrong column or time zone."""
     for batch in batches:
         if batch.known_at is None or batch.series not in OUTTURNS:
             continue

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from counterpoise.adapters.tables.table import Table
+from counterpoise.adapters.tables.table import InputTable
 from counterpoise.market.arrays import Ints
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -33,59 +33,68 @@ _PUBLISHED = re.compile(r"\d\d/\d\d/\d{4}")
 _DOTTED = re.compile(r"\d\d?\.\d\d?\.\d{4}")
 _ISO = re.compile(r"\d{4}-\d\d-(0\d|1[0-2])")
 
-_Readings = dict[str, int]
+_DaysByOrder = dict[str, int]
 """The day that a text means under each order that fits it."""
 
 
-def days(table: Table, column: str | int, texts: Sequence[str], *, day_first: bool = False) -> Ints:
+def days(
+    table: InputTable, column: str | int, texts: Sequence[str], *, day_first: bool = False
+) -> Ints:
     """Days from 1970, for the date parts of a column's cells.
 
     `day_first` says that the publisher writes DD/MM/YYYY, which settles a doubt as long as the
     dates still have that very spelling and lie no further apart than they would the other way.
     """
-    readings = {text: _readings(text) for text in dict.fromkeys(texts)}
+    days_by_text = {text: _days_by_order(text) for text in dict.fromkeys(texts)}
     orders = [table.options.date_order] if table.options.date_order else list(DATE_ORDERS)
-    for text, possible in readings.items():
+    for text, possible in days_by_text.items():
         if not any(order in possible for order in orders):
             problem = f"is not a date in {' or '.join(orders)} order, as the others are"
             if not possible:
                 problem = "is not a date from 1990 to 2099. Write it like 2024-01-31"
             raise table.fault(texts.index(text), problem, column)
         orders = [order for order in orders if order in possible]
-    _check_not_half_converted(table, column, texts, readings)
-    orders = _likely(orders, readings, day_first)
-    for text, possible in readings.items():
+    _check_not_half_converted(table, column, texts, days_by_text)
+    orders = _likely(orders, days_by_text, day_first)
+    for text, possible in days_by_text.items():
         if len({possible[order] for order in orders}) > 1:
             meanings = " or ".join(str(date.fromordinal(possible[n] + _EPOCH)) for n in orders)
             flags = " or ".join(f"--date-order {order}" for order in orders)
-            problem = f"has an ambiguous date order: it could be {meanings}. Give {flags}"
-            raise table.fault(texts.index(text), problem, column)
-    chosen = {text: possible[orders[0]] for text, possible in readings.items()}
+            problem = f"has an ambiguous date order: it could be {meanings}"
+            raise table.flag_needed(texts.index(text), problem, column, f"Give {flags}")
+    chosen = {text: possible[orders[0]] for text, possible in days_by_text.items()}
     return np.array([chosen[text] for text in texts], dtype=np.int64)
 
 
-def _likely(orders: list[str], readings: dict[str, _Readings], day_first: bool) -> list[str]:
-    if len(orders) == 1 or not readings:
+def _likely(orders: list[str], days_by_text: dict[str, _DaysByOrder], day_first: bool) -> list[str]:
+    if len(orders) == 1 or not days_by_text:
         return orders
-    spans = {order: np.ptp([possible[order] for possible in readings.values()]) for order in orders}
+    spans = {
+        order: np.ptp([possible[order] for possible in days_by_text.values()]) for order in orders
+    }
     shortest = min(spans.values())
     # Read year first, the days of 30/01/24 and 31/01/24 would be years.
     orders = [order for order in orders if order != "ymd" or spans[order] <= shortest + 300]
     if "dmy" not in orders:
         return orders
-    as_published = day_first and all(map(_PUBLISHED.fullmatch, readings))
-    if (as_published and spans["dmy"] == shortest) or all(map(_DOTTED.fullmatch, readings)):
+    as_published = day_first and all(map(_PUBLISHED.fullmatch, days_by_text))
+    if (as_published and spans["dmy"] == shortest) or all(map(_DOTTED.fullmatch, days_by_text)):
         return ["dmy"]
     return orders
 
 
 def _check_not_half_converted(
-    table: Table, column: str | int, texts: Sequence[str], readings: dict[str, _Readings]
+    table: InputTable,
+    column: str | int,
+    texts: Sequence[str],
+    days_by_text: dict[str, _DaysByOrder],
 ) -> None:
     """A spreadsheet set to the other order swaps the days up to 12, and leaves the rest as text."""
-    converted = [text for text in readings if _ISO.fullmatch(text)]
-    left = [text for text in readings if _PUBLISHED.fullmatch(text) and len(readings[text]) == 1]
-    if converted and left and len(converted) + len(left) == len(readings):
+    converted = [text for text in days_by_text if _ISO.fullmatch(text)]
+    left = [
+        text for text in days_by_text if _PUBLISHED.fullmatch(text) and len(days_by_text[text]) == 1
+    ]
+    if converted and left and len(converted) + len(left) == len(days_by_text):
         problem = (
             "is text, while the days up to the 12th are dates: a spreadsheet may have swapped "
             "their day and month. Import the file as it was before it was opened"
@@ -93,7 +102,7 @@ def _check_not_half_converted(
         raise table.fault(texts.index(left[0]), problem, column)
 
 
-def _readings(text: str) -> _Readings:
+def _days_by_order(text: str) -> _DaysByOrder:
     if len(text) > 40 or ":" in text:
         return {}
     found = _PART.findall(_WEEKDAY.sub("", text.casefold()))

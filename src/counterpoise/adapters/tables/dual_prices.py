@@ -1,4 +1,4 @@
-"""Imbalance prices that are published for each side, though they are usually the same."""
+"""Imbalance prices that are published for short and for long parties, usually the same."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from counterpoise.market.series import IMBALANCE_PRICE, PRICE_LONG, PRICE_SHORT,
 
 
 def imbalance_prices(rows: Intervals, short: Floats, long: Floats) -> list[Batch]:
-    """The single price where the sides agree, and both sides if they ever differ."""
+    """The single price where the two agree, and both prices if they ever differ."""
     batches = rows.batches(IMBALANCE_PRICE, np.where(short == long, short, np.nan))
     if (np.abs(short - long) > 0).any():
         batches += rows.batches(PRICE_SHORT, short) + rows.batches(PRICE_LONG, long)

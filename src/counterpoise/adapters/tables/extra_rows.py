@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from counterpoise.adapters.tables.table import Table, quoted, text_of
+from counterpoise.adapters.tables.table import InputTable, quoted, text_of
 from counterpoise.adapters.tables.units import is_like_a_unit
 
 _SUMMARY = re.compile(
@@ -16,7 +16,7 @@ _CLOCK = re.compile(r"\d:\d\d")
 _FILLERS = ("", "-", "--", "\u2013", "\u2014")
 
 
-def with_units_row(table: Table) -> Table:
+def with_units_row(table: InputTable) -> InputTable:
     """A first row with units and no numbers describes the columns. Joined files repeat it."""
     if not table.rows:
         return table
@@ -28,7 +28,7 @@ def with_units_row(table: Table) -> Table:
     return replace(table, units_below=units).where(row != first for row in table.rows)
 
 
-def without_totals(table: Table, time_column: str) -> tuple[Table, list[str]]:
+def without_totals(table: InputTable, time_column: str) -> tuple[InputTable, list[str]]:
     """Leaves out, with a warning, each row that has a word such as Total and no time."""
     at = table.column(time_column)
     times = [text_of(row[at]) if at < len(row) else "" for row in table.rows]
@@ -47,7 +47,7 @@ def without_totals(table: Table, time_column: str) -> tuple[Table, list[str]]:
     return table.where(n not in totals for n in range(len(times))), [f"{warning}{others}."]
 
 
-def check_foot(table: Table, time_column: str) -> None:
+def check_last_row_has_time(table: InputTable, time_column: str) -> None:
     if len(table.rows) > 1 and not text_of(table.rows[-1][table.column(time_column)]):
         raise table.fault(
             len(table.rows) - 1,

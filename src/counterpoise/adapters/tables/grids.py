@@ -26,7 +26,7 @@ _CELL_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
 _CELL_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""")
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     place: str
     """The file and any sheet, as messages name them."""
     rows: Sequence[Sequence[Cell]]
@@ -48,7 +48,7 @@ def find_separator(text: str) -> str:
     return next((mark for mark in _SEPARATORS if 2 * counts[mark] > most), ",")
 
 
-def text_grid(text: str, name: str) -> Grid:
+def text_grid(text: str, name: str) -> CellGrid:
     separator = find_separator(text)
     _check_cells(text.count(separator) + text.count("\n"), name)
     # An added line ending lands inside the last cell if that cell's quote is still open.
@@ -69,10 +69,10 @@ def text_grid(text: str, name: str) -> Grid:
             f"{name}, row {lines[-2]} ends in an unclosed quote. "
             "Check whether the file was cut short."
         )
-    return Grid(name, rows, lines[:-1], separator, open_ended=text.endswith(_IN_A_NUMBER))
+    return CellGrid(name, rows, lines[:-1], separator, open_ended=text.endswith(_IN_A_NUMBER))
 
 
-def split_again(grid: Grid) -> Grid | None:
+def split_again(grid: CellGrid) -> CellGrid | None:
     """A spreadsheet that expects another separator keeps each line whole, in its first column."""
     if any(cell != "" for row in grid.rows for cell in row[1:]):
         return None
@@ -109,7 +109,7 @@ def _column_number(letters: bytes) -> int:
     return number
 
 
-def workbook_grids(data: bytes, name: str) -> list[Grid]:
+def workbook_grids(data: bytes, name: str) -> list[CellGrid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     grids = []
@@ -124,13 +124,13 @@ def workbook_grids(data: bytes, name: str) -> list[Grid]:
             _check_cells(cells, name)
             rows = [tuple(map(_sheet_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
             place = f"{name}, sheet {title!r}"
-            grids.append(Grid(place, rows, range(1, len(rows) + 1), sheet=title))
+            grids.append(CellGrid(place, rows, range(1, len(rows) + 1), sheet=title))
     except CalamineError as error:
         raise InputError(f"{name} is not a readable Excel workbook: {error}.") from None
     return grids
 
 
-def parquet_grid(data: bytes, name: str) -> Grid:
+def parquet_grid(data: bytes, name: str) -> CellGrid:
     import pyarrow
     import pyarrow.parquet
 
@@ -154,7 +154,7 @@ def parquet_grid(data: bytes, name: str) -> Grid:
         raise InputError(f"{name} is not a readable Parquet file: {error}.") from None
     body = zip(*(map(_cell, column) for column in columns), strict=True)
     rows: list[Sequence[Cell]] = [tuple(table.column_names), *body]
-    return Grid(name, rows, range(len(rows)))
+    return CellGrid(name, rows, range(len(rows)))
 
 
 def _sheet_cell(value: object) -> Cell:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.spacing import Doubt, doubts, infer_lengths
-from counterpoise.adapters.tables.table import Table, quoted
+from counterpoise.adapters.tables.spacing import AmbiguousSpacing, ambiguous_spacings, infer_lengths
+from counterpoise.adapters.tables.table import InputTable, quoted
 from counterpoise.adapters.tables.times import local_days, numbered, period_numbers
 from counterpoise.adapters.tables.units import converted, same_unit
 from counterpoise.market.arrays import Floats, Ints
@@ -21,18 +21,18 @@ UNSTAMPED = -1
 
 @dataclass(frozen=True)
 class Intervals:
-    table: Table
+    table: InputTable
     market: Market
     start: Ints
     length: int | Ints
     known_at: Ints | None = None
     """UNSTAMPED for a row whose publication time is to be assumed."""
-    doubt: Doubt | None = None
+    ambiguity: AmbiguousSpacing | None = None
 
     @classmethod
     def inferred(
         cls,
-        table: Table,
+        table: InputTable,
         market: Market,
         at: Ints,
         known_at: Ints | None = None,
@@ -44,12 +44,12 @@ class Intervals:
             return cls(table, market, at - told if ends else at, told, known_at)
         edges = -at if ends else at
         length = infer_lengths(edges, market.calendar.period_ms)
-        found = list(doubts(edges, length))
-        for doubt in (doubt for doubt in found if doubt.serious):
+        found = list(ambiguous_spacings(edges, length))
+        for ambiguity in (ambiguity for ambiguity in found if ambiguity.serious):
             raise table.fault(
-                doubt.row,
-                f"{doubt.problem()}. If they last longer, import them by themselves; if rows are "
-                f"missing, give --minutes {doubt.length / MINUTE:g}",
+                ambiguity.row,
+                f"{ambiguity.problem()}. If they last longer, import them by themselves; if rows "
+                f"are missing, give --minutes {ambiguity.length / MINUTE:g}",
             )
         start = at - length if ends else at
         return cls(table, market, start, length, known_at, found[0] if found else None)
@@ -57,7 +57,7 @@ class Intervals:
     @classmethod
     def numbered(
         cls,
-        table: Table,
+        table: InputTable,
         market: Market,
         day: str | int,
         number: str | int,
@@ -118,9 +118,10 @@ class Intervals:
         return [batch for batch in batches if len(batch.start)]
 
     def warnings(self) -> list[str]:
-        if self.doubt:
+        if self.ambiguity:
             return [
-                f"Row {self.table.lines[self.doubt.row]} {self.doubt.problem()}. Rows are taken to "
+                f"Row {self.table.lines[self.ambiguity.row]} {self.ambiguity.problem()}. "
+                "Rows are taken to "
                 "be missing. If that is wrong, import the longer rows again by themselves."
             ]
         starts, step = np.unique(self.start), self.market.calendar.period_ms

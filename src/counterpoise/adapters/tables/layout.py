@@ -1,15 +1,15 @@
-"""The shape of a known table layout, and of what reading a file gives."""
+"""How a known table layout is described, and the result of parsing a file."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from counterpoise.adapters.tables.table import Table
+from counterpoise.adapters.tables.table import InputTable
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParsedFile:
     batches: Sequence[Batch]
     warnings: Sequence[str] = ()
     labels: Sequence[str] = ()
@@ -18,7 +18,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     name: str
     markets: tuple[str, ...]
     """Empty if it may be any market's."""
@@ -27,7 +27,7 @@ class Layout:
 
     Alternatives are joined by `|`.
     """
-    read: Callable[[Table, Market], Reading]
+    read: Callable[[InputTable, Market], ParsedFile]
     row_mark: str = ""
     """If set, only rows that begin with this cell hold data."""
     caption: str = ""

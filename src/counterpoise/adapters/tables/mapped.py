@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from counterpoise.adapters.tables.intervals import Intervals
-from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.options import Columns
+from counterpoise.adapters.tables.options import ColumnMapping
 from counterpoise.adapters.tables.series_names import check_name, name_warnings
-from counterpoise.adapters.tables.table import Table, quoted, text_of
-from counterpoise.adapters.tables.tidy import stamps
+from counterpoise.adapters.tables.table import InputTable, quoted, text_of
+from counterpoise.adapters.tables.tidy import known_at_column
 from counterpoise.adapters.tables.times import (
     day_lengths,
     is_headed_utc,
@@ -42,8 +42,8 @@ _TITLE_WORD = re.compile(r"(?:\b20\d\d )?(\d[\d.,]* ?-?)?([\w£€¥円]+(?:(?:/
 _DOTTED = re.compile(r"\d\d?\.[0-5]\d(?:\.00)?")
 
 
-def mapped_layout(columns: Columns) -> Layout:
-    def read(table: Table, market: Market) -> Reading:
+def mapped_layout(columns: ColumnMapping) -> TableLayout:
+    def read(table: InputTable, market: Market) -> ParsedFile:
         rows = _intervals(_chosen(table, columns), market, columns)
         batches = [
             batch
@@ -54,14 +54,14 @@ def mapped_layout(columns: Columns) -> Layout:
         if columns.period:
             warnings += _long_day_warnings(rows, columns, columns.period)
             warnings += _lone_day_warnings(rows, columns.time[0])
-        return Reading(batches, warnings)
+        return ParsedFile(batches, warnings)
 
     for series in columns.series:
         check_name(series, "--map")
-    return Layout("mapped table", (), (*columns.time, *columns.series.values()), read)
+    return TableLayout("mapped table", (), (*columns.time, *columns.series.values()), read)
 
 
-def _chosen(table: Table, columns: Columns) -> Table:
+def _chosen(table: InputTable, columns: ColumnMapping) -> InputTable:
     for column, wanted in columns.where.items():
         texts = table.texts(column)
         table = table.where(text.casefold() == text_of(wanted).casefold() for text in texts)
@@ -71,11 +71,11 @@ def _chosen(table: Table, columns: Columns) -> Table:
     return table
 
 
-def _intervals(table: Table, market: Market, columns: Columns) -> Intervals:
+def _intervals(table: InputTable, market: Market, columns: ColumnMapping) -> Intervals:
     options, first = table.options, columns.time[0]
     if columns.period:
         return _numbered(table, market, columns, columns.period)
-    known_at = stamps(table, columns.known_at) if columns.known_at else None
+    known_at = known_at_column(table, columns.known_at) if columns.known_at else None
     texts = table.texts(first)
     if len(columns.time) > 1:
         days = (local_days(table, first)).astype("datetime64[D]").astype(str)
@@ -94,7 +94,7 @@ def _intervals(table: Table, market: Market, columns: Columns) -> Intervals:
     return Intervals.inferred(table, market, at, known_at, ends=columns.time_is_end)
 
 
-def _numbered(table: Table, market: Market, columns: Columns, period: str) -> Intervals:
+def _numbered(table: InputTable, market: Market, columns: ColumnMapping, period: str) -> Intervals:
     # Many files keep empty rows for the periods that only the long day has.
     values = [numbers(table, column) for column in columns.series.values()]
     filled = ~np.isnan(values).all(axis=0)
@@ -103,18 +103,18 @@ def _numbered(table: Table, market: Market, columns: Columns, period: str) -> In
     length = np.full(len(day), told) if told else _numbered_lengths(table, day, period, zone)
     keep = filled | (period_numbers(table, period) * length <= day_lengths(day, zone))
     table, day, length = table.where(keep), day[keep], length[keep]
-    known_at = stamps(table, columns.known_at) if columns.known_at else None
+    known_at = known_at_column(table, columns.known_at) if columns.known_at else None
     return Intervals(table, market, numbered(table, day, period, zone, length), length, known_at)
 
 
-def _zone_of_days(table: Table, market: Market, columns: Columns) -> ZoneInfo:
+def _zone_of_days(table: InputTable, market: Market, columns: ColumnMapping) -> ZoneInfo:
     in_utc = any(is_headed_utc(table, name) for name in (*columns.time, columns.period) if name)
     return table.options.zone or (ZoneInfo("UTC") if in_utc else market.calendar.zone)
 
 
-def _clock_texts(table: Table, column: str) -> list[str]:
+def _clock_texts(table: InputTable, column: str) -> list[str]:
     texts = table.texts(column)
-    # 0.15 is a quarter past midnight only beside others such as 1.00, which no fraction reaches.
+    # 0.15 could be a fraction of a day. It means 00:15 only if the column also reaches 1.00.
     if all(map(_DOTTED.fullmatch, texts)) and not all(map(_DAY_FRACTION.fullmatch, texts)):
         return [text.replace(".", ":") for text in texts]
     clocks = [_clock_text(text) for text in texts]
@@ -140,7 +140,7 @@ def _closes_its_date(wall: Ints) -> Ints:
     return closes[::order]
 
 
-def _numbered_lengths(table: Table, day: Ints, column: str, zone: ZoneInfo) -> Ints:
+def _numbered_lengths(table: InputTable, day: Ints, column: str, zone: ZoneInfo) -> Ints:
     """The highest number shows the length. The first days may count longer intervals."""
     number = period_numbers(table, column)
     lengths = np.zeros(len(day), dtype=np.int64)
@@ -158,7 +158,7 @@ def _numbered_lengths(table: Table, day: Ints, column: str, zone: ZoneInfo) -> I
     return lengths
 
 
-def _long_day_warnings(rows: Intervals, columns: Columns, period: str) -> list[str]:
+def _long_day_warnings(rows: Intervals, columns: ColumnMapping, period: str) -> list[str]:
     """A file that numbers periods by the clock has no more of them on the long day."""
     calendar = Calendar(_zone_of_days(rows.table, rows.market, columns), HOUR)
     ends = rows.start + rows.length
@@ -185,7 +185,7 @@ def _lone_day_warnings(rows: Intervals, column: str) -> list[str]:
     ]
 
 
-def _values(rows: Intervals, series: str, columns: Columns) -> Floats:
+def _values(rows: Intervals, series: str, columns: ColumnMapping) -> Floats:
     table, column = rows.table, columns.series[series]
     unit = columns.units.get(series)
     if unit is None and own_unit(series, rows.market.currency):
@@ -202,35 +202,35 @@ def _values(rows: Intervals, series: str, columns: Columns) -> Floats:
     return -values if series in columns.negate else values
 
 
-def _stated_unit(table: Table, column: str, series: str, currency: str) -> str | None:
+def _stated_unit(table: InputTable, column: str, series: str, currency: str) -> str | None:
     heading, below = table.heading(column), table.unit_below(column, currency)
     unit = _unit_in_heading(heading)
     if unit and below and not same_unit(below, unit):
-        doubt = f"has {quoted(below)} in the row of units"
+        evidence = f"has {quoted(below)} in the row of units"
     elif unit or below:
         return unit or below
     elif word := foreign_word(heading, series, currency):
-        doubt = f"mentions {word!r}"
+        evidence = f"mentions {word!r}"
     elif word := _unit_beside(table, series, currency):
-        doubt = f"has {quoted(word)} beside it"
+        evidence = f"has {quoted(word)} beside it"
     elif word := _unit_above(table, series, currency):
-        doubt = f"has {quoted(word)} in a title above it"
+        evidence = f"has {quoted(word)} in a title above it"
     else:
         return None
     raise InputError(
-        f"{table.place}: column {column!r} {doubt}, which leaves its unit in doubt. "
+        f"{table.place}: column {column!r} {evidence}, which leaves its unit in doubt. "
         f"Give --unit {series}=UNIT."
     )
 
 
-def _unit_beside(table: Table, series: str, currency: str) -> str | None:
+def _unit_beside(table: InputTable, series: str, currency: str) -> str | None:
     """Meter files often have a column of units. It may or may not be about the mapped one."""
     texts = (text_of(cell) for row in table.rows[:1] for cell in row)
     return _other_unit(texts, series, currency)
 
 
-def _unit_above(table: Table, series: str, currency: str) -> str | None:
-    """A unit after a number, as in `50 MW`, is the size of something. A year is no size."""
+def _unit_above(table: InputTable, series: str, currency: str) -> str | None:
+    """A unit after a number, as in `50 MW`, states a capacity, unless that number is a year."""
     found = (pair for title in table.titles for pair in _TITLE_WORD.findall(title))
     return _other_unit((word for amount, word in found if not amount), series, currency)
 

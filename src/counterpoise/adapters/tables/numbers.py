@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from counterpoise.adapters.tables.grids import Cell
-from counterpoise.adapters.tables.table import Table, text_of
+from counterpoise.adapters.tables.table import InputTable, text_of
 from counterpoise.market.arrays import Floats
 
 _LARGEST = 1e12
@@ -42,7 +42,7 @@ def parse_number(text: str, mark: str = ".") -> float:
     )
 
 
-def numbers(table: Table, column: str | int) -> Floats:
+def numbers(table: InputTable, column: str | int) -> Floats:
     """A column's values, with NaN for each that is missing."""
     cells = table.cells(column)
     mark = table.options.decimal or _decimal_mark(table, column, cells)
@@ -76,7 +76,7 @@ def _plain(cells: Sequence[Cell], mark: str) -> Floats | None:
     return values if len(values) == len(cells) else None
 
 
-def _decimal_mark(table: Table, column: str | int, cells: Sequence[Cell]) -> str:
+def _decimal_mark(table: InputTable, column: str | int, cells: Sequence[Cell]) -> str:
     """1,234 and 1.234 read either way; another cell in the column or the table must settle it."""
     doubtful = None
     for row, cell in enumerate(cells):
@@ -99,8 +99,9 @@ def _decimal_mark(table: Table, column: str | int, cells: Sequence[Cell]) -> str
         return found.pop()
     if table.separator == "," and not any("," in str(cell) for cell in cells):
         return "."
-    problem = "may have a decimal mark or a thousands separator. Give --decimal . or --decimal ,"
-    raise table.fault(doubtful, f"{problem} to say which mark is decimal", column)
+    problem = "may have a decimal mark or a thousands separator"
+    advice = "Give --decimal . or --decimal , to say which mark is decimal"
+    raise table.flag_needed(doubtful, problem, column, advice)
 
 
 def _possible_marks(cell: str) -> list[str]:

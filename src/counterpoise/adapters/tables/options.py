@@ -1,15 +1,14 @@
 """What a user can tell the readers about a file."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
-_ADVICE_ON_FLAGS = re.compile(r"(?<=\.) [A-Z][^.]*--[a-z].*", re.DOTALL)
+from counterpoise.market.errors import InputError
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnMapping:
     """The meaning of a table in no known layout."""
 
     series: Mapping[str, str]
@@ -27,7 +26,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     decimal: str | None = None
@@ -36,9 +35,21 @@ class Options:
     """Of times that have no offset."""
     interval_ms: int | None = None
     """How long each row lasts."""
-    columns: Columns | None = None
+    columns: ColumnMapping | None = None
 
 
-def without_flags(message: str) -> str:
-    """A reader's message without its advice on flags, which only `poise import` has."""
-    return _ADVICE_ON_FLAGS.sub("", message)
+class FlagNeeded(InputError):
+    """A fault in a file that a flag of `poise import` would settle."""
+
+    def __init__(self, problem: str, advice: str) -> None:
+        super().__init__(problem, advice)
+        self.problem = problem
+        self.advice = advice
+
+    def __str__(self) -> str:
+        return f"{self.problem} {self.advice}."
+
+
+def without_flags(error: InputError) -> str:
+    """The error's message for a command that lacks the flags of `poise import`."""
+    return error.problem if isinstance(error, FlagNeeded) else str(error)

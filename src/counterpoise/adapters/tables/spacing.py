@@ -1,4 +1,4 @@
-"""How long rows last, going by their spacing, and where the spacing leaves that in doubt."""
+"""How long rows last, going by their spacing, and where the spacing is ambiguous."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _LONG_RUN = 12
 _UNLIKE_CHANCE = 3
 
 
-class Doubt(NamedTuple):
+class AmbiguousSpacing(NamedTuple):
     """A few widely spaced rows, which may be longer than the rest or have rows missing between."""
 
     row: int
@@ -54,7 +54,7 @@ def infer_lengths(starts: Ints, period_ms: int) -> Ints:
     return lengths[inverse]
 
 
-def doubts(starts: Ints, lengths: Ints) -> Iterator[Doubt]:
+def ambiguous_spacings(starts: Ints, lengths: Ints) -> Iterator[AmbiguousSpacing]:
     """The runs that were too short for `infer_lengths` to keep their spacing."""
     unique, rows = np.unique(starts, return_index=True)
     for step in _USUAL_LENGTHS:
@@ -64,7 +64,7 @@ def doubts(starts: Ints, lengths: Ints) -> Iterator[Doubt]:
             at_an_end = bool(at == 0 or (run[at] == run[-1] and steps[-1]))
             if at_an_end or steps[at] >= _UNLIKE_CHANCE:
                 row = int(rows[at])
-                yield Doubt(row, int(steps[at]), step, int(lengths[row]), at_an_end)
+                yield AmbiguousSpacing(row, int(steps[at]), step, int(lengths[row]), at_an_end)
 
 
 def _runs(unique: Ints, step: int) -> tuple[Ints, Ints]:

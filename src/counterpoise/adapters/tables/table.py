@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, count
 
-from counterpoise.adapters.tables.grids import Cell, Grid
-from counterpoise.adapters.tables.options import Options
+from counterpoise.adapters.tables.grids import Cell, CellGrid
+from counterpoise.adapters.tables.options import FlagNeeded, ReadOptions
 from counterpoise.adapters.tables.units import UNITS, is_currency, unit_key
 from counterpoise.market.errors import InputError
 
@@ -48,7 +48,7 @@ def unit_in(heading: str, name: str) -> str | None:
     return rest if whole.startswith(wanted) and rest in UNITS else None
 
 
-def find_header(grid: Grid, names: Iterable[str]) -> int | None:
+def find_header(grid: CellGrid, names: Iterable[str]) -> int | None:
     """The first row that has all these columns. Alternative names are joined by `|`."""
     for index, row in enumerate(grid.rows[:HEADER_SEARCH_ROWS]):
         header = [text_of(cell) for cell in row]
@@ -67,20 +67,20 @@ def _matches(header: Sequence[str], name: str) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     place: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     lines: Sequence[int]
     separator: str
-    options: Options
+    options: ReadOptions
     titles: Sequence[str] = ()
     """The cells above the header."""
     units_below: Mapping[int, str] = field(default_factory=dict)
     """By column, what a row of units below the header says."""
 
     @classmethod
-    def below(cls, grid: Grid, header_row: int, options: Options) -> "Table":
+    def below(cls, grid: CellGrid, header_row: int, options: ReadOptions) -> "InputTable":
         """Leaves out blank rows, comments, repeats of the header, and notes at the end."""
         header = grid.rows[header_row]
         rows, lines = grid.rows[header_row + 1 :], grid.lines[header_row + 1 :]
@@ -93,7 +93,7 @@ class Table:
         titles = [text_of(cell) for row in grid.rows[:header_row] for cell in row]
         return cls(grid.place, names, rows, lines, grid.separator, options, titles).where(keep)
 
-    def where(self, keep: Iterable[object]) -> "Table":
+    def where(self, keep: Iterable[object]) -> "InputTable":
         kept = list(keep)
         return replace(
             self, rows=list(compress(self.rows, kept)), lines=list(compress(self.lines, kept))
@@ -173,6 +173,9 @@ class Table:
         at = self._at(column)
         cell = quoted(self.rows[row][at])
         return InputError(f"{place}, column {quoted(self.header[at])}: {cell} {problem}.")
+
+    def flag_needed(self, row: int, problem: str, column: str | int, advice: str) -> FlagNeeded:
+        return FlagNeeded(str(self.fault(row, problem, column)), advice)
 
     def _at(self, column: str | int) -> int:
         return column if isinstance(column, int) else self.column(column)

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from counterpoise.adapters.tables.intervals import UNSTAMPED, Intervals
-from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.series_names import KNOWN_NAMES, check_name, name_warnings
-from counterpoise.adapters.tables.spacing import doubts, infer_lengths
-from counterpoise.adapters.tables.table import Table, quoted
+from counterpoise.adapters.tables.spacing import ambiguous_spacings, infer_lengths
+from counterpoise.adapters.tables.table import InputTable, quoted
 from counterpoise.adapters.tables.times import instants
 from counterpoise.adapters.tables.units import own_unit, same_unit
 from counterpoise.market.arrays import Floats, Ints
@@ -24,10 +24,10 @@ _DIGIT = re.compile(r"\d")
 _HOURLY_EVIDENCE = 12
 
 
-def read(table: Table, market: Market) -> Reading:
+def read(table: InputTable, market: Market) -> ParsedFile:
     zone = table.options.zone
     start = instants(table, "start", zone)
-    known_at = stamps(table, "known_at") if table.has("known_at") else None
+    known_at = known_at_column(table, "known_at") if table.has("known_at") else None
     if table.has("end"):
         rows = Intervals(table, market, start, instants(table, "end", zone) - start, known_at)
     else:
@@ -45,10 +45,10 @@ def read(table: Table, market: Market) -> Reading:
                 f"{name} has values only on the hour, and the empty cells between are taken as "
                 "missing. If it is hourly, import it from a file with a row for each hour."
             )
-    return Reading(batches, warnings)
+    return ParsedFile(batches, warnings)
 
 
-def _check_unit(table: Table, at: int, series: str, currency: str) -> None:
+def _check_unit(table: InputTable, at: int, series: str, currency: str) -> None:
     stated, own = table.unit_below(at, currency), own_unit(series, currency)
     if stated and own and not same_unit(stated, own):
         raise InputError(
@@ -63,7 +63,7 @@ def _looks_hourly(rows: Intervals, values: Floats) -> bool:
     return on_the_hour and bool((rows.start % HOUR).any())
 
 
-def stamps(table: Table, column: str) -> Ints:
+def known_at_column(table: InputTable, column: str) -> Ints:
     """A column of publication times, some of which may be empty."""
     given = np.array([bool(text) for text in table.texts(column)])
     known_at = np.full(len(given), UNSTAMPED)
@@ -71,7 +71,7 @@ def stamps(table: Table, column: str) -> Ints:
     return known_at
 
 
-def _series_columns(table: Table) -> tuple[dict[str, int], list[str]]:
+def _series_columns(table: InputTable) -> tuple[dict[str, int], list[str]]:
     """Where each series is, and the headings of the columns that hold only remarks."""
     times = {table.column(name) for name in ("start", "end", "known_at") if table.has(name)}
     columns: dict[str, int] = {}
@@ -100,7 +100,7 @@ def tidy_lines(periods: Ints, columns: Mapping[str, Floats], period_ms: int) -> 
     values = np.column_stack(list(columns.values()))
     filled = ~np.isnan(values).all(axis=1)
     lengths = infer_lengths(periods[filled], period_ms)
-    in_doubt = any(doubt.serious for doubt in doubts(periods[filled], lengths))
+    in_doubt = any(ambiguity.serious for ambiguity in ambiguous_spacings(periods[filled], lengths))
     if (lengths == period_ms).all() and not in_doubt:
         periods, values = periods[filled], values[filled]
     yield ",".join(("start", *columns)) + "\n"
@@ -110,4 +110,4 @@ def tidy_lines(periods: Ints, columns: Mapping[str, Floats], period_ms: int) -> 
         yield f"{start}Z,{','.join(cells)}\n"
 
 
-TIDY = Layout("tidy CSV", (), ("start",), read)
+TIDY = TableLayout("tidy CSV", (), ("start",), read)

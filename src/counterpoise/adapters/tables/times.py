@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from counterpoise.adapters.tables.dates import days
-from counterpoise.adapters.tables.table import Table
+from counterpoise.adapters.tables.table import InputTable
 from counterpoise.market.arrays import Ints
 from counterpoise.market.calendar import EARLIEST, LATEST, Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, from_datetime
@@ -30,7 +30,7 @@ _ALL_DIGITS = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})")
 _EPOCH_COUNT = re.compile(r"\d{10}|\d{13}")
 
 
-class Labels(NamedTuple):
+class WrittenTimes(NamedTuple):
     """Times as written."""
 
     wall: Ints
@@ -39,8 +39,12 @@ class Labels(NamedTuple):
 
 
 def labels(
-    table: Table, column: str | int, texts: Sequence[str] | None = None, *, day_first: bool = False
-) -> Labels:
+    table: InputTable,
+    column: str | int,
+    texts: Sequence[str] | None = None,
+    *,
+    day_first: bool = False,
+) -> WrittenTimes:
     """Read a column, or `texts` that were cut from it."""
     texts = table.texts(column) if texts is None else texts
     _check_not_ranges(table, column, texts)
@@ -55,12 +59,12 @@ def labels(
         clocks.append(clock)
     since_midnight, offset = np.array(clocks, dtype=np.int64).reshape(-1, 2).T
     wall = days(table, column, dates, day_first=day_first) * DAY + since_midnight
-    _check_winter_names(table, column, texts, Labels(wall, offset))
-    return Labels(wall, offset)
+    _check_winter_names(table, column, texts, WrittenTimes(wall, offset))
+    return WrittenTimes(wall, offset)
 
 
-def _check_not_ranges(table: Table, column: str | int, texts: Sequence[str]) -> None:
-    """01:00-02:00 is also a time with an offset, but no offset keeps just ahead of its clock."""
+def _check_not_ranges(table: InputTable, column: str | int, texts: Sequence[str]) -> None:
+    """01:00-02:00 parses as a time and an offset. If the offset follows the time, it is a range."""
     ends = set()
     for text in texts:
         if not (found := _RANGE.search(text)):
@@ -74,7 +78,7 @@ def _check_not_ranges(table: Table, column: str | int, texts: Sequence[str]) -> 
 
 
 def _check_winter_names(
-    table: Table, column: str | int, texts: Sequence[str], times: Labels
+    table: InputTable, column: str | int, texts: Sequence[str], times: WrittenTimes
 ) -> None:
     """Many people write CET all year, and mean the clock on the wall."""
     _, late = _candidates(times.wall, ZoneInfo("Europe/Brussels"))
@@ -84,7 +88,7 @@ def _check_winter_names(
             raise table.fault(row, problem, column)
 
 
-def instants(table: Table, column: str | int, zone: ZoneInfo | None) -> Ints:
+def instants(table: InputTable, column: str | int, zone: ZoneInfo | None) -> Ints:
     """A column of timestamps. Those with no offset are in `zone`."""
     texts = table.texts(column)
     _check_not_ranges(table, column, texts)
@@ -98,21 +102,27 @@ def instants(table: Table, column: str | int, zone: ZoneInfo | None) -> Ints:
 
 
 def placed(
-    table: Table, column: str | int, times: Labels, zone: ZoneInfo | None, *, ends: bool = False
+    table: InputTable,
+    column: str | int,
+    times: WrittenTimes,
+    zone: ZoneInfo | None,
+    *,
+    ends: bool = False,
 ) -> Ints:
-    """Labels as instants. The hour that repeats in autumn is told apart by the order of rows."""
+    """Written times as instants. The hour that repeats in autumn is told apart by row order."""
     local = times.offset == NO_OFFSET
     if not local.any():
         return times.wall - times.offset
     if is_headed_utc(table, column):
         told = zone if zone == table.options.zone else None
         if told and (_candidates(times.wall, told)[0] != times.wall)[local].any():
-            problem = f"is headed as UTC, not {told.key}. Correct the heading, or --timezone"
-            raise table.fault(int(local.argmax()), problem, column)
+            problem = f"is headed as UTC, not {told.key}"
+            advice = "Correct the heading, or --timezone"
+            raise table.flag_needed(int(local.argmax()), problem, column, advice)
         zone = ZoneInfo("UTC")
     if zone is None:
-        problem = "has no UTC offset. Add one, or give --timezone, such as --timezone UTC"
-        raise table.fault(int(local.argmax()), problem, column)
+        advice = "Add one, or give --timezone, such as --timezone UTC"
+        raise table.flag_needed(int(local.argmax()), "has no UTC offset", column, advice)
     early, late = _candidates(times.wall, zone)
     if ends and _ends_on_the_old_clock(times.wall, early, late, zone):
         early, late = (candidate + 1 for candidate in _candidates(times.wall - 1, zone))
@@ -134,12 +144,12 @@ def placed(
     return found
 
 
-def is_headed_utc(table: Table, column: str | int) -> bool:
+def is_headed_utc(table: InputTable, column: str | int) -> bool:
     return any(map(_UTC_HEADING.search, (table.heading(column), table.unit_below(column))))
 
 
 def numbered(
-    table: Table, day: Ints, column: str | int, zone: ZoneInfo, lengths: int | Ints
+    table: InputTable, day: Ints, column: str | int, zone: ZoneInfo, lengths: int | Ints
 ) -> Ints:
     """The starts of intervals that are counted from 1 on each local day, in elapsed time."""
     midnight = _candidates(day * DAY, zone)[0]
@@ -155,7 +165,7 @@ def day_lengths(day: Ints, zone: ZoneInfo) -> Ints:
     return _candidates((day + 1) * DAY, zone)[0] - _candidates(day * DAY, zone)[0]
 
 
-def local_days(table: Table, column: str | int, *, day_first: bool = False) -> Ints:
+def local_days(table: InputTable, column: str | int, *, day_first: bool = False) -> Ints:
     """A column of dates, which may carry a time of midnight."""
     wall = labels(table, column, day_first=day_first).wall
     if len(timed := np.flatnonzero(wall % DAY)):
@@ -163,7 +173,7 @@ def local_days(table: Table, column: str | int, *, day_first: bool = False) -> I
     return wall // DAY
 
 
-def period_numbers(table: Table, column: str | int) -> Ints:
+def period_numbers(table: InputTable, column: str | int) -> Ints:
     texts = table.texts(column)
     parsed = {}
     for text in dict.fromkeys(texts):

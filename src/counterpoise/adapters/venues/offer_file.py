@@ -15,12 +15,12 @@ import numpy as np
 from counterpoise.adapters.ports import Check
 from counterpoise.adapters.tables.grids import text_grid
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.options import Options, without_flags
-from counterpoise.adapters.tables.table import Table, find_header
+from counterpoise.adapters.tables.options import ReadOptions, without_flags
+from counterpoise.adapters.tables.table import InputTable, find_header
 from counterpoise.adapters.tables.text import MEGABYTE, read_text
 from counterpoise.adapters.tables.times import NO_OFFSET, instants, labels
-from counterpoise.adapters.venues.auction.memory import Trade
-from counterpoise.adapters.venues.auction.venue import Account, Refused
+from counterpoise.adapters.venues.auction.memory import AuctionTrade
+from counterpoise.adapters.venues.auction.venue import AmendmentRefused, AuctionDayStatus
 from counterpoise.market.arrays import Ints
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
@@ -37,6 +37,12 @@ _COLUMNS = ("start", "volume_mw", "price")
 class OfferFile(Settings, frozen=True, tag_field="kind", tag="file"):
     folder: Annotated[str, msgspec.Meta(min_length=1)]
     """Where the offers are written, and the trades are looked for."""
+
+    def account(self) -> None:
+        return None
+
+    def clock_url(self) -> None:
+        return None
 
     def exchange(self, market: Market) -> "FileExchange":
         return FileExchange(Path(self.folder).expanduser(), market)
@@ -68,11 +74,11 @@ class FileExchange:
                 os.fsync(file.fileno())
             draft.replace(path)
         except OSError as error:
-            raise Refused(f"cannot write {path}: {error.strerror}") from None
+            raise AmendmentRefused(f"cannot write {path}: {error.strerror}") from None
         self._written.add(day)
         log.warning("Upload %s before the auction closes: it holds %d offers", path, len(offers))
 
-    async def account(self, day: date, offers: Mapping[Contract, Order]) -> Account:
+    async def status(self, day: date, offers: Mapping[Contract, Order]) -> AuctionDayStatus:
         """The offers stand until the trades come, even if their file has been taken away."""
         path = self._folder / f"trades-{day}.csv"
         if offers and day not in self._written and not path.exists():
@@ -81,8 +87,8 @@ class FileExchange:
         try:
             trades = read_trades(path, self._market, day, offers) if path.exists() else None
         except InputError as error:
-            return Account(list(offers), None, without_flags(str(error)))
-        return Account(list(offers), trades)
+            return AuctionDayStatus(list(offers), None, without_flags(error))
+        return AuctionDayStatus(list(offers), trades)
 
     async def check(self, day: date) -> list[Check]:
         place = next(p for p in (self._folder, *self._folder.absolute().parents) if p.exists())
@@ -104,13 +110,13 @@ class FileExchange:
 
 def read_trades(
     path: Path, market: Market, day: date, offers: Mapping[Contract, Order]
-) -> list[Trade]:
+) -> list[AuctionTrade]:
     """A product that is left out, or has a volume of 0, did not trade."""
     grid = text_grid(read_text(path, MEGABYTE), str(path))
     header = find_header(grid, _COLUMNS)
     if header is None:
         raise InputError(f"{path} needs the columns {', '.join(_COLUMNS)}, as in the offer file.")
-    table = Table.below(grid, header, Options())
+    table = InputTable.below(grid, header, ReadOptions())
     if not table.rows:
         return []
     table.check_shape()
@@ -133,30 +139,34 @@ def read_trades(
         if offer and volume * offer.lots < 0:
             raise table.fault(row, "has the opposite sign to the offer; a sale is negative")
         if volume:
-            trades.append(Trade(f"file-{start}", contract, exact(volume), exact(price), True))
+            trades.append(
+                AuctionTrade(f"file-{start}", contract, exact(volume), exact(price), True)
+            )
     if table.has("end"):
         _check_ends(table, np.array(starts) + product_ms, market.calendar)
     return trades
 
 
-def _in_date_order(table: Table, day: date) -> Table:
+def _in_date_order(table: InputTable, day: date) -> InputTable:
     """The delivery day settles whether 07/08/2024 has its day or its month first."""
     for order in ("dmy", "mdy"):
-        ordered = replace(table, options=Options(date_order=order))
+        ordered = replace(table, options=ReadOptions(date_order=order))
         with contextlib.suppress(InputError):
             if np.datetime64(day) in labels(ordered, "start").wall.astype("M8[ms]").astype("M8[D]"):
                 return ordered
     return table
 
 
-def _check_ends(table: Table, expected: Ints, calendar: Calendar) -> None:
+def _check_ends(table: InputTable, expected: Ints, calendar: Calendar) -> None:
     """A row for a block of products would otherwise be booked as its first product alone."""
     given = np.array([bool(text) for text in table.texts("end")])
     table, expected = table.where(given), expected[given]
     wall, offset = labels(table, "end")
     # With no offset, an end at a change of the clocks may be on either clock.
-    readings = (expected, calendar.local(expected), calendar.local(expected - 1) + 1)
-    fits = np.where(offset == NO_OFFSET, (wall == readings).any(axis=0), wall - offset == expected)
+    candidates = (expected, calendar.local(expected), calendar.local(expected - 1) + 1)
+    fits = np.where(
+        offset == NO_OFFSET, (wall == candidates).any(axis=0), wall - offset == expected
+    )
     if not fits.all():
         problem = "is not the end of that row's product. Give each product a row of its own"
         raise table.fault(int(fits.argmin()), problem, "end")

@@ -9,9 +9,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from counterpoise.adapters.net.http import check_url
-from counterpoise.adapters.polling.download import Fetch, Outcome
+from counterpoise.adapters.polling.download import Fetch, FetchResult
 from counterpoise.adapters.polling.request_log import RequestLog
-from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span
 from counterpoise.adapters.publishers.feeds import WEB_FEEDS, sources_of, usual_feeds
 from counterpoise.adapters.storage.store import Store
@@ -69,7 +69,7 @@ def fetch_and_report(
         raise InputError(f"{first} is in the future, so nothing has been published for it.")
     with Store(folder, market, create=True) as store:
         logbook = RequestLog(folder)
-        sources = _selected(feeds, only, Context(market, wall_clock, logbook, polling=False))
+        sources = _selected(feeds, only, FeedContext(market, wall_clock, logbook, polling=False))
         fetch, outcomes = Fetch(store, logbook, wall_clock, again), []
         try:
             with progress_bar(f"Fetching {market.key}") as progress:
@@ -80,7 +80,7 @@ def fetch_and_report(
                 print_table(_table(outcomes, store, market.calendar.periods(first, last)))
 
 
-def _check_complete(outcomes: Sequence[Outcome]) -> None:
+def _check_complete(outcomes: Sequence[FetchResult]) -> None:
     if problems := [problem for outcome in outcomes for problem in outcome.problems]:
         left = sum(outcome.left for outcome in outcomes)
         listed = "".join(f"\n  {problem}" for problem in problems[:10])
@@ -90,7 +90,7 @@ def _check_complete(outcomes: Sequence[Outcome]) -> None:
         )
 
 
-def _selected(feeds: dict[str, WebFeed], only: Sequence[str], context: Context) -> list[Source]:
+def _selected(feeds: dict[str, WebFeed], only: Sequence[str], context: FeedContext) -> list[Source]:
     sources = [source for each in sources_of(feeds, context).values() for source in each]
     names = [source.name for source in sources]
     if unknown := [name for name in only if name not in (*feeds, *names)]:
@@ -102,7 +102,7 @@ def _selected(feeds: dict[str, WebFeed], only: Sequence[str], context: Context) 
     ]
 
 
-def _table(outcomes: Sequence[Outcome], store: Store, periods: Ints) -> Table:
+def _table(outcomes: Sequence[FetchResult], store: Store, periods: Ints) -> Table:
     def lacking(source: Source) -> int:
         empty = [np.isnan(store.latest(name, periods)) for name in source.series]
         return int(np.all(empty, axis=0).sum())

@@ -8,9 +8,8 @@ from msgspec.structs import asdict
 
 from counterpoise.adapters.ports import Clock, LiveVenue, PaperVenue
 from counterpoise.adapters.venues.auction.venue import LiveAuctionVenue
-from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
-from counterpoise.adapters.venues.offer_file import OfferFile
 from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
+from counterpoise.adapters.venues.registry import AnyAuctionVenue
 from counterpoise.bot.engine.desks.auction.desk import AuctionDesk
 from counterpoise.bot.engine.desks.auction.offers import Offering
 from counterpoise.bot.engine.desks.base import DeskFactory
@@ -18,8 +17,6 @@ from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.day_ahead.length.models import PerfectLength
 from counterpoise.strategies.day_ahead.prices.models import PerfectPrices
-
-AnyAuctionVenue = NordPoolAuction | OfferFile
 
 
 class DayAhead(Offering, frozen=True, kw_only=True):

@@ -7,8 +7,12 @@ from pathlib import Path
 from counterpoise.adapters.ports import Feed, LiveVenue
 from counterpoise.adapters.publishers.feeds import build_feeds
 from counterpoise.adapters.storage.store import Store
-from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
-from counterpoise.adapters.venues.nordpool.venue import NordPoolVenue
+from counterpoise.adapters.venues.registry import (
+    AuctionVenueSettings,
+    VenueSettings,
+    intraday_choices,
+    intraday_venue,
+)
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.market.errors import InputError
@@ -30,18 +34,26 @@ class Connections:
     venues: dict[Segment, LiveVenue] = field(default_factory=dict)
 
 
+def configured_venues(config: Config) -> dict[Segment, VenueSettings]:
+    """The settings of each live venue that the config names, whether or not this run uses it."""
+    auction: AuctionVenueSettings | None = config.day_ahead.venue if config.day_ahead else None
+    named = {Segment.INTRADAY: intraday_venue(config), Segment.DAY_AHEAD: auction}
+    return {segment: venue for segment, venue in named.items() if venue}
+
+
 def connect(
     config: Config, market: Market, state: Path, store: Store | None, *, live: bool
 ) -> Connections:
     """Builds them, and reads their secrets. Nothing is opened until each is run."""
     feeds = build_feeds(config.feeds, market, wall_clock, state, store, live=live)
     venues: dict[Segment, LiveVenue] = {}
-    if config.nordpool and config.strategy and not isinstance(config.intraday, IndexTrading):
+    exchange = intraday_venue(config)
+    if exchange and config.strategy and not isinstance(config.intraday, IndexTrading):
         if live:
             fee = config.intraday.fee_per_mwh
-            venues[Segment.INTRADAY] = NordPoolVenue(config.nordpool, market, wall_clock, fee)
+            venues[Segment.INTRADAY] = exchange.live_venue(market, wall_clock, fee)
         elif not config.feeds.rehearsal:
-            feeds.append(NordPoolFeed(config.nordpool, market, wall_clock))
+            feeds.append(exchange.market_data_feed(market, wall_clock))
     if (
         live
         and config.day_ahead
@@ -71,7 +83,9 @@ def check_can_go_live(config: Config) -> None:
         raise InputError(f"Live trading needs every limit. Set {', '.join(unset)} in [limits].")
     if config.strategy and isinstance(config.intraday, IndexTrading):
         raise InputError('An index cannot be traded live. Set intraday.kind = "book".')
-    if config.strategy and not (config.nordpool and config.nordpool.portfolio):
-        raise InputError("Live intraday trading needs [nordpool], with a portfolio.")
+    exchange = intraday_venue(config)
+    if config.strategy and not (exchange and exchange.account()):
+        sections = intraday_choices(config)
+        raise InputError(f"Live intraday trading needs {sections}, with a portfolio.")
     if config.day_ahead and config.day_ahead.venue is None:
         raise InputError("Live day-ahead trading needs [day_ahead.venue].")

@@ -10,19 +10,21 @@ from urllib.parse import urlsplit
 from counterpoise.adapters.net.http import RequestFailed, open_session, request
 from counterpoise.adapters.ports import Check, Clock, Feed
 from counterpoise.adapters.publishers.feeds import FeedSettings, build_feeds
-from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
-from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
-from counterpoise.adapters.venues.nordpool.venue import NordPoolVenue
+from counterpoise.adapters.venues.registry import intraday_choices, intraday_section, intraday_venue
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.intraday import BookTrading
 from counterpoise.bot.config.run_spec import spec_for
-from counterpoise.bot.daemon.connections import check_can_follow_feeds, check_can_go_live
+from counterpoise.bot.daemon.connections import (
+    check_can_follow_feeds,
+    check_can_go_live,
+    configured_venues,
+)
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import SECOND, from_datetime
 from counterpoise.market.rules import Market
 
 _CLOCK_TOLERANCE_MS = 2 * SECOND
-_PATIENCE_S = 120
+_CHECK_TIMEOUT_S = 120
 
 Builder = Callable[[], Sequence[Feed | None]]
 
@@ -46,8 +48,9 @@ def _check_config(config: Config) -> list[Check]:
             require(config)
         except InputError as error:
             problems.append(str(error))
-    if config.strategy and isinstance(config.intraday, BookTrading) and config.nordpool is None:
-        problems.append("Trading on live books needs [nordpool] for its market data.")
+    if config.strategy and isinstance(config.intraday, BookTrading) and not intraday_venue(config):
+        sections = intraday_choices(config)
+        problems.append(f"Trading on live books needs {sections} for its market data.")
     mode = "real orders with --live" if config.live else "paper trading only"
     return [Check("config", False, text) for text in problems] or [Check("config", True, mode)]
 
@@ -61,10 +64,12 @@ def _builders(config: Config, market: Market, clock: Clock, scratch: Path) -> di
 
     names = (name for name in FeedSettings.__struct_fields__ if getattr(config.feeds, name))
     builders = {name: feed(name) for name in names}
-    if (account := config.nordpool) and account.portfolio is None:
-        builders["nordpool"] = lambda: [NordPoolFeed(account, market, clock)]
-    elif account:
-        builders["nordpool"] = lambda: [NordPoolVenue(account, market, clock, fee_per_mwh=0)]
+    section, exchange = intraday_section(config), intraday_venue(config)
+    if section and exchange:
+        if exchange.account():
+            builders[section] = lambda: [exchange.live_venue(market, clock, fee_per_mwh=0)]
+        else:
+            builders[section] = lambda: [exchange.market_data_feed(market, clock)]
     if day_ahead := config.day_ahead:
         builders["auction"] = lambda: [day_ahead.live_venue(market, clock, scratch)]
     return builders
@@ -72,20 +77,17 @@ def _builders(config: Config, market: Market, clock: Clock, scratch: Path) -> di
 
 async def _check_part(name: str, build: Builder) -> list[Check]:
     try:
-        async with asyncio.timeout(_PATIENCE_S):
+        async with asyncio.timeout(_CHECK_TIMEOUT_S):
             return [check for part in build() if part for check in await part.check()]
     except TimeoutError:
-        return [Check(name, False, f"no result within {_PATIENCE_S} s")]
+        return [Check(name, False, f"no result within {_CHECK_TIMEOUT_S} s")]
     except (InputError, OperationError) as error:
         return [Check(name, False, str(error))]
 
 
 def _servers(config: Config) -> list[str]:
     urls = [feed.url for feed in config.feeds.web.values()]
-    if config.nordpool:
-        urls.append(config.nordpool.token_url)
-    if config.day_ahead and isinstance(config.day_ahead.venue, NordPoolAuction):
-        urls.append(config.day_ahead.venue.token_url)
+    urls += [url for venue in configured_venues(config).values() if (url := venue.clock_url())]
     return list({urlsplit(url).netloc: url for url in urls}.values())
 
 

@@ -11,7 +11,6 @@ from urllib.parse import urlsplit
 from msgspec.structs import replace
 
 from counterpoise.adapters.storage.store import Store
-from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.monitoring import Address
 from counterpoise.bot.config.run_spec import RunSpec, spec_for, spec_for_days
@@ -19,6 +18,7 @@ from counterpoise.bot.daemon.connections import (
     Connections,
     check_can_follow_feeds,
     check_can_go_live,
+    configured_venues,
     connect,
     wall_clock,
 )
@@ -133,18 +133,15 @@ def opened(launch: LaunchOptions) -> Iterator[BotInstance]:
 
 def _identity(launch: LaunchOptions, spec: RunSpec) -> Identity:
     config, market = launch.config, spec.market
-    accounts = {}
-    if config.nordpool and config.nordpool.portfolio:
-        accounts[Segment.INTRADAY] = config.nordpool.portfolio, config.nordpool.trading_url
-    if config.day_ahead and isinstance(auction := config.day_ahead.venue, NordPoolAuction):
-        accounts[Segment.DAY_AHEAD] = auction.portfolio, auction.url
+    accounts = {segment: venue.account() for segment, venue in configured_venues(config).items()}
     return Identity(
         kind=launch.kind,
         market=market.key,
         portfolio=config.portfolio,
         accounts={
-            segment: f"{portfolio} at {urlsplit(url).hostname}"
-            for segment, (portfolio, url) in accounts.items()
+            segment: f"{account.portfolio} at {urlsplit(account.url).hostname}"
+            for segment, account in accounts.items()
+            if account
         },
         units=Units(market.calendar.period_ms, market.tick, market.lot_mw),
         bot_id=uuid.uuid4().hex,

@@ -1,7 +1,7 @@
 import pytest
 
 from counterpoise.adapters.net.payloads import is_zip, parse_xml, unzip
-from counterpoise.adapters.publishers.saved_replies import read_xml
+from counterpoise.adapters.publishers.formats import find_reply_format
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE, from_iso
 from counterpoise.market.markets import find_market
@@ -18,7 +18,8 @@ NOON = from_iso("2025-06-10T12:00Z")
 
 
 def read(data, code="nl"):
-    _, batches = read_xml(parse_xml(data, "reply"), find_market(code), "reply")
+    root = parse_xml(data, "reply")
+    batches = find_reply_format(root).parse(root, find_market(code), "reply")
     return {
         batch.series: dict(zip((batch.start - NOON) // (15 * MINUTE), batch.value, strict=True))
         for batch in batches

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
-from counterpoise.adapters.storage.books.levels import OrderRow, Step, book_events
+from counterpoise.adapters.storage.books.levels import OrderAction, OrderRow, book_events
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.tables import chunks
 from counterpoise.market.book import Books
@@ -120,7 +120,9 @@ ACTIONS = st.tuples(st.integers(1, 6), st.sampled_from("ACPDM"), st.integers(-3,
 def test_the_book_is_always_the_sum_of_the_standing_orders(steps):
     rows, standing = [], {}
     for at, ((order_id, code, ticks), lots) in enumerate(steps):
-        step = {"P": Step.TRADED, "M": Step.TRADED, "D": Step.REMOVED}.get(code, Step.PLACED)
+        step = {"P": OrderAction.TRADED, "M": OrderAction.TRADED, "D": OrderAction.REMOVED}.get(
+            code, OrderAction.PLACED
+        )
         side = 1 if order_id % 2 else -1
         rows.append(
             OrderRow(at, str(order_id), at, step, side, ticks, lots * (code in "ACP"), NEVER)

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from typing import ClassVar
 
-from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, at_most, by_day
 from counterpoise.adapters.polling.web_service import WebService, as_json
-from counterpoise.adapters.publishers.elexon import replies as elexon
+from counterpoise.adapters.publishers.elexon import replies
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, to_iso
 from counterpoise.market.series import Batch
 
-_PARSE = as_json(elexon.parse)
+_PARSE = as_json(replies.parse)
 # A day inside Elexon's limit of seven, however it counts the ends.
 _LONGEST_MS = 6 * DAY
 SOLAR_LAG = 120
@@ -29,8 +29,8 @@ class Elexon(WebFeed, frozen=True):
 
     url: str = "https://data.elexon.co.uk/bmrs/api/v1"
 
-    def sources(self, context: Context) -> list[Source]:
-        api = _Api(WebService(self.url, context), context.market.calendar)
+    def sources(self, context: FeedContext) -> list[Source]:
+        api = _ElexonSources(WebService(self.url, context), context.market.calendar)
         return [
             api.prices(),
             api.outturn("index", series.INTRADAY_INDEX, "/datasets/MID", _by_time, 0),
@@ -58,7 +58,7 @@ def _by_time(span: Span) -> dict[str, str]:
     return {"from": to_iso(span.since), "to": to_iso(span.until)}
 
 
-class _Api:
+class _ElexonSources:
     def __init__(self, service: WebService, calendar: Calendar) -> None:
         self._service = service
         self._calendar = calendar

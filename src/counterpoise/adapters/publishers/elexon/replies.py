@@ -3,16 +3,17 @@
 from typing import Any
 
 from counterpoise.adapters.publishers.parsing import (
+    BatchBuilder,
     Record,
+    ReplyFormat,
+    field_errors,
     first_record,
     instant,
     label,
     number,
-    reading,
     records,
     require_market,
 )
-from counterpoise.adapters.publishers.values import Values
 from counterpoise.market import series
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.rules import Market
@@ -58,21 +59,21 @@ def parse(document: Any, market: Market, name: str) -> list[Batch]:
     only their latest revision, whose time says nothing of when they were first known.
     """
     require_market(market, "gb", PUBLISHER, name)
-    values = Values(market)
-    with reading(name):
+    values = BatchBuilder(market)
+    with field_errors(name):
         rows = records(document["data"] if isinstance(document, dict) else document, "data")
         datasets = document.get("metadata") if isinstance(document, dict) else None
         named = datasets.get("datasets") if isinstance(datasets, dict) else None
         dataset = label(named[0]) if isinstance(named, list) and named else ""
     for index, row in sorted(enumerate(rows, 1), key=lambda item: _issued(item[1])):
-        with reading(f"{name}, row {index}"):
+        with field_errors(f"{name}, row {index}"):
             if "systemBuyPrice" in row:
                 _add_prices(values, row)
             elif "dataProvider" in row:
                 _add_index(values, row)
             elif all(label(row.get(key) or wanted) == wanted for key, wanted in _WANTED.items()):
                 _add_power(values, row, label(row.get("dataset")) or dataset)
-    with reading(name):
+    with field_errors(name):
         return values.batches()
 
 
@@ -80,7 +81,7 @@ def _issued(row: Record) -> str:
     return str(row.get("publishTime") or row.get("createdDateTime") or "")
 
 
-def _add_prices(values: Values, row: Record) -> None:
+def _add_prices(values: BatchBuilder, row: Record) -> None:
     start = instant(row["startTime"])
     short, long = number(row["systemBuyPrice"]), number(row["systemSellPrice"])
     if short == long:
@@ -91,7 +92,7 @@ def _add_prices(values: Values, row: Record) -> None:
     values.add(series.SYSTEM_IMBALANCE, start, _HALF_HOUR, number(row["netImbalanceVolume"]))
 
 
-def _add_index(values: Values, row: Record) -> None:
+def _add_index(values: BatchBuilder, row: Record) -> None:
     """The other provider's rows are nearly all zeros. With no volume, a price means nothing."""
     if label(row["dataProvider"]) == "APXMIDP":
         start, volume = instant(row["startTime"]), number(row["volume"])
@@ -100,7 +101,7 @@ def _add_index(values: Values, row: Record) -> None:
             values.add(series.INTRADAY_INDEX, start, _HALF_HOUR, number(row["price"]))
 
 
-def _add_power(values: Values, row: Record, dataset: str) -> None:
+def _add_power(values: BatchBuilder, row: Record, dataset: str) -> None:
     fields = [(field, name) for field, name in _BY_FIELD.items() if field in row]
     if not fields and dataset not in _BY_DATASET:
         raise ValueError(
@@ -117,3 +118,6 @@ def _add_power(values: Values, row: Record, dataset: str) -> None:
             values.add(name, start, length_ms, value)
         else:
             values.add(name, start, length_ms, value, instant(row["publishTime"]))
+
+
+ELEXON_REPLIES = ReplyFormat(PUBLISHER, recognises, parse)

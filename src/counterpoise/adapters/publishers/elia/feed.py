@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 
 from counterpoise.adapters.net.http import RequestFailed
-from counterpoise.adapters.polling.source import Context, Source, WebFeed, only
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed, select_rows
 from counterpoise.adapters.polling.spans import Span, at_most
 from counterpoise.adapters.polling.web_service import WebService, as_json
-from counterpoise.adapters.publishers.elia import replies as elia
+from counterpoise.adapters.publishers.elia import replies
 from counterpoise.market import series
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, Instant, from_iso, to_iso
 from counterpoise.market.series import Batch
@@ -54,14 +54,14 @@ class Elia(WebFeed, frozen=True):
     minute_imbalance_datasets: Datasets = ("ods126", "ods169")
     """The instantaneous imbalance."""
 
-    def sources(self, context: Context) -> list[Source]:
+    def sources(self, context: FeedContext) -> list[Source]:
         service = WebService(self.url, context, pauses_ms={429: 10 * MINUTE})
 
         def by_minute(name: str, gives: str, datasets: Datasets) -> Source:
             return Source(
                 name=name,
                 series=(gives,),
-                read=_Datasets(service, context, datasets, MINUTE).read,
+                read=_EliaSources(service, context, datasets, MINUTE).read,
                 split=at_most(7 * DAY),
                 retry_ms=MINUTE,
                 every_ms=MINUTE,
@@ -75,7 +75,7 @@ class Elia(WebFeed, frozen=True):
             Source(
                 name="prices",
                 series=(series.IMBALANCE_PRICE, series.SYSTEM_IMBALANCE),
-                read=_Datasets(service, context, self.price_datasets, elia.QUARTER).read,
+                read=_EliaSources(service, context, self.price_datasets, replies.QUARTER).read,
                 split=at_most(31 * DAY),
                 due=1.5,
                 retry_ms=30 * SECOND,
@@ -86,16 +86,16 @@ class Elia(WebFeed, frozen=True):
         ]
 
 
-class _Datasets:
+class _EliaSources:
     """Archives and live datasets, of both generations, read as one."""
 
     def __init__(
-        self, service: WebService, context: Context, ids: Datasets, length_ms: int
+        self, service: WebService, context: FeedContext, ids: Datasets, length_ms: int
     ) -> None:
         self._service = service
         self._context = context
         self._ids = ids
-        self._parse = as_json(partial(elia.parse, length_ms=length_ms))
+        self._parse = as_json(partial(replies.parse, length_ms=length_ms))
         self._superseded: dict[str, Instant] = {}
 
     async def read(self, span: Span) -> list[Batch]:
@@ -112,7 +112,7 @@ class _Datasets:
                 if failure.status != 404:
                     raise
                 found, gone = [], failure
-            found = [only(batch, np.isin(batch.start, missing)) for batch in found]
+            found = [select_rows(batch, np.isin(batch.start, missing)) for batch in found]
             if found := [batch for batch in found if len(batch.start)]:
                 self._rest(empty, span)
                 missing = np.setdiff1d(missing, np.concatenate([each.start for each in found]))

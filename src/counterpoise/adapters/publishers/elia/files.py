@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from counterpoise.adapters.publishers.elia import replies as elia
+from counterpoise.adapters.publishers.elia import replies
 from counterpoise.adapters.tables.dual_prices import imbalance_prices
 from counterpoise.adapters.tables.intervals import Intervals
-from counterpoise.adapters.tables.layout import Layout, Reading
-from counterpoise.adapters.tables.table import Table
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
+from counterpoise.adapters.tables.table import InputTable
 from counterpoise.adapters.tables.times import instants
 from counterpoise.market import series
 from counterpoise.market.arrays import Ints
@@ -26,7 +26,7 @@ _RESOLUTION = "resolutioncode"
 _UNIT = "EUR/MWh"
 
 
-def _read(table: Table, market: Market) -> Reading:
+def _read(table: InputTable, market: Market) -> ParsedFile:
     start = instants(table, _TIME, table.options.zone)
     step = market.calendar.period_ms
     coded = table.expect(_RESOLUTION, "pt15?m", "PT15M or PT1M") if table.has(_RESOLUTION) else []
@@ -44,10 +44,10 @@ def _read(table: Table, market: Market) -> Reading:
     for name, column in _MARGINAL.items():
         if table.has(column):
             batches += rows.read(name, column, _UNIT)
-    return Reading(batches)
+    return ParsedFile(batches)
 
 
-def _minutes(table: Table, market: Market, start: Ints) -> Reading:
+def _minutes(table: InputTable, market: Market, start: Ints) -> ParsedFile:
     """Running estimates, which are stamped just as those from the API are."""
     if len(astray := np.flatnonzero(start % MINUTE)):
         raise table.fault(int(astray[0]), "is not the start of a minute", _TIME)
@@ -61,9 +61,9 @@ def _minutes(table: Table, market: Market, start: Ints) -> Reading:
         for at, price in zip(start.tolist(), prices.tolist(), strict=True)
         if not math.isnan(price)
     ]
-    return Reading(elia.parse(records, market, table.place, MINUTE))
+    return ParsedFile(replies.parse(records, market, table.place, MINUTE))
 
 
-IMBALANCE_PRICES = Layout(
-    "Elia imbalance prices", ("be",), (_TIME, _IMBALANCE, f"{_PRICE}|{_LONG}"), _read
+ELIA_LAYOUTS = (
+    TableLayout("Elia imbalance prices", ("be",), (_TIME, _IMBALANCE, f"{_PRICE}|{_LONG}"), _read),
 )

@@ -3,16 +3,18 @@
 from typing import Any, NamedTuple
 
 from counterpoise.adapters.publishers.parsing import (
+    BatchBuilder,
     Record,
+    ReplyFormat,
+    by_period,
     duration_ms,
+    field_errors,
     first_record,
     instant,
     number,
-    reading,
     records,
     require_market,
 )
-from counterpoise.adapters.publishers.values import Values, by_period
 from counterpoise.market import series
 from counterpoise.market.instants import HOUR, MINUTE, Instant
 from counterpoise.market.rules import Market
@@ -37,13 +39,13 @@ def recognises(document: Any) -> bool:
 def parse(document: Any, market: Market, name: str, length_ms: int | None = None) -> list[Batch]:
     """Rows of either generation of datasets. Without `length_ms`, the rows show their own."""
     require_market(market, "be", PUBLISHER, name)
-    values = Values(market)
+    values = BatchBuilder(market)
     minutes: dict[str, list[_Minute]] = {series.RUNNING_PRICE: [], series.RUNNING_IMBALANCE: []}
-    with reading(name):
+    with field_errors(name):
         rows = records(document["results"] if isinstance(document, dict) else document, "results")
         length_ms = length_ms or _length_ms(rows)
     for index, row in enumerate(rows, 1):
-        with reading(f"{name}, row {index}"):
+        with field_errors(f"{name}, row {index}"):
             at = instant(row["datetime"])
             if length_ms == QUARTER:
                 _add_quarter(values, at, row)
@@ -52,7 +54,7 @@ def parse(document: Any, market: Market, name: str, length_ms: int | None = None
                     minutes[series.RUNNING_PRICE].append(_Minute(at, price))
             elif (surplus_mw := number(row["systemimbalance"])) is not None:
                 minutes[series.RUNNING_IMBALANCE].append(_Minute(at, -surplus_mw))
-    with reading(name):
+    with field_errors(name):
         _add_minutes(values, minutes, market)
         return values.batches()
 
@@ -67,7 +69,7 @@ def _length_ms(rows: list[Record]) -> int:
     return MINUTE if by_minute else QUARTER
 
 
-def _add_quarter(values: Values, start: Instant, row: Record) -> None:
+def _add_quarter(values: BatchBuilder, start: Instant, row: Record) -> None:
     if "positiveimbalanceprice" in row:
         long, short = number(row["positiveimbalanceprice"]), number(row["negativeimbalanceprice"])
     else:
@@ -81,7 +83,7 @@ def _add_quarter(values: Values, start: Instant, row: Record) -> None:
         values.add(series.SYSTEM_IMBALANCE, start, QUARTER, -surplus_mw * QUARTER / HOUR)
 
 
-def _add_minutes(values: Values, minutes: dict[str, list[_Minute]], market: Market) -> None:
+def _add_minutes(values: BatchBuilder, minutes: dict[str, list[_Minute]], market: Market) -> None:
     calendar = market.calendar
 
     def add(name: str, at: Instant, value: float) -> None:
@@ -95,3 +97,6 @@ def _add_minutes(values: Values, minutes: dict[str, list[_Minute]], market: Mark
         for count, (at, short_mw) in enumerate(samples, 1):
             total += short_mw
             add(series.RUNNING_IMBALANCE, at, total / count)
+
+
+ELIA_REPLIES = ReplyFormat(PUBLISHER, recognises, parse)

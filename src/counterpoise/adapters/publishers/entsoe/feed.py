@@ -5,11 +5,11 @@ from typing import ClassVar
 from counterpoise.adapters.net.http import Reply, redact
 from counterpoise.adapters.net.payloads import is_zip, parse_xml, unzip
 from counterpoise.adapters.net.secrets import Secret
-from counterpoise.adapters.polling.request_log import Limit
-from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.request_log import RateLimit
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, at_most
 from counterpoise.adapters.polling.web_service import WebService, name_of
-from counterpoise.adapters.publishers.entsoe import replies as entsoe
+from counterpoise.adapters.publishers.entsoe import replies
 from counterpoise.market import series
 from counterpoise.market.instants import DAY, HOUR, MINUTE, to_datetime
 from counterpoise.market.lags import AUCTION_RESULTS, Lag
@@ -17,7 +17,7 @@ from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
 # The platform bans a token for ten minutes at 400 requests a minute.
-_LIMITS = (Limit(300, MINUTE),)
+_LIMITS = (RateLimit(300, MINUTE),)
 # So short that a reply stays under the 100 documents of one page, and paging is never needed.
 _PIECE_MS = 28 * DAY
 
@@ -35,7 +35,7 @@ class Entsoe(WebFeed, frozen=True):
     def secret(self) -> Secret:
         return self.token
 
-    def sources(self, context: Context) -> list[Source]:
+    def sources(self, context: FeedContext) -> list[Source]:
         token = self.token.read("the ENTSO-E token")
         service = WebService(self.url, context, secret=token, pauses_ms={429: 10 * MINUTE})
 
@@ -64,7 +64,7 @@ _Item = tuple[tuple[str, ...], Lag, dict[str, str]]
 
 
 def _items(market: Market) -> dict[str, _Item]:
-    zone, balancing = entsoe.AREAS[market.key]
+    zone, balancing = replies.AREAS[market.key]
     auction = {"in_Domain": zone, "out_Domain": zone, "contract_MarketAgreement.type": "A01"}
     control = {"controlArea_Domain": balancing}
     load = {"documentType": "A65", "outBiddingZone_Domain": zone}
@@ -109,5 +109,5 @@ def _parse(reply: Reply, market: Market) -> list[Batch]:
         root = parse_xml(document, name)
         for reason in root.iterfind("Reason/text"):
             reason.text = redact(reason.text or "", reply.secrets)
-        batches += entsoe.parse(root, market, name)
+        batches += replies.parse(root, market, name)
     return batches

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from counterpoise.adapters.tables.intervals import Intervals
-from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.table import Table, key_of, quoted
+from counterpoise.adapters.tables.table import InputTable, key_of, quoted
 from counterpoise.adapters.tables.times import labels, placed
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
@@ -42,7 +42,7 @@ _NAMES_AN_AREA = re.compile(r"(BZN|CTA|CTY)\|| - [\w ]+ \([A-Z]{2}\)$")
 _RANGE = re.compile(r"\s+[-\u2013]\s+")
 
 
-def _prices(table: Table, market: Market) -> Reading:
+def _prices(table: InputTable, market: Market) -> ParsedFile:
     table = _our_rows(table, market)
     if table.has("Sequence"):
         auctions = table.expect("Sequence", r"|withoutsequence|sequence\d", "an auction's sequence")
@@ -52,12 +52,12 @@ def _prices(table: Table, market: Market) -> Reading:
     return _read(table, market, {series.DAY_AHEAD_PRICE: _PRICE}, f"{market.currency}/MWh")
 
 
-def _load(table: Table, market: Market) -> Reading:
+def _load(table: InputTable, market: Market) -> ParsedFile:
     columns = {name: column for name, column in _LOADS.items() if table.has(column)}
     return _read(_our_rows(table, market), market, columns, "MW")
 
 
-def _our_rows(table: Table, market: Market) -> Table:
+def _our_rows(table: InputTable, market: Market) -> InputTable:
     ours = ITALIAN_ZONES.get(market.area, market.code.upper())
     if table.has("Area"):
         areas = table.texts("Area")
@@ -86,15 +86,15 @@ def _area_key(area: str) -> str:
     return key_of(found[1] or found[2] if found else area)
 
 
-def _read(table: Table, market: Market, columns: dict[str, str], unit: str) -> Reading:
+def _read(table: InputTable, market: Market, columns: dict[str, str], unit: str) -> ParsedFile:
     # The former layout has empty rows for the hour that is skipped in spring.
     empty = np.isnan([numbers(table, column) for column in columns.values()]).all(axis=0)
     _, label, uses = np.unique(table.texts(_TIME), return_inverse=True, return_counts=True)
     rows = _intervals(table.where(~empty | (uses[label] > 1)), market)
-    return Reading([batch for item in columns.items() for batch in rows.read(*item, unit)])
+    return ParsedFile([batch for item in columns.items() for batch in rows.read(*item, unit)])
 
 
-def _intervals(table: Table, market: Market) -> Intervals:
+def _intervals(table: InputTable, market: Market) -> Intervals:
     clock = _CLOCKS.get(key_of(table.unit(_TIME)))
     zone = ZoneInfo(clock) if clock else table.options.zone
     ranges = [_RANGE.split(text) for text in table.texts(_TIME)]
@@ -112,7 +112,7 @@ def _intervals(table: Table, market: Market) -> Intervals:
 
 
 _MARKETS = ("nl", "be", "it", "gb")
-DAY_AHEAD_PRICES = Layout(
-    "ENTSO-E day-ahead prices", _MARKETS, ("MTU", _PRICE), _prices, caption="BZN|"
+ENTSOE_LAYOUTS = (
+    TableLayout("ENTSO-E day-ahead prices", _MARKETS, ("MTU", _PRICE), _prices, caption="BZN|"),
+    TableLayout("ENTSO-E total load", _MARKETS, (_TIME, "|".join(_LOADS.values())), _load),
 )
-LOAD = Layout("ENTSO-E total load", _MARKETS, (_TIME, "|".join(_LOADS.values())), _load)

@@ -5,14 +5,15 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from counterpoise.adapters.publishers.parsing import (
+    BatchBuilder,
+    ReplyFormat,
     duration_ms,
+    field_errors,
     instant,
     label,
     number,
-    reading,
     whole_number,
 )
-from counterpoise.adapters.publishers.values import Values
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, Instant
@@ -79,8 +80,8 @@ def parse(root: Element, market: Market, name: str) -> list[Batch]:
             f"{name} is not an ENTSO-E document of a supported type: {', '.join(_READERS)}."
         )
     _check_area(root, market, name)
-    values = Values(market)
-    with reading(name):
+    values = BatchBuilder(market)
+    with field_errors(name):
         _READERS[kind](values, root, market)
         return values.batches()
 
@@ -144,7 +145,7 @@ def _check_price_units(root: Element, market: Market) -> None:
     _check_units(root, "price_Measure_Unit.name", "MWH")
 
 
-def _day_ahead(values: Values, root: Element, market: Market) -> None:
+def _day_ahead(values: BatchBuilder, root: Element, market: Market) -> None:
     _check_price_units(root, market)
     for time_series, interval, price, _ in _points(root, "price.amount"):
         if _text(time_series, "contract_MarketAgreement.type") not in ("A01", ""):
@@ -155,7 +156,7 @@ def _day_ahead(values: Values, root: Element, market: Market) -> None:
             values.add(series.DAY_AHEAD_PRICE, *interval, price)
 
 
-def _imbalance_prices(values: Values, root: Element, market: Market) -> None:
+def _imbalance_prices(values: BatchBuilder, root: Element, market: Market) -> None:
     _check_price_units(root, market)
     prices: dict[tuple[Instant, int], dict[str, float]] = {}
     for _, interval, price, category in _points(root, "imbalance_Price.amount"):
@@ -170,7 +171,7 @@ def _imbalance_prices(values: Values, root: Element, market: Market) -> None:
             values.add(series.PRICE_LONG, *interval, long)
 
 
-def _imbalance_volumes(values: Values, root: Element, _: Market) -> None:
+def _imbalance_volumes(values: BatchBuilder, root: Element, _: Market) -> None:
     _check_units(root, "quantity_Measure_Unit.name", "MWH", "MAW")
     volumes: dict[tuple[Instant, int], dict[str, float]] = {}
     for time_series, interval, quantity, _category in _points(root, "quantity"):
@@ -185,7 +186,7 @@ def _imbalance_volumes(values: Values, root: Element, _: Market) -> None:
         values.add(series.SYSTEM_IMBALANCE, *interval, sum(directions.values()))
 
 
-def _load(values: Values, root: Element, _: Market) -> None:
+def _load(values: BatchBuilder, root: Element, _: Market) -> None:
     _check_units(root, "quantity_Measure_Unit.name", "MAW")
     name = _LOAD.get(_text(root, "process.processType"))
     if name is None:
@@ -194,7 +195,7 @@ def _load(values: Values, root: Element, _: Market) -> None:
         values.add(name, *point.interval, point.value)
 
 
-def _renewables(values: Values, root: Element, _: Market) -> None:
+def _renewables(values: BatchBuilder, root: Element, _: Market) -> None:
     """Wind is onshore plus offshore, and is missing wherever either is."""
     _check_units(root, "quantity_Measure_Unit.name", "MAW")
     kind = _text(root, "type")
@@ -219,3 +220,6 @@ _READERS = {
     "A85": _imbalance_prices,
     "A86": _imbalance_volumes,
 }
+
+
+ENTSOE_REPLIES = ReplyFormat(PUBLISHER, recognises, parse, xml=True)

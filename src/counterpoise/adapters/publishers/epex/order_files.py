@@ -11,12 +11,12 @@ import numpy as np
 
 from counterpoise.adapters.publishers.entsoe.files import ITALIAN_ZONES
 from counterpoise.adapters.publishers.entsoe.replies import AREAS
-from counterpoise.adapters.storage.books.levels import OrderRow, Step
+from counterpoise.adapters.storage.books.levels import OrderAction, OrderRow
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.tables.chunks import has_columns, tables
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.options import Options
-from counterpoise.adapters.tables.table import Table, key_of
+from counterpoise.adapters.tables.options import ReadOptions
+from counterpoise.adapters.tables.table import InputTable, key_of
 from counterpoise.adapters.tables.times import instants
 from counterpoise.market.arrays import Ints
 from counterpoise.market.errors import InputError
@@ -26,12 +26,12 @@ from counterpoise.market.rules import Market
 
 _MARKS = ("OrderId", "ActionCode")
 _STEPS = {
-    "a": Step.PLACED,
-    "c": Step.PLACED,
-    "p": Step.TRADED,
-    "m": Step.TRADED,
-    "d": Step.REMOVED,
-    "h": Step.REMOVED,
+    "a": OrderAction.PLACED,
+    "c": OrderAction.PLACED,
+    "p": OrderAction.TRADED,
+    "m": OrderAction.TRADED,
+    "d": OrderAction.REMOVED,
+    "h": OrderAction.REMOVED,
 }
 _KEEPS_LOTS = ("a", "c", "p")
 _SIDES = {"buy": 1, "sell": -1}
@@ -42,7 +42,7 @@ _ID = re.compile(r"(?!\d+[eE]\d+$)[\w-]{1,64}")
 _SHORTEST_MS = 15 * MINUTE
 _MOST_CODES = 20
 _UTC = ZoneInfo("UTC")
-_NO_OPTIONS = Options()
+_NO_OPTIONS = ReadOptions()
 
 
 @dataclass(slots=True)
@@ -77,7 +77,7 @@ def is_order_file(path: Path) -> bool:
 
 
 def import_order_file(
-    path: Path, folder: Path, market: Market, options: Options = _NO_OPTIONS
+    path: Path, folder: Path, market: Market, options: ReadOptions = _NO_OPTIONS
 ) -> OrderImport:
     """Stores all of the file or, with an InputError, none of it."""
     report = OrderImport(path)
@@ -87,7 +87,7 @@ def import_order_file(
 
 
 def _rows(
-    path: Path, market: Market, options: Options, report: OrderImport
+    path: Path, market: Market, options: ReadOptions, report: OrderImport
 ) -> Iterator[tuple[Contract, OrderRow]]:
     foreign: Counter[str] = Counter()
     for table in tables(path, _MARKS, options):
@@ -110,7 +110,7 @@ def _rows(
         report.left_out["for other delivery areas"] = foreign.total()
 
 
-def _in_area(table: Table, market: Market, foreign: Counter[str]) -> Table:
+def _in_area(table: InputTable, market: Market, foreign: Counter[str]) -> InputTable:
     if not table.has("DeliveryArea"):
         return table
     areas = table.texts("DeliveryArea")
@@ -128,7 +128,7 @@ def _is_ours(area: str, market: Market) -> bool:
     return key.startswith((code, f"10y{code}")) or (code == "gb" and key.startswith("uk"))
 
 
-def _in_book(table: Table, left_out: Counter[str]) -> Table:
+def _in_book(table: InputTable, left_out: Counter[str]) -> InputTable:
     """Leaves out the orders that could not be taken in part."""
     for column, whole, reason in (
         ("UserDefinedBlock", ("y", "yes", "true"), "of block orders"),
@@ -142,14 +142,14 @@ def _in_book(table: Table, left_out: Counter[str]) -> Table:
     return table
 
 
-def _expect(table: Table, column: str, allowed: tuple[str, ...], problem: str) -> None:
+def _expect(table: InputTable, column: str, allowed: tuple[str, ...], problem: str) -> None:
     if table.has(column):
         for row, key in enumerate(table.keys(column)):
             if key not in allowed and key not in ("", "00"):
                 raise table.fault(row, problem, column)
 
 
-def _times(table: Table, column: str, otherwise: Ints | None = None) -> Ints:
+def _times(table: InputTable, column: str, otherwise: Ints | None = None) -> Ints:
     # A heading such as `DeliveryStart (CET)` rules out the default.
     zone = table.options.zone or (None if table.unit(column) else _UTC)
     given = np.array([text not in _EMPTY for text in table.texts(column)])
@@ -162,7 +162,7 @@ def _times(table: Table, column: str, otherwise: Ints | None = None) -> Ints:
     return otherwise
 
 
-def _contracts(table: Table) -> list[Contract]:
+def _contracts(table: InputTable) -> list[Contract]:
     start, end = _times(table, "DeliveryStart"), _times(table, "DeliveryEnd")
     for column, wrong, problem in (
         ("DeliveryStart", start % _SHORTEST_MS, "is not on a quarter-hour"),
@@ -174,7 +174,7 @@ def _contracts(table: Table) -> list[Contract]:
     return list(map(Contract, start.tolist(), end.tolist()))
 
 
-def _orders(table: Table, market: Market, unknown: Counter[str]) -> Iterator[OrderRow]:
+def _orders(table: InputTable, market: Market, unknown: Counter[str]) -> Iterator[OrderRow]:
     codes = [text.lower() for text in table.texts("ActionCode")]
     unknown.update(code.upper()[:8] for code in codes if code not in _STEPS)
     rests = np.isin(codes, _KEEPS_LOTS)
@@ -192,7 +192,7 @@ def _orders(table: Table, market: Market, unknown: Counter[str]) -> Iterator[Ord
         _times(table, "TransactionTime").tolist(),
         _ids(table),
         revisions.astype(np.int64).tolist(),
-        [int(_STEPS.get(code, Step.REMOVED)) for code in codes],
+        [int(_STEPS.get(code, OrderAction.REMOVED)) for code in codes],
         sides,
         *_amounts(table, market, np.array(sides), rests),
         valid_until.tolist(),
@@ -200,7 +200,7 @@ def _orders(table: Table, market: Market, unknown: Counter[str]) -> Iterator[Ord
 
 
 def _amounts(
-    table: Table, market: Market, sides: Ints, rests: np.typing.NDArray[np.bool_]
+    table: InputTable, market: Market, sides: Ints, rests: np.typing.NDArray[np.bool_]
 ) -> tuple[list[int], list[int]]:
     """Ticks and lots. What lies between two is rounded against whoever takes the order."""
     price, power = numbers(table, "Price"), numbers(table, "Quantity")
@@ -215,7 +215,7 @@ def _amounts(
     return ticks.astype(np.int64).tolist(), lots.astype(np.int64).tolist()
 
 
-def _ids(table: Table) -> list[str]:
+def _ids(table: InputTable) -> list[str]:
     ids = table.texts("OrderId")
     for row, text in enumerate(ids):
         if whole := _WHOLE.fullmatch(text):

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from counterpoise.adapters.tables.intervals import Intervals
-from counterpoise.adapters.tables.layout import Layout, Reading
-from counterpoise.adapters.tables.table import Table
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
+from counterpoise.adapters.tables.table import InputTable
 from counterpoise.adapters.tables.times import local_days, numbered, period_numbers
 from counterpoise.market import series
 from counterpoise.market.arrays import Ints
@@ -19,12 +19,12 @@ _QUARTER = 15 * MINUTE
 _FEWEST_HOURS, _MOST_HOURS = 23, 25
 
 
-def _read(table: Table, market: Market) -> Reading:
+def _read(table: InputTable, market: Market) -> ParsedFile:
     rows = _intervals(table, market)
-    return Reading(rows.read(series.DAY_AHEAD_PRICE, market.area.upper(), "EUR/MWh"))
+    return ParsedFile(rows.read(series.DAY_AHEAD_PRICE, market.area.upper(), "EUR/MWh"))
 
 
-def _intervals(table: Table, market: Market) -> Intervals:
+def _intervals(table: InputTable, market: Market) -> Intervals:
     if not table.has(_PERIOD):
         return Intervals.numbered(table, market, _DAY, _HOUR, hourly=True)
     day, period = local_days(table, _DAY), period_numbers(table, _PERIOD)
@@ -37,7 +37,7 @@ def _intervals(table: Table, market: Market) -> Intervals:
     return Intervals(table, market, start, length)
 
 
-def _lengths_by_hour(table: Table, day: Ints, period: Ints, either: NDArray[np.bool_]) -> Ints:
+def _lengths_by_hour(table: InputTable, day: Ints, period: Ints, either: NDArray[np.bool_]) -> Ints:
     hour = period_numbers(table, _HOUR)
     quartered = np.isin(day, day[hour != period])
     if len(astray := np.flatnonzero(quartered & ((period + 3) // 4 != hour))):
@@ -49,7 +49,9 @@ def _lengths_by_hour(table: Table, day: Ints, period: Ints, either: NDArray[np.b
     return np.where(quartered, _QUARTER, HOUR)
 
 
-def _lengths_by_count(table: Table, day: Ints, period: Ints, either: NDArray[np.bool_]) -> Ints:
+def _lengths_by_count(
+    table: InputTable, day: Ints, period: Ints, either: NDArray[np.bool_]
+) -> Ints:
     """With no hour beside them, periods 1 to 24 may be a whole day or its first six hours."""
     if told := table.options.interval_ms:
         return np.where(either | ~either.any(), told, HOUR)
@@ -69,6 +71,11 @@ def _lengths_by_count(table: Table, day: Ints, period: Ints, either: NDArray[np.
     return np.where(quartered | either, _QUARTER, HOUR)
 
 
-ZONAL_PRICES = Layout(
-    "GME zonal prices", ("it",), (_DAY, f"{_HOUR}|{_PERIOD}", "PUN|PUN Index GME", "NORD"), _read
+GME_LAYOUTS = (
+    TableLayout(
+        "GME zonal prices",
+        ("it",),
+        (_DAY, f"{_HOUR}|{_PERIOD}", "PUN|PUN Index GME", "NORD"),
+        _read,
+    ),
 )

@@ -7,9 +7,9 @@ its start and end, then a price and a revision flag for each area: surplus first
 from counterpoise.adapters.publishers.jepx.files import AREA_NAMES
 from counterpoise.adapters.tables.dual_prices import imbalance_prices
 from counterpoise.adapters.tables.intervals import Intervals
-from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.table import Table, text_of
+from counterpoise.adapters.tables.table import InputTable, text_of
 from counterpoise.adapters.tables.units import converted
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
@@ -20,7 +20,7 @@ _SIDE_WIDTH = 2 * len(AREA_NAMES)
 _WIDTH = _FIRST_PRICE + 2 * _SIDE_WIDTH
 
 
-def _read(table: Table, market: Market) -> Reading:
+def _read(table: InputTable, market: Market) -> ParsedFile:
     for row, cells in enumerate(table.rows):
         if len(cells) < _WIDTH or any(map(text_of, cells[_WIDTH:])):
             raise table.fault(
@@ -39,7 +39,9 @@ def _read(table: Table, market: Market) -> Reading:
         converted(numbers(table, at), "JPY/kWh", series.IMBALANCE_PRICE, "JPY", rows.length)
         for at in (surplus, surplus + _SIDE_WIDTH)
     )
-    return Reading(imbalance_prices(rows, short, long))
+    return ParsedFile(imbalance_prices(rows, short, long))
 
 
-PRICES = Layout("Japanese imbalance prices", ("jp",), ("T",), _read, row_mark="D")
+JAPAN_IMBALANCE_LAYOUTS = (
+    TableLayout("Japanese imbalance prices", ("jp",), ("T",), _read, row_mark="D"),
+)

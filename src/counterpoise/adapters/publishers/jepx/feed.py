@@ -1,23 +1,20 @@
-"""Japan: JEPX's spot and intraday results, and the imbalance prices since April 2022."""
+"""JEPX's spot and intraday results."""
 
-import logging
 from typing import ClassVar
 
 from counterpoise.adapters.net.http import Reply
-from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, by_months
 from counterpoise.adapters.polling.web_service import WebService, name_of
-from counterpoise.adapters.publishers.reader import read_data
+from counterpoise.adapters.publishers.jepx.files import ALPHA_RULE_ENDED
+from counterpoise.adapters.publishers.reader import read_data, read_download
 from counterpoise.market import series
-from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, from_iso
+from counterpoise.market.instants import DAY, HOUR, MINUTE, from_iso
 from counterpoise.market.lags import AUCTION_RESULTS
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
-log = logging.getLogger(__name__)
-
 _APRIL = 4
-_SINGLE_PRICE = from_iso("2022-04-01T00:00+09:00")
 _CONTINUOUS_TRADING = from_iso("2016-04-01T00:00+09:00")
 
 
@@ -28,7 +25,7 @@ class Jepx(WebFeed, frozen=True):
 
     url: str = "https://www.jepx.jp"
 
-    def sources(self, context: Context) -> list[Source]:
+    def sources(self, context: FeedContext) -> list[Source]:
         calendar = context.market.calendar
         page = f"{self.url.rstrip('/')}/electricpower/market-data/spot/"
         service = WebService(self.url, context, headers={"Referer": page})
@@ -36,9 +33,9 @@ class Jepx(WebFeed, frozen=True):
         cautions: set[str] = set()
 
         def parse_with_alpha(reply: Reply, market: Market) -> list[Batch]:
-            reading = read_data(reply.ok(), name_of(reply), market)
-            cautions.update(reading.labels)
-            return list(reading.batches)
+            parsed = read_data(reply.ok(), name_of(reply), market)
+            cautions.update(parsed.labels)
+            return list(parsed.batches)
 
         def fiscal_year(span: Span) -> int:
             day = calendar.day_of(span.since)
@@ -46,10 +43,10 @@ class Jepx(WebFeed, frozen=True):
 
         async def read_results(folder: str, span: Span) -> list[Batch]:
             query = {"dir": folder, "file": f"{folder}_{fiscal_year(span)}.csv"}
-            return await service.read("/js/csv_read.php", query, _parse)
+            return await service.read("/js/csv_read.php", query, read_download)
 
         async def read_spot(span: Span) -> list[Batch]:
-            if span.since < _SINGLE_PRICE:  # Only this layout has the α prices of the old rule.
+            if span.since < ALPHA_RULE_ENDED:  # Only this layout has the α prices of the old rule.
                 path = f"/market/excel/spot_{fiscal_year(span)}.csv"
                 return await service.read(path, {}, parse_with_alpha)
             return await read_results("spot_summary", span)
@@ -77,39 +74,3 @@ class Jepx(WebFeed, frozen=True):
                 begins=_CONTINUOUS_TRADING,
             ),
         ]
-
-
-class JapanImbalance(WebFeed, frozen=True):
-    """The `[feeds.japan_imbalance]` table."""
-
-    markets: ClassVar[tuple[str, ...]] = ("jp",)
-
-    url: str = "https://www.imbalanceprices-cs.jp/api/1.0"
-
-    def sources(self, context: Context) -> list[Source]:
-        calendar = context.market.calendar
-        if context.market.area == "system":
-            log.warning("Japan's imbalance prices are by area. Choose an area to get them.")
-            return []
-        # 503 means that the file is being written.
-        service = WebService(self.url, context, pauses_ms={503: 30 * SECOND})
-
-        async def read(span: Span) -> list[Batch]:
-            return await service.read(f"/imb/price/{calendar.day_of(span.since):%Y%m}", {}, _parse)
-
-        return [
-            Source(
-                name="prices",
-                series=series.SETTLEMENT_PRICES,
-                read=read,
-                split=by_months(calendar, 1),
-                due=25,
-                retry_ms=2 * MINUTE,
-                revised_within_ms=4 * DAY,
-                begins=_SINGLE_PRICE,
-            )
-        ]
-
-
-def _parse(reply: Reply, market: Market) -> list[Batch]:
-    return list(read_data(reply.ok(), name_of(reply), market).batches)

@@ -3,11 +3,14 @@
 import numpy as np
 
 from counterpoise.adapters.tables.intervals import Intervals
-from counterpoise.adapters.tables.layout import Layout, Reading
-from counterpoise.adapters.tables.table import Table
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
+from counterpoise.adapters.tables.table import InputTable
 from counterpoise.market import series
+from counterpoise.market.instants import from_iso
 from counterpoise.market.rules import Market
 
+ALPHA_RULE_ENDED = from_iso("2022-04-01T00:00+09:00")
+"""Before this, JEPX published the imbalance price. Since then, a service of its own does."""
 AREA_NAMES = {
     "hokkaido": "北海道",
     "tohoku": "東北",
@@ -35,13 +38,13 @@ _UNIT = "円/kWh"
 _PROXY_SLOPE_PER_MW = 1e-4
 
 
-def _spot(table: Table, market: Market) -> Reading:
+def _spot(table: InputTable, market: Market) -> ParsedFile:
     rows = Intervals.numbered(table, market, *_WHEN)
     area = AREA_NAMES.get(market.area)
     column = f"エリアプライス{area}" if area else _SYSTEM_PRICE
     batches = rows.read(series.DAY_AHEAD_PRICE, column, _UNIT)
     if not table.has(_FINAL):
-        return Reading(batches)
+        return ParsedFile(batches)
     average = rows.values(series.AVERAGE_MARKET_PRICE, _AVERAGE, _UNIT)
     final = rows.values(series.ALPHA_PRICE, _FINAL, _UNIT)
     batches += rows.batches(series.AVERAGE_MARKET_PRICE, average)
@@ -52,18 +55,20 @@ def _spot(table: Table, market: Market) -> Reading:
     alpha = np.where((final > 0) & (average > 0), final, np.nan) / average
     implied_mwh = np.log(alpha) / _PROXY_SLOPE_PER_MW * market.calendar.period_hours
     proxy = rows.batches(series.SYSTEM_IMBALANCE, implied_mwh.round(6))
-    return Reading(batches + proxy, labels=[PROXY_LABEL] if proxy else [])
+    return ParsedFile(batches + proxy, labels=[PROXY_LABEL] if proxy else [])
 
 
-def _intraday(table: Table, market: Market) -> Reading:
+def _intraday(table: InputTable, market: Market) -> ParsedFile:
     rows = Intervals.numbered(table, market, *_WHEN)
     # The volume was given in MWh/h, and is now in kWh; only the heading tells which.
     volume = rows.values(series.INTRADAY_VOLUME, _VOLUME, "MWh/h", "kWh")
     price = np.where(volume == 0, np.nan, rows.values(series.INTRADAY_INDEX, _INDEX, _UNIT))
-    return Reading(
+    return ParsedFile(
         rows.batches(series.INTRADAY_INDEX, price) + rows.batches(series.INTRADAY_VOLUME, volume)
     )
 
 
-SPOT = Layout("JEPX spot results", ("jp",), (*_WHEN, _SYSTEM_PRICE), _spot)
-INTRADAY = Layout("JEPX intraday results", ("jp",), (*_WHEN, _INDEX, _VOLUME), _intraday)
+JEPX_LAYOUTS = (
+    TableLayout("JEPX spot results", ("jp",), (*_WHEN, _SYSTEM_PRICE), _spot),
+    TableLayout("JEPX intraday results", ("jp",), (*_WHEN, _INDEX, _VOLUME), _intraday),
+)

@@ -3,10 +3,10 @@
 from typing import ClassVar
 from zoneinfo import ZoneInfo
 
-from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, by_day
 from counterpoise.adapters.polling.web_service import WebService, as_json
-from counterpoise.adapters.publishers.n2ex import replies as n2ex
+from counterpoise.adapters.publishers.n2ex import replies
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE
@@ -21,15 +21,16 @@ class N2ex(WebFeed, frozen=True):
     """The `[feeds.n2ex]` table."""
 
     markets: ClassVar[tuple[str, ...]] = ("gb",)
+    official: ClassVar[bool] = False
 
     url: str = "https://dataportal-api.nordpoolgroup.com/api"
 
-    def sources(self, context: Context) -> list[Source]:
+    def sources(self, context: FeedContext) -> list[Source]:
         service = WebService(self.url, context)
 
         async def read(span: Span) -> list[Batch]:
             query = {"date": str(_DELIVERY_DAYS.day_of(span.since)), **_QUERY}
-            return await service.read("/DayAheadPrices", query, as_json(n2ex.parse))
+            return await service.read("/DayAheadPrices", query, as_json(replies.parse))
 
         return [
             Source(

@@ -3,14 +3,15 @@
 from typing import Any
 
 from counterpoise.adapters.publishers.parsing import (
+    BatchBuilder,
+    ReplyFormat,
+    field_errors,
     instant,
     label,
     number,
-    reading,
     records,
     require_market,
 )
-from counterpoise.adapters.publishers.values import Values
 from counterpoise.market import series
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
@@ -24,8 +25,8 @@ def recognises(document: Any) -> bool:
 
 def parse(document: Any, market: Market, name: str) -> list[Batch]:
     require_market(market, "gb", PUBLISHER, name)
-    values = Values(market)
-    with reading(name):
+    values = BatchBuilder(market)
+    with field_errors(name):
         if not recognises(document):
             raise KeyError("multiAreaEntries")
         if label(document["currency"]) != market.currency:
@@ -35,3 +36,6 @@ def parse(document: Any, market: Market, name: str) -> list[Batch]:
             for prices in records(entry["entryPerArea"], "entryPerArea"):
                 values.add(series.DAY_AHEAD_PRICE, start, end - start, number(prices["UK"]))
         return values.batches()
+
+
+N2EX_REPLIES = ReplyFormat(PUBLISHER, recognises, parse)

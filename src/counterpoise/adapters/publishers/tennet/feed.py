@@ -5,21 +5,21 @@ from functools import partial
 from typing import ClassVar
 
 from counterpoise.adapters.net.secrets import Secret
-from counterpoise.adapters.polling.request_log import Limit
-from counterpoise.adapters.polling.source import Context, Source, WebFeed
+from counterpoise.adapters.polling.request_log import RateLimit
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, at_most, on_grid
 from counterpoise.adapters.polling.web_service import WebService, as_json
-from counterpoise.adapters.publishers.tennet import replies as tennet
+from counterpoise.adapters.publishers.tennet import replies
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, Instant, to_datetime
 from counterpoise.market.series import Batch
 
-_LATEST_LIMITS = (Limit(1, SECOND), Limit(10, MINUTE))
-_DELTA_LIMITS = (Limit(1, SECOND), Limit(8, DAY))
-_SETTLED_LIMITS = (Limit(1, SECOND), Limit(5, MINUTE), Limit(25, DAY))
+_LATEST_LIMITS = (RateLimit(1, SECOND), RateLimit(10, MINUTE))
+_DELTA_LIMITS = (RateLimit(1, SECOND), RateLimit(8, DAY))
+_SETTLED_LIMITS = (RateLimit(1, SECOND), RateLimit(5, MINUTE), RateLimit(25, DAY))
 # A running bot also keeps to this, so that restarts and retries cannot spend a day's quota at once.
-_BOT_LIMIT = Limit(3, 4 * HOUR)
+_BOT_LIMIT = RateLimit(3, 4 * HOUR)
 # Requests are in local time. No edge of this grid falls in the hour that repeats in autumn.
 _DELTA_PIECES = on_grid(4 * HOUR, 2 * HOUR)
 
@@ -37,10 +37,10 @@ class Tennet(WebFeed, frozen=True):
     def secret(self) -> Secret:
         return self.key
 
-    def sources(self, context: Context) -> list[Source]:
+    def sources(self, context: FeedContext) -> list[Source]:
         key = self.key.read("the TenneT API key")
         headers = {"apikey": key, "Accept": "application/json"}
-        api = _Api(WebService(self.url, context, secret=key, headers=headers), context)
+        api = _TennetSources(WebService(self.url, context, secret=key, headers=headers), context)
         return [
             api.balance_delta(),
             api.settled("prices", "/settlement-prices", series.PRICE_SHORT, series.PRICE_LONG),
@@ -48,8 +48,8 @@ class Tennet(WebFeed, frozen=True):
         ]
 
 
-class _Api:
-    def __init__(self, service: WebService, context: Context) -> None:
+class _TennetSources:
+    def __init__(self, service: WebService, context: FeedContext) -> None:
         self._service = service
         self._context = context
         self._calendar = context.market.calendar
@@ -94,15 +94,17 @@ class _Api:
     async def _read_delta(self, span: Span) -> list[Batch]:
         if span.since < self._recent():
             return await self._read_range("/balance-delta-high-res", _DELTA_LIMITS, span)
-        parse = as_json(partial(tennet.parse, zone=UTC))
+        parse = as_json(partial(replies.parse, zone=UTC))
         return await self._service.read("/balance-delta-high-res/latest", {}, parse, _LATEST_LIMITS)
 
-    async def _read_range(self, path: str, limits: tuple[Limit, ...], span: Span) -> list[Batch]:
+    async def _read_range(
+        self, path: str, limits: tuple[RateLimit, ...], span: Span
+    ) -> list[Batch]:
         query = {
             "date_from": _local(span.since, self._calendar, -HOUR),
             "date_to": _local(span.until, self._calendar, HOUR),
         }
-        parse = as_json(partial(tennet.parse, zone=self._calendar.zone))
+        parse = as_json(partial(replies.parse, zone=self._calendar.zone))
         extra = (_BOT_LIMIT,) if self._context.polling else ()
         return await self._service.read(path, query, parse, limits + extra)
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from counterpoise.adapters.tables.intervals import Intervals
-from counterpoise.adapters.tables.layout import Layout, Reading
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.table import Table
+from counterpoise.adapters.tables.table import InputTable
 from counterpoise.adapters.tables.times import labels, numbered
 from counterpoise.market import series
 from counterpoise.market.instants import DAY, HOUR
@@ -21,7 +21,7 @@ _PRICES = {
 _UNITS = {"Currency Unit Name": "EUR", "Price Measurement Unit Name": "MWh"}
 
 
-def _read(table: Table, market: Market) -> Reading:
+def _read(table: InputTable, market: Market) -> ParsedFile:
     for column, unit in _UNITS.items():
         if table.has(column):
             table.expect(column, unit.lower(), f"the expected unit, {unit}")
@@ -43,9 +43,14 @@ def _read(table: Table, market: Market) -> Reading:
         if len(odd := np.flatnonzero(~np.isin(state, (-1, 0, 1, 2)) & ~np.isnan(state))):
             raise table.fault(int(odd[0]), "is not a regulation state: -1, 0, 1 or 2", _STATE)
         batches += rows.batches(series.REGULATION_STATE, state)
-    return Reading(batches)
+    return ParsedFile(batches)
 
 
-SETTLEMENT_PRICES = Layout(
-    "TenneT settlement prices", ("nl",), (_START, _ISP, "Price Shortage", "Price Surplus"), _read
+TENNET_LAYOUTS = (
+    TableLayout(
+        "TenneT settlement prices",
+        ("nl",),
+        (_START, _ISP, "Price Shortage", "Price Surplus"),
+        _read,
+    ),
 )

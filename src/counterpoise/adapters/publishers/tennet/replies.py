@@ -5,17 +5,19 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from counterpoise.adapters.publishers.parsing import (
+    BatchBuilder,
     Record,
+    ReplyFormat,
+    by_period,
+    field_errors,
     instant,
     label,
     moment,
     number,
-    reading,
     records,
     require_market,
     whole_number,
 )
-from counterpoise.adapters.publishers.values import Values, by_period
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import MINUTE, SECOND, Instant
@@ -59,15 +61,15 @@ def parse(document: Any, market: Market, name: str, zone: tzinfo | None = None) 
     require_market(market, "nl", PUBLISHER, name)
     if _says_no_data(document):
         return []
-    values = Values(market)
+    values = BatchBuilder(market)
     deltas: list[Record] = []
-    with reading(name):
+    with field_errors(name):
         if not recognises(document):
             raise KeyError("Response.TimeSeries")
         response = document["Response"]
         points = list(_points(response))
     for index, (point, unit) in enumerate(points, 1):
-        with reading(f"{name}, point {index}"):
+        with field_errors(f"{name}, point {index}"):
             if "power_afrr_in" in point:
                 deltas.append(point)
             elif "regulation_state" in point:
@@ -78,7 +80,7 @@ def parse(document: Any, market: Market, name: str, zone: tzinfo | None = None) 
                 raise ValueError("expected settlement prices, imbalance volumes or balance delta")
     if label(response.get("informationType")) == "BALANCE_DELTA":
         zone = zone or market.calendar.zone
-    with reading(name):
+    with field_errors(name):
         for period, samples in by_period(_samples(deltas, zone), market.calendar):
             _add_running(values, period, samples, market.calendar.period_ms)
         return values.batches()
@@ -106,14 +108,14 @@ def _start(point: Record, market: Market) -> Instant:
     return calendar.numbered(written.date(), whole_number(point["isp"]))
 
 
-def _add_prices(values: Values, point: Record, market: Market) -> None:
+def _add_prices(values: BatchBuilder, point: Record, market: Market) -> None:
     start = _start(point, market)
     for field, name in _PRICES.items():
         value = point.get(field) if field.startswith("dispatch") else point[field]
         values.add(name, start, _QUARTER, number(value))
 
 
-def _add_volume(values: Values, point: Record, unit: str, market: Market) -> None:
+def _add_volume(values: BatchBuilder, point: Record, unit: str, market: Market) -> None:
     if unit not in _PER_MWH:
         raise ValueError(f"expected volumes in kWh or MWh, not {unit!r:.20}")
     if (surplus := number(point["imbalance"])) is not None:
@@ -149,7 +151,9 @@ def _samples(points: list[Record], zone: tzinfo | None) -> Iterator[_Delta]:
             )
 
 
-def _add_running(values: Values, period: Instant, samples: list[_Delta], period_ms: int) -> None:
+def _add_running(
+    values: BatchBuilder, period: Instant, samples: list[_Delta], period_ms: int
+) -> None:
     """The mean balance delta so far, and the price that its direction would set."""
     total = 0.0
     ups: list[float] = []
@@ -161,3 +165,6 @@ def _add_running(values: Values, period: Instant, samples: list[_Delta], period_
         price = max(ups) if ups and (total >= 0 or not downs) else min(downs, default=sample.mid)
         values.add(series.RUNNING_IMBALANCE, period, period_ms, total / count, sample.known_at)
         values.add(series.RUNNING_PRICE, period, period_ms, price, sample.known_at)
+
+
+TENNET_REPLIES = ReplyFormat(PUBLISHER, recognises, parse)

@@ -13,7 +13,7 @@ from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract
 
 
-class Step(IntEnum):
+class OrderAction(IntEnum):
     """What happened to an order. Stored, and sorts the rows of one revision."""
 
     PLACED = 0
@@ -66,10 +66,10 @@ class _Levels:
     def apply(self, row: OrderRow) -> None:
         old = self._remove(row.order_id)
         # Both parties have a row. The trade is counted on that of the order that was waiting.
-        if row.step == Step.TRADED and old and old.at < row.at and old.lots > row.lots:
+        if row.step == OrderAction.TRADED and old and old.at < row.at and old.lots > row.lots:
             self._trades.append((old.ticks, old.lots - row.lots))
         if row.lots and row.valid_until > row.at:
-            traded = row.step == Step.TRADED
+            traded = row.step == OrderAction.TRADED
             self._orders[row.order_id] = row._replace(at=old.at) if old and traded else row
             self._add(row, row.lots)
             if row.valid_until < self._contract.end:

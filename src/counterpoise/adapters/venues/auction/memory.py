@@ -24,18 +24,18 @@ _MIGRATIONS = [
 ]
 
 
-class Trade(NamedTuple):
+class AuctionTrade(NamedTuple):
     id: str
     contract: Contract
     power_mw: Decimal
     price: Decimal
     ours: bool
-    """Whether it came of an offer that the bot made."""
+    """Whether it resulted from an offer that the bot made."""
 
 
-class Results(msgspec.Struct, frozen=True):
+class AuctionDayResults(msgspec.Struct, frozen=True):
     fills: dict[str, Fill] = {}
-    """By what the venue said of the trade, so that a correction is seen as another trade."""
+    """Keyed by the trade's id and terms, so that a correction counts as another trade."""
     cancelled_ids: tuple[str, ...] = ()
 
 
@@ -78,19 +78,19 @@ class AuctionMemory:
             row = connection.execute(query).fetchone()
         return msgspec.json.decode(row[0], type=Order).created_at if row else NEVER
 
-    def results(self, day: date) -> Results | None:
+    def results(self, day: date) -> AuctionDayResults | None:
         with self._database.read() as connection:
             query = "SELECT body FROM results WHERE day = ?"
             row = connection.execute(query, (str(day),)).fetchone()
-        return msgspec.json.decode(row[0], type=Results) if row else None
+        return msgspec.json.decode(row[0], type=AuctionDayResults) if row else None
 
     def settle(
-        self, day: date, trades: Sequence[Trade], fee_per_mwh: Decimal, traded_at: Instant
-    ) -> Results:
-        """Take the venue's latest account of a day's trades.
+        self, day: date, trades: Sequence[AuctionTrade], fee_per_mwh: Decimal, traded_at: Instant
+    ) -> AuctionDayResults:
+        """Record the venue's latest list of a day's trades.
 
         A trade that has gone is cancelled. One that comes late belongs to no order, since the
-        first account closed them all.
+        first list closed them all.
         """
         before = self.results(day)
         known, cancelled = (before.fills, before.cancelled_ids) if before else ({}, ())
@@ -109,7 +109,7 @@ class AuctionMemory:
                 abs(trade.power_mw) * trade.contract.duration_ms / HOUR * fee_per_mwh,
                 traded_at,
             )
-        results = Results(fills, cancelled)
+        results = AuctionDayResults(fills, cancelled)
         if results != before:
             with self._database.write() as connection:
                 row = str(day), msgspec.json.encode(results)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from counterpoise.adapters.ports import Check, Clock, Emit
-from counterpoise.adapters.venues.auction.memory import AuctionMemory, Trade
+from counterpoise.adapters.venues.auction.memory import AuctionMemory, AuctionTrade
 from counterpoise.adapters.venues.paper.auction import auction_objection
 from counterpoise.market import events
 from counterpoise.market.commands import (
@@ -29,21 +29,21 @@ _WATCHED_MS = 2 * DAY
 _REMEMBER_MS = 62 * DAY
 
 
-class Refused(OperationError):
+class AmendmentRefused(OperationError):
     """The auction certainly did not take the change."""
 
 
-class Account(NamedTuple):
-    """What an auction holds of ours for one delivery day."""
+class AuctionDayStatus(NamedTuple):
+    """Our standing offers, or our trades, in the auction for one delivery day."""
 
     offered: Collection[Contract] = ()
-    trades: Sequence[Trade] | None = None
+    trades: Sequence[AuctionTrade] | None = None
     """None until the results are out."""
     problem: str = ""
     """What the operator must be told, such as why the results cannot be read."""
 
 
-class Exchange(Protocol):
+class AuctionExchange(Protocol):
     name: str
     poll_seconds: float
 
@@ -57,7 +57,7 @@ class Exchange(Protocol):
         Raises Refused if nothing changed, and another OperationError if that is not known.
         """
 
-    async def account(self, day: date, offers: Mapping[Contract, Order]) -> Account:
+    async def status(self, day: date, offers: Mapping[Contract, Order]) -> AuctionDayStatus:
         """`offers` are those that may have been made."""
 
     async def check(self, day: date) -> list[Check]: ...
@@ -65,7 +65,12 @@ class Exchange(Protocol):
 
 class LiveAuctionVenue:
     def __init__(
-        self, exchange: Exchange, market: Market, clock: Clock, state: Path, fee_per_mwh: float
+        self,
+        exchange: AuctionExchange,
+        market: Market,
+        clock: Clock,
+        state: Path,
+        fee_per_mwh: float,
     ) -> None:
         self.name = exchange.name
         self._exchange = exchange
@@ -74,14 +79,14 @@ class LiveAuctionVenue:
         self._path = state / "auction.sqlite"
         self._fee = exact(fee_per_mwh)
         self._commands: list[VenueCommand] = []
-        self._called = asyncio.Event()
+        self._commands_arrived = asyncio.Event()
         self._asked_since: Instant = NEVER
         """Kept until it is answered: the engine asks only once after a restart."""
         self._problems: list[str] = []
 
     def send(self, commands: Sequence[VenueCommand]) -> None:
         self._commands += commands
-        self._called.set()
+        self._commands_arrived.set()
 
     def resync(self, command: ResyncBook) -> None:
         """An auction has no book."""
@@ -114,9 +119,9 @@ class LiveAuctionVenue:
                 yield memory
 
     async def _serve(self, memory: AuctionMemory, emit: Emit) -> None:
-        last: object = None
+        last_summary: object = None
         while True:
-            self._called.clear()
+            self._commands_arrived.clear()
             # A report must not date from after a command that is still waiting its turn.
             as_of, commands, self._commands = self._clock(), self._commands, []
             asked = [command.since for command in commands if isinstance(command, Reconcile)]
@@ -127,15 +132,15 @@ class LiveAuctionVenue:
                 # The engine raises an alert only on losing a venue that it has reconciled with.
                 emit(report)
                 emit(events.VenueLost(self._clock(), Segment.DAY_AHEAD, problem))
-            news = report.open_order_ids, report.fills, problems
-            if self._asked_since != NEVER or news != last:
+            summary = report.open_order_ids, report.fills, problems
+            if self._asked_since != NEVER or summary != last_summary:
                 emit(report)
             self._asked_since, self._problems = NEVER, problems
             # A report dated before a change cannot show the engine that an offer is missing.
-            last = news if len(asked) == len(commands) else None
+            last_summary = summary if len(asked) == len(commands) else None
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._exchange.poll_seconds):
-                    await self._called.wait()
+                    await self._commands_arrived.wait()
 
     async def _amend(
         self, memory: AuctionMemory, commands: Sequence[VenueCommand], emit: Emit
@@ -169,7 +174,7 @@ class LiveAuctionVenue:
         try:
             await self._exchange.amend(day, memory.offers(day), [o.contract for o in orders])
             reports = [events.OrderAccepted(self._clock(), each) for each in ids]
-        except Refused as error:
+        except AmendmentRefused as error:
             memory.drop(ids)
             reports = [events.OrderRejected(self._clock(), each, str(error)) for each in ids]
         except OperationError as error:
@@ -209,13 +214,13 @@ class LiveAuctionVenue:
             day = next_day - timedelta(days=days_back)
             offers, results = memory.offers(day), memory.results(day)
             if results is None or as_of < auction.delivery_span(day)[1]:
-                account = await self._account(day, offers, closed=day < next_day)
-                if account.problem:
-                    problems.append(account.problem)
-                if account.trades is not None:
-                    results = memory.settle(day, account.trades, self._fee, auction.results_at(day))
+                status = await self._status(day, offers, closed=day < next_day)
+                if status.problem:
+                    problems.append(status.problem)
+                if status.trades is not None:
+                    results = memory.settle(day, status.trades, self._fee, auction.results_at(day))
                 elif results is None:
-                    open_ids += (_order_id(offers, contract) for contract in account.offered)
+                    open_ids += (_order_id(offers, contract) for contract in status.offered)
             if results is not None:
                 fills += results.fills.values()
                 cancelled += results.cancelled_ids
@@ -224,16 +229,18 @@ class LiveAuctionVenue:
         )
         return report, problems
 
-    async def _account(
+    async def _status(
         self, day: date, offers: Mapping[Contract, Order], *, closed: bool
-    ) -> Account:
-        """A closed auction that cannot be read does not stand in the way of the next."""
+    ) -> AuctionDayStatus:
+        """A failure to read a closed auction is reported, and does not block the next one."""
         try:
-            return await self._exchange.account(day, offers)
+            return await self._exchange.status(day, offers)
         except OperationError as error:
             if not closed:
                 raise
-            return Account(list(offers), problem=f"cannot read the results for {day}: {error}")
+            return AuctionDayStatus(
+                list(offers), problem=f"cannot read the results for {day}: {error}"
+            )
 
     def _next_day(self) -> date:
         """The delivery day of the next auction to close."""

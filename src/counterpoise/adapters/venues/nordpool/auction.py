@@ -15,9 +15,9 @@ import msgspec
 
 from counterpoise.adapters.net.http import Reply, RequestFailed, check_url, open_session, request
 from counterpoise.adapters.net.secrets import Secret
-from counterpoise.adapters.ports import Check
-from counterpoise.adapters.venues.auction.memory import Trade
-from counterpoise.adapters.venues.auction.venue import Account, Refused
+from counterpoise.adapters.ports import Check, VenueAccount
+from counterpoise.adapters.venues.auction.memory import AuctionTrade
+from counterpoise.adapters.venues.auction.venue import AmendmentRefused, AuctionDayStatus
 from counterpoise.adapters.venues.nordpool import auction_messages as wire
 from counterpoise.adapters.venues.nordpool.tokens import Login, Tokens
 from counterpoise.market.errors import OperationError
@@ -59,6 +59,12 @@ class NordPoolAuction(Settings, frozen=True, tag_field="kind", tag="nordpool"):
             except ValueError as error:
                 raise ValueError(f"{key}: {error}") from None
 
+    def account(self) -> VenueAccount:
+        return VenueAccount(self.portfolio, self.url)
+
+    def clock_url(self) -> str:
+        return self.token_url
+
     def exchange(self, market: Market) -> "NordPoolExchange":
         return NordPoolExchange(self, market)
 
@@ -97,45 +103,47 @@ class NordPoolExchange:
             standing = await self._curve_orders(auction.id)
             curves = self._curves(auction, standing, offers, changed)
         except OperationError as error:
-            raise Refused(str(error)) from None
+            raise AmendmentRefused(str(error)) from None
         ours = [order for order in standing if order.comment == COMMENT]
         body: dict[str, Any] = {"comment": COMMENT, "curves": curves}
         if ours:
             await self._change("PATCH", _order_path(ours[0]), body)
-            # Spares go last, so that one is left as a sign if the work is cut short.
+            # Duplicate orders are removed last, so an interrupted change can be detected.
             for spare in ours[1:]:
                 (await self._call("PATCH", _order_path(spare), json=body | {"curves": []})).ok()
         elif curves:
             place = {"portfolio": self._settings.portfolio, "areaCode": self._settings.area}
             await self._change("POST", "/curveorders", body | place | {"auctionId": auction.id})
 
-    async def account(self, day: date, offers: Mapping[Contract, Order]) -> Account:
+    async def status(self, day: date, offers: Mapping[Contract, Order]) -> AuctionDayStatus:
         listing = await self._find(day)
         if listing is None:
             # An auction that has dropped off the list says nothing of what became of our offers.
-            return Account(list(offers))
+            return AuctionDayStatus(list(offers))
         state = wire.name_of(listing.state, wire.AUCTION_STATES)
         if state == "cancelled":
             problem = f"{listing.id} was cancelled, so no offer for {day} traded" if offers else ""
-            return Account(trades=[], problem=problem)
+            return AuctionDayStatus(trades=[], problem=problem)
         ours = [o for o in await self._curve_orders(listing.id) if o.comment == COMMENT]
         if (
             state == "resultspublished"
             and (trades := await self._trades(listing, ours)) is not None
         ):
-            return Account(trades=trades)
+            return AuctionDayStatus(trades=trades)
         curves = (curve for order in ours for curve in order.curves or ())
         held = {curve.contract_id for curve in curves if wire.has_volume(curve.curve_points)}
         products = self._products(await self._details(listing)) if held else {}
         offered = [contract for contract, name in products.items() if name in held]
         if len(ours) > 1 and state == "open":
-            # A message that we gave up for lost has arrived after its successor.
+            # A request that timed out was applied after a later one.
             try:
                 await self.amend(day, offers, offers.keys() & offered)
             except OperationError as error:
                 doubled = f"{listing.id} holds {len(ours)} curve orders of the bot's"
-                return Account(offered, problem=f"{doubled}, and they cannot be made one: {error}")
-        return Account(offered)
+                return AuctionDayStatus(
+                    offered, problem=f"{doubled}, and they cannot be made one: {error}"
+                )
+        return AuctionDayStatus(offered)
 
     async def check(self, day: date) -> list[Check]:
         auction = await self._details(await self._listed(day))
@@ -159,10 +167,10 @@ class NordPoolExchange:
         offers: Mapping[Contract, Order],
         changed: Collection[Contract],
     ) -> list[dict[str, Any]]:
-        """What stands of ours now, with the changes."""
+        """Our standing curves, with the changes applied."""
         adding = any(contract in offers for contract in changed)
         if adding and any(order.comment != COMMENT for order in standing):
-            raise Refused(
+            raise AmendmentRefused(
                 f"portfolio {self._settings.portfolio} already has a curve order in {auction.id} "
                 "that the bot did not make; withdraw it, or give the bot its own portfolio"
             )
@@ -172,12 +180,16 @@ class NordPoolExchange:
         for contract in changed:
             if contract not in products:
                 span = f"{to_iso(contract.start)} to {to_iso(contract.end)}"
-                raise Refused(f"{auction.id} has no product from {span} in {self._settings.area}")
+                raise AmendmentRefused(
+                    f"{auction.id} has no product from {span} in {self._settings.area}"
+                )
             if order := offers.get(contract):
                 curves[products[contract]] = wire.curve_points(order, self._market, prices)
             elif points := curves.get(products[contract]):
                 # A curve that a PATCH leaves out may go on standing.
-                curves[products[contract]] = [wire.Point(point.price, 0.0) for point in points]
+                curves[products[contract]] = [
+                    wire.PriceVolumePoint(point.price, 0.0) for point in points
+                ]
         if not any(map(wire.has_volume, curves.values())):
             return []
         return [wire.curve_json(name, points) for name, points in curves.items()]
@@ -194,14 +206,14 @@ class NordPoolExchange:
                 for prices in auction.currencies:
                     if prices.currency_code == portfolio.currency == currency:
                         return prices
-                raise Refused(f"portfolio {portfolio.name} does not trade in {currency}")
+                raise AmendmentRefused(f"portfolio {portfolio.name} does not trade in {currency}")
         known = ", ".join(f"{p.name} in {a.code}" for p in auction.portfolios for a in p.areas)
-        raise Refused(
+        raise AmendmentRefused(
             f"{auction.id} has no portfolio {settings.portfolio} in area {settings.area}; "
             f"it has: {known or 'none'}"
         )
 
-    async def _find(self, day: date) -> wire.Listing | None:
+    async def _find(self, day: date) -> wire.AuctionListing | None:
         closes = self._market.auction.closes_at(day)
         start, end = self._market.auction.delivery_span(day)
         query = {
@@ -210,25 +222,31 @@ class NordPoolExchange:
         }
         found = [
             listing
-            for listing in await self._get("/auctions", list[wire.Listing], query)
+            for listing in await self._get("/auctions", list[wire.AuctionListing], query)
             if listing.id.startswith(self._settings.auction)
             and listing.contract.start <= (start + end) // 2 < listing.contract.end
         ]
         if len(found) > 1:
             ids = ", ".join(listing.id for listing in found)
-            raise Refused(f"several auctions for {day} fit ({ids}); give more of the id in auction")
+            raise AmendmentRefused(
+                f"several auctions for {day} fit ({ids}); give more of the id in auction"
+            )
         return found[0] if found else None
 
-    async def _listed(self, day: date) -> wire.Listing:
+    async def _listed(self, day: date) -> wire.AuctionListing:
         if listing := await self._find(day):
             return listing
-        raise Refused(f"no auction for {day} has an id that begins {self._settings.auction}")
+        raise AmendmentRefused(
+            f"no auction for {day} has an id that begins {self._settings.auction}"
+        )
 
-    async def _details(self, listing: wire.Listing) -> wire.AuctionDetails:
+    async def _details(self, listing: wire.AuctionListing) -> wire.AuctionDetails:
         return await self._get(_auction_path(listing.id), wire.AuctionDetails)
 
     async def _curve_orders(self, auction_id: str) -> list[wire.CurveOrder]:
-        reply = await self._get(f"{_auction_path(auction_id)}/orders", wire.Orders, self._ours())
+        reply = await self._get(
+            f"{_auction_path(auction_id)}/orders", wire.AuctionOrders, self._ours()
+        )
         return [
             order
             for order in reply.curve_orders or ()
@@ -238,8 +256,8 @@ class NordPoolExchange:
         ]
 
     async def _trades(
-        self, listing: wire.Listing, ours: Sequence[wire.CurveOrder]
-    ) -> list[Trade] | None:
+        self, listing: wire.AuctionListing, ours: Sequence[wire.CurveOrder]
+    ) -> list[AuctionTrade] | None:
         """Every trade of the portfolio, or None while any is not final."""
         path, order_ids = f"{_auction_path(listing.id)}/trades", {o.order_id for o in ours}
         trades = []
@@ -253,7 +271,7 @@ class NordPoolExchange:
                 name, power = f"{listing.id}-{trade.trade_id}", side * abs(trade.volume)
                 if power:
                     made = order.order_id in order_ids
-                    trades.append(Trade(name, trade.contract, power, trade.price, made))
+                    trades.append(AuctionTrade(name, trade.contract, power, trade.price, made))
         return trades
 
     def _ours(self) -> dict[str, str]:
@@ -272,7 +290,7 @@ class NordPoolExchange:
         except RequestFailed as error:
             # After a time-out or a server's error, the change may have been made all the same.
             if not error.sent or (error.status in range(400, 500) and error.status != 408):
-                raise Refused(str(error)) from None
+                raise AmendmentRefused(str(error)) from None
             raise
 
     async def _call(self, method: str, path: str, **options: Any) -> Reply:

@@ -25,11 +25,11 @@ RESULT_STATES = ("notavailable", "preliminaryresults", "final", "initialprice")
 SIDES = ("buy", "sell")
 
 
-class _Message(msgspec.Struct, frozen=True, rename=lambda name: name.replace("_", "")):
+class _AuctionMessage(msgspec.Struct, frozen=True, rename=lambda name: name.replace("_", "")):
     pass
 
 
-class Delivery(_Message, frozen=True):
+class DeliverySpan(_AuctionMessage, frozen=True):
     delivery_start: datetime
     delivery_end: datetime
 
@@ -39,67 +39,67 @@ class Delivery(_Message, frozen=True):
         return Contract(start, end, Segment.DAY_AHEAD)
 
 
-class Product(Delivery, frozen=True):
+class AuctionProduct(DeliverySpan, frozen=True):
     id: str
 
 
-class AreaProducts(_Message, frozen=True):
+class AreaProducts(_AuctionMessage, frozen=True):
     area_code: str
-    contracts: list[Product]
+    contracts: list[AuctionProduct]
 
 
-class PriceRange(_Message, frozen=True):
+class PriceRange(_AuctionMessage, frozen=True):
     currency_code: str
     min_price: Decimal
     max_price: Decimal
 
 
-class Area(_Message, frozen=True):
+class AuctionArea(_AuctionMessage, frozen=True):
     code: str
 
 
-class Portfolio(_Message, frozen=True):
+class AuctionPortfolio(_AuctionMessage, frozen=True):
     name: str
     currency: str
-    areas: list[Area]
+    areas: list[AuctionArea]
 
 
-class Listing(Delivery, frozen=True):
+class AuctionListing(DeliverySpan, frozen=True):
     id: str
     state: Enumerated
     close_for_bidding: datetime
 
 
-class AuctionDetails(Listing, frozen=True):
+class AuctionDetails(AuctionListing, frozen=True):
     contracts: list[AreaProducts]
     currencies: list[PriceRange]
-    portfolios: list[Portfolio]
+    portfolios: list[AuctionPortfolio]
 
 
-class Point(_Message, frozen=True):
+class PriceVolumePoint(_AuctionMessage, frozen=True):
     price: float
     volume: float
 
 
-class Curve(_Message, frozen=True):
+class ProductCurve(_AuctionMessage, frozen=True):
     contract_id: str
-    curve_points: list[Point]
+    curve_points: list[PriceVolumePoint]
 
 
-class CurveOrder(_Message, frozen=True):
+class CurveOrder(_AuctionMessage, frozen=True):
     order_id: str
     portfolio: str
     area_code: str
     state: Enumerated
-    curves: list[Curve] | None = None
+    curves: list[ProductCurve] | None = None
     comment: str | None = None
 
 
-class Orders(_Message, frozen=True):
+class AuctionOrders(_AuctionMessage, frozen=True):
     curve_orders: list[CurveOrder] | None
 
 
-class AuctionTrade(Delivery, frozen=True):
+class ReportedTrade(DeliverySpan, frozen=True):
     trade_id: str | int
     volume: Decimal
     price: Decimal
@@ -107,11 +107,11 @@ class AuctionTrade(Delivery, frozen=True):
     status: Enumerated = "final"
 
 
-class OrderTrades(_Message, frozen=True):
+class OrderTrades(_AuctionMessage, frozen=True):
     order_id: str
     portfolio: str
     area_code: str
-    trades: list[AuctionTrade] | None
+    trades: list[ReportedTrade] | None
 
 
 def read(body: bytes, shape: type[T], place: str) -> T:
@@ -135,25 +135,25 @@ def instant_of(moment: datetime) -> Instant:
     return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
 
 
-def curve_points(order: Order, market: Market, prices: PriceRange) -> list[Point]:
+def curve_points(order: Order, market: Market, prices: PriceRange) -> list[PriceVolumePoint]:
     """From the lowest price to the highest, with the volume falling. Purchases are positive."""
     volume, low, high = order.lots * market.lot_mw, prices.min_price, prices.max_price
     if order.limit_ticks is None:
-        return [Point(float(price), float(volume)) for price in (low, high)]
+        return [PriceVolumePoint(float(price), float(volume)) for price in (low, high)]
     limit, side = order.limit_ticks * market.tick, 1 if volume > 0 else -1
     corners = sorted({low, limit, limit + side * market.tick, high})
     return [
-        Point(float(price), float(volume) if side * price <= side * limit else 0.0)
+        PriceVolumePoint(float(price), float(volume) if side * price <= side * limit else 0.0)
         for price in corners
         if low <= price <= high
     ]
 
 
-def has_volume(points: list[Point]) -> bool:
+def has_volume(points: list[PriceVolumePoint]) -> bool:
     return any(point.volume for point in points)
 
 
-def curve_json(contract_id: str, points: list[Point]) -> dict[str, Any]:
+def curve_json(contract_id: str, points: list[PriceVolumePoint]) -> dict[str, Any]:
     listed = [{"price": point.price, "volume": point.volume} for point in points]
     return {"contractId": contract_id, "curvePoints": listed}
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from counterpoise.adapters.venues.nordpool.rows import Area, ContractRow, instant
+from counterpoise.adapters.venues.nordpool.rows import ContractRow, NordPoolArea, instant
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, HOUR, NEVER, Instant
 from counterpoise.market.orders import Contract
@@ -17,7 +17,7 @@ _AREA_NAMES = {
 _REMEMBERED_MS = 7 * DAY
 
 
-class Listing(NamedTuple):
+class ListedContract(NamedTuple):
     contract_id: str
     contract: Contract
     opens_at: Instant
@@ -39,13 +39,13 @@ class Catalogue:
         self.area_problem = "the exchange has not listed its delivery areas"
         self.deliveries: dict[str, Contract] = {}
         """By contract id, whether or not it can be traded."""
-        self.tradable: dict[Contract, Listing] = {}
+        self.tradable: dict[Contract, ListedContract] = {}
         self._currency = market.currency
         self._names = _AREA_NAMES[market.code] if area is None else (str(area).strip().upper(),)
-        self._areas: dict[int, Area] = {}
-        self._active: dict[str, Listing] = {}
+        self._areas: dict[int, NordPoolArea] = {}
+        self._active: dict[str, ListedContract] = {}
 
-    def add_areas(self, rows: Iterable[Area]) -> None:
+    def add_areas(self, rows: Iterable[NordPoolArea]) -> None:
         self._areas |= {row.delivery_area_id: row for row in rows}
         areas = [area for area in self._areas.values() if not area.deleted]
         found = [area for area in areas if not _names(area).isdisjoint(self._names)]
@@ -77,7 +77,9 @@ class Catalogue:
             for area in row.dlvry_area_state or ():
                 if area.dlvry_area_id == self.area_id and area.state == "ACTI":
                     times = instant(area.open_at, 0), instant(area.closed_at, NEVER)
-                    self._active[row.contract_id] = Listing(row.contract_id, contract, *times)
+                    self._active[row.contract_id] = ListedContract(
+                        row.contract_id, contract, *times
+                    )
 
     def choose(self, now: Instant) -> None:
         """Pick one listing for each delivery time.
@@ -94,5 +96,5 @@ class Catalogue:
             self._active.pop(key, None)
 
 
-def _names(area: Area) -> set[str]:
+def _names(area: NordPoolArea) -> set[str]:
     return {str(name).upper() for name in (area.delivery_area_id, area.area_code, area.eic_code)}

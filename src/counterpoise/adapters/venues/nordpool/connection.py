@@ -21,14 +21,14 @@ from counterpoise.adapters.net.http import RequestFailed, redact
 from counterpoise.adapters.ports import Clock
 from counterpoise.adapters.venues.nordpool import frames
 from counterpoise.adapters.venues.nordpool.frames import Frame, ProtocolError
-from counterpoise.adapters.venues.nordpool.sequencing import Message, Subscription
+from counterpoise.adapters.venues.nordpool.sequencing import Subscription, TopicMessage
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.adapters.venues.nordpool.tokens import LoginRefused, Tokens
 from counterpoise.market.errors import OperationError
 
 log = logging.getLogger(__name__)
 
-Handler = Callable[[Message], None]
+Handler = Callable[[TopicMessage], None]
 
 
 _TURN_S = 0.00025
@@ -46,7 +46,7 @@ class Endpoint:
     clock: Clock
 
     def quote(self, text: str) -> str:
-        """The exchange's words, made fit for a log and the journal."""
+        """The exchange's text, made safe for a log and the journal."""
         shown = redact(text[:20_000], self.tokens.secrets)[:300]
         return "".join(letter if letter.isprintable() else " " for letter in shown)
 
@@ -176,7 +176,7 @@ class Connection:
         return min(1.0, self._settings.timeout_seconds / 6)
 
     async def _beat(self) -> None:
-        """The server may send no heartbeats of its own, so silence is met with a question."""
+        """The server may send no heartbeats, so a silent connection is tested with a request."""
         ask_every = round(self._settings.timeout_seconds / 3 / self._beat_s)
         while True:
             await asyncio.sleep(self._beat_s)
@@ -236,7 +236,7 @@ async def connect(endpoint: Endpoint, session: aiohttp.ClientSession) -> AsyncIt
 
 
 def _discard_unsent_on_close(socket: aiohttp.ClientWebSocketResponse) -> None:
-    """Or the kernel could still deliver an order minutes after we gave up on the connection."""
+    """Otherwise the kernel could deliver an order minutes after we gave up on the connection."""
     if raw := socket.get_extra_info("socket"):
         raw.setsockopt(SOL_SOCKET, SO_LINGER, struct.pack("ii", 1, 0))
 
@@ -258,7 +258,7 @@ async def stay_connected(
                 try:
                     await use(connection)
                 except OperationError as error:
-                    # Said before the socket is closed, which takes a while if it is dead.
+                    # Report the loss first: closing a dead socket takes a while.
                     on_loss(str(error))
                     told = True
                     raise

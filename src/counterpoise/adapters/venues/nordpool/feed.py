@@ -13,15 +13,15 @@ from counterpoise.adapters.venues.nordpool.connection import (
     connect,
     stay_connected,
 )
-from counterpoise.adapters.venues.nordpool.local_view import Books
+from counterpoise.adapters.venues.nordpool.local_view import LocalViewBooks
 from counterpoise.adapters.venues.nordpool.rows import (
-    Area,
     ContractRow,
     LocalView,
-    Trade,
+    NordPoolArea,
+    NordPoolTrade,
     read_rows,
 )
-from counterpoise.adapters.venues.nordpool.sequencing import Message
+from counterpoise.adapters.venues.nordpool.sequencing import TopicMessage
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.adapters.venues.nordpool.tokens import Tokens
 from counterpoise.market.commands import ResyncBook
@@ -52,7 +52,7 @@ class NordPoolFeed:
         return self._stream is not None and self.catalogue.area_id is not None
 
     async def run(self, emit: Emit) -> None:
-        books, clock = Books(self.catalogue, emit), self._endpoint.clock
+        books, clock = LocalViewBooks(self.catalogue, emit), self._endpoint.clock
 
         async def use(connection: Connection) -> None:
             self._stream = _Stream(self._endpoint, connection, self.catalogue, books, emit)
@@ -89,7 +89,7 @@ class NordPoolFeed:
     async def _inspect(self, connection: Connection, checks: list[Check]) -> None:
         events: list[Event] = []
         catalogue, settings = self.catalogue, self._endpoint.settings
-        books = Books(catalogue, events.append)
+        books = LocalViewBooks(catalogue, events.append)
         stream = _Stream(self._endpoint, connection, catalogue, books, events.append)
         await stream.start()
         where = f"{settings.market_data_url}, area {catalogue.area_id}"
@@ -122,7 +122,7 @@ class _Stream:
         endpoint: Endpoint,
         connection: Connection,
         catalogue: Catalogue,
-        books: Books,
+        books: LocalViewBooks,
         emit: Emit,
     ) -> None:
         self.snapshot_wanted = False
@@ -203,17 +203,17 @@ class _Stream:
         self._catalogue.choose(now)
         self._books.follow_catalogue(now)
 
-    def _on_areas(self, message: Message) -> None:
+    def _on_areas(self, message: TopicMessage) -> None:
         if self._catalogue.area_id is None:
-            self._catalogue.add_areas(read_rows(message.body, Area))
+            self._catalogue.add_areas(read_rows(message.body, NordPoolArea))
 
-    def _on_contracts(self, message: Message) -> None:
+    def _on_contracts(self, message: TopicMessage) -> None:
         if not message.repeated:
             rows = read_rows(message.body, ContractRow)
             self._catalogue.add_contracts(rows, replace=message.replaces)
             self._choose_contracts()
 
-    def _on_view(self, message: Message) -> None:
+    def _on_view(self, message: TopicMessage) -> None:
         now = self._clock()
         if self._connection.subscriptions[self.view_topic].broken:
             self._last_part_at = None
@@ -225,16 +225,16 @@ class _Stream:
         elif not message.repeated:
             self._books.change(read_rows(message.body, LocalView), message.sent_at, now)
 
-    def _on_ticker(self, message: Message) -> None:
-        for trade in read_rows(message.body, Trade):
-            news = trade.trade_id not in self._seen_trades and not message.snapshot
+    def _on_ticker(self, message: TopicMessage) -> None:
+        for trade in read_rows(message.body, NordPoolTrade):
+            is_new = trade.trade_id not in self._seen_trades and not message.snapshot
             self._seen_trades[trade.trade_id] = None
             if len(self._seen_trades) > _REMEMBERED_TRADES:
                 del self._seen_trades[next(iter(self._seen_trades))]
-            if news and trade.state == "COMPLETED" and not trade.deleted:
+            if is_new and trade.state == "COMPLETED" and not trade.deleted:
                 self._report_trade(trade)
 
-    def _report_trade(self, trade: Trade) -> None:
+    def _report_trade(self, trade: NordPoolTrade) -> None:
         catalogue = self._catalogue
         for leg in trade.legs or ():
             contract = catalogue.deliveries.get(leg.contract_id or "")

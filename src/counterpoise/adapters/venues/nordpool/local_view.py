@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from counterpoise.adapters.ports import Emit
-from counterpoise.adapters.venues.nordpool.catalogue import Catalogue, Listing
+from counterpoise.adapters.venues.nordpool.catalogue import Catalogue, ListedContract
 from counterpoise.adapters.venues.nordpool.frames import ProtocolError
 from counterpoise.adapters.venues.nordpool.rows import BookOrder, LocalView
 from counterpoise.market.events import BookChanged, BookLost, BookSnapshot, CompanyQuoted, Level
@@ -20,7 +20,7 @@ class _Resting(NamedTuple):
     kw: int
 
 
-class _Side:
+class _OrderSide:
     def __init__(self, catalogue: Catalogue, sign: int) -> None:
         self._catalogue = catalogue
         self._sign = sign
@@ -68,7 +68,7 @@ class _Side:
 
 class _Book:
     def __init__(self, catalogue: Catalogue) -> None:
-        self.bids, self.asks = _Side(catalogue, 1), _Side(catalogue, -1)
+        self.bids, self.asks = _OrderSide(catalogue, 1), _OrderSide(catalogue, -1)
         self.revision: int | None = None
 
     def apply(self, row: LocalView) -> tuple[tuple[Level, ...], tuple[Level, ...]]:
@@ -79,14 +79,14 @@ class _Book:
         return self.bids.company_best(), self.asks.company_best()
 
 
-class Books:
+class LocalViewBooks:
     """Holds every book in the area, and publishes those of the contracts chosen for trading."""
 
     def __init__(self, catalogue: Catalogue, emit: Emit) -> None:
         self._catalogue = catalogue
         self._emit = emit
         self._books: defaultdict[str, _Book] = defaultdict(lambda: _Book(catalogue))
-        self._published: dict[Contract, Listing] = {}
+        self._published: dict[Contract, ListedContract] = {}
         self._outdated: set[Contract] = set()
         self._sequence: Counter[Contract] = Counter()
         self._lag_ms = 0
@@ -155,7 +155,7 @@ class Books:
         for key in [key for key in self._books if key in deliveries and deliveries[key].end < now]:
             del self._books[key]
 
-    def _publish(self, listing: Listing, now: Instant) -> None:
+    def _publish(self, listing: ListedContract, now: Instant) -> None:
         contract, book = listing.contract, self._books[listing.contract_id]
         self._published[contract] = listing
         closes_at = None if listing.closes_at == NEVER else listing.closes_at

@@ -7,7 +7,7 @@ from counterpoise.adapters.ports import Emit
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
 from counterpoise.adapters.venues.nordpool.order_chain import OrderChain
 from counterpoise.adapters.venues.nordpool.requests import MARK, new_request_id
-from counterpoise.adapters.venues.nordpool.rows import OrderEntry, Refusal, Report, instant
+from counterpoise.adapters.venues.nordpool.rows import NordPoolReport, OrderEntry, Refusal, instant
 from counterpoise.market.events import (
     CancelRefused,
     OrderAccepted,
@@ -18,8 +18,8 @@ from counterpoise.market.events import (
 from counterpoise.market.instants import HOUR, SECOND, Instant
 from counterpoise.market.orders import Order
 
-_NEWS_MS = HOUR
-"""An order that ended longer ago than this is history, which a snapshot may still hold."""
+_RECENTLY_ENDED_MS = HOUR
+"""A snapshot may still hold orders that ended longer ago than this. They are not reported."""
 _CANCEL_AGAIN_MS = SECOND
 _CHANGES = ("USER_DELETED", "USER_MODIFIED", "USER_HIBERNATED")
 
@@ -68,7 +68,7 @@ class OwnOrders:
                 self._emit(OrderLost(now, chain.id, reason))
 
     def cancel(self, order_id: str, now: Instant) -> None:
-        """The wish stands until the order has ended, whatever its id by then."""
+        """The cancellation is pursued until the order has ended, even if its id changes."""
         chain = self._chains.get(order_id)
         self._to_cancel[order_id] = now
         if chain is None:
@@ -92,7 +92,7 @@ class OwnOrders:
             chain.cancel_sent_for, chain.cancel_sent_at = (link.order_id, link.revision_no), now
             yield link, self._new_request(chain.id, is_cancel=True)
 
-    def read(self, reports: Iterable[Report], now: Instant, *, snapshot: bool) -> None:
+    def read(self, reports: Iterable[NordPoolReport], now: Instant, *, snapshot: bool) -> None:
         changed: dict[str, OrderChain] = {}
         for report in reports:
             request = self._requests.get(report.request_id or "")
@@ -181,7 +181,9 @@ class OwnOrders:
             return None
         if key not in self._chains:
             ours = entry.text == MARK and entry.delivery_area_id == self._catalogue.area_id
-            old = entry.state == "IACT" and instant(entry.updated_at, now) < now - _NEWS_MS
+            old = (
+                entry.state == "IACT" and instant(entry.updated_at, now) < now - _RECENTLY_ENDED_MS
+            )
             if not ours or old or entry.state == "REJECTED":
                 return None
             self._chains[key] = self._unfinished[key] = OrderChain(key, now)
@@ -212,7 +214,7 @@ class OwnOrders:
                 self._emit(ended)
         elif chain.open_links():
             if chain.outcome is not None:
-                # We have said that it was over, so nobody wants it any more.
+                # The engine was told that this order had ended, so it must not stay open.
                 self._to_cancel[chain.id] = now
             chain.outcome, self._unfinished[chain.id] = None, chain
 
@@ -256,7 +258,7 @@ class OwnOrders:
         return request_id
 
     def _forget_old(self, now: Instant) -> None:
-        limit = now - 2 * _NEWS_MS
+        limit = now - 2 * _RECENTLY_ENDED_MS
         self._chains = {
             key: chain
             for key, chain in self._chains.items()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
 from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
 from counterpoise.adapters.venues.nordpool.requests import MARK
-from counterpoise.adapters.venues.nordpool.rows import Leg, Trade, instant
+from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, TradeLeg, instant
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.events import OrderFilled, TradeCancelled
 from counterpoise.market.instants import HOUR, MINUTE, Instant
@@ -20,8 +20,8 @@ _FEE_STEP = Decimal("0.000001")
 
 
 class _Unread(NamedTuple):
-    trade: Trade
-    leg: Leg
+    trade: NordPoolTrade
+    leg: TradeLeg
 
 
 class OwnTrades:
@@ -38,7 +38,9 @@ class OwnTrades:
         self._revisions: dict[str, int] = {}
         self._cancelled: dict[str, Instant] = {}
 
-    def read(self, trades: Iterable[Trade], now: Instant) -> list[OrderFilled | TradeCancelled]:
+    def read(
+        self, trades: Iterable[NordPoolTrade], now: Instant
+    ) -> list[OrderFilled | TradeCancelled]:
         """The events for what is new. A trade's `deleted` only means that it left the view."""
         legs = [*self.unread.values()]
         legs += [_Unread(trade, leg) for trade in trades for leg in trade.legs or ()]
@@ -82,7 +84,9 @@ class OwnTrades:
         self._revisions = {key: self._revisions[key] for key in self._fills}
         self._cancelled = {key: at for key, at in self._cancelled.items() if at >= limit}
 
-    def _revised(self, key: str, trade: Trade, leg: Leg, now: Instant) -> list[OrderFilled]:
+    def _revised(
+        self, key: str, trade: NordPoolTrade, leg: TradeLeg, now: Instant
+    ) -> list[OrderFilled]:
         """The trade again, if a later revision has other terms, so that the engine sees them."""
         revision = trade.revision_no or 0
         if revision <= self._revisions[key] or not (fill := self._fill(key, trade, leg, now)):
@@ -93,11 +97,11 @@ class OwnTrades:
         self._fills[key] = fill
         return [OrderFilled(now, fill)]
 
-    def _is_ours(self, leg: Leg) -> bool:
+    def _is_ours(self, leg: TradeLeg) -> bool:
         in_area = leg.delivery_area_id in (None, self._catalogue.area_id)
         return in_area and leg.portfolio_id == self._portfolio
 
-    def _fill(self, key: str, trade: Trade, leg: Leg, now: Instant) -> Fill | None:
+    def _fill(self, key: str, trade: NordPoolTrade, leg: TradeLeg, now: Instant) -> Fill | None:
         contract = self._catalogue.deliveries.get(leg.contract_id or "") or _delivery(leg)
         if contract is None or leg.side not in _SIGNS or leg.unit_price is None:
             return None
@@ -109,14 +113,14 @@ class OwnTrades:
         traded_at = instant(trade.trade_time, now)
         return Fill(key, self._order_of(leg), contract, power_mw, price, fee, traded_at)
 
-    def _order_of(self, leg: Leg) -> str | None:
+    def _order_of(self, leg: TradeLeg) -> str | None:
         if not leg.client_order_id:
             return self._orders.owner_of(leg.ref_order_id or leg.order_id or "")
         ours = leg.text == MARK or self._orders.knows(leg.client_order_id)
         return leg.client_order_id if ours else None
 
 
-def _delivery(leg: Leg) -> Contract | None:
+def _delivery(leg: TradeLeg) -> Contract | None:
     start, end = _moment(leg.delivery_start), _moment(leg.delivery_end)
     return Contract(start, end) if 0 < start < end else None
 
@@ -125,5 +129,5 @@ def _moment(value: datetime | int | None) -> Instant:
     """0 if unknown. A number's unit is not documented, but only one gives a date in range."""
     if not isinstance(value, int):
         return instant(value, 0)
-    readings = (ms for ms in (value, value * 1000) if EARLIEST < ms < LATEST and ms % MINUTE == 0)
-    return next(readings, 0)
+    candidates = (ms for ms in (value, value * 1000) if EARLIEST < ms < LATEST and ms % MINUTE == 0)
+    return next(candidates, 0)

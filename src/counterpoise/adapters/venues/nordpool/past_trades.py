@@ -4,7 +4,7 @@ import aiohttp
 
 from counterpoise.adapters.net.http import request
 from counterpoise.adapters.venues.nordpool.requests import timestamp
-from counterpoise.adapters.venues.nordpool.rows import Trade, read_rows
+from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, read_rows
 from counterpoise.adapters.venues.nordpool.tokens import Tokens
 from counterpoise.market.instants import DAY, SECOND, Instant
 
@@ -25,7 +25,7 @@ class PastTrades:
 
     async def read(
         self, session: aiohttp.ClientSession, since: Instant, until: Instant
-    ) -> list[Trade]:
+    ) -> list[NordPoolTrade]:
         trades = []
         windows = [(at, min(at + _WINDOW_MS, until)) for at in range(since, until, _WINDOW_MS)]
         while windows:
@@ -40,7 +40,7 @@ class PastTrades:
 
     async def _window(
         self, session: aiohttp.ClientSession, start: Instant, end: Instant
-    ) -> list[Trade]:
+    ) -> list[NordPoolTrade]:
         token = await self._tokens.get(session)
         reply = await request(
             session,
@@ -57,4 +57,4 @@ class PastTrades:
         )
         if reply.status == 401:
             self._tokens.forget()
-        return read_rows(reply.ok(), Trade)
+        return read_rows(reply.ok(), NordPoolTrade)

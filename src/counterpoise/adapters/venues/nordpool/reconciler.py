@@ -1,4 +1,4 @@
-"""Reads the exchange's own account of the portfolio: first its orders, then its trades."""
+"""Reads the portfolio from the exchange, for reconciliation: first orders, then trades."""
 
 import asyncio
 
@@ -9,7 +9,7 @@ from counterpoise.adapters.venues.nordpool.connection import Connection, Endpoin
 from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
 from counterpoise.adapters.venues.nordpool.own_trades import OwnTrades
 from counterpoise.adapters.venues.nordpool.past_trades import PastTrades
-from counterpoise.adapters.venues.nordpool.rows import Trade, instant
+from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, instant
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import VenueReconciled
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant
@@ -28,7 +28,7 @@ class Unreconciled(OperationError):
     """The connection is sound, so orders can be cancelled, but no new one may be sent."""
 
 
-class Reconciler:
+class PortfolioReader:
     def __init__(
         self, endpoint: Endpoint, orders: OwnOrders, trades: OwnTrades, emit: Emit
     ) -> None:
@@ -53,7 +53,7 @@ class Reconciler:
         """Anything may have been missed, even the cancellation of an old trade."""
         self._thorough_at, self._streamed_since = 0, NEVER
 
-    def note_snapshot(self, trades: list[Trade]) -> None:
+    def note_snapshot(self, trades: list[NordPoolTrade]) -> None:
         times = (instant(trade.trade_time, NEVER) for trade in trades)
         self._streamed_since = min([self._streamed_since, *times])
 
@@ -86,7 +86,7 @@ class Reconciler:
         self._announce(found, since, as_of)
 
     async def _read_orders(self, connection: Connection, *, twice: bool) -> set[str]:
-        """Absence is only believed from two readings, since a snapshot may be lost or empty."""
+        """An order counts as gone only if two reads lack it: a snapshot may be lost or empty."""
         self._orders.begin_reading()
         await self._read_snapshot(connection, ORDERS)
         if twice or self._orders.missing_from_reading():

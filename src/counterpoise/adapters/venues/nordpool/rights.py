@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from counterpoise.adapters.venues.nordpool.rows import (
     Configuration,
-    Portfolio,
+    NordPoolPortfolio,
     PortfolioArea,
     instant,
 )
@@ -14,7 +14,7 @@ from counterpoise.market.instants import NEVER, Instant
 class Rights:
     def __init__(self, portfolio: str) -> None:
         self._id = portfolio
-        self._portfolios: dict[str, Portfolio] = {}
+        self._portfolios: dict[str, NordPoolPortfolio] = {}
 
     def read(self, rows: Iterable[Configuration], *, replace: bool) -> None:
         if replace:
@@ -38,5 +38,5 @@ class Rights:
         return None
 
 
-def _is_valid(grant: Portfolio | PortfolioArea, now: Instant) -> bool:
+def _is_valid(grant: NordPoolPortfolio | PortfolioArea, now: Instant) -> bool:
     return instant(grant.valid_from, 0) <= now < instant(grant.valid_to, NEVER)

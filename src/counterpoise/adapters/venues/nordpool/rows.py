@@ -19,11 +19,11 @@ def _camel(name: str) -> str:
     return re.sub(r"_(.)", lambda found: found[1].upper(), name)
 
 
-class Row(msgspec.Struct, rename=_camel, frozen=True, gc=False):
+class NordPoolRow(msgspec.Struct, rename=_camel, frozen=True, gc=False):
     pass
 
 
-class Area(Row, frozen=True):
+class NordPoolArea(NordPoolRow, frozen=True):
     delivery_area_id: int
     area_code: str | None = None
     eic_code: str | None = None
@@ -31,14 +31,14 @@ class Area(Row, frozen=True):
     deleted: bool | None = None
 
 
-class AreaState(Row, frozen=True):
+class AreaState(NordPoolRow, frozen=True):
     dlvry_area_id: int
     state: str | None = None
     open_at: datetime | None = None
     closed_at: datetime | None = None
 
 
-class ContractRow(Row, frozen=True):
+class ContractRow(NordPoolRow, frozen=True):
     contract_id: str
     dlvry_start: datetime | None = None
     dlvry_end: datetime | None = None
@@ -47,7 +47,7 @@ class ContractRow(Row, frozen=True):
     deleted: bool | None = None
 
 
-class BookOrder(Row, frozen=True):
+class BookOrder(NordPoolRow, frozen=True):
     order_id: str
     price: int | None = None
     qty: int | None = None
@@ -55,14 +55,14 @@ class BookOrder(Row, frozen=True):
     ownership: str | None = None
 
 
-class LocalView(Row, frozen=True):
+class LocalView(NordPoolRow, frozen=True):
     contract_id: str
     revision_no: int | None = None
     buy_orders: list[BookOrder] | None = None
     sell_orders: list[BookOrder] | None = None
 
 
-class Leg(Row, frozen=True):
+class TradeLeg(NordPoolRow, frozen=True):
     contract_id: str | None = None
     side: str | None = None
     unit_price: int | None = None
@@ -77,21 +77,21 @@ class Leg(Row, frozen=True):
     delivery_end: datetime | int | None = None
 
 
-class Trade(Row, frozen=True):
+class NordPoolTrade(NordPoolRow, frozen=True):
     trade_id: str | int
     trade_time: datetime | None = None
     state: str | None = None
     revision_no: int | None = None
     deleted: bool | None = None
-    legs: list[Leg] | None = None
+    legs: list[TradeLeg] | None = None
 
 
-class Refusal(Row, frozen=True):
+class Refusal(NordPoolRow, frozen=True):
     error_code: str | None = None
     error_message: str | None = None
 
 
-class OrderEntry(Row, frozen=True):
+class OrderEntry(NordPoolRow, frozen=True):
     client_order_id: str | None = None
     order_id: str | None = None
     previous_order_id: str | None = None
@@ -114,19 +114,19 @@ class OrderEntry(Row, frozen=True):
     errors: list[Refusal] | None = None
 
 
-class Report(Row, frozen=True):
+class NordPoolReport(NordPoolRow, frozen=True):
     request_id: str | None = None
     errors: list[Refusal] | None = None
     orders: list[OrderEntry] | None = None
 
 
-class PortfolioArea(Row, frozen=True):
+class PortfolioArea(NordPoolRow, frozen=True):
     area_id: int
     valid_from: datetime | None = None
     valid_to: datetime | None = None
 
 
-class Portfolio(Row, frozen=True):
+class NordPoolPortfolio(NordPoolRow, frozen=True):
     id: str
     permission: str | None = None
     deleted: bool | None = None
@@ -135,18 +135,18 @@ class Portfolio(Row, frozen=True):
     areas: list[PortfolioArea] | None = None
 
 
-class Configuration(Row, frozen=True):
-    portfolios: list[Portfolio] | None = None
+class Configuration(NordPoolRow, frozen=True):
+    portfolios: list[NordPoolPortfolio] | None = None
 
 
-class UserLimits(Row, frozen=True):
+class UserLimits(NordPoolRow, frozen=True):
     orders_per_10s: int | None = None
     orders_per_1h: int | None = None
     throttling_order_limit_per_10s: int | None = None
     throttling_order_limit_per_1h: int | None = None
 
 
-class MarketLimits(Row, frozen=True):
+class MarketLimits(NordPoolRow, frozen=True):
     market: str | None = None
     current_10s: int | None = None
     current_1h: int | None = None
@@ -154,18 +154,19 @@ class MarketLimits(Row, frozen=True):
     limit_1h: int | None = None
 
 
-class CompanyLimits(Row, frozen=True):
+class CompanyLimits(NordPoolRow, frozen=True):
     order_limits: list[MarketLimits] | None = None
 
 
-AnyRow = TypeVar("AnyRow", bound=Row)
+AnyRow = TypeVar("AnyRow", bound=NordPoolRow)
 
 
 def read_rows(body: bytes, kind: type[AnyRow]) -> list[AnyRow]:
     try:
         rows = _decoder(kind).decode(body)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise ProtocolError(f"cannot read the exchange's {kind.__name__} rows: {error}") from None
+        name = kind.__name__.removeprefix("NordPool")
+        raise ProtocolError(f"cannot read the exchange's {name} rows: {error}") from None
     return rows if isinstance(rows, list) else [rows]
 
 

@@ -7,7 +7,7 @@ from counterpoise.adapters.venues.nordpool.frames import Frame, ProtocolError
 from counterpoise.market.instants import Instant
 
 
-class Message(NamedTuple):
+class TopicMessage(NamedTuple):
     body: bytes
     sent_at: Instant
     snapshot: bool
@@ -34,12 +34,12 @@ class Subscription:
         self._changed_since_part = False
         self._recent_parts: deque[int] = deque(maxlen=256)
 
-    def read(self, frame: Frame, now: Instant) -> Message:
+    def read(self, frame: Frame, now: Instant) -> TopicMessage:
         number = _whole(frame, "x-nps-sequenceno")
         sent_at = _whole(frame, "x-nps-sent-at") or now
         snapshot = frame.headers.get("x-nps-snapshot", "").lower() == "true"
         if self.replaced or self._is_repeat(frame, number, sent_at, snapshot):
-            return Message(frame.body, sent_at, snapshot, replaces=False, repeated=True)
+            return TopicMessage(frame.body, sent_at, snapshot, replaces=False, repeated=True)
         replaces = snapshot and not self._continues(number, sent_at)
         if number is not None:
             self.broken |= self._skips(number, replaces)
@@ -49,7 +49,7 @@ class Subscription:
         if snapshot:
             self.snapshot_parts += 1
             self._last_part_at = sent_at
-        return Message(frame.body, sent_at, snapshot, replaces, repeated=False)
+        return TopicMessage(frame.body, sent_at, snapshot, replaces, repeated=False)
 
     def _is_repeat(
         self, frame: Frame, number: int | None, sent_at: Instant, snapshot: bool

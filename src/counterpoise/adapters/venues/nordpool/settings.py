@@ -7,7 +7,9 @@ import msgspec
 
 from counterpoise.adapters.net.http import check_url
 from counterpoise.adapters.net.secrets import Secret
+from counterpoise.adapters.ports import Clock, Feed, LiveVenue, VenueAccount
 from counterpoise.adapters.venues.nordpool.tokens import Login
+from counterpoise.market.rules import Market
 from counterpoise.market.settings import Settings
 
 Topic = Literal["contracts", "ticker", "throttlingLimits", "companyThrottlingLimits"]
@@ -46,6 +48,23 @@ class NordPoolSettings(Settings, frozen=True):
         _check_address("market_data_url", self.market_data_url, "ws")
         if self.rest_url:
             _check_address("rest_url", self.rest_url, "http")
+
+    def account(self) -> VenueAccount | None:
+        return VenueAccount(self.portfolio, self.trading_url) if self.portfolio else None
+
+    def clock_url(self) -> str:
+        return self.token_url
+
+    def live_venue(self, market: Market, clock: Clock, fee_per_mwh: float) -> LiveVenue:
+        # Imported here, because the venue and the feed import these settings.
+        from counterpoise.adapters.venues.nordpool.venue import NordPoolVenue
+
+        return NordPoolVenue(self, market, clock, fee_per_mwh)
+
+    def market_data_feed(self, market: Market, clock: Clock) -> Feed:
+        from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
+
+        return NordPoolFeed(self, market, clock)
 
     def login(self) -> Login:
         """Reads the secrets, and raises InputError if one is missing."""

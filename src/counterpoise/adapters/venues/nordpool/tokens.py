@@ -58,7 +58,7 @@ class Tokens:
 
     @property
     def secrets(self) -> list[str]:
-        """Everything to take out of a server's words before they are shown."""
+        """The secrets to redact from a server's text before it is shown."""
         return [*self._issued, self._basic, self._login.password, self._login.client_secret]
 
     @property
@@ -133,7 +133,7 @@ class Tokens:
 
 
 def _life_s(grant: _Grant) -> float:
-    """The shorter of the stated life and the token's own claim, unless our clock belies that."""
+    """The shorter of the stated life and the token's own expiry, if our clock agrees with that."""
     try:
         payload = base64.urlsafe_b64decode(grant.access_token.split(".")[1] + "==")
         claimed_s = msgspec.json.decode(payload, type=_Claims).exp - time.time()

@@ -26,13 +26,13 @@ from counterpoise.adapters.venues.nordpool.past_trades import PastTrades
 from counterpoise.adapters.venues.nordpool.reconciler import (
     ORDERS,
     TRADES,
-    Reconciler,
+    PortfolioReader,
     Unreconciled,
 )
 from counterpoise.adapters.venues.nordpool.requests import delete_request, entry_request
 from counterpoise.adapters.venues.nordpool.rights import Rights
 from counterpoise.adapters.venues.nordpool.rows import read_rows
-from counterpoise.adapters.venues.nordpool.sequencing import Message
+from counterpoise.adapters.venues.nordpool.sequencing import TopicMessage
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.adapters.venues.nordpool.throttle import Throttle
 from counterpoise.adapters.venues.nordpool.tokens import Tokens
@@ -67,7 +67,7 @@ class NordPoolVenue:
         self._endpoint = Endpoint(settings.trading_url, _CONFIGURATION, settings, tokens, clock)
         self._orders = OwnOrders(portfolio, catalogue, self._emit, self._endpoint.quote)
         self._trades = OwnTrades(portfolio, catalogue, self._orders, exact(fee_per_mwh))
-        self._reconciler = Reconciler(self._endpoint, self._orders, self._trades, self._emit)
+        self._reconciler = PortfolioReader(self._endpoint, self._orders, self._trades, self._emit)
         self._rights = Rights(portfolio)
         self._throttle = Throttle()
         self._throttled_until: Instant = 0
@@ -259,35 +259,35 @@ class NordPoolVenue:
             self._throttled_until = min(until, now + MINUTE)
             self._emit(VenueThrottled(now, Segment.INTRADAY, self._throttled_until))
 
-    def _on_configuration(self, message: Message) -> None:
+    def _on_configuration(self, message: TopicMessage) -> None:
         if not message.repeated:
             self._rights.read(read_rows(message.body, rows.Configuration), replace=message.replaces)
 
-    def _on_user_limits(self, message: Message) -> None:
+    def _on_user_limits(self, message: TopicMessage) -> None:
         for row in () if message.repeated else read_rows(message.body, rows.UserLimits):
             self._throttle.note_user(row, self._clock())
 
-    def _on_company_limits(self, message: Message) -> None:
+    def _on_company_limits(self, message: TopicMessage) -> None:
         for row in () if message.repeated else read_rows(message.body, rows.CompanyLimits):
             self._throttle.note_company(row, self._clock())
 
-    def _on_reports(self, message: Message) -> None:
-        now, reports = self._clock(), read_rows(message.body, rows.Report)
+    def _on_reports(self, message: TopicMessage) -> None:
+        now, reports = self._clock(), read_rows(message.body, rows.NordPoolReport)
         if not (message.snapshot or message.repeated) and any(map(_is_throttled, reports)):
             self._throttle.note_refusal(now)
             self._announce_throttle()
         self._orders.read(reports, now, snapshot=message.snapshot)
         self._work.set()
 
-    def _on_trades(self, message: Message) -> None:
-        trades = read_rows(message.body, rows.Trade)
+    def _on_trades(self, message: TopicMessage) -> None:
+        trades = read_rows(message.body, rows.NordPoolTrade)
         if message.snapshot and not message.repeated:
             self._reconciler.note_snapshot(trades)
         for event in self._trades.read(trades, self._clock()):
             self._emit(event)
 
 
-def _is_throttled(report: rows.Report) -> bool:
+def _is_throttled(report: rows.NordPoolReport) -> bool:
     lists = [report.errors, *(entry.errors for entry in report.orders or ())]
     codes = (error.error_code for errors in lists for error in errors or ())
     return "REQUEST_OVER_THROTTLING" in codes

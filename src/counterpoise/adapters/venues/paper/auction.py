@@ -24,7 +24,7 @@ from counterpoise.market.rules import Market
 NO_PRICE = "no day-ahead price was published before delivery"
 
 _REMEMBER_MS = 7 * DAY
-_LOOK_AGAIN_MS = 30 * MINUTE
+_RECHECK_MS = 30 * MINUTE
 
 
 def auction_objection(market: Market, order: Order, now: Instant) -> str | None:
@@ -80,7 +80,7 @@ class PaperAuctionVenue:
                 del self._orders[order.id]
             else:
                 deadline = self._patience.deadline(order.id, order.contract.start)
-                self._due = min(self._due, view.now + _LOOK_AGAIN_MS, deadline)
+                self._due = min(self._due, view.now + _RECHECK_MS, deadline)
         while self._fills and self._fills[0].traded_at < view.now - _REMEMBER_MS:
             self._fills.popleft()
         return reports

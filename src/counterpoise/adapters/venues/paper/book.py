@@ -158,7 +158,7 @@ class PaperBookVenue:
     def _flush(self, now: Instant) -> list[Event]:
         """The reports so far, led by the book changes that our trades made."""
         reports: list[Event] = [
-            self._used[contract].news(book, now)
+            self._used[contract].own_changes(book, now)
             for contract, book in self._taken_from.items()
             if contract in self._used
         ]

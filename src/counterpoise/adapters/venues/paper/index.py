@@ -24,7 +24,7 @@ from counterpoise.market.orders import Fill, Order, Segment, TimeInForce, exact
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import NonNegative, Settings
 
-_PATIENCE_MS = 3 * HOUR
+_INDEX_TIMEOUT_MS = 3 * HOUR
 """How long past its lag an index may be, before the order ends unfilled."""
 _REMEMBER_MS = 4 * DAY
 
@@ -55,7 +55,7 @@ class PaperIndexVenue:
         self._now: Instant = 0
         self._patience = PriceTimeout()
         lag = market.published_at(series.INTRADAY_INDEX, np.zeros(1, dtype=np.int64))[0]
-        self._wait_ms = max(int(lag) - market.calendar.period_ms, 0) + _PATIENCE_MS
+        self._wait_ms = max(int(lag) - market.calendar.period_ms, 0) + _INDEX_TIMEOUT_MS
 
     def restore(self, open_orders: Sequence[Order], fills: Sequence[Fill]) -> None:
         self._orders = {order.id: order for order in open_orders}

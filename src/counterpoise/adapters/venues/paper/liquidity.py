@@ -30,7 +30,7 @@ class UsedSide:
         return tuple([(ticks, self.left(ticks, lots)) for ticks, lots in levels])
 
     def follow(self, before: dict[int, int], levels: tuple[Level, ...]) -> None:
-        """Take the least flattering view of levels that change together.
+        """Update the used lots for levels that change together, assuming the worst for us.
 
         The lots that we took are the last to leave a level. If another level grows as they
         leave, their owner has only moved them, and they are still used.
@@ -63,7 +63,7 @@ class UsedSide:
         self.follow(before, tuple((dict.fromkeys(self.used, 0) | dict(levels)).items()))
         self.changed.clear()
 
-    def news(self, levels: dict[int, int]) -> tuple[Level, ...]:
+    def own_changes(self, levels: dict[int, int]) -> tuple[Level, ...]:
         prices = sorted(self.changed, reverse=self._buys)
         self.changed.clear()
         return tuple([(ticks, self.left(ticks, levels.get(ticks, 0))) for ticks in prices])
@@ -102,8 +102,8 @@ class UsedLiquidity:
             event.at, event.contract, event.sequence, event.sent_at, bids, asks, event.closes_at
         )
 
-    def news(self, book: Book, now: Instant) -> BookChanged:
+    def own_changes(self, book: Book, now: Instant) -> BookChanged:
         """The change that our latest trades made, as a real exchange would publish it."""
         self._inserted += 1
-        bids, asks = self.bids.news(book.bids), self.asks.news(book.asks)
+        bids, asks = self.bids.own_changes(book.bids), self.asks.own_changes(book.asks)
         return BookChanged(now, book.contract, book.sequence + self._inserted, now, bids, asks)

@@ -31,7 +31,7 @@ class LiveOrder:
         return book.best_ask <= self.limit if self.side > 0 else book.best_bid >= self.limit
 
     def follow(self, book: Book, now: Instant) -> None:
-        """Lots that are withdrawn are taken to have stood behind us, as far as they can have."""
+        """Cancelled lots are assumed to have been behind us in the queue, as far as possible."""
         if book.problem:
             return
         ahead = min(self._ahead, (book.bids if self.side > 0 else book.asks).get(self.limit, 0))

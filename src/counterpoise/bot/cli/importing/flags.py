@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from zoneinfo import ZoneInfo, available_timezones
 
 from counterpoise.adapters.tables.dates import DATE_ORDERS
-from counterpoise.adapters.tables.options import Columns, Options
+from counterpoise.adapters.tables.options import ColumnMapping, ReadOptions
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE
 
@@ -18,8 +18,8 @@ def options(
     date_order: str | None,
     timezone: str | None,
     minutes: int | None,
-    mapping: Columns | None,
-) -> Options:
+    mapping: ColumnMapping | None,
+) -> ReadOptions:
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal is {decimal!r}. Give '.' or ','.")
     order = date_order and date_order.lower()
@@ -28,7 +28,7 @@ def options(
     if minutes is not None and not 1 <= minutes <= 240:
         raise InputError(f"--minutes is {minutes}. Give a length from 1 to 240.")
     zone = None if timezone is None else _zone(timezone)
-    return Options(encoding, sheet, decimal, order, zone, minutes and minutes * MINUTE, mapping)
+    return ReadOptions(encoding, sheet, decimal, order, zone, minutes and minutes * MINUTE, mapping)
 
 
 def columns(
@@ -40,7 +40,7 @@ def columns(
     unit: Texts,
     negate: Texts,
     where: Texts,
-) -> Columns | None:
+) -> ColumnMapping | None:
     if not any((mapped, time, period, time_is_end, known_at, unit, negate, where)):
         return None
     if not mapped or not time:
@@ -57,7 +57,7 @@ def columns(
             )
     rows = _pairs(where, "--where COLUMN=VALUE")
     flipped = tuple(negate or ())
-    return Columns(series, tuple(time), period, time_is_end, known_at, units, flipped, rows)
+    return ColumnMapping(series, tuple(time), period, time_is_end, known_at, units, flipped, rows)
 
 
 def _pairs(texts: Texts, form: str) -> dict[str, str]:

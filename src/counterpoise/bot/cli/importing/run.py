@@ -6,9 +6,9 @@ from pathlib import Path
 
 from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
 from counterpoise.adapters.publishers.reader import FILE_LIMIT, read_data
-from counterpoise.adapters.storage.store import Counts, Store
-from counterpoise.adapters.tables.coverage import Coverage, coverage, doubts
-from counterpoise.adapters.tables.options import Options
+from counterpoise.adapters.storage.store import Store, WriteCounts
+from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
+from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.adapters.tables.text import read_bytes
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
@@ -17,7 +17,7 @@ from counterpoise.market.rules import Market
 
 
 def import_files(
-    paths: Sequence[Path], folder: Path, market: Market, options: Options, *, again: bool
+    paths: Sequence[Path], folder: Path, market: Market, options: ReadOptions, *, again: bool
 ) -> None:
     """A refused file does not stop the others, but the command ends in an InputError."""
     if folder.exists() and not folder.is_dir():
@@ -40,7 +40,7 @@ def import_files(
 
 
 def _import_file(
-    path: Path, folder: Path, market: Market, options: Options, again: bool
+    path: Path, folder: Path, market: Market, options: ReadOptions, again: bool
 ) -> Iterator[str]:
     if options.columns is None and path.is_file() and is_order_file(path):
         yield from import_order_file(path, folder, market, options).lines()
@@ -61,18 +61,18 @@ def _import_file(
         yield f"  {each.series:<{width}}  {_describe_coverage(each, market.calendar)}"
     for label in reading.labels:
         yield f"  {label}"
-    for warning in (*reading.warnings, *doubts(reading.batches, market)):
+    for warning in (*reading.warnings, *known_at_warnings(reading.batches, market)):
         print(f"warning: {path}: {warning}", file=sys.stderr)
 
 
-def _describe_counts(counts: Counts) -> str:
+def _describe_counts(counts: WriteCounts) -> str:
     text = f"{counts.new:,} new, {counts.revised:,} revised, {counts.unchanged:,} unchanged"
     if counts.superseded:
         text += f"; {counts.superseded:,} were revised by a later import (--again restores them)"
     return text
 
 
-def _describe_coverage(found: Coverage, calendar: Calendar) -> str:
+def _describe_coverage(found: SeriesCoverage, calendar: Calendar) -> str:
     def local(instant: Instant) -> str:
         return f"{to_datetime(instant, calendar.zone):%Y-%m-%d %H:%M}"
 

@@ -12,8 +12,8 @@ from counterpoise.adapters.net.payloads import parse_json
 from counterpoise.adapters.publishers.reader import FILE_LIMIT
 from counterpoise.adapters.tables.grids import text_grid
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.options import Options, without_flags
-from counterpoise.adapters.tables.table import Table, find_header
+from counterpoise.adapters.tables.options import ReadOptions, without_flags
+from counterpoise.adapters.tables.table import InputTable, find_header
 from counterpoise.adapters.tables.text import MEGABYTE, read_bytes, read_text
 from counterpoise.adapters.tables.times import instants
 from counterpoise.bot.reports.summary import FORMAT_VERSION
@@ -81,7 +81,7 @@ def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
         settled = settled[np.argsort(start[settled])]
         _check_amounts(table, columns, settled, summary)
     except InputError as error:
-        raise InputError(f"{without_flags(str(error))} {_ADVICE}") from None
+        raise InputError(f"{without_flags(error)} {_ADVICE}") from None
     columns = {name: column[settled] for name, column in columns.items()}
     rule = summary.assumptions.settlement_rule
     return SavedRun(
@@ -110,18 +110,18 @@ def _market_of(summary: _Summary) -> Market:
     return replace(market, calendar=calendar, impact=impact)
 
 
-def _read_table(path: Path) -> Table:
+def _read_table(path: Path) -> InputTable:
     grid = text_grid(read_text(path, FILE_LIMIT), str(path))
     header = find_header(grid, ["start"])
     if header is None:
         raise InputError(f"{path} has no header with the column 'start'.")
     # Times were written in UTC, and any other reading fails the check of the periods.
-    table = Table.below(grid, header, Options(zone=ZoneInfo("UTC")))
+    table = InputTable.below(grid, header, ReadOptions(zone=ZoneInfo("UTC")))
     table.check_shape()
     return table
 
 
-def _check_periods(table: Table, start: Ints, summary: _Summary, step: int) -> None:
+def _check_periods(table: InputTable, start: Ints, summary: _Summary, step: int) -> None:
     if len(start) != summary.periods:
         raise InputError(
             f"{table.place} has {len(start):,} periods, but the run had {summary.periods:,}."
@@ -132,7 +132,7 @@ def _check_periods(table: Table, start: Ints, summary: _Summary, step: int) -> N
 
 
 def _check_amounts(
-    table: Table, columns: dict[str, Floats], settled: Ints, summary: _Summary
+    table: InputTable, columns: dict[str, Floats], settled: Ints, summary: _Summary
 ) -> None:
     for name in _AMOUNTS:
         if len(blank := settled[np.isnan(columns[name][settled])]):

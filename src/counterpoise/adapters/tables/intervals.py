@@ -121,8 +121,8 @@ class Intervals:
         if self.ambiguity:
             return [
                 f"Row {self.table.lines[self.ambiguity.row]} {self.ambiguity.problem()}. "
-                "Rows are taken to "
-                "be missing. If that is wrong, import the longer rows again by themselves."
+                "Rows are taken to be missing. "
+                "If that is wrong, import the longer rows again by themselves."
             ]
         starts, step = np.unique(self.start), self.market.calendar.period_ms
         told = self.table.options.interval_ms or self.table.has("end")

@@ -10,7 +10,7 @@ import msgspec
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
-from counterpoise.adapters.tables.text import MEGABYTE, check_size, decode
+from counterpoise.adapters.net.text import MEGABYTE, check_size, decode
 from counterpoise.market.errors import InputError
 
 JSON_LIMIT = 64 * MEGABYTE

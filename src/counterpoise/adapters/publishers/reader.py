@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from counterpoise.adapters.net.http import Reply
 from counterpoise.adapters.net.payloads import is_zip, parse_json, parse_xml, unzip
+from counterpoise.adapters.net.text import MEGABYTE, check_size, decode
 from counterpoise.adapters.polling.web_service import name_of
 from counterpoise.adapters.publishers.formats import LAYOUTS, REPLY_FORMATS, find_reply_format
 from counterpoise.adapters.tables import extra_rows, grids
@@ -23,7 +24,6 @@ from counterpoise.adapters.tables.table import (
     quoted,
     text_of,
 )
-from counterpoise.adapters.tables.text import MEGABYTE, check_size, decode
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import to_iso
 from counterpoise.market.rules import Market

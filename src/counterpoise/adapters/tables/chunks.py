@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+from counterpoise.adapters.net.text import encoding_of
 from counterpoise.adapters.tables.grids import CellGrid, find_separator
 from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.adapters.tables.table import InputTable, find_header
-from counterpoise.adapters.tables.text import encoding_of
 from counterpoise.market.errors import InputError
 
 LINE_LIMIT = 10_000

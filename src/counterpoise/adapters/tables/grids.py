@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from counterpoise.adapters.net.payloads import ZIP_LIMIT
-from counterpoise.adapters.tables.text import check_size
+from counterpoise.adapters.net.text import check_size
 from counterpoise.market.errors import InputError
 
 Cell = str | float

@@ -12,12 +12,12 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
+from counterpoise.adapters.net.text import MEGABYTE, read_text
 from counterpoise.adapters.ports import Check
 from counterpoise.adapters.tables.grids import text_grid
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import ReadOptions, without_flags
 from counterpoise.adapters.tables.table import InputTable, find_header
-from counterpoise.adapters.tables.text import MEGABYTE, read_text
 from counterpoise.adapters.tables.times import NO_OFFSET, instants, labels
 from counterpoise.adapters.venues.auction.memory import AuctionTrade
 from counterpoise.adapters.venues.auction.venue import AmendmentRefused, AuctionDayStatus

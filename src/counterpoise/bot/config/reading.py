@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from counterpoise.adapters.tables.text import read_text
+from counterpoise.adapters.net.text import read_text
 from counterpoise.bot.config.mistakes import explain
 from counterpoise.bot.config.sections import Config
 from counterpoise.market.errors import InputError

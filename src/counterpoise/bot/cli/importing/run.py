@@ -4,12 +4,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from counterpoise.adapters.net.text import read_bytes
 from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
 from counterpoise.adapters.publishers.reader import FILE_LIMIT, read_data
 from counterpoise.adapters.storage.store import Store, WriteCounts
 from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
 from counterpoise.adapters.tables.options import ReadOptions
-from counterpoise.adapters.tables.text import read_bytes
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant, to_datetime

@@ -9,12 +9,12 @@ import msgspec
 import numpy as np
 
 from counterpoise.adapters.net.payloads import parse_json
+from counterpoise.adapters.net.text import MEGABYTE, read_bytes, read_text
 from counterpoise.adapters.publishers.reader import FILE_LIMIT
 from counterpoise.adapters.tables.grids import text_grid
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import ReadOptions, without_flags
 from counterpoise.adapters.tables.table import InputTable, find_header
-from counterpoise.adapters.tables.text import MEGABYTE, read_bytes, read_text
 from counterpoise.adapters.tables.times import instants
 from counterpoise.bot.reports.summary import FORMAT_VERSION
 from counterpoise.market.arrays import Floats, Ints

@@ -1,6 +1,6 @@
 import pytest
 
-from counterpoise.adapters.tables.text import decode, read_text
+from counterpoise.adapters.net.text import decode, read_text
 from counterpoise.market.errors import InputError
 
 

@@ -15,9 +15,9 @@ import numpy as np
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import load_config
 from counterpoise.bot.config.run_spec import spec_for_days
+from counterpoise.bot.reports.offer_scores import model_scores
 from counterpoise.bot.reports.offers import performance
-from counterpoise.bot.reports.offers_scores import model_scores
-from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.bot.research.backtest import tally_of, without_intraday
 from counterpoise.bot.research.span import load_archive
 from counterpoise.market.instants import HOUR

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from counterpoise.bot.cli.render import show_status
+from counterpoise.bot.cli.handlers.status import show_status
 from counterpoise.bot.engine.facts import PeriodSettled
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock

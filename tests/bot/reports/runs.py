@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import norm
 
 from counterpoise.bot.engine.facts import DecisionMade, Mode, PeriodSettled
+from counterpoise.bot.reports.reported_run import Run
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.run import Run
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Segment, exact
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS

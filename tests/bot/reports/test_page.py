@@ -1,9 +1,9 @@
 import pytest
 from playwright.sync_api import expect
 
-from counterpoise.bot.reports.files import write_results
 from counterpoise.bot.reports.page import Chart, Headline, Page, Section, bars, line, write_page
-from counterpoise.bot.reports.run import Reference
+from counterpoise.bot.reports.reported_run import Reference
+from counterpoise.bot.reports.result_files import write_results
 from counterpoise.bot.reports.tables import Column, Table, number, print_table
 from tests.bot.browser import chromium, tab
 from tests.bot.reports.runs import desk_tally, run_of

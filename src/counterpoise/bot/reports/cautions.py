@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from counterpoise.bot.reports.reported_run import Run
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.run import Run
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.markets import find_market
 

@@ -3,8 +3,6 @@
 import numpy as np
 
 from counterpoise.bot.reports import statistics
-from counterpoise.bot.reports.figures import earnings, in_words, series_name
-from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.page import (
     BLUE,
     GREEN,
@@ -17,8 +15,10 @@ from counterpoise.bot.reports.page import (
     line,
     local_times,
 )
-from counterpoise.bot.reports.run import Reference, Run
+from counterpoise.bot.reports.reported_run import Reference, Run
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.reports.summary_text import earnings, in_words, series_name
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR

@@ -7,11 +7,11 @@ import numpy as np
 from msgspec import structs
 
 from counterpoise.bot.config.day_ahead import DayAhead
-from counterpoise.bot.reports.files import Extra
-from counterpoise.bot.reports.offers_scores import model_scores
-from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.offer_scores import model_scores
 from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace, line
+from counterpoise.bot.reports.result_files import Extra
 from counterpoise.bot.reports.results import RunResults
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.bot.reports.statistics import tail_risk
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
 from counterpoise.strategies.assets.asset import Asset

@@ -15,7 +15,7 @@ import msgspec
 import numpy as np
 from markupsafe import Markup
 
-from counterpoise.bot.reports.folder import write_file
+from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.tables import Table
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar

@@ -10,10 +10,10 @@ import numpy as np
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.cautions import cautions_of
-from counterpoise.bot.reports.impact import impact_changes
-from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.impact_sensitivity import impact_changes
+from counterpoise.bot.reports.reported_run import Run
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.run import Run
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from counterpoise.bot.reports import figures
+from counterpoise.bot.reports import summary_text
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import (
     Column,
@@ -16,13 +16,13 @@ from counterpoise.bot.reports.tables import (
 
 def print_summary(summary: Summary, out: Path) -> None:
     print_line(summary["title"], "bold")
-    print_line(figures.span_text(summary))
+    print_line(summary_text.span_text(summary))
     print_cautions(summary["cautions"])
     print_line()
-    rows = [[line.label, line.value, line.note] for line in figures.headlines(summary)]
+    rows = [[line.label, line.value, line.note] for line in summary_text.headlines(summary)]
     if not summary["output_mwh"]:
-        cvar = f"CVaR {figures.money(summary, 'daily_cvar_95')}"
-        rows.append(["Daily VaR, 95%", figures.money(summary, "daily_var_95"), cvar])
+        cvar = f"CVaR {summary_text.money(summary, 'daily_cvar_95')}"
+        rows.append(["Daily VaR, 95%", summary_text.money(summary, "daily_var_95"), cvar])
     if (gain := summary.get("day_ahead", {}).get("gain_over_least_imbalance_per_mwh")) is not None:
         amount = f"{summary['currency']} {number(gain, ',.2f')}"
         rows.append(["Gain per MWh", amount, "over offering for the least imbalance"])
@@ -31,13 +31,13 @@ def print_summary(summary: Summary, out: Path) -> None:
             [
                 "Pinball loss",
                 number(score["pinball_loss"], ",.3f"),
-                figures.series_name(series).lower(),
+                summary_text.series_name(series).lower(),
             ]
         )
     print_table(Table(["", Column(""), ""], rows))
     if summary["references"]:
-        print_table(figures.comparison(summary))
-    print_line(figures.activity_text(summary))
+        print_table(summary_text.comparison(summary))
+    print_line(summary_text.activity_text(summary))
     if alerts := summary["alerts"]:
         counts = (f"{kind.replace('_', ' ')} {count:,}" for kind, count in alerts.items())
         print_line(f"Alerts: {', '.join(counts)}.")

@@ -13,8 +13,8 @@ from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.bot.reports.offers import variants
+from counterpoise.bot.reports.reported_run import Reference, Run
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.run import Reference, Run
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
 from counterpoise.market import series

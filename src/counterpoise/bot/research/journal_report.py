@@ -7,10 +7,10 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.verify import recorded_spec
-from counterpoise.bot.reports.files import Extra
 from counterpoise.bot.reports.offers import offer_extra
+from counterpoise.bot.reports.reported_run import Reference, Run
+from counterpoise.bot.reports.result_files import Extra
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.run import Reference, Run
 from counterpoise.bot.research.backtest import reference_specs, references
 from counterpoise.bot.research.span import check_archive, load_archive
 from counterpoise.market.errors import InputError

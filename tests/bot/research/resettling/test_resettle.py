@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from counterpoise.bot.config.run_spec import spec_for_days
-from counterpoise.bot.reports.files import write_results
+from counterpoise.bot.reports.result_files import write_results
 from counterpoise.bot.research.backtest import run_of, tally_of
-from counterpoise.bot.research.resettling.comparison import Comparison
+from counterpoise.bot.research.resettling.resettlement import Comparison
 from counterpoise.bot.research.resettling.saved_run import read_run
 from counterpoise.market import series
 from counterpoise.market.errors import InputError

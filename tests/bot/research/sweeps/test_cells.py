@@ -11,8 +11,8 @@ from counterpoise.bot.research.backtest import simulate, tally_of
 from counterpoise.bot.research.span import load_archive
 from counterpoise.bot.research.sweeps import cells as preparing
 from counterpoise.bot.research.sweeps.dispatch import Backlog
-from counterpoise.bot.research.sweeps.figures import run_cell
-from counterpoise.bot.research.sweeps.sharing import Memory
+from counterpoise.bot.research.sweeps.shared_fits import Memory
+from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.series import Batch

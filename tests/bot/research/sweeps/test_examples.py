@@ -10,8 +10,8 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.engine.facts import DecisionMade
 from counterpoise.bot.research.backtest import simulate
 from counterpoise.bot.research.sweeps.cells import prepare
-from counterpoise.bot.research.sweeps.figures import run_cell
 from counterpoise.bot.research.sweeps.grid import read_grid
+from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market import series
 from counterpoise.market.instants import HOUR
 from counterpoise.market.markets import find_market

@@ -18,7 +18,7 @@ def backtest(
     overrides: options.Overrides = None,
 ) -> None:
     """Trade stored history, and write a report."""
-    from counterpoise.bot.cli.backtesting import backtest_and_report
+    from counterpoise.bot.cli.handlers.backtest import backtest_and_report
     from counterpoise.bot.config import load_config
     from counterpoise.bot.config.run_spec import spec_for_days
 

@@ -19,7 +19,7 @@ def status(
     state: options.StateDir = options.DEFAULT_STATE, as_json: options.AsJson = False
 ) -> None:
     """Show a bot's mode, profit, positions and open orders."""
-    from counterpoise.bot.cli.render import show_status
+    from counterpoise.bot.cli.handlers.status import show_status
     from counterpoise.bot.journal.journal import Journal
     from counterpoise.bot.monitoring.status import read_status
 
@@ -45,7 +45,7 @@ def resume(state: options.StateDir = options.DEFAULT_STATE) -> None:
 
 
 def _send(state: options.StateDir, action: str, reason: str) -> None:
-    from counterpoise.bot.cli.render import show_status
+    from counterpoise.bot.cli.handlers.status import show_status
     from counterpoise.bot.journal.control import send
     from counterpoise.bot.journal.journal import Journal
     from counterpoise.bot.monitoring.status import read_status
@@ -64,7 +64,7 @@ def explain(
     as_json: options.AsJson = False,
 ) -> None:
     """Show why the bot traded a period as it did."""
-    from counterpoise.bot.cli.render import show_period
+    from counterpoise.bot.cli.handlers.status import show_period
     from counterpoise.bot.journal.journal import Journal
     from counterpoise.bot.monitoring.explain import explain_period
 
@@ -82,7 +82,7 @@ def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
     from counterpoise.bot.journal.fact_json import to_json
     from counterpoise.bot.journal.journal import Journal
     from counterpoise.bot.monitoring.status import market_of
-    from counterpoise.bot.reports.progress import progress_bar
+    from counterpoise.bot.reports.console import progress_bar
     from counterpoise.market.instants import to_iso
 
     with Journal(state) as journal:
@@ -107,8 +107,8 @@ def report(
 ) -> None:
     """Write the results of a bot's run so far."""
     from counterpoise.bot.journal.journal import Journal
-    from counterpoise.bot.reports.files import write_results
-    from counterpoise.bot.reports.folder import prepare_folder
+    from counterpoise.bot.reports.output_folder import prepare_folder
+    from counterpoise.bot.reports.result_files import write_results
     from counterpoise.bot.reports.terminal import print_summary
     from counterpoise.bot.research.journal_report import run_so_far
 

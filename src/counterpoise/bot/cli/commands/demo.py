@@ -24,9 +24,9 @@ def demo(
     """Paper-trade a simulated market. It needs no network, broker or key."""
     from tempfile import TemporaryDirectory
 
-    from counterpoise.bot.cli.backtesting import backtest_and_report
-    from counterpoise.bot.cli.demo_market import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
-    from counterpoise.bot.cli.running import run_daemon
+    from counterpoise.bot.cli.handlers.backtest import backtest_and_report
+    from counterpoise.bot.cli.handlers.demo import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
+    from counterpoise.bot.cli.handlers.run import run_daemon
     from counterpoise.bot.config.monitoring import parse_listen
     from counterpoise.bot.config.run_spec import spec_for_days
     from counterpoise.bot.daemon.launch import LaunchOptions

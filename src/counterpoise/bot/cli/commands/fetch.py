@@ -35,8 +35,8 @@ def fetch(
     ] = False,
 ) -> None:
     """Download history into the store. Run it again to go on after an interruption."""
-    from counterpoise.bot.cli import fetching
+    from counterpoise.bot.cli.handlers import fetch as handler
 
     options.check_days(first, last)
-    rules, feeds = fetching.choose(market, area, config, only or [], url)
-    fetching.fetch_and_report(rules, feeds, only or [], first, last, store, again=again)
+    rules, feeds = handler.choose(market, area, config, only or [], url)
+    handler.fetch_and_report(rules, feeds, only or [], first, last, store, again=again)

@@ -16,7 +16,7 @@ Text = str | None
 Texts = list[str] | None
 
 
-def import_files(
+def import_(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", show_default=False)],
     market: MarketCode,
     area: Area = None,
@@ -60,13 +60,14 @@ def import_files(
     Publishers' downloads, recorded API replies, EPEX order files and tidy CSV are recognised by
     their content. For any other CSV, Excel or Parquet table, give --time and --map.
     """
-    from counterpoise.bot.cli.importing import flags, run
+    from counterpoise.bot.cli.handlers import import_flags
+    from counterpoise.bot.cli.handlers.import_files import import_files
     from counterpoise.market.markets import find_market
 
-    columns = flags.columns(mapped, time, period, time_is_end, known_at, unit, negate, where)
-    options = flags.options(encoding, sheet, decimal, date_order, timezone, minutes, columns)
-    run.import_files(files, store, find_market(market, area), options, again=again)
+    columns = import_flags.columns(mapped, time, period, time_is_end, known_at, unit, negate, where)
+    options = import_flags.options(encoding, sheet, decimal, date_order, timezone, minutes, columns)
+    import_files(files, store, find_market(market, area), options, again=again)
 
 
 def register(app: typer.Typer) -> None:
-    app.command("import")(import_files)
+    app.command("import")(import_)

@@ -33,7 +33,7 @@ def publish(
     from counterpoise.adapters.storage.store import Store
     from counterpoise.bot.config import load_config
     from counterpoise.bot.config.run_spec import spec_for_days
-    from counterpoise.bot.reports.progress import progress_bar
+    from counterpoise.bot.reports.console import progress_bar
     from counterpoise.bot.research.span import reads_books
     from counterpoise.market.instants import DAY
 

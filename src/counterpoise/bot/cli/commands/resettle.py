@@ -24,11 +24,11 @@ def resettle(
     out: options.OptionalOutDir = None,
 ) -> None:
     """Show what a finished run's trades would have made under another rule."""
-    from counterpoise.bot.research.resettling.comparison import Comparison
+    from counterpoise.bot.cli.handlers.rule_flags import named_rule
     from counterpoise.bot.research.resettling.report import resettled_figures, resettled_page
+    from counterpoise.bot.research.resettling.resettlement import Comparison
     from counterpoise.bot.research.resettling.saved_run import read_run
-    from counterpoise.bot.research.studies.render import show
-    from counterpoise.bot.research.studies.rules import named_rule
+    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.market.series import SYSTEM_IMBALANCE
 
     chosen = named_rule(rule, rule_keys or ())

@@ -44,7 +44,7 @@ def run(
     if speed is not None and not (replay and speed > 0):
         raise InputError("--speed goes with --replay, and must be above zero.")
 
-    from counterpoise.bot.cli.running import run_daemon
+    from counterpoise.bot.cli.handlers.run import run_daemon
     from counterpoise.bot.config import load_config
     from counterpoise.bot.config.monitoring import parse_listen
     from counterpoise.bot.daemon.launch import LaunchOptions

@@ -11,7 +11,7 @@ from counterpoise.bot.cli import options
 from counterpoise.market.errors import InputError
 
 if TYPE_CHECKING:
-    from counterpoise.bot.research.studies.loading import Loaded
+    from counterpoise.bot.research.studies.data import Loaded
 
 
 class Outcome(StrEnum):
@@ -42,8 +42,8 @@ def spread(
     """Does a standing trade between the auction and the imbalance price pay?"""
     from dataclasses import asdict
 
-    from counterpoise.bot.research.studies.render import show
-    from counterpoise.bot.research.studies.rules import named_rule
+    from counterpoise.bot.cli.handlers.rule_flags import named_rule
+    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.bot.research.studies.spread import spread_page
     from counterpoise.strategies.studies.hours import hourly
     from counterpoise.strategies.studies.spread import study_spread
@@ -72,7 +72,7 @@ def drivers(
     from dataclasses import asdict
 
     from counterpoise.bot.research.studies.drivers import drivers_page
-    from counterpoise.bot.research.studies.render import show
+    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.strategies.studies.drivers import study_drivers
 
     loaded = _load(market, area, store, first, last, out)
@@ -94,8 +94,8 @@ def reform(
     """Did a change of rule move the imbalance, beside the demand forecast's error?"""
     from dataclasses import asdict
 
+    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.bot.research.studies.reform import reform_cautions, reform_page
-    from counterpoise.bot.research.studies.render import show
     from counterpoise.strategies.studies.reform import study_reform
 
     loaded = _load(market, area, store, first, last, out)
@@ -118,8 +118,8 @@ def pricing(
     """Which pricing rule wastes least when renewable generators have market power?"""
     from dataclasses import asdict
 
+    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.bot.research.studies.pricing import pricing_page
-    from counterpoise.bot.research.studies.render import show
     from counterpoise.strategies.studies.economy import Economy
     from counterpoise.strategies.studies.equilibrium import equilibria
 
@@ -146,8 +146,8 @@ def forecasts(
     """Does a config's forecaster beat OLS with GARCH errors, or another rival?"""
     from counterpoise.bot.config import load_config
     from counterpoise.bot.config.run_spec import spec_for_days
+    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.bot.research.studies.forecasts import compare_forecasters, with_garch
-    from counterpoise.bot.research.studies.render import show
 
     options.check_days(first, last)
     ours = load_config(config, overrides or ())
@@ -167,7 +167,7 @@ def _parse_shares(text: str) -> tuple[float, ...]:
 
 
 def _prepare(out: Path | None) -> None:
-    from counterpoise.bot.reports.folder import prepare_folder
+    from counterpoise.bot.reports.output_folder import prepare_folder
 
     if out:
         prepare_folder(out)
@@ -181,7 +181,7 @@ def _load(
     last: date | None,
     out: Path | None,
 ) -> "Loaded":
-    from counterpoise.bot.research.studies.loading import load_sample
+    from counterpoise.bot.research.studies.data import load_sample
     from counterpoise.market.markets import find_market
 
     options.check_days(first, last)

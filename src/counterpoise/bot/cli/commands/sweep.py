@@ -35,14 +35,14 @@ def sweep(
     scheduler: Annotated[str | None, _SCHEDULER] = None,
 ) -> None:
     """Backtest each cell of a grid of config values."""
-    from counterpoise.bot.reports.folder import prepare_folder
-    from counterpoise.bot.research.studies.render import show
+    from counterpoise.bot.reports.output_folder import prepare_folder
+    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.bot.research.sweeps.cells import prepare
-    from counterpoise.bot.research.sweeps.cluster import check_cluster_can_run
+    from counterpoise.bot.research.sweeps.dask_pool import check_cluster_can_run
     from counterpoise.bot.research.sweeps.grid import read_grid
-    from counterpoise.bot.research.sweeps.outcome import Outcome
     from counterpoise.bot.research.sweeps.report import sweep_page
-    from counterpoise.bot.research.sweeps.running import run_cells
+    from counterpoise.bot.research.sweeps.results import Outcome
+    from counterpoise.bot.research.sweeps.runner import run_cells
 
     options.check_days(first, last)
     if workers and scheduler:

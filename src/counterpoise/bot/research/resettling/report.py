@@ -6,11 +6,11 @@ from dataclasses import asdict, astuple
 import numpy as np
 from msgspec import structs
 
-from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Chart, Page, Section, bars, line, local_times
 from counterpoise.bot.reports.statistics import ratio
+from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import Column, Table
-from counterpoise.bot.research.resettling.comparison import FORMAT_VERSION, Comparison, Totals
+from counterpoise.bot.research.resettling.resettlement import FORMAT_VERSION, Comparison, Totals
 
 _MOST_POINTS = 2000
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Block, Chart, Page, Section
+from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import Cell, Column, Table
-from counterpoise.bot.research.studies.loading import Loaded
-from counterpoise.bot.research.studies.render import intervals, starred
+from counterpoise.bot.research.studies.data import Loaded
+from counterpoise.bot.research.studies.estimates import intervals, starred
 from counterpoise.strategies.studies.diagnostics import HypothesisTest
 from counterpoise.strategies.studies.drivers import DriversRegression, DriversStudy
 

@@ -13,10 +13,10 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.assembly import forecaster_of
 from counterpoise.bot.config.run_spec import RunSpec
-from counterpoise.bot.reports.figures import in_words
-from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.page import GREY, Block, Chart, Page, Section, line, local_times
-from counterpoise.bot.reports.progress import progress_bar
+from counterpoise.bot.reports.settled_periods import Outcomes
+from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import Column, Table, number
 from counterpoise.bot.research.backtest import tally_of
 from counterpoise.bot.research.span import check_archive, load_archive

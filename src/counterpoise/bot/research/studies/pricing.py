@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import BLUE, ORANGE, Block, Chart, Page, Section, Trace, line
+from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import Cell, Column, Table
 from counterpoise.strategies.studies import comparisons
 from counterpoise.strategies.studies.economy import Economy, Pricing

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, line, local_times
+from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
-from counterpoise.bot.research.studies.loading import Loaded
-from counterpoise.bot.research.studies.render import intervals, starred
+from counterpoise.bot.research.studies.data import Loaded
+from counterpoise.bot.research.studies.estimates import intervals, starred
 from counterpoise.market.instants import DAY
 from counterpoise.strategies.studies.reform import ReformRegression, ReformStudy, groups
 from counterpoise.strategies.studies.regression import SIGNIFICANCE, Estimate

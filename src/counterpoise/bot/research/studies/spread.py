@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from counterpoise.bot.reports.figures import in_words
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line, local_times
+from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import Cell, Column, Table, number
-from counterpoise.bot.research.studies.loading import Loaded
-from counterpoise.bot.research.studies.render import starred
+from counterpoise.bot.research.studies.data import Loaded
+from counterpoise.bot.research.studies.estimates import starred
 from counterpoise.strategies.studies.dutch_check import RuleCheck
 from counterpoise.strategies.studies.hours import HourlySample
 from counterpoise.strategies.studies.profits import ProfitStatistics

@@ -16,7 +16,7 @@ from counterpoise.bot.config.run_spec import RunSpec, spec_for_days
 from counterpoise.bot.research.archive import Archive
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
 from counterpoise.bot.research.sweeps.grid import Point
-from counterpoise.bot.research.sweeps.sharing import family_of
+from counterpoise.bot.research.sweeps.shared_fits import family_of
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 

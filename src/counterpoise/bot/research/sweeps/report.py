@@ -7,9 +7,9 @@ from itertools import product
 
 from counterpoise.bot.reports import tables
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line
-from counterpoise.bot.reports.report import assumptions_section
+from counterpoise.bot.reports.run_page import assumptions_section
 from counterpoise.bot.reports.tables import Column, Table, number
-from counterpoise.bot.research.sweeps.outcome import Outcome, Row
+from counterpoise.bot.research.sweeps.results import Outcome, Row
 
 _MOST_LINES = 12
 _MOST_PANELS = 6

@@ -17,7 +17,7 @@ from counterpoise.adapters.publishers.feeds import WEB_FEEDS, sources_of, usual_
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import load_config
 from counterpoise.bot.daemon.connections import wall_clock
-from counterpoise.bot.reports.progress import progress_bar
+from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.tables import Column, Table, print_table
 from counterpoise.market.arrays import Ints
 from counterpoise.market.errors import InputError, OperationError

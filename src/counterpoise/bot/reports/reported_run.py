@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Self
 
-from counterpoise.bot.reports.outcomes import Outcomes
 from counterpoise.bot.reports.results import RunResults
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.market.arrays import Floats, Ints
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from counterpoise.bot.reports import charts, figures, statistics
-from counterpoise.bot.reports.figures import earnings, in_words
-from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports import charts, statistics, summary_text
 from counterpoise.bot.reports.page import Block, Page, Section
-from counterpoise.bot.reports.run import Run
+from counterpoise.bot.reports.reported_run import Run
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.reports.summary_text import earnings, in_words
 from counterpoise.bot.reports.tables import Column, Table
 
 _DAYS_FOR_A_TAIL = 100
@@ -22,7 +22,7 @@ def report_page(run: Run, outcomes: Outcomes, summary: Summary, extra: Sequence[
     market = run.tally.market
     if len(outcomes.start):
         sections = [
-            Section("", [figures.headlines(summary)]),
+            Section("", [summary_text.headlines(summary)]),
             _earnings(run, outcomes, summary),
             _risk(outcomes, summary),
             _costs(summary),
@@ -34,7 +34,7 @@ def report_page(run: Run, outcomes: Outcomes, summary: Summary, extra: Sequence[
     return Page(
         run.title,
         [*sections, *extra, _limits(summary), assumptions_section("Assumptions", run.assumptions)],
-        f"{place}. {figures.span_text(summary)}. Times are local, {market.calendar.zone.key}.",
+        f"{place}. {summary_text.span_text(summary)}. Times are local, {market.calendar.zone.key}.",
         summary["cautions"],
     )
 
@@ -44,7 +44,7 @@ def _earnings(run: Run, outcomes: Outcomes, summary: Summary) -> Section:
     blocks.append(charts.cumulative(run, outcomes, summary))
     if run.references:
         note = " ".join(text for name, text in _REFERENCES.items() if name in run.references)
-        blocks.append(replace(figures.comparison(summary), note=note))
+        blocks.append(replace(summary_text.comparison(summary), note=note))
     blocks += [charts.by_date(outcomes, summary), charts.by_hour(outcomes, summary)]
     return Section(earnings(summary), blocks)
 
@@ -95,7 +95,7 @@ def _costs(summary: Summary) -> Section:
     ]
     note = "The trades are held fixed; a strategy that knew these costs would trade otherwise."
     if not summary["output_mwh"] and (summary["pnl_per_mwh"] or 0) > 0:
-        margin = figures.money(summary, "pnl_per_mwh", ",.2f")
+        margin = summary_text.money(summary, "pnl_per_mwh", ",.2f")
         note = f"A further cost of {margin} per MWh takes all the profit. {note}"
     amount = Column(f"{name}, {currency}", ",.0f")
     return Section(
@@ -126,7 +126,7 @@ def _forecasts(outcomes: Outcomes, summary: Summary) -> Section:
         ],
         [
             [
-                figures.series_name(name),
+                summary_text.series_name(name),
                 score["periods"],
                 score["pinball_loss"],
                 charts.unit_of(name, summary["currency"]),
@@ -143,7 +143,7 @@ def _forecasts(outcomes: Outcomes, summary: Summary) -> Section:
 
 
 def _limits(summary: Summary) -> Section:
-    blocks: list[Block] = [figures.activity_text(summary)]
+    blocks: list[Block] = [summary_text.activity_text(summary)]
     if bound := summary["bound_by"]:
         rows = [[in_words(name), n, n / summary["periods"]] for name, n in bound.items()]
         columns: list[Column | str] = ["Limit", Column("Periods", ",.0f"), Column("Share", ".1%")]

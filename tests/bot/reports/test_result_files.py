@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.facts import AlertRaised, Mode
-from counterpoise.bot.reports.files import Extra, write_results
 from counterpoise.bot.reports.page import Section
+from counterpoise.bot.reports.reported_run import Reference
+from counterpoise.bot.reports.result_files import Extra, write_results
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.run import Reference
 from counterpoise.bot.reports.summary import summarise
 from counterpoise.bot.reports.terminal import print_summary
 from counterpoise.bot.research.backtest import tally_of

@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.bot.reports.statistics import ratio
 from counterpoise.bot.reports.summary import Summary, plain, summarise
 from counterpoise.bot.research.backtest import run_of, tally_of
 from counterpoise.bot.research.sweeps.cells import Archives, Cell
-from counterpoise.bot.research.sweeps.sharing import Memory
+from counterpoise.bot.research.sweeps.shared_fits import Memory
 from counterpoise.market import series
 
 _FROM_SUMMARY = (

@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.sweeps.cells import Archives, Cell
-from counterpoise.bot.research.sweeps.figures import run_cell
+from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market.errors import OperationError
 
 

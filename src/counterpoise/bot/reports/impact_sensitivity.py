@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from counterpoise.bot.engine.settler import schedule_mwh
-from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.market.arrays import Floats
 from counterpoise.market.settlement import Impact, Rule, Tariff, imbalance_cash
 

@@ -14,7 +14,7 @@ from typing import Any
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.span import reads_books
 from counterpoise.bot.research.sweeps.cells import Archives, Cell, installed_version
-from counterpoise.bot.research.sweeps.figures import run_cell
+from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market.errors import InputError, OperationError
 
 _CONNECT_SECONDS = 20

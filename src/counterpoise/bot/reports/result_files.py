@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from counterpoise.bot.reports.folder import write_file
-from counterpoise.bot.reports.outcomes import Outcomes
+from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.page import Section, write_page
-from counterpoise.bot.reports.report import report_page
+from counterpoise.bot.reports.reported_run import Run
 from counterpoise.bot.reports.results import PeriodResult
-from counterpoise.bot.reports.run import Run
+from counterpoise.bot.reports.run_page import report_page
+from counterpoise.bot.reports.settled_periods import Outcomes
 from counterpoise.bot.reports.summary import Summary, plain, summarise
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import exact

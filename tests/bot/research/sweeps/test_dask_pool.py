@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 from distributed import Client
 
-from counterpoise.bot.research.sweeps.cluster import check_cluster_can_run
-from counterpoise.bot.research.sweeps.figures import run_cell
+from counterpoise.bot.research.sweeps.dask_pool import check_cluster_can_run
+from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market.errors import InputError
 from tests.bot.research.sweeps.rig import Rig, kept, wait_for
 

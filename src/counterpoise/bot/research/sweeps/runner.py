@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from counterpoise.bot.reports.progress import progress_bar
+from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.sweeps.cells import Archives, Cell
-from counterpoise.bot.research.sweeps.cluster import cluster_pool
+from counterpoise.bot.research.sweeps.dask_pool import cluster_pool
 from counterpoise.bot.research.sweeps.dispatch import Pool, dispatch
 from counterpoise.bot.research.sweeps.finished import Finished
-from counterpoise.bot.research.sweeps.processes import local_pool, usable_cores
+from counterpoise.bot.research.sweeps.local_pool import local_pool, usable_cores
 from counterpoise.market.errors import InputError
 
 

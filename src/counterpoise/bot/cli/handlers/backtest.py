@@ -5,10 +5,10 @@ from pathlib import Path
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.engine.models import FitCache
-from counterpoise.bot.reports.files import write_results
-from counterpoise.bot.reports.folder import prepare_folder
+from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.offers import offer_extra
-from counterpoise.bot.reports.progress import progress_bar
+from counterpoise.bot.reports.output_folder import prepare_folder
+from counterpoise.bot.reports.result_files import write_results
 from counterpoise.bot.reports.terminal import print_summary
 from counterpoise.bot.research.backtest import backtest, offer_references
 from counterpoise.bot.research.span import load_archive

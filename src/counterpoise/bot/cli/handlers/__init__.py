@@ -1,0 +1,1 @@
+"""The work behind the commands. Each module loads only when its command runs."""

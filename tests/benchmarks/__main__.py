@@ -12,7 +12,8 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from counterpoise.bot.reports.tables import Column, Table, print_table
+from counterpoise.bot.reports.console import print_table
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from tests.benchmarks import books, commands, latency, quantile_regression
 from tests.conftest import DATA, ROOT
 
@@ -94,7 +95,7 @@ def main(names):
             print(f"Measuring {name}", file=sys.stderr, flush=True)
             results |= BENCHMARKS[name](Path(scratch))
     rows = [row(key, value) for key, value in results.items()]
-    print_table(Table(["Key", Column("Measured", ",.2f"), "Target", ""], rows))
+    print_table(ReportTable(["Key", ReportColumn("Measured", ",.2f"), "Target", ""], rows))
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
     (ROOT / "build").mkdir(exist_ok=True)
     (ROOT / "build/bench.json").write_text(json.dumps({"machine": machine, **results}, indent=2))

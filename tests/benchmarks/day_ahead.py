@@ -17,8 +17,8 @@ from counterpoise.bot.config import load_config
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.reports.offer_scores import model_scores
 from counterpoise.bot.reports.offers import performance
-from counterpoise.bot.reports.settled_periods import Outcomes
-from counterpoise.bot.research.backtest import tally_of, without_intraday
+from counterpoise.bot.reports.settled_periods import SettledPeriods
+from counterpoise.bot.research.backtest import simulate_results, without_intraday
 from counterpoise.bot.research.span import load_archive
 from counterpoise.market.instants import HOUR
 
@@ -68,23 +68,23 @@ def runs(example, store, first, last, cases, change=lambda archive: archive):
         spec = spec_for_days(load_config(EXAMPLES / example, overrides), first, last)
         with Store(Path(store), spec.config.market.published()) as opened:
             archive = change(without_intraday(load_archive(opened, spec)))
-        yield name, spec, tally_of(spec, archive, fits=fits)
+        yield name, spec, simulate_results(spec, archive, fits=fits)
 
 
 def hornsea(store, first, last):
     """Only the optimal offer depends on the impact, so the others are settled both ways."""
     print("offers | per MWh, 1% VaR without impact | the same with it | mean imbalance | Brier")
     days = date.fromisoformat(first), date.fromisoformat(last)
-    for name, spec, tally in runs("gb-wind-farm.toml", store, *days, HORNSEA):
-        outcomes, found = Outcomes(tally), performance(tally, spec.config.asset)
+    for name, spec, results in runs("gb-wind-farm.toml", store, *days, HORNSEA):
+        outcomes, found = SettledPeriods(results), performance(results, spec.config.asset)
         squares = outcomes.amounts("imbalance_mwh") ** 2
         free = outcomes.pnl + spec.market.impact.slope * squares
         cells = [
             f"{pnl.sum() / outcomes.total('output_mwh'):.2f} | {-np.quantile(pnl, 0.01):,.0f}"
             for pnl in (free, free - 0.07 * squares)
         ]
-        score = model_scores([tally])[0].get("brier", {}).get("score", np.nan)
-        cells += [f"{found.mean_imbalance_share:.0%}", f"{score:.4f}", str(dict(tally.alerts))]
+        score = model_scores([results])[0].get("brier", {}).get("score", np.nan)
+        cells += [f"{found.mean_imbalance_share:.0%}", f"{score:.4f}", str(dict(results.alerts))]
         print(name, *cells, sep=" | ", flush=True)
 
 
@@ -102,8 +102,8 @@ def brier(store):
         "proportions, recent means": offer("probabilistic", PROPORTION, MEANS, *known),
     }
     days = date(2016, 1, 1), date(2016, 5, 6)
-    for name, _, tally in runs("gb-wind-farm.toml", store, *days, cases, with_idle_farm):
-        print(name, model_scores([tally])[0], flush=True)
+    for name, _, results in runs("gb-wind-farm.toml", store, *days, cases, with_idle_farm):
+        print(name, model_scores([results])[0], flush=True)
 
 
 def an_hour_later(archive):
@@ -118,12 +118,12 @@ def heftcom(store):
     days = date(2024, 2, 19), date(2024, 5, 19)
     cases = {"forecast": offer("forecast"), "optimal": []}
     for title, change in ("as published", lambda archive: archive), ("shifted", an_hour_later):
-        tallies = [tally for *_, tally in runs("heftcom24.toml", store, *days, cases, change)]
-        plain, optimal = (Outcomes(tally) for tally in tallies)
+        both = [results for *_, results in runs("heftcom24.toml", store, *days, cases, change)]
+        plain, optimal = (SettledPeriods(results) for results in both)
         gains = optimal.daily(optimal.pnl - plain.pnl)
         error = gains.std(ddof=1) * len(gains) ** 0.5
         print(
-            f"{title}: forecast {tallies[0].pnl:,.0f}, optimal {tallies[1].pnl:,.0f}, gain "
+            f"{title}: forecast {both[0].pnl:,.0f}, optimal {both[1].pnl:,.0f}, gain "
             f"{gains.sum():,.0f} with a standard error of {error:,.0f}",
             flush=True,
         )

@@ -71,13 +71,13 @@ def test_flags_describe_any_other_table(poise, tmp_path):
 )
 def test_an_incomplete_description_is_refused(mapped, time, negate, message):
     with pytest.raises(InputError, match=message):
-        import_flags.columns(mapped, time, None, False, None, None, negate, None)
+        import_flags.column_mapping(mapped, time, None, False, None, None, negate, None)
 
 
 @pytest.mark.parametrize(("zone", "message"), [("CET", "ambiguous"), ("../x", "no time zone")])
 def test_a_doubtful_time_zone_is_refused(zone, message):
     with pytest.raises(InputError, match=message):
-        import_flags.options(None, None, None, None, zone, None, None)
+        import_flags.read_options(None, None, None, None, zone, None, None)
 
 
 def test_real_british_files(poise, gb_store):

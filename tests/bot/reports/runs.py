@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import norm
 
 from counterpoise.bot.engine.facts import DecisionMade, Mode, PeriodSettled
-from counterpoise.bot.reports.reported_run import Run
+from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Segment, exact
@@ -46,23 +46,23 @@ def decided(period, mode=Mode.TRADING, **fields):
     )
 
 
-def empty_tally(days, first=date(2024, 3, 20)):
+def empty_results(days, first=date(2024, 3, 20)):
     return RunResults(GB, *GB.calendar.span(first, first + timedelta(days=days - 1)))
 
 
-def desk_tally(days, *, size=5, seed=1, forecasts=True, output=0):
+def desk_results(days, *, size=5, seed=1, forecasts=True, output=0):
     """Prices are normal around a mean that the forecasts know, so these are calibrated."""
-    tally, rng = empty_tally(days), np.random.default_rng(seed)
+    results, rng = empty_results(days), np.random.default_rng(seed)
     spread = 20 * norm.ppf(QUANTILE_LEVELS)
-    for row in tally.periods:
+    for row in results.periods:
         mean = rng.normal(70, 6)
         quantiles = {"imbalance_price": list(mean + spread)} if forecasts else {}
-        tally.add(decided(row.start, quantiles=quantiles, bound_by="position" * (mean > 76)))
+        results.add(decided(row.start, quantiles=quantiles, bound_by="position" * (mean > 76)))
         trade = {"bought": size * np.sign(mean - 70), "price": round(rng.normal(mean, 20), 2)}
-        tally.add(settled(row.start, output=output, offered=output * 0.9, fee=1, **trade))
-    return tally
+        results.add(settled(row.start, output=output, offered=output * 0.9, fee=1, **trade))
+    return results
 
 
-def run_of(tally, **fields):
+def run_of(results, **fields):
     usual = {"title": "Test", "assumptions": {"fee_per_mwh": 1.0}, "cautions": []}
-    return Run(tally=tally, **usual | fields)
+    return ReportedRun(results=results, **usual | fields)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from counterpoise.bot.config.run_spec import spec_for_days
-from counterpoise.bot.research.backtest import offer_references, tally_of
+from counterpoise.bot.research.backtest import offer_references, simulate_results
 from counterpoise.strategies.day_ahead.high_low import AdditiveOffer
 from tests import simulated
 from tests.bot.browser import chromium, tab
@@ -62,11 +62,11 @@ def test_the_compared_runs_share_their_fits_and_equal_a_run_of_their_own():
         return spec_for_days(day_ahead.config(*overrides), day_ahead.DELIVERY, day_ahead.DELIVERY)
 
     fits, history = {}, day_ahead.archive()
-    own = tally_of(spec(), history, fits=fits)
+    own = simulate_results(spec(), history, fits=fits)
     fitted = dict(fits)
     others = offer_references(spec(), history, own, fits)
     assert len(others) == 13 and fits.keys() == fitted.keys()
     assert (
         others[AdditiveOffer(0.5)].pnl
-        == tally_of(spec("day_ahead.strategy.share=0.5"), history).pnl
+        == simulate_results(spec("day_ahead.strategy.share=0.5"), history).pnl
     )

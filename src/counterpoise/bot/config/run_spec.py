@@ -1,4 +1,4 @@
-"""The terms that a config sets for a run: its market, its mandate, and what it assumes."""
+"""A config applied to a span of time: the market's rules, the cautions and the assumptions."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -6,8 +6,9 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from counterpoise.adapters.publishers.elexon.feed import SOLAR_CAUTION, SOLAR_LAG
+from counterpoise.adapters.publishers.elexon.feed import SOLAR_LAG
 from counterpoise.bot.config import Config
+from counterpoise.bot.config.data_labels import DataLabels, LabelKind
 from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.settler import settlement_series
@@ -53,11 +54,12 @@ class RunSpec:
             bot_id=bot_id,
         )
 
-    def cautions(self, labels: list[str]) -> list[str]:
+    def cautions(self, labels: DataLabels) -> list[str]:
+        """What a reader must be told wherever this run's profit is shown."""
         solar_lag = self.market.lag(series.SOLAR_ACTUAL)
-        if not isinstance(solar_lag, str) and solar_lag >= SOLAR_LAG:
-            labels = [label for label in labels if label != SOLAR_CAUTION]
-        cautions = [*labels, *self.config.cautions]
+        waits_for_solar = not isinstance(solar_lag, str) and solar_lag >= SOLAR_LAG
+        cautions = labels.texts(without=LabelKind.LATE_SOLAR if waits_for_solar else None)
+        cautions += self.config.cautions
         if self.early:
             cautions.append(
                 f"Optimistic mode: the strategy saw {', '.join(sorted(self.early))} before "
@@ -70,11 +72,6 @@ class RunSpec:
                 f"{self.market.name} restricts deliberate imbalance, so a live bot there may be "
                 "held to balancing."
             )
-        return cautions
-
-    def profit_cautions(self, labels: list[str]) -> list[str]:
-        """For wherever a profit shows: `cautions`, and that on how orders fill."""
-        cautions = self.cautions(labels)
         if self.config.strategy and isinstance(self.config.intraday, IndexTrading):
             cautions.append(
                 "Intraday orders fill at the index, an average of earlier trades. Real quotes have "
@@ -82,8 +79,8 @@ class RunSpec:
             )
         return cautions
 
-    def assumptions(self, held: list[str]) -> dict[str, str | float | bool]:
-        """`held` names the series in the history."""
+    def assumptions(self, stored_series: list[str]) -> dict[str, str | float | bool]:
+        """`stored_series` names the series in the history, whose lags are listed."""
         config, market = self.config, self.market
         rules = (rule.__struct_config__.tag for rule in market.settlement.all())
         assumed: dict[str, str | float | bool] = {
@@ -111,7 +108,9 @@ class RunSpec:
         for name in config.limits.__struct_fields__:
             if (value := getattr(config.limits, name)) is not None:
                 assumed[f"limit_{name}"] = value
-        return assumed | {f"lag_of_{name}": describe_lag(market.lag(name)) for name in held}
+        return assumed | {
+            f"lag_of_{name}": describe_lag(market.lag(name)) for name in stored_series
+        }
 
 
 def spec_for_days(config: Config, first: date, last: date) -> RunSpec:
@@ -151,7 +150,10 @@ def _check_series(name: str) -> None:
 
 
 def _is_early(name: str, market: Market, honest: Market, start: Instant) -> bool:
-    """Users know best when their own forecasts and meter readings come, up to a point."""
+    """Whether the config's lag shows the series before anyone could have had it.
+
+    A user's own forecasts may have any lag. Their meter readings may not precede the period's end.
+    """
     if name.startswith(series.ASSET_FORECAST):
         return False
     periods = np.arange(start, start + DAY, market.calendar.period_ms, dtype=np.int64)

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import Config
+from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.monitoring import Address
 from counterpoise.bot.config.run_spec import RunSpec, spec_for, spec_for_days
 from counterpoise.bot.daemon.connections import (
@@ -109,7 +110,7 @@ def opened(launch: LaunchOptions) -> Iterator[BotInstance]:
         if launch.replay:
             archive = load_archive(store, spec)
             check_archive(archive, spec)
-        if launch.live and any("simulated" in label.lower() for label in labels):
+        if launch.live and DataLabels(labels).simulated:
             raise InputError(f"The store {launch.store} is simulated. A live bot needs real data.")
         launch.state.mkdir(parents=True, exist_ok=True, mode=0o700)
         lock = stack.enter_context(closing(StateLock(launch.state)))

@@ -8,6 +8,7 @@ from typing import Any
 
 from counterpoise.adapters.mqtt.feed import MqttFeed
 from counterpoise.adapters.ports import Clock, Emit
+from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.daemon import systemd
 from counterpoise.bot.daemon.connections import wall_clock
 from counterpoise.bot.daemon.launch import BotInstance
@@ -45,7 +46,7 @@ class DaemonService:
         now = instance.progress.clock if instance.progress else spec.start
         self.runner = runner = EngineRunner(instance, now if launch.replay else max(now, clock()))
         kind = "replay" if launch.kind == "rehearsal" else launch.kind
-        self.profile = RunProfile(spec.title, kind, spec.profit_cautions(instance.labels))
+        self.profile = RunProfile(spec.title, kind, spec.cautions(DataLabels(instance.labels)))
         config = spec.config
         self._monitor = Monitor(self, config.web, config.alerts, launch.state, launch.listen)
         self.clock: ReplayClock | RehearsalClock | WallClock

@@ -2,32 +2,32 @@
 
 from collections.abc import Iterator
 
-from counterpoise.bot.reports.reported_run import Run
+from counterpoise.bot.config.data_labels import DataLabels
+from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.markets import find_market
 
-_DEPARTURES = {
+_ALERT_CAUTIONS = {
     "halted": "The bot was halted, and traded nothing while it was.",
     "failed_fit": "A model could not be fitted, and the bot only balanced until it could.",
     "failed_forecast": "The forecaster failed for some periods, so those were only balanced.",
     "auction_fallback": "Some days' offers fell back from the configured strategy or forecast.",
     "missed_auction": "Some auctions were missed, so nothing or only a part was offered in them.",
 }
-"""By the kind of alert that shows a result to be, in part, not that of the config."""
+"""By kind of alert. Each means that the bot did not trade as configured for part of the run."""
 
 
-def cautions_of(run: Run) -> list[str]:
+def cautions_of(run: ReportedRun) -> list[str]:
     cautions = list(dict.fromkeys(run.cautions))
-    said = " ".join(cautions).lower()
-    if run.simulated and "simulated" not in said:
+    if run.simulated and not DataLabels(cautions).simulated:
         cautions.append("The market is simulated. These figures say nothing of a real one.")
-    if run.optimistic and "optimistic" not in said:
+    if run.optimistic and not any("optimistic" in text.lower() for text in cautions):
         cautions.append("Optimistic mode: the strategy saw data that no trader would have had.")
-    cautions += [text for kind, text in _DEPARTURES.items() if run.tally.alerts[kind]]
-    cautions += _late_decisions(run.tally)
+    cautions += [text for kind, text in _ALERT_CAUTIONS.items() if run.results.alerts[kind]]
+    cautions += _late_decisions(run.results)
     exposed = sum(
-        1 for row in run.tally.periods if not row.settled and row.day_ahead_mwh + row.intraday_mwh
+        1 for row in run.results.periods if not row.settled and row.day_ahead_mwh + row.intraday_mwh
     )
     if exposed:
         cautions.append(
@@ -37,9 +37,9 @@ def cautions_of(run: Run) -> list[str]:
     return cautions
 
 
-def _late_decisions(tally: RunResults) -> Iterator[str]:
-    """A later timetable shows the strategy news that the prices in history had not heard."""
-    market, rows = tally.market, tally.periods
+def _late_decisions(results: RunResults) -> Iterator[str]:
+    """If trading closes later than it really did, the strategy knows more than the prices did."""
+    market, rows = results.market, results.periods
     usual = find_market(market.code, market.area)
     if market.gate_closure_ms < usual.gate_closure_ms and any(row.intraday_mwh for row in rows):
         yield (

@@ -15,8 +15,8 @@ from counterpoise.bot.reports.page import (
     line,
     local_times,
 )
-from counterpoise.bot.reports.reported_run import Reference, Run
-from counterpoise.bot.reports.settled_periods import Outcomes
+from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
+from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.summary_text import earnings, in_words, series_name
 from counterpoise.market.arrays import Floats, Ints
@@ -30,9 +30,9 @@ _MAX_DAILY_BARS = 62
 _MIN_DATE_TICKS = 7
 
 
-def cumulative(run: Run, outcomes: Outcomes, summary: Summary) -> Chart:
-    calendar = outcomes.market.calendar
-    traces = [_running_total("This run", calendar, outcomes)]
+def cumulative(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Chart:
+    calendar = settled.market.calendar
+    traces = [_running_total("This run", calendar, settled)]
     note = ""
     for name, reference in run.references.items():
         trace = _running_total(in_words(name), calendar, reference)
@@ -44,7 +44,7 @@ def cumulative(run: Run, outcomes: Outcomes, summary: Summary) -> Chart:
     return Chart(title, traces, "", summary["currency"], note, {"hovermode": "x unified"})
 
 
-def _running_total(name: str, calendar: Calendar, run: Outcomes | Reference) -> Trace:
+def _running_total(name: str, calendar: Calendar, run: SettledPeriods | ReferenceRun) -> Trace:
     total = run.pnl.cumsum().round(2)
     picks = _outline(total)
     return line(name, local_times(calendar, run.start[picks]), total[picks])
@@ -60,28 +60,28 @@ def _outline(values: Floats) -> Ints:
     return np.array(sorted(picks))
 
 
-def drawdown(outcomes: Outcomes) -> Chart:
-    depth = -statistics.drawdown(outcomes.pnl).round(2)
+def drawdown(settled: SettledPeriods) -> Chart:
+    depth = -statistics.drawdown(settled.pnl).round(2)
     picks = _outline(depth)
-    times = local_times(outcomes.market.calendar, outcomes.start[picks])
+    times = local_times(settled.market.calendar, settled.start[picks])
     trace = line("Drawdown", times, depth[picks], fill="tozeroy", line={"color": RED, "width": 1})
-    return Chart("Drawdown", [trace], "", outcomes.market.currency, half=True)
+    return Chart("Drawdown", [trace], "", settled.market.currency, half=True)
 
 
-def by_date(outcomes: Outcomes, summary: Summary) -> Chart:
-    monthly = len(outcomes.days) > _MAX_DAILY_BARS
-    dates = outcomes.days.astype("datetime64[M]") if monthly else outcomes.days
+def by_date(settled: SettledPeriods, summary: Summary) -> Chart:
+    monthly = len(settled.days) > _MAX_DAILY_BARS
+    dates = settled.days.astype("datetime64[M]") if monthly else settled.days
     labels, index = np.unique(dates, return_inverse=True)
-    totals = np.bincount(index, outcomes.daily(outcomes.pnl))
+    totals = np.bincount(index, settled.daily(settled.pnl))
     title = f"{earnings(summary)} by {'month' if monthly else 'day'}"
     trace = _signed_bars(list(map(str, labels)), totals)
     layout = {"xaxis": {"type": "category" if len(labels) < _MIN_DATE_TICKS else "date"}}
     return Chart(title, [trace], "", summary["currency"], layout=layout, half=True)
 
 
-def by_hour(outcomes: Outcomes, summary: Summary) -> Chart:
-    hours = outcomes.market.calendar.local(outcomes.start) % DAY // HOUR
-    trace = _signed_bars([f"{h:02}:00" for h in range(24)], np.bincount(hours, outcomes.pnl, 24))
+def by_hour(settled: SettledPeriods, summary: Summary) -> Chart:
+    hours = settled.market.calendar.local(settled.start) % DAY // HOUR
+    trace = _signed_bars([f"{h:02}:00" for h in range(24)], np.bincount(hours, settled.pnl, 24))
     title = f"{earnings(summary)} by time of day"
     layout = {"xaxis": {"dtick": 3}}
     return Chart(title, [trace], "Local time", summary["currency"], layout=layout, half=True)
@@ -92,21 +92,21 @@ def _signed_bars(labels: list[str], totals: Floats | Ints) -> Trace:
     return bars("", labels, totals.round(2), marker={"color": colours})
 
 
-def daily_spread(outcomes: Outcomes, summary: Summary) -> Chart:
-    daily = outcomes.daily(outcomes.pnl).round(2)
+def daily_spread(settled: SettledPeriods, summary: Summary) -> Chart:
+    daily = settled.daily(settled.pnl).round(2)
     trace = {"type": "histogram", "x": daily, "nbinsx": round(3 * len(daily) ** 0.5)}
     title = f"Daily {earnings(summary).lower()}"
     return Chart(title, [trace], summary["currency"], "Days", layout={"bargap": 0.05}, half=True)
 
 
-def output(outcomes: Outcomes) -> Chart:
-    days = list(map(str, outcomes.days))
+def output(settled: SettledPeriods) -> Chart:
+    days = list(map(str, settled.days))
     energy = {
-        "Output": outcomes.amounts("output_mwh"),
-        "Sold day-ahead": -outcomes.amounts("day_ahead_mwh"),
-        "Absolute imbalance": np.abs(outcomes.amounts("imbalance_mwh")),
+        "Output": settled.amounts("output_mwh"),
+        "Sold day-ahead": -settled.amounts("day_ahead_mwh"),
+        "Absolute imbalance": np.abs(settled.amounts("imbalance_mwh")),
     }
-    traces = [line(name, days, outcomes.daily(mwh).round(3)) for name, mwh in energy.items()]
+    traces = [line(name, days, settled.daily(mwh).round(3)) for name, mwh in energy.items()]
     return Chart("Output by day", traces, "", "MWh", half=True)
 
 
@@ -130,10 +130,10 @@ def calibration(summary: Summary) -> Chart:
     )
 
 
-def fan(outcomes: Outcomes, series: str) -> Chart:
-    starts, quantiles, outturns = outcomes.forecasts[series]
+def fan(settled: SettledPeriods, series: str) -> Chart:
+    starts, quantiles, outturns = settled.forecasts[series]
     recent = starts > starts[-1] - _DETAIL_DAYS * DAY
-    times = local_times(outcomes.market.calendar, starts[recent])
+    times = local_times(settled.market.calendar, starts[recent])
     traces = []
     for name, rank, opacity in (("5% to 95%", 0, 0.15), ("25% to 75%", 2, 0.3)):
         low, high = quantiles[recent, rank].round(2), quantiles[recent, -1 - rank].round(2)
@@ -143,7 +143,7 @@ def fan(outcomes: Outcomes, series: str) -> Chart:
         traces.append(line(name, times, high, fill="tonexty", fillcolor=shade, **edge))
     traces.append(line("Outturn", times, outturns[recent], line={"color": ORANGE, "width": 1.5}))
     title = f"{series_name(series)}: the last forecasts"
-    return Chart(title, traces, "", unit_of(series, outcomes.market.currency), half=True)
+    return Chart(title, traces, "", unit_of(series, settled.market.currency), half=True)
 
 
 def unit_of(series: str, currency: str) -> str:
@@ -152,8 +152,8 @@ def unit_of(series: str, currency: str) -> str:
     return "MW" if series.endswith("_mw") else f"{currency}/MWh"
 
 
-def positions(outcomes: Outcomes) -> Chart:
-    recent = outcomes.start > outcomes.start[-1] - _DETAIL_DAYS * DAY
-    times = local_times(outcomes.market.calendar, outcomes.start[recent])
-    trace = bars("Imbalance", times, outcomes.amounts("imbalance_mwh")[recent])
+def positions(settled: SettledPeriods) -> Chart:
+    recent = settled.start > settled.start[-1] - _DETAIL_DAYS * DAY
+    times = local_times(settled.market.calendar, settled.start[recent])
+    trace = bars("Imbalance", times, settled.amounts("imbalance_mwh")[recent])
     return Chart("Our imbalance: the last periods", [trace], "", "MWh, long is positive", half=True)

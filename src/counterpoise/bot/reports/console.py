@@ -1,11 +1,18 @@
-"""A progress bar on stderr."""
+"""Terminal output: lines and tables on stdout, and a progress bar on stderr."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from rich import box
 from rich.console import Console
 from rich.markup import escape
 from rich.progress import Progress
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from counterpoise.bot.reports.tables import ReportTable
+
+_UNBOUNDED_WIDTH = 10_000
 
 
 @contextmanager
@@ -15,3 +22,43 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         task = bar.add_task(escape(label), total=1.0)
         yield lambda share: bar.update(task, completed=share)
         bar.update(task, completed=1.0)
+
+
+def printable(text: str) -> str:
+    """Text without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def print_line(text: str = "", style: str = "") -> None:
+    """A line on stdout, never wrapped, so that a path in it can be copied."""
+    Console(soft_wrap=True).print(Text(printable(text), style))
+
+
+def print_cautions(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        print_line(f"Caution: {caution}", "bold yellow")
+
+
+def print_table(table: ReportTable) -> None:
+    """On stdout. A table that is too wide wraps its text, but never cuts a number short."""
+    texts = [[printable(cell) for cell in row] for row in table.texts]
+    named = any(name for name, _ in table.heads)
+    shown = RichTable(box=box.SIMPLE_HEAD, show_header=named, show_edge=False, pad_edge=False)
+    for index, (name, right) in enumerate(table.heads):
+        words = [word for row in texts for word in row[index].split()] + name.split()
+        shown.add_column(
+            Text(printable(name)),
+            justify="right" if right else "left",
+            min_width=max(map(len, words), default=0),
+        )
+    for row in texts:
+        shown.add_row(*map(Text, row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = _UNBOUNDED_WIDTH
+    if table.title:
+        print_line(table.title, "bold")
+    console.print(shown, crop=False)
+    if table.note:
+        print_line(table.note, "dim")
+    print_line()

@@ -7,7 +7,7 @@ import numpy as np
 
 from counterpoise.bot.reports.page import GREY, Block, Chart, line
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.tables import Column, Table
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats
 from counterpoise.strategies.day_ahead.inputs import slot_means
@@ -18,42 +18,45 @@ _PRICE_INPUTS = [f"{name}_price_forecast" for name in Prices._fields]
 _ROC_POINTS = 200
 
 
-def model_scores(tallies: Sequence[RunResults]) -> tuple[dict[str, Any], list[Block]]:
+def model_scores(runs: Sequence[RunResults]) -> tuple[dict[str, Any], list[Block]]:
     """Each model is scored on the first of these runs that used it."""
     summary: dict[str, Any] = {}
     blocks: list[Block] = []
-    for needed, score in (("short_probability", _length), (_PRICE_INPUTS[0], _prices)):
-        if tally := next((t for t in tallies if not np.isnan(_input(t, needed)).all()), None):
-            figures, shown = score(tally)
+    for needed, score in (
+        ("short_probability", _score_direction),
+        (_PRICE_INPUTS[0], _score_prices),
+    ):
+        if results := next((t for t in runs if not np.isnan(_input(t, needed)).all()), None):
+            figures, shown = score(results)
             summary, blocks = summary | figures, blocks + shown
     return summary, blocks
 
 
-def _input(tally: RunResults, name: str) -> Floats:
-    return np.array([(row.auction_inputs or {}).get(name, np.nan) for row in tally.periods])
+def _input(results: RunResults, name: str) -> Floats:
+    return np.array([(row.auction_inputs or {}).get(name, np.nan) for row in results.periods])
 
 
-def _published(tally: RunResults, name: str) -> Floats:
-    values = (row.settled.values if row.settled else {} for row in tally.periods)
+def _published(results: RunResults, name: str) -> Floats:
+    values = (row.settled.values if row.settled else {} for row in results.periods)
     return np.array([known.get(name, np.nan) for known in values])
 
 
-def _imbalance_price(tally: RunResults) -> Floats:
-    single = _published(tally, series.IMBALANCE_PRICE)
-    mid = (_published(tally, series.PRICE_LONG) + _published(tally, series.PRICE_SHORT)) / 2
+def _imbalance_price(results: RunResults) -> Floats:
+    single = _published(results, series.IMBALANCE_PRICE)
+    mid = (_published(results, series.PRICE_LONG) + _published(results, series.PRICE_SHORT)) / 2
     return np.where(np.isnan(single), mid, single)
 
 
-def _system_short(tally: RunResults) -> tuple[Floats, bool]:
+def _system_short(results: RunResults) -> tuple[Floats, bool]:
     """1, 0 or NaN for each period, and whether prices had to stand in for the volumes."""
-    sign = _published(tally, series.SYSTEM_IMBALANCE)
+    sign = _published(results, series.SYSTEM_IMBALANCE)
     if proxy := bool(np.isnan(sign).all()):
-        sign = _imbalance_price(tally) - _published(tally, series.DAY_AHEAD_PRICE)
+        sign = _imbalance_price(results) - _published(results, series.DAY_AHEAD_PRICE)
     return np.where(np.isnan(sign), np.nan, sign > 0), proxy
 
 
-def _length(tally: RunResults) -> tuple[dict[str, Any], list[Block]]:
-    chance, (short, proxy) = _input(tally, "short_probability"), _system_short(tally)
+def _score_direction(results: RunResults) -> tuple[dict[str, Any], list[Block]]:
+    chance, (short, proxy) = _input(results, "short_probability"), _system_short(results)
     known = ~np.isnan(chance + short)
     if not known.any():
         return {}, []
@@ -68,7 +71,7 @@ def _length(tally: RunResults) -> tuple[dict[str, Any], list[Block]]:
         note += " With no volumes, a price above the day-ahead price stands in for a short system."
     rows = list(zip(names, (*score, area), strict=True))
     title = "The chance of a short system"
-    blocks: list[Block] = [Table(["", Column("", ".4f")], rows, title, note, half=True)]
+    blocks: list[Block] = [ReportTable(["", ReportColumn("", ".4f")], rows, title, note, half=True)]
     if curve:
         shown = np.unique(np.linspace(0, len(curve.hits) - 1, _ROC_POINTS).astype(np.int64))
         traces = [
@@ -80,15 +83,18 @@ def _length(tally: RunResults) -> tuple[dict[str, Any], list[Block]]:
     return {"brier": figures}, blocks
 
 
-def _prices(tally: RunResults) -> tuple[dict[str, Any], list[Block]]:
-    forecast = Prices(*(_input(tally, name) for name in _PRICE_INPUTS))
-    day_ahead, price = _published(tally, series.DAY_AHEAD_PRICE), _imbalance_price(tally)
-    short, _ = _system_short(tally)
+def _score_prices(results: RunResults) -> tuple[dict[str, Any], list[Block]]:
+    forecast = Prices(*(_input(results, name) for name in _PRICE_INPUTS))
+    day_ahead, price = _published(results, series.DAY_AHEAD_PRICE), _imbalance_price(results)
+    short, _ = _system_short(results)
     seen = Prices(day_ahead, *(np.where(short == side, price, np.nan) for side in (1, 0)))
-    critical = (np.clip(p.critical_probability(), 0, 1) for p in (forecast, _filled(tally, seen)))
+    critical = (
+        np.clip(p.critical_probability(), 0, 1)
+        for p in (forecast, _fill_unseen_side(results, seen))
+    )
     errors = [*(np.array(forecast) - np.array(seen)), next(critical) - next(critical)]
     names = (*(f"{name}_price" for name in Prices._fields), "critical_probability")
-    figures = {name: _sizes(error) for name, error in zip(names, errors, strict=True)}
+    figures = {name: _error_sizes(error) for name, error in zip(names, errors, strict=True)}
     labels = ("Day-ahead price", "Price in a short system", "Price in a long system", "Φ")
     rows = [[text, *sizes.values()] for text, sizes in zip(labels, figures.values(), strict=True)]
     note = (
@@ -96,13 +102,15 @@ def _prices(tally: RunResults) -> tuple[dict[str, Any], list[Block]]:
         "between 0 and 1. A period has a price for one side only, so in the true Φ the other "
         "side has its mean spread at that time of day."
     )
-    table = Table(["", Column("MAE"), Column("RMSE")], rows, "Errors of the price forecasts", note)
+    table = ReportTable(
+        ["", ReportColumn("MAE"), ReportColumn("RMSE")], rows, "Errors of the price forecasts", note
+    )
     return {"forecast_errors": figures}, [table]
 
 
-def _filled(tally: RunResults, seen: Prices) -> Prices:
-    calendar = tally.market.calendar
-    slots = calendar.period_of_day(np.array([row.start for row in tally.periods]))
+def _fill_unseen_side(results: RunResults, seen: Prices) -> Prices:
+    calendar = results.market.calendar
+    slots = calendar.period_of_day(np.array([row.start for row in results.periods]))
     sides = []
     for price in seen[1:]:
         usual = slot_means(price - seen.day_ahead, slots, calendar.periods_per_day)[slots]
@@ -110,7 +118,7 @@ def _filled(tally: RunResults, seen: Prices) -> Prices:
     return Prices(seen.day_ahead, *sides)
 
 
-def _sizes(errors: Floats) -> dict[str, float | None]:
+def _error_sizes(errors: Floats) -> dict[str, float | None]:
     errors = errors[~np.isnan(errors)]
     if not len(errors):
         return {"mae": None, "rmse": None}

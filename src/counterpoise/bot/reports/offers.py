@@ -9,11 +9,11 @@ from msgspec import structs
 from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.reports.offer_scores import model_scores
 from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace, line
-from counterpoise.bot.reports.result_files import Extra
+from counterpoise.bot.reports.result_files import ReportSupplement
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.settled_periods import Outcomes
+from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.statistics import tail_risk
-from counterpoise.bot.reports.tables import Cell, Column, Table, number
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.day_ahead import AnyOffer
 from counterpoise.strategies.day_ahead.high_low import (
@@ -32,7 +32,7 @@ _CURVES: Mapping[str, Sequence[AnyOffer]] = {
 }
 
 
-class Performance(NamedTuple):
+class OfferPerformance(NamedTuple):
     revenue_per_mwh: float
     """For each MWh of output. A supplier's is negative: what its customers' energy cost."""
     value_at_risk: float
@@ -41,22 +41,22 @@ class Performance(NamedTuple):
     """The mean absolute imbalance, as a share of capacity."""
 
 
-def variants(settings: DayAhead) -> dict[AnyOffer, DayAhead]:
+def offer_variants(settings: DayAhead) -> dict[AnyOffer, DayAhead]:
     """The strategies to compare an asset's with. Each keeps all the other settings."""
     drawn = [offer for curve in _CURVES.values() for offer in curve] if settings.curves else []
     return {offer: structs.replace(settings, strategy=offer) for offer in (_LEAST, *drawn)}
 
 
-def performance(tally: RunResults, asset: Asset) -> Performance | None:
+def performance(results: RunResults, asset: Asset) -> OfferPerformance | None:
     """None if no period with output has settled."""
-    outcomes = Outcomes(tally)
-    if not (output := abs(outcomes.total("output_mwh"))):
+    settled = SettledPeriods(results)
+    if not (output := abs(settled.total("output_mwh"))):
         return None
-    capacity = asset.capacity_mw * tally.market.calendar.period_hours
-    return Performance(
-        outcomes.total("pnl") / output,
-        tail_risk(outcomes.pnl, 1)[0] or 0.0,
-        float(np.abs(outcomes.amounts("imbalance_mwh")).mean()) / capacity,
+    capacity = asset.capacity_mw * results.market.calendar.period_hours
+    return OfferPerformance(
+        settled.total("pnl") / output,
+        tail_risk(settled.pnl, 1)[0] or 0.0,
+        float(np.abs(settled.amounts("imbalance_mwh")).mean()) / capacity,
     )
 
 
@@ -71,23 +71,27 @@ def label(offer: AnyOffer) -> str:
     return offer.name.replace("_", " ")
 
 
-def offer_extra(
-    tally: RunResults, asset: Asset | None, others: Mapping[AnyOffer, RunResults]
-) -> Extra:
+def offer_supplement(
+    results: RunResults, asset: Asset | None, others: Mapping[AnyOffer, RunResults]
+) -> ReportSupplement:
     summary: dict[str, Any] = {}
     sections = []
-    if asset and (own := performance(tally, asset)):
+    if asset and (own := performance(results, asset)):
         measured = {offer: performance(other, asset) for offer, other in others.items()}
         compared = {offer: found for offer, found in measured.items() if found}
         summary |= _summary(own, compared)
-        sections.append(Section("Day-ahead offers", _blocks(own, compared, tally.market.currency)))
-    scores, blocks = model_scores([tally, *others.values()])
+        sections.append(
+            Section("Day-ahead offers", _blocks(own, compared, results.market.currency))
+        )
+    scores, blocks = model_scores([results, *others.values()])
     if blocks:
         sections.append(Section("Day-ahead forecasts", blocks))
-    return Extra({"day_ahead": summary | scores}, sections)
+    return ReportSupplement({"day_ahead": summary | scores}, sections)
 
 
-def _summary(own: Performance, compared: Mapping[AnyOffer, Performance]) -> dict[str, Any]:
+def _summary(
+    own: OfferPerformance, compared: Mapping[AnyOffer, OfferPerformance]
+) -> dict[str, Any]:
     listed = [
         {"strategy": offer.name, **structs.asdict(offer), **found._asdict()}
         for offer, found in compared.items()
@@ -98,7 +102,7 @@ def _summary(own: Performance, compared: Mapping[AnyOffer, Performance]) -> dict
 
 
 def _blocks(
-    own: Performance, compared: Mapping[AnyOffer, Performance], currency: str
+    own: OfferPerformance, compared: Mapping[AnyOffer, OfferPerformance], currency: str
 ) -> list[Block]:
     unit = f"{currency}/MWh"
     headlines = [Headline("Revenue", number(own.revenue_per_mwh), f"{unit} of output")]
@@ -117,17 +121,17 @@ def _blocks(
             _chart("Revenue against imbalance", 2, "Mean absolute imbalance", own, compared, unit),
         ]
     columns = [
-        Column(f"Revenue, {unit}"),
-        Column(f"1% VaR, {currency}", ",.0f"),
-        Column("Mean imbalance", ".1%"),
+        ReportColumn(f"Revenue, {unit}"),
+        ReportColumn(f"1% VaR, {currency}", ",.0f"),
+        ReportColumn("Mean imbalance", ".1%"),
     ]
     named = {"This run": own} | {_full_label(offer): found for offer, found in compared.items()}
-    rows: list[tuple[Cell, ...]] = [(name, *found) for name, found in named.items()]
+    rows: list[tuple[TableCell, ...]] = [(name, *found) for name, found in named.items()]
     note = (
         "Each of the others is a run of the same engine, with the same fits, costs and limits, "
         "and no intraday trading. The best of them is only known in hindsight."
     )
-    return [*blocks, Table(["Offers", *columns], rows, note=note)]
+    return [*blocks, ReportTable(["Offers", *columns], rows, note=note)]
 
 
 def _full_label(offer: AnyOffer) -> str:
@@ -139,8 +143,8 @@ def _chart(
     title: str,
     field: int,
     x_title: str,
-    own: Performance,
-    compared: Mapping[AnyOffer, Performance],
+    own: OfferPerformance,
+    compared: Mapping[AnyOffer, OfferPerformance],
     unit: str,
 ) -> Chart:
     traces: list[Trace] = []

@@ -16,7 +16,7 @@ import numpy as np
 from markupsafe import Markup
 
 from counterpoise.bot.reports.output_folder import write_file
-from counterpoise.bot.reports.tables import Table
+from counterpoise.bot.reports.tables import ReportTable
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar
 
@@ -50,7 +50,7 @@ class Headline:
     note: str = ""
 
 
-Block = str | Table | Chart | list[Headline]
+Block = str | ReportTable | Chart | list[Headline]
 """A string is a paragraph."""
 
 
@@ -106,7 +106,7 @@ def _render(page: Page) -> Iterator[str]:
     )
     environment.tests |= {
         "chart": lambda block: isinstance(block, Chart),
-        "table": lambda block: isinstance(block, Table),
+        "table": lambda block: isinstance(block, ReportTable),
     }
     environment.filters["figure"] = _figure_json
     return environment.from_string((assets / "page.html").read_text(encoding="utf-8")).generate(

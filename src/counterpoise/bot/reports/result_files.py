@@ -14,11 +14,11 @@ import numpy as np
 
 from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.page import Section, write_page
-from counterpoise.bot.reports.reported_run import Run
+from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import PeriodResult
-from counterpoise.bot.reports.run_page import report_page
-from counterpoise.bot.reports.settled_periods import Outcomes
-from counterpoise.bot.reports.summary import Summary, plain, summarise
+from counterpoise.bot.reports.run_page import run_page
+from counterpoise.bot.reports.settled_periods import SettledPeriods
+from counterpoise.bot.reports.summary import Summary, json_safe, summarise
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import exact
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
@@ -38,29 +38,31 @@ _CHECKED_AMOUNTS = ("day_ahead_mwh", "intraday_mwh", "output_mwh", "imbalance_mw
 
 
 @dataclass(frozen=True, slots=True)
-class Extra:
-    """What another part of the bot adds: top-level keys of the summary, and report sections."""
+class ReportSupplement:
+    """Further top-level keys for the summary, and further sections for the report."""
 
     summary: Summary
     sections: Sequence[Section]
 
 
-def write_results(run: Run, out: Path, extras: Sequence[Extra] = ()) -> Summary:
-    rows, outcomes = run.tally.periods, Outcomes(run.tally)
-    summary = summarise(run, outcomes)
+def write_results(
+    run: ReportedRun, out: Path, supplements: Sequence[ReportSupplement] = ()
+) -> Summary:
+    rows, settled = run.results.periods, SettledPeriods(run.results)
+    summary = summarise(run, settled)
     summary["column_checks"] = _column_checks(rows)
-    for extra in extras:
-        summary |= plain(extra.summary)
+    for supplement in supplements:
+        summary |= json_safe(supplement.summary)
     write_file(out / "periods.csv", _periods_csv(rows))
     write_file(out / "forecasts.csv", _forecasts_csv(rows))
     write_file(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
-    sections = [section for extra in extras for section in extra.sections]
-    write_page(report_page(run, outcomes, summary, sections), out / "report.html")
+    sections = [section for supplement in supplements for section in supplement.sections]
+    write_page(run_page(run, settled, summary, sections), out / "report.html")
     return summary
 
 
 def _column_checks(rows: Sequence[PeriodResult]) -> dict[str, float]:
-    """Sums of absolute values over the settled periods, by which to notice an edited file."""
+    """Each column's sum of absolute values. `poise resettle` uses them to detect an edited file."""
     sizes: defaultdict[str, list[float]] = defaultdict(list)
     for settled in (row.settled for row in rows if row.settled):
         for name, value in settled.values.items():
@@ -97,7 +99,7 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
 
 
 def _digits(amount: Decimal) -> str:
-    """One spelling for each value, however it was reached: no exponent, padding or signed zero."""
+    """Equal values give equal text: no exponent, padding or signed zero."""
     if not amount:
         return "0"
     text = f"{amount:f}"

@@ -1,4 +1,4 @@
-"""The outcome of a run, period by period, folded from the engine's facts."""
+"""A run's results, period by period, built up from the engine's facts."""
 
 from collections import Counter
 from dataclasses import dataclass, field

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from counterpoise.bot.reports import charts, statistics, summary_text
 from counterpoise.bot.reports.page import Block, Page, Section
-from counterpoise.bot.reports.reported_run import Run
-from counterpoise.bot.reports.settled_periods import Outcomes
+from counterpoise.bot.reports.reported_run import ReportedRun
+from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.summary_text import earnings, in_words
-from counterpoise.bot.reports.tables import Column, Table
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 
 _DAYS_FOR_A_TAIL = 100
 _REFERENCES = {
@@ -18,15 +18,17 @@ _REFERENCES = {
 }
 
 
-def report_page(run: Run, outcomes: Outcomes, summary: Summary, extra: Sequence[Section]) -> Page:
-    market = run.tally.market
-    if len(outcomes.start):
+def run_page(
+    run: ReportedRun, settled: SettledPeriods, summary: Summary, extra: Sequence[Section]
+) -> Page:
+    market = run.results.market
+    if len(settled.start):
         sections = [
             Section("", [summary_text.headlines(summary)]),
-            _earnings(run, outcomes, summary),
-            _risk(outcomes, summary),
+            _earnings(run, settled, summary),
+            _risk(settled, summary),
             _costs(summary),
-            _forecasts(outcomes, summary),
+            _forecasts(settled, summary),
         ]
     else:
         sections = [Section("", ["No period has been settled, so there is no result to show."])]
@@ -39,33 +41,33 @@ def report_page(run: Run, outcomes: Outcomes, summary: Summary, extra: Sequence[
     )
 
 
-def _earnings(run: Run, outcomes: Outcomes, summary: Summary) -> Section:
+def _earnings(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Section:
     blocks: list[Block] = [] if summary["traded_mwh"] else ["Nothing was traded."]
-    blocks.append(charts.cumulative(run, outcomes, summary))
+    blocks.append(charts.cumulative(run, settled, summary))
     if run.references:
         note = " ".join(text for name, text in _REFERENCES.items() if name in run.references)
         blocks.append(replace(summary_text.comparison(summary), note=note))
-    blocks += [charts.by_date(outcomes, summary), charts.by_hour(outcomes, summary)]
+    blocks += [charts.by_date(settled, summary), charts.by_hour(settled, summary)]
     return Section(earnings(summary), blocks)
 
 
-def _risk(outcomes: Outcomes, summary: Summary) -> Section:
+def _risk(settled: SettledPeriods, summary: Summary) -> Section:
     currency, days = summary["currency"], summary["days"]
     note = "Losses are positive, so a negative figure is a gain. CVaR is the mean loss in the tail."
     if days < _DAYS_FOR_A_TAIL:
         note += (
             f" The run has only {days} of the {_DAYS_FOR_A_TAIL} or more days that a tail needs."
         )
-    tails = Table(
-        ["", Column(f"VaR, {currency}", ",.0f"), Column(f"CVaR, {currency}", ",.0f")],
+    tails = ReportTable(
+        ["", ReportColumn(f"VaR, {currency}", ",.0f"), ReportColumn(f"CVaR, {currency}", ",.0f")],
         [
             ["The worst 5% of days", summary["daily_var_95"], summary["daily_cvar_95"]],
             ["The worst 1% of periods", summary["period_var_99"], summary["period_cvar_99"]],
         ],
         note=note,
     )
-    first = charts.output(outcomes) if outcomes.has_output else charts.drawdown(outcomes)
-    blocks: list[Block] = [first, charts.daily_spread(outcomes, summary), tails]
+    first = charts.output(settled) if settled.has_output else charts.drawdown(settled)
+    blocks: list[Block] = [first, charts.daily_spread(settled, summary), tails]
     if summary["pnl_per_mwh_ci95"]:
         blocks.append(
             f"The interval per MWh comes from {statistics.RESAMPLES:,} resamples of the days, in "
@@ -97,12 +99,17 @@ def _costs(summary: Summary) -> Section:
     if not summary["output_mwh"] and (summary["pnl_per_mwh"] or 0) > 0:
         margin = summary_text.money(summary, "pnl_per_mwh", ",.2f")
         note = f"A further cost of {margin} per MWh takes all the profit. {note}"
-    amount = Column(f"{name}, {currency}", ",.0f")
+    amount = ReportColumn(f"{name}, {currency}", ",.0f")
     return Section(
         "Costs",
         [
-            Table(["", Column(currency, ",.0f")], list(parts.items()), "Cash received", half=True),
-            Table(
+            ReportTable(
+                ["", ReportColumn(currency, ",.0f")],
+                list(parts.items()),
+                "Cash received",
+                half=True,
+            ),
+            ReportTable(
                 ["", amount],
                 [("As run", summary["pnl"]), *rows],
                 "Sensitivity to cost",
@@ -113,16 +120,16 @@ def _costs(summary: Summary) -> Section:
     )
 
 
-def _forecasts(outcomes: Outcomes, summary: Summary) -> Section:
+def _forecasts(settled: SettledPeriods, summary: Summary) -> Section:
     if not summary["forecasts"]:
         return Section("Forecasts", ["This run has no intraday forecasts to score."])
-    scores = Table(
+    scores = ReportTable(
         [
             "Series",
-            Column("Periods", ",.0f"),
-            Column("Pinball loss", ",.3f"),
+            ReportColumn("Periods", ",.0f"),
+            ReportColumn("Pinball loss", ",.3f"),
             "Unit",
-            Column("Inside the 90% band", ".1%"),
+            ReportColumn("Inside the 90% band", ".1%"),
         ],
         [
             [
@@ -137,8 +144,8 @@ def _forecasts(outcomes: Outcomes, summary: Summary) -> Section:
         note="The forecast behind each period's last decision. Pinball loss is the mean over the "
         "quantiles 5%, 15%, ..., 95%, and lower is better.",
     )
-    fans = [charts.fan(outcomes, name) for name in outcomes.forecasts]
-    blocks: list[Block] = [scores, *fans, charts.calibration(summary), charts.positions(outcomes)]
+    fans = [charts.fan(settled, name) for name in settled.forecasts]
+    blocks: list[Block] = [scores, *fans, charts.calibration(summary), charts.positions(settled)]
     return Section("Forecasts", blocks)
 
 
@@ -146,19 +153,25 @@ def _limits(summary: Summary) -> Section:
     blocks: list[Block] = [summary_text.activity_text(summary)]
     if bound := summary["bound_by"]:
         rows = [[in_words(name), n, n / summary["periods"]] for name, n in bound.items()]
-        columns: list[Column | str] = ["Limit", Column("Periods", ",.0f"), Column("Share", ".1%")]
-        blocks.append(Table(columns, rows, "What held the last decision back", half=True))
+        columns: list[ReportColumn | str] = [
+            "Limit",
+            ReportColumn("Periods", ",.0f"),
+            ReportColumn("Share", ".1%"),
+        ]
+        blocks.append(ReportTable(columns, rows, "What held the last decision back", half=True))
     else:
         blocks.append("No limit held a period's last decision back.")
     if alerts := summary["alerts"]:
         rows = [[in_words(kind), count] for kind, count in alerts.items()]
-        blocks.append(Table(["Kind", Column("Count", ",.0f")], rows, "Alerts", half=True))
+        blocks.append(
+            ReportTable(["Kind", ReportColumn("Count", ",.0f")], rows, "Alerts", half=True)
+        )
     return Section("Limits", blocks)
 
 
 def assumptions_section(title: str, assumptions: dict[str, str | float | bool]) -> Section:
     rows = [[in_words(name), _setting(value)] for name, value in assumptions.items()]
-    return Section(title, [Table(["", ""], rows)])
+    return Section(title, [ReportTable(["", ""], rows)])
 
 
 def _setting(value: str | float | bool) -> str:

@@ -10,12 +10,12 @@ from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import DAY
 
 
-class Outcomes:
+class SettledPeriods:
     """Periods that are not settled are left out, and so are days with no settled period."""
 
-    def __init__(self, tally: RunResults) -> None:
-        self.market = tally.market
-        self._rows = [row for row in tally.periods if row.settled]
+    def __init__(self, results: RunResults) -> None:
+        self.market = results.market
+        self._rows = [row for row in results.periods if row.settled]
         self._settled = [row.settled for row in self._rows if row.settled]
         self._amounts: dict[str, Floats] = {}
         self.start: Ints = np.array([row.start for row in self._rows], dtype=np.int64)

@@ -11,9 +11,9 @@ from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.cautions import cautions_of
 from counterpoise.bot.reports.impact_sensitivity import impact_changes
-from counterpoise.bot.reports.reported_run import Run
+from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.reports.settled_periods import Outcomes
+from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
@@ -27,57 +27,59 @@ _IMPACT_MULTIPLES = (0, 1, 2, 4)
 _CASH = ("day_ahead_cash", "intraday_cash", "imbalance_cash", "fees")
 
 
-def summarise(run: Run, outcomes: Outcomes | None = None) -> Summary:
-    outcomes = outcomes or Outcomes(run.tally)
-    market, rows = run.tally.market, run.tally.periods
+def summarise(run: ReportedRun, settled: SettledPeriods | None = None) -> Summary:
+    settled = settled or SettledPeriods(run.results)
+    market, rows = run.results.market, run.results.periods
     modes = Counter(row.mode for row in rows)
-    summary: Summary = plain(
+    summary: Summary = json_safe(
         {
             "format_version": FORMAT_VERSION,
             "title": run.title,
             "market": market.key,
             "currency": market.currency,
-            **_span(run.tally),
+            **_span(run.results),
             "simulated": run.simulated,
             "optimistic": run.optimistic,
             "cautions": cautions_of(run),
-            **outcomes.performance(),
+            **settled.performance(),
             "periods": len(rows),
-            "days": len(outcomes.days),
-            "unsettled_periods": len(rows) - len(outcomes.start),
+            "days": len(settled.days),
+            "unsettled_periods": len(rows) - len(settled.start),
             "reduce_only_periods": modes[Mode.REDUCE_ONLY],
             "halted_periods": modes[Mode.HALTED],
-            **{part: outcomes.total(part) for part in _CASH},
-            **_risk(outcomes),
-            **_asset(outcomes),
+            **{part: settled.total(part) for part in _CASH},
+            **_risk(settled),
+            **_asset(settled),
             "references": {name: other.performance for name, other in run.references.items()},
-            **_sensitivity(outcomes),
-            "forecasts": _forecast_scores(outcomes),
+            **_sensitivity(settled),
+            "forecasts": _forecast_scores(settled),
             "bound_by": dict(Counter(row.bound_by for row in rows if row.bound_by).most_common()),
-            "orders": {state: run.tally.orders[state] for state in ("sent", "denied", "rejected")},
-            "alerts": dict(sorted(run.tally.alerts.items())),
+            "orders": {
+                state: run.results.orders[state] for state in ("sent", "denied", "rejected")
+            },
+            "alerts": dict(sorted(run.results.alerts.items())),
             "assumptions": run.assumptions,
         }
     )
     return summary
 
 
-def plain(value: Any) -> Any:
+def json_safe(value: Any) -> Any:
     """The value in JSON's own types, with None for a number that is not finite."""
     match value:
         case dict():
-            return {key: plain(item) for key, item in value.items()}
+            return {key: json_safe(item) for key, item in value.items()}
         case list() | tuple():
-            return [plain(item) for item in value]
+            return [json_safe(item) for item in value]
         case np.ndarray() | np.generic():
-            return plain(value.tolist())
+            return json_safe(value.tolist())
         case float() | Decimal():
             return float(value) + 0.0 if math.isfinite(value) else None
     return value
 
 
-def _span(tally: RunResults) -> Summary:
-    rows, calendar = tally.periods, tally.market.calendar
+def _span(results: RunResults) -> Summary:
+    rows, calendar = results.periods, results.market.calendar
     if not rows:
         return dict.fromkeys(("from", "to", "start", "end"))
     return {
@@ -88,14 +90,14 @@ def _span(tally: RunResults) -> Summary:
     }
 
 
-def _risk(outcomes: Outcomes) -> Summary:
-    daily = outcomes.daily(outcomes.pnl)
+def _risk(settled: SettledPeriods) -> Summary:
+    daily = settled.daily(settled.pnl)
     daily_var, daily_cvar = statistics.tail_risk(daily, 5)
-    period_var, period_cvar = statistics.tail_risk(outcomes.pnl, 1)
-    imbalance = np.abs(outcomes.amounts("imbalance_mwh"))
+    period_var, period_cvar = statistics.tail_risk(settled.pnl, 1)
+    imbalance = np.abs(settled.amounts("imbalance_mwh"))
     return {
         "pnl_per_mwh_ci95": statistics.ratio_interval(
-            daily, outcomes.daily(outcomes.amounts("traded_mwh"))
+            daily, settled.daily(settled.amounts("traded_mwh"))
         ),
         "daily_var_95": daily_var,
         "daily_cvar_95": daily_cvar,
@@ -107,25 +109,23 @@ def _risk(outcomes: Outcomes) -> Summary:
     }
 
 
-def _asset(outcomes: Outcomes) -> Summary:
+def _asset(settled: SettledPeriods) -> Summary:
     """A supplier's output is negative, and its figures are per MWh consumed."""
-    output = outcomes.total("output_mwh")
-    daily_mwh = outcomes.daily(outcomes.amounts("output_mwh")) * np.sign(output)
+    output = settled.total("output_mwh")
+    daily_mwh = settled.daily(settled.amounts("output_mwh")) * np.sign(output)
     return {
         "output_mwh": output,
-        "pnl_per_output_mwh": statistics.ratio(outcomes.total("pnl"), abs(output)),
-        "pnl_per_output_mwh_ci95": statistics.ratio_interval(
-            outcomes.daily(outcomes.pnl), daily_mwh
-        ),
+        "pnl_per_output_mwh": statistics.ratio(settled.total("pnl"), abs(output)),
+        "pnl_per_output_mwh_ci95": statistics.ratio_interval(settled.daily(settled.pnl), daily_mwh),
     }
 
 
-def _sensitivity(outcomes: Outcomes) -> Summary:
+def _sensitivity(settled: SettledPeriods) -> Summary:
     """The same trades at other costs. A strategy that knew those costs would trade otherwise."""
-    pnl, traded = outcomes.total("pnl"), outcomes.total("traded_mwh")
-    unit = _cost_unit(outcomes)
-    multiples = _IMPACT_MULTIPLES if outcomes.market.impact.slope else ()
-    changes = impact_changes(outcomes, multiples) if multiples else ()
+    pnl, traded = settled.total("pnl"), settled.total("traded_mwh")
+    unit = _cost_unit(settled)
+    multiples = _IMPACT_MULTIPLES if settled.market.impact.slope else ()
+    changes = impact_changes(settled, multiples) if multiples else ()
     return {
         "cost_sensitivity": [
             {"extra_cost_per_mwh": cost * unit, "pnl": pnl - cost * unit * traded}
@@ -138,15 +138,15 @@ def _sensitivity(outcomes: Outcomes) -> Summary:
     }
 
 
-def _cost_unit(outcomes: Outcomes) -> int:
+def _cost_unit(settled: SettledPeriods) -> int:
     """A power of ten near 1% of the usual price: 1 in pounds or euros, 100 in yen."""
-    prices = np.concatenate([outcomes.published(name) for name in series.SETTLEMENT_PRICES])
+    prices = np.concatenate([settled.published(name) for name in series.SETTLEMENT_PRICES])
     known = np.abs(prices[np.isfinite(prices)])
     usual = float(np.median(known)) if len(known) else 0
     return int(10 ** round(math.log10(max(usual / 100, 1))))
 
 
-def _forecast_scores(outcomes: Outcomes) -> Summary:
+def _forecast_scores(settled: SettledPeriods) -> Summary:
     return {
         name: {
             "periods": len(outturns),
@@ -154,5 +154,5 @@ def _forecast_scores(outcomes: Outcomes) -> Summary:
             "quantiles": QUANTILE_LEVELS,
             "share_at_or_below": coverage(quantiles, outturns),
         }
-        for name, (_, quantiles, outturns) in outcomes.forecasts.items()
+        for name, (_, quantiles, outturns) in settled.forecasts.items()
     }

@@ -1,9 +1,12 @@
 """A summary's figures in words and tables, for both the report and the terminal."""
 
+from pathlib import Path
+
+from counterpoise.bot.reports.console import print_cautions, print_line, print_table
 from counterpoise.bot.reports.page import Headline
 from counterpoise.bot.reports.statistics import MIN_BOOTSTRAP_DAYS
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.reports.tables import MISSING, Column, Table, number
+from counterpoise.bot.reports.tables import MISSING, ReportColumn, ReportTable, number
 
 _UNITS = {"mwh": "MWh", "mw": "MW", "cvar": "CVaR"}
 
@@ -70,18 +73,21 @@ def _per_mwh(summary: Summary, label: str, key: str) -> Headline:
     return Headline(label, money(summary, key, ",.2f"), note)
 
 
-def comparison(summary: Summary) -> Table:
+def comparison(summary: Summary) -> ReportTable:
     currency = summary["currency"]
     columns = {
-        "pnl": Column(f"{earnings(summary)}, {currency}", ",.0f"),
-        "traded_mwh": Column("MWh traded", ",.0f"),
-        "pnl_per_mwh": Column(f"{currency}/MWh traded"),
+        "pnl": ReportColumn(f"{earnings(summary)}, {currency}", ",.0f"),
+        "traded_mwh": ReportColumn("MWh traded", ",.0f"),
+        "pnl_per_mwh": ReportColumn(f"{currency}/MWh traded"),
     }
     if not summary["output_mwh"]:
-        columns |= {"sharpe": Column("Sharpe", ".1f"), "max_drawdown": Column("Drawdown", ",.0f")}
+        columns |= {
+            "sharpe": ReportColumn("Sharpe", ".1f"),
+            "max_drawdown": ReportColumn("Drawdown", ",.0f"),
+        }
     runs = {"this_run": summary, **summary["references"]}
     rows = [[in_words(name), *(run[key] for key in columns)] for name, run in runs.items()]
-    return Table(["", *columns.values()], rows)
+    return ReportTable(["", *columns.values()], rows)
 
 
 def activity_text(summary: Summary) -> str:
@@ -92,3 +98,33 @@ def activity_text(summary: Summary) -> str:
         f"Periods: {summary['reduce_only_periods']:,} reduce-only, "
         f"{summary['halted_periods']:,} halted, {summary['unsettled_periods']:,} not settled."
     )
+
+
+def print_summary(summary: Summary, out: Path) -> None:
+    print_line(summary["title"], "bold")
+    print_line(span_text(summary))
+    print_cautions(summary["cautions"])
+    print_line()
+    rows = [[line.label, line.value, line.note] for line in headlines(summary)]
+    if not summary["output_mwh"]:
+        cvar = f"CVaR {money(summary, 'daily_cvar_95')}"
+        rows.append(["Daily VaR, 95%", money(summary, "daily_var_95"), cvar])
+    if (gain := summary.get("day_ahead", {}).get("gain_over_least_imbalance_per_mwh")) is not None:
+        amount = f"{summary['currency']} {number(gain, ',.2f')}"
+        rows.append(["Gain per MWh", amount, "over offering for the least imbalance"])
+    for series, score in summary["forecasts"].items():
+        rows.append(
+            [
+                "Pinball loss",
+                number(score["pinball_loss"], ",.3f"),
+                series_name(series).lower(),
+            ]
+        )
+    print_table(ReportTable(["", ReportColumn(""), ""], rows))
+    if summary["references"]:
+        print_table(comparison(summary))
+    print_line(activity_text(summary))
+    if alerts := summary["alerts"]:
+        counts = (f"{kind.replace('_', ' ')} {count:,}" for kind, count in alerts.items())
+        print_line(f"Alerts: {', '.join(counts)}.")
+    print_line(f"Report: {(out / 'report.html').resolve()}")

@@ -1,19 +1,13 @@
 """Tables that read the same on a page and in a terminal."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from rich import box
-from rich.console import Console
-from rich.table import Table as RichTable
-from rich.text import Text
-
-Cell = str | float | Decimal | None
+TableCell = str | float | Decimal | None
 
 MISSING = "–"
-_UNBOUNDED_WIDTH = 10_000
 
 
 def number(value: float | Decimal | None, spec: str = ",.2f") -> str:
@@ -25,7 +19,7 @@ def number(value: float | Decimal | None, spec: str = ",.2f") -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Column:
+class ReportColumn:
     """A right-aligned column. Its numbers take the format spec, and its text stays as it is."""
 
     name: str
@@ -33,10 +27,10 @@ class Column:
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
-    columns: Sequence[Column | str]
+class ReportTable:
+    columns: Sequence[ReportColumn | str]
     """A bare name is a left-aligned column of text."""
-    rows: Sequence[Sequence[Cell]]
+    rows: Sequence[Sequence[TableCell]]
     title: str = ""
     note: str = ""
     half: bool = False
@@ -57,43 +51,3 @@ class Table:
             ]
             for row in self.rows
         ]
-
-
-def printable(text: str) -> str:
-    """Text without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-
-
-def print_line(text: str = "", style: str = "") -> None:
-    """A line on stdout, never wrapped, so that a path in it can be copied."""
-    Console(soft_wrap=True).print(Text(printable(text), style))
-
-
-def print_cautions(cautions: Iterable[str]) -> None:
-    for caution in cautions:
-        print_line(f"Caution: {caution}", "bold yellow")
-
-
-def print_table(table: Table) -> None:
-    """On stdout. A table that is too wide wraps its text, but never cuts a number short."""
-    texts = [[printable(cell) for cell in row] for row in table.texts]
-    named = any(name for name, _ in table.heads)
-    shown = RichTable(box=box.SIMPLE_HEAD, show_header=named, show_edge=False, pad_edge=False)
-    for index, (name, right) in enumerate(table.heads):
-        words = [word for row in texts for word in row[index].split()] + name.split()
-        shown.add_column(
-            Text(printable(name)),
-            justify="right" if right else "left",
-            min_width=max(map(len, words), default=0),
-        )
-    for row in texts:
-        shown.add_row(*map(Text, row))
-    console = Console()
-    if not console.is_terminal:
-        console.width = _UNBOUNDED_WIDTH
-    if table.title:
-        print_line(table.title, "bold")
-    console.print(shown, crop=False)
-    if table.note:
-        print_line(table.note, "dim")
-    print_line()

@@ -1,4 +1,4 @@
-"""Stored history, as the engine's memory up to an instant and as events after it."""
+"""Stored history for a run: what was known when it starts, and the events that follow."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -55,7 +55,7 @@ class Archive:
 
 
 class Playback:
-    """An archive on a run's own periods and lags."""
+    """Replays an archive at the run's period length, with the run's publication lags."""
 
     def __init__(self, archive: Archive, spec: RunSpec) -> None:
         self._spec = spec
@@ -69,7 +69,8 @@ class Playback:
             if step != stored_ms:
                 batch = resample(batch, stored_ms, step)
             if batch.known_at is not None and batch.series in series.OUTTURNS:
-                # A row's stamp may be that of a forecast beside it. No outturn is known so soon.
+                # An outturn stamped before its period ends has the stamp of a forecast in the same
+                # row, so the market's lag is used instead.
                 last = last_period_covered(batch, spec.market.calendar)
                 assumed = spec.market.published_at(batch.series, last)
                 known_at = np.where(batch.known_at < last + step, assumed, batch.known_at)

@@ -7,13 +7,14 @@ from dataclasses import replace
 from msgspec import structs
 
 from counterpoise.bot.config.assembly import build_engine, paper_venues
+from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.engine.settler import settlement_series
-from counterpoise.bot.reports.offers import variants
-from counterpoise.bot.reports.reported_run import Reference, Run
+from counterpoise.bot.reports.offers import offer_variants
+from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
@@ -24,7 +25,7 @@ from counterpoise.market.instants import DAY
 from counterpoise.strategies.day_ahead import AnyOffer
 from counterpoise.strategies.intraday.basic import FollowSign, PerfectForesight
 
-Progress = Callable[[float], None]
+ProgressCallback = Callable[[float], None]
 
 
 def backtest(
@@ -32,39 +33,45 @@ def backtest(
     archive: Archive,
     *,
     fits: FitCache | None = None,
-    progress: Progress | None = None,
-) -> Run:
-    """With the baseline and perfect foresight beside it, each a run of the same engine."""
+    progress: ProgressCallback | None = None,
+) -> ReportedRun:
+    """Run the config, and then the baseline and perfect foresight on the same days."""
     check_archive(archive, spec)
     others = reference_specs(spec, archive)
     main_share = 0.6 if others else 1.0
-    tally = tally_of(spec, archive, fits=fits, progress=_part(progress, 0, main_share))
-    return run_of(spec, archive, tally, references(others, archive, _part(progress, 0.6, 0.4)))
+    results = simulate_results(
+        spec, archive, fits=fits, progress=_sub_progress(progress, 0, main_share)
+    )
+    return reported_run(
+        spec, archive, results, references(others, archive, _sub_progress(progress, 0.6, 0.4))
+    )
 
 
-def run_of(spec: RunSpec, archive: Archive, tally: RunResults, others: dict[str, Reference]) -> Run:
-    cautions = spec.profit_cautions(archive.labels)
-    return Run(
+def reported_run(
+    spec: RunSpec, archive: Archive, results: RunResults, others: dict[str, ReferenceRun]
+) -> ReportedRun:
+    labels = DataLabels(archive.labels)
+    return ReportedRun(
         spec.title,
-        tally,
+        results,
         spec.assumptions(archive.series()),
-        cautions,
+        spec.cautions(labels),
         optimistic=spec.config.optimistic,
-        simulated=any("simulated" in label.lower() for label in archive.labels),
+        simulated=labels.simulated,
         references=others,
     )
 
 
-def tally_of(
+def simulate_results(
     spec: RunSpec,
     archive: Archive,
     *,
     fits: FitCache | None = None,
-    progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
 ) -> RunResults:
-    tally = RunResults(spec.market, spec.start, spec.end)
-    simulate(spec, archive, tally.add, fits=fits, progress=progress)
-    return tally
+    results = RunResults(spec.market, spec.start, spec.end)
+    simulate(spec, archive, results.add, fits=fits, progress=progress)
+    return results
 
 
 def simulate(
@@ -73,7 +80,7 @@ def simulate(
     on_fact: Callable[[Fact], None],
     *,
     fits: FitCache | None = None,
-    progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
 ) -> None:
     begin, finish = begins_at(spec), finishes_at(spec)
     engine = build_engine(spec.config, spec.mandate(), begin, fits)
@@ -100,7 +107,7 @@ def check_first_fits(session: Session) -> None:
 
 
 def reference_specs(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
-    """The same position limit and costs, and no other limit."""
+    """The baseline and perfect foresight, with the config's costs but no loss or gross limit."""
     config = spec.config
     if (
         config.strategy is None
@@ -121,15 +128,15 @@ def reference_specs(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
 
 
 def references(
-    others: dict[str, RunSpec], archive: Archive, progress: Progress | None = None
-) -> dict[str, Reference]:
+    others: dict[str, RunSpec], archive: Archive, progress: ProgressCallback | None = None
+) -> dict[str, ReferenceRun]:
     found = {}
     for number, (name, spec) in enumerate(others.items()):
         needed = settlement_series(spec.market)
         prices = replace(archive, batches=[b for b in archive.batches if b.series in needed])
-        part = _part(progress, number / len(others), 1 / len(others))
+        part = _sub_progress(progress, number / len(others), 1 / len(others))
         try:
-            found[name] = Reference.of(tally_of(spec, prices, progress=part))
+            found[name] = ReferenceRun.of(simulate_results(spec, prices, progress=part))
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.
     return found
@@ -138,32 +145,36 @@ def references(
 def offer_references(
     spec: RunSpec,
     archive: Archive,
-    tally: RunResults,
+    results: RunResults,
     fits: FitCache,
-    progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
 ) -> dict[AnyOffer, RunResults]:
     """An asset's days under other offer strategies, with no intraday trading."""
     config = spec.config
     if not (config.day_ahead and config.asset):
         return {}
-    tallies, others, archive = {}, variants(config.day_ahead), without_intraday(archive)
+    runs, others, archive = {}, offer_variants(config.day_ahead), without_intraday(archive)
     for number, (offer, day_ahead) in enumerate(others.items()):
         other = structs.replace(config, day_ahead=day_ahead, strategy=None, forecast=None)
-        part = _part(progress, number / len(others), 1 / len(others))
+        part = _sub_progress(progress, number / len(others), 1 / len(others))
         with suppress(NotEnoughHistory):
-            tallies[offer] = (
-                tally
+            runs[offer] = (
+                results
                 if other == config
-                else tally_of(replace(spec, config=other), archive, fits=fits, progress=part)
+                else simulate_results(
+                    replace(spec, config=other), archive, fits=fits, progress=part
+                )
             )
-    return tallies
+    return runs
 
 
 def without_intraday(archive: Archive) -> Archive:
-    """A run with no intraday trading decides the same without these series, and sooner."""
+    """Drop the series that only intraday trading reads, so that a run without it is faster."""
     unread = ("intraday_", "running_", "wind_actual", "solar_actual", "demand_actual")
     return replace(archive, batches=[b for b in archive.batches if not b.series.startswith(unread)])
 
 
-def _part(progress: Progress | None, before: float, share: float) -> Progress | None:
+def _sub_progress(
+    progress: ProgressCallback | None, before: float, share: float
+) -> ProgressCallback | None:
     return (lambda done: progress(before + share * done)) if progress else None

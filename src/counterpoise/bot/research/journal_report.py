@@ -4,12 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.verify import recorded_spec
-from counterpoise.bot.reports.offers import offer_extra
-from counterpoise.bot.reports.reported_run import Reference, Run
-from counterpoise.bot.reports.result_files import Extra
+from counterpoise.bot.reports.offers import offer_supplement
+from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
+from counterpoise.bot.reports.result_files import ReportSupplement
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.backtest import reference_specs, references
 from counterpoise.bot.research.span import check_archive, load_archive
@@ -18,7 +19,7 @@ from counterpoise.market.instants import to_iso
 from counterpoise.market.settlement import Impact
 
 
-def run_so_far(journal: Journal) -> tuple[Run, list[Extra]]:
+def run_so_far(journal: Journal) -> tuple[ReportedRun, list[ReportSupplement]]:
     """Covers the delivered periods, and states the assumptions of the latest start."""
     with journal.snapshot():
         (identity, progress), latest = journal.started(), journal.runs()[-1]
@@ -31,25 +32,26 @@ def run_so_far(journal: Journal) -> tuple[Run, list[Extra]]:
         spec = replace(spec, end=end)
         if identity.kind == "live":
             spec = replace(spec, market=replace(spec.market, impact=Impact()))
-        tally = RunResults(spec.market, spec.start, end)
+        results = RunResults(spec.market, spec.start, end)
         for fact in journal.facts():
-            tally.add(fact)
+            results.add(fact)
     start = latest.start
+    labels = DataLabels(start.labels)
     config = spec.config
-    extras = [offer_extra(tally, config.asset, {})] if config.day_ahead else []
-    run = Run(
+    supplements = [offer_supplement(results, config.asset, {})] if config.day_ahead else []
+    run = ReportedRun(
         f"{spec.title} ({identity.kind})",
-        tally,
+        results,
         {"run": identity.kind, **spec.assumptions(start.series)},
-        spec.profit_cautions(start.labels),
+        spec.cautions(labels),
         optimistic=spec.config.optimistic,
-        simulated=any("simulated" in label.lower() for label in start.labels),
+        simulated=labels.simulated,
         references=_references(spec, Path(start.store)),
     )
-    return run, extras
+    return run, supplements
 
 
-def _references(spec: RunSpec, store_folder: Path) -> dict[str, Reference]:
+def _references(spec: RunSpec, store_folder: Path) -> dict[str, ReferenceRun]:
     """Backtests of the same periods, if the store is still there and can support them."""
     try:
         with Store(store_folder, spec.config.market.published()) as store:

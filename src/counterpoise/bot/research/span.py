@@ -19,7 +19,7 @@ _REVISIONS_MS = 2 * DAY
 
 
 def begins_at(spec: RunSpec) -> Instant:
-    """In time for the first decision, with the models in force."""
+    """When the clock starts: early enough to fit the models before the first decision."""
     market, first = spec.market, spec.start
     if Segment.DAY_AHEAD in spec.mandate().segments:
         return market.auction.closes_at(market.auction.delivery_day(first)) - DAY // 2
@@ -27,7 +27,7 @@ def begins_at(spec: RunSpec) -> Instant:
 
 
 def finishes_at(spec: RunSpec) -> Instant:
-    """Once the last period's prices, and their usual revisions, are out."""
+    """When the clock stops: after the last period's prices and their usual revisions."""
     last = np.array([spec.end], dtype=np.int64)
     names = (*settlement_series(spec.market), series.ASSET_OUTPUT)
     published = (int(spec.market.published_at(name, last)[0]) for name in names)

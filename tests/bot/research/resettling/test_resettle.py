@@ -9,8 +9,8 @@ import pytest
 
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.reports.result_files import write_results
-from counterpoise.bot.research.backtest import run_of, tally_of
-from counterpoise.bot.research.resettling.resettlement import Comparison
+from counterpoise.bot.research.backtest import reported_run, simulate_results
+from counterpoise.bot.research.resettling.resettlement import Resettlement
 from counterpoise.bot.research.resettling.saved_run import read_run
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
@@ -39,14 +39,14 @@ def with_a_meter():
 def backtest(*overrides, out=None):
     spec = spec_for_days(simulated.config(*overrides), simulated.FIRST, simulated.LAST)
     archive = with_a_meter()
-    tally = tally_of(spec, archive)
+    results = simulate_results(spec, archive)
     if out:
-        write_results(run_of(spec, archive, tally, {}), out)
-    return float(tally.pnl)
+        write_results(reported_run(spec, archive, results, {}), out)
+    return float(results.pnl)
 
 
 def resettled(folder, rule):
-    return Comparison(read_run(folder, rule.needs), rule)
+    return Resettlement(read_run(folder, rule.needs), rule)
 
 
 @pytest.fixture(scope="module")
@@ -147,12 +147,12 @@ def test_a_damaged_file_is_refused_with_the_reason(run, change, message):
 def test_a_period_that_the_rule_cannot_price_is_left_out_and_counted(run):
     saved = read_run(run, Dual().needs)
     saved.columns["day_ahead_price"][:3] = np.nan
-    comparison = Comparison(saved, Dual())
-    assert (comparison.unpriced, comparison.totals().periods) == (3, 139)
-    assert "left out of both" in comparison.cautions()[-1]
+    resettlement = Resettlement(saved, Dual())
+    assert (resettlement.unpriced, resettlement.totals().periods) == (3, 139)
+    assert "left out of both" in resettlement.cautions()[-1]
     saved.columns["day_ahead_price"][:] = np.nan
     with pytest.raises(InputError, match="can price none"):
-        Comparison(saved, Dual())
+        Resettlement(saved, Dual())
 
 
 @pytest.mark.parametrize(

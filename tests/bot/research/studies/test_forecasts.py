@@ -5,7 +5,11 @@ import pytest
 from scipy import stats
 
 from counterpoise.bot.config.run_spec import spec_for_days
-from counterpoise.bot.research.studies.forecasts import Paired, compare_forecasters, with_garch
+from counterpoise.bot.research.studies.forecasts import (
+    PairedForecasts,
+    compare_forecasters,
+    with_garch,
+)
 from counterpoise.market.errors import InputError
 from counterpoise.strategies.forecasters.garch import OlsGarch
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
@@ -15,7 +19,7 @@ from tests import simulated
 def test_the_paired_test_is_scipys_and_favours_the_true_distribution():
     outturns = np.random.default_rng(0).normal(size=500)
     true = np.tile(stats.norm.ppf(QUANTILE_LEVELS), (500, 1))
-    pair = Paired(np.arange(500), (true, true + 0.5), outturns)
+    pair = PairedForecasts(np.arange(500), (true, true + 0.5), outturns)
     contest, reference = pair.contest(1), stats.ttest_rel(*pair.losses())
     assert (contest.t, contest.p) == pytest.approx((reference.statistic, reference.pvalue))
     assert contest.difference < 0

@@ -6,7 +6,7 @@ import subprocess
 import time
 from contextlib import closing, contextmanager, suppress
 
-from counterpoise.bot.research.sweeps.cells import prepare
+from counterpoise.bot.research.sweeps.cells import prepare_cells
 from counterpoise.bot.research.sweeps.grid import read_grid
 from tests import simulated
 from tests.conftest import POISE
@@ -22,7 +22,9 @@ class Rig:
 
     def cells(self, *varied, overrides=(), store=None, last=simulated.LAST):
         points = read_grid(None, varied).points()
-        return prepare(self.config, overrides, points, store or self.store, (simulated.FIRST, last))
+        return prepare_cells(
+            self.config, overrides, points, store or self.store, (simulated.FIRST, last)
+        )
 
     def command(self, *flags, days=DAYS):
         return [str(part) for part in ("sweep", self.config, "--store", self.store, *days, *flags)]

@@ -7,11 +7,11 @@ import pytest
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.run_spec import spec_for_days
-from counterpoise.bot.research.backtest import simulate, tally_of
+from counterpoise.bot.research.backtest import simulate, simulate_results
 from counterpoise.bot.research.span import load_archive
 from counterpoise.bot.research.sweeps import cells as preparing
-from counterpoise.bot.research.sweeps.dispatch import Backlog
-from counterpoise.bot.research.sweeps.shared_fits import Memory
+from counterpoise.bot.research.sweeps.dispatch import CellQueue
+from counterpoise.bot.research.sweeps.shared_fits import FamilyCache
 from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
@@ -40,10 +40,10 @@ def plain_archive(rig, cell):
 def test_sharing_leaves_every_fact_as_in_a_plain_backtest(rig, varied):
     overrides = SINGLE if varied[0] == LAGS else ()
     cells, archives = rig.cells(*varied, overrides=overrides, last=FIRST + timedelta(1))
-    memories, runs = {}, set()
+    caches, runs = {}, set()
     for cell in cells:
         shared, plain = [], []
-        spec, fits = memories.setdefault(cell.family, Memory()).lent_to(cell.spec)
+        spec, fits = caches.setdefault(cell.family, FamilyCache()).attach(cell.spec)
         simulate(spec, archives["gb"].between(*cell.span), shared.append, fits=fits)
         simulate(cell.spec, plain_archive(rig, cell), plain.append)
         assert shared == plain
@@ -73,14 +73,14 @@ def test_cells_that_differ_in_penalty_and_limit_fit_and_forecast_once(rig, monke
 def test_a_cell_on_order_books_shares_nothing_since_it_records_its_own_quotes(rig):
     (cell,), _ = rig.cells("limits.position_mw=5")
     on_books = spec_for_days(config("intraday.kind=book"), FIRST, LAST)
-    assert Memory().lent_to(on_books) == (on_books, None)
-    assert Memory().lent_to(cell.spec)[1] == {}
+    assert FamilyCache().attach(on_books) == (on_books, None)
+    assert FamilyCache().attach(cell.spec)[1] == {}
 
 
 def test_foresight_shrinks_the_systems_imbalance_by_what_it_trades(rig):
     overrides = ["optimistic=true", "strategy.name=perfect_foresight"]
     (cell,), archives = rig.cells("limits.position_mw=100", overrides=overrides)
-    settled = [row.settled for row in tally_of(cell.spec, plain_archive(rig, cell)).periods]
+    settled = [row.settled for row in simulate_results(cell.spec, plain_archive(rig, cell)).periods]
     before = np.array([one.values[series.SYSTEM_IMBALANCE] for one in settled])
     after = before - np.array([float(one.intraday_mwh) for one in settled])
     figures = run_cell(cell, archives)
@@ -129,9 +129,9 @@ def test_a_bad_cell_is_refused_before_any_work(rig, varied, message):
 
 def test_workers_keep_to_a_family_and_then_help_each_other(rig):
     cells, _ = rig.cells("limits.position_mw=1,2,3", LAGS)
-    backlog = Backlog(cells)
-    taken = [backlog.take(worker) for worker in "abaaab"]
+    queue = CellQueue(cells)
+    taken = [queue.take(worker) for worker in "abaaab"]
     short, long = (cell.family for cell in cells[:2])
     assert [cell.family for cell in taken] == [short, long, short, short, long, long]
     assert len({cell.key for cell in taken}) == 6
-    assert not backlog
+    assert not queue

@@ -9,7 +9,7 @@ import pytest
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.engine.facts import DecisionMade
 from counterpoise.bot.research.backtest import simulate
-from counterpoise.bot.research.sweeps.cells import prepare
+from counterpoise.bot.research.sweeps.cells import prepare_cells
 from counterpoise.bot.research.sweeps.grid import read_grid
 from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market import series
@@ -31,7 +31,7 @@ def jp_store(real_data, poise, tmp_path_factory):
 
 def grid_of(example, store, first, last):
     points = read_grid(EXAMPLES / "grids" / example, ()).points()
-    cells, archives = prepare(EXAMPLES / example, (), points, store, (first, last))
+    cells, archives = prepare_cells(EXAMPLES / example, (), points, store, (first, last))
     return {tuple(cell.point.labels.values()): cell for cell in cells}, archives
 
 

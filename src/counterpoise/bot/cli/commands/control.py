@@ -109,10 +109,10 @@ def report(
     from counterpoise.bot.journal.journal import Journal
     from counterpoise.bot.reports.output_folder import prepare_folder
     from counterpoise.bot.reports.result_files import write_results
-    from counterpoise.bot.reports.terminal import print_summary
+    from counterpoise.bot.reports.summary_text import print_summary
     from counterpoise.bot.research.journal_report import run_so_far
 
     with Journal(state) as journal:
         prepare_folder(out)
-        run, extras = run_so_far(journal)
-    print_summary(write_results(run, out, extras), out)
+        run, supplements = run_so_far(journal)
+    print_summary(write_results(run, out, supplements), out)

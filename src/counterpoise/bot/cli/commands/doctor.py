@@ -16,12 +16,13 @@ def doctor(config: options.ConfigFile, overrides: options.Overrides = None) -> N
     from counterpoise.bot.config import load_config
     from counterpoise.bot.daemon.connections import wall_clock
     from counterpoise.bot.daemon.doctor import examine
-    from counterpoise.bot.reports.tables import Table, print_line, print_table
+    from counterpoise.bot.reports.console import print_line, print_table
+    from counterpoise.bot.reports.tables import ReportTable
 
     settings = load_config(config, overrides or ())
     checks = asyncio.run(examine(settings, wall_clock))
     rows = [("ok" if check.passed else "FAILED", check.name, check.detail) for check in checks]
-    print_table(Table(["Result", "Check", "Detail"], rows))
+    print_table(ReportTable(["Result", "Check", "Detail"], rows))
     if not any(check.name == "clock" for check in checks):
         print_line("The clock was not checked: the config names no web server to compare it with.")
     failed = sum(not check.passed for check in checks)

@@ -38,5 +38,5 @@ def fetch(
     from counterpoise.bot.cli.handlers import fetch as handler
 
     options.check_days(first, last)
-    rules, feeds = handler.choose(market, area, config, only or [], url)
+    rules, feeds = handler.choose_feeds(market, area, config, only or [], url)
     handler.fetch_and_report(rules, feeds, only or [], first, last, store, again=again)

@@ -64,8 +64,12 @@ def import_(
     from counterpoise.bot.cli.handlers.import_files import import_files
     from counterpoise.market.markets import find_market
 
-    columns = import_flags.columns(mapped, time, period, time_is_end, known_at, unit, negate, where)
-    options = import_flags.options(encoding, sheet, decimal, date_order, timezone, minutes, columns)
+    columns = import_flags.column_mapping(
+        mapped, time, period, time_is_end, known_at, unit, negate, where
+    )
+    options = import_flags.read_options(
+        encoding, sheet, decimal, date_order, timezone, minutes, columns
+    )
     import_files(files, store, find_market(market, area), options, again=again)
 
 

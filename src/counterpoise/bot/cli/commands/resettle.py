@@ -24,16 +24,16 @@ def resettle(
     out: options.OptionalOutDir = None,
 ) -> None:
     """Show what a finished run's trades would have made under another rule."""
+    from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.cli.handlers.rule_flags import named_rule
     from counterpoise.bot.research.resettling.report import resettled_figures, resettled_page
-    from counterpoise.bot.research.resettling.resettlement import Comparison
+    from counterpoise.bot.research.resettling.resettlement import Resettlement
     from counterpoise.bot.research.resettling.saved_run import read_run
-    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.market.series import SYSTEM_IMBALANCE
 
     chosen = named_rule(rule, rule_keys or ())
     assert chosen is not None
     if out and out.resolve() == results.resolve():
         raise InputError("--out would replace the run's own report. Give another folder.")
-    comparison = Comparison(read_run(results, (*chosen.needs, SYSTEM_IMBALANCE)), chosen)
-    show(resettled_page(comparison), resettled_figures(comparison), as_json, out)
+    resettlement = Resettlement(read_run(results, (*chosen.needs, SYSTEM_IMBALANCE)), chosen)
+    show_result(resettled_page(resettlement), resettled_figures(resettlement), as_json, out)

@@ -11,15 +11,17 @@ from counterpoise.bot.cli import options
 from counterpoise.market.errors import InputError
 
 if TYPE_CHECKING:
-    from counterpoise.bot.research.studies.data import Loaded
+    from counterpoise.bot.research.studies.data import StudyData
 
 
-class Outcome(StrEnum):
+class ImbalanceMeasure(StrEnum):
     SIGNED = "signed"
     ABSOLUTE = "absolute"
 
 
-_Outcome = Annotated[Outcome, typer.Option(help="The imbalance with its sign, or its size.")]
+_Measure = Annotated[
+    ImbalanceMeasure, typer.Option(help="The imbalance with its sign, or its size.")
+]
 _RULE = typer.Option(metavar="NAME", help="A settlement rule to use instead of the market's.")
 _IMPACT = typer.Option(help="The auction price's move for each MWh. [default: 0.07, but for jp]")
 _REFORM = typer.Option(parser=options.parse_day, metavar="DAY", help="First day of the new rule.")
@@ -42,8 +44,8 @@ def spread(
     """Does a standing trade between the auction and the imbalance price pay?"""
     from dataclasses import asdict
 
+    from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.cli.handlers.rule_flags import named_rule
-    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.bot.research.studies.spread import spread_page
     from counterpoise.strategies.studies.hours import hourly
     from counterpoise.strategies.studies.spread import study_spread
@@ -51,11 +53,11 @@ def spread(
     if day_ahead_impact is not None and not 0 <= day_ahead_impact <= 1e9:
         raise InputError("--day-ahead-impact must be a number from 0 to a billion.")
     chosen = named_rule(rule, rule_keys or ())
-    loaded = _load(market, area, store, first, last, out)
-    study = study_spread(loaded.sample, chosen, day_ahead_impact)
+    data = _load(market, area, store, first, last, out)
+    study = study_spread(data.sample, chosen, day_ahead_impact)
     rule_name = f"under the rule {rule}" if rule else "under the market's own rule"
-    page = spread_page(study, hourly(loaded.sample, chosen), loaded, rule_name)
-    show(page, {**loaded.scope, "rule": chosen, **asdict(study)}, as_json, out)
+    page = spread_page(study, hourly(data.sample, chosen), data, rule_name)
+    show_result(page, {**data.scope, "rule": chosen, **asdict(study)}, as_json, out)
 
 
 def drivers(
@@ -64,20 +66,20 @@ def drivers(
     store: options.StoreDir = options.DEFAULT_STORE,
     first: options.OptionalFirstDay = None,
     last: options.OptionalLastDay = None,
-    outcome: _Outcome = Outcome.SIGNED,
+    outcome: _Measure = ImbalanceMeasure.SIGNED,
     as_json: options.AsJson = False,
     out: options.OptionalOutDir = None,
 ) -> None:
     """Does the system's imbalance respond to yesterday's prices?"""
     from dataclasses import asdict
 
+    from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.research.studies.drivers import drivers_page
-    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.strategies.studies.drivers import study_drivers
 
-    loaded = _load(market, area, store, first, last, out)
-    study = study_drivers(loaded.sample, outcome.value)
-    show(drivers_page(study, loaded), {**loaded.scope, **asdict(study)}, as_json, out)
+    data = _load(market, area, store, first, last, out)
+    study = study_drivers(data.sample, outcome.value)
+    show_result(drivers_page(study, data), {**data.scope, **asdict(study)}, as_json, out)
 
 
 def reform(
@@ -87,21 +89,21 @@ def reform(
     store: options.StoreDir = options.DEFAULT_STORE,
     first: options.OptionalFirstDay = None,
     last: options.OptionalLastDay = None,
-    outcome: _Outcome = Outcome.ABSOLUTE,
+    outcome: _Measure = ImbalanceMeasure.ABSOLUTE,
     as_json: options.AsJson = False,
     out: options.OptionalOutDir = None,
 ) -> None:
     """Did a change of rule move the imbalance, beside the demand forecast's error?"""
     from dataclasses import asdict
 
-    from counterpoise.bot.research.studies.estimates import show
+    from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.research.studies.reform import reform_cautions, reform_page
     from counterpoise.strategies.studies.reform import study_reform
 
-    loaded = _load(market, area, store, first, last, out)
-    study = study_reform(loaded.sample, reform, outcome.value)
-    loaded.cautions.extend(reform_cautions(study))
-    show(reform_page(study, loaded), {**loaded.scope, **asdict(study)}, as_json, out)
+    data = _load(market, area, store, first, last, out)
+    study = study_reform(data.sample, reform, outcome.value)
+    data.cautions.extend(reform_cautions(study))
+    show_result(reform_page(study, data), {**data.scope, **asdict(study)}, as_json, out)
 
 
 def pricing(
@@ -118,7 +120,7 @@ def pricing(
     """Which pricing rule wastes least when renewable generators have market power?"""
     from dataclasses import asdict
 
-    from counterpoise.bot.research.studies.estimates import show
+    from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.research.studies.pricing import pricing_page
     from counterpoise.strategies.studies.economy import Economy
     from counterpoise.strategies.studies.equilibrium import equilibria
@@ -130,7 +132,9 @@ def pricing(
     _prepare(out)
     outcomes = equilibria(economy)
     page = pricing_page(economy, outcomes, with_charts=out is not None)
-    show(page, {**asdict(economy), "cautions": page.cautions, "rules": outcomes}, as_json, out)
+    show_result(
+        page, {**asdict(economy), "cautions": page.cautions, "rules": outcomes}, as_json, out
+    )
 
 
 def forecasts(
@@ -144,9 +148,9 @@ def forecasts(
     out: options.OptionalOutDir = None,
 ) -> None:
     """Does a config's forecaster beat OLS with GARCH errors, or another rival?"""
+    from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.config import load_config
     from counterpoise.bot.config.run_spec import spec_for_days
-    from counterpoise.bot.research.studies.estimates import show
     from counterpoise.bot.research.studies.forecasts import compare_forecasters, with_garch
 
     options.check_days(first, last)
@@ -154,7 +158,7 @@ def forecasts(
     rival = load_config(config, [*(overrides or ()), *against]) if against else with_garch(ours)
     _prepare(out)
     sides = [spec_for_days(side, first, last) for side in (ours, rival)]
-    show(*compare_forecasters(sides, store, f"{first} to {last}"), as_json, out)
+    show_result(*compare_forecasters(sides, store, f"{first} to {last}"), as_json, out)
 
 
 def _parse_shares(text: str) -> tuple[float, ...]:
@@ -180,14 +184,14 @@ def _load(
     first: date | None,
     last: date | None,
     out: Path | None,
-) -> "Loaded":
-    from counterpoise.bot.research.studies.data import load_sample
+) -> "StudyData":
+    from counterpoise.bot.research.studies.data import load_study_data
     from counterpoise.market.markets import find_market
 
     options.check_days(first, last)
-    loaded = load_sample(store, find_market(code, area), first, last)
+    data = load_study_data(store, find_market(code, area), first, last)
     _prepare(out)
-    return loaded
+    return data
 
 
 def register(app: typer.Typer) -> None:

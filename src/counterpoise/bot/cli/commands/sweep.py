@@ -35,31 +35,33 @@ def sweep(
     scheduler: Annotated[str | None, _SCHEDULER] = None,
 ) -> None:
     """Backtest each cell of a grid of config values."""
+    from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.reports.output_folder import prepare_folder
-    from counterpoise.bot.research.studies.estimates import show
-    from counterpoise.bot.research.sweeps.cells import prepare
+    from counterpoise.bot.research.sweeps.cells import prepare_cells
     from counterpoise.bot.research.sweeps.dask_pool import check_cluster_can_run
     from counterpoise.bot.research.sweeps.grid import read_grid
     from counterpoise.bot.research.sweeps.report import sweep_page
-    from counterpoise.bot.research.sweeps.results import Outcome
+    from counterpoise.bot.research.sweeps.results import SweepResults
     from counterpoise.bot.research.sweeps.runner import run_cells
 
     options.check_days(first, last)
     if workers and scheduler:
         raise InputError("--workers is for local processes. Leave it out with --scheduler.")
-    plan = read_grid(grid, vary or ())
-    cells, archives = prepare(config, overrides or (), plan.points(), store, (first, last))
+    sweep_grid = read_grid(grid, vary or ())
+    cells, archives = prepare_cells(
+        config, overrides or (), sweep_grid.points(), store, (first, last)
+    )
     if scheduler:
         check_cluster_can_run(cells)
     if out:
         prepare_folder(out)
-    outcome = Outcome(plan, cells, run_cells(cells, archives, out, workers, scheduler))
-    if outcome.ran:
-        page = sweep_page(outcome, f"{first} to {last}", overrides or ())
-        show(page, outcome.as_json(), as_json, out)
-    if outcome.failed:
-        cell, figures = outcome.failed[0]
+    results = SweepResults(sweep_grid, cells, run_cells(cells, archives, out, workers, scheduler))
+    if results.ran:
+        page = sweep_page(results, f"{first} to {last}", overrides or ())
+        show_result(page, results.as_json(), as_json, out)
+    if results.failed:
+        cell, figures = results.failed[0]
         raise InputError(
-            f"{len(outcome.failed)} of {len(cells)} cells did not run, first {cell.point.name}. "
+            f"{len(results.failed)} of {len(cells)} cells did not run, first {cell.point.name}. "
             f"{figures['error']}"
         )

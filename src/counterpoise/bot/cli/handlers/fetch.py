@@ -17,15 +17,15 @@ from counterpoise.adapters.publishers.feeds import WEB_FEEDS, sources_of, usual_
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import load_config
 from counterpoise.bot.daemon.connections import wall_clock
-from counterpoise.bot.reports.console import progress_bar
-from counterpoise.bot.reports.tables import Column, Table, print_table
+from counterpoise.bot.reports.console import print_table, progress_bar
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.market.arrays import Ints
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.markets import find_market
 from counterpoise.market.rules import Market
 
 
-def choose(
+def choose_feeds(
     code: str | None, area: str | None, path: Path | None, only: Sequence[str], url: str | None
 ) -> tuple[Market, dict[str, WebFeed]]:
     config = load_config(path) if path else None
@@ -102,7 +102,7 @@ def _selected(feeds: dict[str, WebFeed], only: Sequence[str], context: FeedConte
     ]
 
 
-def _table(outcomes: Sequence[FetchResult], store: Store, periods: Ints) -> Table:
+def _table(outcomes: Sequence[FetchResult], store: Store, periods: Ints) -> ReportTable:
     def lacking(source: Source) -> int:
         empty = [np.isnan(store.latest(name, periods)) for name in source.series]
         return int(np.all(empty, axis=0).sum())
@@ -116,4 +116,6 @@ def _table(outcomes: Sequence[FetchResult], store: Store, periods: Ints) -> Tabl
         "Pieces fetched, skipped as held already, and left; values new and revised; and periods "
         f"with no value, out of {len(periods):,}."
     )
-    return Table(["Source", *(Column(heading, ",.0f") for heading in headings)], rows, note=note)
+    return ReportTable(
+        ["Source", *(ReportColumn(heading, ",.0f") for heading in headings)], rows, note=note
+    )

@@ -11,7 +11,7 @@ from counterpoise.market.instants import MINUTE
 Texts = Sequence[str] | None
 
 
-def options(
+def read_options(
     encoding: str | None,
     sheet: str | None,
     decimal: str | None,
@@ -31,7 +31,7 @@ def options(
     return ReadOptions(encoding, sheet, decimal, order, zone, minutes and minutes * MINUTE, mapping)
 
 
-def columns(
+def column_mapping(
     mapped: Texts,
     time: Texts,
     period: str | None,

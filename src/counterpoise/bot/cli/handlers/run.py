@@ -5,6 +5,7 @@ import gc
 import sys
 from collections.abc import Callable
 
+from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.daemon.launch import LaunchOptions, opened
 from counterpoise.bot.daemon.logs import start_logging
 from counterpoise.bot.daemon.service import DaemonService
@@ -31,6 +32,6 @@ def run_daemon(
             ended = instance.progress.clock >= instance.spec.end
             when = "Finished" if ended else f"Stopped at {to_iso(instance.progress.clock)}"
             profit = f"{instance.spec.market.currency} {instance.journal.profit():,.2f}"
-            for caution in instance.spec.profit_cautions(instance.labels):
+            for caution in instance.spec.cautions(DataLabels(instance.labels)):
                 print(f"Caution: {caution}")
             print(f"{when}, with a settled profit of {profit}.")

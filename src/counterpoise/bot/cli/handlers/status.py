@@ -1,14 +1,15 @@
-"""A bot's status, and a period's story, on the terminal."""
+"""A bot's status, and the explanation of one period, on the terminal."""
 
 from typing import Any
 
-from counterpoise.bot.reports.tables import Column, Table, print_cautions, print_line, print_table
+from counterpoise.bot.reports.console import print_cautions, print_line, print_table
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
-Plain = dict[str, Any]
+JsonObject = dict[str, Any]
 
 
-def show_status(status: Plain) -> None:
+def show_status(status: JsonObject) -> None:
     portfolio = f", portfolio {status['portfolio']}" if status["portfolio"] else ""
     print_line(f"{status['kind'].capitalize()} run on {status['market']}{portfolio}", "bold")
     print_cautions(status["cautions"])
@@ -16,21 +17,21 @@ def show_status(status: Plain) -> None:
     daemon = f"running, {status['unready'] or 'ready'}" if status["running"] else "not running"
     money = status["currency"]
     result = status["trading_result_today"]
-    beyond = f"{money} {result:,.2f} today, beyond the output's day-ahead value"
+    trading = f"{money} {result:,.2f} today, beyond the output's day-ahead value"
     lines = {
         "Mode": ": ".join(filter(None, [status["mode"].replace("_", "-"), "; ".join(reasons)])),
         "Daemon": daemon,
         "Dashboard": status["url"],
         "Market time": status["market_time"],
         "Profit": f"{money} {status['pnl']:,.2f} settled, {status['pnl_today']:,.2f} of it today",
-        "Trading": beyond if result != status["pnl_today"] else None,
+        "Trading": trading if result != status["pnl_today"] else None,
         "Open orders": str(len(status["open_orders"])),
     }
     for label, text in lines.items():
         if text:
             print_line(f"{label + ':':13}{text}")
     positions = [list(row.values()) for row in status["positions"]]
-    energy = [Column("Day-ahead MWh", ",.3f"), Column("Intraday MWh", ",.3f")]
+    energy = [ReportColumn("Day-ahead MWh", ",.3f"), ReportColumn("Intraday MWh", ",.3f")]
     orders = [
         [
             order["contract"]["start"],
@@ -42,40 +43,40 @@ def show_status(status: Plain) -> None:
         for o in status["open_orders"]
         for order in (o["order"],)
     ]
-    spec = [Column("MW", "+,.3f"), Column("Limit", ",.2f")]
+    size_and_limit = [ReportColumn("MW", "+,.3f"), ReportColumn("Limit", ",.2f")]
     feeds = [
         [feed["name"], "up" if feed["up"] else "down", feed["heard_at"], feed["error"]]
         for feed in status["feeds"]
     ]
     for table in (
-        Table(["Period", *energy], positions, "Positions"),
-        Table(["Period", *spec, "State", "Id"], orders, "Open orders"),
-        Table(["Feed", "State", "Last heard", "Last error"], feeds, "Feeds"),
+        ReportTable(["Period", *energy], positions, "Positions"),
+        ReportTable(["Period", *size_and_limit, "State", "Id"], orders, "Open orders"),
+        ReportTable(["Feed", "State", "Last heard", "Last error"], feeds, "Feeds"),
     ):
         if table.rows:
             print_table(table)
 
 
-def show_period(story: Plain) -> None:
-    print_line(f"Period {story['period']} ({story['local_time']} local)", "bold")
-    print_cautions(story["cautions"])
-    for fact in story["facts"]:
-        if line := _told(fact, story["currency"]):
+def show_period(explanation: JsonObject) -> None:
+    print_line(f"Period {explanation['period']} ({explanation['local_time']} local)", "bold")
+    print_cautions(explanation["cautions"])
+    for fact in explanation["facts"]:
+        if line := _describe_fact(fact, explanation["currency"]):
             print_line(f"{fact['at']}  {line}")
-    decisions = [fact for fact in story["facts"] if fact["type"] == "DecisionMade"]
+    decisions = [fact for fact in explanation["facts"] if fact["type"] == "DecisionMade"]
     last = next((fact for fact in reversed(decisions) if fact["trade_mwh"]), None)
     if last := last or (decisions[-1] if decisions else None):
         inputs = [list(pair) for pair in last["inputs"].items()]
         title = f"Inputs to the decision at {last['at']}"
-        print_table(Table(["Input", Column("Value", ",.3f")], inputs, title))
+        print_table(ReportTable(["Input", ReportColumn("Value", ",.3f")], inputs, title))
         if quantiles := last["quantiles"]:
             levels = (f"{level:.0%}" for level in QUANTILE_LEVELS)
             rows = [list(row) for row in zip(levels, *quantiles.values(), strict=True)]
-            columns = [Column(name, ",.2f") for name in quantiles]
-            print_table(Table(["Quantile", *columns], rows, "Forecast"))
+            columns = [ReportColumn(name, ",.2f") for name in quantiles]
+            print_table(ReportTable(["Quantile", *columns], rows, "Forecast"))
 
 
-def _told(fact: Plain, money: str) -> str:
+def _describe_fact(fact: JsonObject, money: str) -> str:
     match fact["type"]:
         case "DecisionMade":
             text = f"Decided ({fact['strategy']}) to trade {fact['trade_mwh']:+,.3f} MWh"

@@ -18,8 +18,8 @@ from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.state import dashboard_state, explanation
+from counterpoise.bot.reports.console import printable
 from counterpoise.bot.reports.page import plotly_script
-from counterpoise.bot.reports.tables import printable
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import from_iso

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, slots=True)
-class Totals:
+class ResettledTotals:
     periods: int
     imbalance_mwh: float
     """Long and short added together."""
@@ -26,7 +26,7 @@ class Totals:
     change: float
 
 
-class Comparison:
+class Resettlement:
     """Periods that the rule cannot price are left out of both sides."""
 
     def __init__(self, run: SavedRun, rule: Rule) -> None:
@@ -65,12 +65,12 @@ class Comparison:
             )
         return cautions
 
-    def totals(self, rows: np.ndarray | slice = slice(None)) -> Totals:
+    def totals(self, rows: np.ndarray | slice = slice(None)) -> ResettledTotals:
         before, change = math.fsum(self.before[rows]), math.fsum(self.change[rows])
         size = math.fsum(np.abs(self.columns["imbalance_mwh"][rows]))
-        return Totals(len(self.before[rows]), size, before, before + change, change)
+        return ResettledTotals(len(self.before[rows]), size, before, before + change, change)
 
-    def by_side(self) -> dict[str, Totals]:
+    def by_side(self) -> dict[str, ResettledTotals]:
         ours = self.columns["imbalance_mwh"]
         sides = {"long": ours > 0, "short": ours < 0}
         if (system := self.columns.get(series.SYSTEM_IMBALANCE)) is not None:
@@ -78,7 +78,7 @@ class Comparison:
             sides["adding_to_its_imbalance"] = ours * system < 0
         return {name: self.totals(rows) for name, rows in sides.items()}
 
-    def by_month(self) -> dict[str, Totals]:
+    def by_month(self) -> dict[str, ResettledTotals]:
         days = (self.run.market.calendar.local(self.start) // DAY).astype("datetime64[D]")
         months = days.astype("datetime64[M]")
         return {str(month): self.totals(months == month) for month in np.unique(months)}

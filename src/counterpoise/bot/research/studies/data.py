@@ -20,7 +20,7 @@ _SERIES = (*SOURCES, series.PRICE_MID, series.DEMAND_FORECAST, series.DEMAND_ACT
 
 
 @dataclass(frozen=True, slots=True)
-class Loaded:
+class StudyData:
     sample: Sample
     first: date
     last: date
@@ -45,7 +45,9 @@ class Loaded:
         }
 
 
-def load_sample(folder: Path, market: Market, first: date | None, last: date | None) -> Loaded:
+def load_study_data(
+    folder: Path, market: Market, first: date | None, last: date | None
+) -> StudyData:
     """A day that is not given is the first, or the last, with an imbalance price or volume."""
     calendar = market.calendar
     with Store(folder, market) as store:
@@ -68,7 +70,7 @@ def load_sample(folder: Path, market: Market, first: date | None, last: date | N
     if first < earliest or last > latest:
         cautions.append(f"The store's imbalance data only runs from {earliest} to {latest}.")
     present = {name: column for name, column in values.items() if not np.isnan(column).all()}
-    return Loaded(Sample(market, starts, present, calendar.at(first)), first, last, cautions)
+    return StudyData(Sample(market, starts, present, calendar.at(first)), first, last, cautions)
 
 
 def _check_days(first: date, last: date, earliest: date, latest: date) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from counterpoise.bot.reports.page import Block, Chart, Page, Section
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import Cell, Column, Table
-from counterpoise.bot.research.studies.data import Loaded
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell
+from counterpoise.bot.research.studies.data import StudyData
 from counterpoise.bot.research.studies.estimates import intervals, starred
 from counterpoise.strategies.studies.diagnostics import HypothesisTest
 from counterpoise.strategies.studies.drivers import DriversRegression, DriversStudy
@@ -16,10 +16,10 @@ _TEST_NAMES = {
     "breusch_godfrey": "Breusch-Godfrey",
     "breusch_pagan": "Breusch-Pagan",
 }
-_P = Column("p", ".3f")
+_P = ReportColumn("p", ".3f")
 
 
-def drivers_page(study: DriversStudy, loaded: Loaded) -> Page:
+def drivers_page(study: DriversStudy, data: StudyData) -> Page:
     outcome = {
         "signed": "the system imbalance in MWh a period, positive when the system is short",
         "absolute": "the size of the system imbalance, in MWh a period",
@@ -43,27 +43,29 @@ def drivers_page(study: DriversStudy, loaded: Loaded) -> Page:
         _residual_tests(study),
     ]
     sections = [Section("Findings", findings), Section("Charts", _charts(study))]
-    return Page("What drives the imbalance?", sections, loaded.subtitle, loaded.cautions)
+    return Page("What drives the imbalance?", sections, data.subtitle, data.cautions)
 
 
-def _coefficients(models: Mapping[str, DriversRegression], title: str, note: str) -> Table:
+def _coefficients(models: Mapping[str, DriversRegression], title: str, note: str) -> ReportTable:
     names = dict.fromkeys(name for model in models.values() for name in model.coefficients)
-    rows: list[list[Cell]] = [
+    rows: list[list[TableCell]] = [
         [in_words(name), *(starred(model.coefficients.get(name)) for model in models.values())]
         for name in names
     ]
     rows.append(["Periods", *(f"{model.periods:,}" for model in models.values())])
     rows.append(["R²", *(model.r_squared for model in models.values())])
-    return Table(["", *(Column(in_words(name), ".3f") for name in models)], rows, title, note)
+    return ReportTable(
+        ["", *(ReportColumn(in_words(name), ".3f") for name in models)], rows, title, note
+    )
 
 
-def _cells(*verdicts: HypothesisTest) -> list[Cell]:
+def _cells(*verdicts: HypothesisTest) -> list[TableCell]:
     return [cell for verdict in verdicts for cell in (verdict.statistic, verdict.p)]
 
 
-def _unit_roots(study: DriversStudy) -> Table:
-    return Table(
-        ["", Column("Dickey-Fuller"), _P, Column("Phillips-Perron"), _P],
+def _unit_roots(study: DriversStudy) -> ReportTable:
+    return ReportTable(
+        ["", ReportColumn("Dickey-Fuller"), _P, ReportColumn("Phillips-Perron"), _P],
         [[in_words(name), *_cells(*tests.values())] for name, tests in study.unit_roots.items()],
         "Unit roots",
         "A small p rejects a unit root.",
@@ -71,11 +73,11 @@ def _unit_roots(study: DriversStudy) -> Table:
     )
 
 
-def _residual_tests(study: DriversStudy) -> Table:
+def _residual_tests(study: DriversStudy) -> ReportTable:
     full, lagged = study.models["full"], study.robustness.get("lagged_outcome")
     with_lags = lagged.residual_tests if lagged else {}
-    return Table(
-        ["", Column("Full model", ",.1f"), _P, Column("Lagged outcome", ",.1f"), _P],
+    return ReportTable(
+        ["", ReportColumn("Full model", ",.1f"), _P, ReportColumn("Lagged outcome", ",.1f"), _P],
         [
             [_TEST_NAMES[name], *_cells(verdict, with_lags.get(name, HypothesisTest()))]
             for name, verdict in full.residual_tests.items()

@@ -1,47 +1,13 @@
-"""A study's result on the terminal, as JSON, and as a page."""
+"""Regression estimates in a table's cell and on a chart."""
 
-import sys
-import textwrap
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
-import msgspec
-
-from counterpoise.bot.reports.page import Page, Trace, write_page
-from counterpoise.bot.reports.tables import (
-    Cell,
-    Table,
-    number,
-    print_cautions,
-    print_line,
-    print_table,
-)
+from counterpoise.bot.reports.page import Trace
+from counterpoise.bot.reports.tables import TableCell, number
 from counterpoise.strategies.studies.regression import Estimate
 
-_TEXT_WIDTH = 96
 
-
-def show(page: Page, figures: Mapping[str, object], as_json: bool, out: Path | None) -> None:
-    """The terminal gets the text and tables of the page's first section."""
-    if out:
-        write_page(page, out / "report.html")
-        print(f"Report: {out / 'report.html'}", file=sys.stderr)
-    if as_json:
-        # msgspec writes NaN and infinity as null.
-        print(msgspec.json.format(msgspec.json.encode(figures)).decode())
-        return
-    print_line(f"{page.title}  {page.subtitle}", "bold")
-    print_cautions(page.cautions)
-    print_line()
-    for block in page.sections[0].blocks:
-        if isinstance(block, str):
-            print_line(textwrap.fill(block, _TEXT_WIDTH) + "\n")
-        elif isinstance(block, Table):
-            note = textwrap.fill(block.note, _TEXT_WIDTH)
-            print_table(Table(block.columns, block.rows, block.title, note))
-
-
-def starred(estimate: Estimate | None) -> Cell:
+def starred(estimate: Estimate | None) -> TableCell:
     """The value with its standard error, and a star for each of 10%, 5% and 1% that it passes."""
     if estimate is None or estimate.value != estimate.value:
         return None

@@ -12,13 +12,14 @@ from scipy import special
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.assembly import forecaster_of
+from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.page import GREY, Block, Chart, Page, Section, line, local_times
-from counterpoise.bot.reports.settled_periods import Outcomes
+from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import Column, Table, number
-from counterpoise.bot.research.backtest import tally_of
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
+from counterpoise.bot.research.backtest import simulate_results
 from counterpoise.bot.research.span import check_archive, load_archive
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
@@ -30,8 +31,8 @@ from counterpoise.strategies.studies.regression import Estimate, mean_estimate
 
 
 @dataclass(frozen=True, slots=True)
-class Contest:
-    """On one series. Each pair is the config's forecaster, then its rival."""
+class LossComparison:
+    """Pinball losses on one series. Each pair holds the config's forecaster, then its rival."""
 
     periods: int
     pinball_loss: tuple[float, float]
@@ -44,8 +45,8 @@ class Contest:
 
 
 @dataclass(frozen=True, slots=True)
-class Paired:
-    """The periods that both forecast."""
+class PairedForecasts:
+    """Two forecasters' quantiles, for the periods that both of them forecast."""
 
     start: Ints
     quantiles: tuple[Floats, Floats]
@@ -55,13 +56,13 @@ class Paired:
         ours, theirs = (pinball_losses(made, self.outturns) for made in self.quantiles)
         return ours, theirs
 
-    def contest(self, period_ms: int) -> Contest:
+    def comparison(self, period_ms: int) -> LossComparison:
         ours, theirs = self.losses()
         gaps, count = ours - theirs, len(ours)
         error = float(gaps.std(ddof=1)) / math.sqrt(count)
         t = float(gaps.mean()) / error if error else math.nan
         first, second = (coverage(made, self.outturns).tolist() for made in self.quantiles)
-        return Contest(
+        return LossComparison(
             count,
             (float(ours.mean()), float(theirs.mean())),
             float(gaps.mean()),
@@ -73,7 +74,7 @@ class Paired:
 
 
 def with_garch(config: Config) -> Config:
-    """The benchmark, on the same windows and terms where the config's forecaster has them."""
+    """The config with OLS and GARCH as its forecaster, keeping any settings that both take."""
     ours, shared = forecaster_of(config), {}
     if isinstance(ours, Stepwise):
         shared = {name: getattr(ours, name) for name in Stepwise.__struct_fields__}
@@ -81,74 +82,81 @@ def with_garch(config: Config) -> Config:
 
 
 def compare_forecasters(
-    sides: Sequence[RunSpec], folder: Path, days: str
+    specs: Sequence[RunSpec], folder: Path, days: str
 ) -> tuple[Page, dict[str, object]]:
     """The page and the JSON, for a config and its rival."""
-    names, market = _names(sides), sides[0].market
-    with Store(folder, sides[0].config.market.published()) as store:
-        archives = [load_archive(store, spec) for spec in sides]
-    outcomes, cautions = [], []
-    for spec, archive in zip(sides, archives, strict=True):
+    names, market = _names(specs), specs[0].market
+    with Store(folder, specs[0].config.market.published()) as store:
+        archives = [load_archive(store, spec) for spec in specs]
+    settled, cautions = [], []
+    for spec, archive in zip(specs, archives, strict=True):
         check_archive(archive, spec)
-        cautions += spec.profit_cautions(archive.labels)
-    for name, spec, archive in zip(names, sides, archives, strict=True):
+        cautions += spec.cautions(DataLabels(archive.labels))
+    for name, spec, archive in zip(names, specs, archives, strict=True):
         with progress_bar(name) as progress:
-            outcomes.append(Outcomes(tally_of(spec, archive, progress=progress)))
-    pairs, cautions = _pair_up(*outcomes), list(dict.fromkeys(cautions))
-    contests = {name: pair.contest(market.calendar.period_ms) for name, pair in pairs.items()}
-    profits = [side.total("pnl") for side in outcomes]
+            settled.append(SettledPeriods(simulate_results(spec, archive, progress=progress)))
+    pairs, cautions = _pair_up(*settled), list(dict.fromkeys(cautions))
+    comparisons = {name: pair.comparison(market.calendar.period_ms) for name, pair in pairs.items()}
+    profits = [side.total("pnl") for side in settled]
     said = (f"{number(pnl, ',.0f')} with {name}" for name, pnl in zip(names, profits, strict=True))
     profit = f"Profit in {market.currency}: {', and '.join(said)}."
-    sections = [Section("Pinball loss", [_table(names, contests), profit])]
+    sections = [Section("Pinball loss", [_table(names, comparisons), profit])]
     for name, pair in pairs.items():
-        sections.append(Section(in_words(name), _charts(sides[0], names, pair, contests[name])))
-    figures = {"forecasters": names, "cautions": cautions, "pnl": profits, "series": contests}
-    return Page(f"Forecasts: {sides[0].title}", sections, days, cautions), dict(figures)
+        sections.append(Section(in_words(name), _charts(specs[0], names, pair, comparisons[name])))
+    figures = {"forecasters": names, "cautions": cautions, "pnl": profits, "series": comparisons}
+    return Page(f"Forecasts: {specs[0].title}", sections, days, cautions), dict(figures)
 
 
-def _names(sides: Sequence[RunSpec]) -> list[str]:
+def _names(specs: Sequence[RunSpec]) -> list[str]:
     """Refuses a pair that cannot be compared."""
-    forecasters = [forecaster for spec in sides if (forecaster := forecaster_of(spec.config))]
-    if len(forecasters) < len(sides):
+    forecasters = [forecaster for spec in specs if (forecaster := forecaster_of(spec.config))]
+    if len(forecasters) < len(specs):
         raise InputError("Both sides need an intraday [strategy] and a [forecast]. Add them.")
-    if len({(spec.market.key, spec.market.calendar) for spec in sides}) > 1:
+    if len({(spec.market.key, spec.market.calendar) for spec in specs}) > 1:
         raise InputError("--against cannot change the market or the length of its periods.")
     ours, theirs = (str(forecaster.__struct_config__.tag) for forecaster in forecasters)
     return [ours, theirs if theirs != ours else f"{theirs}, changed"]
 
 
-def _pair_up(ours: Outcomes, theirs: Outcomes) -> dict[str, Paired]:
+def _pair_up(ours: SettledPeriods, theirs: SettledPeriods) -> dict[str, PairedForecasts]:
     pairs = {}
     for name in sorted(ours.forecasts.keys() & theirs.forecasts.keys()):
         (start, first, outturns), (other, second, _) = ours.forecasts[name], theirs.forecasts[name]
         both, here, there = np.intersect1d(start, other, return_indices=True)
         if len(both) > 1:
-            pairs[name] = Paired(both, (first[here], second[there]), outturns[here])
+            pairs[name] = PairedForecasts(both, (first[here], second[there]), outturns[here])
     if not pairs:
         raise InputError("The two forecasters have no scored periods in common. Choose other days.")
     return pairs
 
 
-def _table(names: Sequence[str], contests: dict[str, Contest]) -> Table:
-    return Table(
+def _table(names: Sequence[str], comparisons: dict[str, LossComparison]) -> ReportTable:
+    return ReportTable(
         [
             "Series",
-            Column("Periods", ",.0f"),
-            *(Column(name, ",.3f") for name in (*names, "Difference")),
-            *(Column("Paired t"), Column("p", ".2g"), Column("HAC t"), Column("HAC p", ".2g")),
+            ReportColumn("Periods", ",.0f"),
+            *(ReportColumn(name, ",.3f") for name in (*names, "Difference")),
+            *(
+                ReportColumn("Paired t"),
+                ReportColumn("p", ".2g"),
+                ReportColumn("HAC t"),
+                ReportColumn("HAC p", ".2g"),
+            ),
         ],
         [
             (in_words(name), c.periods, *c.pinball_loss, c.difference, c.t, c.p, c.hac.t, c.hac.p)
-            for name, c in contests.items()
+            for name, c in comparisons.items()
         ],
         note="Lower is better. The paired test takes periods as independent; the HAC one does not.",
     )
 
 
-def _charts(spec: RunSpec, names: Sequence[str], pair: Paired, contest: Contest) -> list[Block]:
+def _charts(
+    spec: RunSpec, names: Sequence[str], pair: PairedForecasts, comparison: LossComparison
+) -> list[Block]:
     ours, theirs = pair.losses()
     lead = line("Lead", local_times(spec.market.calendar, pair.start), (theirs - ours).cumsum())
-    shares = zip(names, contest.share_at_or_below, strict=True)
+    shares = zip(names, comparison.share_at_or_below, strict=True)
     calibration = [line(name, QUANTILE_LEVELS, share) for name, share in shares]
     ideal = line("Calibrated", [0, 1], [0, 1], line={"color": GREY, "dash": "dot"})
     return [

@@ -7,7 +7,7 @@ import numpy as np
 
 from counterpoise.bot.reports.page import BLUE, ORANGE, Block, Chart, Page, Section, Trace, line
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import Cell, Column, Table
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell
 from counterpoise.strategies.studies import comparisons
 from counterpoise.strategies.studies.economy import Economy, Pricing
 from counterpoise.strategies.studies.equilibrium import PRICINGS, Equilibrium
@@ -60,8 +60,8 @@ def pricing_page(economy: Economy, outcomes: Outcomes, with_charts: bool) -> Pag
     return Page("Which pricing rule is efficient?", sections, subtitle, pricing_cautions(outcomes))
 
 
-def _table(economy: Economy, outcomes: Outcomes) -> Table:
-    rows: list[list[Cell]] = [
+def _table(economy: Economy, outcomes: Outcomes) -> ReportTable:
+    rows: list[list[TableCell]] = [
         [f"d{place + 1} (share {share:g})", *(o.deviations[place] for o in outcomes.values())]
         for place, share in enumerate(economy.shares)
     ]
@@ -70,7 +70,7 @@ def _table(economy: Economy, outcomes: Outcomes) -> Table:
     if not outcomes["optimal"].deadweight_loss:
         rows.pop()
     rows.append(["Converged", *("yes" if o.converged else "no" for o in outcomes.values())])
-    return Table(["", *(Column(in_words(name), ".4f") for name in outcomes)], rows)
+    return ReportTable(["", *(ReportColumn(in_words(name), ".4f") for name in outcomes)], rows)
 
 
 def _over_optimal(outcomes: Outcomes, name: Pricing) -> float:

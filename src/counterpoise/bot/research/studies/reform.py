@@ -4,8 +4,8 @@ import numpy as np
 
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, line, local_times
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import Cell, Column, Table, number
-from counterpoise.bot.research.studies.data import Loaded
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
+from counterpoise.bot.research.studies.data import StudyData
 from counterpoise.bot.research.studies.estimates import intervals, starred
 from counterpoise.market.instants import DAY
 from counterpoise.strategies.studies.reform import ReformRegression, ReformStudy, groups
@@ -13,12 +13,12 @@ from counterpoise.strategies.studies.regression import SIGNIFICANCE, Estimate
 from counterpoise.strategies.studies.sample import Sample, complete
 
 _EFFECT_COLUMNS = (
-    Column("Effect", ",.3f"),
-    Column("HAC error"),
-    Column("t"),
-    Column("p", ".3f"),
-    Column("95% from", ",.1f"),
-    Column("to", ",.1f"),
+    ReportColumn("Effect", ",.3f"),
+    ReportColumn("HAC error"),
+    ReportColumn("t"),
+    ReportColumn("p", ".3f"),
+    ReportColumn("95% from", ",.1f"),
+    ReportColumn("to", ",.1f"),
 )
 _MODEL_NAMES = {
     "pooled": "Pooled, with covariates",
@@ -47,7 +47,7 @@ def reform_cautions(study: ReformStudy) -> list[str]:
     return cautions
 
 
-def reform_page(study: ReformStudy, loaded: Loaded) -> Page:
+def reform_page(study: ReformStudy, data: StudyData) -> Page:
     effect = study.models["plain"].effect
     findings: list[Block] = [
         f"From {study.reform}, the {study.outcome} system imbalance changed by "
@@ -55,31 +55,31 @@ def reform_page(study: ReformStudy, loaded: Loaded) -> Page:
         f"demand forecast, over {study.periods:,} complete periods. That is the reform's effect "
         "only if the two would otherwise have moved together.",
         _means(study),
-        Table(
-            ["", *_EFFECT_COLUMNS, Column("Periods", ",.0f")],
+        ReportTable(
+            ["", *_EFFECT_COLUMNS, ReportColumn("Periods", ",.0f")],
             [[name, *_cells(m.effect), m.periods] for name, m in _models(study).items()],
             "Difference in differences, MWh a period",
             f"Newey-West errors along time, with up to {study.hac_lags} lags. Both series share "
             "the covariates, so least-squares models differ only through the periods they keep.",
         ),
-        Table(
+        ReportTable(
             ["Day", *_EFFECT_COLUMNS],
             [[str(placebo.day), *_cells(placebo.effect)] for placebo in study.placebos],
             "Placebo days",
             "Each uses only its own side of the reform, and needs a week before and after it.",
         ),
-        Table(
-            ["", Column("t"), Column("p", ".3f")],
+        ReportTable(
+            ["", ReportColumn("t"), ReportColumn("p", ".3f")],
             [[_TEST_NAMES[name], test.t, test.p] for name, test in study.residual_tests.items()],
             "Residuals",
         ),
     ]
     sections = [
         Section("Findings", findings),
-        Section("Charts", [_weekly(study, loaded.sample), *_intervals(study)]),
+        Section("Charts", [_weekly(study, data.sample), *_intervals(study)]),
         Section("Other coefficients", [_coefficients(study)]),
     ]
-    return Page("What did the reform change?", sections, loaded.subtitle, loaded.cautions)
+    return Page("What did the reform change?", sections, data.subtitle, data.cautions)
 
 
 def _models(study: ReformStudy) -> dict[str, ReformRegression]:
@@ -87,24 +87,24 @@ def _models(study: ReformStudy) -> dict[str, ReformRegression]:
     return {_MODEL_NAMES.get(name, in_words(name)): model for name, model in models.items()}
 
 
-def _cells(effect: Estimate) -> list[Cell]:
+def _cells(effect: Estimate) -> list[TableCell]:
     return [effect.value, effect.standard_error, effect.t, effect.p, effect.low, effect.high]
 
 
-def _means(study: ReformStudy) -> Table:
+def _means(study: ReformStudy) -> ReportTable:
     rows = {"System imbalance": study.imbalance, "Demand error (control)": study.demand_error}
-    return Table(
-        ["", Column("Before"), Column("After"), Column("Change")],
+    return ReportTable(
+        ["", ReportColumn("Before"), ReportColumn("After"), ReportColumn("Change")],
         [[name, row.before, row.after, row.change] for name, row in rows.items()],
         "Means, MWh a period",
     )
 
 
-def _coefficients(study: ReformStudy) -> Table:
+def _coefficients(study: ReformStudy) -> ReportTable:
     models = _models(study)
     names = dict.fromkeys(name for model in models.values() for name in model.coefficients)
-    return Table(
-        ["", *map(Column, models)],
+    return ReportTable(
+        ["", *map(ReportColumn, models)],
         [[in_words(n), *(starred(m.coefficients.get(n)) for m in models.values())] for n in names],
         note="Errors in brackets. Stars: p below 10%, 5% and 1%. A dash is a regressor that the "
         "model lacks, or that its fixed and calendar effects absorb.",

@@ -7,8 +7,8 @@ import numpy as np
 
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line, local_times
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import Cell, Column, Table, number
-from counterpoise.bot.research.studies.data import Loaded
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
+from counterpoise.bot.research.studies.data import StudyData
 from counterpoise.bot.research.studies.estimates import starred
 from counterpoise.strategies.studies.dutch_check import RuleCheck
 from counterpoise.strategies.studies.hours import HourlySample
@@ -20,23 +20,23 @@ _NAMES = ("I (sell day-ahead)", "II (buy day-ahead)")
 _GROUPS = ("year", "month", "weekday", "hour", "state")
 _LISTED_EXCEPTIONS = 200
 _STATISTICS = {
-    "hours": Column("Hours", ",.0f"),
-    "mean": Column("Mean", ",.3f"),
-    "t": Column("t"),
-    "t_hac": Column("HAC t"),
-    "p_holm": Column("Holm p", ".3f"),
-    "median": Column("Median"),
-    "sd": Column("SD", ",.1f"),
-    "skewness": Column("Skew", ".1f"),
-    "kurtosis": Column("Kurt", ",.0f"),
-    "min": Column("Min", ",.0f"),
-    "max": Column("Max", ",.0f"),
-    "quantile_5": Column("5%"),
+    "hours": ReportColumn("Hours", ",.0f"),
+    "mean": ReportColumn("Mean", ",.3f"),
+    "t": ReportColumn("t"),
+    "t_hac": ReportColumn("HAC t"),
+    "p_holm": ReportColumn("Holm p", ".3f"),
+    "median": ReportColumn("Median"),
+    "sd": ReportColumn("SD", ",.1f"),
+    "skewness": ReportColumn("Skew", ".1f"),
+    "kurtosis": ReportColumn("Kurt", ",.0f"),
+    "min": ReportColumn("Min", ",.0f"),
+    "max": ReportColumn("Max", ",.0f"),
+    "quantile_5": ReportColumn("5%"),
 }
 
 
-def spread_page(study: SpreadStudy, hours: HourlySample, loaded: Loaded, rule_name: str) -> Page:
-    unit = f"{loaded.sample.market.currency}/MWh"
+def spread_page(study: SpreadStudy, hours: HourlySample, data: StudyData, rule_name: str) -> Page:
+    unit = f"{data.sample.market.currency}/MWh"
     overall = {name: side.overall for name, side in _sides(study).items()}
     summary: list[Block] = [
         *(_verdict(name, side, unit) for name, side in _sides(study).items()),
@@ -56,7 +56,7 @@ def spread_page(study: SpreadStudy, hours: HourlySample, loaded: Loaded, rule_na
     ]
     sections = [
         Section("Findings", summary),
-        Section("Charts", _charts(study, hours, loaded, unit)),
+        Section("Charts", _charts(study, hours, data, unit)),
     ]
     for name, side in _sides(study).items():
         groups = {group: _rows(side, group) for group in _GROUPS}
@@ -66,8 +66,8 @@ def spread_page(study: SpreadStudy, hours: HourlySample, loaded: Loaded, rule_na
         sections.append(Section(f"Strategy {name}", tables))
     if study.rule_check and study.rule_check.exceptions:
         sections.append(Section("Exceptions to the Dutch rule", [_exceptions(study.rule_check)]))
-    subtitle = f"{loaded.subtitle}, {rule_name}"
-    return Page("Does a standing spread pay?", sections, subtitle, loaded.cautions)
+    subtitle = f"{data.subtitle}, {rule_name}"
+    return Page("Does a standing spread pay?", sections, subtitle, data.cautions)
 
 
 def _sides(study: SpreadStudy) -> dict[str, StandingProfits]:
@@ -94,16 +94,16 @@ def _verdict(name: str, side: StandingProfits, unit: str) -> str:
 
 def _statistics(
     rows: Mapping[str, ProfitStatistics], title: str, note: str = "", without: tuple[str, ...] = ()
-) -> Table:
+) -> ReportTable:
     columns = {field: column for field, column in _STATISTICS.items() if field not in without}
     cells = [[name, *(getattr(row, field) for field in columns)] for name, row in rows.items()]
-    return Table(["", *columns.values()], cells, title, note)
+    return ReportTable(["", *columns.values()], cells, title, note)
 
 
-def _side_by_side(study: SpreadStudy, group: str) -> Table:
+def _side_by_side(study: SpreadStudy, group: str) -> ReportTable:
     fields = ("mean", "t_hac", "p_holm", "quantile_5")
     columns = [
-        Column(f"{numeral}: {_STATISTICS[field].name}", _STATISTICS[field].spec)
+        ReportColumn(f"{numeral}: {_STATISTICS[field].name}", _STATISTICS[field].spec)
         for numeral in ("I", "II")
         for field in fields
     ]
@@ -113,26 +113,32 @@ def _side_by_side(study: SpreadStudy, group: str) -> Table:
         for name in first
     ]
     note = "Local time. Holm's p allows for testing every hour." if group == "hour" else ""
-    return Table([in_words(group), *columns], rows, f"By {group}", note)
+    return ReportTable([in_words(group), *columns], rows, f"By {group}", note)
 
 
-def _cases(study: SpreadStudy) -> Table:
-    figures = Column("Share of hours", ".1%"), Column("Mean I"), Column("Mean II")
-    rows: list[list[Cell]] = [
+def _cases(study: SpreadStudy) -> ReportTable:
+    figures = ReportColumn("Share of hours", ".1%"), ReportColumn("Mean I"), ReportColumn("Mean II")
+    rows: list[list[TableCell]] = [
         [case.strategy_i, case.strategy_ii, case.share, case.mean_i, case.mean_ii]
         for case in study.gains_and_losses
     ]
-    return Table(["I", "II", *figures], rows, "Gains and losses", half=True)
+    return ReportTable(["I", "II", *figures], rows, "Gains and losses", half=True)
 
 
-def _states(study: SpreadStudy) -> Table:
-    rows: list[list[Cell]] = []
+def _states(study: SpreadStudy) -> ReportTable:
+    rows: list[list[TableCell]] = []
     for state, share in study.state_shares.items():
         profits = (side.by_state.get(state) for side in _sides(study).values())
         means = [profit.mean if profit else None for profit in profits]
         rows.append([in_words(state), share.periods, share.hours, *means])
-    return Table(
-        ["", Column("Periods", ".1%"), Column("Hours", ".1%"), Column("Mean I"), Column("Mean II")],
+    return ReportTable(
+        [
+            "",
+            ReportColumn("Periods", ".1%"),
+            ReportColumn("Hours", ".1%"),
+            ReportColumn("Mean I"),
+            ReportColumn("Mean II"),
+        ],
         rows,
         "By the state of the system",
         "An hour is two-sided if any of its periods is, and mixed if they differ otherwise. "
@@ -141,13 +147,13 @@ def _states(study: SpreadStudy) -> Table:
     )
 
 
-def _sizes(study: SpreadStudy, unit: str) -> Table:
-    rows: list[list[Cell]] = []
+def _sizes(study: SpreadStudy, unit: str) -> ReportTable:
+    rows: list[list[TableCell]] = []
     for name, side in _sides(study).items():
         size, fit = side.size, side.size.regression
         sizes = size.break_even_mwh_by_hour
         best = max(sizes, key=sizes.__getitem__)
-        fitted: list[Cell] = [None, f"{size.imbalance_impact:.3f} (assumed)", None]
+        fitted: list[TableCell] = [None, f"{size.imbalance_impact:.3f} (assumed)", None]
         if fit:
             fitted = [
                 starred(fit.day_ahead_price),
@@ -157,8 +163,8 @@ def _sizes(study: SpreadStudy, unit: str) -> Table:
         in_best = f"{sizes[best]:,.1f} at {best}:00" if sizes[best] else None
         rows.append([name, *fitted, size.break_even_mwh, in_best])
     names = "Day-ahead price", "System imbalance", "R²", "Break-even MWh", "In the best hour"
-    return Table(
-        ["", *map(Column, names)],
+    return ReportTable(
+        ["", *map(ReportColumn, names)],
         rows,
         "Price impact, and the size at which profit vanishes",
         "Each imbalance price is regressed on the day-ahead price and the hour's imbalance, with "
@@ -178,9 +184,14 @@ def _check_summary(check: RuleCheck) -> str:
     )
 
 
-def _exceptions(check: RuleCheck) -> Table:
-    return Table(
-        ["Start", Column("State", ".0f"), *map(Column, ("Up", "Down", "Short", "Long")), "Cause"],
+def _exceptions(check: RuleCheck) -> ReportTable:
+    return ReportTable(
+        [
+            "Start",
+            ReportColumn("State", ".0f"),
+            *map(ReportColumn, ("Up", "Down", "Short", "Long")),
+            "Cause",
+        ],
         [
             [
                 e.start,
@@ -197,8 +208,8 @@ def _exceptions(check: RuleCheck) -> Table:
     )
 
 
-def _charts(study: SpreadStudy, hours: HourlySample, loaded: Loaded, unit: str) -> list[Chart]:
-    market = loaded.sample.market
+def _charts(study: SpreadStudy, hours: HourlySample, data: StudyData, unit: str) -> list[Chart]:
+    market = data.sample.market
     thinned = slice(None, None, -max(len(hours.starts) // 2000, 1))
     times = local_times(market.calendar, hours.starts[thinned])
     levels = np.linspace(0.01, 0.99, 99)

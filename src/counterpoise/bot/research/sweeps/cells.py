@@ -1,4 +1,4 @@
-"""A grid's cells, each checked and named by all that its result depends on."""
+"""A grid's cells, each checked and given a key that hashes all that its result depends on."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,24 +15,28 @@ from counterpoise.bot.config.reading import parse_config, read_table
 from counterpoise.bot.config.run_spec import RunSpec, spec_for_days
 from counterpoise.bot.research.archive import Archive
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
-from counterpoise.bot.research.sweeps.grid import Point
+from counterpoise.bot.research.sweeps.grid import GridPoint
 from counterpoise.bot.research.sweeps.shared_fits import family_of
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 
 Archives = Mapping[str, Archive]
 """By market key."""
-Span = tuple[Instant, Instant]
+HistorySpan = tuple[Instant, Instant]
 
 
 @dataclass(frozen=True, slots=True)
-class Cell:
-    point: Point
+class SweepCell:
+    point: GridPoint
     spec: RunSpec
-    span: Span
+    span: HistorySpan
     """The history that it reads."""
     key: str
-    """Changes with the config, the days, the data and the program's version."""
+    """Changes with the config, the days, the data and the program's version.
+
+    A sweep resumes by this key. It hashes the `repr` of the config and the market, so renaming a
+    class or a field in either makes a resumed sweep run its cells again.
+    """
     family: str
     """The same for cells that can share fits and forecasts."""
 
@@ -41,40 +45,40 @@ def installed_version() -> str:
     return version("counterpoise")
 
 
-def prepare(
+def prepare_cells(
     config: Path,
     overrides: Sequence[str],
-    points: Sequence[Point],
+    points: Sequence[GridPoint],
     store: Path,
     days: tuple[date, date],
-) -> tuple[list[Cell], Archives]:
+) -> tuple[list[SweepCell], Archives]:
     """Raises InputError for the first cell that cannot run."""
     table, drafts = read_table(config), []
     for point in points:
-        with _naming(point):
+        with _errors_naming(point):
             changes = (*overrides, *point.overrides)
             spec = spec_for_days(parse_config(table, changes, str(config)), *days)
-            drafts.append(Cell(point, spec, _span(spec), "", ""))
+            drafts.append(SweepCell(point, spec, _span(spec), "", ""))
     if len({cell.spec.market.currency for cell in drafts}) > 1:
         raise InputError("The cells have different currencies. Sweep each market on its own.")
     archives = _load(store, drafts)
-    return list(_keyed(drafts, archives)), archives
+    return list(_with_keys(drafts, archives)), archives
 
 
 @contextmanager
-def _naming(point: Point) -> Iterator[None]:
+def _errors_naming(point: GridPoint) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise InputError(f"The cell {point.name} cannot run. {error}") from None
 
 
-def _span(spec: RunSpec) -> Span:
+def _span(spec: RunSpec) -> HistorySpan:
     begin = begins_at(spec)
     return begin - build_engine(spec.config, spec.mandate(), begin).history_ms, finishes_at(spec)
 
 
-def _load(folder: Path, cells: Sequence[Cell]) -> Archives:
+def _load(folder: Path, cells: Sequence[SweepCell]) -> Archives:
     archives = {}
     for key in dict.fromkeys(cell.spec.market.key for cell in cells):
         own = [cell for cell in cells if cell.spec.market.key == key]
@@ -84,12 +88,12 @@ def _load(folder: Path, cells: Sequence[Cell]) -> Archives:
     return archives
 
 
-def _keyed(drafts: Sequence[Cell], archives: Archives) -> Iterator[Cell]:
-    digests: dict[tuple[str, Span, int], str] = {}
+def _with_keys(drafts: Sequence[SweepCell], archives: Archives) -> Iterator[SweepCell]:
+    digests: dict[tuple[str, HistorySpan, int], str] = {}
     program = installed_version()
     for cell in drafts:
         spec, archive = cell.spec, archives[cell.spec.market.key]
-        with _naming(cell.point):
+        with _errors_naming(cell.point):
             check_archive(archive, spec)
         read = spec.market.key, cell.span, reads_books(spec) and begins_at(spec)
         if read not in digests:
@@ -99,7 +103,7 @@ def _keyed(drafts: Sequence[Cell], archives: Archives) -> Iterator[Cell]:
         yield replace(cell, key=key, family=_digest(data, family_of(spec)))
 
 
-def _data_digest(archive: Archive, spec: RunSpec, span: Span) -> str:
+def _data_digest(archive: Archive, spec: RunSpec, span: HistorySpan) -> str:
     digest = hashlib.sha256(repr((span, archive.labels)).encode())
     for batch in archive.batches:
         digest.update(repr((batch.series, len(batch.start), batch.known_at is None)).encode())

@@ -13,7 +13,7 @@ from typing import Any
 
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.span import reads_books
-from counterpoise.bot.research.sweeps.cells import Archives, Cell, installed_version
+from counterpoise.bot.research.sweeps.cells import Archives, SweepCell, installed_version
 from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market.errors import InputError, OperationError
 
@@ -21,7 +21,7 @@ _CONNECT_SECONDS = 20
 _NO_WORKER_SECONDS = 120
 
 
-def check_cluster_can_run(cells: Sequence[Cell]) -> None:
+def check_cluster_can_run(cells: Sequence[SweepCell]) -> None:
     if find_spec("distributed") is None:
         raise InputError(
             "--scheduler needs Dask. Install the extra, with pip install '.[cluster]' in a clone, "
@@ -34,7 +34,7 @@ def check_cluster_can_run(cells: Sequence[Cell]) -> None:
         )
 
 
-class Cluster:
+class DaskPool:
     def __init__(self, client: Any, archives: Archives) -> None:
         self._client = client
         self._checked: set[str] = set()
@@ -43,7 +43,7 @@ class Cluster:
             self._archives = client.submit(pickle.loads, pickle.dumps(archives), pure=False)
 
     def workers(self) -> Sequence[str]:
-        """One cell at a time for each: more threads in one process would only take turns."""
+        """Each is listed once, whatever its threads: Python runs one thread at a time."""
         deadline = time.monotonic() + _NO_WORKER_SECONDS
         while not (workers := list(self._client.nthreads())):
             if time.monotonic() > deadline:
@@ -56,7 +56,7 @@ class Cluster:
             self._check_versions(new)
         return workers
 
-    def submit(self, worker: str, cell: Cell) -> Future[Summary]:
+    def submit(self, worker: str, cell: SweepCell) -> Future[Summary]:
         executor = self._client.get_executor(workers=[worker], allow_other_workers=True, pure=False)
         future: Future[Summary] = executor.submit(run_cell, cell, self._archives)
         return future
@@ -72,7 +72,7 @@ class Cluster:
 
 
 @contextmanager
-def cluster_pool(address: str, archives: Archives) -> Iterator[Cluster]:
+def dask_pool(address: str, archives: Archives) -> Iterator[DaskPool]:
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
 
@@ -80,7 +80,7 @@ def cluster_pool(address: str, archives: Archives) -> Iterator[Cluster]:
     logging.disable(logging.ERROR)
     try:
         with _connect(address) as client:
-            yield Cluster(client, archives)
+            yield DaskPool(client, archives)
     except KilledWorker:
         raise OperationError("A cell has killed several workers. Give them more memory.") from None
     except (OSError, CancelledError, ClosedClientError) as error:

@@ -6,22 +6,22 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Protocol
 
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.research.sweeps.cells import Cell
+from counterpoise.bot.research.sweeps.cells import SweepCell
 from counterpoise.market.errors import InputError
 
-_LOOK_SECONDS = 2
+_POLL_SECONDS = 2
 
 
-class Pool(Protocol):
+class WorkerPool(Protocol):
     def workers(self) -> Sequence[str]:
-        """Those that are there now. Raises OperationError if the pool cannot go on."""
+        """The workers available now. Raises OperationError if the pool cannot go on."""
 
-    def submit(self, worker: str, cell: Cell) -> Future[Summary]: ...
+    def submit(self, worker: str, cell: SweepCell) -> Future[Summary]: ...
 
 
-class Backlog:
-    def __init__(self, cells: Iterable[Cell]) -> None:
-        self._families: dict[str, deque[Cell]] = {}
+class CellQueue:
+    def __init__(self, cells: Iterable[SweepCell]) -> None:
+        self._families: dict[str, deque[SweepCell]] = {}
         self._working_on: dict[str, str] = {}
         for cell in cells:
             self._families.setdefault(cell.family, deque()).append(cell)
@@ -29,12 +29,12 @@ class Backlog:
     def __bool__(self) -> bool:
         return bool(self._families)
 
-    def take(self, worker: str) -> Cell:
+    def take(self, worker: str) -> SweepCell:
         """From the worker's own family, or else the one with the fewest workers and most cells."""
         families, family = self._families, self._working_on.get(worker, "")
         if family not in families:
-            crowd = Counter(self._working_on.values())
-            family = min(families, key=lambda name: (crowd[name], -len(families[name])))
+            workers_on = Counter(self._working_on.values())
+            family = min(families, key=lambda name: (workers_on[name], -len(families[name])))
             self._working_on[worker] = family
         cell = families[family].popleft()
         if not families[family]:
@@ -42,17 +42,19 @@ class Backlog:
         return cell
 
 
-def dispatch(cells: Iterable[Cell], pool: Pool) -> Iterator[tuple[Cell, Summary | InputError]]:
+def dispatch(
+    cells: Iterable[SweepCell], pool: WorkerPool
+) -> Iterator[tuple[SweepCell, Summary | InputError]]:
     """Each cell as it ends, with its figures or the reason why its config cannot trade."""
-    backlog = Backlog(cells)
-    running: dict[Future[Summary], tuple[str, Cell]] = {}
-    while backlog or running:
+    queue = CellQueue(cells)
+    running: dict[Future[Summary], tuple[str, SweepCell]] = {}
+    while queue or running:
         busy = {worker for worker, _ in running.values()}
         for worker in pool.workers():
-            if backlog and worker not in busy:
-                cell = backlog.take(worker)
+            if queue and worker not in busy:
+                cell = queue.take(worker)
                 running[pool.submit(worker, cell)] = worker, cell
-        for future in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done:
+        for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
             cell = running.pop(future)[1]
             try:
                 yield cell, future.result()

@@ -20,20 +20,20 @@ from counterpoise.market.settings import Settings
 MAX_CELLS = 2000
 
 
-class Step(NamedTuple):
+class AxisStep(NamedTuple):
     label: str
     overrides: tuple[str, ...]
     extra: bool = False
-    """Whether it is a case of its own, and not one more value of the axis's keys."""
+    """True for a step from an `also` table, which has its own overrides."""
 
 
-class Axis(NamedTuple):
+class GridAxis(NamedTuple):
     name: str
     keys: tuple[str, ...]
-    steps: tuple[Step, ...]
+    steps: tuple[AxisStep, ...]
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     name: str
     labels: dict[str, str]
     """By axis. A cell outside the grid has none."""
@@ -42,11 +42,11 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Grid:
-    axes: tuple[Axis, ...]
-    singles: tuple[Step, ...]
+class SweepGrid:
+    axes: tuple[GridAxis, ...]
+    singles: tuple[AxisStep, ...]
 
-    def points(self) -> list[Point]:
+    def points(self) -> list[GridPoint]:
         """The first axis changes slowest."""
         points = []
         for steps in product(*(axis.steps for axis in self.axes)) if self.axes else ():
@@ -55,8 +55,8 @@ class Grid:
             # An extra case goes last, so that it can remove a table that another axis fills.
             ordered = sorted(steps, key=lambda step: step.extra)
             overrides = tuple(override for step in ordered for override in step.overrides)
-            points.append(Point(name, labels, overrides, ordered[-1].extra))
-        return points + [Point(step.label, {}, step.overrides, True) for step in self.singles]
+            points.append(GridPoint(name, labels, overrides, ordered[-1].extra))
+        return points + [GridPoint(step.label, {}, step.overrides, True) for step in self.singles]
 
 
 class _AxisTable(Settings, frozen=True):
@@ -75,9 +75,9 @@ class _GridFile(Settings, frozen=True):
     """Single cells outside the grid."""
 
 
-def read_grid(path: Path | None, varied: Sequence[str]) -> Grid:
+def read_grid(path: Path | None, varied: Sequence[str]) -> SweepGrid:
     axes, singles = _read_file(path) if path else ((), ())
-    grid = Grid((*axes, *map(_varied, varied)), singles)
+    grid = SweepGrid((*axes, *map(_varied, varied)), singles)
     if not grid.axes and not singles:
         raise InputError(
             "There is nothing to sweep. Give --vary KEY=V1,V2,..., such as "
@@ -98,7 +98,7 @@ def _refuse_repeats(names: list[str], subject: str) -> None:
         raise InputError(f"{subject} {twice[0]!r} twice. Remove one.")
 
 
-def _varied(flag: str) -> Axis:
+def _varied(flag: str) -> GridAxis:
     names, _, text = flag.partition("=")
     keys = tuple(key.strip() for key in names.split(","))
     if not all(keys) or not text.strip():
@@ -111,10 +111,10 @@ def _varied(flag: str) -> Axis:
         values += [""] * text.rstrip().endswith(",")
     except (ValueError, RecursionError):
         values = [value.strip() for value in text.split(",")]
-    return Axis(",".join(keys), keys, tuple(_step(keys, value) for value in values))
+    return GridAxis(",".join(keys), keys, tuple(_step(keys, value) for value in values))
 
 
-def _read_file(path: Path) -> tuple[tuple[Axis, ...], tuple[Step, ...]]:
+def _read_file(path: Path) -> tuple[tuple[GridAxis, ...], tuple[AxisStep, ...]]:
     try:
         file = msgspec.convert(read_table(path), _GridFile)
     except msgspec.ValidationError as error:
@@ -126,7 +126,7 @@ def _read_file(path: Path) -> tuple[tuple[Axis, ...], tuple[Step, ...]]:
     return axes, _extra(file.also)
 
 
-def _axis(table: _AxisTable, place: str) -> Axis:
+def _axis(table: _AxisTable, place: str) -> GridAxis:
     if not table.keys or not table.values:
         raise InputError(f"{place} needs at least one key and one value.")
     steps = [_step(table.keys, _toml(value, place)) for value in table.values]
@@ -134,16 +134,16 @@ def _axis(table: _AxisTable, place: str) -> Axis:
         if len(table.labels) != len(steps):
             raise InputError(f"{place} has {len(steps)} values, but {len(table.labels)} labels.")
         labels = (label if isinstance(label, str) else f"{label:.12g}" for label in table.labels)
-        steps = [Step(label, step.overrides) for label, step in zip(labels, steps, strict=True)]
-    return Axis(table.name, table.keys, (*steps, *_extra(table.also)))
+        steps = [AxisStep(label, step.overrides) for label, step in zip(labels, steps, strict=True)]
+    return GridAxis(table.name, table.keys, (*steps, *_extra(table.also)))
 
 
-def _step(keys: tuple[str, ...], value: str) -> Step:
-    return Step(value.strip('"') or "unset", tuple(f"{key}={value}" for key in keys))
+def _step(keys: tuple[str, ...], value: str) -> AxisStep:
+    return AxisStep(value.strip('"') or "unset", tuple(f"{key}={value}" for key in keys))
 
 
-def _extra(cases: dict[str, tuple[str, ...]]) -> tuple[Step, ...]:
-    return tuple(Step(label, overrides, extra=True) for label, overrides in cases.items())
+def _extra(cases: dict[str, tuple[str, ...]]) -> tuple[AxisStep, ...]:
+    return tuple(AxisStep(label, overrides, extra=True) for label, overrides in cases.items())
 
 
 def _toml(value: Any, place: str, depth: int = 0) -> str:

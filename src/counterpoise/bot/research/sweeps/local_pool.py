@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection
 
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.research.sweeps.cells import Archives, Cell
+from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
 from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market.errors import OperationError
 
@@ -19,7 +19,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Processes:
+class LocalPool:
     def __init__(self, executors: Sequence[ProcessPoolExecutor], archives: Archives) -> None:
         self._executors = {str(number): executor for number, executor in enumerate(executors)}
         self._archives = archives
@@ -27,12 +27,12 @@ class Processes:
     def workers(self) -> Sequence[str]:
         return list(self._executors)
 
-    def submit(self, worker: str, cell: Cell) -> Future[Summary]:
+    def submit(self, worker: str, cell: SweepCell) -> Future[Summary]:
         return self._executors[worker].submit(run_cell, cell, self._archives)
 
 
 @contextmanager
-def local_pool(count: int, archives: Archives) -> Iterator[Processes]:
+def local_pool(count: int, archives: Archives) -> Iterator[LocalPool]:
     """The processes end with the block, or with this process, even in the middle of a cell."""
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
@@ -42,7 +42,7 @@ def local_pool(count: int, archives: Archives) -> Iterator[Processes]:
             for _ in range(count)
         ]
         try:
-            yield Processes(executors, archives)
+            yield LocalPool(executors, archives)
         except BaseException as error:
             held.close()
             if isinstance(error, BrokenExecutor):

@@ -8,21 +8,21 @@ from itertools import product
 from counterpoise.bot.reports import tables
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line
 from counterpoise.bot.reports.run_page import assumptions_section
-from counterpoise.bot.reports.tables import Column, Table, number
-from counterpoise.bot.research.sweeps.results import Outcome, Row
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
+from counterpoise.bot.research.sweeps.results import CellResult, SweepResults
 
 _MOST_LINES = 12
 _MOST_PANELS = 6
 _MOST_BARS = 12
 _MEASURES = {
-    "pnl": Column("Profit", ",.0f"),
-    "traded_mwh": Column("Traded MWh", ",.0f"),
-    "pnl_per_mwh": Column("Per MWh"),
-    "sharpe": Column("Sharpe"),
-    "max_drawdown": Column("Drawdown", ",.0f"),
-    "system_mean_abs_change": Column("System mean", "+.1%"),
-    "system_sd_change": Column("System SD", "+.1%"),
-    "reduce_only_periods": Column("Reduce-only", ",.0f"),
+    "pnl": ReportColumn("Profit", ",.0f"),
+    "traded_mwh": ReportColumn("Traded MWh", ",.0f"),
+    "pnl_per_mwh": ReportColumn("Per MWh"),
+    "sharpe": ReportColumn("Sharpe"),
+    "max_drawdown": ReportColumn("Drawdown", ",.0f"),
+    "system_mean_abs_change": ReportColumn("System mean", "+.1%"),
+    "system_sd_change": ReportColumn("System SD", "+.1%"),
+    "reduce_only_periods": ReportColumn("Reduce-only", ",.0f"),
 }
 _CHARTED = {
     "pnl": "Profit",
@@ -32,73 +32,73 @@ _CHARTED = {
 }
 
 
-def sweep_page(outcome: Outcome, days: str, overrides: Sequence[str]) -> Page:
+def sweep_page(results: SweepResults, days: str, overrides: Sequence[str]) -> Page:
     """`overrides` are those that every cell has."""
-    spec = outcome.rows[0].cell.spec
+    spec = results.rows[0].cell.spec
     sections = [
-        Section("Cells", [_table(outcome), *_findings(outcome, overrides)]),
-        *_charts(outcome),
-        assumptions_section("What the cells all assume", outcome.shared_assumptions()),
+        Section("Cells", [_table(results), *_findings(results, overrides)]),
+        *_charts(results),
+        assumptions_section("What the cells all assume", results.shared_assumptions()),
     ]
-    subtitle = f"{len(outcome.rows)} cells, {days}, in {spec.market.currency}"
-    return Page(f"Sweep: {spec.title}", sections, subtitle, outcome.cautions())
+    subtitle = f"{len(results.rows)} cells, {days}, in {spec.market.currency}"
+    return Page(f"Sweep: {spec.title}", sections, subtitle, results.cautions())
 
 
-def _measured(outcome: Outcome, name: str) -> bool:
-    return name == "pnl" or any(row.figures[name] for row in outcome.ran)
+def _measured(results: SweepResults, name: str) -> bool:
+    return name == "pnl" or any(row.figures[name] for row in results.ran)
 
 
-def _table(outcome: Outcome) -> Table:
-    axes = [axis.name for axis in outcome.grid.axes] or ["Cell"]
-    shown = [name for name in _MEASURES if _measured(outcome, name)]
-    rows: list[list[tables.Cell]] = []
-    for cell, figures in outcome.rows:
+def _table(results: SweepResults) -> ReportTable:
+    axes = [axis.name for axis in results.grid.axes] or ["Cell"]
+    shown = [name for name in _MEASURES if _measured(results, name)]
+    rows: list[list[tables.TableCell]] = []
+    for cell, figures in results.rows:
         labels = [*cell.point.labels.values()] or [cell.point.name, *[""] * (len(axes) - 1)]
         rows.append([*labels, *map(figures.get, shown)])
     note = (
         "System mean and SD: the change in the mean size and the standard deviation of the "
         "system's imbalance, had ours been added to it."
     )
-    columns: list[Column | str] = [*axes, *(_MEASURES[name] for name in shown)]
-    return Table(columns, rows, note=note if "system_sd_change" in shown else "")
+    columns: list[ReportColumn | str] = [*axes, *(_MEASURES[name] for name in shown)]
+    return ReportTable(columns, rows, note=note if "system_sd_change" in shown else "")
 
 
-def _findings(outcome: Outcome, overrides: Sequence[str]) -> Iterator[Block]:
-    if best := outcome.best:
+def _findings(results: SweepResults, overrides: Sequence[str]) -> Iterator[Block]:
+    if best := results.best:
         changes = (*overrides, *best.cell.point.overrides)
         flags = " ".join(f"--set {shlex.quote(text)}" for text in changes)
         yield (
             f"Best in hindsight: {best.cell.point.name}, with a profit of "
             f"{number(best.figures['pnl'], ',.0f')}. For its full report, backtest with: {flags}"
         )
-    if check := outcome.split_check():
+    if check := results.split_check():
         yield (
             f"The best cell of the first half of the days, {check['cell']}, came "
             f"{check['rank']} of {check['of']} in the second half."
         )
-    for cell, figures in outcome.failed:
+    for cell, figures in results.failed:
         yield f"{cell.point.name} did not run. {figures['error']}"
 
 
-def _charts(outcome: Outcome) -> Iterator[Section]:
+def _charts(results: SweepResults) -> Iterator[Section]:
     """The first axis runs along each chart, the second makes its lines, and the rest its panels."""
-    axes = outcome.grid.axes
+    axes = results.grid.axes
     sizes = [len(axis.steps) for axis in axes]
     if axes and math.prod(sizes[1:2]) <= _MOST_LINES and math.prod(sizes[2:]) <= _MOST_PANELS:
         for steps in product(*(axis.steps for axis in axes[2:])):
             panel = {axis.name: step.label for axis, step in zip(axes[2:], steps, strict=True)}
             title = ", ".join(f"{name} = {value}" for name, value in panel.items())
-            charted = (name for name in _CHARTED if _measured(outcome, name))
-            yield Section(title or "Across the grid", [_lines(outcome, panel, n) for n in charted])
-    yield Section("The most profitable cells", [_ranking(outcome.ran)])
+            charted = (name for name in _CHARTED if _measured(results, name))
+            yield Section(title or "Across the grid", [_lines(results, panel, n) for n in charted])
+    yield Section("The most profitable cells", [_ranking(results.ran)])
 
 
-def _lines(outcome: Outcome, panel: dict[str, str], measure: str) -> Chart:
+def _lines(results: SweepResults, panel: dict[str, str], measure: str) -> Chart:
     """An extra step, such as perfect foresight, is a point apart from its line."""
-    along, *others = outcome.grid.axes
+    along, *others = results.grid.axes
     apart = {step.label for step in along.steps if step.extra}
     lines: dict[str, list[tuple[str | None, float | None]]] = {}
-    for cell, figures in outcome.rows:
+    for cell, figures in results.rows:
         labels = cell.point.labels
         if labels and panel.items() <= labels.items():
             points = lines.setdefault(labels[others[0].name] if others else measure, [])
@@ -113,11 +113,11 @@ def _lines(outcome: Outcome, panel: dict[str, str], measure: str) -> Chart:
         "yaxis": {"tickformat": ".2~%"} if measure.endswith("_change") else {},
         "legend": {"title": {"text": others[0].name if others else ""}},
     }
-    unit = outcome.rows[0].cell.spec.market.currency if measure == "pnl" else ""
+    unit = results.rows[0].cell.spec.market.currency if measure == "pnl" else ""
     return Chart(_CHARTED[measure], traces, along.name, unit, layout=layout, half=True)
 
 
-def _ranking(rows: list[Row]) -> Chart:
+def _ranking(rows: list[CellResult]) -> Chart:
     top = sorted(rows, key=lambda row: row.figures["pnl"])[-_MOST_BARS:]
     profits, names = [row.figures["pnl"] for row in top], [row.cell.point.name for row in top]
     layout = {"yaxis": {"type": "category"}}

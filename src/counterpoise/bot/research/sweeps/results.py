@@ -4,42 +4,45 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.research.sweeps.cells import Cell
-from counterpoise.bot.research.sweeps.grid import Grid
+from counterpoise.bot.research.sweeps.cells import SweepCell
+from counterpoise.bot.research.sweeps.grid import SweepGrid
 from counterpoise.strategies.intraday.basic import PerfectForesight
 
 FORMAT_VERSION = 1
 
 
-class Row(NamedTuple):
-    cell: Cell
+class CellResult(NamedTuple):
+    cell: SweepCell
     figures: Summary
 
 
-class Outcome:
-    def __init__(self, grid: Grid, cells: Sequence[Cell], figures: Sequence[Summary]) -> None:
+class SweepResults:
+    def __init__(
+        self, grid: SweepGrid, cells: Sequence[SweepCell], figures: Sequence[Summary]
+    ) -> None:
         self.grid = grid
-        self.rows = [Row(*pair) for pair in zip(cells, figures, strict=True)]
+        self.rows = [CellResult(*pair) for pair in zip(cells, figures, strict=True)]
         self.ran = [row for row in self.rows if "error" not in row.figures]
         self.failed = [row for row in self.rows if "error" in row.figures]
-        self.rivals = [
+        # Perfect foresight is only a bound, so it cannot be the best cell.
+        self.candidates = [
             row
             for row in self.ran
             if not isinstance(row.cell.spec.config.strategy, PerfectForesight)
         ]
-        self.best = max(self.rivals, key=lambda row: row.figures["pnl"], default=None)
+        self.best = max(self.candidates, key=lambda row: row.figures["pnl"], default=None)
 
     def split_check(self) -> Summary | None:
         """How the best cell of the first half of the days did in the second."""
-        if len(self.rivals) < 2:
+        if len(self.candidates) < 2:
             return None
-        chosen = max(self.rivals, key=lambda row: row.figures["first_half_pnl"])
+        chosen = max(self.candidates, key=lambda row: row.figures["first_half_pnl"])
         later = chosen.figures["second_half_pnl"]
         return {
             "cell": chosen.cell.point.name,
             "second_half_pnl": later,
-            "rank": 1 + sum(row.figures["second_half_pnl"] > later for row in self.rivals),
-            "of": len(self.rivals),
+            "rank": 1 + sum(row.figures["second_half_pnl"] > later for row in self.candidates),
+            "of": len(self.candidates),
         }
 
     def cautions(self) -> list[str]:

@@ -1,22 +1,43 @@
-"""A sweep from its cells to their figures, skipping those that an earlier run finished."""
+"""Runs a sweep's cells, skipping those that an earlier run finished."""
 
+import json
 import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
+from counterpoise.adapters.storage.sqlite import Database
 from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.research.sweeps.cells import Archives, Cell
-from counterpoise.bot.research.sweeps.dask_pool import cluster_pool
-from counterpoise.bot.research.sweeps.dispatch import Pool, dispatch
-from counterpoise.bot.research.sweeps.finished import Finished
+from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
+from counterpoise.bot.research.sweeps.dask_pool import dask_pool
+from counterpoise.bot.research.sweeps.dispatch import WorkerPool, dispatch
 from counterpoise.bot.research.sweeps.local_pool import local_pool, usable_cores
 from counterpoise.market.errors import InputError
 
+_CHECKPOINT_FILE = "sweep.sqlite"
+
+_MIGRATIONS = [("CREATE TABLE cells (key TEXT PRIMARY KEY, figures TEXT NOT NULL)",)]
+
+
+class SweepCheckpoint(Database):
+    """The figures of the finished cells, kept so that an interrupted sweep can resume."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / _CHECKPOINT_FILE, "sweep file", _MIGRATIONS)
+
+    def figures(self, key: str) -> Summary | None:
+        with self.read() as connection:
+            row = connection.execute("SELECT figures FROM cells WHERE key = ?", (key,)).fetchone()
+        return json.loads(row[0]) if row else None
+
+    def save(self, key: str, figures: Summary) -> None:
+        with self.write() as connection:
+            connection.execute("REPLACE INTO cells VALUES (?, ?)", (key, json.dumps(figures)))
+
 
 def run_cells(
-    cells: Sequence[Cell],
+    cells: Sequence[SweepCell],
     archives: Archives,
     out: Path | None,
     workers: int | None,
@@ -24,8 +45,8 @@ def run_cells(
 ) -> list[Summary]:
     """In the cells' order. One that could not trade has only an `error`, and is not kept."""
     distinct = {cell.key: cell for cell in cells}
-    with Finished(out) if out else nullcontext() as finished:
-        done = {key: kept for key in distinct if finished and (kept := finished.figures(key))}
+    with SweepCheckpoint(out) if out else nullcontext() as checkpoint:
+        done = {key: kept for key in distinct if checkpoint and (kept := checkpoint.figures(key))}
         waiting = [cell for key, cell in distinct.items() if key not in done]
         hint = "" if out else " With --out, an interrupted sweep can resume."
         print(f"Cells: {len(waiting)} to run, {len(done)} already done.{hint}", file=sys.stderr)
@@ -35,12 +56,14 @@ def run_cells(
                 for cell, result in dispatch(waiting, pool):
                     if isinstance(result, InputError):
                         result = {"error": str(result)}
-                    elif finished:
-                        finished.keep(cell.key, result)
+                    elif checkpoint:
+                        checkpoint.save(cell.key, result)
                     done[cell.key] = result
                     progress(len(done) / len(distinct))
     return [done[cell.key] for cell in cells]
 
 
-def _pool(scheduler: str | None, count: int, archives: Archives) -> AbstractContextManager[Pool]:
-    return cluster_pool(scheduler, archives) if scheduler else local_pool(count, archives)
+def _pool(
+    scheduler: str | None, count: int, archives: Archives
+) -> AbstractContextManager[WorkerPool]:
+    return dask_pool(scheduler, archives) if scheduler else local_pool(count, archives)

@@ -21,7 +21,7 @@ _MOST_FORECASTS = 40_000
 
 
 def family_of(spec: RunSpec) -> tuple[object, ...]:
-    """All that fits and forecasts depend on, apart from the data."""
+    """All that fits and forecasts depend on, except the data. Cells that agree are a family."""
     config, rules = spec.config, spec.market.settlement
     return (
         replace(spec.market, settlement=Dated[Rule](Published())),
@@ -34,44 +34,44 @@ def family_of(spec: RunSpec) -> tuple[object, ...]:
     )
 
 
-class Memory:
-    """What the cells of one family have worked out so far."""
+class FamilyCache:
+    """The fits and forecasts that the cells of one family have made so far."""
 
     def __init__(self) -> None:
         self._fits: FitCache = {}
         self.models: dict[tuple[Instant, tuple[int, ...]], FittedForecaster] = {}
-        self.room = _MOST_FORECASTS
+        self.forecast_slots = _MOST_FORECASTS
 
-    def lent_to(self, spec: RunSpec) -> tuple[RunSpec, FitCache | None]:
-        """The terms and the cache to run a cell with."""
+    def attach(self, spec: RunSpec) -> tuple[RunSpec, FitCache | None]:
+        """The spec with its forecaster wrapped to use this cache, and the fits to run it with."""
         if reads_books(spec):
-            # Its fits read the quotes that it records, which its own trades move.
+            # A cell's own trades move the quotes that its fits read, so it cannot share them.
             return spec, None
         if forecaster := forecaster_of(spec.config):
-            shared = _SharedForecaster(refit=forecaster.refit, inner=forecaster, memory=self)
+            shared = _SharedForecaster(refit=forecaster.refit, inner=forecaster, cache=self)
             spec = replace(spec, config=structs.replace(spec.config, forecast=shared))
         return spec, self._fits
 
 
 class _SharedForecaster(Forecaster, frozen=True, kw_only=True):
     inner: Forecaster
-    memory: Memory
+    cache: FamilyCache
 
     @property
     def history_days(self) -> int:
         return self.inner.history_days
 
     def fit(self, view: View, leads_ms: Sequence[int]) -> FittedForecaster:
-        key, models = (view.now, tuple(leads_ms)), self.memory.models
+        key, models = (view.now, tuple(leads_ms)), self.cache.models
         if key not in models:
-            models[key] = _SharedModel(self.inner.fit(view, leads_ms), self.memory)
+            models[key] = _SharedModel(self.inner.fit(view, leads_ms), self.cache)
         return models[key]
 
 
 class _SharedModel:
-    def __init__(self, model: FittedForecaster, memory: Memory) -> None:
+    def __init__(self, model: FittedForecaster, cache: FamilyCache) -> None:
         self._model = model
-        self._memory = memory
+        self._cache = cache
         self._made: dict[tuple[Instant, Instant], Forecast | None] = {}
 
     def forecast(self, view: View, period: Instant) -> Forecast | None:
@@ -79,7 +79,7 @@ class _SharedModel:
         if key in self._made:
             return self._made[key]
         forecast = self._model.forecast(view, period)
-        if self._memory.room > 0:
-            self._memory.room -= 1
+        if self._cache.forecast_slots > 0:
+            self._cache.forecast_slots -= 1
             self._made[key] = forecast
         return forecast

@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from counterpoise.bot.reports.settled_periods import Outcomes
+from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.statistics import ratio
-from counterpoise.bot.reports.summary import Summary, plain, summarise
-from counterpoise.bot.research.backtest import run_of, tally_of
-from counterpoise.bot.research.sweeps.cells import Archives, Cell
-from counterpoise.bot.research.sweeps.shared_fits import Memory
+from counterpoise.bot.reports.summary import Summary, json_safe, summarise
+from counterpoise.bot.research.backtest import reported_run, simulate_results
+from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
+from counterpoise.bot.research.sweeps.shared_fits import FamilyCache
 from counterpoise.market import series
 
 _FROM_SUMMARY = (
@@ -30,35 +30,35 @@ _FROM_SUMMARY = (
 )
 
 
-def run_cell(cell: Cell, archives: Archives) -> Summary:
+def run_cell(cell: SweepCell, archives: Archives) -> Summary:
     archive = archives[cell.spec.market.key].between(*cell.span)
-    spec, fits = _memory_of(cell.family).lent_to(cell.spec)
-    tally = tally_of(spec, archive, fits=fits)
-    outcomes = Outcomes(tally)
-    summary = summarise(run_of(cell.spec, archive, tally, {}), outcomes)
-    early = outcomes.start < (spec.start + spec.end) // 2
-    measured: Summary = plain(
+    spec, fits = _cache_of(cell.family).attach(cell.spec)
+    results = simulate_results(spec, archive, fits=fits)
+    settled = SettledPeriods(results)
+    summary = summarise(reported_run(cell.spec, archive, results, {}), settled)
+    early = settled.start < (spec.start + spec.end) // 2
+    measured: Summary = json_safe(
         {
-            "first_half_pnl": outcomes.pnl[early].sum(),
-            "second_half_pnl": outcomes.pnl[~early].sum(),
+            "first_half_pnl": settled.pnl[early].sum(),
+            "second_half_pnl": settled.pnl[~early].sum(),
             "pinball_loss": {k: score["pinball_loss"] for k, score in summary["forecasts"].items()},
-            **_system_change(outcomes),
+            **_system_change(settled),
         }
     )
     return {name: summary[name] for name in _FROM_SUMMARY} | measured
 
 
 @lru_cache(maxsize=1)
-def _memory_of(family: str) -> Memory:
+def _cache_of(family: str) -> FamilyCache:
     """A process keeps only the family that it is working through."""
-    return Memory()
+    return FamilyCache()
 
 
-def _system_change(outcomes: Outcomes) -> Summary:
-    """As shares of the published imbalance's. Our being long makes the system less short."""
-    before = outcomes.published(series.SYSTEM_IMBALANCE)
+def _system_change(settled: SettledPeriods) -> Summary:
+    """The relative change in the system's imbalance, had ours been added. Long offsets short."""
+    before = settled.published(series.SYSTEM_IMBALANCE)
     known = np.isfinite(before)
-    before, after = before[known], (before - outcomes.amounts("imbalance_mwh"))[known]
+    before, after = before[known], (before - settled.amounts("imbalance_mwh"))[known]
     size = spread = None
     if len(before):
         size = ratio(np.abs(after).mean() - np.abs(before).mean(), np.abs(before).mean())

@@ -20,10 +20,10 @@ def test_the_paired_test_is_scipys_and_favours_the_true_distribution():
     outturns = np.random.default_rng(0).normal(size=500)
     true = np.tile(stats.norm.ppf(QUANTILE_LEVELS), (500, 1))
     pair = PairedForecasts(np.arange(500), (true, true + 0.5), outturns)
-    contest, reference = pair.contest(1), stats.ttest_rel(*pair.losses())
-    assert (contest.t, contest.p) == pytest.approx((reference.statistic, reference.pvalue))
-    assert contest.difference < 0
-    assert contest.hac.p < 0.01
+    comparison, reference = pair.comparison(1), stats.ttest_rel(*pair.losses())
+    assert (comparison.t, comparison.p) == pytest.approx((reference.statistic, reference.pvalue))
+    assert comparison.difference < 0
+    assert comparison.hac.p < 0.01
 
 
 def test_the_benchmark_gets_the_same_preset_window_and_refits():

@@ -6,12 +6,15 @@ import subprocess
 import time
 from contextlib import closing, contextmanager, suppress
 
+from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.research.span import load_archive
 from counterpoise.bot.research.sweeps.cells import prepare_cells
 from counterpoise.bot.research.sweeps.grid import read_grid
 from tests import simulated
 from tests.conftest import POISE
 
 DAYS = ("--from", simulated.FIRST, "--to", simulated.LAST)
+LAGS = "market.lags.imbalance_price,market.lags.system_imbalance_mwh=23,90"
 
 
 class Rig:
@@ -25,6 +28,10 @@ class Rig:
         return prepare_cells(
             self.config, overrides, points, store or self.store, (simulated.FIRST, last)
         )
+
+    def plain_archive(self, cell):
+        with Store(self.store, simulated.GB) as store:
+            return load_archive(store, cell.spec)
 
     def command(self, *flags, days=DAYS):
         return [str(part) for part in ("sweep", self.config, "--store", self.store, *days, *flags)]

@@ -17,7 +17,7 @@ from counterpoise.bot.cli.main import build_app
 from counterpoise.bot.config import Config
 from counterpoise.bot.engine.facts import AnyFact
 from counterpoise.bot.journal import journal, records
-from counterpoise.bot.research.sweeps import finished
+from counterpoise.bot.research.sweeps import runner as sweep_runner
 from counterpoise.market.events import AnyEvent
 
 LISTED = Path(__file__).with_suffix(".txt")
@@ -28,7 +28,7 @@ DATABASES = {
     "logbook": request_log,
     "auction_memory": auction_memory,
     "journal": journal,
-    "finished": finished,
+    "finished": sweep_runner,
 }
 RECORDS = (records.Identity, records.Progress, records.RunStart, records.Heartbeat)
 STORED = (AnyFact, AnyEvent, *RECORDS, auction_memory.AuctionDayResults)

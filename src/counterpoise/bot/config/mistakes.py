@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import inspect
 
+from counterpoise.adapters.net.secrets import Secret
 from counterpoise.bot.config.sections import Config
 
 _PLACE = re.compile(r" - at (?:`key` in )?`\$(.*)`$")
@@ -49,7 +50,7 @@ def _advice(wrong: str, right: list[str]) -> str:
 
 
 def _is_secret(path: list[str], table: dict[str, Any]) -> bool:
-    return any(kind.cls.__name__ == "Secret" for kind in _structs(path, table))
+    return any(kind.cls is Secret for kind in _structs(path, table))
 
 
 def _choices(path: list[str], table: dict[str, Any]) -> list[str]:

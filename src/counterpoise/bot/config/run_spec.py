@@ -9,7 +9,6 @@ import numpy as np
 from counterpoise.adapters.publishers.elexon.feed import SOLAR_LAG
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.data_labels import DataLabels, LabelKind
-from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.market import series
@@ -72,7 +71,7 @@ class RunSpec:
                 f"{self.market.name} restricts deliberate imbalance, so a live bot there may be "
                 "held to balancing."
             )
-        if self.config.strategy and isinstance(self.config.intraday, IndexTrading):
+        if self.config.trades_at_index:
             cautions.append(
                 "Intraday orders fill at the index, an average of earlier trades. Real quotes have "
                 "often moved the same way as the forecast by then, so this flatters."
@@ -101,7 +100,7 @@ class RunSpec:
                 assumed["refit"] = config.forecast.refit
             assumed["gate_closure_minutes"] = market.gate_closure_ms / MINUTE
             assumed |= config.intraday.assumptions()
-            if isinstance(config.intraday, IndexTrading):
+            if config.trades_at_index:
                 seen = "may see" if series.INTRADAY_INDEX in self.early else "does not see"
                 fills = assumed["intraday_fills"]
                 assumed["intraday_fills"] = f"{fills}, which the strategy {seen}"

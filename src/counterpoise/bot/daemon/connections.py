@@ -14,7 +14,6 @@ from counterpoise.adapters.venues.registry import (
     intraday_venue,
 )
 from counterpoise.bot.config import Config
-from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
@@ -48,7 +47,7 @@ def connect(
     feeds = build_feeds(config.feeds, market, wall_clock, state, store, live=live)
     venues: dict[Segment, LiveVenue] = {}
     exchange = intraday_venue(config)
-    if exchange and config.strategy and not isinstance(config.intraday, IndexTrading):
+    if exchange and config.trades_on_books:
         if live:
             fee = config.intraday.fee_per_mwh
             venues[Segment.INTRADAY] = exchange.live_venue(market, wall_clock, fee)
@@ -81,7 +80,7 @@ def check_can_go_live(config: Config) -> None:
     needed = _LIVE_LIMITS if config.strategy else ("daily_loss",)
     if unset := [name for name in needed if getattr(config.limits, name) is None]:
         raise InputError(f"Live trading needs every limit. Set {', '.join(unset)} in [limits].")
-    if config.strategy and isinstance(config.intraday, IndexTrading):
+    if config.trades_at_index:
         raise InputError('An index cannot be traded live. Set intraday.kind = "book".')
     exchange = intraday_venue(config)
     if config.strategy and not (exchange and exchange.account()):

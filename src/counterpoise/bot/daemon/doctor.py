@@ -12,7 +12,6 @@ from counterpoise.adapters.ports import Check, Clock, Feed
 from counterpoise.adapters.publishers.feeds import FeedSettings, build_feeds
 from counterpoise.adapters.venues.registry import intraday_choices, intraday_section, intraday_venue
 from counterpoise.bot.config import Config
-from counterpoise.bot.config.intraday import BookTrading
 from counterpoise.bot.config.run_spec import spec_for
 from counterpoise.bot.daemon.connections import (
     check_can_follow_feeds,
@@ -48,7 +47,7 @@ def _check_config(config: Config) -> list[Check]:
             require(config)
         except InputError as error:
             problems.append(str(error))
-    if config.strategy and isinstance(config.intraday, BookTrading) and not intraday_venue(config):
+    if config.trades_on_books and not intraday_venue(config):
         sections = intraday_choices(config)
         problems.append(f"Trading on live books needs {sections} for its market data.")
     mode = "real orders with --live" if config.live else "paper trading only"

@@ -36,9 +36,9 @@ def read_status(journal: Journal) -> dict[str, Any]:
         profit, profit_today = journal.profit(), journal.profit(*today)
         labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
     first = market.calendar.floor(now)
-    tally = RunResults(market, first, first + 3 * DAY)
+    results = RunResults(market, first, first + 3 * DAY)
     for fact in facts:
-        tally.add(fact)
+        results.add(fact)
     orders = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
     return {
         "kind": identity.kind,
@@ -62,7 +62,7 @@ def read_status(journal: Journal) -> dict[str, Any]:
                 "day_ahead_mwh": float(row.day_ahead_mwh),
                 "intraday_mwh": float(row.intraday_mwh),
             }
-            for row in tally.periods
+            for row in results.periods
             if row.day_ahead_mwh or row.intraday_mwh
         ],
         "open_orders": [to_json(fact, market) for fact in orders.values() if fact.state in OPEN],

@@ -41,7 +41,7 @@ def load_archive(store: Store, spec: RunSpec) -> Archive:
 
 
 def reads_books(spec: RunSpec) -> bool:
-    return spec.config.strategy is not None and not isinstance(spec.config.intraday, IndexTrading)
+    return spec.config.trades_on_books
 
 
 def check_archive(archive: Archive, spec: RunSpec) -> None:

@@ -2,16 +2,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo install test lint bench lock
+.PHONY: demo install quick test lint bench lock
 
 demo: install
 	$(BIN)/poise demo
 
 install: .venv/.runtime
 
+quick: lint
+	$(PYTEST) -m "not slow"
+
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ from counterpoise.adapters.venues.registry import (
     intraday_venue,
 )
 from counterpoise.bot.config import Config
+from counterpoise.bot.config.intraday import BookTrading
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
@@ -47,7 +48,7 @@ def connect(
     feeds = build_feeds(config.feeds, market, wall_clock, state, store, live=live)
     venues: dict[Segment, LiveVenue] = {}
     exchange = intraday_venue(config)
-    if exchange and config.trades_on_books:
+    if exchange and config.strategy and isinstance(config.intraday, BookTrading):
         if live:
             fee = config.intraday.fee_per_mwh
             venues[Segment.INTRADAY] = exchange.live_venue(market, wall_clock, fee)

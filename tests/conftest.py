@@ -18,6 +18,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """A test that needs real data, a broker or a browser is slow without saying so."""
+    for item in items:
+        if {"real_data", "program"}.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 def lacking(what):
     """A contributor may lack data or a program; CI may not."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not available")

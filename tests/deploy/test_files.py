@@ -14,6 +14,9 @@ from counterpoise.bot.config.run_spec import spec_for
 from counterpoise.market.instants import from_iso
 from tests.conftest import POISE, ROOT
 
+pytestmark = pytest.mark.slow
+
+
 DEPLOY = ROOT / "deploy"
 COMPOSE = DEPLOY / "compose"
 NOON = from_iso("2025-06-01T12:00Z")

@@ -24,6 +24,9 @@ from tests.released.rig import (
     rows,
 )
 
+pytestmark = pytest.mark.slow
+
+
 FACTS = {"halted": 230, "stopped": 143, "in-doubt": 42, "auction": 248, "every-kind": 18}
 EXPLAINED = {"halted": "08:30", "stopped": "01:00", "in-doubt": "13:00", "auction": "01:00"}
 REPLAY = ("--store", "store", "--replay", "2025-03-03", "2025-03-03")

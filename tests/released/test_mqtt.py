@@ -7,11 +7,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import aiomqtt
+import pytest
 
 from counterpoise.bot.journal.journal import Journal
 from tests.adapters.mqtt.brokers import amqtt_broker
 from tests.adapters.polling.servers import eventually
 from tests.released.rig import as_stored, assert_keeps, cut_to, daemon, pinned
+
+pytestmark = pytest.mark.slow
+
 
 VARYING = ("at", "sent_at", "created_at", "traded_at", "id", "order_id", "trade_id")
 

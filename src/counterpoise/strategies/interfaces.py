@@ -120,6 +120,11 @@ class Strategy(Settings, frozen=True, tag_field="name"):
     deliberate: ClassVar[bool] = True
     """Whether it may hold an imbalance on purpose."""
 
+    @property
+    def has_risk_caps(self) -> bool:
+        """If so, a contract of several periods is traded only as far as each of them allows."""
+        return False
+
     def decide(self, situation: Situation) -> Target:
         raise NotImplementedError
 

@@ -20,6 +20,9 @@ from tests.adapters.mqtt.brokers import Mosquitto, Relay, amqtt_broker, free_por
 from tests.adapters.mqtt.payloads import CONTRACT, NOW, PERIOD, data, snapshot
 from tests.adapters.polling.servers import eventually
 
+pytestmark = pytest.mark.slow
+
+
 METER, BOOKS, OWN = "poise/gb/data/meter", "poise/gb/books/epex", "poise/gb/bots/poise"
 
 
@@ -177,7 +180,7 @@ async def test_a_broker_restart_mid_run_loses_the_books_and_nothing_else(mosquit
 
 async def test_only_what_was_not_secured_comes_again(mosquitto):
     feed, disk = feed_for(mosquitto.port), asyncio.Event()
-    feed.secure = disk.wait
+    feed.until_stored = disk.wait
     async with running(feed) as events:
         async with listening(mosquitto.port) as (client, _):
             for payload in (data(1), b"?"):

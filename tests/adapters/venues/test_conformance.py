@@ -11,6 +11,9 @@ from counterpoise.market.orders import Contract
 from tests.adapters.venues.conformance_rigs import RIGS
 from tests.adapters.venues.nordpool.rig import until
 
+pytestmark = pytest.mark.slow
+
+
 STRANGER = "00000000-0000-4000-a000-000000000000"
 
 

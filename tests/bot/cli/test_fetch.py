@@ -16,6 +16,9 @@ from tests.adapters.polling.servers import serving
 from tests.adapters.publishers.elexon.server import GB, Elexon, from_store, openapi
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
+
 NOWHERE = "http://127.0.0.1:1"
 
 

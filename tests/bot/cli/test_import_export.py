@@ -7,6 +7,9 @@ from counterpoise.bot.cli.handlers import import_flags
 from counterpoise.market.errors import InputError
 from tests.adapters.tables.test_tidy import SPELLINGS
 
+pytestmark = pytest.mark.slow
+
+
 YEAR = ("--from", "2024-01-01", "--to", "2024-12-31")
 
 

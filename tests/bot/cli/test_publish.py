@@ -25,6 +25,9 @@ from tests.adapters.mqtt.brokers import Mosquitto, free_port
 from tests.adapters.polling.servers import eventually
 from tests.conftest import POISE
 
+pytestmark = pytest.mark.slow
+
+
 DAY = date(2024, 3, 31)
 DAYS = ("--from", DAY, "--to", DAY)
 

@@ -3,6 +3,8 @@
 import asyncio
 import signal
 
+import pytest
+
 from counterpoise.bot.config import load_config
 from counterpoise.bot.engine.facts import AlertRaised, Mode, ModeChanged
 from tests.adapters.venues.nordpool.rig import as_exchange_fills
@@ -10,6 +12,9 @@ from tests.bot.daemon.live_bot import live_bot
 from tests.conftest import ROOT
 from tests.exchange.matching import PORTFOLIO
 from tests.exchange.switches import Quirks
+
+pytestmark = pytest.mark.slow
+
 
 RESTING = ("intraday.rest_seconds=600", "intraday.horizon_periods=6")
 

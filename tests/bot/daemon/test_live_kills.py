@@ -13,6 +13,9 @@ from tests.bot.daemon.live_bot import live_bot
 from tests.exchange.matching import PORTFOLIO, UK
 from tests.exchange.switches import CHOICES, Faults
 
+pytestmark = pytest.mark.slow
+
+
 KILLS = 50
 PERIODS = 8
 BALANCING = (

@@ -24,6 +24,9 @@ from counterpoise.market.instants import DAY, from_iso
 from tests import simulated
 from tests.conftest import POISE, ROOT
 
+pytestmark = pytest.mark.slow
+
+
 GB_2024 = ROOT / "deploy/examples/gb-2024.toml"
 DAYS = (str(simulated.FIRST), str(simulated.LAST))
 START = from_iso(f"{DAYS[0]}T00:00Z")

@@ -34,6 +34,9 @@ from counterpoise.market.series import Batch
 from counterpoise.strategies.forecasters.two_step import TwoStep
 from tests import simulated
 
+pytestmark = pytest.mark.slow
+
+
 BEGIN = from_iso("2024-03-30T11:40Z")
 NOON = BEGIN + 20 * MINUTE
 

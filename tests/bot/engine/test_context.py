@@ -3,6 +3,7 @@ import pytest
 from counterpoise.bot.engine.expected_output import OutputBasis
 from counterpoise.bot.engine.facts import OrderState
 from counterpoise.bot.engine.gateway import OrderIntent
+from counterpoise.market.commands import SubmitOrder
 from counterpoise.market.events import Tick
 from counterpoise.market.instants import HOUR
 from counterpoise.market.orders import Contract, Segment, TimeInForce
@@ -39,3 +40,16 @@ def test_an_offer_is_checked_against_the_engines_own_estimate_of_output(basis):
     bot.tell(Tick(bot.session.now))
     assert (status.state, bot.offers()) == (OrderState.DENIED, [])
     assert status.reason.startswith("position: 2000.0 MW")
+
+
+def test_a_desk_cannot_slip_an_order_past_the_risk_check():
+    bot = Bot()
+    order = bot.place(1).order
+    with pytest.raises(TypeError, match="cannot record a SubmitOrder"):
+        bot.desk.gateway.record(SubmitOrder(order))
+    unpriced = OrderIntent(order.contract, 1, None, TimeInForce.IMMEDIATE)
+    closed = OrderIntent(Contract(NOON, NOON + HOUR, Segment.DAY_AHEAD), 1, 0, TimeInForce.RESTING)
+    reasons = [
+        bot.desk.context.order(bot.desk.gateway.submit(i)).reason for i in (unpriced, closed)
+    ]
+    assert reasons == ["price_collar: an order on a book needs a limit", "the gate has closed"]

@@ -19,8 +19,8 @@ class PendingAcks:
     repeat may not be on disk yet.
     """
 
-    def __init__(self, secure: WaitUntilStored) -> None:
-        self._secure = secure
+    def __init__(self, until_stored: WaitUntilStored) -> None:
+        self._until_stored = until_stored
         self._owed: list[aiomqtt.Message] = []
         self._arrived = asyncio.Event()
         self.settled = asyncio.Event()
@@ -36,7 +36,7 @@ class PendingAcks:
         while await self._arrived.wait():
             self._arrived.clear()
             messages, self._owed = self._owed, []
-            await self._secure()
+            await self._until_stored()
             for message in messages:
                 acknowledge(message)
             if not self._owed:

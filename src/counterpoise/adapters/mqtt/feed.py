@@ -43,7 +43,7 @@ class MqttFeed:
         deduplicator: Deduplicator,
     ) -> None:
         self.connected = False
-        self.secure: WaitUntilStored = partial(asyncio.sleep, 0)
+        self.until_stored: WaitUntilStored = partial(asyncio.sleep, 0)
         """Acknowledgements wait for this."""
         self._settings = settings
         self._clock = clock
@@ -110,7 +110,7 @@ class MqttFeed:
                 await asyncio.sleep(backoff.next_delay())
 
     async def _connect(self, emit: Emit) -> None:
-        topic, acks = f"{self._own}/connection", PendingAcks(self.secure)
+        topic, acks = f"{self._own}/connection", PendingAcks(self.until_stored)
         client = self._broker.client(
             self._settings.client_id,
             will=aiomqtt.Will(topic, self._presence(online=False), qos=1, retain=True),

@@ -78,6 +78,8 @@ def usual_feeds(market: Market) -> dict[str, WebFeed]:
         for name, feed in feeds.items()
         if name not in variables or os.environ.get(variables[name])
     }
+    if not feeds:
+        raise InputError(f"There is no feed for {market.code}. Use `poise import` for its history.")
     if not usable:
         raise InputError(
             f"Every feed for {market.code} needs a key. Set {' or '.join(variables.values())}, "

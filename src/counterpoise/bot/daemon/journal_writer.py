@@ -124,7 +124,7 @@ class JournalWriter:
         later.facts[:0], later.inputs[:0] = entries.facts, entries.inputs
         later.requests_done = max(later.requests_done, entries.requests_done)
         if len(later.inputs) > _MOST_UNWRITTEN_INPUTS:
-            # Facts are never dropped. Without these, only `verify` of this run's end is lost.
+            # Inputs serve only `verify`, so they can be dropped to save memory. Facts cannot.
             later.inputs.clear()
             self._run = None
 

@@ -64,7 +64,7 @@ class LaunchOptions:
 
 @dataclass(slots=True)
 class BotInstance:
-    """An opened launch."""
+    """One bot's open store, journal and connections."""
 
     launch: LaunchOptions
     store: Store

@@ -64,7 +64,7 @@ class DaemonService:
         self._supervisors = [FeedSupervisor(f, segments.get(id(f)), emit, self.now) for f in feeds]
         broker = next((feed for feed in feeds if isinstance(feed, MqttFeed)), None)
         if broker and not isinstance(self.clock, ReplayClock):
-            broker.secure = self.clock.secure
+            broker.until_stored = self.clock.until_stored
         self._publisher = MqttPublisher(broker, self, launch.kind) if broker else None
         runner.decision_took = self._monitor.decision_took
         runner.watchers += [self._monitor.observe, lambda fact: log_alerts(fact, spec.market)]

@@ -20,7 +20,7 @@ _MOST_WAITING = 100_000
 
 
 class _SimulatedClock:
-    """Gives up the turn only between instants, so that a commit never holds half of one."""
+    """Lets the journal commit only between two instants, never half-way through one."""
 
     def __init__(self, runner: EngineRunner, stop: asyncio.Event) -> None:
         self._runner = runner
@@ -126,7 +126,7 @@ class RehearsalClock(_SimulatedClock):
     def emit(self, event: Event) -> None:
         self._queue.put_nowait(event)
 
-    async def secure(self) -> None:
+    async def until_stored(self) -> None:
         """Returns once there is room for more. A rehearsal adds nothing to the store."""
         while self._queue.qsize() >= _MOST_WAITING:
             self._room.clear()

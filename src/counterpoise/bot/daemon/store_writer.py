@@ -52,7 +52,7 @@ class StoreWriter:
     def close(self) -> None:
         self._closing.set()
 
-    async def secure(self) -> None:
+    async def until_stored(self) -> None:
         """Returns once the values added so far are in the store, however long that takes."""
         while not await self.flush():  # noqa: ASYNC110
             await asyncio.sleep(_PAUSE_SECONDS)

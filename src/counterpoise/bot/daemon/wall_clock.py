@@ -80,10 +80,10 @@ class WallClock:
         self._runner.session.dispatch(event)
         self._follow_up(began)
 
-    async def secure(self) -> None:
+    async def until_stored(self) -> None:
         """Returns once the values emitted so far are in the store, where a restart finds them."""
         await self._released.wait()
-        await self._store_writer.secure()
+        await self._store_writer.until_stored()
 
     async def run(self) -> None:
         await self._begin()

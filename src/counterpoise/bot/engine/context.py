@@ -1,4 +1,4 @@
-"""What a desk may read. Nothing that it is given here can change the engine."""
+"""What a desk may read. It gets copies and frozen values, never the engine's own parts."""
 
 from typing import Any
 
@@ -97,7 +97,7 @@ class DeskContext:
         return [positions.at(period) for period in contract.periods(self.market.calendar.period_ms)]
 
     def output_scenarios(self, period: Instant) -> Floats:
-        return self._output.scenarios(period)
+        return self._output.scenarios(period).copy()
 
     def order(self, order_id: str) -> OrderStatus | None:
         ticket = self._orders.tickets.get(order_id)

@@ -85,10 +85,10 @@ class ExpectedOutput:
         step = view.market.calendar.period_ms
         by_product = np.array([each.periods(step) for each in self._mandate.auction_products(day)])
         periods = by_product.ravel()
-        if basis is OutputBasis.MEAN:
+        if model and basis is OutputBasis.MEAN:
             outputs = model.scenario_rows(view, periods).mean(axis=1)
         else:
-            if basis is OutputBasis.MEDIAN:
+            if model and basis is OutputBasis.MEDIAN:
                 outputs = model.quantiles(view, periods)[:, MEDIAN]
             else:
                 outputs = asset.plain_forecasts(view, periods)

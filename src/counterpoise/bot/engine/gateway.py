@@ -67,6 +67,8 @@ class Gateway:
         self._outbox.put(ResyncBook(contract))
 
     def record(self, fact: DecisionMade | ForecastMade) -> None:
+        if not isinstance(fact, DecisionMade | ForecastMade):
+            raise TypeError(f"a desk cannot record a {type(fact).__name__}")
         self._outbox.put(fact)
 
     def record_quote(self, period: Instant, price: float) -> None:

@@ -10,7 +10,7 @@ from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract
+from counterpoise.market.orders import Contract, Segment
 
 
 class Position(NamedTuple):
@@ -76,7 +76,7 @@ class Positions:
 
     def on_basis(self, contract: Contract, basis: OutputBasis | None) -> "Positions":
         """The same positions, with the output of a contract's auction estimated on this basis."""
-        if basis is None:
+        if basis is None or contract.segment is not Segment.DAY_AHEAD:
             return self
         day = self._mandate.market.auction.delivery_day(contract.start)
         estimates = self._output.for_auction(day, basis)

@@ -41,7 +41,7 @@ class Webhook:
         self.outcomes: Counter[str] = Counter(sent=0, failed=0)
 
     def restore(self, fact: Fact) -> None:
-        """A restart is often what mends the cause of reduce-only."""
+        """Remember the mode from before a restart, so that its lifting is announced."""
         if isinstance(fact, ModeChanged):
             self._mode = fact.mode
 

@@ -46,6 +46,10 @@ class Optimal(Strategy, frozen=True, tag="optimal"):
         if self.stress_prices and not -math.inf < self.stress_prices[0] < self.stress_prices[1]:
             raise ValueError("stress_prices must be a low price and then a higher one")
 
+    @property
+    def has_risk_caps(self) -> bool:
+        return bool(self.max_cvar or self.max_stress_loss)
+
     def decide(self, situation: Situation) -> Target:
         problem = self._problem(situation)
         if isinstance(problem, str):

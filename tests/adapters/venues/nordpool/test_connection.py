@@ -11,6 +11,9 @@ from tests.adapters.venues.nordpool.rig import build, connected, until
 from tests.exchange.server import Exchange
 from tests.exchange.switches import Quirks
 
+pytestmark = pytest.mark.slow
+
+
 ACCOUNT = {"username": "u", "password": {"env": "A"}, "client_secret": {"env": "B"}}
 
 

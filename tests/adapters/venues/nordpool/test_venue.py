@@ -18,6 +18,8 @@ from tests.exchange.order_desk import REPORTS
 from tests.exchange.server import Exchange
 from tests.exchange.switches import Quirks
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 async def rig():

@@ -14,6 +14,9 @@ from tests.exchange.matching import PORTFOLIO, UK
 from tests.exchange.server import Exchange
 from tests.exchange.switches import CHOICES, Faults, Quirks
 
+pytestmark = pytest.mark.slow
+
+
 SWITCHES = [
     {},
     *({name: choice} for name, choices in CHOICES.items() for choice in choices[1:]),

@@ -15,6 +15,8 @@ from counterpoise.strategies.forecasters.garch import OlsGarch
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 from tests import simulated
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_paired_test_is_scipys_and_favours_the_true_distribution():
     outturns = np.random.default_rng(0).normal(size=500)

@@ -13,6 +13,9 @@ from counterpoise.market.series import Batch
 from tests.bot.browser import chromium, tab
 from tests.strategies.studies.samples import reformed
 
+pytestmark = pytest.mark.slow
+
+
 LABEL = "Simulated <b>data</b> [red]"
 CHART = '<script type="application/json">'
 

@@ -8,6 +8,9 @@ import pytest
 
 from tests.bot.research.sweeps.rig import kept, wait_for
 
+pytestmark = pytest.mark.slow
+
+
 QUICK = ("--set", "strategy.name=follow_sign", "--set", "forecast=")
 SIZES = "limits.position_mw=" + ",".join(map(str, range(1, 13)))
 WEEKS = ("--from", "2024-03-01", "--to", "2024-03-14")

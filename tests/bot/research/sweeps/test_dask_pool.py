@@ -13,6 +13,9 @@ from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market.errors import InputError
 from tests.bot.research.sweeps.rig import Rig, kept, wait_for
 
+pytestmark = pytest.mark.slow
+
+
 QUICK = ["strategy.name=follow_sign", "forecast="]
 SIZES = "limits.position_mw=" + ",".join(map(str, range(1, 25)))
 FLAGS = ("--set", QUICK[0], "--set", QUICK[1], "--vary", SIZES)

@@ -24,7 +24,7 @@ class Plan(NamedTuple):
     target: Target
 
     def naming_limit(self, lots: int, headroom: Mapping[int, Headroom]) -> "Plan":
-        """A strategy takes every bound for the position limit. Name the one that `lots` reached."""
+        """A strategy reports every size limit as `position`. Put in the one that really bound."""
         if self.target.bound_by == Bound.POSITION:
             for side, room in headroom.items():
                 if side * lots == room.lots:

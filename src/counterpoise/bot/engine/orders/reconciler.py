@@ -143,7 +143,7 @@ class Reconciler:
                 self._orders.move(ticket, Trigger.LEFT_MARKET, "not open at the venue")
                 return
             if event.as_of < self._started_at + self._in_flight_ms:
-                # A venue gives an account unasked on connecting, before it knows how far to look.
+                # The account sent on connecting may not reach back this far. Ask for a longer one.
                 self._orders.move(ticket, Trigger.DOUBTED, "older than the venue's account")
                 return
             self._outbox.alert(

@@ -53,7 +53,9 @@ class RiskEngine:
         """Why the order may not leave. A limit that it would break is given as `name: detail`."""
         contract = order.contract
         # An exchange's own closing time for a book may be later than the market table's.
-        on_book = order.time_in_force is not TimeInForce.CLEARING
+        on_book = (
+            contract.segment is Segment.INTRADAY and order.time_in_force is not TimeInForce.CLEARING
+        )
         if order.created_at > (contract.start if on_book else self._mandate.closes_at(contract)):
             return "the gate has closed"
         if not order.lots or not self._mandate.covers(contract):
@@ -117,7 +119,11 @@ class RiskEngine:
     def _gross_space(
         self, positions: Positions, limit_mwh: float, reach: dict[Instant, float]
     ) -> float:
-        """Each period takes some MWh without its worst case growing; the rest uses the limit."""
+        """The most that an order can add to each of its periods within the gross limit.
+
+        A period's exposure is its worse side. Trading the other side is free until that becomes
+        the worse one, and only the rest uses up what is spare.
+        """
         exposures = positions.traded_exposures(self._data.view.now)
         for period in sorted(reach.keys() - exposures.keys()):
             exposures[period] = positions.at(period).exposure_mwh
@@ -134,7 +140,8 @@ class RiskEngine:
 
     def _price_breach(self, order: Order) -> str | None:
         if order.limit_ticks is None:
-            return None
+            takes_any_price = order.time_in_force is TimeInForce.CLEARING
+            return None if takes_any_price else "price_collar: an order on a book needs a limit"
         price = float(order.limit_ticks * self._market.tick)
         lowest, highest = self._market.price_range
         lowest_sale, highest_purchase = self.collar(order.contract)

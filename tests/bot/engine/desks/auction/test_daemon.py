@@ -8,6 +8,7 @@ from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pytest
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import load_config
@@ -20,6 +21,9 @@ from tests.adapters.venues.nordpool.auction_server import PASSWORD, AuctionServe
 from tests.adapters.venues.nordpool.rig import until
 from tests.conftest import POISE
 from tests.simulated import GB
+
+pytestmark = pytest.mark.slow
+
 
 CONFIG = """
 live = true

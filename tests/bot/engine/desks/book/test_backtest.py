@@ -14,6 +14,9 @@ from counterpoise.market.markets import find_market
 from tests import look_ahead, simulated
 from tests.adapters.publishers.epex.order_files import market_rows, write
 
+pytestmark = pytest.mark.slow
+
+
 ON_BOOKS = """
 [market]
 code = "nl"

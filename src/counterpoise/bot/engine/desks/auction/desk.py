@@ -47,7 +47,7 @@ class AuctionDesk(Desk):
         self._unpriced: date | None = None
 
     def jobs(self) -> Sequence[Job]:
-        """Jobs run even while the first fits do, which a deadline does not wait for."""
+        """Reviews wait for the first fits. A deadline does not, so these are jobs."""
         auction, day = self._auction, date(2001, 1, 10)
         closes = auction.closes_at(day)
         steps = [
@@ -147,7 +147,7 @@ class AuctionDesk(Desk):
         context, auction = self.context, self._auction
         day = self._day or self._first_day()
         while auction.closes_at(day) <= context.now:
-            if trouble := self._trouble(day, watched=self._day is not None):
+            if trouble := self._trouble(day, in_this_run=self._day is not None):
                 self.gateway.alert(MISSED, f"The auction for {day} has closed, and {trouble}.")
                 if context.mode is Mode.HALTED and self._day and not self._tried:
                     self._planner.record_halt(self.context.mandate.auction_products(day))
@@ -194,8 +194,8 @@ class AuctionDesk(Desk):
             return False
         return not self._is_unneeded(contract)
 
-    def _trouble(self, day: date, *, watched: bool = True) -> str | None:
-        """What is wrong with a day's offers. `watched` is False for a deadline before this run."""
+    def _trouble(self, day: date, *, in_this_run: bool = True) -> str | None:
+        """What is wrong with a day's offers. Its deadline may have passed before this run."""
         products, closes = self.context.mandate.auction_products(day), self._auction.closes_at(day)
         lacking = [contract for contract in products if not self._is_covered(contract, closes)]
         if not lacking:
@@ -203,7 +203,7 @@ class AuctionDesk(Desk):
         if status := self._status(lacking[0]):
             state = "unconfirmed" if status.state is OrderState.SENT else status.state
             cause = f"the first is {state}" + (f": {status.reason}" if status.reason else "")
-        elif watched:
+        elif in_this_run:
             cause = self._planner.obstacle(lacking) or "the bot was held up"
         else:
             cause = "the bot was not running"

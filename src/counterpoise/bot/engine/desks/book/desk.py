@@ -31,6 +31,7 @@ _REVIEW_MS = SECOND
 _CLOSING_MS = 10 * MINUTE
 _GATE_MARGIN_MS = SECOND
 _RESYNC_MS = 10 * SECOND
+_RATE_LIMITED_MS = 10 * SECOND
 _AFTER_REFUSAL_MS = MINUTE
 
 
@@ -242,7 +243,7 @@ class BookDesk(Desk):
         if abs(trade.lots) < fewest or context.obstacle(Segment.INTRADAY):
             return 0
         if not context.orders_left():
-            self.reviews.schedule(contract, context.now + _RESYNC_MS)
+            self.reviews.schedule(contract, context.now + _RATE_LIMITED_MS)
             return 0
         expires_at = min(context.now + round((rest_seconds or 0) * SECOND), closing_at)
         if expires_at > context.now + 2 * SECOND and context.mode is Mode.TRADING:

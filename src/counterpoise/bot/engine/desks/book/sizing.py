@@ -14,7 +14,6 @@ from counterpoise.market.events import Level
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
 from counterpoise.strategies.interfaces import Bound, Forecast, Situation, Target
-from counterpoise.strategies.intraday.optimal import Optimal
 
 _MAX_LEVELS = 30
 _ONE_SIDED = "the book has only one side, so there is no quote to anchor on"
@@ -53,10 +52,7 @@ class BookSizer:
         self._forecasts = forecasts
         self._fee_per_mwh = fee_per_mwh
         self._tick = float(context.market.tick)
-        strategy = planner.strategy
-        self._has_risk_caps = isinstance(strategy, Optimal) and bool(
-            strategy.max_cvar or strategy.max_stress_loss
-        )
+        self._has_risk_caps = planner.strategy.has_risk_caps
 
     def size(self, book: Book, conditions: BookConditions) -> WantedTrade:
         market = self._context.market

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import get_args
 
 from counterpoise.bot.engine.context import DeskContext
-from counterpoise.bot.engine.desks.base import Desk, DeskFactory
+from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.expected_output import ExpectedOutput
 from counterpoise.bot.engine.facts import (
     AlertRaised,
@@ -56,10 +56,12 @@ class Engine:
     ) -> None:
         self.mandate = mandate
         self.market = market = mandate.market
+        self.now = now
         self.due: Instant = NEVER
         """When it next needs a tick."""
         self._outbox = outbox = Outbox(now)
         self._data = data = MarketData(market, outbox)
+        self.history = data.history
         self.models = models = Models(outbox, fits)
         self._output = output = ExpectedOutput(mandate, data, models)
         self.ledger = ledger = Ledger(
@@ -83,7 +85,7 @@ class Engine:
         self.desks = [build(context, gateway) for build in desks]
         for spec in (spec for desk in self.desks for spec in desk.models()):
             models.register(spec)
-        self._book_readers = [d.on_book for d in self.desks if type(d).on_book is not Desk.on_book]
+        self._book_desks = [desk for desk in self.desks if desk.books is not None]
         self._scheduler = Scheduler(
             [
                 Job(Schedule.every(DAY), self._start_day),
@@ -92,14 +94,6 @@ class Engine:
             ]
         )
         self._last_active: Instant | None = None
-
-    @property
-    def now(self) -> Instant:
-        return self._outbox.now
-
-    @property
-    def history(self) -> History:
-        return self._data.history
 
     @property
     def view(self) -> View:
@@ -112,7 +106,7 @@ class Engine:
 
     def load_history(self, history: History) -> None:
         """Take what was known before the start, ahead of any restored fact."""
-        self._data.history = history
+        self.history = self._data.history = history
 
     def restore(self, fact: Fact) -> None:
         """Take back a journalled fact, in the journal's order and before `Started`."""
@@ -138,12 +132,15 @@ class Engine:
         outbox = self._outbox
         if event.at < outbox.now:
             raise ValueError(f"{event} is earlier than the engine's time, {outbox.now}")
-        outbox.now = event.at
+        self.now = outbox.now = event.at
         try:
             if type(event) in BOOK_EVENTS:
-                for read in self._book_readers:
-                    read(event)  # type: ignore[arg-type]
-                if not outbox.items and self._next_review() >= self.due:
+                due_sooner = False
+                for desk in self._book_desks:
+                    desk.on_book(event)  # type: ignore[arg-type]
+                    if desk.reviews.next_due < self.due:
+                        due_sooner = True
+                if not (outbox.items or due_sooner):
                     return ()
             else:
                 self._take(event)
@@ -192,12 +189,12 @@ class Engine:
             self._settler.settle_touched(view)
             self.daily_loss.check(view)
         for desk in self.desks:
-            if desk.reviews.next_due <= self._outbox.now and not self.models.waiting:
+            if desk.reviews.next_due <= self.now and not self.models.waiting:
                 desk.review()
 
     def _request_reviews(self) -> None:
         for desk in self.desks:
-            desk.reviews.request(desk.open_contracts(), self._outbox.now)
+            desk.reviews.request(desk.open_contracts(), self.now)
 
     def _next_review(self) -> Instant:
         due = NEVER
@@ -218,7 +215,7 @@ class Engine:
         self._refresh_forecasts()
 
     def _tick(self) -> None:
-        now = self._outbox.now
+        now = self.now
         if self.venues.throttle_ends_at <= now:
             self.venues.lift_throttles()
             self._request_reviews()
@@ -231,7 +228,7 @@ class Engine:
                 job.run()
 
     def _observe(self, event: events.Observed) -> None:
-        history, touched, inputs = self._data.history, self.ledger.touched, self._settler.inputs
+        history, touched, inputs = self.history, self.ledger.touched, self._settler.inputs
         for seen in event.observations:
             history.add(seen.series, seen.start, seen.value, event.at)
             if seen.series in inputs:
@@ -259,7 +256,7 @@ class Engine:
             desk.on_report(event)
 
     def _refresh_forecasts(self) -> None:
-        self._output.refresh(self._outbox.now)
+        self._output.refresh(self.now)
         for desk in self.desks:
             if desk.forecasts:
                 desk.forecasts.refresh()

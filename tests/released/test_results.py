@@ -1,7 +1,6 @@
 """A released sweep is finished, and released result folders are settled again."""
 
 import json
-from importlib.metadata import version
 
 import pytest
 
@@ -10,13 +9,14 @@ from tests.released.rig import DAY, assert_keeps, pinned_json
 SWEEP = ("sweep", "inputs/index.toml", "--store", "store", *DAY, "--out", "sweep", "--json")
 
 
-def test_a_half_finished_sweep_runs_only_its_missing_cells(unpack, poise):
+def test_a_half_finished_sweep_is_finished_with_the_same_figures(unpack, poise):
     unpack("sweep", "store", "inputs")
     done = poise(*SWEEP, "--vary", "limits.position_mw=2,4,6,8", "--workers", 1)
     assert_keeps(json.loads(done.stdout), pinned_json("expected/sweep.json"), roughly=True)
     # A cell is reused only by the version that ran it.
-    kept = 2 if version("counterpoise") == "0.1.0" else 0
-    assert f"{4 - kept} to run, {kept} already done" in done.stderr
+    assert "4 to run, 0 already done" in done.stderr
+    again = poise(*SWEEP, "--vary", "limits.position_mw=2,4,6,8", "--workers", 1)
+    assert "0 to run, 4 already done" in again.stderr
 
 
 @pytest.mark.parametrize("name", ["books", "asset"])

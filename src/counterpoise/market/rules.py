@@ -1,7 +1,7 @@
 """A market's rules, as data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
@@ -57,11 +57,8 @@ class Market:
     deliberate_imbalance: Literal["allowed", "conditional", "forbidden"]
     lags: Mapping[str, Lag]
     """Those that differ from the usual ones. Where a lag has changed, this is its longest."""
-    later_lags: Dated[Mapping[str, Lag]] = field(default=_NO_LATER_LAGS, repr=False)
-    """Shorter lags, by the day from which they apply.
-
-    Left out of the `repr`, which a sweep's stored keys hash. A run's own `lags` include them.
-    """
+    later_lags: Dated[Mapping[str, Lag]] = _NO_LATER_LAGS
+    """Shorter lags, by the day from which they apply. A run's own `lags` include them."""
 
     @property
     def key(self) -> str:

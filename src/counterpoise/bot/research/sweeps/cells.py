@@ -8,6 +8,8 @@ from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
+import msgspec
+
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.assembly import build_engine
@@ -32,11 +34,7 @@ class SweepCell:
     span: HistorySpan
     """The history that it reads."""
     key: str
-    """Changes with the config, the days, the data and the program's version.
-
-    A sweep resumes by this key. It hashes the `repr` of the config and the market, so renaming a
-    class or a field in either makes a resumed sweep run its cells again.
-    """
+    """Changes with the config, the days, the data and the program's version."""
     family: str
     """The same for cells that can share fits and forecasts."""
 
@@ -99,7 +97,7 @@ def _with_keys(drafts: Sequence[SweepCell], archives: Archives) -> Iterator[Swee
         if read not in digests:
             digests[read] = _data_digest(archive.between(*cell.span), spec, cell.span)
         data = digests[read]
-        key = _digest(program, data, spec.config, spec.market, spec.start, spec.end)
+        key = _digest(program, data, msgspec.json.encode(spec.config), spec.start, spec.end)
         yield replace(cell, key=key, family=_digest(data, family_of(spec)))
 
 
@@ -112,7 +110,7 @@ def _data_digest(archive: Archive, spec: RunSpec, span: HistorySpan) -> str:
     if reads_books(spec) and archive.book_folder:
         with BookStore(archive.book_folder, spec.market) as books:
             for event in books.events(begins_at(spec), spec.end):
-                digest.update(repr(event).encode())
+                digest.update(msgspec.msgpack.encode(event))
     return digest.hexdigest()
 
 

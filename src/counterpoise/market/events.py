@@ -34,6 +34,13 @@ class ResumeRequested(Event, frozen=True, tag="ResumeRequested"):
     source: str = "operator"
 
 
+class ClockChecked(Event, frozen=True, tag="ClockChecked"):
+    """What is wrong with the machine's timekeeping, in words. None is nothing."""
+
+    step: str | None
+    stall: str | None
+
+
 class ModelFitted(Event, frozen=True, tag="ModelFitted"):
     model: str
     cutoff: Instant
@@ -201,6 +208,7 @@ AnyEvent = (
     | Tick
     | HaltRequested
     | ResumeRequested
+    | ClockChecked
     | ModelFitted
     | FitFailed
     | Observed

@@ -23,17 +23,24 @@ class Database:
     """One file, created if absent and migrated on opening. Threads may share it.
 
     `kind` names the file in messages and is recorded in it, so it can never change. A `durable`
-    commit survives a power cut; any commit survives a crash of the process.
+    commit survives a power cut; any commit survives a crash of the process. Opened
+    `read_alone`, it can be read on a full or read-only disk, but no other process may have it open.
     """
 
     def __init__(
-        self, path: Path, kind: str, migrations: Sequence[Migration], *, durable: bool = False
+        self,
+        path: Path,
+        kind: str,
+        migrations: Sequence[Migration],
+        *,
+        durable: bool = False,
+        read_alone: bool = False,
     ) -> None:
         self.path = path
         self._kind = kind
         self._lock = threading.RLock()
         with self._explained():
-            self._connection = _connect(path)
+            self._connection = _connect_alone(path) if read_alone else _connect(path)
             try:
                 self._connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 self._connection.execute("PRAGMA foreign_keys = ON")
@@ -131,6 +138,15 @@ class Database:
                 f"reads up to {newest}). Upgrade Counterpoise."
             )
         return int(version)
+
+
+def _connect_alone(path: Path) -> sqlite3.Connection:
+    """With no locks, SQLite keeps the log's index in memory, and so writes nothing."""
+    has_log = path.with_name(f"{path.name}-wal").exists()
+    options = "?mode=ro&vfs=unix-none" if has_log else "?immutable=1"
+    connection = sqlite3.connect(path.absolute().as_uri() + options, uri=True, isolation_level=None)
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return connection
 
 
 def _connect(path: Path) -> sqlite3.Connection:

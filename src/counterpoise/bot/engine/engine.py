@@ -28,7 +28,13 @@ from counterpoise.bot.engine.outbox import EngineOutput, Outbox
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.checks import RiskEngine
 from counterpoise.bot.engine.risk.daily_loss import DailyLoss
-from counterpoise.bot.engine.risk.fail_safe import FAILED_FIT, STALE_DATA, FailSafe
+from counterpoise.bot.engine.risk.fail_safe import (
+    CLOCK_STEP,
+    FAILED_FIT,
+    STALE_DATA,
+    STALLED,
+    FailSafe,
+)
 from counterpoise.bot.engine.risk.kill_switch import KillSwitch
 from counterpoise.bot.engine.risk.stale_data import StaleData
 from counterpoise.bot.engine.scheduler import Job, Schedule, Scheduler
@@ -175,6 +181,9 @@ class Engine:
                 self._kill_switch.halt(f"{event.reason} ({event.source})")
             case events.ResumeRequested():
                 self._kill_switch.resume(event.source)
+            case events.ClockChecked():
+                self.fail_safe.set_cause(CLOCK_STEP, event.step)
+                self.fail_safe.set_cause(STALLED, event.stall)
             case events.ModelFitted() | events.FitFailed():
                 self.models.answer(event)
                 if not self.models.waiting:

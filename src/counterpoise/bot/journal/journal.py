@@ -80,11 +80,13 @@ class RecordedRun(NamedTuple):
 
 
 class Journal:
-    def __init__(self, folder: Path, *, create: bool = False) -> None:
+    def __init__(self, folder: Path, *, create: bool = False, read_alone: bool = False) -> None:
         self.folder = folder
         if not create and not (folder / FILE_NAME).is_file():
             raise self._never_ran()
-        self._database = Database(folder / FILE_NAME, "journal", _MIGRATIONS, durable=True)
+        self._database = Database(
+            folder / FILE_NAME, "journal", _MIGRATIONS, durable=True, read_alone=read_alone
+        )
 
     def __enter__(self) -> Self:
         return self

@@ -25,7 +25,13 @@ from counterpoise.bot.engine.facts import (
     PeriodSettled,
 )
 from counterpoise.bot.engine.orders.states import OPEN
-from counterpoise.bot.engine.risk.fail_safe import DAILY_LOSS, FAILED_FIT, STALE_DATA
+from counterpoise.bot.engine.risk.fail_safe import (
+    CLOCK_STEP,
+    DAILY_LOSS,
+    FAILED_FIT,
+    STALE_DATA,
+    STALLED,
+)
 from counterpoise.bot.monitoring import gauges
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
@@ -153,7 +159,8 @@ class _GaugeCollector:
         modes = {mode.value: mode is fail_safe.mode for mode in Mode}
         yield _gauges("mode", "1 for the mode that it is in.", "mode", modes)
         causes = {
-            cause: cause in fail_safe.causes for cause in (STALE_DATA, FAILED_FIT, DAILY_LOSS)
+            cause: cause in fail_safe.causes
+            for cause in (STALE_DATA, FAILED_FIT, DAILY_LOSS, CLOCK_STEP, STALLED)
         }
         yield _gauges("reduce_only", "1 while this cause of reduce-only holds.", "cause", causes)
 

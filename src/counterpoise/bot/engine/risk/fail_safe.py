@@ -8,6 +8,8 @@ from counterpoise.bot.engine.outbox import Outbox
 STALE_DATA = "stale_data"
 FAILED_FIT = "failed_fit"
 DAILY_LOSS = "daily_loss"
+CLOCK_STEP = "clock_step"
+STALLED = "stalled"
 
 
 class FailSafe:

@@ -1,0 +1,59 @@
+"""Write before sending: a new order waits for the journal, and nothing else does."""
+
+from collections.abc import Iterable, Mapping
+
+from counterpoise.bot.engine.orders.manager import REPLY_MS, Ticket
+from counterpoise.market.commands import ResyncBook, SubmitOrder, VenueCommand
+from counterpoise.market.events import Event, HaltRequested, OrderRejected
+
+HUNG_MS = REPLY_MS
+"""A write that takes this long has failed: the orders in it are already in doubt."""
+
+
+class WriteAhead:
+    """The events that it returns are for the engine, once the caller has put the time on them."""
+
+    def __init__(self) -> None:
+        self._waiting: list[SubmitOrder] = []
+        self._being_written: list[SubmitOrder] = []
+
+    def admit(
+        self, commands: Iterable[VenueCommand | ResyncBook]
+    ) -> list[VenueCommand | ResyncBook]:
+        """Holds back the new orders, and returns what may leave at once."""
+        free: list[VenueCommand | ResyncBook] = []
+        for command in commands:
+            if isinstance(command, SubmitOrder):
+                self._waiting.append(command)
+            else:
+                free.append(command)
+        return free
+
+    def begin_write(self) -> bool:
+        """A write of all facts so far has begun. Says whether any order waits for it."""
+        self._being_written += self._waiting
+        self._waiting = []
+        return bool(self._being_written)
+
+    def written(self, open_tickets: Mapping[str, Ticket]) -> tuple[list[SubmitOrder], list[Event]]:
+        """The orders that may leave, and the rejections of those that were given up meanwhile."""
+        orders, self._being_written = self._being_written, []
+        leaving: list[SubmitOrder] = []
+        rejections: list[Event] = []
+        for command in orders:
+            ticket = open_tickets.get(command.order.id)
+            # Its cancel has gone ahead of it, and would not stop it at the venue.
+            if ticket is None or ticket.cancel_wanted:
+                rejections.append(OrderRejected(0, command.order.id, "not sent: withdrawn"))
+            else:
+                leaving.append(command)
+        return leaving, rejections
+
+    def failed(self, failure: str) -> list[Event]:
+        """The halt, and then the rejection of every order that is held."""
+        orders = self._being_written + self._waiting
+        self._being_written, self._waiting = [], []
+        return [
+            HaltRequested(0, f"a journal write failed: {failure}", "journal"),
+            *(OrderRejected(0, each.order.id, "not sent: the journal failed") for each in orders),
+        ]

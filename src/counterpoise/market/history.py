@@ -8,6 +8,8 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.reading_column import ReadingColumn
+from counterpoise.market.readings import holds_readings
 from counterpoise.market.resolution import last_period_covered
 from counterpoise.market.rules import Market
 from counterpoise.market.series import OUTTURNS, Batch
@@ -78,6 +80,17 @@ class _Column:
             rows = np.where(unknown, self.previous[rows], rows)
         return self.value[rows]
 
+    def newest(self, until: Ints, within_ms: int, at: Ints | Instant) -> tuple[Ints, Floats]:
+        starts, values = np.full(until.shape, -NEVER), np.full(until.shape, np.nan)
+        for back in range(0, within_ms + 1, self.step):
+            earlier = until - until % self.step - back
+            found = self.many(earlier, at)
+            newest = np.isnan(values) & ~np.isnan(found) & (earlier >= until - within_ms)
+            starts, values = np.where(newest, earlier, starts), np.where(newest, found, values)
+            if not np.isnan(values).any():
+                break
+        return starts, values
+
     def batch(self, series: str, since: Instant, until: Instant) -> Batch:
         slots = np.flatnonzero(self.head)
         rows = self.head[slots]
@@ -103,8 +116,8 @@ class History:
             if len(batch.start):
                 grouped.setdefault(batch.series, []).append(with_known_at(batch, market))
         self._columns = {
-            name: _Column(
-                market.calendar.period_ms,
+            name: self._column(
+                name,
                 np.concatenate([part.start for part in parts]),
                 np.concatenate([part.value for part in parts]),
                 np.concatenate([cast(Ints, part.known_at) for part in parts]),
@@ -118,7 +131,14 @@ class History:
             column.add(start, value, known_at)
         else:
             row = np.array([start]), np.array([value], dtype=np.float64), np.array([known_at])
-            self._columns[series] = _Column(self.market.calendar.period_ms, *row)
+            self._columns[series] = self._column(series, *row)
+
+    def _column(
+        self, series: str, start: Ints, value: Floats, known_at: Ints
+    ) -> _Column | ReadingColumn:
+        if holds_readings(series):
+            return ReadingColumn(start, value, known_at)
+        return _Column(self.market.calendar.period_ms, start, value, known_at)
 
     def batches(self, since: Instant = -NEVER, until: Instant = NEVER) -> Iterator[Batch]:
         """Copies of the rows for periods from `since` that were known by `until`."""
@@ -169,7 +189,8 @@ class View:
         """Values for an array of periods, of any shape, with NaN for each that is not known.
 
         `known_by` looks from earlier instants, one for each period, as a fit must in order to
-        see what each past decision saw. It cannot reach past `now`.
+        see what each past decision saw. It cannot reach past `now`. In a series that is finer
+        than the period, each instant names the reading that starts then.
         """
         column = self._history._columns.get(series)
         if column is None:
@@ -178,13 +199,30 @@ class View:
         return column.many(periods, at)
 
     def latest(self, series: str, until: Instant, within_ms: int) -> tuple[Instant, float] | None:
-        """The newest known period at or before `until`, and its value."""
-        if column := self._history._columns.get(series):
-            last = self.market.calendar.floor(until)
+        """The newest known period or reading that starts by `until`, and its value."""
+        column, last = self._history._columns.get(series), self.market.calendar.floor(until)
+        if isinstance(column, ReadingColumn):
+            starts, values = column.newest(np.array([until]), until - last + within_ms, self.now)
+            return None if starts.item() == -NEVER else (starts.item(), values.item())
+        if column:
             for period in range(last, last - within_ms - 1, -column.step):
                 if (value := column.one(period, self.now)) is not None:
                     return period, value
         return None
+
+    def newest(
+        self, series: str, until: Ints, within_ms: int, known_by: Ints | None = None
+    ) -> tuple[Ints, Floats]:
+        """For each instant, the start and value of the newest known period or reading by then.
+
+        One that starts more than `within_ms` earlier does not count: the value is then NaN, and
+        the start -NEVER. `known_by` is as for `values`.
+        """
+        column = self._history._columns.get(series)
+        if column is None:
+            return np.full(until.shape, -NEVER), np.full(until.shape, np.nan)
+        at = self.now if known_by is None else np.minimum(known_by, self.now)
+        return column.newest(until, within_ms, at)
 
     def earlier(self, now: Instant) -> "View":
         return View(self._history, min(now, self.now))

@@ -12,7 +12,7 @@ from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, Instant
 
 Lag = float | str
-"""Minutes after the period ends, `"D-1 HH:MM"` in local time, or one of the two names below."""
+"""Minutes after the period or reading ends, `"D-1 HH:MM"` in local time, or a name below."""
 
 AUCTION_RESULTS: Final = "auction results"
 BEFORE_AUCTION: Final = "before auction"
@@ -37,9 +37,9 @@ def describe_lag(lag: Lag) -> str:
     return f"{abs(lag):g} min {'before' if lag < 0 else 'after'} the period ends"
 
 
-def published_at(lag: Lag, starts: Ints, calendar: Calendar, auction: Auction) -> Ints:
+def published_at(lag: Lag, starts: Ints, ends: Ints, calendar: Calendar, auction: Auction) -> Ints:
     if not isinstance(lag, str):
-        return starts + calendar.period_ms + round(lag * MINUTE)
+        return ends + round(lag * MINUTE)
 
     def on(day: date) -> Instant:
         if lag == AUCTION_RESULTS:

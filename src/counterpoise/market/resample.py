@@ -4,6 +4,7 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import MINUTE, to_iso
+from counterpoise.market.readings import holds_readings
 from counterpoise.market.series import REGULATION_STATE, Batch, is_energy
 
 _TWO_SIDED = 2
@@ -25,6 +26,19 @@ def resample(batch: Batch, from_ms: int | Ints, to_ms: int) -> Batch:
         part = _divide(part, length, to_ms) if length >= to_ms else _combine(part, length, to_ms)
         result = _join(result, _take(part, np.flatnonzero(~np.isin(part.start, result.start))))
     return _take(result, np.argsort(result.start, kind="stable"))
+
+
+def as_stored(batch: Batch, from_ms: int | Ints, period_ms: int) -> Batch:
+    """On the market's periods, except that a series of readings keeps its shorter values."""
+    lengths = np.broadcast_to(from_ms, batch.start.shape)
+    if not holds_readings(batch.series) or (lengths >= period_ms).all():
+        return resample(batch, from_ms, period_ms)
+    readings = _take(batch, np.flatnonzero((lengths < period_ms) & ~np.isnan(batch.value)))
+    longer = np.flatnonzero(lengths >= period_ms)
+    periods = resample(_take(batch, longer), lengths[longer], period_ms)
+    unread = ~np.isin(periods.start, readings.start - readings.start % period_ms)
+    both = _join(readings, _take(periods, np.flatnonzero(unread)))
+    return _take(both, np.argsort(both.start, kind="stable"))
 
 
 def _check_fit(batch: Batch, from_ms: int, to_ms: int) -> None:

@@ -14,6 +14,7 @@ from counterpoise.market.calendar import Calendar
 from counterpoise.market.dated import Dated
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.lags import AUCTION_RESULTS, BEFORE_AUCTION, Lag, published_at
+from counterpoise.market.readings import FUEL_LAG_MINUTES, FUELS, reading_ends
 from counterpoise.market.settlement import Impact, Rule
 
 _FORECAST_LAG = "D-1 18:00"
@@ -29,6 +30,7 @@ _USUAL_LAGS: Mapping[str, Lag] = {
     names.SOLAR_ACTUAL: 30,
     names.DEMAND_ACTUAL: 30,
     names.ASSET_OUTPUT: 30,
+    **dict.fromkeys(FUELS, FUEL_LAG_MINUTES),
 }
 _UNLISTED_LAG = 24 * 60
 _NO_LATER_LAGS: Dated[Mapping[str, Lag]] = Dated({})
@@ -77,7 +79,8 @@ class Market:
         return self.lags.get(series, _USUAL_LAGS.get(series, _UNLISTED_LAG))
 
     def published_at(self, series: str, starts: Ints) -> Ints:
-        return published_at(self.lag(series), starts, self.calendar, self.auction)
+        ends = reading_ends(series, starts, self.calendar.period_ms)
+        return published_at(self.lag(series), starts, ends, self.calendar, self.auction)
 
     def newest_published(self, series: str, now: Instant) -> Instant:
         """The latest period whose value should be out by now, going by the lag table."""

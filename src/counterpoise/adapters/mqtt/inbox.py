@@ -17,8 +17,9 @@ from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.market import series
 from counterpoise.market.calendar import EARLIEST
 from counterpoise.market.events import Event, Observation, Observed, Tick
-from counterpoise.market.instants import DAY, HOUR, MINUTE, Instant, from_datetime, to_iso
+from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, Instant, from_datetime, to_iso
 from counterpoise.market.markets import find_market
+from counterpoise.market.readings import FUEL_READING_MS, holds_readings, is_fuel
 from counterpoise.market.rules import Market
 
 _DATA = msgspec.json.Decoder(DataMessage)
@@ -109,20 +110,32 @@ class Inbox:
         return [Observed(now, fresh)] if fresh else []
 
     def _observations(self, value: SeriesValue, sent_at: Instant) -> Iterator[Observation]:
-        start, step = from_datetime(value.start), self._period_ms
+        start, step = from_datetime(value.start), self._step_of(value)
         parts, rest = divmod(value.minutes * MINUTE, step) if value.minutes else (1, 0)
         if start % step or rest:
-            raise ValueError(f"{value.series} must cover whole {step // MINUTE}-minute periods")
+            raise ValueError(f"{value.series} must cover whole {step / MINUTE:g}-minute periods")
         if not -_OLDEST_MS <= start - sent_at <= _FURTHEST_MS:
             raise ValueError(
                 f"{value.series} must start between {_OLDEST_MS // DAY} days before sent_at "
                 f"and {_FURTHEST_MS // DAY} days after it"
             )
         end = start + parts * step
-        if value.series in _OUTCOMES and end > sent_at + _CLOCK_SKEW_MS:
+        if (value.series in _OUTCOMES or is_fuel(value.series)) and end > sent_at + _CLOCK_SKEW_MS:
             raise ValueError(f"{value.series} cannot be known before {to_iso(end)}")
         share = value.value / parts if series.is_energy(value.series) else value.value
         return (Observation(value.series, period, share) for period in range(start, end, step))
+
+    def _step_of(self, value: SeriesValue) -> int:
+        """The period, or the length of a reading. One that states none may start at any second."""
+        period = self._period_ms
+        if not holds_readings(value.series):
+            return period
+        if is_fuel(value.series):
+            return FUEL_READING_MS
+        if value.minutes is None:
+            return SECOND
+        length = value.minutes * MINUTE
+        return period if period % length else length
 
     def _ticks_before(self, now: Instant) -> list[Tick]:
         """A tick at every whole minute, so that decisions do not depend on the speed."""

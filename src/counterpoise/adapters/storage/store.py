@@ -20,6 +20,7 @@ from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, MINUTE, Instant, to_iso
+from counterpoise.market.readings import holds_readings
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
@@ -140,12 +141,19 @@ class Store:
         rows = self._rows(series, int(periods.min()), int(periods.max()) + 1)
         return revisions.newest_values(rows, periods)
 
+    def starts(self, series: str, since: Instant, until: Instant) -> Ints:
+        """Of the periods or readings in [since, until) that have a value, in order."""
+        return np.unique(self._rows(series, since, until).start)
+
     def spans(self) -> dict[str, tuple[Instant, Instant]]:
         """For each series, the start of its first period and the end of its last."""
         step = self.market.calendar.period_ms
         with self._database.read() as connection:
             found = connection.execute("SELECT name, first, last FROM series ORDER BY name")
-            return {name: (first, last + step) for name, first, last in found}
+            return {
+                name: (first - first % step, last - last % step + step)
+                for name, first, last in found
+            }
 
     def label(self, text: str) -> None:
         """Attach a caution, such as that the data is simulated, for every report to show."""
@@ -180,8 +188,9 @@ class Store:
         step = self.market.calendar.period_ms
         if rows.start.min() < EARLIEST or rows.start.max() >= LATEST:
             raise InputError(f"{series} has a period outside the years 1990 to 2099.")
+        astray = (rows.start % step != 0) & (not holds_readings(series))
         for bad, fault in (
-            (rows.start % step != 0, f"is not the start of a {step // MINUTE}-minute period"),
+            (astray, f"is not the start of a {step // MINUTE}-minute period"),
             (np.isinf(rows.value), "has an infinite value"),
         ):
             if bad.any():

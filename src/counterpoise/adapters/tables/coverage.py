@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from counterpoise.market.arrays import Ints
 from counterpoise.market.instants import Instant
+from counterpoise.market.readings import is_fuel, reading_ends
 from counterpoise.market.rules import Market
 from counterpoise.market.series import OUTTURNS, Batch
 
@@ -19,25 +21,36 @@ class SeriesCoverage(NamedTuple):
     missing: int
     longest_gap: tuple[Instant, int] | None
     """Its first period, and how many it has."""
+    step_ms: int
+    """Less than the period where the counts are of readings."""
 
 
 def coverage(batches: Sequence[Batch], period_ms: int) -> Iterator[SeriesCoverage]:
     for series in dict.fromkeys(batch.series for batch in batches if len(batch.start)):
         starts = np.unique(np.concatenate([b.start for b in batches if b.series == series]))
-        holes = np.diff(starts) // period_ms - 1
+        step = _usual_step(series, starts, period_ms)
+        holes = np.maximum(np.diff(starts) // step - 1, 0)
         longest = None
         if holes.any():
-            longest = int(starts[holes.argmax()]) + period_ms, int(holes.max())
+            longest = int(starts[holes.argmax()]) + step, int(holes.max())
         first, last, gaps = int(starts[0]), int(starts[-1]), int(np.count_nonzero(holes))
-        yield SeriesCoverage(series, len(starts), first, last, gaps, int(holes.sum()), longest)
+        yield SeriesCoverage(
+            series, len(starts), first, last, gaps, int(holes.sum()), longest, step
+        )
+
+
+def _usual_step(series: str, starts: Ints, period_ms: int) -> int:
+    steps, counts = np.unique(reading_ends(series, starts, period_ms) - starts, return_counts=True)
+    return int(steps[counts.argmax()])
 
 
 def known_at_warnings(batches: Sequence[Batch], market: Market) -> Iterator[str]:
     """An outturn known before its period ends suggests a wrong column or time zone."""
     for batch in batches:
-        if batch.known_at is None or batch.series not in OUTTURNS:
+        if batch.known_at is None or not (batch.series in OUTTURNS or is_fuel(batch.series)):
             continue
-        if early := np.count_nonzero(batch.known_at < batch.start + market.calendar.period_ms):
+        ends = reading_ends(batch.series, batch.start, market.calendar.period_ms)
+        if early := np.count_nonzero(batch.known_at < ends):
             yield (
                 f"{batch.series} has a known_at before the period's end in {early:,} of its rows. "
                 "A backtest will use the market's usual lag for those."

@@ -12,7 +12,8 @@ from counterpoise.adapters.tables.units import converted, same_unit
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, to_iso
-from counterpoise.market.resample import resample
+from counterpoise.market.readings import FUEL_READING_MS, holds_readings, is_fuel
+from counterpoise.market.resample import as_stored
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
@@ -100,6 +101,8 @@ class Intervals:
         lengths = np.broadcast_to(self.length, self.start.shape)
         known_at = np.full(len(values), UNSTAMPED) if self.known_at is None else self.known_at
         step = self.market.calendar.period_ms
+        if is_fuel(series):
+            known_at = self._after_long_readings(series, lengths, known_at)
         rows = self._distinct_rows(series, values, lengths, known_at)
         assumed, stamped = rows[known_at[rows] == UNSTAMPED], rows[known_at[rows] != UNSTAMPED]
         parts = (
@@ -109,7 +112,7 @@ class Intervals:
                 lengths[stamped],
             ),
         )
-        batches = [resample(batch, length, step) for batch, length in parts if len(length)]
+        batches = [as_stored(batch, length, step) for batch, length in parts if len(length)]
         if batches and not any(len(batch.start) for batch in batches):
             raise InputError(
                 f"{self.table.place}: {series} comes in {lengths[rows].min() / MINUTE:g}-minute "
@@ -133,14 +136,24 @@ class Intervals:
             "period. If they last longer, import the file again with --minutes."
         ]
 
+    def _after_long_readings(self, series: str, lengths: Ints, known_at: Ints) -> Ints:
+        """The lag table takes a reading of fuel to last five minutes, which would leak the rest."""
+        late = self.market.published_at(series, self.start + lengths - FUEL_READING_MS)
+        return np.where((known_at == UNSTAMPED) & (lengths > FUEL_READING_MS), late, known_at)
+
     def _distinct_rows(self, series: str, values: Floats, lengths: Ints, known_at: Ints) -> Ints:
         """The rows that have a value, in order, without exact repeats."""
         rows = np.flatnonzero(~np.isnan(values))
         rows = rows[np.lexsort((lengths[rows], known_at[rows], self.start[rows]))]
-        self._check_grid(rows, lengths, self.market.calendar.period_ms)
+        step = self.market.calendar.period_ms
+        # A reading may be off the grid where the grid is not needed to say when it was known.
+        timed = (known_at[rows] != UNSTAMPED) | is_fuel(series)
+        gridded = ~(timed & (lengths[rows] > 0) & (lengths[rows] < step) & holds_readings(series))
+        self._check_grid(rows[gridded], lengths, step)
         gaps = np.diff(self.start[rows])
         alike = (np.diff(known_at[rows]) == 0) & (np.diff(lengths[rows]) == 0)
-        if len(overlaps := np.flatnonzero(alike & (gaps > 0) & (gaps < lengths[rows[1:]]))):
+        overlapping = alike & gridded[1:] & (gaps > 0) & (gaps < lengths[rows[1:]])
+        if len(overlaps := np.flatnonzero(overlapping)):
             first, second = rows[overlaps[0] : overlaps[0] + 2].tolist()
             problem = f"starts before row {self.table.lines[first]} ends. Check how long rows last"
             raise self.table.fault(second, problem)

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
+from counterpoise.market.readings import FUELS
 
 _WELL_FORMED = re.compile(r"[a-z][a-z0-9_]{0,63}")
 _QUANTILE = re.compile(r"_q\d+$")
 KNOWN_NAMES = sorted(
-    value for name, value in vars(series).items() if name.isupper() and isinstance(value, str)
+    [*FUELS, *(v for name, v in vars(series).items() if name.isupper() and isinstance(v, str))]
 )
 
 

@@ -1,7 +1,7 @@
 """Tidy CSV, the exchange format: `start`, a column for each series, and perhaps `known_at`."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from counterpoise.adapters.tables.units import own_unit, same_unit
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, SECOND
+from counterpoise.market.readings import FUEL_READING_MS, is_fuel, reading_ends
 from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
 
 # Row numbers that pandas and R write beside a table.
 _INDEX = re.compile(r"|unnamed_0|_index_level_0_|index")
@@ -28,11 +30,15 @@ def read(table: InputTable, market: Market) -> ParsedFile:
     zone = table.options.zone
     start = instants(table, "start", zone)
     known_at = known_at_column(table, "known_at") if table.has("known_at") else None
+    columns, remarks = _series_columns(table)
     if table.has("end"):
         rows = Intervals(table, market, start, instants(table, "end", zone) - start, known_at)
+    elif all(map(is_fuel, columns)):
+        # Its length is known, so a few rows that lie further apart are gaps.
+        length = table.options.interval_ms or infer_lengths(start, FUEL_READING_MS)
+        rows = Intervals(table, market, start, length, known_at)
     else:
         rows = Intervals.inferred(table, market, start, known_at)
-    columns, remarks = _series_columns(table)
     warnings = name_warnings(columns) + rows.warnings()
     warnings += [f"Column {quoted(name)} was left out: it holds no numbers." for name in remarks]
     batches = []
@@ -104,10 +110,35 @@ def tidy_lines(periods: Ints, columns: Mapping[str, Floats], period_ms: int) -> 
     if (lengths == period_ms).all() and not in_doubt:
         periods, values = periods[filled], values[filled]
     yield ",".join(("start", *columns)) + "\n"
-    starts = (periods // SECOND).astype("datetime64[s]").astype(str).tolist()
-    for start, row in zip(starts, values + 0.0, strict=True):
-        cells = ("" if n != n else repr(n).removesuffix(".0") for n in row.tolist())
-        yield f"{start}Z,{','.join(cells)}\n"
+    for start, row in zip(_spelled(periods), values + 0.0, strict=True):
+        yield f"{start}Z,{_cells(row)}\n"
+
+
+def reading_lines(batches: Sequence[Batch], period_ms: int) -> Iterator[str]:
+    """Series of which some are finer than the period: a row for each interval, with its `end`.
+
+    Each batch holds one series, with one value for each start.
+    """
+    ends = [reading_ends(batch.series, batch.start, period_ms) for batch in batches]
+    starts = np.concatenate([batch.start for batch in batches])
+    first, lengths = starts.min(), np.concatenate(ends) - starts
+    # One number orders the rows by start and then by length, and is quick to sort.
+    keys, rows = np.unique((starts - first) * (HOUR + 1) + lengths, return_inverse=True)
+    columns = np.arange(len(batches)).repeat([len(batch.start) for batch in batches])
+    values = np.full((len(keys), len(batches)), np.nan)
+    values[rows, columns] = np.concatenate([batch.value for batch in batches]) + 0.0
+    starts, lengths = first + keys // (HOUR + 1), keys % (HOUR + 1)
+    yield ",".join(("start", "end", *(batch.series for batch in batches))) + "\n"
+    for start, end, row in zip(_spelled(starts), _spelled(starts + lengths), values, strict=True):
+        yield f"{start}Z,{end}Z,{_cells(row)}\n"
+
+
+def _spelled(instants: Ints) -> list[str]:
+    return list((instants // SECOND).astype("datetime64[s]").astype(str))
+
+
+def _cells(row: Floats) -> str:
+    return ",".join("" if n != n else repr(n).removesuffix(".0") for n in row.tolist())
 
 
 TIDY = TableLayout("tidy CSV", (), ("start",), read)

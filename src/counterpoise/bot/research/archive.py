@@ -17,8 +17,10 @@ from counterpoise.market.arrays import Ints
 from counterpoise.market.events import Event, Observation, Observed
 from counterpoise.market.history import History, with_known_at
 from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.readings import FUEL_READING_MS, is_fuel
 from counterpoise.market.resample import resample
 from counterpoise.market.resolution import last_period_covered
+from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
 _CHUNK_ROWS = 20_000
@@ -63,10 +65,13 @@ class Playback:
         stored_ms = spec.config.market.published().calendar.period_ms
         step = spec.market.calendar.period_ms
         self._batches = []
+        finer = {batch.series for batch in archive.batches if (batch.start % stored_ms).any()}
         for batch in archive.batches:
             if batch.series in spec.early:
                 batch = Batch(batch.series, batch.start, batch.value)
-            if step != stored_ms:
+            if is_fuel(batch.series):
+                batch = _not_before_its_end(batch, spec.market)
+            elif step != stored_ms and batch.series not in finer:
                 batch = resample(batch, stored_ms, step)
             if batch.known_at is not None and batch.series in series.OUTTURNS:
                 # An outturn stamped before its period ends has the stamp of a forecast in the same
@@ -120,6 +125,17 @@ class Playback:
                 together.append(Observation(names[part], start, value))
         if together:
             yield Observed(at, tuple(together))
+
+
+def _not_before_its_end(batch: Batch, market: Market) -> Batch:
+    """A reading of fuel that is stamped before it ends gets the market's lag."""
+    if (
+        batch.known_at is None
+        or not (early := batch.known_at < batch.start + FUEL_READING_MS).any()
+    ):
+        return batch
+    known_at = np.where(early, market.published_at(batch.series, batch.start), batch.known_at)
+    return Batch(batch.series, batch.start, batch.value, known_at)
 
 
 def _known_at(batch: Batch) -> Ints:

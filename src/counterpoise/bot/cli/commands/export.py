@@ -30,8 +30,9 @@ def export(
 
     from counterpoise.adapters.storage.store import Store
     from counterpoise.adapters.tables.series_names import nearest
-    from counterpoise.adapters.tables.tidy import tidy_lines
+    from counterpoise.adapters.tables.tidy import reading_lines, tidy_lines
     from counterpoise.market.markets import find_market
+    from counterpoise.market.series import Batch
 
     check_days(first, last)
     rules = find_market(market, area)
@@ -46,14 +47,20 @@ def export(
         since = max(begins, calendar.at(first)) if first else begins
         until = min(ends, calendar.span(last, last)[1]) if last else ends
         periods = np.arange(since, until, calendar.period_ms, dtype=np.int64)
-        columns = {name: history.latest(name, periods) for name in names}
+        starts = {name: history.starts(name, since, until) for name in names}
+        if any((each % calendar.period_ms).any() for each in starts.values()):
+            batches = [Batch(name, at, history.latest(name, at)) for name, at in starts.items()]
+            lines = reading_lines(batches, calendar.period_ms)
+        else:
+            columns = {name: history.latest(name, periods) for name in names}
+            lines = tidy_lines(periods, columns, calendar.period_ms)
         cautions = history.labels()
-    if all(np.isnan(values).all() for values in columns.values()):
+    if not any(map(len, starts.values())):
         held = f"{calendar.day_of(begins)} to {calendar.day_of(ends - 1)}"
         cautions.append(f"There are no values on those days. The store has {held}.")
     for caution in cautions:
         print(f"caution: {caution}", file=sys.stderr)
-    sys.stdout.writelines(tidy_lines(periods, columns, calendar.period_ms))
+    sys.stdout.writelines(lines)
 
 
 def register(app: typer.Typer) -> None:

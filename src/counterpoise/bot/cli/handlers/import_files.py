@@ -12,7 +12,7 @@ from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, know
 from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import Instant, to_datetime
+from counterpoise.market.instants import MINUTE, Instant, to_datetime
 from counterpoise.market.rules import Market
 
 
@@ -76,7 +76,9 @@ def _describe_coverage(found: SeriesCoverage, calendar: Calendar) -> str:
     def local(instant: Instant) -> str:
         return f"{to_datetime(instant, calendar.zone):%Y-%m-%d %H:%M}"
 
-    size = f"{found.periods:>7,} period{'s' * (found.periods != 1)}"
+    finer = found.step_ms < calendar.period_ms
+    noun = f"{found.step_ms / MINUTE:g}-minute reading" if finer else "period"
+    size = f"{found.periods:>7,} {noun}{'s' * (found.periods != 1)}"
     text = f"{size}, {local(found.first)} to {local(found.last)}"
     if found.longest_gap is None:
         return f"{text}, no gaps"

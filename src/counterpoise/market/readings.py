@@ -53,4 +53,5 @@ def reading_ends(series: str, starts: Ints, period_ms: int) -> Ints:
     periods, which = np.unique(starts - offsets, return_inverse=True)
     steps = np.full(len(periods), period_ms)
     np.gcd.at(steps, which, offsets)
-    return starts + steps[which]
+    ends: Ints = starts + steps[which]
+    return ends

@@ -31,6 +31,8 @@ _USUAL_LAGS: Mapping[str, Lag] = {
     names.DEMAND_ACTUAL: 30,
     names.ASSET_OUTPUT: 30,
     **dict.fromkeys(FUELS, FUEL_LAG_MINUTES),
+    # Before any offer for the day is made, or the offer would sell the same energy again.
+    names.CONTRACTED: "D-1 00:00",
 }
 _UNLISTED_LAG = 24 * 60
 _NO_LATER_LAGS: Dated[Mapping[str, Lag]] = Dated({})

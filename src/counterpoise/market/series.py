@@ -30,6 +30,7 @@ INDICATED_IMBALANCE: Final = "indicated_imbalance_mw"
 MARGIN_FORECAST: Final = "margin_forecast_mw"
 ASSET_OUTPUT: Final = "asset_output_mwh"
 ASSET_FORECAST: Final = "asset_forecast_mwh"
+CONTRACTED: Final = "contracted_mwh"
 
 # Within-period data: each sample revises the estimate for the period that it falls in.
 RUNNING_IMBALANCE: Final = "running_imbalance_mw"

@@ -74,7 +74,7 @@ class Situation:
     output_mwh: Floats
     """Equally likely outputs of the asset: a single zero for a desk with none."""
     traded_mwh: float
-    """Day-ahead and intraday together."""
+    """Day-ahead, intraday and contracted elsewhere, together."""
     schedule_mwh: float
     """The size that a tolerance band is a share of."""
     asks: Ladder
@@ -102,6 +102,9 @@ class Bound(StrEnum):
     GROSS = "gross"
     ORDER_SIZE = "order_size"
     REDUCE_ONLY = "reduce_only"
+    UNKNOWN_POSITION = "unknown_position"
+    CAPACITY = "capacity"
+    LIMIT_PRICE = "limit_price"
 
 
 class Target(NamedTuple):
@@ -112,7 +115,10 @@ class Target(NamedTuple):
     bound_by: Bound = Bound.NONE
     """The limit that held the trade back, if one did."""
     limit_price: float | None = None
-    """The worst price at which the last MWh of the trade is still worth having."""
+    """The worst price at which the last MWh of the trade is still worth having.
+
+    It binds on a book and in an auction. An index fill ignores it, as a test would leak the index.
+    """
 
 
 class Strategy(Settings, frozen=True, tag_field="name"):

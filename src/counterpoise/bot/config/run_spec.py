@@ -51,6 +51,7 @@ class RunSpec:
             deliberate_allowed=allowed or not live,
             watched=watched,
             bot_id=bot_id,
+            intraday_only=config.intraday_only,
         )
 
     def cautions(self, labels: DataLabels) -> list[str]:
@@ -151,9 +152,9 @@ def _check_series(name: str) -> None:
 def _is_early(name: str, market: Market, honest: Market, start: Instant) -> bool:
     """Whether the config's lag shows the series before anyone could have had it.
 
-    A user's own forecasts may have any lag. Their meter readings may not precede the period's end.
+    A user's own forecasts and contracts may have any lag. Meter readings follow the period's end.
     """
-    if name.startswith(series.ASSET_FORECAST):
+    if name.startswith(series.ASSET_FORECAST) or name == series.CONTRACTED:
         return False
     periods = np.arange(start, start + DAY, market.calendar.period_ms, dtype=np.int64)
     earliest = honest.published_at(name, periods)

@@ -46,6 +46,8 @@ class Config(Settings, frozen=True, kw_only=True):
     """Real orders need this, and `--live` as well."""
     can_restore_balance: bool = False
     """States that we control an asset which can undo a position in real time, as Belgium asks."""
+    intraday_only: bool = False
+    """States that an asset with no `[day_ahead]` is meant to trade all its output intraday."""
 
     market: MarketSettings
     settlement: SettlementSettings = SettlementSettings()
@@ -70,6 +72,8 @@ class Config(Settings, frozen=True, kw_only=True):
             self.day_ahead.check(self.asset, self.market.published(), optimistic=self.optimistic)
         elif self.strategy is None:
             raise ValueError("there is nothing to trade; add [strategy] or [day_ahead]")
+        if self.intraday_only and self.day_ahead:
+            raise ValueError("intraday_only contradicts [day_ahead]; remove one of them")
         if self.optimistic and self.live:
             raise ValueError("an optimistic config cannot be live")
 

@@ -92,6 +92,10 @@ class DeskContext:
     def position(self, period: Instant) -> Position:
         return self._positions.at(period)
 
+    def position_doubt(self, period: Instant) -> str | None:
+        """Why the period's earlier trades are unknown, if they are. It cannot then be traded."""
+        return self._positions.doubt(period)
+
     def positions_in(self, contract: Contract, basis: OutputBasis | None) -> list[Position]:
         positions = self._positions.on_basis(contract, basis)
         return [positions.at(period) for period in contract.periods(self.market.calendar.period_ms)]

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import get_args
 
 from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.expected_output import ExpectedOutput
 from counterpoise.bot.engine.facts import (
@@ -25,6 +26,7 @@ from counterpoise.bot.engine.models import FitCache, Models
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.outbox import EngineOutput, Outbox
+from counterpoise.bot.engine.position_alerts import PositionAlerts
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.checks import RiskEngine
 from counterpoise.bot.engine.risk.daily_loss import DailyLoss
@@ -75,8 +77,10 @@ class Engine:
         )
         self.orders = orders = OrderManager(mandate, ledger, outbox, self._mismatch)
         self.venues = Reconciler(mandate, orders, ledger, outbox, self._mismatch)
-        self.positions = positions = Positions(mandate, output, ledger, orders)
-        self._settler = Settler(mandate, ledger, orders)
+        self._contracted = contracted = Contracted(mandate, data, ledger, orders)
+        self.positions = positions = Positions(mandate, output, contracted, ledger, orders)
+        self._position_alerts = PositionAlerts(mandate, outbox, positions, contracted)
+        self._settler = Settler(mandate, ledger, orders, contracted)
 
         self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
         self.risk = risk = RiskEngine(mandate, data, positions, orders, self.venues, fail_safe)
@@ -87,7 +91,7 @@ class Engine:
         context = DeskContext(
             mandate, outbox, data, models, output, positions, orders, risk, fail_safe
         )
-        gateway = Gateway(outbox, data, orders, risk, self._kill_switch)
+        gateway = Gateway(outbox, data, orders, risk, self._kill_switch, contracted)
         self.desks = [build(context, gateway) for build in desks]
         for spec in (spec for desk in self.desks for spec in desk.models()):
             models.register(spec)
@@ -131,6 +135,7 @@ class Engine:
                     self.history.add(*quote, fact.price, fact.at)
             case _:
                 self.ledger.apply(fact)
+        self._contracted.note(fact)
         for desk in self.desks:
             desk.restore(fact)
 
@@ -273,6 +278,7 @@ class Engine:
 
     def _start_period(self) -> None:
         view = self.view
+        self._position_alerts.check()
         self._settler.sweep(view)
         self._settler.settle_touched(view)
         self._stale_data.check()

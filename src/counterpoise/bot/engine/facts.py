@@ -103,6 +103,10 @@ class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):
     pnl: Decimal
     values: dict[str, float]
     """The period's published prices and system imbalance, as known then."""
+    contracted_mwh: Decimal = Decimal(0)
+    """Net energy bought elsewhere."""
+    contracted_cash: Decimal = Decimal(0)
+    """That energy at the day-ahead price, since its own price is not known. It is in `pnl`."""
 
 
 class ModeChanged(Fact, frozen=True, tag="ModeChanged"):

@@ -3,6 +3,7 @@
 import logging
 from typing import NamedTuple
 
+from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.expected_output import OutputBasis
 from counterpoise.bot.engine.facts import DecisionMade, ForecastMade, QuoteRecorded
 from counterpoise.bot.engine.market_data import MarketData
@@ -36,12 +37,14 @@ class Gateway:
         orders: OrderManager,
         risk: RiskEngine,
         kill_switch: KillSwitch,
+        contracted: Contracted,
     ) -> None:
         self._outbox = outbox
         self._data = data
         self._orders = orders
         self._risk = risk
         self._kill_switch = kill_switch
+        self._contracted = contracted
 
     def submit(self, intent: OrderIntent) -> str:
         """The only way to an order. Returns its id; it is DENIED, with a reason, if it fails."""
@@ -69,6 +72,7 @@ class Gateway:
     def record(self, fact: DecisionMade | ForecastMade) -> None:
         if not isinstance(fact, DecisionMade | ForecastMade):
             raise TypeError(f"a desk cannot record a {type(fact).__name__}")
+        self._contracted.note(fact)
         self._outbox.put(fact)
 
     def record_quote(self, period: Instant, price: float) -> None:

@@ -1,5 +1,6 @@
 """Positions and cash by delivery period, in exact decimals. Positions come from fills alone."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -155,6 +156,13 @@ def trading_result(settlement: PeriodSettled | None) -> Decimal:
         return _ZERO
     if not settlement.output_mwh:
         return settlement.pnl
+    return settlement.pnl - settlement.output_mwh * (energy_price(settlement.values) or _ZERO)
+
+
+def energy_price(values: Mapping[str, float]) -> Decimal | None:
+    """What energy that the bot did not trade is worth: output, and contracts made elsewhere.
+
+    Both have the one price, so output that was sold elsewhere is neither a profit nor a loss.
+    """
     prices = (series.DAY_AHEAD_PRICE, series.INTRADAY_INDEX, *series.SETTLEMENT_PRICES)
-    price = next((settlement.values[name] for name in prices if name in settlement.values), 0.0)
-    return settlement.pnl - settlement.output_mwh * exact(price)
+    return next((exact(values[name]) for name in prices if name in values), None)

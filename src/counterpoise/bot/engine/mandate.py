@@ -25,6 +25,8 @@ class Mandate:
     """Whether to work out what only a dashboard shows. It changes no decision."""
     bot_id: str = ""
     """Keeps one bot's order ids apart from another's."""
+    intraday_only: bool = False
+    """Whether the owner means all of an asset's output to be traded intraday."""
 
     def covers(self, contract: Contract) -> bool:
         return self.start <= contract.start and contract.end <= self.end

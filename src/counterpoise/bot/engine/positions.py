@@ -1,10 +1,11 @@
 """The position of each delivery period. Every limit, gauge, table and desk reads it from here."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
+from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.expected_output import ExpectedOutput, OutputBasis
 from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
@@ -25,16 +26,23 @@ class Position(NamedTuple):
     selling_mwh: float
     """What open orders may yet sell: zero or less."""
     buying_mwh: float
+    contracted_mwh: float = 0.0
+    """Net energy bought elsewhere."""
+
+    @property
+    def committed_mwh(self) -> float:
+        """All that is bought, net: our fills, and what was contracted elsewhere."""
+        return self.traded_mwh + self.contracted_mwh
 
     @property
     def imbalance_mwh(self) -> float:
         """Expected, if no open order fills."""
-        return self.output_mwh + self.traded_mwh
+        return self.output_mwh + self.committed_mwh
 
     @property
     def extremes_mwh(self) -> tuple[float, float]:
         """The imbalance if every open sell fills, and if every open buy does."""
-        imbalance = self.output_mwh + self.traded_mwh
+        imbalance = self.imbalance_mwh
         return imbalance + self.selling_mwh, imbalance + self.buying_mwh
 
     @property
@@ -54,12 +62,14 @@ class Positions:
         self,
         mandate: Mandate,
         output: ExpectedOutput,
+        contracted: Contracted,
         ledger: Ledger,
         orders: OrderManager,
         auction_output: Mapping[Instant, float] | None = None,
     ) -> None:
         self._mandate = mandate
         self._output = output
+        self._contracted = contracted
         self._ledger = ledger
         self._orders = orders
         self._auction_output = auction_output or {}
@@ -72,6 +82,7 @@ class Positions:
             account.intraday_mwh,
             account.net_mwh,
             *self._orders.open_mwh(period),
+            self._contracted.mwh(period),
         )
 
     def on_basis(self, contract: Contract, basis: OutputBasis | None) -> "Positions":
@@ -80,26 +91,61 @@ class Positions:
             return self
         day = self._mandate.market.auction.delivery_day(contract.start)
         estimates = self._output.for_auction(day, basis)
-        return Positions(self._mandate, self._output, self._ledger, self._orders, estimates)
+        return Positions(
+            self._mandate, self._output, self._contracted, self._ledger, self._orders, estimates
+        )
+
+    def doubt(self, period: Instant) -> str | None:
+        """Why the period's earlier trades are unknown, if they are."""
+        return self._contracted.doubt(period)
+
+    def unknown(self, now: Instant) -> dict[Instant, str]:
+        """The periods that could still be traded, if only their earlier trades were known."""
+        if not self._contracted.may_doubt:
+            return {}
+        gate = now + self._mandate.market.gate_closure_ms
+        coming = (period for period in self._auctioned(now) if period > gate)
+        return {period: doubt for period in coming if (doubt := self.doubt(period))}
 
     def traded_periods(self) -> set[Instant]:
         """Those with an open order, or with trades and no settlement."""
         return self._ledger.unsettled.union(self._orders.by_period)
 
-    def traded_exposures(self, now: Instant) -> dict[Instant, float]:
-        """The exposure of each undelivered period with trades or orders."""
+    def undelivered(self, now: Instant) -> list[Instant]:
+        """The periods with trades or orders, and those with any position once their auction closes.
+
+        Until then, output that is not sold is no exposure: it is waiting to be offered.
+        """
         first = self._mandate.market.calendar.floor(now)
-        return {p: self.at(p).exposure_mwh for p in sorted(self.traded_periods()) if p >= first}
+        traded = {period for period in self.traded_periods() if period >= first}
+        return sorted(traded.union(self._held(self._auctioned(now), traded)))
+
+    def unsettled(self, now: Instant) -> list[Instant]:
+        """The delivered periods that had a position, and await a price or a meter reading."""
+        calendar, ledger = self._mandate.market.calendar, self._ledger
+        end = min(calendar.floor(now), self._mandate.end)
+        delivered = range(calendar.ceil(ledger.since), end, calendar.period_ms)
+        traded = {period for period in self.traded_periods() if period < end}
+        waiting = (period for period in delivered if period not in ledger.settled)
+        return sorted(traded.union(self._held(waiting, traded)))
 
     def exposures(self, now: Instant) -> dict[Instant, float]:
-        """The same, with untraded output too once its auction has closed."""
-        mandate, exposures = self._mandate, self.traded_exposures(now)
-        if mandate.asset:
-            calendar, auction = mandate.market.calendar, mandate.market.auction
-            day = auction.delivery_day(now) + timedelta(days=1)
-            begins, ends = auction.delivery_span(day)
-            first = max(calendar.floor(now), mandate.start)
-            end = min(ends if now > auction.closes_at(day) else begins, mandate.end)
-            for period in range(first, end, calendar.period_ms):
-                exposures.setdefault(period, self.at(period).exposure_mwh)
-        return exposures
+        """The worst-case imbalance of each undelivered period."""
+        return {period: self.at(period).exposure_mwh for period in self.undelivered(now)}
+
+    def _held(self, periods: Iterable[Instant], traded: set[Instant]) -> list[Instant]:
+        """Those with output or contracted energy, though no trade of ours."""
+        if self._mandate.asset is None and not self._contracted.is_given:
+            return []
+        untraded = (period for period in periods if period not in traded)
+        return [p for p in untraded if self._contracted.told(p) or self._output.mean(p)]
+
+    def _auctioned(self, now: Instant) -> range:
+        """The undelivered periods whose auction has closed."""
+        mandate = self._mandate
+        calendar, auction = mandate.market.calendar, mandate.market.auction
+        day = auction.delivery_day(now) + timedelta(days=1)
+        begins, ends = auction.delivery_span(day)
+        first = max(calendar.floor(now), calendar.ceil(mandate.start))
+        end = min(ends if now > auction.closes_at(day) else begins, mandate.end)
+        return range(first, end, calendar.period_ms)

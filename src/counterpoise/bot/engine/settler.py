@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from decimal import Decimal
 
+from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.facts import PeriodSettled
-from counterpoise.bot.engine.ledger import Ledger
+from counterpoise.bot.engine.ledger import Ledger, energy_price
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.market import series
@@ -25,6 +26,7 @@ _REPORTED = (
     series.DAY_AHEAD_PRICE,
     series.INTRADAY_INDEX,
     series.INTRADAY_VOLUME,
+    series.CONTRACTED,
 )
 
 
@@ -52,12 +54,15 @@ def cash_of(parts: Iterable[tuple[float, float]]) -> Decimal:
 
 
 class Settler:
-    def __init__(self, mandate: Mandate, ledger: Ledger, orders: OrderManager) -> None:
+    def __init__(
+        self, mandate: Mandate, ledger: Ledger, orders: OrderManager, contracted: Contracted
+    ) -> None:
         self._market = market = mandate.market
         # A real imbalance price already holds our own impact.
         self._impact = Impact() if mandate.live else market.impact
         self._ledger = ledger
         self._orders = orders
+        self._contracted = contracted
         self._has_asset = mandate.asset is not None
         self._end = mandate.end
         self._series = settlement_series(market)
@@ -86,21 +91,26 @@ class Settler:
 
     def _settle(self, period: Instant, view: View) -> None:
         metered = view.value(series.ASSET_OUTPUT, period) if self._has_asset else 0.0
-        if metered is None:
+        if metered is None or self._contracted.is_set_aside(period):
             return
         values = view.known(self._series, period)
         account, output = self._ledger.account(period), exact(metered) if metered else _ZERO
-        imbalance = output + account.day_ahead_mwh + account.intraday_mwh
+        contracted, contracted_cash = _ZERO, _ZERO
+        if bought := values.get(series.CONTRACTED):
+            if (price := energy_price(values)) is None:
+                return
+            contracted, contracted_cash = exact(bought), -exact(bought) * price
+        imbalance = output + contracted + account.day_ahead_mwh + account.intraday_mwh
         before = self._ledger.settled.get(period)
         if before and (values, output, imbalance, account.traded_mwh, account.cash) == (
             before.values,
             before.output_mwh,
             before.imbalance_mwh,
             before.traded_mwh,
-            before.pnl - before.imbalance_cash,
+            before.pnl - before.imbalance_cash - before.contracted_cash,
         ):
             return
-        schedule = schedule_mwh(metered, account.net_mwh, self._has_asset)
+        schedule = schedule_mwh(metered, account.net_mwh + (bought or 0.0), self._has_asset)
         rule = self._market.rule_at(period)
         needed = {name: values[name] for name in rule.needs if name in values}
         parts = settled_parts(rule, self._impact, needed, float(imbalance), schedule)
@@ -120,7 +130,9 @@ class Settler:
                 intraday_cash=account.intraday_cash,
                 imbalance_cash=cash,
                 fees=account.fees,
-                pnl=account.cash + cash,
+                pnl=account.cash + contracted_cash + cash,
                 values=values,
+                contracted_mwh=contracted,
+                contracted_cash=contracted_cash,
             )
         )

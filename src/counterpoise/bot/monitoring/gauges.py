@@ -38,7 +38,7 @@ class LimitUse(NamedTuple):
 
 def limit_use(engine: Engine, view: View) -> list[LimitUse]:
     """Those of the limits that are set and can be used up. Open orders count as filled."""
-    limits, exposures = engine.mandate.limits, engine.positions.traded_exposures(view.now)
+    limits, exposures = engine.mandate.limits, engine.positions.exposures(view.now)
     positions = [_position(engine, period, mwh) for period, mwh in exposures.items()]
     usual = min(map(engine.mandate.position_limit_mwh, engine.mandate.segments))
     unused = LimitUse("position", 0, usual, "MWh")

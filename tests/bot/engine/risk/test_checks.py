@@ -106,6 +106,6 @@ def test_the_largest_order_allowed_keeps_within_every_limit(steps):
         assert bot.place(lots + side, contract=contract).state is OrderState.DENIED
         if lots and (ticket := bot.place(lots, contract=contract)) and fills:
             bot.fill(str(number), ticket, lots)
-        exposures = [0, *bot.engine.positions.traded_exposures(bot.now).values()]
+        exposures = [0, *bot.engine.positions.exposures(bot.now).values()]
         assert max(exposures) <= 3 + 1e-9
         assert sum(exposures) <= 7 + 1e-9

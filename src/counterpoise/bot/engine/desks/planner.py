@@ -53,7 +53,7 @@ class Planner:
         """`pending_mwh` is the part of the open orders to count as already traded."""
         context = self._context
         position = context.position(period)
-        output, traded = position.output_mwh, position.traded_mwh + pending_mwh
+        output, traded = position.output_mwh, position.committed_mwh + pending_mwh
         limit, imbalance = context.mandate.position_limit_mwh(Segment.INTRADAY), output + traded
         return Situation(
             view=context.view,
@@ -77,6 +77,9 @@ class Planner:
         restriction = context.restriction(deliberate=strategy.deliberate)
         if context.mode is Mode.HALTED:
             return Plan(strategy, situation, Target(0.0, restriction))
+        if doubt := context.position_doubt(situation.period):
+            aside = Target(0.0, f"standing aside: {doubt}", bound_by=Bound.UNKNOWN_POSITION)
+            return Plan(strategy, situation, aside)
         if restriction:
             stand_aside = restriction
         elif strategy.needs_forecast and situation.forecast is None:

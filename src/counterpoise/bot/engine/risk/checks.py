@@ -1,5 +1,7 @@
 """Pre-trade checks. Open orders, and orders in doubt, count as if they will fill."""
 
+import math
+from statistics import fmean
 from typing import NamedTuple
 
 from counterpoise.bot.engine.expected_output import OutputBasis
@@ -81,12 +83,16 @@ class RiskEngine:
         """`side` is 1 to buy and -1 to sell."""
         market, limits = self._market, self._limits
         step, positions = market.calendar.period_ms, self._positions.on_basis(contract, basis)
+        if any(map(positions.doubt, contract.periods(step))):
+            return Headroom(0, Bound.UNKNOWN_POSITION)
         reach = {period: positions.at(period).reach_mwh(side) for period in contract.periods(step)}
         balancing = -sum(reach.values()) / len(reach)
         # An asset can always be offered, though one product covers periods of unequal output.
         is_offer = contract.segment is Segment.DAY_AHEAD
         space = self._mandate.position_limit_mwh(contract.segment) - max(reach.values())
         space, limit = max(space, balancing) if is_offer else space, Bound.POSITION
+        if is_offer and (capacity := self._capacity_space(contract, side)) < space:
+            space, limit = capacity, Bound.CAPACITY
         if reduce_only and balancing < space:
             space, limit = balancing, Bound.REDUCE_ONLY
         if limits.gross_mwh is not None:
@@ -116,6 +122,16 @@ class RiskEngine:
     def orders_left(self) -> int:
         return max(self._limits.orders_per_minute - self._orders.sent_last_minute(), 0)
 
+    def _capacity_space(self, contract: Contract, side: int) -> float:
+        """An asset's offers stay within what it can deliver: a generator is never a net buyer."""
+        if (asset := self._mandate.asset) is None:
+            return math.inf
+        least, most = asset.bounds_mwh(self._market)
+        held = [self._positions.at(p) for p in contract.periods(self._market.calendar.period_ms)]
+        if side > 0:
+            return -least - fmean(each.committed_mwh + each.buying_mwh for each in held)
+        return most + fmean(each.committed_mwh + each.selling_mwh for each in held)
+
     def _gross_space(
         self, positions: Positions, limit_mwh: float, reach: dict[Instant, float]
     ) -> float:
@@ -124,7 +140,7 @@ class RiskEngine:
         A period's exposure is its worse side. Trading the other side is free until that becomes
         the worse one, and only the rest uses up what is spare.
         """
-        exposures = positions.traded_exposures(self._data.view.now)
+        exposures = positions.exposures(self._data.view.now)
         for period in sorted(reach.keys() - exposures.keys()):
             exposures[period] = positions.at(period).exposure_mwh
         spare = max(limit_mwh - sum(exposures.values()), 0)

@@ -149,7 +149,7 @@ class OfferPlanner:
         context, market = self._context, self._context.market
         step, bound_by = market.calendar.period_ms, plan.target.bound_by
         positions = context.positions_in(plan.contract, plan.basis)
-        held = sum(position.traded_mwh for position in positions) / len(positions)
+        held = sum(position.committed_mwh for position in positions) / len(positions)
         wanted = market.lots(plan.target.trade_mwh - held, step)
         untraded = [position.imbalance_mwh for position in positions]
         side = -1 if sum(untraded) > 0 else 1

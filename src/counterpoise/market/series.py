@@ -6,6 +6,9 @@ A name ends in its unit: `_mwh` is energy and `_mw` is power. Prices are per MWh
 from dataclasses import dataclass
 from typing import Final
 
+import numpy as np
+from numpy.typing import NDArray
+
 from counterpoise.market.arrays import Floats, Ints
 
 IMBALANCE_PRICE: Final = "imbalance_price"
@@ -77,3 +80,13 @@ class Batch:
     start: Ints
     value: Floats
     known_at: Ints | None = None
+    issued_at: Ints | None = None
+    """The publisher's time for its newest version of each row's period, or 0 if it gave none."""
+
+    @property
+    def versions(self) -> Ints | None:
+        return self.known_at if self.issued_at is None else self.issued_at
+
+    def take(self, rows: Ints | NDArray[np.bool_]) -> "Batch":
+        times = (None if at is None else at[rows] for at in (self.known_at, self.issued_at))
+        return Batch(self.series, self.start[rows], self.value[rows], *times)

@@ -10,6 +10,7 @@ import numpy as np
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.net.http import RequestFailed
 from counterpoise.adapters.polling.request_log import RequestLog
+from counterpoise.adapters.polling.skipped_rows import report_skipped, skipping
 from counterpoise.adapters.polling.source import Source
 from counterpoise.adapters.polling.spans import Span, without
 from counterpoise.adapters.polling.web_service import Postponed
@@ -86,7 +87,14 @@ class Fetch:
                 advance()
                 continue
             try:
-                self._save(outcome, key, piece, await self._download(source, piece))
+                with skipping() as skipped:
+                    batches = await self._download(source, piece)
+                report_skipped(source.name, skipped)
+                self._save(outcome, batches)
+                # A piece that was empty or flawed, or may be revised, is asked for again next time.
+                final = piece.until + source.revised_within_ms <= self.clock()
+                if batches and final and not skipped:
+                    self.request_log.note_fetched(key, piece)
                 failures = 0
             except (Postponed, RequestFailed, InputError) as error:
                 outcome.problems.append(f"{source.name} from {to_iso(piece.since)}: {error}")
@@ -124,15 +132,12 @@ class Fetch:
                     raise
                 await asyncio.sleep(backoff.next_delay())
 
-    def _save(self, outcome: FetchResult, key: str, piece: Span, batches: list[Batch]) -> None:
+    def _save(self, outcome: FetchResult, batches: list[Batch]) -> None:
         source = outcome.source
         with self.store.transaction():
-            counts = self.store.add(batches, source.name)
+            counts = self.store.add(batches, source.name, ranked=True)
             for caution in source.cautions if batches else ():
                 self.store.label(caution)
-        # A piece that was empty, or may still be revised, is asked for again next time.
-        if batches and piece.until + source.revised_within_ms <= self.clock():
-            self.request_log.note_fetched(key, piece)
         outcome.fetched += 1
         outcome.new += counts.new
         outcome.revised += counts.revised

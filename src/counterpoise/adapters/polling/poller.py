@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from counterpoise.adapters.net.backoff import Backoff
+from counterpoise.adapters.polling.skipped_rows import report_skipped, skipping
 from counterpoise.adapters.polling.source import Source
 from counterpoise.adapters.polling.spans import Span, merged, without
 from counterpoise.adapters.polling.web_service import Postponed
@@ -16,7 +17,7 @@ from counterpoise.adapters.storage.deduplicator import Deduplicator, rows_of
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import Observation, Observed
-from counterpoise.market.instants import NEVER, SECOND, Instant, to_iso
+from counterpoise.market.instants import HOUR, NEVER, SECOND, Instant, to_iso
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
@@ -25,6 +26,8 @@ log = logging.getLogger(__name__)
 _OVERLAP_PERIODS = 4
 # A late value is asked for again after this share of the time that it has been late.
 _RETRY_SHARE_OF_DELAY = 0.25
+_SHORTEST_SILENCE_MS = 6 * HOUR
+_REPORTED_LIMIT = 50_000
 
 
 class Poller:
@@ -42,6 +45,10 @@ class Poller:
         self.failures = 0
         self.failing = False
         """Its last attempt brought no usable reply at all."""
+        self.skipped = 0
+        """Rows that it could not read. One that is served again counts once."""
+        self._reported: set[str] = set()
+        self._spoilt = self._silent = False
         self._market = market if source.due is None else replace(market, lags={"": source.due})
         self._clock = clock
         self._deduplicator = deduplicator
@@ -53,13 +60,21 @@ class Poller:
         self._failed: dict[Instant, int] = {}
         self._backoff = Backoff(source.retry_ms / SECOND, source.every_ms / SECOND)
 
+    @property
+    def healthy(self) -> bool:
+        """False also when it answers, but with no recent value, or no new one that can be read."""
+        return not (self.failing or self._spoilt or self._silent)
+
     async def poll(self, emit: Emit) -> Instant:
         """Ask for whatever is due or still missing, and return when to do so next."""
         self._plan(self._clock())
         batches: list[Batch] = []
-        retry_at = await self._collect(batches)
+        newest = self._newest
+        with skipping() as skipped:
+            retry_at = await self._collect(batches)
         if observations := await self._sift(batches):
             emit(Observed(self._clock(), observations))
+        self._judge(skipped, progressed=bool(observations) or self._newest > newest)
         return min(retry_at, self._next_poll(self._clock()))
 
     async def check(self) -> str:
@@ -67,6 +82,22 @@ class Poller:
         span = Span(calendar.floor(now - source.revised_within_ms), source.horizon(now, calendar))
         batches = await source.values(source.split(span)[0])
         return f"{source.name}: {sum(len(batch.start) for batch in batches)} recent values"
+
+    def _judge(self, skipped: list[str], *, progressed: bool) -> None:
+        source = self.source
+        unreported = [reason for reason in dict.fromkeys(skipped) if reason not in self._reported]
+        report_skipped(source.name, unreported)
+        self.skipped += len(unreported)
+        if len(self._reported) > _REPORTED_LIMIT:
+            self._reported = set(skipped)
+        self._reported.update(unreported)
+        self._spoilt = bool(skipped) and not progressed and (self._spoilt or bool(unreported))
+        silence_ms = max(source.revised_within_ms, _SHORTEST_SILENCE_MS)
+        lacking = self._newest < self._clock() - silence_ms and not source.by_publication
+        silent = lacking and (self._silent or not self._owed)
+        if silent and not self._silent:
+            log.warning("%s answers, but with no recent values.", source.name)
+        self._silent = silent
 
     def _plan(self, now: Instant) -> None:
         source, calendar = self.source, self._market.calendar
@@ -141,6 +172,9 @@ def _newest_versions(
 ) -> dict[tuple[str, Instant], tuple[float, Instant | None]]:
     newest: dict[tuple[str, Instant], tuple[float, Instant | None]] = {}
     for batch in batches:
+        # Rows of one version are its revisions, so they go by their own times.
+        if batch.known_at is not None:
+            batch = batch.take(np.argsort(batch.known_at, kind="stable"))
         for start, value, published_at in rows_of(batch):
             held = newest.get((batch.series, start))
             if held is None or (published_at or 0) >= (held[1] or 0):
@@ -162,9 +196,13 @@ class PollingFeed:
         return sum(poller.failures for poller in self.pollers)
 
     @property
+    def rejected(self) -> int:
+        return sum(poller.skipped for poller in self.pollers)
+
+    @property
     def connected(self) -> bool:
         """False while any one source fails, since that may be the one that gives the prices."""
-        return not any(poller.failing for poller in self.pollers)
+        return all(poller.healthy for poller in self.pollers)
 
     async def run(self, emit: Emit) -> None:
         async with asyncio.TaskGroup() as tasks:

@@ -4,9 +4,6 @@ from collections.abc import Awaitable, Callable, Collection
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-from numpy.typing import NDArray
-
 from counterpoise.adapters.net.http import check_url
 from counterpoise.adapters.net.secrets import Secret
 from counterpoise.adapters.polling.request_log import RequestLog
@@ -62,15 +59,8 @@ class Source:
         batches = await self.read(span)
         if not self.by_publication:
             since, until = span
-            batches = [
-                select_rows(each, (each.start >= since) & (each.start < until)) for each in batches
-            ]
+            batches = [each.take((each.start >= since) & (each.start < until)) for each in batches]
         return [batch for batch in batches if len(batch.start)]
-
-
-def select_rows(batch: Batch, keep: NDArray[np.bool_]) -> Batch:
-    known_at = None if batch.known_at is None else batch.known_at[keep]
-    return Batch(batch.series, batch.start[keep], batch.value[keep], known_at)
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,7 @@ from typing import Any
 from counterpoise.adapters.net.http import Reply, RequestFailed, open_session, redact, request
 from counterpoise.adapters.net.payloads import parse_json
 from counterpoise.adapters.polling.request_log import RateLimit
+from counterpoise.adapters.polling.skipped_rows import skipping
 from counterpoise.adapters.polling.source import FeedContext
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import MINUTE, SECOND, Instant, to_iso
@@ -69,10 +70,20 @@ class WebService:
         if reply.status == _NO_CONTENT:
             return []
         try:
-            return await asyncio.to_thread(parse, reply, self._context.market)
+            return await asyncio.to_thread(self._usable, parse, reply)
         except InputError as error:
             failure = RequestFailed(redact(str(error), self._secrets), status=reply.status)
         raise failure
+
+    def _usable(self, parse: Parse, reply: Reply) -> list[Batch]:
+        with skipping(self._context.clock()) as skipped:
+            try:
+                batches = parse(reply, self._context.market)
+            finally:
+                skipped[:] = [redact(reason, self._secrets) for reason in skipped]
+        if skipped and not any(len(batch.start) for batch in batches):
+            raise InputError(f"No row is usable. {skipped[0]}")
+        return batches
 
     async def _wait_our_turn(self, url: str, limits: Sequence[RateLimit]) -> None:
         now, request_log = self._context.clock(), self._context.request_log

@@ -22,6 +22,7 @@ from counterpoise.adapters.publishers.n2ex.feed import N2ex
 from counterpoise.adapters.publishers.tennet.feed import Tennet
 from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.storage.versions import VersionLog
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, NEVER
 from counterpoise.market.markets import find_market
@@ -131,7 +132,9 @@ def build_feeds(
     recent = store.load(clock() - _RECENT_MS, NEVER) if store and remembered else []
     spans = store.spans() if store else {}
     request_log = RequestLog(store.folder) if store and settings.web else None
-    deduplicator = Deduplicator(recent)
+    versions = store.versions if store and remembered else VersionLog()
+    versions.merge(versions.read())
+    deduplicator = Deduplicator(recent, versions)
     published = find_market(market.code, market.area)
     context = FeedContext(published, clock, request_log, polling=True)
     feeds: list[Feed] = [
@@ -142,5 +145,6 @@ def build_feeds(
         if sources
     ]
     if settings.mqtt:
-        feeds.append(MqttFeed(settings.mqtt, market, clock, state_folder, Deduplicator(recent)))
+        own = Deduplicator(recent, versions)
+        feeds.append(MqttFeed(settings.mqtt, market, clock, state_folder, own))
     return feeds

@@ -7,16 +7,17 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, tzinfo
 from itertools import groupby
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from counterpoise.adapters.polling.skipped_rows import check_published, skip_or_raise
 from counterpoise.market.calendar import EARLIEST, LATEST, Calendar
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import DAY, MINUTE, Instant, from_datetime
+from counterpoise.market.instants import DAY, MINUTE, Instant, from_datetime, to_iso
 from counterpoise.market.resample import resample
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
@@ -51,6 +52,16 @@ def field_errors(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {str(error)[:300]}.") from None
 
 
+@contextmanager
+def row_errors(place: str) -> Iterator[None]:
+    """As `field_errors`, for one row. A feed goes on to the next."""
+    try:
+        with field_errors(place):
+            yield
+    except InputError as fault:
+        skip_or_raise(fault)
+
+
 def require_market(market: Market, code: str, publisher: str, name: str) -> None:
     if market.code != code:
         raise InputError(
@@ -65,6 +76,17 @@ def records(value: Any, what: str) -> list[Record]:
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise ValueError(f"expected {what} to be a list of objects")
     return items
+
+
+def reply_rows(value: Any, what: str, name: str) -> list[Record]:
+    """As `records`, for a reply's own rows, of which a feed skips any that is no object."""
+    if not isinstance(value, list):
+        return records(value, what)
+    for item in value:
+        if not isinstance(item, dict):
+            with row_errors(name):
+                records([item], what)
+    return [item for item in value if isinstance(item, dict)]
 
 
 def first_record(document: Any, key: str) -> Record:
@@ -121,6 +143,11 @@ def instant(value: Any, zone: tzinfo | None = UTC, fold: int = 0) -> Instant:
     return result
 
 
+def issue_time(value: Any) -> Instant:
+    """A publisher's time for a version, or 0 where it gives none."""
+    return instant(value) if label(value) else _NO_PUBLICATION_TIME
+
+
 def duration_ms(value: Any) -> int:
     match = _DURATION.fullmatch(label(value))
     if not match:
@@ -131,10 +158,14 @@ def duration_ms(value: Any) -> int:
 class BatchBuilder:
     """Collects a reply's values, and puts them on the market's periods.
 
-    A series has publication times on all its values, or on none.
+    A series has publication times on all its values, or on none. `issued_at` is the time of a
+    version, for a value whose first publication is not known; it defaults to the whole reply's.
     """
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, issued_at: Instant = _NO_PUBLICATION_TIME) -> None:
+        check_published(issued_at)
+        self._issued_at = issued_at
+        self._versions: dict[str, dict[tuple[Instant, int], Instant]] = {}
         self._period_ms = market.calendar.period_ms
         self._series: dict[str, dict[tuple[Instant, int, Instant], float]] = {}
 
@@ -145,10 +176,21 @@ class BatchBuilder:
         length_ms: int,
         value: float | None,
         known_at: Instant = _NO_PUBLICATION_TIME,
+        issued_at: Instant = _NO_PUBLICATION_TIME,
     ) -> None:
         if not 0 < length_ms <= DAY:
             raise ValueError("a value must cover more than nothing and at most a day")
-        if value is not None:
+        if value is None or math.isnan(value):
+            return
+        if start % (step := min(length_ms, self._period_ms)):
+            raise ValueError(
+                f"{to_iso(start)} is not the start of a {step / MINUTE:g}-minute period"
+            )
+        version = known_at or issued_at or self._issued_at
+        check_published(version)
+        versions = self._versions.setdefault(series, {})
+        newest = versions[start, length_ms] = max(version, versions.get((start, length_ms), 0))
+        if known_at or version == newest:
             # Adding zero clears the sign that negation leaves on a zero.
             self._series.setdefault(series, {})[start, length_ms, known_at] = value + 0.0
 
@@ -166,7 +208,19 @@ class BatchBuilder:
         keep = np.append(True, ~repeats)
         start, length_ms, known_at = keys[keep].T
         batch = Batch(series, start, value[keep], known_at if known_at.any() else None)
-        return resample(batch, length_ms, self._period_ms)
+        return self._with_versions(resample(batch, length_ms, self._period_ms))
+
+    def _with_versions(self, batch: Batch) -> Batch:
+        """A period's version is the newest of those of the values that overlap it."""
+        given, step = self._versions[batch.series], self._period_ms
+        if not any(given.values()):
+            return batch
+        newest: dict[Instant, Instant] = {}
+        for (start, length_ms), version in given.items():
+            for period in range(start - start % step, start + length_ms, step):
+                newest[period] = max(version, newest.get(period, 0))
+        issued_at = [newest[period] for period in batch.start.tolist()]
+        return replace(batch, issued_at=np.array(issued_at, dtype=np.int64))
 
 
 class _Timed(Protocol):

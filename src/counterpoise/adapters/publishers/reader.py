@@ -9,6 +9,7 @@ from dataclasses import replace
 from counterpoise.adapters.net.http import Reply
 from counterpoise.adapters.net.payloads import is_zip, parse_json, parse_xml, unzip
 from counterpoise.adapters.net.text import MEGABYTE, check_size, decode
+from counterpoise.adapters.polling.skipped_rows import skip_or_raise
 from counterpoise.adapters.polling.web_service import name_of
 from counterpoise.adapters.publishers.formats import LAYOUTS, REPLY_FORMATS, find_reply_format
 from counterpoise.adapters.tables import extra_rows, grids
@@ -19,6 +20,7 @@ from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.adapters.tables.table import (
     HEADER_SEARCH_ROWS,
     InputTable,
+    RowFault,
     describe_header,
     find_header,
     quoted,
@@ -32,6 +34,7 @@ from counterpoise.market.series import Batch
 FILE_LIMIT = 256 * MEGABYTE
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_MOST_BAD_ROWS = 50
 _GZIP = b"\x1f\x8b"
 _NO_OPTIONS = ReadOptions()
 
@@ -177,10 +180,7 @@ def _read_grid(
         table, warnings = extra_rows.without_totals(
             extra_rows.with_units_row(table), layout.columns[0]
         )
-        table.check_shape(layout.caption)
-        if not (options.columns and options.columns.where):
-            extra_rows.check_last_row_has_time(table, layout.columns[0])
-        parsed = layout.read(table, market)
+        parsed = _read_good_rows(table, layout, market)
         warnings += parsed.warnings
         if grid.open_ended and table.lines[-1] == grid.lines[-1]:
             warnings.append(
@@ -189,6 +189,26 @@ def _read_grid(
             )
         return replace(parsed, warnings=warnings, layout=layout.name)
     return None
+
+
+def _read_good_rows(table: InputTable, layout: TableLayout, market: Market) -> ParsedFile:
+    """Columns are read whole, so each row that a feed skips costs another reading."""
+    for _ in range(_MOST_BAD_ROWS):
+        try:
+            return _read_rows(table, layout, market)
+        except RowFault as fault:
+            if len(table.rows) == 1:
+                raise
+            skip_or_raise(fault)
+            table = table.where([line != fault.line for line in table.lines])
+    return _read_rows(table, layout, market)
+
+
+def _read_rows(table: InputTable, layout: TableLayout, market: Market) -> ParsedFile:
+    table.check_shape(layout.caption)
+    if not (table.options.columns and table.options.columns.where):
+        extra_rows.check_last_row_has_time(table, layout.columns[0])
+    return layout.read(table, market)
 
 
 def _unrecognised(

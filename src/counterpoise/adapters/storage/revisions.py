@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from counterpoise.market.arrays import Floats, Ints
-from counterpoise.market.instants import DAY
+from counterpoise.market.instants import DAY, MINUTE, Instant
 from counterpoise.market.rules import Market
 
 ASSUMED: Final = -1
 """In place of a `known_at`: the lag table decides. It sorts before every real time."""
+CLOCK_SKEW_MS: Final = 5 * MINUTE
+"""How far a publisher's clock may be ahead of ours."""
 
 Mask = NDArray[np.bool_]
 
@@ -69,6 +71,21 @@ def newest_values(ordered: RevisionRows, periods: Ints) -> Floats:
         return np.full(periods.shape, np.nan)
     at = ordered.start.searchsorted(periods, side="right") - 1
     return np.where(ordered.start[at] == periods, ordered.value[at], np.nan)
+
+
+def without_future(written: RevisionRows, now: Instant) -> RevisionRows:
+    """Of rows in the order written. None was first known after it had been recorded.
+
+    One that claims so by more than a clock's skew is void once its period is written again,
+    whatever time the correction gives.
+    """
+    recorded_at = np.minimum(written.recorded_at, now)
+    if (written.known_at <= recorded_at).all():
+        return written
+    _, from_end = np.unique(written.start[::-1], return_index=True)
+    keep = written.known_at <= recorded_at + CLOCK_SKEW_MS
+    keep[len(keep) - 1 - from_end] = True
+    return written._replace(known_at=np.minimum(written.known_at, recorded_at)).take(keep)
 
 
 def resolved(rows: RevisionRows, series: str, market: Market) -> RevisionRows:

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from counterpoise.adapters.storage import revisions
+from counterpoise.adapters.storage import revisions, versions
 from counterpoise.adapters.storage.revisions import ASSUMED, RevisionRows
 from counterpoise.adapters.storage.sqlite import Database
 from counterpoise.market.arrays import Floats, Ints
@@ -47,6 +47,7 @@ _MIGRATIONS = (
         "CREATE TABLE imports (digest BLOB PRIMARY KEY)",
         "CREATE TABLE labels (text TEXT NOT NULL UNIQUE)",
     ),
+    versions.SCHEMA,
 )
 
 
@@ -58,6 +59,8 @@ class WriteCounts(NamedTuple):
     unchanged: int = 0
     superseded: int = 0
     """Left out of a repeated import, because a later one has revised them."""
+    outdated: int = 0
+    """Left out, because the store has a newer version from their publisher."""
 
 
 class Store:
@@ -75,6 +78,7 @@ class Store:
             raise self._nothing_here(path)
         # Durable, since a broker forgets a meter reading once it is here.
         self._database = Database(path, "market history store", _MIGRATIONS, durable=True)
+        self.versions = versions.VersionLog(self._database)
         try:
             self._check_market()
             if not create and not self.spans():
@@ -96,24 +100,36 @@ class Store:
         """Makes several calls of `add` and `label` all or nothing."""
         return self._database.write()
 
-    def add(self, batches: Iterable[Batch], source: str, *, once: bool = False) -> WriteCounts:
+    def add(
+        self, batches: Iterable[Batch], source: str, *, once: bool = False, ranked: bool = False
+    ) -> WriteCounts:
         """Write what is not there yet, all or nothing. NaN is a missing value, and is left out.
 
         With `once`, content that was added in this way before is not added again, even if it has
         been revised since: repeating an old import does not undo a newer one.
+
+        With `ranked`, the batches' times are the publisher's, and outrank the order of arrival.
         """
-        offered = self._gather(batches)
+        batches = list(batches)
         counts = np.zeros(len(WriteCounts._fields), dtype=np.int64)
         with self._database.write() as connection:
+            if ranked:
+                given = sum(len(batch.start) for batch in batches)
+                batches = [versions.without_outdated(connection, batch) for batch in batches]
+                counts += (0, 0, 0, 0, given - sum(len(batch.start) for batch in batches))
+            offered = self._gather(batches)
             repeated = once and not _is_first_import(connection, offered)
             for series, rows in offered.items():
                 held = _read(connection, series, int(rows.start[0]), int(rows.start[-1]) + 1)
                 write, first, revises = revisions.compare(held, rows)
                 if repeated:
-                    counts += (0, 0, (~write).sum(), write.sum())
+                    counts += (0, 0, (~write).sum(), write.sum(), 0)
                     continue
-                counts += (first.sum(), revises.sum(), (~first & ~revises).sum(), 0)
+                counts += (first.sum(), revises.sum(), (~first & ~revises).sum(), 0, 0)
                 _write(connection, series, rows.take(write), source)
+                if ranked:
+                    on_top = versions.overtaking(connection, series, held, rows)
+                    _write(connection, series, on_top, source)
         return WriteCounts(*counts.tolist())
 
     def load(
@@ -166,7 +182,9 @@ class Store:
 
     def _rows(self, series: str, since: Instant, until: Instant) -> RevisionRows:
         with self._database.read() as connection:
-            return revisions.resolved(_read(connection, series, since, until), series, self.market)
+            written = _read(connection, series, since, until)
+        possible = revisions.without_future(written, time.time_ns() // 1_000_000)
+        return revisions.resolved(possible, series, self.market)
 
     def _gather(self, batches: Iterable[Batch]) -> dict[str, RevisionRows]:
         now = time.time_ns() // 1_000_000

@@ -66,6 +66,12 @@ def _matches(header: Sequence[str], name: str) -> list[int]:
     return []
 
 
+class RowFault(InputError):
+    """A fault that is confined to one row of a table."""
+
+    line = 0
+
+
 @dataclass(frozen=True)
 class InputTable:
     place: str
@@ -169,10 +175,13 @@ class InputTable:
         """With a column, the problem is said of the cell's content."""
         place = f"{self.place}, row {self.lines[row]}"
         if column is None:
-            return InputError(f"{place} {problem}.")
-        at = self._at(column)
-        cell = quoted(self.rows[row][at])
-        return InputError(f"{place}, column {quoted(self.header[at])}: {cell} {problem}.")
+            fault = RowFault(f"{place} {problem}.")
+        else:
+            at = self._at(column)
+            cell = quoted(self.rows[row][at])
+            fault = RowFault(f"{place}, column {quoted(self.header[at])}: {cell} {problem}.")
+        fault.line = self.lines[row]
+        return fault
 
     def flag_needed(self, row: int, problem: str, column: str | int, advice: str) -> FlagNeeded:
         return FlagNeeded(str(self.fault(row, problem, column)), advice)

@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from counterpoise.adapters.ports import Clock
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.storage.versions import ValueKey
+from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import BookEvent, Observed
-from counterpoise.market.instants import DAY, HOUR
+from counterpoise.market.instants import DAY, HOUR, Instant
 from counterpoise.market.series import Batch
 
 log = logging.getLogger(__name__)
@@ -26,6 +29,7 @@ class StoreWriter:
         self._clock = clock
         self._book_store = BookStore(store.folder, store.market)
         self._observed: list[Observed] = []
+        self._versions: dict[ValueKey, Instant] = {}
         self._books: list[BookEvent] = []
         self._tidied_at = 0
         self.failing = self._losing_books = False
@@ -46,6 +50,7 @@ class StoreWriter:
                 await asyncio.sleep(_PAUSE_SECONDS)
                 await self.flush()
                 await self._flush_books()
+                await self._follow_versions()
             await self.flush()
             await self._flush_books()
 
@@ -54,6 +59,7 @@ class StoreWriter:
 
     async def until_stored(self) -> None:
         """Returns once the values added so far are in the store, however long that takes."""
+        self._versions |= self._store.versions.take_unsaved()
         while not await self.flush():  # noqa: ASYNC110
             await asyncio.sleep(_PAUSE_SECONDS)
 
@@ -65,18 +71,30 @@ class StoreWriter:
     async def _flush_values(self) -> bool:
         async with self._writing:
             observed, self._observed = self._observed, []
-            if not observed:
+            versions, self._versions = self._versions, {}
+            # Not on their own: while the engine starts, their values have yet to get here.
+            if observed:
+                versions |= self._store.versions.take_unsaved()
+            elif not versions:
                 return True
             try:
-                await asyncio.to_thread(self._write_values, observed)
+                await asyncio.to_thread(self._write_values, observed, versions)
             except Exception as error:
                 if not self.failing:
                     log.error("Cannot add to the store, and will keep trying: %s", error)
                 self.failing = True
                 self._observed = (observed + self._observed)[-_MOST_UNWRITTEN:]
+                self._versions = versions | self._versions
             else:
                 self.failing = False
             return not self.failing
+
+    async def _follow_versions(self) -> None:
+        """An import beside the bot may bring a version that outranks what a feed sends next."""
+        versions = self._store.versions
+        # A store that cannot be read is reported by whatever reads its values.
+        with suppress(InputError, OperationError):
+            versions.merge(await asyncio.to_thread(versions.read))
 
     async def _flush_books(self) -> None:
         books, self._books = self._books, []
@@ -92,13 +110,17 @@ class StoreWriter:
         else:
             self._losing_books = False
 
-    def _write_values(self, observed: Sequence[Observed]) -> None:
+    def _write_values(
+        self, observed: Sequence[Observed], versions: Mapping[ValueKey, Instant]
+    ) -> None:
         rows: dict[str, list[tuple[int, float, int]]] = {}
         for event in observed:
             for seen in event.observations:
                 rows.setdefault(seen.series, []).append((seen.start, seen.value, event.at))
         batches = (Batch(name, *map(np.array, zip(*r, strict=True))) for name, r in rows.items())
-        self._store.add(batches, "live")
+        with self._store.transaction():
+            self._store.add(batches, "live")
+            self._store.versions.write(versions)
 
     def _write_books(self, books: Sequence[BookEvent]) -> None:
         self._book_store.add(books)

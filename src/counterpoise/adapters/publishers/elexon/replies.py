@@ -9,13 +9,15 @@ from counterpoise.adapters.publishers.parsing import (
     field_errors,
     first_record,
     instant,
+    issue_time,
     label,
     number,
-    records,
+    reply_rows,
     require_market,
+    row_errors,
 )
 from counterpoise.market import series
-from counterpoise.market.instants import HOUR, MINUTE
+from counterpoise.market.instants import HOUR, MINUTE, Instant
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
@@ -57,16 +59,18 @@ def recognises(document: Any) -> bool:
 def parse(document: Any, market: Market, name: str) -> list[Batch]:
     """Forecasts keep their publication times. Prices and outturns get none, because Elexon serves
     only their latest revision, whose time says nothing of when they were first known.
+    That time still ranks their versions.
     """
     require_market(market, "gb", PUBLISHER, name)
     values = BatchBuilder(market)
     with field_errors(name):
-        rows = records(document["data"] if isinstance(document, dict) else document, "data")
+        listed = document["data"] if isinstance(document, dict) else document
+        rows = reply_rows(listed, "data", name)
         datasets = document.get("metadata") if isinstance(document, dict) else None
         named = datasets.get("datasets") if isinstance(datasets, dict) else None
         dataset = label(named[0]) if isinstance(named, list) and named else ""
-    for index, row in sorted(enumerate(rows, 1), key=lambda item: _issued(item[1])):
-        with field_errors(f"{name}, row {index}"):
+    for index, row in enumerate(rows, 1):
+        with row_errors(f"{name}, row {index}"):
             if "systemBuyPrice" in row:
                 _add_prices(values, row)
             elif "dataProvider" in row:
@@ -77,19 +81,20 @@ def parse(document: Any, market: Market, name: str) -> list[Batch]:
         return values.batches()
 
 
-def _issued(row: Record) -> str:
-    return str(row.get("publishTime") or row.get("createdDateTime") or "")
+def _issued(row: Record) -> Instant:
+    return issue_time(row.get("publishTime") or row.get("createdDateTime"))
 
 
 def _add_prices(values: BatchBuilder, row: Record) -> None:
-    start = instant(row["startTime"])
+    start, issued_at = instant(row["startTime"]), _issued(row)
     short, long = number(row["systemBuyPrice"]), number(row["systemSellPrice"])
     if short == long:
-        values.add(series.IMBALANCE_PRICE, start, _HALF_HOUR, short)
+        values.add(series.IMBALANCE_PRICE, start, _HALF_HOUR, short, issued_at=issued_at)
     else:
-        values.add(series.PRICE_SHORT, start, _HALF_HOUR, short)
-        values.add(series.PRICE_LONG, start, _HALF_HOUR, long)
-    values.add(series.SYSTEM_IMBALANCE, start, _HALF_HOUR, number(row["netImbalanceVolume"]))
+        values.add(series.PRICE_SHORT, start, _HALF_HOUR, short, issued_at=issued_at)
+        values.add(series.PRICE_LONG, start, _HALF_HOUR, long, issued_at=issued_at)
+    volume = number(row["netImbalanceVolume"])
+    values.add(series.SYSTEM_IMBALANCE, start, _HALF_HOUR, volume, issued_at=issued_at)
 
 
 def _add_index(values: BatchBuilder, row: Record) -> None:
@@ -115,7 +120,7 @@ def _add_power(values: BatchBuilder, row: Record, dataset: str) -> None:
         if name == series.INDICATED_IMBALANCE and value is not None:
             value = -value  # Elexon gives generation minus demand.
         if name.endswith("_actual_mw"):
-            values.add(name, start, length_ms, value)
+            values.add(name, start, length_ms, value, issued_at=_issued(row))
         else:
             values.add(name, start, length_ms, value, instant(row["publishTime"]))
 

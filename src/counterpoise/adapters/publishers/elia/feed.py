@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from counterpoise.adapters.net.http import RequestFailed
-from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed, select_rows
+from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, at_most
 from counterpoise.adapters.polling.web_service import WebService, as_json
 from counterpoise.adapters.publishers.elia import replies
@@ -112,7 +112,7 @@ class _EliaSources:
                 if failure.status != 404:
                     raise
                 found, gone = [], failure
-            found = [select_rows(batch, np.isin(batch.start, missing)) for batch in found]
+            found = [batch.take(np.isin(batch.start, missing)) for batch in found]
             if found := [batch for batch in found if len(batch.start)]:
                 self._rest(empty, span)
                 missing = np.setdiff1d(missing, np.concatenate([each.start for each in found]))

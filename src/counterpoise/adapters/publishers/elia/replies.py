@@ -1,7 +1,9 @@
 """Elia's open data, for Belgium. Elia's imbalance is negative when the system is short."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+from counterpoise.adapters.polling.skipped_rows import check_published
 from counterpoise.adapters.publishers.parsing import (
     BatchBuilder,
     Record,
@@ -12,8 +14,9 @@ from counterpoise.adapters.publishers.parsing import (
     first_record,
     instant,
     number,
-    records,
+    reply_rows,
     require_market,
+    row_errors,
 )
 from counterpoise.market import series
 from counterpoise.market.instants import HOUR, MINUTE, Instant
@@ -42,14 +45,17 @@ def parse(document: Any, market: Market, name: str, length_ms: int | None = None
     values = BatchBuilder(market)
     minutes: dict[str, list[_Minute]] = {series.RUNNING_PRICE: [], series.RUNNING_IMBALANCE: []}
     with field_errors(name):
-        rows = records(document["results"] if isinstance(document, dict) else document, "results")
+        listed = document["results"] if isinstance(document, dict) else document
+        rows = reply_rows(listed, "results", name)
         length_ms = length_ms or _length_ms(rows)
     for index, row in enumerate(rows, 1):
-        with field_errors(f"{name}, row {index}"):
+        with row_errors(f"{name}, row {index}"):
             at = instant(row["datetime"])
             if length_ms == QUARTER:
                 _add_quarter(values, at, row)
-            elif "imbalanceprice" in row:
+                continue
+            check_published(at + MINUTE + _DELAY_MS)
+            if "imbalanceprice" in row:
                 if (price := number(row["imbalanceprice"])) is not None:
                     minutes[series.RUNNING_PRICE].append(_Minute(at, price))
             elif (surplus_mw := number(row["systemimbalance"])) is not None:
@@ -65,8 +71,12 @@ def _length_ms(rows: list[Record]) -> int:
         if length_ms not in (MINUTE, QUARTER):
             raise ValueError("expected a resolution of 1 or 15 minutes")
         return length_ms
-    by_minute = any(instant(row["datetime"]) % QUARTER or "quarterhour" in row for row in rows)
-    return MINUTE if by_minute else QUARTER
+    for row in rows:
+        # A bad time is reported when its row is read.
+        with suppress(KeyError, ValueError):
+            if "quarterhour" in row or instant(row["datetime"]) % QUARTER:
+                return MINUTE
+    return QUARTER
 
 
 def _add_quarter(values: BatchBuilder, start: Instant, row: Record) -> None:

@@ -1,5 +1,6 @@
 """Documents of the ENTSO-E Transparency Platform."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -10,13 +11,15 @@ from counterpoise.adapters.publishers.parsing import (
     duration_ms,
     field_errors,
     instant,
+    issue_time,
     label,
     number,
+    row_errors,
     whole_number,
 )
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import HOUR, Instant
+from counterpoise.market.instants import HOUR, Instant, to_iso
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
@@ -67,7 +70,10 @@ def recognises(root: Element) -> bool:
 
 
 def parse(root: Element, market: Market, name: str) -> list[Batch]:
-    """A document's own time is that of the request, so every publication time is assumed."""
+    """A document's own time is that of the request, so every publication time is assumed.
+
+    That time still ranks versions: a reply from a stale cache does not undo a later one.
+    """
     if root.tag == "Acknowledgement_MarketDocument":
         reason = " ".join((root.findtext("Reason/text") or "no reason given").split())
         # Its code is 999 for a refusal as well.
@@ -80,9 +86,9 @@ def parse(root: Element, market: Market, name: str) -> list[Batch]:
             f"{name} is not an ENTSO-E document of a supported type: {', '.join(_READERS)}."
         )
     _check_area(root, market, name)
-    values = BatchBuilder(market)
     with field_errors(name):
-        _READERS[kind](values, root, market)
+        values = BatchBuilder(market, issue_time(root.findtext("createdDateTime")))
+        _READERS[kind](values, root, market, name)
         return values.batches()
 
 
@@ -102,7 +108,7 @@ def _check_area(root: Element, market: Market, name: str) -> None:
         raise InputError(f"{name} does not name its area, so it may be for another market.")
 
 
-def _points(root: Element, field: str) -> Iterator[_Point]:
+def _points(root: Element, field: str, name: str) -> Iterator[_Point]:
     count = 0
     for time_series in root.findall("TimeSeries"):
         curve = _text(time_series, "curveType") or "A01"
@@ -114,7 +120,9 @@ def _points(root: Element, field: str) -> Iterator[_Point]:
             size = max((instant(period.findtext("timeInterval/end")) - start) // step, 0)
             if (count := count + size) > POINT_LIMIT:
                 raise ValueError(f"it covers more than the limit of {POINT_LIMIT:,} points")
-            for category, listed in _listed(period, field, size).items():
+            for category, listed in _listed(
+                period, field, size, f"{name}, from {to_iso(start)}"
+            ).items():
                 value = None
                 for position in range(size):
                     # A point left out repeats the last in curve A03, and is missing in A01.
@@ -123,14 +131,22 @@ def _points(root: Element, field: str) -> Iterator[_Point]:
                         yield _Point(time_series, (start + position * step, step), value, category)
 
 
-def _listed(period: Element, field: str, size: int) -> dict[str, dict[int, float | None]]:
+def _listed(
+    period: Element, field: str, size: int, place: str
+) -> dict[str, dict[int, float | None]]:
+    """A point that is skipped is NaN, so that no repeat fills it in and no sum goes without it."""
     listed: dict[str, dict[int, float | None]] = {}
-    for point in period.findall("Point"):
-        position = whole_number(point.findtext("position"))
-        if not 1 <= position <= size:
-            raise ValueError(f"position {position} is outside its period of {size} points")
-        category = _text(point, "imbalance_Price.category")
-        listed.setdefault(category, {})[position - 1] = number(point.findtext(field))
+    for index, point in enumerate(period.findall("Point"), 1):
+        values = listed.setdefault(_text(point, "imbalance_Price.category"), {})
+        slot = next(reversed(values), -1) + 1
+        value: float | None = math.nan
+        with row_errors(f"{place}, point {index}"):
+            position = whole_number(point.findtext("position"))
+            if not 1 <= position <= size:
+                raise ValueError(f"position {position} is outside its period of {size} points")
+            slot = position - 1
+            value = number(point.findtext(field))
+        values[slot] = value
     return listed
 
 
@@ -145,9 +161,9 @@ def _check_price_units(root: Element, market: Market) -> None:
     _check_units(root, "price_Measure_Unit.name", "MWH")
 
 
-def _day_ahead(values: BatchBuilder, root: Element, market: Market) -> None:
+def _day_ahead(values: BatchBuilder, root: Element, market: Market, name: str) -> None:
     _check_price_units(root, market)
-    for time_series, interval, price, _ in _points(root, "price.amount"):
+    for time_series, interval, price, _ in _points(root, "price.amount", name):
         if _text(time_series, "contract_MarketAgreement.type") not in ("A01", ""):
             raise ValueError("these are the prices of an intraday auction, not the day-ahead one")
         # Later sequences are other exchanges' auctions for the same hours.
@@ -156,12 +172,14 @@ def _day_ahead(values: BatchBuilder, root: Element, market: Market) -> None:
             values.add(series.DAY_AHEAD_PRICE, *interval, price)
 
 
-def _imbalance_prices(values: BatchBuilder, root: Element, market: Market) -> None:
+def _imbalance_prices(values: BatchBuilder, root: Element, market: Market, name: str) -> None:
     _check_price_units(root, market)
     prices: dict[tuple[Instant, int], dict[str, float]] = {}
-    for _, interval, price, category in _points(root, "imbalance_Price.amount"):
+    for _, interval, price, category in _points(root, "imbalance_Price.amount", name):
         prices.setdefault(interval, {})[category] = price
     for interval, given in prices.items():
+        if any(map(math.isnan, given.values())):
+            continue
         long, short = given.get(_EXCESS, given.get("")), given.get(_INSUFFICIENT, given.get(""))
         # TenneT always states two prices, and the same series must come from either source.
         if long == short and market.code != "nl":
@@ -171,10 +189,10 @@ def _imbalance_prices(values: BatchBuilder, root: Element, market: Market) -> No
             values.add(series.PRICE_LONG, *interval, long)
 
 
-def _imbalance_volumes(values: BatchBuilder, root: Element, _: Market) -> None:
+def _imbalance_volumes(values: BatchBuilder, root: Element, _: Market, name: str) -> None:
     _check_units(root, "quantity_Measure_Unit.name", "MWH", "MAW")
     volumes: dict[tuple[Instant, int], dict[str, float]] = {}
-    for time_series, interval, quantity, _category in _points(root, "quantity"):
+    for time_series, interval, quantity, _category in _points(root, "quantity", name):
         direction = _text(time_series, "flowDirection.direction")
         if direction not in _SHORT_SIGN or _text(time_series, "businessType") == "B33":
             raise ValueError("expected total imbalance volumes, with direction A01, A02 or A03")
@@ -186,30 +204,30 @@ def _imbalance_volumes(values: BatchBuilder, root: Element, _: Market) -> None:
         values.add(series.SYSTEM_IMBALANCE, *interval, sum(directions.values()))
 
 
-def _load(values: BatchBuilder, root: Element, _: Market) -> None:
+def _load(values: BatchBuilder, root: Element, _: Market, name: str) -> None:
     _check_units(root, "quantity_Measure_Unit.name", "MAW")
-    name = _LOAD.get(_text(root, "process.processType"))
-    if name is None:
+    gives = _LOAD.get(_text(root, "process.processType"))
+    if gives is None:
         raise ValueError("expected the actual load (A16) or its day-ahead forecast (A01)")
-    for point in _points(root, "quantity"):
-        values.add(name, *point.interval, point.value)
+    for point in _points(root, "quantity", name):
+        values.add(gives, *point.interval, point.value)
 
 
-def _renewables(values: BatchBuilder, root: Element, _: Market) -> None:
+def _renewables(values: BatchBuilder, root: Element, _: Market, name: str) -> None:
     """Wind is onshore plus offshore, and is missing wherever either is."""
     _check_units(root, "quantity_Measure_Unit.name", "MAW")
     kind = _text(root, "type")
     if kind == "A69" and _text(root, "process.processType") != "A01":
         raise ValueError("only the day-ahead forecast (A01) has a known time of publication")
     parts: dict[str, dict[str, dict[tuple[Instant, int], float]]] = {}
-    for time_series, interval, power, _category in _points(root, "quantity"):
+    for time_series, interval, power, _category in _points(root, "quantity", name):
         fuel = _text(time_series, "MktPSRType/psrType")
         consumption = time_series.find("inBiddingZone_Domain.mRID") is None
         if fuel in _RENEWABLES[kind] and not consumption:
             parts.setdefault(_RENEWABLES[kind][fuel], {}).setdefault(fuel, {})[interval] = power
-    for name, fuels in parts.items():
+    for gives, fuels in parts.items():
         for interval in set.intersection(*map(set, fuels.values())):
-            values.add(name, *interval, sum(powers[interval] for powers in fuels.values()))
+            values.add(gives, *interval, sum(powers[interval] for powers in fuels.values()))
 
 
 _READERS = {

@@ -7,10 +7,13 @@ from counterpoise.adapters.publishers.parsing import (
     ReplyFormat,
     field_errors,
     instant,
+    issue_time,
     label,
     number,
     records,
+    reply_rows,
     require_market,
+    row_errors,
 )
 from counterpoise.market import series
 from counterpoise.market.rules import Market
@@ -25,16 +28,18 @@ def recognises(document: Any) -> bool:
 
 def parse(document: Any, market: Market, name: str) -> list[Batch]:
     require_market(market, "gb", PUBLISHER, name)
-    values = BatchBuilder(market)
     with field_errors(name):
         if not recognises(document):
             raise KeyError("multiAreaEntries")
         if label(document["currency"]) != market.currency:
             raise ValueError(f"the prices are in {document['currency']!r}, not {market.currency}")
-        for entry in records(document["multiAreaEntries"], "multiAreaEntries"):
-            start, end = instant(entry["deliveryStart"]), instant(entry["deliveryEnd"])
-            for prices in records(entry["entryPerArea"], "entryPerArea"):
-                values.add(series.DAY_AHEAD_PRICE, start, end - start, number(prices["UK"]))
+        values = BatchBuilder(market, issue_time(document.get("updatedAt")))
+        entries = reply_rows(document["multiAreaEntries"], "multiAreaEntries", name)
+        for index, entry in enumerate(entries, 1):
+            with row_errors(f"{name}, entry {index}"):
+                start, end = instant(entry["deliveryStart"]), instant(entry["deliveryEnd"])
+                for prices in records(entry["entryPerArea"], "entryPerArea"):
+                    values.add(series.DAY_AHEAD_PRICE, start, end - start, number(prices["UK"]))
         return values.batches()
 
 

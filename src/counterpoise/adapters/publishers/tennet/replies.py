@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from datetime import tzinfo
+from operator import itemgetter
 from typing import Any, NamedTuple
 
+from counterpoise.adapters.polling.skipped_rows import check_published
 from counterpoise.adapters.publishers.parsing import (
     BatchBuilder,
     Record,
@@ -15,7 +17,9 @@ from counterpoise.adapters.publishers.parsing import (
     moment,
     number,
     records,
+    reply_rows,
     require_market,
+    row_errors,
     whole_number,
 )
 from counterpoise.market import series
@@ -62,16 +66,17 @@ def parse(document: Any, market: Market, name: str, zone: tzinfo | None = None) 
     if _says_no_data(document):
         return []
     values = BatchBuilder(market)
-    deltas: list[Record] = []
+    deltas: list[tuple[tuple[str, int], Record]] = []
     with field_errors(name):
         if not recognises(document):
             raise KeyError("Response.TimeSeries")
         response = document["Response"]
-        points = list(_points(response))
+        points = list(_points(response, name))
     for index, (point, unit) in enumerate(points, 1):
-        with field_errors(f"{name}, point {index}"):
+        with row_errors(f"{name}, point {index}"):
             if "power_afrr_in" in point:
-                deltas.append(point)
+                day = moment(point["timeInterval_start"]).date().isoformat()
+                deltas.append(((day, whole_number(point["sequence"])), point))
             elif "regulation_state" in point:
                 _add_prices(values, point, market)
             elif "imbalance" in point:
@@ -80,8 +85,9 @@ def parse(document: Any, market: Market, name: str, zone: tzinfo | None = None) 
                 raise ValueError("expected settlement prices, imbalance volumes or balance delta")
     if label(response.get("informationType")) == "BALANCE_DELTA":
         zone = zone or market.calendar.zone
+    in_order = [point for _, point in sorted(deltas, key=itemgetter(0))]
     with field_errors(name):
-        for period, samples in by_period(_samples(deltas, zone), market.calendar):
+        for period, samples in by_period(_samples(in_order, zone, name), market.calendar):
             _add_running(values, period, samples, market.calendar.period_ms)
         return values.batches()
 
@@ -90,12 +96,13 @@ def _says_no_data(document: Any) -> bool:
     return isinstance(document, dict) and label(document.get("error")) == "NO DATA FOUND"
 
 
-def _points(response: Record) -> Iterator[tuple[Record, str]]:
+def _points(response: Record, name: str) -> Iterator[tuple[Record, str]]:
     for time_series in records(response["TimeSeries"], "TimeSeries"):
         fields = {key.replace(".", "_"): value for key, value in time_series.items()}
         unit = label(fields.get("quantity_Measurement_Unit_name"))
         for period in records(fields["Period"], "Period"):
-            for point in records(period["points" if "points" in period else "Points"], "Points"):
+            listed = period["points" if "points" in period else "Points"]
+            for point in reply_rows(listed, "Points", name):
                 yield point, unit
 
 
@@ -110,9 +117,13 @@ def _start(point: Record, market: Market) -> Instant:
 
 def _add_prices(values: BatchBuilder, point: Record, market: Market) -> None:
     start = _start(point, market)
-    for field, name in _PRICES.items():
-        value = point.get(field) if field.startswith("dispatch") else point[field]
-        values.add(name, start, _QUARTER, number(value))
+    # All are read first, since half of a period's prices would settle it wrongly.
+    prices = {
+        name: number(point.get(field) if field.startswith("dispatch") else point[field])
+        for field, name in _PRICES.items()
+    }
+    for name, value in prices.items():
+        values.add(name, start, _QUARTER, value)
 
 
 def _add_volume(values: BatchBuilder, point: Record, unit: str, market: Market) -> None:
@@ -123,32 +134,38 @@ def _add_volume(values: BatchBuilder, point: Record, unit: str, market: Market) 
         values.add(series.SYSTEM_IMBALANCE, _start(point, market), _QUARTER, short_mwh)
 
 
-def _samples(points: list[Record], zone: tzinfo | None) -> Iterator[_Delta]:
-    def order(point: Record) -> tuple[str, int]:
-        return str(point["timeInterval_start"])[:10], whole_number(point["sequence"])
-
+def _samples(points: list[Record], zone: tzinfo | None, name: str) -> list[_Delta]:
+    samples: list[_Delta] = []
     previous = 0
-    for point in sorted(points, key=order):
-        start, end = point["timeInterval_start"], point["timeInterval_end"]
-        at = instant(start, zone)
-        if at < previous:
-            at = instant(start, zone, fold=1)
-        previous = at
-        # Taken within the quarter-hour, so that a clock change between the two does not count.
-        length_ms = (instant(end) - instant(start)) % _QUARTER
-        upward, downward = (
-            [number(point.get(f"power_{kind}_{way}")) for kind in _RESERVES]
-            for way in ("in", "out")
+    for point in points:
+        with row_errors(f"{name}, sample {point['sequence']}"):
+            at = instant(point["timeInterval_start"], zone)
+            if at < previous:
+                at = instant(point["timeInterval_start"], zone, fold=1)
+            samples += _sample(point, at)
+            previous = at
+    return samples
+
+
+def _sample(point: Record, at: Instant) -> Iterator[_Delta]:
+    # Taken within the quarter-hour, so that a clock change between the two does not count.
+    length_ms = (
+        instant(point["timeInterval_end"]) - instant(point["timeInterval_start"])
+    ) % _QUARTER
+    known_at = at + length_ms + _DELAY_MS
+    check_published(known_at)
+    upward, downward = (
+        [number(point.get(f"power_{kind}_{way}")) for kind in _RESERVES] for way in ("in", "out")
+    )
+    if upward[0] is not None and downward[0] is not None:
+        yield _Delta(
+            at,
+            known_at,
+            sum(filter(None, upward)) - sum(filter(None, downward)),
+            number(point.get("max_upw_regulation_price")),
+            number(point.get("min_downw_regulation_price")),
+            number(point.get("mid_price")),
         )
-        if upward[0] is not None and downward[0] is not None:
-            yield _Delta(
-                at,
-                at + length_ms + _DELAY_MS,
-                sum(filter(None, upward)) - sum(filter(None, downward)),
-                number(point.get("max_upw_regulation_price")),
-                number(point.get("min_downw_regulation_price")),
-                number(point.get("mid_price")),
-            )
 
 
 def _add_running(

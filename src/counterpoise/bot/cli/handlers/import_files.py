@@ -1,6 +1,7 @@
 """Imports files one by one, and says what each held."""
 
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from counterpoise.adapters.net.text import read_bytes
 from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
 from counterpoise.adapters.publishers.reader import FILE_LIMIT, read_data
 from counterpoise.adapters.storage.store import Store, WriteCounts
+from counterpoise.adapters.storage.versions import refuse_future
 from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
 from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.market.calendar import Calendar
@@ -46,13 +48,14 @@ def _import_file(
         yield from import_order_file(path, folder, market, options).lines()
         return
     reading = read_data(read_bytes(path, FILE_LIMIT), str(path), market, options)
+    refuse_future(reading.batches, time.time_ns() // 1_000_000, str(path))
     found = list(coverage(reading.batches, market.calendar.period_ms))
     if not found:
         yield f"{path}: {reading.layout}: no values, so nothing was stored"
         return
     with Store(folder, market, create=True) as store, store.transaction():
         source = path.name.encode(errors="replace").decode()
-        counts = store.add(reading.batches, source, once=not again)
+        counts = store.add(reading.batches, source, once=not again, ranked=not again)
         for label in reading.labels:
             store.label(label)
     yield f"{path}: {reading.layout}: {_describe_counts(counts)}"
@@ -69,6 +72,8 @@ def _describe_counts(counts: WriteCounts) -> str:
     text = f"{counts.new:,} new, {counts.revised:,} revised, {counts.unchanged:,} unchanged"
     if counts.superseded:
         text += f"; {counts.superseded:,} were revised by a later import (--again restores them)"
+    if counts.outdated:
+        text += f"; {counts.outdated:,} left out, as their publisher has issued a newer version"
     return text
 
 

@@ -32,9 +32,9 @@ class LiveBot:
         self._facts = []
         self._bytecode = folder.parent / "bytecode"
 
-    def start(self, *overrides, live=True):
+    def start(self, *overrides, live=True, flags=()):
         command = [POISE, "run", self.config, "--state", self.state, "--store", self.store]
-        command += ["--live"] * live + [f"--set={item}" for item in overrides]
+        command += ["--live"] * live + [*flags] + [f"--set={item}" for item in overrides]
         environment = {**os.environ, **self.exchange.environment()}
         # Starts are many, so let them share compiled modules even where that is turned off.
         if environment.pop("PYTHONDONTWRITEBYTECODE", None):

@@ -159,7 +159,7 @@ def test_a_full_disk_halts_the_bot_and_loses_nothing(bot, poise, tmp_path):
         wait_for(lambda: status(state)["mode"] == "halted", process)
         poise("resume", "--state", state)
         fill_disk(process)
-    assert status(state)["mode"] == "trading", "the halt could not be written"
+    assert status(state)["mode"] == "halted", "though the halt could not be written"
     poise("run", *replay)
     assert "journal write failed" in status(state)["halt_reason"]
     periods = [fact.period for fact in facts(state, DecisionMade)]

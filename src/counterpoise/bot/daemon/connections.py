@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from counterpoise.adapters.ports import Feed, LiveVenue
+from counterpoise.adapters.ports import Clock, Feed, LiveVenue
 from counterpoise.adapters.publishers.feeds import build_feeds
 from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.venues.registry import (
@@ -42,23 +42,25 @@ def configured_venues(config: Config) -> dict[Segment, VenueSettings]:
 
 
 def connect(
-    config: Config, market: Market, state: Path, store: Store | None, *, live: bool
+    config: Config,
+    market: Market,
+    state: Path,
+    store: Store | None,
+    *,
+    live: bool,
+    clock: Clock = wall_clock,
 ) -> Connections:
     """Builds them, and reads their secrets. Nothing is opened until each is run."""
-    feeds = build_feeds(config.feeds, market, wall_clock, state, store, live=live)
+    feeds = build_feeds(config.feeds, market, clock, state, store, live=live)
     venues: dict[Segment, LiveVenue] = {}
     exchange = intraday_venue(config)
     if exchange and config.strategy and isinstance(config.intraday, BookTrading):
         if live:
             fee = config.intraday.fee_per_mwh
-            venues[Segment.INTRADAY] = exchange.live_venue(market, wall_clock, fee)
+            venues[Segment.INTRADAY] = exchange.live_venue(market, clock, fee)
         elif not config.feeds.rehearsal:
-            feeds.append(exchange.market_data_feed(market, wall_clock))
-    if (
-        live
-        and config.day_ahead
-        and (venue := config.day_ahead.live_venue(market, wall_clock, state))
-    ):
+            feeds.append(exchange.market_data_feed(market, clock))
+    if live and config.day_ahead and (venue := config.day_ahead.live_venue(market, clock, state)):
         venues[Segment.DAY_AHEAD] = venue
     return Connections([*feeds, *venues.values()], venues)
 

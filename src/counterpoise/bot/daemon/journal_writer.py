@@ -10,12 +10,14 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from counterpoise.bot.engine.facts import Fact
+from counterpoise.bot.engine.orders.write_ahead import HUNG_MS
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Heartbeat, Progress, Request, RunStart
 from counterpoise.market.commands import ResyncBook, VenueCommand
 from counterpoise.market.events import Event
 from counterpoise.market.history import History
+from counterpoise.market.instants import SECOND
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +27,10 @@ Outgoing = Sequence[VenueCommand | ResyncBook]
 _MOST_UNWRITTEN_INPUTS = 500_000
 _CHECKPOINT_SECONDS = 3.0
 _REQUESTS_SECONDS = 0.5
+_BEHIND_SECONDS = 0.5
+_SLOW_SECONDS = 5.0
+_HUNG_SECONDS = HUNG_MS / SECOND
+_HUNG_START_SECONDS = 60.0
 
 
 @dataclass(slots=True)
@@ -39,10 +45,18 @@ class PendingWrites:
 
 
 class JournalWriter:
-    def __init__(self, journal: Journal, lock: StateLock) -> None:
+    def __init__(
+        self, journal: Journal, lock: StateLock, on_failure: Callable[[str], None]
+    ) -> None:
         self._journal = journal
         self._lock = lock
         self._thread = ThreadPoolExecutor(1, "journal")
+        self._lock_thread = ThreadPoolExecutor(1, "lock")
+        self._on_failure = on_failure
+        self._writing: Sequence[Fact] = ()
+        self._writing_since: float | None = None
+        self.halt_noted = False
+        """The lock file says that the next start must be halted."""
         self.pending = PendingWrites()
         self.failure: str | None = None
         """Why the last write failed. What it held is kept for the next."""
@@ -50,11 +64,32 @@ class JournalWriter:
         self._written: Progress | None = None
         self._checkpoint_at = self._requests_due = 0.0
 
+    @property
+    def trouble(self) -> str | None:
+        """Why no order can leave."""
+        if self.failure:
+            return f"the journal cannot be written: {self.failure}"
+        return "a journal write is slow" if self._waited_seconds() > _SLOW_SECONDS else None
+
+    @property
+    def is_behind(self) -> bool:
+        return self.failure is not None or self._waited_seconds() > _BEHIND_SECONDS
+
+    @property
+    def unwritten(self) -> list[Fact]:
+        return [*self._writing, *self.pending.facts]
+
     def add_input(self, event: Event) -> None:
         self.pending.inputs.append(event)
 
-    async def call(self, work: Callable[[], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+    async def call(self, work: Callable[[], T], hung_seconds: float = _HUNG_START_SECONDS) -> T:
+        """Work that hangs is reported as a failure, and still awaited: it cannot be taken back."""
+        loop = asyncio.get_running_loop()
+        alarm = loop.call_later(hung_seconds, self._fail, f"no answer in {hung_seconds:g} seconds")
+        try:
+            return await loop.run_in_executor(self._thread, work)
+        finally:
+            alarm.cancel()
 
     async def begin_run(self, start: RunStart, history: History, keep_since: int) -> None:
         def write() -> int:
@@ -77,13 +112,16 @@ class JournalWriter:
             self._requests_due = now + _REQUESTS_SECONDS
         entries, self.pending = self.pending, PendingWrites()
         entries.progress = None if progress == self._written else progress
+        self._writing, self._writing_since = entries.facts, now
         try:
-            requests = await self.call(lambda: self._write(entries, look))
+            requests = await self.call(lambda: self._write(entries, look), _HUNG_SECONDS)
         except Exception as error:
-            await self.call(lambda: self._note(failed=True))
-            self._keep(entries, error)
+            self._keep(entries)
+            self._fail(str(error).rstrip("."))
             return (), ()
-        self._written = progress
+        finally:
+            self._writing, self._writing_since = (), None
+        self._written, self.failure = progress, None
         return entries.facts, requests
 
     def tidy(self) -> None:
@@ -92,12 +130,16 @@ class JournalWriter:
             self._checkpoint_at = now + _CHECKPOINT_SECONDS
             self._thread.submit(self._journal.checkpoint)
 
-    async def recovered(self) -> None:
-        """Call once the halt that followed a failure is in the journal."""
-        await self.call(lambda: self._note(failed=False))
+    def note_halt(self, *, unwritten: bool) -> None:
+        """Say in the lock file whether the journal lacks a halt. That disk may hang too."""
+        self._lock_thread.submit(self._note, unwritten)
 
     def close(self) -> None:
         self._thread.shutdown()
+        self._lock_thread.shutdown()
+
+    def _waited_seconds(self) -> float:
+        return 0.0 if self._writing_since is None else time.monotonic() - self._writing_since
 
     def _write(self, entries: PendingWrites, with_requests: bool) -> Sequence[Request]:
         journal = self._journal
@@ -113,14 +155,18 @@ class JournalWriter:
                         journal.put_note(note)
                 if entries.requests_done:
                     journal.drop_requests(entries.requests_done)
-            self.failure = None
         return requests
 
-    def _keep(self, entries: PendingWrites, error: Exception) -> None:
-        if self.failure is None:
-            log.error("Cannot write the journal: %s", error)
-        self.failure = str(error).rstrip(".")
+    def _fail(self, failure: str) -> None:
+        is_news, self.failure = self.failure is None, failure
+        self._on_failure(failure)
+        if is_news:
+            # After the note, so that whoever reads this and kills the bot does not lose the halt.
+            self._lock_thread.submit(log.error, "Cannot write the journal: %s", failure)
+
+    def _keep(self, entries: PendingWrites) -> None:
         later = self.pending
+        later.heartbeat = later.heartbeat or entries.heartbeat
         later.facts[:0], later.inputs[:0] = entries.facts, entries.inputs
         later.requests_done = max(later.requests_done, entries.requests_done)
         if len(later.inputs) > _MOST_UNWRITTEN_INPUTS:
@@ -128,7 +174,8 @@ class JournalWriter:
             later.inputs.clear()
             self._run = None
 
-    def _note(self, *, failed: bool) -> None:
+    def _note(self, failed: bool) -> None:
         with suppress(OSError):
             if self._lock.journal_failed != failed:
                 self._lock.note_journal(failed=failed)
+            self.halt_noted = failed

@@ -23,6 +23,7 @@ from counterpoise.bot.daemon.connections import (
     connect,
     wall_clock,
 )
+from counterpoise.bot.daemon.system_clock import SystemClock
 from counterpoise.bot.engine.facts import OrderChanged
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.journal.control import apply_while_stopped
@@ -78,6 +79,7 @@ class BotInstance:
     labels: list[str]
     archive: Archive | None
     """What a replay plays."""
+    clock: SystemClock
 
     def history(self, now: Instant, reach_ms: int) -> History:
         """What the store knew at `now`."""
@@ -123,12 +125,24 @@ def opened(launch: LaunchOptions) -> Iterator[BotInstance]:
             spec = spec if launch.replay else spec_for(config, held.start)
             _check_clock(progress, kind)
             _check_open_orders(journal, progress, spec)
-        connections = Connections()
+        connections, clock = Connections(), SystemClock(wall_clock)
         if not launch.replay:
-            connections = connect(config, spec.market, launch.state, store, live=launch.live)
+            connections = connect(
+                config, spec.market, launch.state, store, live=launch.live, clock=clock
+            )
         apply_while_stopped(journal, lock)
         yield BotInstance(
-            launch, store, journal, lock, connections, spec, identity, progress, labels, archive
+            launch,
+            store,
+            journal,
+            lock,
+            connections,
+            spec,
+            identity,
+            progress,
+            labels,
+            archive,
+            clock,
         )
 
 
@@ -155,7 +169,8 @@ def _check_clock(progress: Progress, kind: RunKind) -> None:
     if kind in ("paper", "live") and progress.clock > wall_clock() + _CLOCK_TOLERANCE_MS:
         raise InputError(
             f"The journal has reached {to_iso(progress.clock)}, which is ahead of this machine's "
-            "clock. Set the clock right before starting."
+            "clock. Set the clock right before starting. If it is right, the bot was last started "
+            "on a wrong one, and can start again at that time."
         )
 
 

@@ -16,16 +16,16 @@ from counterpoise.bot.daemon.memory import release_memory
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import DecisionMade, Fact, ForecastMade, OrderState
 from counterpoise.bot.engine.models import FitCache
+from counterpoise.bot.engine.orders.write_ahead import WriteAhead
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.journal.control import SOURCE
 from counterpoise.bot.journal.records import Progress, Request, RunStart
-from counterpoise.market.commands import FitModel, ResyncBook, SubmitOrder, VenueCommand
+from counterpoise.market.commands import CancelOrder, FitModel, ResyncBook, VenueCommand
 from counterpoise.market.events import (
     Event,
     FitFailed,
     HaltRequested,
     ModelFitted,
-    OrderRejected,
     ResumeRequested,
 )
 from counterpoise.market.history import History
@@ -34,12 +34,13 @@ from counterpoise.market.orders import Segment
 
 _COMMIT_SECONDS = 0.2
 _FITS_KEPT = 12
+_BRIEF_SECONDS = 1.0
 
 
 class EngineRunner:
     def __init__(self, instance: BotInstance, now: Instant) -> None:
         self.instance = instance
-        self.journal_writer = JournalWriter(instance.journal, instance.lock)
+        self.journal_writer = JournalWriter(instance.journal, instance.lock, self._fail)
         self.watchers: list[Callable[[Fact], None]] = []
         """Each sees a fact as it happens."""
         self.publishers: list[Callable[[Sequence[Fact]], None]] = []
@@ -51,10 +52,12 @@ class EngineRunner:
         self.turn = asyncio.Lock()
         """Held while a commit is made, and while the engine is between two whole instants."""
         self.urgent = asyncio.Event()
+        self._write_ahead = WriteAhead()
+        self._commit_waiters: list[asyncio.Event] = []
         self._fits: FitCache = {}
         self._fitter = ThreadPoolExecutor(1, "fit")
-        self._requests_seen = 0
-        self._halt_unwritten = self._decided = False
+        self._requests_seen = self._halts_unwritten = 0
+        self._decided = False
         self.session = self._session(self.new_engine(now))
 
     def new_engine(self, now: Instant) -> Engine:
@@ -133,26 +136,57 @@ class EngineRunner:
         if not self.started:
             return
         session, journal_writer = self.session, self.journal_writer
-        outgoing, session.outgoing = session.outgoing, []
+        self.send_cancels()
+        hurried = self._write_ahead.begin_write()
+        waiters, self._commit_waiters = self._commit_waiters, []
         contracts = (ticket.order.contract for ticket in session.engine.orders.open.values())
         oldest_open = min((contract.start for contract in contracts), default=session.now)
-        progress, halt_included = Progress(session.now, oldest_open), self._halt_unwritten
-        facts, requests = await journal_writer.commit(progress, hurried=bool(outgoing))
+        progress, halts_included = Progress(session.now, oldest_open), self._halts_unwritten
+        facts, requests = await journal_writer.commit(progress, hurried=hurried)
+        for waiter in waiters:
+            waiter.set()
         if journal_writer.failure:
-            self._fail(outgoing, journal_writer.failure)
             return
-        self._send(outgoing)
+        if self._halts_unwritten and self._halts_unwritten == halts_included:
+            self._halts_unwritten = 0
+            journal_writer.note_halt(unwritten=False)
+        orders, rejections = self._write_ahead.written(session.engine.orders.open)
+        self._send(orders)
         self.instance.progress = progress
-        if outgoing:
+        for rejection in rejections:
+            self.inject(rejection)
+        if orders:
             await asyncio.sleep(0)  # The venues write to their sockets first.
         journal_writer.tidy()
         for publish in self.publishers:
             publish(facts)
         for request in requests:
             self._obey(request)
-        if halt_included:
-            self._halt_unwritten = False
-            await journal_writer.recovered()
+
+    async def commit_briefly(self) -> bool:
+        """Ask for a commit, wait a moment at most, and say whether it was made."""
+        done = asyncio.Event()
+        self._commit_waiters.append(done)
+        self.urgent.set()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_BRIEF_SECONDS):
+                await done.wait()
+        return done.is_set() and not self.journal_writer.failure
+
+    def send_cancels(self) -> None:
+        """Send all that need not wait for the journal, which is all but new orders."""
+        outgoing, self.session.outgoing = self.session.outgoing, []
+        self._send(self._write_ahead.admit(outgoing))
+
+    def cancel_without_engine(self) -> None:
+        """For a halt that comes between two engines. The next one will cancel them again."""
+        orders = (ticket.order for ticket in self.session.engine.orders.open.values())
+        cancels = (CancelOrder(order.contract.segment, order.id) for order in orders)
+        self._send([each for each in cancels if each.segment in self.instance.connections.venues])
+
+    def note_unwritten_halt(self) -> None:
+        self._halts_unwritten += 1
+        self.journal_writer.note_halt(unwritten=True)
 
     def close(self) -> None:
         self._fitter.shutdown(wait=False, cancel_futures=True)
@@ -186,15 +220,18 @@ class EngineRunner:
         for segment, commands in by_segment.items():
             connections.venues[segment].send(commands)
 
-    def _fail(self, outgoing: Outgoing, failure: str) -> None:
+    def _fail(self, failure: str) -> None:
         """No new order leaves unrecorded, but cancels do: they only take risk away."""
-        self._halt_unwritten = True
+        if not self.started:
+            return
+        self.note_unwritten_halt()
+        self.send_cancels()
+        halt, *rejections = self._write_ahead.failed(failure)
         if self.session.engine.fail_safe.halt_reason is None:
-            self.inject(HaltRequested(0, f"a journal write failed: {failure}", "journal"))
-        for command in outgoing:
-            if isinstance(command, SubmitOrder):
-                self.inject(OrderRejected(0, command.order.id, "not sent: the journal failed"))
-        self._send([command for command in outgoing if not isinstance(command, SubmitOrder)])
+            self.inject(halt)
+        for rejection in rejections:
+            self.inject(rejection)
+        self.send_cancels()
 
     def _obey(self, request: Request) -> None:
         if request.id > self._requests_seen:

@@ -11,6 +11,8 @@ from counterpoise.adapters.ports import Clock, Emit
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.daemon import systemd
 from counterpoise.bot.daemon.connections import wall_clock
+from counterpoise.bot.daemon.controls import OperatorControls
+from counterpoise.bot.daemon.hotline_server import answering
 from counterpoise.bot.daemon.launch import BotInstance
 from counterpoise.bot.daemon.logs import log_alerts, log_trading
 from counterpoise.bot.daemon.publisher import MqttPublisher
@@ -20,12 +22,12 @@ from counterpoise.bot.daemon.supervisor import FeedSupervisor
 from counterpoise.bot.daemon.wall_clock import WallClock
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import Fact
+from counterpoise.bot.engine.risk.fail_safe import CLOCK_STEP, STALLED
 from counterpoise.bot.journal.records import FeedStatus, Heartbeat
 from counterpoise.bot.monitoring.monitor import Monitor
 from counterpoise.bot.monitoring.ports import FeedState, RunProfile
 from counterpoise.market.book import Book
 from counterpoise.market.errors import OperationError
-from counterpoise.market.events import Event, HaltRequested, ResumeRequested
 from counterpoise.market.instants import DAY, Instant, to_iso
 from counterpoise.market.orders import Contract
 
@@ -36,7 +38,9 @@ _STATUS_EVERY_BEATS = 10
 
 
 class DaemonService:
-    def __init__(self, instance: BotInstance, clock: Clock = wall_clock) -> None:
+    def __init__(self, instance: BotInstance, clock: Clock | None = None) -> None:
+        """A `clock` that is given is trusted. The machine's own is checked."""
+        check_clock, clock = None if clock else instance.clock.check, clock or instance.clock
         self._instance = instance
         launch, spec = instance.launch, instance.spec
         self.stop = asyncio.Event()
@@ -48,6 +52,7 @@ class DaemonService:
         kind = "replay" if launch.kind == "rehearsal" else launch.kind
         self.profile = RunProfile(spec.title, kind, spec.cautions(DataLabels(instance.labels)))
         config = spec.config
+        self._controls = OperatorControls(runner, self.stop, self.unready)
         self._monitor = Monitor(self, config.web, config.alerts, launch.state, launch.listen)
         self.clock: ReplayClock | RehearsalClock | WallClock
         emit: Emit = runner.dispatch_now
@@ -57,7 +62,7 @@ class DaemonService:
             self.clock = RehearsalClock(runner, self.stop)
             emit = self.clock.emit
         else:
-            self.clock = WallClock(runner, self.stop, clock)
+            self.clock = WallClock(runner, self.stop, clock, check_clock)
             emit = self.clock.emit
         feeds = instance.connections.feeds
         segments = {id(venue): segment for segment, venue in instance.connections.venues.items()}
@@ -87,6 +92,13 @@ class DaemonService:
         if not self.runner.started:
             rehearsal = self._instance.launch.kind == "rehearsal"
             return "waiting for the rehearsal" if rehearsal else "loading history"
+        causes = engine.fail_safe.causes
+        if (
+            fault := self.runner.journal_writer.trouble
+            or causes.get(CLOCK_STEP)
+            or causes.get(STALLED)
+        ):
+            return fault
         if engine.models.waiting:
             return "fitting the models"
         waiting = [str(segment) for segment, done in engine.venues.reconciled.items() if not done]
@@ -103,10 +115,10 @@ class DaemonService:
         return next((desk.books for desk in self.engine.desks if desk.books), {})
 
     async def halt(self, reason: str, source: str) -> None:
-        await self._control(HaltRequested(0, reason, source))
+        await self._controls.halt(reason, source)
 
     async def resume(self, source: str) -> None:
-        await self._control(ResumeRequested(0, source))
+        await self._controls.resume(source)
 
     async def explain(self, period: Instant) -> Sequence[Fact]:
         return await asyncio.to_thread(self._instance.journal.facts_about, period)
@@ -117,16 +129,18 @@ class DaemonService:
             loop.add_signal_handler(number, self.stop.set)
         try:
             await self._recall()
-            async with self._monitor.running() as self.url:
+            hotline = answering(self._instance.launch.state, self._controls.answer)
+            async with hotline, self._monitor.running() as self.url:
                 self._announce()
                 await self._trade()
         finally:
             systemd.notify("STOPPING=1")
             runner.close()
         if runner.journal_writer.failure:
+            noted = runner.journal_writer.halt_noted
             raise OperationError(
                 f"The journal is incomplete: {runner.journal_writer.failure}. "
-                "The bot will start halted."
+                + ("The bot will start halted." if noted else "Run `poise halt` before it starts.")
             )
         log.info("Stopped at market time %s", to_iso(runner.session.now))
 
@@ -175,16 +189,6 @@ class DaemonService:
             if self.on_listening:
                 self.on_listening(self.url, self._monitor.token_place)
         systemd.notify("READY=1")
-
-    async def _control(self, event: Event) -> None:
-        runner = self.runner
-        async with runner.turn:
-            if not runner.started or self.stop.is_set():
-                raise OperationError(f"The bot is {self.unready()}. Use the command line.")
-            runner.inject(event)
-            await runner.commit()
-        if runner.journal_writer.failure:
-            raise OperationError(f"The bot is halted, and {runner.journal_writer.failure}.")
 
     async def _beat(self) -> None:
         beats, last = 0, None

@@ -5,7 +5,7 @@ import itertools
 import logging
 import math
 import time
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any, cast
 
@@ -18,17 +18,27 @@ from counterpoise.bot.daemon.store_writer import StoreWriter
 from counterpoise.bot.engine.engine import BOOK_EVENTS
 from counterpoise.bot.engine.facts import Fact, QuoteRecorded
 from counterpoise.bot.engine.ledger import OPEN_DAYS
+from counterpoise.bot.engine.risk.fail_safe import CLOCK_STEP, STALLED
 from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.commands import FitModel
 from counterpoise.market.errors import InputError, OperationError
-from counterpoise.market.events import BookEvent, Event, Observation, Observed, Stopping
+from counterpoise.market.events import (
+    BookEvent,
+    ClockChecked,
+    Event,
+    HaltRequested,
+    Observation,
+    Observed,
+    Stopping,
+)
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, Instant
 
 log = logging.getLogger(__name__)
 
 _CANCEL_SECONDS = 10
+_CHECK_CLOCK_MS = 250
 _IMPORTS_SECONDS = 60.0
 _TURNS_PER_FULL_LOOK = 30
 _FRESH_RUN_OFFSET_MS = 2 * HOUR + 7 * MINUTE
@@ -40,10 +50,13 @@ class WallClock:
         runner: EngineRunner,
         stop: asyncio.Event,
         clock: Clock,
+        check_clock: Callable[[], ClockChecked] | None = None,
     ) -> None:
         self._runner = runner
         self._stop = stop
         self._clock = clock
+        self._check_clock = check_clock
+        self._check_due: Instant = 0
         instance = runner.instance
         self._store_writer = StoreWriter(
             instance.store, instance.spec.config.recording.keep_books_days, clock
@@ -66,6 +79,8 @@ class WallClock:
     def emit(self, event: Event) -> None:
         if self._held is not None:
             self._held.append(event)
+            if isinstance(event, HaltRequested):
+                self._runner.cancel_without_engine()
             return
         began, now = time.perf_counter(), self.now()
         self._catch_up(now)
@@ -172,7 +187,7 @@ class WallClock:
         self._released.set()
 
     async def _tick(self, longest_seconds: float) -> None:
-        """Waits a second at most, so that it follows a clock that has been set."""
+        """Waits a second at most, so that the clock is checked."""
         self._alarm.clear()
         self._alarm_at = self._runner.session.due
         seconds = min((self._alarm_at + 1 - self._clock()) / SECOND, longest_seconds)
@@ -185,6 +200,11 @@ class WallClock:
 
     def _catch_up(self, now: Instant) -> None:
         session = self._runner.session
+        if self._check_clock and now >= self._check_due:
+            self._check_due = now + _CHECK_CLOCK_MS
+            found, causes = self._check_clock(), session.engine.fail_safe.causes
+            if (bool(found.step), bool(found.stall)) != (CLOCK_STEP in causes, STALLED in causes):
+                session.dispatch(replace(found, at=now))
         while session.due < now:
             session.run_due(now if now - session.due > self._tolerance_ms else None)
 
@@ -192,6 +212,8 @@ class WallClock:
         session = self._runner.session
         if session.outgoing:
             self._runner.urgent.set()
+            # Not at once: the venue may be half-way through telling us something.
+            asyncio.get_running_loop().call_soon(self._runner.send_cancels)
         self._runner.time_step(began)
         while session.fits:
             self._spawn(self._fit(session, session.fits.popleft()))

@@ -1,33 +1,62 @@
 """Halting and resuming from the command line, whether or not the daemon is running."""
 
 import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Literal
 
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
+from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_daemon
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Progress
 from counterpoise.market.errors import OperationError
 
 SOURCE = "command line"
+UNWRITTEN_HALT = "a journal write failed before the last stop"
 
 _TIMEOUT_SECONDS = 30
+
+
+class _Unanswered(OperationError):
+    """The request is in the journal all the same."""
+
+
+def request(folder: Path, action: Literal["halt", "resume"], reason: str) -> HotlineAnswer | None:
+    """Ask the daemon itself, which needs no disk. If none answers, go through the journal."""
+    if answer := call_daemon(folder, HotlineCall(action, reason)):
+        if answer.refusal:
+            raise OperationError(answer.refusal)
+        return answer
+    try:
+        with Journal(folder) as journal:
+            send(journal, action, reason)
+    except _Unanswered:
+        raise
+    except (OperationError, OSError) as error:
+        if action != "halt" or not _halt_without_journal(folder):
+            raise OperationError(
+                f"The {action} is not recorded: {str(error).rstrip('.')}. Check that the disk can "
+                "be written, and try again. Stopping the daemon also cancels its orders."
+            ) from error
+    return None
 
 
 def send(journal: Journal, action: str, reason: str) -> bool:
     """Returns once the journal has the change: True if a running daemon made it."""
     journal.started()
-    request = journal.request(action, reason)
+    number = journal.request(action, reason)
     deadline = time.monotonic() + _TIMEOUT_SECONDS
-    while any(waiting.id == request for waiting in journal.requests()):
+    while any(waiting.id == number for waiting in journal.requests()):
         with closing(StateLock(journal.folder)) as lock:
             if lock.try_acquire():
                 apply_while_stopped(journal, lock)
                 return False
         if time.monotonic() > deadline:
-            raise OperationError(
+            raise _Unanswered(
                 f"The daemon has not answered in {_TIMEOUT_SECONDS} s. The request to {action} "
                 "stands, and takes effect when it answers or restarts. Check its log."
             )
@@ -35,9 +64,38 @@ def send(journal: Journal, action: str, reason: str) -> bool:
     return True
 
 
+def _halt_without_journal(folder: Path) -> bool:
+    """Have a stopped bot start halted, though its disk is full. Says whether that worked."""
+    with suppress(OSError), closing(StateLock(folder)) as lock:
+        if lock.try_acquire():
+            lock.note_journal(failed=True)
+            return True
+    return False
+
+
 def is_running(journal: Journal) -> bool:
-    with closing(StateLock(journal.folder)) as lock:
+    if journal.is_alone:
+        return False
+    with closing(StateLock(journal.folder, to_look=True)) as lock:
         return not lock.try_acquire()
+
+
+def has_unwritten_halt(folder: Path) -> bool:
+    with closing(StateLock(folder, to_look=True)) as lock:
+        return lock.journal_failed
+
+
+@contextmanager
+def opened_to_read(folder: Path) -> Iterator[Journal]:
+    """The journal, even if its disk is full or read-only."""
+    with ExitStack() as stack:
+        try:
+            journal = Journal(folder)
+        except OperationError:
+            if not stack.enter_context(closing(StateLock(folder, to_look=True))).try_acquire():
+                raise
+            journal = Journal(folder, read_alone=True)
+        yield stack.enter_context(journal)
 
 
 def apply_while_stopped(journal: Journal, lock: StateLock) -> None:
@@ -51,7 +109,7 @@ def apply_while_stopped(journal: Journal, lock: StateLock) -> None:
         requests = journal.requests()
         actions = [(r.action, f"{r.reason} ({SOURCE})") for r in requests]
         if lock.journal_failed:
-            actions.insert(0, ("halt", "a journal write failed before the last stop"))
+            actions.insert(0, ("halt", UNWRITTEN_HALT))
         for action, reason in actions:
             if action == "halt" and fail_safe.halt_reason is None:
                 fail_safe.set_halt(reason)

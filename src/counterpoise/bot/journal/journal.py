@@ -82,6 +82,7 @@ class RecordedRun(NamedTuple):
 class Journal:
     def __init__(self, folder: Path, *, create: bool = False, read_alone: bool = False) -> None:
         self.folder = folder
+        self.is_alone = read_alone
         if not create and not (folder / FILE_NAME).is_file():
             raise self._never_ran()
         self._database = Database(

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import stat
 import time
 from pathlib import Path
 
@@ -14,9 +15,17 @@ _TIMEOUT_SECONDS = 1.5
 class StateLock:
     """Its file also notes a failed journal write: overwriting it needs no free disk space."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, to_look: bool = False) -> None:
+        """One that is opened only `to_look` works on a read-only disk."""
         self._folder = folder
-        self._file = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            self._file = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        except OSError:
+            if not to_look:
+                raise
+            # With no lock file there is no daemon, and locking the folder says the same.
+            path = folder / "lock"
+            self._file = os.open(path if path.exists() else folder, os.O_RDONLY)
 
     def try_acquire(self) -> bool:
         try:
@@ -40,7 +49,8 @@ class StateLock:
 
     @property
     def journal_failed(self) -> bool:
-        return os.pread(self._file, len(_BROKEN), 0) == _BROKEN
+        is_file = stat.S_ISREG(os.fstat(self._file).st_mode)
+        return is_file and os.pread(self._file, len(_BROKEN), 0) == _BROKEN
 
     def note_journal(self, *, failed: bool) -> None:
         os.pwrite(self._file, _BROKEN if failed else _WHOLE, 0)

@@ -48,7 +48,7 @@ class Daemon(Protocol):
     def books(self) -> Mapping[Contract, Book]: ...
 
     async def halt(self, reason: str, source: str) -> None:
-        """Returns once the engine has acted and the journal has it."""
+        """Returns once the engine has acted. It gives the journal a moment at most."""
 
     async def resume(self, source: str) -> None:
         """Likewise. Both raise OperationError if that cannot be done."""

@@ -1,13 +1,17 @@
 """A bot's state at a glance, read from its journal."""
 
 import time
+from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
-from counterpoise.bot.engine.facts import Fact, Mode, OrderChanged, PeriodSettled
+from counterpoise.bot.engine.facts import Fact, Mode, ModeChanged, OrderChanged, PeriodSettled
 from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.engine.orders.states import OPEN
-from counterpoise.bot.journal.control import is_running
+from counterpoise.bot.journal import codec
+from counterpoise.bot.journal.control import UNWRITTEN_HALT, has_unwritten_halt, is_running
 from counterpoise.bot.journal.fact_json import to_json
+from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_daemon
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Heartbeat, Identity
 from counterpoise.bot.reports.results import RunResults
@@ -24,17 +28,30 @@ def market_of(identity: Identity) -> Market:
     return identity.units.applied_to(find_market(*identity.market.split("/")))
 
 
-def read_status(journal: Journal) -> dict[str, Any]:
+def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[str, Any]:
+    """What the journal holds, and what a running daemon has not been able to add to it."""
     running = is_running(journal)
+    if running and answer is None:
+        answer = call_daemon(journal.folder, HotlineCall("status"))
     with journal.snapshot():
         identity, progress = journal.started()
         market, now = market_of(identity), progress.clock
+        if answer and answer.unwritten:
+            now = max(now, answer.now)
         day = market.calendar.day_of(now)
         today = market.calendar.span(day, day)
         facts = journal.facts_since(min(progress.oldest_open, now - DAY, today[0]))
         mode, heartbeat = journal.mode(), journal.note(Heartbeat) if running else None
-        profit, profit_today = journal.profit(), journal.profit(*today)
+        unwritten = _not_among(facts, answer.unwritten) if answer else []
+        gains = _unwritten_profits(journal, unwritten)
+        profit = journal.profit() + sum(gains.values())
+        profit_today = journal.profit(*today)
+        profit_today += sum(gain for start, gain in gains.items() if today[0] <= start < today[1])
         labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
+    facts += unwritten
+    mode = next((fact for fact in reversed(unwritten) if isinstance(fact, ModeChanged)), mode)
+    if not answer and not (mode and mode.halt_reason) and has_unwritten_halt(journal.folder):
+        mode = ModeChanged(now, Mode.HALTED, UNWRITTEN_HALT, mode.reduce_only if mode else {})
     first = market.calendar.floor(now)
     results = RunResults(market, first, first + 3 * DAY)
     for fact in facts:
@@ -47,7 +64,7 @@ def read_status(journal: Journal) -> dict[str, Any]:
         "currency": market.currency,
         "cautions": labels,
         "running": running,
-        "unready": _unready(heartbeat) if running else None,
+        "unready": answer.unready if answer else _unready(heartbeat) if running else None,
         "url": heartbeat.url if heartbeat else None,
         "market_time": to_iso(now),
         "mode": (mode.mode if mode else Mode.TRADING).value,
@@ -68,6 +85,17 @@ def read_status(journal: Journal) -> dict[str, Any]:
         "open_orders": [to_json(fact, market) for fact in orders.values() if fact.state in OPEN],
         "feeds": [to_json(feed, market) for feed in heartbeat.feeds] if heartbeat else [],
     }
+
+
+def _not_among(written: list[Fact], sent: Sequence[Fact]) -> list[Fact]:
+    """The daemon's write may have gone through since it answered."""
+    seen = {codec.encode(fact) for fact in written if fact.at >= sent[0].at} if sent else set()
+    return [fact for fact in sent if codec.encode(fact) not in seen]
+
+
+def _unwritten_profits(journal: Journal, unwritten: list[Fact]) -> dict[Instant, Decimal]:
+    settled = (fact for fact in unwritten if isinstance(fact, PeriodSettled))
+    return {f.period: f.pnl - journal.profit(f.period, f.period + 1) for f in settled}
 
 
 def _unready(heartbeat: Heartbeat | None) -> str | None:

@@ -1,7 +1,7 @@
 """`poise status`, `halt`, `resume`, `explain`, `verify` and `report`."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -20,10 +20,10 @@ def status(
 ) -> None:
     """Show a bot's mode, profit, positions and open orders."""
     from counterpoise.bot.cli.handlers.status import show_status
-    from counterpoise.bot.journal.journal import Journal
+    from counterpoise.bot.journal.control import opened_to_read
     from counterpoise.bot.monitoring.status import read_status
 
-    with Journal(state) as journal:
+    with opened_to_read(state) as journal:
         found = read_status(journal)
     if as_json:
         print(json.dumps(found, indent=2))
@@ -44,17 +44,16 @@ def resume(state: options.StateDir = options.DEFAULT_STATE) -> None:
     _send(state, "resume", "")
 
 
-def _send(state: options.StateDir, action: str, reason: str) -> None:
+def _send(state: options.StateDir, action: Literal["halt", "resume"], reason: str) -> None:
     from counterpoise.bot.cli.handlers.status import show_status
-    from counterpoise.bot.journal.control import send
-    from counterpoise.bot.journal.journal import Journal
+    from counterpoise.bot.journal.control import opened_to_read, request
     from counterpoise.bot.monitoring.status import read_status
 
-    with Journal(state) as journal:
-        answered = send(journal, action, reason)
-        found = read_status(journal)
+    answer = request(state, action, reason)
+    with opened_to_read(state) as journal:
+        found = read_status(journal, answer)
     show_status(found)
-    if not answered and action == "halt" and found["open_orders"]:
+    if not found["running"] and action == "halt" and found["open_orders"]:
         print("The daemon is not running, so these orders are cancelled only when it next starts.")
 
 
@@ -65,10 +64,10 @@ def explain(
 ) -> None:
     """Show why the bot traded a period as it did."""
     from counterpoise.bot.cli.handlers.status import show_period
-    from counterpoise.bot.journal.journal import Journal
+    from counterpoise.bot.journal.control import opened_to_read
     from counterpoise.bot.monitoring.explain import explain_period
 
-    with Journal(state) as journal:
+    with opened_to_read(state) as journal:
         found = explain_period(journal, period)
     if as_json:
         print(json.dumps(found, indent=2))
@@ -79,13 +78,13 @@ def explain(
 def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
     """Run the recorded inputs again, and show any decision that differs."""
     from counterpoise.bot.journal import verify as verifier
+    from counterpoise.bot.journal.control import opened_to_read
     from counterpoise.bot.journal.fact_json import to_json
-    from counterpoise.bot.journal.journal import Journal
     from counterpoise.bot.monitoring.status import market_of
     from counterpoise.bot.reports.console import progress_bar
     from counterpoise.market.instants import to_iso
 
-    with Journal(state) as journal:
+    with opened_to_read(state) as journal:
         market = market_of(journal.started()[0])
         with progress_bar("Verifying") as progress:
             verdict = verifier.verify(journal, progress)
@@ -106,13 +105,13 @@ def report(
     state: options.StateDir = options.DEFAULT_STATE, out: options.OutDir = options.DEFAULT_OUT
 ) -> None:
     """Write the results of a bot's run so far."""
-    from counterpoise.bot.journal.journal import Journal
+    from counterpoise.bot.journal.control import opened_to_read
     from counterpoise.bot.reports.output_folder import prepare_folder
     from counterpoise.bot.reports.result_files import write_results
     from counterpoise.bot.reports.summary_text import print_summary
     from counterpoise.bot.research.journal_report import run_so_far
 
-    with Journal(state) as journal:
+    with opened_to_read(state) as journal:
         prepare_folder(out)
         run, supplements = run_so_far(journal)
     print_summary(write_results(run, out, supplements), out)

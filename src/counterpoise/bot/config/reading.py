@@ -13,10 +13,13 @@ import msgspec
 from counterpoise.adapters.net.text import read_text
 from counterpoise.bot.config.mistakes import explain
 from counterpoise.bot.config.sections import Config
+from counterpoise.bot.config.toml_limits import (
+    MAX_BYTES,
+    MAX_DEPTH,
+    check_assignment,
+    check_document,
+)
 from counterpoise.market.errors import InputError
-
-MAX_BYTES = 256 * 1024
-MAX_DEPTH = 8
 
 _VARIANT_KEYS = ("name", "kind")
 # Text pasted from a web page or a document brings these.
@@ -34,10 +37,10 @@ def read_table(path: Path) -> Table:
 
 
 def parse_toml(text: str, source: str) -> Table:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_document(text, source)
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except RecursionError:
-        raise InputError(f"{source} is nested more than {MAX_DEPTH} deep.") from None
+        return tomllib.loads(text)
     except ValueError as error:
         curly = any(mark in text for mark in "“”‘’")
         hint = " Use straight quotes." if curly else ""
@@ -67,12 +70,13 @@ def parse_config(table: Table, overrides: Iterable[str] = (), source: str = "con
 def _split(override: str) -> tuple[list[str], Any]:
     """A value is read as TOML, or failing that as text. No value removes the key."""
     key, equals, text = (part.strip() for part in override.partition("="))
+    check_assignment([key], text, "--set")
     path = key.split(".")
     if not equals or not all(path):
         raise InputError(f"--set takes KEY=VALUE, such as limits.position_mw=5, not {override!r}.")
     try:
         return path, tomllib.loads(f"value = {text}")["value"] if text else None
-    except (ValueError, RecursionError):
+    except ValueError:
         return path, text
 
 

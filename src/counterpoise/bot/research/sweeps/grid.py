@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from counterpoise.bot.config.reading import MAX_DEPTH, read_table
+from counterpoise.bot.config.reading import read_table
+from counterpoise.bot.config.toml_limits import MAX_DEPTH, check_assignment
 from counterpoise.market.errors import InputError
 from counterpoise.market.settings import Settings
 
@@ -105,11 +106,12 @@ def _varied(flag: str) -> GridAxis:
         raise InputError(
             f"--vary takes KEY=V1,V2,..., such as limits.position_mw=5,10, not {flag[:80]!r}."
         )
+    check_assignment(list(keys), text, "--vary")
     try:
         values = [_toml(value, "--vary") for value in tomllib.loads(f"list = [{text}]")["list"]]
         # TOML ignores a last comma, but here it comes before an empty value.
         values += [""] * text.rstrip().endswith(",")
-    except (ValueError, RecursionError):
+    except ValueError:
         values = [value.strip() for value in text.split(",")]
     return GridAxis(",".join(keys), keys, tuple(_step(keys, value) for value in values))
 

@@ -41,6 +41,14 @@ class ClockChecked(Event, frozen=True, tag="ClockChecked"):
     stall: str | None
 
 
+class AdmitRequested(Event, frozen=True, tag="AdmitRequested"):
+    """An operator vouches for a value that screening has set aside."""
+
+    series: str
+    start: Instant
+    value: float
+
+
 class ModelFitted(Event, frozen=True, tag="ModelFitted"):
     model: str
     cutoff: Instant
@@ -208,6 +216,7 @@ AnyEvent = (
     | Tick
     | HaltRequested
     | ResumeRequested
+    | AdmitRequested
     | ClockChecked
     | ModelFitted
     | FitFailed

@@ -22,7 +22,7 @@ class Contracted:
         self._data = data
         self._ledger = ledger
         self._orders = orders
-        self.ceiling_mwh = _ceiling_mwh(mandate)
+        self.ceiling_mwh = ceiling_mwh(mandate)
         """A larger value is taken for a slip, such as kWh for MWh, and is set aside."""
         # With real money, an owner whose bot misses an auction may well have sold by hand.
         self._needs_auction = bool(
@@ -42,7 +42,7 @@ class Contracted:
     @property
     def is_given(self) -> bool:
         """For any period at all."""
-        return self._data.view.has(series.CONTRACTED)
+        return self._data.received_view.has(series.CONTRACTED)
 
     @property
     def may_doubt(self) -> bool:
@@ -50,15 +50,15 @@ class Contracted:
 
     def told(self, period: Instant) -> float | None:
         """The value as it was given, even one that is set aside."""
-        return self._data.view.value(series.CONTRACTED, period)
+        return self._data.received_view.value(series.CONTRACTED, period)
 
     def mwh(self, period: Instant) -> float:
         """Net energy bought elsewhere. Zero where no usable value is given."""
-        told = self.told(period)
-        return told if told and abs(told) <= self.ceiling_mwh else 0.0
+        return self._data.view.value(series.CONTRACTED, period) or 0.0
 
     def is_set_aside(self, period: Instant) -> bool:
-        return abs(self.told(period) or 0.0) > self.ceiling_mwh
+        told = self.told(period)
+        return told is not None and told != self.mwh(period)
 
     def doubt(self, period: Instant) -> str | None:
         """Why the period's earlier trades are unknown. While they are, it is not traded."""
@@ -66,7 +66,7 @@ class Contracted:
         if told is None:
             if self._needs_auction and self._missed_auction(period):
                 return "the bot had no part in its auction, and no contracted_mwh is given"
-        elif abs(told) > self.ceiling_mwh:
+        elif self.is_set_aside(period):
             return f"contracted_mwh is beyond the plausible {self.ceiling_mwh:g} MWh either way"
         return None
 
@@ -97,7 +97,7 @@ def _stood(offer: Ticket, closes: Instant) -> bool:
     return offer.state is OrderState.ENDED and offer.changed_at > closes
 
 
-def _ceiling_mwh(mandate: Mandate) -> float:
+def ceiling_mwh(mandate: Mandate) -> float:
     """Without an asset, nothing but the position limit says how large the business is."""
     size_mw = max(mandate.limits.position_mw, 1.0)
     if mandate.asset:

@@ -13,10 +13,12 @@ from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.expected_output import ExpectedOutput
 from counterpoise.bot.engine.facts import (
     AlertRaised,
+    DoubtResolved,
     Fact,
     ModeChanged,
     OrderChanged,
     QuoteRecorded,
+    ValueSetAside,
 )
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.ledger import OPEN_DAYS, Ledger, ledger_since
@@ -33,13 +35,13 @@ from counterpoise.bot.engine.risk.daily_loss import DailyLoss
 from counterpoise.bot.engine.risk.fail_safe import (
     CLOCK_STEP,
     FAILED_FIT,
-    STALE_DATA,
     STALLED,
     FailSafe,
 )
 from counterpoise.bot.engine.risk.kill_switch import KillSwitch
 from counterpoise.bot.engine.risk.stale_data import StaleData
 from counterpoise.bot.engine.scheduler import Job, Schedule, Scheduler
+from counterpoise.bot.engine.screening.screen import Screen, Slot, series_rules
 from counterpoise.bot.engine.settler import Settler
 from counterpoise.market import events, series
 from counterpoise.market.events import Event
@@ -70,6 +72,7 @@ class Engine:
         self._outbox = outbox = Outbox(now)
         self._data = data = MarketData(market, outbox)
         self.history = data.history
+        self.screen = Screen(series_rules(mandate), data, outbox)
         self.models = models = Models(outbox, fits)
         self._output = output = ExpectedOutput(mandate, data, models)
         self.ledger = ledger = Ledger(
@@ -85,7 +88,7 @@ class Engine:
         self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
         self.risk = risk = RiskEngine(mandate, data, positions, orders, self.venues, fail_safe)
         self.daily_loss = DailyLoss(mandate, ledger, positions, fail_safe)
-        self._stale_data = StaleData(mandate, data, fail_safe)
+        self._stale_data = StaleData(mandate, self.screen.rules, data, fail_safe, outbox)
         self._kill_switch = KillSwitch(mandate, fail_safe, orders, positions, ledger, outbox)
 
         context = DeskContext(
@@ -110,13 +113,19 @@ class Engine:
         return self._data.view
 
     @property
+    def received(self) -> History:
+        """Every value as it came. `history` has only those that passed screening."""
+        return self._data.received
+
+    @property
     def history_ms(self) -> int:
         """How far back the engine reads."""
         return (max(self.models.history_days, OPEN_DAYS) + 2) * DAY
 
     def load_history(self, history: History) -> None:
         """Take what was known before the start, ahead of any restored fact."""
-        self.history = self._data.history = history
+        self.screen.load(history)
+        self.history = self._data.history
 
     def restore(self, fact: Fact) -> None:
         """Take back a journalled fact, in the journal's order and before `Started`."""
@@ -132,7 +141,9 @@ class Engine:
             case QuoteRecorded():
                 quote = series.INTRADAY_QUOTE, fact.period
                 if self.history.view(fact.at).value(*quote) != fact.price:
-                    self.history.add(*quote, fact.price, fact.at)
+                    self._data.add_own(*quote, fact.price, fact.at)
+            case ValueSetAside() | DoubtResolved():
+                self.screen.restore(fact)
             case _:
                 self.ledger.apply(fact)
         self._contracted.note(fact)
@@ -165,6 +176,7 @@ class Engine:
             self._scheduler.next_due(),
             self.venues.next_due(),
             self.venues.throttle_ends_at,
+            self._stale_data.next_due,
             self._next_review(),
         )
         items, outbox.items = outbox.items, []
@@ -176,6 +188,8 @@ class Engine:
                 self._tick()
             case events.Observed():
                 self._observe(event)
+            case events.AdmitRequested():
+                self._use(self.screen.admit(event))
             case events.Started():
                 self._start()
             case events.Stopping():
@@ -199,9 +213,8 @@ class Engine:
 
     def _settle_and_review(self) -> None:
         if self.ledger.touched:
-            view = self.view
-            self._settler.settle_touched(view)
-            self.daily_loss.check(view)
+            self._settler.settle_touched(self.screen.settlement_view())
+            self.daily_loss.check(self.view)
         for desk in self.desks:
             if desk.reviews.next_due <= self.now and not self.models.waiting:
                 desk.review()
@@ -218,6 +231,8 @@ class Engine:
         return due if due == NEVER or not self.models.waiting else NEVER
 
     def _start(self) -> None:
+        self.screen.start()
+        self._stale_data.start()
         self._scheduler.start(self.now)
         self.models.start()
         self.venues.start(self._last_active)
@@ -235,6 +250,8 @@ class Engine:
             self._request_reviews()
         if self.venues.next_due() <= now:
             self.venues.chase()
+        if self._stale_data.next_due <= now:
+            self._stale_data.check()
         if self._scheduler.next_due() <= now:
             self._output.refresh(now)
             self._stale_data.check()
@@ -242,14 +259,18 @@ class Engine:
                 job.run()
 
     def _observe(self, event: events.Observed) -> None:
-        history, touched, inputs = self.history, self.ledger.touched, self._settler.inputs
-        for seen in event.observations:
-            history.add(seen.series, seen.start, seen.value, event.at)
-            if seen.series in inputs:
-                touched.add(seen.start)
-        if STALE_DATA in self.fail_safe.causes:
-            self._stale_data.check()
+        self._use(*self.screen.take(event.observations))
+
+    def _use(self, believed: Sequence[Slot], doubted: Sequence[Slot] = ()) -> None:
+        self._settle_again(believed)
+        self._stale_data.hear(believed, doubted)
         self._refresh_forecasts()
+
+    def _settle_again(self, changed: Sequence[Slot]) -> None:
+        touched, inputs = self.ledger.touched, self._settler.inputs
+        for name, start in changed:
+            if name in inputs:
+                touched.add(start)
 
     def _report(self, event: events.VenueEvent) -> None:
         match event:
@@ -280,7 +301,8 @@ class Engine:
         view = self.view
         self._position_alerts.check()
         self._settler.sweep(view)
-        self._settler.settle_touched(view)
+        self._settle_again(self.screen.newly_standing())
+        self._settler.settle_touched(self.screen.settlement_view())
         self._stale_data.check()
         self.daily_loss.check(view)
 
@@ -295,7 +317,7 @@ class Engine:
                 f"reading for {OPEN_DAYS} days, and stay unsettled.",
             )
         if self.now // DAY % _FORGET_EVERY_DAYS == 0:
-            self.history.forget(self.now - self.history_ms)
+            self.screen.forget(self.now - self.history_ms)
 
     def _mismatch(self, detail: str) -> None:
         self._kill_switch.mismatch(detail)

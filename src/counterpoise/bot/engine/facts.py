@@ -123,6 +123,34 @@ class QuoteRecorded(Fact, frozen=True, tag="QuoteRecorded"):
     price: float
 
 
+class ValueSetAside(Fact, frozen=True, tag="ValueSetAside"):
+    """It stays in the store, and no decision or fit reads it."""
+
+    series: str
+    start: Instant
+    value: float
+    reason: str
+    possible: bool
+    """Whether it is within the series' range, so that a second value could confirm it."""
+
+
+class DoubtOutcome(StrEnum):
+    CONFIRMED = "confirmed"
+    """By another value that agrees."""
+    ADMITTED = "admitted"
+    """By an operator."""
+    REPLACED = "replaced"
+    LAPSED = "lapsed"
+    """It is older than anything that the engine reads."""
+
+
+class DoubtResolved(Fact, frozen=True, tag="DoubtResolved"):
+    series: str
+    start: Instant
+    value: float
+    outcome: DoubtOutcome
+
+
 class AlertRaised(Fact, frozen=True, tag="AlertRaised"):
     kind: str
     """One of a small fixed set, fit for a metric's label."""
@@ -138,5 +166,7 @@ AnyFact = (
     | PeriodSettled
     | ModeChanged
     | QuoteRecorded
+    | ValueSetAside
+    | DoubtResolved
     | AlertRaised
 )

@@ -76,7 +76,7 @@ class Gateway:
         self._outbox.put(fact)
 
     def record_quote(self, period: Instant, price: float) -> None:
-        self._data.history.add(series.INTRADAY_QUOTE, period, price, self._outbox.now)
+        self._data.add_own(series.INTRADAY_QUOTE, period, price, self._outbox.now)
         self._outbox.put(QuoteRecorded(self._outbox.now, period, price))
 
     def alert(self, kind: str, message: str) -> None:

@@ -1,32 +1,110 @@
-"""Notices when the imbalance price stops coming."""
+"""Notices when a series stops coming, or stops changing."""
+
+from collections.abc import Iterable
 
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
+from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.risk.fail_safe import STALE_DATA, FailSafe
+from counterpoise.bot.engine.screening.freshness import Freshness, freshness
+from counterpoise.bot.engine.screening.screen import Slot
 from counterpoise.market import series
 from counterpoise.market.history import View
-from counterpoise.market.instants import MINUTE, NEVER
+from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant
+from counterpoise.market.orders import Segment
+from counterpoise.market.plausible import IfLate, SeriesRules
+
+LATE_DATA = "late_data"
+"""The kind of alert for a series that the bot can do without."""
+
+_RUNNING = (series.RUNNING_IMBALANCE, series.RUNNING_PRICE)
+_UNKNOWN = Freshness(holds_until=-NEVER)
 
 
 class StaleData:
-    def __init__(self, mandate: Mandate, data: MarketData, fail_safe: FailSafe) -> None:
+    def __init__(
+        self,
+        mandate: Mandate,
+        rules: SeriesRules,
+        data: MarketData,
+        fail_safe: FailSafe,
+        outbox: Outbox,
+    ) -> None:
         self._mandate = mandate
+        self._rules = rules
         self._data = data
         self._fail_safe = fail_safe
+        self._outbox = outbox
+        self._intraday = Segment.INTRADAY in mandate.segments
+        self._states: dict[str, Freshness] = {}
+        self._heard_at: dict[str, Instant] = {}
+        self._holds_until: Instant = -NEVER
+        self._reasons: list[str] = []
         self._checked = (NEVER, 0)
         """The time, and the history's count of changes, at the last check."""
+        self.next_due: Instant = NEVER
+        """When running data would be late, which cannot wait for the next period."""
+
+    def start(self) -> None:
+        now = self._outbox.now
+        self._states = dict.fromkeys(self._data.received.view(now).series(), _UNKNOWN)
+        for batch in self._data.history.batches(now - DAY, now):
+            if batch.series in _RUNNING and batch.known_at is not None and len(batch.start):
+                self._heard_at[batch.series] = int(batch.known_at.max())
+
+    def hear(self, believed: Iterable[Slot], doubted: Iterable[Slot]) -> None:
+        """Take note of new values. Most cannot change a verdict, and cost next to nothing."""
+        states, changed = self._states, [name for name, _ in doubted]
+        for name, start in believed:
+            if name in _RUNNING:
+                self._heard_at[name] = self._outbox.now
+                changed.append(name)
+            elif start >= states.get(name, _UNKNOWN).holds_before_start:
+                changed.append(name)
+        for name in changed:
+            states[name] = states.get(name, _UNKNOWN)._replace(holds_until=-NEVER)
+        if changed:
+            self._holds_until = -NEVER
+        if changed or STALE_DATA in self._fail_safe.causes:
+            self.check()
 
     def check(self) -> None:
         """Go reduce-only while the data is stale."""
         view = self._data.view
         state = view.now, self._data.history.changes
-        if state != self._checked and view.now < self._mandate.end:
+        if view.now >= self._mandate.end:
+            self.next_due = NEVER
+        elif state != self._checked or view.now >= self._holds_until:
             self._checked = state
-            reason = _stale_reason(view, self._mandate.limits.stale_minutes)
-            self._fail_safe.set_cause(STALE_DATA, reason)
+            if view.now >= self._holds_until:
+                self._review(view)
+            price = _late_price(view, self._mandate.limits.stale_minutes)
+            reason = "; ".join(filter(None, (price, *self._reasons)))
+            self._fail_safe.set_cause(STALE_DATA, reason or None)
+
+    def _review(self, view: View) -> None:
+        received, states = self._data.received.view(view.now), self._states
+        for name, before in states.items():
+            if before.holds_until <= view.now:
+                rule, heard_at = self._rules[name], self._heard_at.get(name)
+                states[name] = state = freshness(name, rule, view, received, heard_at)
+                if state.late and not before.late and not self._is_needed(name):
+                    self._outbox.alert(LATE_DATA, f"{state.late}. The bot goes on without it.")
+        self._holds_until = min((state.holds_until for state in states.values()), default=NEVER)
+        running = (states[name].holds_until for name in _RUNNING if name in states)
+        self.next_due = min(running, default=NEVER) if self._intraday else NEVER
+        faults = [
+            (name, state.late if state.late and self._is_needed(name) else state.frozen)
+            for name, state in states.items()
+            if state.late or state.frozen
+        ]
+        self._reasons = [reason for _, reason in sorted(faults) if reason]
+
+    def _is_needed(self, name: str) -> bool:
+        return self._intraday and self._rules[name].if_late is IfLate.REDUCE_ONLY
 
 
-def _stale_reason(view: View, tolerance_minutes: float) -> str | None:
+def _late_price(view: View, tolerance_minutes: float) -> str | None:
     """Judged by the period that a price is for, so that a late backlog does not look fresh."""
     tolerance = round(tolerance_minutes * MINUTE)
     current = view.market.calendar.floor(view.now)

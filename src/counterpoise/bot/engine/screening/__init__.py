@@ -1,0 +1,1 @@
+"""Keeps wrong values out of decisions, and notices series that are late or frozen."""

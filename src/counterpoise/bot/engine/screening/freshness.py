@@ -1,0 +1,96 @@
+"""Whether one series is late or frozen, and how long that answer holds."""
+
+from typing import NamedTuple
+
+from counterpoise.bot.engine.screening.verdicts import back_from
+from counterpoise.market import series
+from counterpoise.market.history import View
+from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, Instant
+from counterpoise.market.plausible import SeriesRule
+
+DISCONTINUED_MS = 7 * DAY
+"""After this, a series is taken to have been given up, and the fits have dropped it."""
+_AHEAD_MS = 2 * DAY
+
+
+class Freshness(NamedTuple):
+    late: str | None = None
+    frozen: str | None = None
+    holds_until: Instant = NEVER
+    holds_before_start: Instant = -NEVER
+    """A new value for this period, or a later one, may change the answer sooner."""
+
+
+def freshness(
+    name: str, rule: SeriesRule, screened: View, received: View, heard_at: Instant | None
+) -> Freshness:
+    """`heard_at` is when a running series last brought a value that was believed."""
+    if rule.greatest_age_ms is None and rule.frozen_ms is None:
+        return Freshness(holds_before_start=NEVER)
+    now, step = screened.now, screened.market.calendar.period_ms
+    ahead = _AHEAD_MS if isinstance(screened.market.lag(name), str) else 0
+    last = received.latest(name, now + ahead, DISCONTINUED_MS + ahead)
+    is_meter = name.endswith(series.ASSET_OUTPUT)
+    if last is None and not is_meter:
+        return Freshness()
+    frozen, next_start = _frozen(name, rule, received, last) if last else (None, -NEVER)
+    given_up_at = last[0] - last[0] % step + DISCONTINUED_MS + step if last else NEVER
+    late_at = _late_at(name, rule, screened, heard_at)
+    if now < late_at:
+        return Freshness(None, frozen, min(late_at, given_up_at), -NEVER if frozen else next_start)
+    minutes = (rule.greatest_age_ms or 0) / MINUTE
+    return Freshness(f"{name} is more than {minutes:g} minutes late", frozen, given_up_at)
+
+
+def _late_at(name: str, rule: SeriesRule, view: View, heard_at: Instant | None) -> Instant:
+    """Judged by the period that a value is for, so that a late backlog does not look fresh."""
+    if rule.greatest_age_ms is None:
+        return NEVER
+    lag, step = view.market.lag(name), view.market.calendar.period_ms
+    # What is published ahead is missed only once its period has come.
+    lag_ms = 0 if isinstance(lag, str) else max(step + round(lag * MINUTE), 0)
+    newest = view.latest(name, view.now, lag_ms + rule.greatest_age_ms + step)
+    if newest is None:
+        return -NEVER
+    period = view.market.calendar.floor(newest[0])
+    late_at = period + step + lag_ms + rule.greatest_age_ms
+    if heard_at is not None and _is_sampled(name, view, period):
+        return min(late_at, heard_at + rule.greatest_age_ms)
+    return late_at
+
+
+def _is_sampled(name: str, view: View, newest: Instant) -> bool:
+    """Whether it comes all through each period. Imported history may hold only the last sample."""
+    step = view.market.calendar.period_ms
+    periods = newest, newest - step
+    return any(view.earlier(each + step - 1).value(name, each) is not None for each in periods)
+
+
+def _frozen(
+    name: str, rule: SeriesRule, view: View, last: tuple[Instant, float]
+) -> tuple[str | None, Instant]:
+    """Also the first period whose value could make it frozen."""
+    (start, value), step = last, view.market.calendar.period_ms
+    if rule.frozen_ms is None:
+        return None, NEVER
+    if any(low <= value <= high for low, high in rule.rests):
+        return None, start + rule.frozen_ms
+    lasted = 0
+    for _, earlier in back_from(view, name, start, start - 2 * rule.frozen_ms):
+        if earlier != value:
+            break
+        lasted += step
+    if lasted < rule.frozen_ms:
+        return None, start + rule.frozen_ms - lasted
+    if _runs_to_plan(name, rule, view, last):
+        return None, start
+    return f"{name} has stood at {value:,.6g} for {rule.frozen_ms / HOUR:g} hours", -NEVER
+
+
+def _runs_to_plan(name: str, rule: SeriesRule, view: View, last: tuple[Instant, float]) -> bool:
+    """A plant that holds its output, as was forecast."""
+    start, value = last
+    forecasts = view.known(rule.agrees_with, start).values()
+    return name.endswith(series.ASSET_OUTPUT) and any(
+        abs(forecast - value) <= abs(value) / 100 for forecast in forecasts
+    )

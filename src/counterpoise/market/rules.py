@@ -12,6 +12,7 @@ from counterpoise.market.arrays import Ints
 from counterpoise.market.auction import Auction
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.dated import Dated
+from counterpoise.market.evidence import Drift
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.lags import AUCTION_RESULTS, BEFORE_AUCTION, Lag, published_at
 from counterpoise.market.readings import FUEL_LAG_MINUTES, FUELS, reading_ends
@@ -63,6 +64,8 @@ class Market:
     """Those that differ from the usual ones. Where a lag has changed, this is its longest."""
     later_lags: Dated[Mapping[str, Lag]] = _NO_LATER_LAGS
     """Shorter lags, by the day from which they apply. A run's own `lags` include them."""
+    drift: Drift | None = None
+    """What fills at the index leave out. None where it has not been measured."""
 
     @property
     def key(self) -> str:

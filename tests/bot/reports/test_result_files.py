@@ -21,7 +21,7 @@ from tests import simulated
 from tests.bot.engine.desks.auction import rig as day_ahead
 from tests.bot.reports.runs import GB, decided, desk_results, empty_results, run_of, settled
 
-FILES = ["forecasts.csv", "periods.csv", "report.html", "summary.json"]
+FILES = ["fills.csv", "forecasts.csv", "periods.csv", "report.html", "summary.json"]
 
 
 def rows_of(path):
@@ -112,7 +112,7 @@ def test_cautions_show_everywhere_even_if_only_flagged(tmp_path, capsys):
     print_summary(write_results(run, tmp_path), tmp_path)
     terminal = capsys.readouterr().out
     assert "\x1b" not in terminal
-    for text in (terminal, *((tmp_path / name).read_text() for name in FILES[2:])):
+    for text in (terminal, *((tmp_path / name).read_text() for name in FILES[3:])):
         assert all(word in text for word in ("[red]proxy", "is simulated", "Optimistic mode"))
 
 

@@ -21,6 +21,8 @@ class IndexTrading(IndexFills, frozen=True, tag_field="kind", tag="index"):
     """By default, at gate closure."""
     horizon_periods: Annotated[int, Meta(ge=1, le=48)] = 1
     """How many open periods to forecast. Only the nearest is traded."""
+    drift_per_mwh: Annotated[float, Meta(ge=0, le=1e6)] | None = None
+    """A flat drift in place of the market's. It changes reports, and no decision."""
 
     def lead_ms(self, market: Market) -> int:
         if self.decide_minutes_before is None:

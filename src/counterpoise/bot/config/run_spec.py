@@ -9,10 +9,12 @@ import numpy as np
 from counterpoise.adapters.publishers.elexon.feed import SOLAR_LAG
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.data_labels import DataLabels, LabelKind
+from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
+from counterpoise.market.evidence import Drift, Evidence
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant, from_datetime
 from counterpoise.market.lags import Lag, describe_lag
 from counterpoise.market.orders import Segment
@@ -35,6 +37,14 @@ class RunSpec:
     @property
     def title(self) -> str:
         return self.config.title or self.market.name
+
+    def evidence(self, *, live: bool = False) -> Evidence:
+        """That of its weakest part. Auctions, books, trades and settlement are all executable."""
+        if self.config.optimistic:
+            return Evidence.OPTIMISTIC
+        if self.config.trades_at_index:
+            return Evidence.ESTIMATED
+        return Evidence.TRADED if live else Evidence.EXECUTABLE
 
     def mandate(self, *, live: bool = False, watched: bool = False, bot_id: str = "") -> Mandate:
         config, stance = self.config, self.market.deliberate_imbalance
@@ -126,6 +136,8 @@ def spec_for(config: Config, start: Instant, end: Instant = NEVER) -> RunSpec:
     if isinstance(config.strategy, PerfectForesight):
         lags |= dict.fromkeys(settlement_series(honest), _FORESIGHT_LAG)
     market = replace(honest, lags={**honest.lags, **lags})
+    if isinstance(config.intraday, IndexTrading) and config.intraday.drift_per_mwh is not None:
+        market = replace(market, drift=Drift(config.intraday.drift_per_mwh))
     start = market.calendar.ceil(start)
     early = frozenset(name for name in lags if _is_early(name, market, honest, start))
     if early and not config.optimistic:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from counterpoise.bot.reports import statistics
+from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.page import (
     BLUE,
     GREEN,
@@ -15,7 +16,7 @@ from counterpoise.bot.reports.page import (
     line,
     local_times,
 )
-from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
+from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.summary_text import earnings, in_words, series_name
@@ -32,22 +33,27 @@ _MIN_DATE_TICKS = 7
 
 def cumulative(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Chart:
     calendar = settled.market.calendar
-    traces = [_running_total("This run", calendar, settled)]
+    pnl = DriftedResult(settled, run.evidence).best_known_pnl
+    traces = [_running_total("This run", calendar, settled.start, pnl)]
+    title = f"Cumulative {earnings(summary).lower()}"
+    if summary["drift"] and summary["drift"]["cost"] is not None:
+        title += " after drift"
+        before = _running_total("This run, before drift", calendar, settled.start, settled.pnl)
+        traces.append(before | {"line": {"color": GREY, "dash": "dot", "width": 1}})
     note = ""
     for name, reference in run.references.items():
-        trace = _running_total(in_words(name), calendar, reference)
+        trace = _running_total(in_words(name), calendar, reference.start, reference.pnl)
         if abs(summary["references"][name]["pnl"]) > 4 * abs(summary["pnl"]) and "perfect" in name:
             trace["visible"] = "legendonly"
             note = "Perfect foresight would dwarf the rest: click it in the legend to show it."
         traces.append(trace)
-    title = f"Cumulative {earnings(summary).lower()}"
     return Chart(title, traces, "", summary["currency"], note, {"hovermode": "x unified"})
 
 
-def _running_total(name: str, calendar: Calendar, run: SettledPeriods | ReferenceRun) -> Trace:
-    total = run.pnl.cumsum().round(2)
+def _running_total(name: str, calendar: Calendar, start: Ints, pnl: Floats) -> Trace:
+    total = pnl.cumsum().round(2)
     picks = _outline(total)
-    return line(name, local_times(calendar, run.start[picks]), total[picks])
+    return line(name, local_times(calendar, start[picks]), total[picks])
 
 
 def _outline(values: Floats) -> Ints:

@@ -1,11 +1,13 @@
 """What a report is made from."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
+from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.evidence import Evidence
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,12 +16,16 @@ class ReferenceRun:
 
     start: Ints
     pnl: Floats
-    performance: dict[str, float | None]
+    """After drift, where that is known."""
+    performance: dict[str, Any]
 
     @classmethod
-    def of(cls, results: RunResults) -> Self:
+    def of(cls, results: RunResults, evidence: Evidence = Evidence.ESTIMATED) -> Self:
         settled = SettledPeriods(results)
-        return cls(settled.start, settled.pnl, settled.performance())
+        drifted = DriftedResult(settled, evidence)
+        return cls(
+            settled.start, drifted.best_known_pnl, drifted.headline() | settled.performance()
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,3 +40,11 @@ class ReportedRun:
     simulated: bool = False
     references: dict[str, ReferenceRun] = field(default_factory=dict)
     """The same days under other strategies: `baseline` and `perfect_foresight`."""
+    parts: tuple[Evidence, ...] = (Evidence.ESTIMATED,)
+    """The evidence of each config that it ran under."""
+
+    @property
+    def evidence(self) -> Evidence:
+        if self.optimistic:
+            return Evidence.OPTIMISTIC
+        return self.results.index_trades.weakest_with(self.parts)

@@ -1,4 +1,4 @@
-"""The four files that a run leaves in its output folder."""
+"""The files that a run leaves in its output folder."""
 
 import csv
 import io
@@ -20,7 +20,7 @@ from counterpoise.bot.reports.run_page import run_page
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary, json_safe, summarise
 from counterpoise.market.instants import to_iso
-from counterpoise.market.orders import exact
+from counterpoise.market.orders import Fill, exact
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
 _SETTLED_COLUMNS = (
@@ -54,6 +54,7 @@ def write_results(
     for supplement in supplements:
         summary |= json_safe(supplement.summary)
     write_file(out / "periods.csv", _periods_csv(rows))
+    write_file(out / "fills.csv", _fills_csv(run.results.fills))
     write_file(out / "forecasts.csv", _forecasts_csv(rows))
     write_file(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
     sections = [section for supplement in supplements for section in supplement.sections]
@@ -96,6 +97,15 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
             ]
         )
     return text.getvalue()
+
+
+def _fills_csv(fills: Sequence[Fill]) -> Iterator[str]:
+    yield "time,start,end,session,volume_mw,price,fee\n"
+    for fill in fills:
+        contract = fill.contract
+        times = map(to_iso, (fill.traded_at, contract.start, contract.end))
+        amounts = map(_digits, (fill.power_mw, fill.price, fill.fee))
+        yield ",".join((*times, contract.segment.value, *amounts)) + "\n"
 
 
 def _digits(amount: Decimal) -> str:

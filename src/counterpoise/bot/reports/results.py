@@ -17,6 +17,7 @@ from counterpoise.bot.engine.facts import (
     OrderState,
     PeriodSettled,
 )
+from counterpoise.bot.reports.index_trades import IndexTrades
 from counterpoise.market.arrays import Floats
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.orders import Fill, Segment
@@ -48,6 +49,13 @@ class RunResults:
         self.orders: Counter[str] = Counter()
         """How many were sent, denied and rejected."""
         self.alerts: Counter[str] = Counter()
+        self.index_trades = IndexTrades()
+        self._fills: dict[tuple[Segment, str], Fill] = {}
+
+    @property
+    def fills(self) -> list[Fill]:
+        """Those that deliver in its periods and were not cancelled, in the order traded."""
+        return sorted(self._fills.values(), key=lambda fill: fill.traded_at)
 
     @property
     def periods(self) -> list[PeriodResult]:
@@ -58,6 +66,7 @@ class RunResults:
         return sum((row.settled.pnl for row in self._periods.values() if row.settled), Decimal(0))
 
     def add(self, fact: Fact) -> None:
+        self.index_trades.add(fact)
         match fact:
             case DecisionMade() if row := self._periods.get(fact.period):
                 row.mode, row.bound_by = fact.mode, fact.bound_by
@@ -78,7 +87,13 @@ class RunResults:
     def _trade(self, fill: Fill, sign: int) -> None:
         step = self.market.calendar.period_ms
         energy = sign * fill.power_mw * min(step, fill.contract.duration_ms) / HOUR
-        for row in filter(None, map(self._periods.get, fill.contract.periods(step))):
+        rows = list(filter(None, map(self._periods.get, fill.contract.periods(step))))
+        key = fill.contract.segment, fill.trade_id
+        if sign < 0:
+            self._fills.pop(key, None)
+        elif rows:
+            self._fills[key] = fill
+        for row in rows:
             if fill.contract.segment is Segment.DAY_AHEAD:
                 row.day_ahead_mwh += energy
             else:

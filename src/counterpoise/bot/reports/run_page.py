@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from counterpoise.bot.reports import charts, statistics, summary_text
-from counterpoise.bot.reports.page import Block, Page, Section
+from counterpoise.bot.reports.evidence_text import evidence_line
+from counterpoise.bot.reports.page import Block, Headline, Page, Section
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.summary_text import earnings, in_words
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
+from counterpoise.market.evidence import Evidence
 
 _DAYS_FOR_A_TAIL = 100
 _REFERENCES = {
@@ -24,14 +26,15 @@ def run_page(
     market = run.results.market
     if len(settled.start):
         sections = [
-            Section("", [summary_text.headlines(summary)]),
+            *_figures(summary),
             _earnings(run, settled, summary),
             _risk(settled, summary),
             _costs(summary),
             _forecasts(settled, summary),
         ]
     else:
-        sections = [Section("", ["No period has been settled, so there is no result to show."])]
+        nothing = "No period has been settled, so there is no result to show."
+        sections = [Section("", [evidence_line(summary["evidence"]), nothing])]
     place = f"{market.name} ({market.area})" if market.area else market.name
     return Page(
         run.title,
@@ -39,6 +42,24 @@ def run_page(
         f"{place}. {summary_text.span_text(summary)}. Times are local, {market.calendar.zone.key}.",
         summary["cautions"],
     )
+
+
+def _figures(summary: Summary) -> list[Section]:
+    evidence = Evidence(summary["evidence"])
+    grade = [Headline("Evidence", evidence.value, evidence.meaning)]
+    if not (drift := summary["drift"]):
+        return [Section("", [summary_text.headlines(summary), grade])]
+    note = "Drift is how far the quote has moved from the index, against us, by the time we trade."
+    if drift["terms"]:
+        note += (
+            f" It is charged on the {drift['mwh']:,.0f} MWh that did more than balance, at "
+            f"{drift['terms']}."
+        )
+    rest = "Every figure below is before drift, unless it says otherwise."
+    return [
+        Section("", [summary_text.drift_headlines(summary) + grade, note]),
+        Section("Before drift", [summary_text.headlines(summary), rest]),
+    ]
 
 
 def _earnings(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Section:

@@ -15,6 +15,7 @@ class SettledPeriods:
 
     def __init__(self, results: RunResults) -> None:
         self.market = results.market
+        self.index_trades = results.index_trades
         self._rows = [row for row in results.periods if row.settled]
         self._settled = [row.settled for row in self._rows if row.settled]
         self._amounts: dict[str, Floats] = {}

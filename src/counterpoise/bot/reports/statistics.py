@@ -68,6 +68,13 @@ def ratio_interval(daily_pnl: Floats, daily_mwh: Floats) -> tuple[float, float] 
     return float(centre + widening * (low - centre)), float(centre + widening * (high - centre))
 
 
+def total_interval(daily_pnl: Floats) -> tuple[float, float] | None:
+    """A 95% interval for the total, by the same bootstrap."""
+    if np.count_nonzero(daily_pnl) < MIN_BOOTSTRAP_DAYS:
+        return None
+    return ratio_interval(daily_pnl, np.full(len(daily_pnl), 1 / len(daily_pnl)))
+
+
 def _widening(blocks: float) -> float:
     """Student's 97.5% quantile over the normal's, with Bessel's correction."""
     from scipy import special

@@ -10,6 +10,8 @@ import numpy as np
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.cautions import cautions_of
+from counterpoise.bot.reports.drift import DriftedResult
+from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT
 from counterpoise.bot.reports.impact_sensitivity import impact_changes
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
@@ -31,6 +33,7 @@ def summarise(run: ReportedRun, settled: SettledPeriods | None = None) -> Summar
     settled = settled or SettledPeriods(run.results)
     market, rows = run.results.market, run.results.periods
     modes = Counter(row.mode for row in rows)
+    drifted = DriftedResult(settled, run.evidence)
     summary: Summary = json_safe(
         {
             "format_version": FORMAT_VERSION,
@@ -40,7 +43,8 @@ def summarise(run: ReportedRun, settled: SettledPeriods | None = None) -> Summar
             **_span(run.results),
             "simulated": run.simulated,
             "optimistic": run.optimistic,
-            "cautions": cautions_of(run),
+            "cautions": cautions_of(run) + ([UNKNOWN_DRIFT] if drifted.pnl is None else []),
+            **drifted.figures(),
             **settled.performance(),
             "periods": len(rows),
             "days": len(settled.days),

@@ -1,8 +1,10 @@
 """A summary's figures in words and tables, for both the report and the terminal."""
 
+from dataclasses import astuple
 from pathlib import Path
 
 from counterpoise.bot.reports.console import print_cautions, print_line, print_table
+from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.page import Headline
 from counterpoise.bot.reports.statistics import MIN_BOOTSTRAP_DAYS
 from counterpoise.bot.reports.summary import Summary
@@ -39,9 +41,31 @@ def money(summary: Summary, key: str, spec: str = ",.0f") -> str:
     return MISSING if amount is None else f"{summary['currency']} {number(amount, spec)}"
 
 
+def drift_headlines(summary: Summary) -> list[Headline]:
+    """What a result with fills at an index leads with."""
+    if not (drift := summary["drift"]):
+        return []
+    if drift["cost"] is None:
+        after, note, charged = "not known", "no drift is known for this market", ""
+    else:
+        after = money(summary, "pnl_after_drift")
+        note = _interval_text(summary["pnl_after_drift_ci95"], ",.0f")
+        charged = f"; {number(drift['per_mwh'])} is charged"
+    even = f"per MWh{charged}" if drift["mwh"] else "no trade did more than balance"
+    return [
+        Headline(f"{earnings(summary)} after drift", after, note),
+        Headline("Break-even drift", money(summary, "break_even_drift_per_mwh", ",.2f"), even),
+    ]
+
+
+def at_index(summary: Summary) -> str:
+    """Marks a figure that is before drift."""
+    return " at the index" if summary["drift"] else ""
+
+
 def headlines(summary: Summary) -> list[Headline]:
     name, traded = earnings(summary), f"{number(summary['traded_mwh'], ',.0f')} MWh traded"
-    total = Headline(name, money(summary, "pnl"), traded)
+    total = Headline(name + at_index(summary), money(summary, "pnl"), traded)
     if output := summary["output_mwh"]:
         energy = "output" if output > 0 else "demand"
         return [
@@ -66,17 +90,22 @@ def headlines(summary: Summary) -> list[Headline]:
 
 
 def _per_mwh(summary: Summary, label: str, key: str) -> Headline:
-    if interval := summary[f"{key}_ci95"]:
-        note = f"95% interval {number(interval[0])} to {number(interval[1])}"
-    else:
-        note = f"an interval needs {MIN_BOOTSTRAP_DAYS} days of trading"
-    return Headline(label, money(summary, key, ",.2f"), note)
+    return Headline(label, money(summary, key, ",.2f"), _interval_text(summary[f"{key}_ci95"]))
+
+
+def _interval_text(interval: list[float] | None, spec: str = ",.2f") -> str:
+    if not interval:
+        return f"an interval needs {MIN_BOOTSTRAP_DAYS} days of trading"
+    return f"95% interval {number(interval[0], spec)} to {number(interval[1], spec)}"
 
 
 def comparison(summary: Summary) -> ReportTable:
     currency = summary["currency"]
-    columns = {
-        "pnl": ReportColumn(f"{earnings(summary)}, {currency}", ",.0f"),
+    columns: dict[str, ReportColumn | str] = {"evidence": "Evidence"}
+    if summary["drift"]:
+        columns["pnl_after_drift"] = ReportColumn(f"After drift, {currency}", ",.0f")
+    columns |= {
+        "pnl": ReportColumn(f"{earnings(summary)}{at_index(summary)}, {currency}", ",.0f"),
         "traded_mwh": ReportColumn("MWh traded", ",.0f"),
         "pnl_per_mwh": ReportColumn(f"{currency}/MWh traded"),
     }
@@ -103,8 +132,12 @@ def activity_text(summary: Summary) -> str:
 def print_summary(summary: Summary, out: Path) -> None:
     print_line(summary["title"], "bold")
     print_line(span_text(summary))
+    print_line(evidence_line(summary["evidence"]), "bold")
     print_cautions(summary["cautions"])
     print_line()
+    if leading := drift_headlines(summary):
+        print_table(ReportTable(["", ReportColumn(""), ""], [astuple(line) for line in leading]))
+        print_line("Before drift:")
     rows = [[line.label, line.value, line.note] for line in headlines(summary)]
     if not summary["output_mwh"]:
         cvar = f"CVaR {money(summary, 'daily_cvar_95')}"

@@ -59,6 +59,7 @@ def reported_run(
         optimistic=spec.config.optimistic,
         simulated=labels.simulated,
         references=others,
+        parts=(spec.evidence(),),
     )
 
 
@@ -136,7 +137,8 @@ def references(
         prices = replace(archive, batches=[b for b in archive.batches if b.series in needed])
         part = _sub_progress(progress, number / len(others), 1 / len(others))
         try:
-            found[name] = ReferenceRun.of(simulate_results(spec, prices, progress=part))
+            results = simulate_results(spec, prices, progress=part)
+            found[name] = ReferenceRun.of(results, spec.evidence())
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.
     return found

@@ -6,6 +6,7 @@ from pathlib import Path
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import RunSpec
+from counterpoise.bot.journal.evidence import recorded_evidence
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.verify import recorded_spec
 from counterpoise.bot.reports.offers import offer_supplement
@@ -35,6 +36,7 @@ def run_so_far(journal: Journal) -> tuple[ReportedRun, list[ReportSupplement]]:
         results = RunResults(spec.market, spec.start, end)
         for fact in journal.facts():
             results.add(fact)
+        parts = recorded_evidence(journal)
     start = latest.start
     labels = DataLabels(start.labels)
     config = spec.config
@@ -47,6 +49,7 @@ def run_so_far(journal: Journal) -> tuple[ReportedRun, list[ReportSupplement]]:
         optimistic=spec.config.optimistic,
         simulated=labels.simulated,
         references=_references(spec, Path(start.store)),
+        parts=parts,
     )
     return run, supplements
 

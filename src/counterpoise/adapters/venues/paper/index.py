@@ -27,6 +27,11 @@ from counterpoise.market.settings import NonNegative, Settings
 _INDEX_TIMEOUT_MS = 3 * HOUR
 """How long past its lag an index may be, before the order ends unfilled."""
 _REMEMBER_MS = 4 * DAY
+_TRADE_PREFIX = "index-"
+
+
+def is_index_fill(fill: Fill) -> bool:
+    return fill.trade_id == f"{_TRADE_PREFIX}{fill.order_id}"
 
 
 class IndexFills(Settings, frozen=True):
@@ -127,7 +132,8 @@ class PaperIndexVenue:
             return [OrderEnded(now, order.id, 0, "the period has no index, or too little volume")]
         power = (lots if order.lots > 0 else -lots) * self._market.lot_mw
         fee = abs(power) * order.contract.duration_ms / HOUR * exact(self._settings.cost_per_mwh)
-        fill = Fill(f"index-{order.id}", order.id, order.contract, power, exact(index), fee, now)
+        trade_id = f"{_TRADE_PREFIX}{order.id}"
+        fill = Fill(trade_id, order.id, order.contract, power, exact(index), fee, now)
         self._fills.setdefault(period, []).append(fill)
         while (oldest := next(iter(self._fills))) < period - _REMEMBER_MS:
             del self._fills[oldest]

@@ -46,7 +46,7 @@ def spread(
 
     from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.cli.handlers.rule_flags import named_rule
-    from counterpoise.bot.research.studies.spread import spread_page
+    from counterpoise.bot.research.studies.spread import EVIDENCE, spread_page
     from counterpoise.strategies.studies.hours import hourly
     from counterpoise.strategies.studies.spread import study_spread
 
@@ -57,7 +57,9 @@ def spread(
     study = study_spread(data.sample, chosen, day_ahead_impact)
     rule_name = f"under the rule {rule}" if rule else "under the market's own rule"
     page = spread_page(study, hourly(data.sample, chosen), data, rule_name)
-    show_result(page, {**data.scope, "rule": chosen, **asdict(study)}, as_json, out)
+    show_result(
+        page, {**data.scope, "evidence": EVIDENCE, "rule": chosen, **asdict(study)}, as_json, out
+    )
 
 
 def drivers(

@@ -1,5 +1,6 @@
 """`poise sweep`."""
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,11 @@ _GRID = typer.Option(metavar="FILE", help="A TOML file of axes and extra cells."
 _OUT = typer.Option(metavar="DIR", help="For the HTML report, and the cells to resume from.")
 _WORKERS = typer.Option(min=1, max=256, help="Local processes. [default: one for each core]")
 _SCHEDULER = typer.Option(metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT.")
+_HOLDOUT = typer.Option(
+    parser=options.parse_day,
+    metavar="DAY",
+    help="Choose a cell on the days before this, and score it on the rest. [default: half-way]",
+)
 
 
 def register(app: typer.Typer) -> None:
@@ -33,6 +39,7 @@ def sweep(
     as_json: options.AsJson = False,
     workers: Annotated[int | None, _WORKERS] = None,
     scheduler: Annotated[str | None, _SCHEDULER] = None,
+    holdout_from: Annotated[date | None, _HOLDOUT] = None,
 ) -> None:
     """Backtest each cell of a grid of config values."""
     from counterpoise.bot.cli.handlers.output import show_result
@@ -47,6 +54,8 @@ def sweep(
     options.check_days(first, last)
     if workers and scheduler:
         raise InputError("--workers is for local processes. Leave it out with --scheduler.")
+    if holdout_from and not first < holdout_from <= last:
+        raise InputError(f"--holdout-from must be after {first}, and no later than {last}.")
     sweep_grid = read_grid(grid, vary or ())
     cells, archives = prepare_cells(
         config, overrides or (), sweep_grid.points(), store, (first, last)
@@ -55,13 +64,14 @@ def sweep(
         check_cluster_can_run(cells)
     if out:
         prepare_folder(out)
-    results = SweepResults(sweep_grid, cells, run_cells(cells, archives, out, workers, scheduler))
+    figures = run_cells(cells, archives, out, workers, scheduler)
+    results = SweepResults(sweep_grid, cells, figures, holdout_from)
     if results.ran:
         page = sweep_page(results, f"{first} to {last}", overrides or ())
         show_result(page, results.as_json(), as_json, out)
     if results.failed:
-        cell, figures = results.failed[0]
+        cell, failure = results.failed[0]
         raise InputError(
             f"{len(results.failed)} of {len(cells)} cells did not run, first {cell.point.name}. "
-            f"{figures['error']}"
+            f"{failure['error']}"
         )

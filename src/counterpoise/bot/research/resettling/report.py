@@ -6,10 +6,11 @@ from dataclasses import asdict, astuple
 import numpy as np
 from msgspec import structs
 
+from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.page import Chart, Page, Section, bars, line, local_times
 from counterpoise.bot.reports.statistics import ratio
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import ReportColumn, ReportTable
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
 from counterpoise.bot.research.resettling.resettlement import (
     FORMAT_VERSION,
     ResettledTotals,
@@ -20,7 +21,7 @@ _MOST_POINTS = 2000
 
 
 def resettled_figures(resettlement: Resettlement) -> dict[str, object]:
-    run = resettlement.run
+    run, totals = resettlement.run, resettlement.totals()
     return {
         "format_version": FORMAT_VERSION,
         "title": run.title,
@@ -29,11 +30,36 @@ def resettled_figures(resettlement: Resettlement) -> dict[str, object]:
         "cautions": resettlement.cautions(),
         "rule_before": run.rule_name,
         "rule": resettlement.rule,
-        **asdict(resettlement.totals()),
+        "evidence": run.evidence,
+        "pnl_before_less_drift": _less_drift(resettlement, totals.pnl_before),
+        "pnl_after_less_drift": _less_drift(resettlement, totals.pnl_after),
+        **asdict(totals),
         "unpriced_periods": resettlement.unpriced,
         "by_side": resettlement.by_side(),
         "by_month": resettlement.by_month(),
     }
+
+
+def _less_drift(resettlement: Resettlement, pnl: float) -> float | None:
+    drift = resettlement.run.drift
+    return None if drift is None else pnl - drift
+
+
+def _evidence(resettlement: Resettlement) -> str:
+    run, totals = resettlement.run, resettlement.totals()
+    text = evidence_line(run.evidence)
+    if run.drift is None:
+        return f"{text} The run records no drift, so these profits are at the index, and flatter."
+    if not run.drift:
+        return text
+    before, after = (
+        number(pnl - run.drift, ",.0f") for pnl in (totals.pnl_before, totals.pnl_after)
+    )
+    whole = ", which includes the periods left out" if resettlement.unpriced else ""
+    return (
+        f"{text} After drift, the profit goes from {before} to {after}. The tables are before the "
+        f"run's drift of {number(run.drift, ',.0f')}{whole}."
+    )
 
 
 def resettled_page(resettlement: Resettlement) -> Page:
@@ -53,7 +79,10 @@ def resettled_page(resettlement: Resettlement) -> Page:
     )
     return Page(
         f"Resettled: {run.title}",
-        [Section("Profit", tables), Section("Over time", [_running(resettlement), by_month])],
+        [
+            Section("Profit", [_evidence(resettlement), *tables]),
+            Section("Over time", [_running(resettlement), by_month]),
+        ],
         f"from {run.rule_name} to {resettlement.rule_name}{keys}; in {run.market.currency}",
         resettlement.cautions(),
     )

@@ -20,6 +20,7 @@ from counterpoise.bot.reports.summary import FORMAT_VERSION
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
+from counterpoise.market.evidence import Evidence
 from counterpoise.market.instants import MINUTE, from_iso, to_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.rules import Market
@@ -37,6 +38,22 @@ class _Assumptions(msgspec.Struct):
     settlement_rule: str
     impact_form: PriceForm
     impact_slope_per_mwh: NonNegative
+    optimistic: bool = False
+    run: str = ""
+    intraday_fills: str = ""
+
+    @property
+    def at_index(self) -> bool:
+        return self.intraday_fills.startswith("at the period's index")
+
+    @property
+    def evidence(self) -> Evidence:
+        """For a summary that states none."""
+        if self.optimistic:
+            return Evidence.OPTIMISTIC
+        if self.at_index:
+            return Evidence.ESTIMATED
+        return Evidence.TRADED if self.run == "live" else Evidence.EXECUTABLE
 
 
 class _Summary(msgspec.Struct):
@@ -50,6 +67,14 @@ class _Summary(msgspec.Struct):
     column_checks: dict[str, float]
     cautions: list[str]
     assumptions: _Assumptions
+    evidence: Evidence | None = None
+    pnl_after_drift: float | None = None
+
+    @property
+    def drift(self) -> float | None:
+        if self.pnl_after_drift is not None:
+            return self.pnl - self.pnl_after_drift
+        return None if self.evidence or self.assumptions.at_index else 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +88,9 @@ class SavedRun:
     cautions: list[str]
     start: Ints
     columns: dict[str, Floats]
+    evidence: Evidence
+    drift: float | None
+    """What its index fills bear in all. None if that is not known."""
 
 
 def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
@@ -85,7 +113,15 @@ def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
     columns = {name: column[settled] for name, column in columns.items()}
     rule = summary.assumptions.settlement_rule
     return SavedRun(
-        summary.title, market, rule, has_asset, summary.cautions, start[settled], columns
+        summary.title,
+        market,
+        rule,
+        has_asset,
+        summary.cautions,
+        start[settled],
+        columns,
+        summary.evidence or summary.assumptions.evidence,
+        summary.drift,
     )
 
 

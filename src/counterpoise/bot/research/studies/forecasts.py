@@ -15,10 +15,12 @@ from counterpoise.bot.config.assembly import forecaster_of
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.reports.console import progress_bar
+from counterpoise.bot.reports.drift import DriftedResult
+from counterpoise.bot.reports.evidence_text import graded_profit
 from counterpoise.bot.reports.page import GREY, Block, Chart, Page, Section, line, local_times
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.bot.research.backtest import simulate_results
 from counterpoise.bot.research.span import check_archive, load_archive
 from counterpoise.market.arrays import Floats, Ints
@@ -97,13 +99,17 @@ def compare_forecasters(
             settled.append(SettledPeriods(simulate_results(spec, archive, progress=progress)))
     pairs, cautions = _pair_up(*settled), list(dict.fromkeys(cautions))
     comparisons = {name: pair.comparison(market.calendar.period_ms) for name, pair in pairs.items()}
-    profits = [side.total("pnl") for side in settled]
-    said = (f"{number(pnl, ',.0f')} with {name}" for name, pnl in zip(names, profits, strict=True))
+    profits = [
+        DriftedResult(side, spec.evidence()).headline() | {"pnl": side.total("pnl")}
+        for side, spec in zip(settled, specs, strict=True)
+    ]
+    said = (f"{graded_profit(one)} with {name}" for name, one in zip(names, profits, strict=True))
     profit = f"Profit in {market.currency}: {', and '.join(said)}."
     sections = [Section("Pinball loss", [_table(names, comparisons), profit])]
     for name, pair in pairs.items():
         sections.append(Section(in_words(name), _charts(specs[0], names, pair, comparisons[name])))
-    figures = {"forecasters": names, "cautions": cautions, "pnl": profits, "series": comparisons}
+    by_side = {key: [one[key] for one in profits] for key in profits[0]}
+    figures = {"forecasters": names, "cautions": cautions, **by_side, "series": comparisons}
     return Page(f"Forecasts: {specs[0].title}", sections, days, cautions), dict(figures)
 
 

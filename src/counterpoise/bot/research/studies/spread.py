@@ -5,16 +5,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line, local_times
 from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
 from counterpoise.bot.research.studies.data import StudyData
 from counterpoise.bot.research.studies.estimates import starred
+from counterpoise.market.evidence import Evidence
 from counterpoise.strategies.studies.dutch_check import RuleCheck
 from counterpoise.strategies.studies.hours import HourlySample
 from counterpoise.strategies.studies.profits import ProfitStatistics
 from counterpoise.strategies.studies.regression import SIGNIFICANCE
 from counterpoise.strategies.studies.spread import SpreadStudy, StandingProfits, standing_profits
+
+EVIDENCE = Evidence.EXECUTABLE
+"""Both legs are at an auction's price or a published imbalance price."""
 
 _NAMES = ("I (sell day-ahead)", "II (buy day-ahead)")
 _GROUPS = ("year", "month", "weekday", "hour", "state")
@@ -39,6 +44,7 @@ def spread_page(study: SpreadStudy, hours: HourlySample, data: StudyData, rule_n
     unit = f"{data.sample.market.currency}/MWh"
     overall = {name: side.overall for name, side in _sides(study).items()}
     summary: list[Block] = [
+        evidence_line(EVIDENCE),
         *(_verdict(name, side, unit) for name, side in _sides(study).items()),
         _statistics(
             {**overall, "Mid price less day-ahead": study.mid_price},

@@ -6,15 +6,21 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 
 from counterpoise.bot.reports import tables
+from counterpoise.bot.reports.evidence_text import graded_profit
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line
 from counterpoise.bot.reports.run_page import assumptions_section
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
+from counterpoise.bot.research.sweeps.holdout import HeldOutScore
 from counterpoise.bot.research.sweeps.results import CellResult, SweepResults
 
 _MOST_LINES = 12
 _MOST_PANELS = 6
 _MOST_BARS = 12
-_MEASURES = {
+_DRIFT_MEASURES = ("pnl_after_drift", "break_even_drift_per_mwh")
+_MEASURES: dict[str, ReportColumn | str] = {
+    "evidence": "Evidence",
+    "pnl_after_drift": ReportColumn("After drift", ",.0f"),
+    "break_even_drift_per_mwh": ReportColumn("Break-even drift"),
     "pnl": ReportColumn("Profit", ",.0f"),
     "traded_mwh": ReportColumn("Traded MWh", ",.0f"),
     "pnl_per_mwh": ReportColumn("Per MWh"),
@@ -25,6 +31,7 @@ _MEASURES = {
     "reduce_only_periods": ReportColumn("Reduce-only", ",.0f"),
 }
 _CHARTED = {
+    "pnl_after_drift": "Profit after drift",
     "pnl": "Profit",
     "traded_mwh": "MWh traded",
     "system_mean_abs_change": "Change in the system's mean absolute imbalance",
@@ -45,6 +52,8 @@ def sweep_page(results: SweepResults, days: str, overrides: Sequence[str]) -> Pa
 
 
 def _measured(results: SweepResults, name: str) -> bool:
+    if name in _DRIFT_MEASURES:
+        return any(row.figures["drift"] and row.figures[name] is not None for row in results.ran)
     return name == "pnl" or any(row.figures[name] for row in results.ran)
 
 
@@ -64,20 +73,33 @@ def _table(results: SweepResults) -> ReportTable:
 
 
 def _findings(results: SweepResults, overrides: Sequence[str]) -> Iterator[Block]:
-    if best := results.best:
+    if best := results.best_after_drift:
         changes = (*overrides, *best.cell.point.overrides)
         flags = " ".join(f"--set {shlex.quote(text)}" for text in changes)
         yield (
             f"Best in hindsight: {best.cell.point.name}, with a profit of "
-            f"{number(best.figures['pnl'], ',.0f')}. For its full report, backtest with: {flags}"
+            f"{graded_profit(best.figures)}. For its full report, backtest with: {flags}"
         )
-    if check := results.split_check():
-        yield (
-            f"The best cell of the first half of the days, {check['cell']}, came "
-            f"{check['rank']} of {check['of']} in the second half."
-        )
+    if results.held_out:
+        yield _held_out(results.held_out)
     for cell, figures in results.failed:
         yield f"{cell.point.name} did not run. {figures['error']}"
+
+
+def _held_out(score: HeldOutScore) -> ReportTable:
+    low, high = score.scored_pnl_ci95 or (None, None)
+    profit = "After drift" if score.after_drift else "Profit"
+    amounts = (ReportColumn(name, ",.0f") for name in (profit, "95% from", "to"))
+    return ReportTable(
+        ["", "Days", *amounts],
+        [
+            ["Chosen on", " to ".join(score.chosen_on), score.chosen_pnl, "", ""],
+            ["Scored on", " to ".join(score.scored_on), score.scored_pnl, low, high],
+        ],
+        f"On days that did not choose it: {score.cell} ({score.evidence})",
+        f"The best cell of the earlier days came {score.rank} of {score.of} on the later ones, "
+        f"where the median cell made {number(score.median_scored_pnl, ',.0f')}.",
+    )
 
 
 def _charts(results: SweepResults) -> Iterator[Section]:
@@ -113,15 +135,19 @@ def _lines(results: SweepResults, panel: dict[str, str], measure: str) -> Chart:
         "yaxis": {"tickformat": ".2~%"} if measure.endswith("_change") else {},
         "legend": {"title": {"text": others[0].name if others else ""}},
     }
-    unit = results.rows[0].cell.spec.market.currency if measure == "pnl" else ""
+    unit = results.rows[0].cell.spec.market.currency if measure.startswith("pnl") else ""
     return Chart(_CHARTED[measure], traces, along.name, unit, layout=layout, half=True)
 
 
 def _ranking(rows: list[CellResult]) -> Chart:
-    top = sorted(rows, key=lambda row: row.figures["pnl"])[-_MOST_BARS:]
-    profits, names = [row.figures["pnl"] for row in top], [row.cell.point.name for row in top]
+    top = sorted(rows, key=lambda row: row.best_known_pnl)[-_MOST_BARS:]
+    profits, names = [row.best_known_pnl for row in top], [row.cell.point.name for row in top]
     layout = {"yaxis": {"type": "category"}}
     currency = top[0].cell.spec.market.currency
+    drifted = any(row.best_known_pnl != row.figures["pnl"] for row in top)
     return Chart(
-        "Profit", [bars("Profit", profits, names, orientation="h")], currency, layout=layout
+        "Profit after drift" if drifted else "Profit",
+        [bars("Profit", profits, names, orientation="h")],
+        currency,
+        layout=layout,
     )

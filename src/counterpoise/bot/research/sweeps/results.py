@@ -1,11 +1,16 @@
 """A finished sweep: its best cell, its cautions, and its JSON."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import date
+from operator import attrgetter
 from typing import NamedTuple
 
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.sweeps.cells import SweepCell
 from counterpoise.bot.research.sweeps.grid import SweepGrid
+from counterpoise.bot.research.sweeps.holdout import DAILY, held_out_score
+from counterpoise.market.evidence import Evidence, weakest
 from counterpoise.strategies.intraday.basic import PerfectForesight
 
 FORMAT_VERSION = 1
@@ -15,10 +20,20 @@ class CellResult(NamedTuple):
     cell: SweepCell
     figures: Summary
 
+    @property
+    def best_known_pnl(self) -> float:
+        """After drift, where that is known."""
+        after = self.figures["pnl_after_drift"]
+        return float(self.figures["pnl"] if after is None else after)
+
 
 class SweepResults:
     def __init__(
-        self, grid: SweepGrid, cells: Sequence[SweepCell], figures: Sequence[Summary]
+        self,
+        grid: SweepGrid,
+        cells: Sequence[SweepCell],
+        figures: Sequence[Summary],
+        holdout_from: date | None = None,
     ) -> None:
         self.grid = grid
         self.rows = [CellResult(*pair) for pair in zip(cells, figures, strict=True)]
@@ -31,9 +46,16 @@ class SweepResults:
             if not isinstance(row.cell.spec.config.strategy, PerfectForesight)
         ]
         self.best = max(self.candidates, key=lambda row: row.figures["pnl"], default=None)
+        self.best_after_drift = max(self.candidates, key=attrgetter("best_known_pnl"), default=None)
+        named = {row.cell.point.name: row.figures for row in self.candidates}
+        self.held_out = held_out_score(named, holdout_from)
+
+    @property
+    def evidence(self) -> Evidence:
+        return weakest(Evidence(row.figures["evidence"]) for row in self.ran)
 
     def split_check(self) -> Summary | None:
-        """How the best cell of the first half of the days did in the second."""
+        """How the best cell of the first half of the days did in the second, before drift."""
         if len(self.candidates) < 2:
             return None
         chosen = max(self.candidates, key=lambda row: row.figures["first_half_pnl"])
@@ -65,21 +87,24 @@ class SweepResults:
         return {k: v for k, v in first.items() if all(other.get(k, v) == v for other in others)}
 
     def as_json(self) -> Summary:
-        spec = self.rows[0].cell.spec
+        spec, after_drift = self.rows[0].cell.spec, self.best_after_drift
         return {
             "format_version": FORMAT_VERSION,
             "title": spec.title,
             "currency": spec.market.currency,
+            "evidence": self.evidence,
             "cautions": self.cautions(),
             "axes": {axis.name: [step.label for step in axis.steps] for axis in self.grid.axes},
             "best": self.best.cell.point.name if self.best else None,
+            "best_after_drift": after_drift.cell.point.name if after_drift else None,
             "best_of_first_half": self.split_check(),
+            "held_out": asdict(self.held_out) if self.held_out else None,
             "cells": [
                 {
                     "name": cell.point.name,
                     "labels": cell.point.labels,
                     "set": cell.point.overrides,
-                    **figures,
+                    **{key: value for key, value in figures.items() if key != DAILY},
                 }
                 for cell, figures in self.rows
             ],

@@ -24,7 +24,7 @@ def family_of(spec: RunSpec) -> tuple[object, ...]:
     """All that fits and forecasts depend on, except the data. Cells that agree are a family."""
     config, rules = spec.config, spec.market.settlement
     return (
-        replace(spec.market, settlement=Dated[Rule](Published())),
+        replace(spec.market, settlement=Dated[Rule](Published()), drift=None),
         [type(rule) for rule in rules.all()],
         [day for day, _ in rules.changes],
         sorted(spec.early),

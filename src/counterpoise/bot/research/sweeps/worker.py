@@ -4,15 +4,22 @@ from functools import lru_cache
 
 import numpy as np
 
+from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.statistics import ratio
 from counterpoise.bot.reports.summary import Summary, json_safe, summarise
 from counterpoise.bot.research.backtest import reported_run, simulate_results
 from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
+from counterpoise.bot.research.sweeps.holdout import DAILY
 from counterpoise.bot.research.sweeps.shared_fits import FamilyCache
 from counterpoise.market import series
 
 _FROM_SUMMARY = (
+    "evidence",
+    "pnl_after_drift",
+    "pnl_after_drift_ci95",
+    "break_even_drift_per_mwh",
+    "drift",
     "pnl",
     "traded_mwh",
     "pnl_per_mwh",
@@ -35,12 +42,15 @@ def run_cell(cell: SweepCell, archives: Archives) -> Summary:
     spec, fits = _cache_of(cell.family).attach(cell.spec)
     results = simulate_results(spec, archive, fits=fits)
     settled = SettledPeriods(results)
-    summary = summarise(reported_run(cell.spec, archive, results, {}), settled)
+    run = reported_run(cell.spec, archive, results, {})
+    summary = summarise(run, settled)
+    daily = settled.daily(DriftedResult(settled, run.evidence).best_known_pnl)
     early = settled.start < (spec.start + spec.end) // 2
     measured: Summary = json_safe(
         {
             "first_half_pnl": settled.pnl[early].sum(),
             "second_half_pnl": settled.pnl[~early].sum(),
+            DAILY: dict(zip(map(str, settled.days), daily, strict=True)),
             "pinball_loss": {k: score["pinball_loss"] for k, score in summary["forecasts"].items()},
             **_system_change(settled),
         }

@@ -77,6 +77,10 @@ class DeskContext:
             return "this market does not allow a deliberate imbalance"
         return ""
 
+    def desk_fault(self, segment: Segment) -> str | None:
+        """What stopped this segment's desk, if it is stopped."""
+        return self._fail_safe.stopped_desks.get(segment)
+
     @property
     def fitting(self) -> bool:
         """Whether a first fit is still running."""

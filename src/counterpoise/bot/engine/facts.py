@@ -114,6 +114,8 @@ class ModeChanged(Fact, frozen=True, tag="ModeChanged"):
     halt_reason: str | None
     reduce_only: dict[str, str]
     """The reason for each cause: stale_data, failed_fit or daily_loss."""
+    stopped_desks: dict[Segment, str] = {}
+    """The fault that stopped each, until `resume`."""
 
 
 class QuoteRecorded(Fact, frozen=True, tag="QuoteRecorded"):

@@ -14,7 +14,7 @@ from counterpoise.bot.engine.risk.kill_switch import KillSwitch
 from counterpoise.market import series
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract, Order, TimeInForce
+from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +65,10 @@ class Gateway:
 
     def cancel(self, order_id: str, reason: str) -> None:
         self._orders.cancel(self._orders.tickets[order_id], reason)
+
+    def stop_desk(self, segment: Segment, fault: str) -> None:
+        """For a fault in a desk's strategy or forecaster. It lasts until `resume`."""
+        self._kill_switch.stop_desk(segment, fault)
 
     def request_snapshot(self, contract: Contract) -> None:
         self._outbox.put(ResyncBook(contract))

@@ -2,14 +2,17 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.desks import answers
 from counterpoise.bot.engine.facts import ForecastMade
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market import series
 from counterpoise.market.instants import MINUTE, Instant
+from counterpoise.market.orders import Segment
 from counterpoise.strategies.interfaces import Forecast, Forecaster
 
 log = logging.getLogger(__name__)
@@ -44,7 +47,6 @@ class PriceForecasts:
         self._horizon = horizon
         self._made: dict[Instant, Forecast | None] = {}
         self._as_of = context.now
-        self._failing = False
 
     def models(self) -> Sequence[ModelSpec]:
         if (forecaster := self._forecaster) is None:
@@ -86,33 +88,37 @@ class PriceForecasts:
 
     def refresh(self) -> None:
         self.outdate()
-        if self._context.mandate.watched:
+        if self._context.mandate.watched and not self._context.desk_fault(Segment.INTRADAY):
             for period in self.open_periods():
-                self.get(period)
+                # A fault counts only once a decision needs the forecast, as in a backtest.
+                with suppress(*answers.FAULTS):
+                    self._made[period] = self._make(period)
 
     def outdate(self) -> None:
         self._made.clear()
         self._as_of = self._context.now
 
     def get(self, period: Instant) -> Forecast | None:
+        """None also once the desk has stopped, which a fault in the forecaster brings about."""
+        if self._context.desk_fault(Segment.INTRADAY):
+            return None
         if period not in self._made:
-            self._made[period] = self._make(period)
-        return self._made[period]
+            try:
+                self._made[period] = self._make(period)
+            except answers.FAULTS as error:
+                log.exception("A forecast failed")
+                fault = answers.describe_fault("the forecaster", error)
+                self._gateway.alert("failed_forecast", f"No forecast: {fault}.")
+                self._gateway.stop_desk(Segment.INTRADAY, fault)
+        return self._made.get(period)
 
     def _make(self, period: Instant) -> Forecast | None:
         context = self._context
         model = context.last_good_model(PRICE_MODEL) if self._forecaster else None
         if model is None:
             return None
-        try:
-            forecast: Forecast | None = model.forecast(context.view.earlier(self._as_of), period)
-        except Exception as error:
-            if not self._failing:
-                log.exception("A forecast failed")
-                self._gateway.alert("failed_forecast", f"A forecast failed: {error}")
-            self._failing = True
-            return None
-        self._failing = False
+        answer = model.forecast(context.view.earlier(self._as_of), period)
+        forecast = answers.checked_forecast(answer, context.market)
         if forecast and context.mandate.watched:
             quantiles = listed_quantiles(forecast)
             made = ForecastMade(context.now, period, quantiles, forecast.intraday_price)

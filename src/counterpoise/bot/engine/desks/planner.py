@@ -1,10 +1,14 @@
 """Puts a period's situation to the intraday strategy, and records the decision."""
 
+import logging
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.desks import answers
 from counterpoise.bot.engine.desks.forecasts import listed_quantiles
 from counterpoise.bot.engine.facts import DecisionMade, Mode
 from counterpoise.bot.engine.gateway import Gateway
@@ -14,6 +18,9 @@ from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
 from counterpoise.strategies.interfaces import Bound, Forecast, Ladder, Situation, Strategy, Target
 from counterpoise.strategies.intraday.basic import Balance
+from counterpoise.strategies.intraday.targets import aim_at
+
+log = logging.getLogger(__name__)
 
 _BALANCE = Balance()
 
@@ -71,23 +78,62 @@ class Planner:
             max_trade_mwh=max(min(limit - imbalance, most_bought_mwh), -most_sold_mwh),
         )
 
-    def plan(self, situation: Situation, stand_aside: str = "") -> Plan:
-        """Balances instead if a deliberate position is barred, or `stand_aside` says why not."""
+    def plan(self, situation: Situation, stand_aside: str = "", *, closing: bool = True) -> Plan:
+        """Balances instead if a deliberate position is barred, or `stand_aside` says why not.
+
+        Unless the period is `closing`, there will be another chance to trade it.
+        """
         context, strategy = self._context, self.strategy
         restriction = context.restriction(deliberate=strategy.deliberate)
         if context.mode is Mode.HALTED:
             return Plan(strategy, situation, Target(0.0, restriction))
-        if doubt := context.position_doubt(situation.period):
-            aside = Target(0.0, f"standing aside: {doubt}", bound_by=Bound.UNKNOWN_POSITION)
-            return Plan(strategy, situation, aside)
+        if idle := self._idle(situation):
+            return Plan(strategy, situation, idle)
         if restriction:
             stand_aside = restriction
         elif strategy.needs_forecast and situation.forecast is None:
             stand_aside = "there is no forecast"
+            # Undoing a position costs the spread, and the forecast may be back in a moment.
+            if not (context.mandate.asset and closing):
+                held = aim_at(situation, situation.imbalance_mwh, stand_aside)
+                return Plan(strategy, situation, held)
         if stand_aside:
             target = _BALANCE.decide(situation)._replace(reason=stand_aside)
             return Plan(_BALANCE, situation, target)
-        return Plan(strategy, situation, strategy.decide(situation))
+        return Plan(strategy, situation, self._ask(situation))
+
+    def _idle(self, situation: Situation) -> Target | None:
+        """The decision for a period that cannot be traded at all, not even to balance it."""
+        context, period, asset = self._context, situation.period, self._context.mandate.asset
+        if fault := context.desk_fault(Segment.INTRADAY):
+            return Target(0.0, f"the desk has stopped: {fault}")
+        doubt = context.position_doubt(period)
+        if not doubt and asset and asset.lacks_data(situation.view, np.array([period])):
+            doubt = "the asset has no forecast, and no meter reading in the last two weeks"
+        if doubt:
+            return Target(0.0, f"standing aside: {doubt}", bound_by=Bound.UNKNOWN_POSITION)
+        return None
+
+    def _ask(self, situation: Situation) -> Target:
+        largest = answers.largest_trade_mwh(self._context.mandate, situation.imbalance_mwh)
+        try:
+            return answers.checked_target(self.strategy.decide(situation), largest)
+        except answers.FAULTS as error:
+            log.exception("The intraday strategy failed")
+            fault = answers.describe_fault("the strategy", error)
+            self._gateway.stop_desk(Segment.INTRADAY, fault)
+            return Target(0.0, f"the desk has stopped: {fault}")
+
+    def _curve(self, plan: Plan) -> list[tuple[float, float]]:
+        """It only explains a decision, and a backtest never asks, so a fault here stops nothing."""
+        context = self._context
+        if not context.mandate.watched or context.desk_fault(Segment.INTRADAY):
+            return []
+        try:
+            return answers.checked_curve(plan.strategy.profit_curve(plan.situation))
+        except answers.FAULTS as error:
+            log.warning("%s", answers.describe_fault("The strategy's profit curve", error))
+            return []
 
     def record(self, plan: Plan, trade_mwh: float, inputs: dict[str, float] | None = None) -> None:
         """`trade_mwh` is what the desk asks for in this period, in whole lots."""
@@ -103,7 +149,6 @@ class Planner:
             "max_trade_mwh": situation.max_trade_mwh,
             **(inputs or {}),
         }
-        curve = strategy.profit_curve(situation) if context.mandate.watched else ()
         self._gateway.record(
             DecisionMade(
                 context.now,
@@ -118,6 +163,6 @@ class Planner:
                 bound_by=target.bound_by,
                 inputs={name: float(v) for name, v in known.items() if math.isfinite(v)},
                 quantiles=listed_quantiles(forecast) if forecast else {},
-                curve=[(float(mwh), float(profit)) for mwh, profit in curve],
+                curve=self._curve(plan),
             )
         )

@@ -75,6 +75,9 @@ class RiskEngine:
             return f"halted: {self._fail_safe.halt_reason}"
         if self._fail_safe.stopping:
             return "the bot is stopping"
+        # A stopped auction desk still offers an asset's plain forecast: an auction will not wait.
+        if segment is not Segment.DAY_AHEAD and segment in self._fail_safe.stopped_desks:
+            return f"the desk has stopped: {self._fail_safe.stopped_desks[segment]}"
         return self._venues.obstacle(segment)
 
     def headroom(

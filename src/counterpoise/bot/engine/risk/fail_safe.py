@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from counterpoise.bot.engine.facts import Mode, ModeChanged
 from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.market.orders import Segment
 
 STALE_DATA = "stale_data"
 FAILED_FIT = "failed_fit"
@@ -21,6 +22,12 @@ class FailSafe:
         self.mode = Mode.TRADING
         self.halt_reason: str | None = None
         self.causes: dict[str, str] = {}
+        self.stopped_desks: dict[Segment, str] = {}
+        """The fault in each one's strategy or forecaster. The others go on."""
+
+    @property
+    def awaits_resume(self) -> bool:
+        return self.halt_reason is not None or bool(self.stopped_desks)
 
     @property
     def reason(self) -> str:
@@ -37,12 +44,22 @@ class FailSafe:
             self._outbox.alert(cause, f"Reduce-only: {reason}.")
 
     def set_halt(self, reason: str | None) -> None:
+        """With no reason, lift the halt, and let stopped desks try again."""
         self.halt_reason = reason
+        restarts = reason is None and bool(self.stopped_desks)
+        if restarts:
+            self.stopped_desks = {}
+        self._announce()
+        if restarts:
+            self._on_new_mode()
+
+    def stop_desk(self, segment: Segment, fault: str) -> None:
+        self.stopped_desks = self.stopped_desks | {segment: fault}
         self._announce()
 
     def restore(self, fact: ModeChanged) -> None:
         self.mode, self.halt_reason = fact.mode, fact.halt_reason
-        self.causes = dict(fact.reduce_only)
+        self.causes, self.stopped_desks = dict(fact.reduce_only), fact.stopped_desks
 
     def _announce(self) -> None:
         before = self.mode
@@ -50,7 +67,9 @@ class FailSafe:
             self.mode = Mode.HALTED
         else:
             self.mode = Mode.REDUCE_ONLY if self.causes else Mode.TRADING
-        fact = ModeChanged(self._outbox.now, self.mode, self.halt_reason, dict(self.causes))
+        fact = ModeChanged(
+            self._outbox.now, self.mode, self.halt_reason, dict(self.causes), self.stopped_desks
+        )
         self._outbox.put(fact)
         if self.mode is not before:
             self._on_new_mode()

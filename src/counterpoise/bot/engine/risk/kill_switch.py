@@ -9,9 +9,10 @@ from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
-from counterpoise.market.orders import TimeInForce
+from counterpoise.market.orders import Segment, TimeInForce
 
 MISMATCH = "mismatch"
+DESK_STOPPED = "desk_stopped"
 
 
 class KillSwitch:
@@ -43,8 +44,21 @@ class KillSwitch:
         self.cancel_all("halted")
         self._outbox.alert("halted", f"Halted: {reason}. {self._describe_exposure()}")
 
+    def stop_desk(self, segment: Segment, fault: str) -> None:
+        if segment in self._fail_safe.stopped_desks:
+            return
+        self._fail_safe.stop_desk(segment, fault)
+        self.cancel_all("the desk has stopped", segment=segment)
+        offers = segment is Segment.DAY_AHEAD and self._mandate.asset
+        meanwhile = "offers only the plain forecast" if offers else "trades nothing"
+        self._outbox.alert(
+            DESK_STOPPED,
+            f"The {segment.replace('_', '-')} desk has stopped: {fault}. It cancels its orders, "
+            f"and {meanwhile} until `poise resume`. {self._describe_exposure()}",
+        )
+
     def resume(self, source: str) -> None:
-        if self._fail_safe.halt_reason is not None:
+        if self._fail_safe.awaits_resume:
             self._fail_safe.set_halt(None)
             self._outbox.alert("resumed", f"Resumed ({source}).")
 
@@ -55,10 +69,14 @@ class KillSwitch:
             self._outbox.alert(MISMATCH, message)
             self.halt(f"mismatch with the venue: {detail}")
 
-    def cancel_all(self, reason: str, *, on_books_only: bool = False) -> None:
+    def cancel_all(
+        self, reason: str, *, on_books_only: bool = False, segment: Segment | None = None
+    ) -> None:
         """An auction or index order cannot be withdrawn once its gate has closed."""
         for ticket in list(self._orders.open.values()):
             order = ticket.order
+            if segment not in (None, order.contract.segment):
+                continue
             stands = on_books_only or self._outbox.now >= self._mandate.closes_at(order.contract)
             if not (stands and order.time_in_force is TimeInForce.CLEARING):
                 self._orders.cancel(ticket, reason)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.desks import answers
 from counterpoise.bot.engine.expected_output import OUTPUT_MODEL, OutputBasis
 from counterpoise.bot.engine.facts import DecisionMade, Mode
 from counterpoise.bot.engine.gateway import Gateway, OrderIntent
@@ -102,7 +103,9 @@ class OfferPlanner:
     def record_halt(self, contracts: Sequence[Contract]) -> None:
         strategy = self._settings.strategy
         target = Target(0.0, self._context.restriction(deliberate=strategy.deliberate))
-        for plan in self._decide(_PLAIN, contracts, self._periods(contracts)):
+        for plan in self._decide(
+            _PLAIN, contracts, self._outlooks(_PLAIN, self._periods(contracts))
+        ):
             self._record(plan._replace(strategy=strategy, target=target, basis=None), 0.0)
 
     def _plan(self, contracts: Sequence[Contract], periods: Ints) -> tuple[list[PlannedOffer], str]:
@@ -114,27 +117,45 @@ class OfferPlanner:
         elif context.fitting:
             fault = "the models are still being fitted"
         elif not restriction:
-            try:
-                return self._decide(strategy, contracts, periods), ""
-            except Exception as error:
-                log.exception("The day-ahead strategy failed")
-                fault = f"the strategy failed: {type(error).__name__}: {error}"
+            answer = context.desk_fault(Segment.DAY_AHEAD) or self._ask(contracts, periods)
+            if not isinstance(answer, str):
+                return answer, ""
+            fault = answer
         plans = [
             plan._replace(target=plan.target._replace(reason=fault or restriction))
-            for plan in self._decide(_PLAIN, contracts, periods)
+            for plan in self._decide(_PLAIN, contracts, self._outlooks(_PLAIN, periods))
         ]
         return plans, "" if strategy == _PLAIN else fault
 
-    def _decide(
-        self, strategy: OfferStrategy, contracts: Sequence[Contract], periods: Ints
-    ) -> list[PlannedOffer]:
+    def _ask(self, contracts: Sequence[Contract], periods: Ints) -> list[PlannedOffer] | str:
+        """The strategy's plans, or the fault. A gap in one day's data does not stop the desk."""
+        strategy = self._settings.strategy
+        try:
+            seen = self._outlooks(strategy, periods)
+        except Exception as error:
+            log.exception("A day-ahead model failed")
+            return answers.describe_fault("a day-ahead model", error)
+        if not all(map(_is_complete, seen)):
+            return "a day-ahead model has no forecast"
+        try:
+            return self._decide(strategy, contracts, seen)
+        except answers.FAULTS as error:
+            log.exception("The day-ahead strategy failed")
+            fault = answers.describe_fault("the strategy", error)
+            self._gateway.stop_desk(Segment.DAY_AHEAD, fault)
+            return fault
+
+    def _outlooks(self, strategy: OfferStrategy, periods: Ints) -> list[ProductOutlook]:
         context = self._context
         needs = (need for need in strategy.needs if need != "output" or context.mandate.asset)
         models: dict[Need, Any] = {need: context.model(_model_name(need)) for need in needs}
-        seen = outlooks(context.view, self._terms, periods, models)
-        targets = [strategy.decide(outlook) for outlook in seen]
-        if not all(math.isfinite(target.trade_mwh) for target in targets):
-            raise ValueError("an offer is not a number")
+        return outlooks(context.view, self._terms, periods.copy(), models)
+
+    def _decide(
+        self, strategy: OfferStrategy, contracts: Sequence[Contract], seen: list[ProductOutlook]
+    ) -> list[PlannedOffer]:
+        largest = answers.largest_trade_mwh(self._context.mandate, 0.0)
+        targets = [answers.checked_target(strategy.decide(outlook), largest) for outlook in seen]
         basis = _basis_of(strategy)
         return [
             PlannedOffer(contract, strategy, outlook, target, basis)
@@ -164,16 +185,24 @@ class OfferPlanner:
         return (side * room.lots, room.limit) if abs(wanted) > room.lots else (wanted, bound_by)
 
     def _place(self, plan: PlannedOffer, lots: int, bound_by: Bound) -> str | None:
-        market, settings = self._context.market, self._settings
+        market = self._context.market
         plan = plan._replace(target=plan.target._replace(bound_by=bound_by))
         self._record(plan, lots * market.lot_mwh(market.calendar.period_ms))
         if not lots:
             return None
-        limit = settings.max_price if lots > 0 else settings.min_price
-        limit_ticks = None if limit is None else market.ticks(limit)
+        limit_ticks = self._limit_ticks(plan.target, 1 if lots > 0 else -1)
         return self._gateway.submit(
             OrderIntent(plan.contract, lots, limit_ticks, TimeInForce.CLEARING, basis=plan.basis)
         )
+
+    def _limit_ticks(self, target: Target, side: int) -> int | None:
+        """The tighter of the config's limit and the strategy's."""
+        market, settings = self._context.market, self._settings
+        configured = settings.max_price if side > 0 else settings.min_price
+        limits = [] if configured is None else [market.ticks(configured)]
+        if target.limit_price is not None:
+            limits.append(answers.limit_ticks(market, target.limit_price, side))
+        return min(limits, key=lambda ticks: side * ticks, default=None)
 
     def _warn(self, periods: Ints, fault: str, cut_short: int) -> None:
         context, asset = self._context, self._context.mandate.asset
@@ -191,7 +220,7 @@ class OfferPlanner:
     def _record(self, plan: PlannedOffer, trade_mwh: float) -> None:
         context, target = self._context, plan.target
         positions = context.positions_in(plan.contract, plan.basis)
-        for row, period in enumerate(plan.outlook.periods.tolist()):
+        for row, period in enumerate(plan.contract.periods(context.market.calendar.period_ms)):
             self._gateway.record(
                 DecisionMade(
                     context.now,
@@ -211,6 +240,11 @@ class OfferPlanner:
     def _periods(self, contracts: Sequence[Contract]) -> Ints:
         step = self._context.market.calendar.period_ms
         return np.array([contract.periods(step) for contract in contracts], dtype=np.int64)
+
+
+def _is_complete(outlook: ProductOutlook) -> bool:
+    forecasts = (outlook.output_quantiles, outlook.short_probability, *outlook.prices)
+    return all(np.isfinite(values).all() for values in forecasts)
 
 
 def _basis_of(strategy: OfferStrategy) -> OutputBasis:

@@ -231,10 +231,13 @@ class BookDesk(Desk):
     def _check_resting(self, status: OrderStatus, trade: WantedTrade) -> None:
         """It is left alone, in its place in the queue, for as long as it is wanted."""
         held = abs(status.open_lots)
-        wanted = trade.lots if status.order.lots > 0 else -trade.lots
+        side, ticks = 1 if status.order.lots > 0 else -1, status.order.limit_ticks or 0
+        wanted = side * trade.lots
         slack = self._fewest_lots if self.context.may_deviate else 1
         if wanted <= 0 or held - wanted >= slack:
             self.gateway.cancel(status.order.id, "the target has moved")
+        elif trade.worst_ticks is not None and side * ticks > side * trade.worst_ticks:
+            self.gateway.cancel(status.order.id, "it is beyond the strategy's limit price")
 
     def _send(self, book: Book, trade: WantedTrade, closing_at: Instant) -> int:
         """Returns the lots that it asked for."""

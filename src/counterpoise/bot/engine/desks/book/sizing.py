@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.desks.book.limit_price import levels_within, worst_ticks
 from counterpoise.bot.engine.desks.forecasts import PriceForecasts
 from counterpoise.bot.engine.desks.planner import Plan, Planner
 from counterpoise.bot.engine.risk.checks import Headroom
@@ -25,6 +26,8 @@ class WantedTrade(NamedTuple):
     plans: list[Plan]
     levels: list[Level]
     """Those that it may take, the best first."""
+    worst_ticks: int | None = None
+    """The strategy's limit price, if it gave one."""
 
     def limit_ticks(self) -> int:
         """The price of the last level that it needs."""
@@ -68,7 +71,11 @@ class BookSizer:
         lots = _agreed(wanted, unanimous=conditions.unanimous or self._has_risk_caps)
         side = 1 if lots > 0 else -1
         plans = [plan.naming_limit(each, room) for plan, each in zip(plans, wanted, strict=True)]
-        return WantedTrade(side * min(abs(lots), room[side].lots), plans, takeable[side])
+        # A period that was outvoted set its limit for another trade than this one.
+        backers = [p for p, each in zip(plans, wanted, strict=True) if side * each >= abs(lots)]
+        worst = worst_ticks(market, backers, levels[side][0][0] if levels[side] else None, side)
+        trade = WantedTrade(side * min(abs(lots), room[side].lots), plans, takeable[side], worst)
+        return _within_limit_price(trade, conditions.resting_lots)
 
     def without_book(self, period: Instant, reason: str) -> Plan:
         forecast = self._forecasts.get(period)
@@ -141,7 +148,19 @@ class BookSizer:
             if context.mandate.asset and conditions.closing:
                 return self._planner.plan(situation, _ONE_SIDED)
             return Plan(strategy, situation, Target(0.0, _ONE_SIDED))
-        return self._planner.plan(situation)
+        return self._planner.plan(situation, closing=conditions.closing)
+
+
+def _within_limit_price(trade: WantedTrade, resting_lots: int) -> WantedTrade:
+    if not trade.lots or trade.worst_ticks is None:
+        return trade
+    side = 1 if trade.lots > 0 else -1
+    levels = levels_within(trade.levels, trade.worst_ticks, side)
+    depth = max(sum(lots for _, lots in levels), side * resting_lots)
+    if abs(trade.lots) <= depth:
+        return trade._replace(levels=levels)
+    plans = [p._replace(target=p.target._replace(bound_by=Bound.LIMIT_PRICE)) for p in trade.plans]
+    return trade._replace(lots=side * depth, plans=plans, levels=levels)
 
 
 def _shape(forecasts: Sequence[Forecast | None]) -> list[float]:

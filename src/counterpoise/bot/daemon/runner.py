@@ -20,6 +20,7 @@ from counterpoise.bot.engine.orders.write_ahead import WriteAhead
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.journal.control import SOURCE
 from counterpoise.bot.journal.records import Progress, Request, RunStart
+from counterpoise.bot.journal.set_aside import admissions
 from counterpoise.market.commands import CancelOrder, FitModel, ResyncBook, VenueCommand
 from counterpoise.market.events import (
     Event,
@@ -235,7 +236,12 @@ class EngineRunner:
 
     def _obey(self, request: Request) -> None:
         if request.id > self._requests_seen:
-            halt = HaltRequested(0, request.reason, SOURCE)
-            self.inject(halt if request.action == "halt" else ResumeRequested(0, SOURCE))
+            if request.action == "admit":
+                for admission in admissions(request.reason):
+                    self.inject(admission)
+            elif request.action == "halt":
+                self.inject(HaltRequested(0, request.reason, SOURCE))
+            else:
+                self.inject(ResumeRequested(0, SOURCE))
             self._requests_seen = self.journal_writer.pending.requests_done = request.id
             self.urgent.set()

@@ -133,7 +133,7 @@ class WallClock:
             try:
                 self._heard.clear()
                 await self._store_writer.flush()
-                held = runner.session.engine.history.copy()
+                held = runner.session.engine.received.copy()
                 found = await asyncio.to_thread(
                     missing_from, held, runner.instance, self.now(), reach_ms
                 )
@@ -162,7 +162,7 @@ class WallClock:
             try:
                 await runner.commit()
                 if not runner.journal_writer.failure and not runner.journal_writer.pending.inputs:
-                    await runner.begin(runner.new_engine(old.now), old.engine.history.copy())
+                    await runner.begin(runner.new_engine(old.now), old.engine.received.copy())
                     for desk in old.engine.desks:
                         for event in desk.books.restated(old.now) if desk.books else ():
                             runner.dispatch_now(event)
@@ -231,7 +231,7 @@ class WallClock:
             math.isfinite(seen.value)
             and EARLIEST <= seen.start < LATEST
             and seen.start % engine.market.calendar.period_ms == 0
-            and engine.view.value(seen.series, seen.start) != seen.value
+            and engine.received.view(engine.now).value(seen.series, seen.start) != seen.value
         )
 
     def _watch(self, fact: Fact) -> None:

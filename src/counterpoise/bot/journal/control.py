@@ -1,4 +1,4 @@
-"""Halting and resuming from the command line, whether or not the daemon is running."""
+"""Halting, resuming and admitting from the command line, whether or not the daemon is running."""
 
 import time
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_da
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Progress
+from counterpoise.bot.journal.set_aside import admitted_while_stopped
 from counterpoise.market.errors import OperationError
 
 SOURCE = "command line"
@@ -118,6 +119,8 @@ def apply_while_stopped(journal: Journal, lock: StateLock) -> None:
                 fail_safe.set_halt(None)
                 outbox.alert("resumed", f"Resumed while stopped ({SOURCE}).")
         journal.add_facts([item for item in outbox.items if isinstance(item, Fact)])
+        for text in (r.reason for r in requests if r.action == "admit"):
+            journal.add_facts(admitted_while_stopped(text, journal.doubts(), outbox.now))
         if requests:
             journal.drop_requests(requests[-1].id)
     lock.note_journal(failed=False)

@@ -15,6 +15,7 @@ import msgspec
 from counterpoise.adapters.storage.sqlite import Database
 from counterpoise.bot.engine.facts import (
     DecisionMade,
+    DoubtResolved,
     Fact,
     FillBooked,
     FillReversed,
@@ -22,6 +23,7 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
     PeriodSettled,
     QuoteRecorded,
+    ValueSetAside,
 )
 from counterpoise.bot.engine.ledger import ledger_since
 from counterpoise.bot.engine.orders.manager import REMEMBER_MS
@@ -65,6 +67,8 @@ _MIGRATIONS = (
     ),
 )
 _LONGEST_CONTRACT_MS = DAY
+_DOUBTS = -1
+"""In place of a period: a value stays set aside, or admitted, for as long as any fit reads it."""
 _PAGE_ROWS = 2000
 
 _NOTE_NAMES = {Identity: "Identity", Progress: "Progress", Heartbeat: "Heartbeat"}
@@ -143,6 +147,10 @@ class Journal:
         found = self._facts("period BETWEEN ? AND ?", period - _LONGEST_CONTRACT_MS, period)
         return [fact for fact in found if _concerns(fact, period)]
 
+    def doubts(self, until_fact: int = NEVER) -> list[Fact]:
+        """Every value that was set aside, and what became of it."""
+        return self._facts("period = ? AND id <= ?", _DOUBTS, until_fact)
+
     def mode(self, until_fact: int = NEVER) -> ModeChanged | None:
         query = "SELECT body FROM facts WHERE kind = 'ModeChanged' AND id <= ? ORDER BY id DESC"
         found = self._rows(f"{query} LIMIT 1", until_fact)
@@ -159,6 +167,7 @@ class Journal:
             " ('FillBooked', 'FillReversed', 'PeriodSettled', 'QuoteRecorded'))",
             *(min(orders_since, books_since), until_fact, orders_since, books_since),
         )
+        facts = self.doubts(until_fact) + facts
         mode = self.mode(until_fact)
         return ([mode] if mode else []) + [
             fact
@@ -246,6 +255,8 @@ def _period_of(fact: Fact) -> Instant:
     """The first period that a fact is about, or its own time if it is about none."""
     if isinstance(fact, DecisionMade | PeriodSettled | QuoteRecorded):
         return fact.period
+    if isinstance(fact, ValueSetAside | DoubtResolved):
+        return _DOUBTS
     contract = _contract_of(fact)
     return contract.start if contract else fact.at
 

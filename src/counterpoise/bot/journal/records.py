@@ -87,11 +87,12 @@ class RunStart(Struct, frozen=True):
 
 
 class Request(Struct, frozen=True):
-    """From `poise halt` or `poise resume`, to the daemon."""
+    """From `poise halt`, `resume` or `admit`, to the daemon."""
 
     id: int
-    action: Literal["halt", "resume"]
+    action: Literal["halt", "resume", "admit"]
     reason: str
+    """For `admit`, the values."""
 
 
 class FeedStatus(Struct, frozen=True):

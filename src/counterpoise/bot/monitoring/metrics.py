@@ -23,6 +23,7 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
     OrderState,
     PeriodSettled,
+    ValueSetAside,
 )
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.engine.risk.fail_safe import (
@@ -44,6 +45,7 @@ PREFIX = "counterpoise_"
 MAX_ALERT_KINDS = 40
 
 _OUTCOMES = (OrderState.SENT, OrderState.DENIED, OrderState.REJECTED)
+_VERDICTS = {False: "impossible", True: "unconfirmed"}
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
@@ -67,6 +69,7 @@ class Metrics:
         self._forecasts = self._counter("forecasts_scored", "Forecasts with an outturn.", "series")
         self._covered = self._counter("forecasts_covered", "Those inside 5% to 95%.", "series")
         self._loss = self._counter("forecast_pinball_loss", "Their summed pinball loss.", "series")
+        self._doubts = self._counter("values_doubted", "Values set aside on arrival.", "verdict")
         self._alerts = self._counter("alerts", "Alerts raised.", "kind")
         # A counter that is born at 1 shows no increase, so alert rules go by this instead.
         self._last_alert = Gauge(
@@ -77,6 +80,8 @@ class Metrics:
         )
         self.decision_latency = self._histogram("decision_latency", "Event in to commands out.")
         self.loop_lag = self._histogram("loop_lag", "How late the event loop runs a timer.")
+        for verdict in _VERDICTS.values():
+            self._doubts.labels(verdict)
         for segment in Segment:
             self._decisions.labels(segment)
             for outcome in _OUTCOMES:
@@ -102,6 +107,8 @@ class Metrics:
                 self._traded.labels(fill.contract.segment, side).inc(abs(energy))
             case PeriodSettled():
                 self._score(fact)
+            case ValueSetAside():
+                self._doubts.labels(_VERDICTS[fact.possible]).inc()
             case AlertRaised():
                 self._alerts.labels(self._kind(fact)).inc()
                 self._last_alert.labels(self._kind(fact)).set(time.time())
@@ -198,6 +205,8 @@ class _GaugeCollector:
         yield _counts("feed_dropped", "Outgoing messages lost to a full queue.", "feed", dropped)
         late = {name: ms / SECOND for name, ms in gauges.lateness_ms(view).items()}
         yield _gauges("data_late_seconds", "How far it is behind its timetable.", "series", late)
+        held = len(self._daemon.engine.screen.held)
+        yield _gauge("values_set_aside", "Values that screening holds back now.", held)
         venues = {str(s): ok for s, ok in self._daemon.engine.venues.reconciled.items()}
         yield _gauges("venue_up", "1 while connected and reconciled.", "segment", venues)
 

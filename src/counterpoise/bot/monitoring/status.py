@@ -14,6 +14,7 @@ from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_daemon
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Heartbeat, Identity
+from counterpoise.bot.journal.set_aside import still_set_aside
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, to_iso
 from counterpoise.market.markets import find_market
@@ -47,6 +48,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         profit = journal.profit() + sum(gains.values())
         profit_today = journal.profit(*today)
         profit_today += sum(gain for start, gain in gains.items() if today[0] <= start < today[1])
+        doubts = journal.doubts()
         labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
     facts += unwritten
     mode = next((fact for fact in reversed(unwritten) if isinstance(fact, ModeChanged)), mode)
@@ -83,6 +85,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
             if row.day_ahead_mwh or row.intraday_mwh
         ],
         "open_orders": [to_json(fact, market) for fact in orders.values() if fact.state in OPEN],
+        "set_aside": to_json(still_set_aside(doubts + unwritten), market),
         "feeds": [to_json(feed, market) for feed in heartbeat.feeds] if heartbeat else [],
     }
 

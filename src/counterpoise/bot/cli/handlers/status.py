@@ -8,6 +8,8 @@ from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
 JsonObject = dict[str, Any]
 
+_SET_ASIDE_SHOWN = 10
+
 
 def show_status(status: JsonObject) -> None:
     portfolio = f", portfolio {status['portfolio']}" if status["portfolio"] else ""
@@ -18,6 +20,7 @@ def show_status(status: JsonObject) -> None:
     money = status["currency"]
     result = status["trading_result_today"]
     trading = f"{money} {result:,.2f} today, beyond the output's day-ahead value"
+    aside = sorted(status["set_aside"], key=lambda value: value["start"])
     lines = {
         "Mode": ": ".join(filter(None, [status["mode"].replace("_", "-"), "; ".join(reasons)])),
         "Daemon": daemon,
@@ -26,6 +29,7 @@ def show_status(status: JsonObject) -> None:
         "Profit": f"{money} {status['pnl']:,.2f} settled, {status['pnl_today']:,.2f} of it today",
         "Trading": trading if result != status["pnl_today"] else None,
         "Open orders": str(len(status["open_orders"])),
+        "Set aside": f"{len(aside):,}; `poise admit` lists them all" if aside else None,
     }
     for label, text in lines.items():
         if text:
@@ -51,10 +55,16 @@ def show_status(status: JsonObject) -> None:
     for table in (
         ReportTable(["Period", *energy], positions, "Positions"),
         ReportTable(["Period", *size_and_limit, "State", "Id"], orders, "Open orders"),
+        set_aside_table(aside[-_SET_ASIDE_SHOWN:]),
         ReportTable(["Feed", "State", "Last heard", "Last error"], feeds, "Feeds"),
     ):
         if table.rows:
             print_table(table)
+
+
+def set_aside_table(values: list[JsonObject]) -> ReportTable:
+    rows = [[each[key] for key in ("series", "start", "value", "reason")] for each in values]
+    return ReportTable(["Series", "Start", ReportColumn("Value", ",.6g"), "Why"], rows, "Set aside")
 
 
 def show_period(explanation: JsonObject) -> None:

@@ -50,7 +50,12 @@ class DaemonService:
         now = instance.progress.clock if instance.progress else spec.start
         self.runner = runner = EngineRunner(instance, now if launch.replay else max(now, clock()))
         kind = "replay" if launch.kind == "rehearsal" else launch.kind
-        self.profile = RunProfile(spec.title, kind, spec.cautions(DataLabels(instance.labels)))
+        self.profile = RunProfile(
+            spec.title,
+            kind,
+            spec.cautions(DataLabels(instance.labels)),
+            spec.evidence(live=launch.live),
+        )
         config = spec.config
         self._controls = OperatorControls(runner, self.stop, self.unready)
         self._monitor = Monitor(self, config.web, config.alerts, launch.state, launch.listen)
@@ -175,6 +180,9 @@ class DaemonService:
             since = instance.progress.clock - 2 * DAY
             mode = await asyncio.to_thread(instance.journal.mode)
             recent = await asyncio.to_thread(instance.journal.facts_since, since)
+            await asyncio.to_thread(
+                self._monitor.recall_drift, instance.journal, instance.progress.clock
+            )
             self._monitor.restore([mode, *recent] if mode and mode.at < since else recent)
 
     def _announce(self) -> None:

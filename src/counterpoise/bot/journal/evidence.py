@@ -1,14 +1,27 @@
 """What a journal's profit rests on."""
 
+from contextlib import suppress
+
+from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.verify import recorded_spec
+from counterpoise.market.errors import InputError
 from counterpoise.market.evidence import Evidence
+
+
+def recorded_specs(journal: Journal) -> list[RunSpec]:
+    """Oldest first. One that no longer reads is left out, so that `halt` never fails on it."""
+    (identity, _), specs = journal.started(), []
+    runs = journal.runs()
+    for run, later in zip(runs, [*runs[1:], None], strict=False):
+        if later is None or later.start.config != run.start.config:
+            with suppress(InputError):
+                specs.append(recorded_spec(run, identity))
+    return specs
 
 
 def recorded_evidence(journal: Journal) -> tuple[Evidence, ...]:
     """That of each config on record. Index fills under an older one show in the facts."""
-    identity, _ = journal.started()
-    if identity.kind == "live":
+    if journal.started()[0].kind == "live":
         return (Evidence.TRADED,)
-    runs = {run.start.config: run for run in journal.runs()}
-    return tuple(recorded_spec(run, identity).evidence() for run in runs.values())
+    return tuple(spec.evidence() for spec in recorded_specs(journal)) or (Evidence.ESTIMATED,)

@@ -3,6 +3,7 @@
 It is a SQLite file with synchronous commits, which the command line reads while the daemon writes.
 """
 
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -139,6 +140,20 @@ class Journal:
         while page := self._rows(query, after, until, _PAGE_ROWS):
             yield from (codec.decode_fact(body) for _, body in page)
             after = page[-1][0]
+
+    def facts_of(self, kinds: Sequence[type[Fact]], since: Instant = -NEVER) -> Iterator[Fact]:
+        """Those of these kinds about the periods from `since`, in the order written."""
+        tags, after = [kind.__struct_config__.tag for kind in kinds], 0
+        query = (
+            "SELECT id, body FROM facts WHERE id > ? AND +period >= ? AND kind IN"
+            " (SELECT value FROM json_each(?)) ORDER BY id LIMIT ?"
+        )
+        while page := self._rows(query, after, since, json.dumps(tags), _PAGE_ROWS):
+            yield from (codec.decode_fact(body) for _, body in page)
+            after = page[-1][0]
+
+    def settled_periods(self) -> set[Instant]:
+        return {period for (period,) in self._rows("SELECT period FROM profits")}
 
     def facts_since(self, period: Instant) -> list[Fact]:
         return self._facts("period >= ?", period)

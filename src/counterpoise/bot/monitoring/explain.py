@@ -3,11 +3,13 @@
 from datetime import datetime
 from typing import Any
 
+from counterpoise.bot.journal.evidence import recorded_evidence
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.monitoring.status import market_of
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
+from counterpoise.market.evidence import weakest
 from counterpoise.market.instants import Instant, from_datetime, to_datetime, to_iso
 
 
@@ -26,6 +28,7 @@ def explain_period(journal: Journal, moment: str) -> dict[str, Any]:
         "local_time": to_datetime(period, market.calendar.zone).isoformat(),
         "currency": market.currency,
         "cautions": [label for run in journal.runs()[-1:] for label in run.start.labels],
+        "evidence": weakest(recorded_evidence(journal)),
         "facts": [to_json(fact, market) for fact in facts],
     }
 

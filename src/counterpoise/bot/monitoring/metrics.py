@@ -34,8 +34,10 @@ from counterpoise.bot.engine.risk.fail_safe import (
     STALLED,
 )
 from counterpoise.bot.monitoring import gauges
+from counterpoise.bot.monitoring.graded_profit import graded_windows
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
+from counterpoise.market.evidence import Evidence
 from counterpoise.market.history import View
 from counterpoise.market.instants import HOUR, SECOND, Instant
 from counterpoise.market.orders import Segment
@@ -57,7 +59,7 @@ class Metrics:
     ) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
-        self.registry.register(_GaugeCollector(daemon, webhook_posts))
+        self.registry.register(_GaugeCollector(daemon, recent, webhook_posts))
         ProcessCollector(registry=self.registry)
         self._recent = recent
         self._on_wall_clock = daemon.profile.kind != "replay"
@@ -140,7 +142,10 @@ class Metrics:
 
 
 class _GaugeCollector:
-    def __init__(self, daemon: Daemon, webhook_posts: Mapping[str, int]) -> None:
+    def __init__(
+        self, daemon: Daemon, recent: RecentFacts, webhook_posts: Mapping[str, int]
+    ) -> None:
+        self._recent = recent
         self._daemon = daemon
         self._webhook_posts = webhook_posts
 
@@ -175,6 +180,13 @@ class _GaugeCollector:
         engine, calendar = self._daemon.engine, view.market.calendar
         profits = gauges.profits(engine, view.now)
         yield _gauges("pnl", "Settled trading result, by local days.", "window", profits)
+        graded = graded_windows(
+            engine, self._daemon.profile.evidence, self._recent.index_trades, view.now
+        )
+        grades = {grade.value: grade is graded["evidence"] for grade in Evidence}
+        yield _gauges("evidence", "1 for the grade of its profit.", "grade", grades)
+        after = graded["profit_after_drift"] or {}
+        yield _gauges("pnl_after_drift", "The same result, after any drift.", "window", after)
         uses = {use.name: use.share for use in gauges.limit_use(engine, view)}
         yield _gauges("limit_use_ratio", "The share of each limit in use.", "limit", uses)
         current = calendar.floor(view.now)

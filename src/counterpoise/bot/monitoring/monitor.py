@@ -8,12 +8,15 @@ from pathlib import Path
 
 from counterpoise.bot.config.monitoring import Address, AlertSettings, WebSettings
 from counterpoise.bot.engine.facts import Fact
+from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.monitoring.graded_profit import RECALL_MS, recall_index_trades
 from counterpoise.bot.monitoring.metrics import Metrics
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.server import Routes, serving
 from counterpoise.bot.monitoring.webhook import Webhook
+from counterpoise.market.instants import Instant
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +58,10 @@ class Monitor:
             self._metrics.restore(fact)
             if self._webhook:
                 self._webhook.restore(fact)
+
+    def recall_drift(self, journal: Journal, now: Instant) -> None:
+        """The profit windows reach further back than the facts that are restored."""
+        recall_index_trades(journal, self._recent.index_trades, now - RECALL_MS)
 
     def observe(self, fact: Fact) -> None:
         try:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.market.book import Book
+from counterpoise.market.evidence import Evidence
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract
 
@@ -14,6 +15,7 @@ class RunProfile(NamedTuple):
     title: str
     kind: Literal["paper", "replay", "live"]
     cautions: Sequence[str] = ()
+    evidence: Evidence = Evidence.ESTIMATED
 
 
 class FeedState(NamedTuple):

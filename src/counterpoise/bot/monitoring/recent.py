@@ -12,6 +12,8 @@ from counterpoise.bot.engine.facts import (
     ForecastMade,
     OrderChanged,
 )
+from counterpoise.bot.monitoring.graded_profit import RECALL_MS
+from counterpoise.bot.reports.index_trades import IndexTrades
 from counterpoise.market.instants import Instant
 
 MAX_PERIODS = 800
@@ -29,8 +31,10 @@ class RecentFacts:
         self.orders: dict[str, OrderChanged] = {}
         self.fills: deque[FillBooked | FillReversed] = deque(maxlen=MAX_LISTED)
         self.alerts: deque[AlertRaised] = deque(maxlen=MAX_LISTED)
+        self.index_trades = IndexTrades(keep_ms=RECALL_MS)
 
     def add(self, fact: Fact) -> None:
+        self.index_trades.add(fact)
         if isinstance(fact, ForecastMade | DecisionMade):
             in_time = fact.at <= fact.period or fact.period not in self.quantiles
             if fact.quantiles and in_time:

@@ -15,6 +15,7 @@ from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_da
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Heartbeat, Identity
 from counterpoise.bot.journal.set_aside import still_set_aside
+from counterpoise.bot.monitoring.graded_profit import graded_total
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, to_iso
 from counterpoise.market.markets import find_market
@@ -49,6 +50,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         profit_today = journal.profit(*today)
         profit_today += sum(gain for start, gain in gains.items() if today[0] <= start < today[1])
         doubts = journal.doubts()
+        graded = graded_total(journal, market)
         labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
     facts += unwritten
     mode = next((fact for fact in reversed(unwritten) if isinstance(fact, ModeChanged)), mode)
@@ -72,6 +74,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         "mode": (mode.mode if mode else Mode.TRADING).value,
         "halt_reason": mode.halt_reason if mode else None,
         "reduce_only": mode.reduce_only if mode else {},
+        **graded,
         "pnl": float(profit),
         "pnl_today": float(profit_today),
         "trading_result_today": _trading_result(facts, *today),

@@ -9,7 +9,7 @@ from counterpoise.adapters.venues.paper.index import is_index_fill
 from counterpoise.bot.engine.facts import DecisionMade, Fact, FillBooked
 from counterpoise.market import series
 from counterpoise.market.evidence import Drift, Evidence, weakest
-from counterpoise.market.instants import HOUR, Instant
+from counterpoise.market.instants import HOUR, NEVER, Instant
 from counterpoise.market.orders import Fill, Segment
 from counterpoise.strategies.intraday.basic import Balance, FollowSign, PerfectForesight
 
@@ -46,7 +46,8 @@ class ChosenTrade(NamedTuple):
 class IndexTrades:
     """Built from facts alone, so a journal of any age gives what its backtest does."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep_ms: int = NEVER) -> None:
+        self._keep_ms = keep_ms
         self.seen = False
         """Whether anything filled at an index, if only to balance."""
         self.chosen: dict[Instant, ChosenTrade] = {}
@@ -61,6 +62,7 @@ class IndexTrades:
                     public_spread(fact),
                     fact.strategy == _BALANCE,
                 )
+                self._forget(fact.period - self._keep_ms)
             case FillBooked(fill=fill) if is_index_fill(fill):
                 self.seen = True
                 self._fill(fill)
@@ -71,10 +73,10 @@ class IndexTrades:
     def drifts(self, terms: Drift) -> Iterator[tuple[Instant, float]]:
         return ((period, trade.drift(terms)) for period, trade in self.chosen.items())
 
-    def forget(self, before: Instant) -> None:
+    def _forget(self, before: Instant) -> None:
         for by_period in (self.chosen, self._decisions):
-            for period in [period for period in by_period if period < before]:
-                del by_period[period]
+            while (oldest := next(iter(by_period), before)) < before:
+                del by_period[oldest]
 
     def _fill(self, fill: Fill) -> None:
         period = fill.contract.start

@@ -3,7 +3,9 @@
 from typing import Any
 
 from counterpoise.bot.reports.console import print_cautions, print_line, print_table
+from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
+from counterpoise.market.evidence import Evidence
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
 JsonObject = dict[str, Any]
@@ -26,6 +28,8 @@ def show_status(status: JsonObject) -> None:
         "Daemon": daemon,
         "Dashboard": status["url"],
         "Market time": status["market_time"],
+        "Evidence": f"{status['evidence']}: {Evidence(status['evidence']).meaning}",
+        "After drift": _after_drift(status),
         "Profit": f"{money} {status['pnl']:,.2f} settled, {status['pnl_today']:,.2f} of it today",
         "Trading": trading if result != status["pnl_today"] else None,
         "Open orders": str(len(status["open_orders"])),
@@ -67,8 +71,15 @@ def set_aside_table(values: list[JsonObject]) -> ReportTable:
     return ReportTable(["Series", "Start", ReportColumn("Value", ",.6g"), "Why"], rows, "Set aside")
 
 
+def _after_drift(status: JsonObject) -> str | None:
+    if (after := status["pnl_after_drift"]) is None:
+        return "not known, since no drift is known for this market"
+    return f"{status['currency']} {after:,.2f}" if after != status["pnl"] else None
+
+
 def show_period(explanation: JsonObject) -> None:
     print_line(f"Period {explanation['period']} ({explanation['local_time']} local)", "bold")
+    print_line(evidence_line(explanation["evidence"]))
     print_cautions(explanation["cautions"])
     for fact in explanation["facts"]:
         if line := _describe_fact(fact, explanation["currency"]):

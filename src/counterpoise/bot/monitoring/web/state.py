@@ -18,6 +18,7 @@ from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.engine.orders.manager import Ticket
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.monitoring import gauges
+from counterpoise.bot.monitoring.graded_profit import graded_windows
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.market import series
@@ -57,6 +58,7 @@ def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
         "halt_reason": engine.fail_safe.halt_reason,
         "reduce_only": list(engine.fail_safe.causes.values()),
         "profit": gauges.profits(engine, now),
+        **graded_windows(engine, daemon.profile.evidence, recent.index_trades, now),
         "limits": [use._asdict() | {"share": use.share} for use in gauges.limit_use(engine, view)],
         "feeds": [feed._asdict() for feed in daemon.feeds()],
         "venues": engine.venues.reconciled,

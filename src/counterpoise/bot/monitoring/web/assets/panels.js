@@ -59,15 +59,26 @@ function header(state) {
 }
 
 function profit(state) {
-  show("profit-title", `Settled profit, ${state.currency}`);
+  const drifted = state.at_index && state.profit_after_drift;
+  show("profit-title", `Settled profit${drifted ? " after drift" : ""}, ${state.currency}`);
   const figures = Object.entries(WINDOWS).map(([key, label]) => {
-    const amount = state.profit[key];
+    const amount = (drifted || state.profit)[key];
     return el("div", "", el("dt", "", label), el("dd", format.tone(amount), signed(amount, 0)));
   });
   show("profit", ...figures);
-  drawProfit("profit-chart", state.results);
+  const drifts = new Map(state.drifts);
+  drawProfit("profit-chart", state.results.map(([start, pnl]) => [start, pnl - (drifts.get(start) ?? 0)]));
   const basis = state.has_output ? "Beyond the output's day-ahead value. " : "";
-  show("profit-note", basis + (state.results.length > 1 ? "Chart: last 48 settled hours." : ""));
+  const chart = state.results.length > 1 ? "Chart: last 48 settled hours." : "";
+  const grade = el("strong", "", `${words(state.evidence)}: `);
+  show("profit-note", grade, `${state.evidence_meaning}. ${driftNote(state)}${basis}${chart}`);
+}
+
+function driftNote(state) {
+  if (!state.at_index) return "";
+  if (!state.profit_after_drift) return "No drift is known for this market, so this flatters. ";
+  const amounts = Object.keys(WINDOWS).map((key) => signed(state.profit[key], 0));
+  return `Before drift, as in the tables: ${amounts.join("; ")}. `;
 }
 
 function limits(state) {

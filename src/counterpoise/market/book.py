@@ -159,7 +159,7 @@ class Books(dict[Contract, Book]):
             book.company_ask = NO_ASK if event.ask_ticks is None else event.ask_ticks
         return book
 
-    def restated(self, at: Instant) -> Iterator[BookSnapshot | CompanyQuoted]:
+    def restated(self, at: Instant) -> Iterator[BookEvent]:
         """The events that bring a new reader up to date."""
         for contract, book in sorted(self.items()):
             if (book.company_bid, book.company_ask) != (NO_BID, NO_ASK):

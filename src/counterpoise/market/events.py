@@ -113,12 +113,18 @@ class CompanyQuoted(Event, frozen=True, tag="CompanyQuoted"):
     ask_ticks: int | None
 
 
-class MarketTraded(Event, frozen=True, tag="MarketTraded"):
+class MarketTraded(Event, frozen=True, omit_defaults=True, tag="MarketTraded"):
     """A public trade. It comes before the book change that it causes."""
 
     contract: Contract
     price_ticks: int
     lots: int
+    traded_at: Instant | None = None
+    """When it was made, if that was before we learned of it."""
+
+    @property
+    def made_at(self) -> Instant:
+        return self.at if self.traded_at is None else min(self.traded_at, self.at)
 
 
 class OrderAccepted(Event, frozen=True, tag="OrderAccepted"):

@@ -70,7 +70,9 @@ class BookReader:
         return contract
 
     def _trade(self, trade: messages.TradeMessage, contract: Contract, now: Instant) -> list[Event]:
-        event = MarketTraded(now, contract, self._ticks(trade.price), self._lots(trade.power_mw))
+        ticks, lots = self._ticks(trade.price), self._lots(trade.power_mw)
+        sent_at = from_datetime(trade.sent_at)
+        event = MarketTraded(now, contract, ticks, lots, sent_at if sent_at < now else None)
         if (contract, trade.id) in self._trades or not event.lots:
             return []
         self._trades[contract, trade.id] = None

@@ -19,6 +19,7 @@ from counterpoise.adapters.publishers.parsing import ReplyFormat
 from counterpoise.adapters.publishers.tennet.files import TENNET_LAYOUTS
 from counterpoise.adapters.publishers.tennet.replies import TENNET_REPLIES
 from counterpoise.adapters.publishers.terna.files import TERNA_LAYOUTS
+from counterpoise.adapters.publishers.trade_files import TRADES_NOT_AS_TEXT
 from counterpoise.adapters.tables.tidy import TIDY
 
 LAYOUTS = (
@@ -32,6 +33,7 @@ LAYOUTS = (
     *TERNA_LAYOUTS,
     *JEPX_LAYOUTS,
     *JAPAN_IMBALANCE_LAYOUTS,
+    *TRADES_NOT_AS_TEXT,
     TIDY,
 )
 

@@ -10,9 +10,10 @@ import numpy as np
 from counterpoise.adapters.ports import Clock
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.storage.trades import TradeStore
 from counterpoise.adapters.storage.versions import ValueKey
 from counterpoise.market.errors import InputError, OperationError
-from counterpoise.market.events import BookEvent, Observed
+from counterpoise.market.events import BookEvent, MarketTraded, Observed
 from counterpoise.market.instants import DAY, HOUR, Instant
 from counterpoise.market.series import Batch
 
@@ -28,6 +29,7 @@ class StoreWriter:
         self._keep_books_ms = keep_books_days * DAY
         self._clock = clock
         self._book_store = BookStore(store.folder, store.market)
+        self._trade_store = TradeStore(store.folder, store.market)
         self._observed: list[Observed] = []
         self._versions: dict[ValueKey, Instant] = {}
         self._books: list[BookEvent] = []
@@ -40,12 +42,12 @@ class StoreWriter:
         self._observed.append(event)
 
     def add_book(self, event: BookEvent) -> None:
-        if self._keep_books_ms:
+        if self._keep_books_ms or type(event) is MarketTraded:
             self._books.append(event)
 
     async def run(self) -> None:
         """Until `close`, and then until all is written."""
-        with self._book_store:
+        with self._book_store, self._trade_store:
             while not self._closing.is_set():
                 await asyncio.sleep(_PAUSE_SECONDS)
                 await self.flush()
@@ -105,7 +107,7 @@ class StoreWriter:
         except Exception as error:
             # They are let go: their sequence numbers show the gap to whoever replays them.
             if not self._losing_books:
-                log.error("Cannot record the order books: %s", error)
+                log.error("Cannot record the order books and trades: %s", error)
             self._losing_books = True
         else:
             self._losing_books = False
@@ -123,6 +125,9 @@ class StoreWriter:
             self._store.versions.write(versions)
 
     def _write_books(self, books: Sequence[BookEvent]) -> None:
+        self._trade_store.record(event for event in books if type(event) is MarketTraded)
+        if not self._keep_books_ms:
+            return
         self._book_store.add(books)
         if (now := self._clock()) > self._tidied_at + HOUR:
             self._tidied_at = now

@@ -19,6 +19,7 @@ from counterpoise.adapters.venues.nordpool.rows import (
     LocalView,
     NordPoolArea,
     NordPoolTrade,
+    instant,
     read_rows,
 )
 from counterpoise.adapters.venues.nordpool.sequencing import TopicMessage
@@ -244,5 +245,6 @@ class _Stream:
             ours = leg.delivery_area_id == catalogue.area_id
             if ours and self._books.is_published(contract, leg.contract_id):
                 ticks = leg.unit_price // catalogue.cents_per_tick
-                self._emit(MarketTraded(self._clock(), contract, ticks, lots))
+                now = self._clock()
+                self._emit(MarketTraded(now, contract, ticks, lots, instant(trade.trade_time, now)))
                 return

@@ -52,6 +52,8 @@ class PaperBook(Settings, frozen=True):
 
 
 class PaperBookVenue:
+    _needs_book = True
+
     def __init__(self, settings: PaperBook, market: Market) -> None:
         self._market = market
         self._latency_ms = settings.latency_ms
@@ -196,7 +198,7 @@ class PaperBookVenue:
             return "the contract has closed"
         if order.expires_at is not None and order.expires_at <= now:
             return "the order expired on its way"
-        if book.problem:
+        if book.problem and self._needs_book:
             return f"there is no book to trade on: {book.problem}"
         for own in self._resting.get(order.contract, ()):
             if own.side != live.side and live.side * (live.limit - own.limit) >= 0:

@@ -25,17 +25,24 @@ def export(
     first: OptionalFirstDay = None,
     last: OptionalLastDay = None,
 ) -> None:
-    """Print the latest values of some series, or of all, as tidy CSV."""
+    """Print the latest values of some series, or of all, as tidy CSV.
+
+    `poise export trades` prints the public trades instead.
+    """
     import numpy as np
 
     from counterpoise.adapters.storage.store import Store
     from counterpoise.adapters.tables.series_names import nearest
     from counterpoise.adapters.tables.tidy import reading_lines, tidy_lines
+    from counterpoise.bot.cli.handlers.export_trades import export_trades
     from counterpoise.market.markets import find_market
     from counterpoise.market.series import Batch
 
     check_days(first, last)
     rules = find_market(market, area)
+    if series == ["trades"]:
+        export_trades(store, rules, first, last)
+        return
     calendar = rules.calendar
     with Store(store, rules) as history:
         spans = history.spans()

@@ -8,6 +8,7 @@ from pathlib import Path
 from counterpoise.adapters.net.text import read_bytes
 from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
 from counterpoise.adapters.publishers.reader import FILE_LIMIT, read_data
+from counterpoise.adapters.publishers.trade_files import import_trade_file
 from counterpoise.adapters.storage.store import Store, WriteCounts
 from counterpoise.adapters.storage.versions import refuse_future
 from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
@@ -44,9 +45,13 @@ def import_files(
 def _import_file(
     path: Path, folder: Path, market: Market, options: ReadOptions, again: bool
 ) -> Iterator[str]:
-    if options.columns is None and path.is_file() and is_order_file(path):
-        yield from import_order_file(path, folder, market, options).lines()
-        return
+    if options.columns is None and path.is_file():
+        if is_order_file(path):
+            yield from import_order_file(path, folder, market, options).lines()
+            return
+        if trades := import_trade_file(path, folder, market, options):
+            yield from trades.lines()
+            return
     reading = read_data(read_bytes(path, FILE_LIMIT), str(path), market, options)
     refuse_future(reading.batches, time.time_ns() // 1_000_000, str(path))
     found = list(coverage(reading.batches, market.calendar.period_ms))

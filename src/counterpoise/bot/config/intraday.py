@@ -1,19 +1,23 @@
 """The `[intraday]` section: each kind joins a desk to the paper venue that fills its orders."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from msgspec import Meta
 
 from counterpoise.adapters.venues.paper.book import PaperBook
 from counterpoise.adapters.venues.paper.index import IndexFills
+from counterpoise.adapters.venues.paper.trades import PaperTrades
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.desks.book.desk import BookDesk, BookExecution
+from counterpoise.bot.engine.desks.book.trades_desk import TradesDesk
 from counterpoise.bot.engine.desks.index import IndexDesk
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import NonNegative
 from counterpoise.strategies.interfaces import Forecaster, Strategy
+
+Share = Annotated[float, Meta(ge=0, le=1)]
 
 
 class IndexTrading(IndexFills, frozen=True, tag_field="kind", tag="index"):
@@ -50,6 +54,8 @@ class BookTrading(PaperBook, frozen=True, tag_field="kind", tag="book"):
     """From the end of one order to the next for the same period."""
     rest_seconds: Annotated[float, Meta(ge=5, le=3600)] | None = None
     """If set, orders wait in the book this long instead of crossing the spread."""
+    spread_share: Share | None = None
+    """The share of the model's spread that is left over the quote. By default it is learnt."""
 
     def lead_ms(self, market: Market) -> int:
         return market.gate_closure_ms
@@ -59,4 +65,24 @@ class BookTrading(PaperBook, frozen=True, tag_field="kind", tag="book"):
         return partial(BookDesk, strategy=strategy, forecaster=forecaster, settings=settings)
 
 
-AnyIntraday = IndexTrading | BookTrading
+class TradesTrading(PaperTrades, frozen=True, tag_field="kind", tag="trades"):
+    """The keys that it shares with `BookTrading` mean the same."""
+
+    horizon_periods: Annotated[int, Meta(ge=1, le=48)] = 4
+    min_order_mw: NonNegative = 0.5
+    pause_seconds: Annotated[float, Meta(ge=1, le=3600)] = 1
+    spread_share: Share | None = None
+    rest_seconds: ClassVar[None] = None
+    """Its orders rest until the gate."""
+
+    def lead_ms(self, market: Market) -> int:
+        return market.gate_closure_ms
+
+    def desk(self, strategy: Strategy, forecaster: Forecaster | None) -> DeskFactory:
+        settings = BookExecution(*(getattr(self, key) for key in BookExecution._fields))
+        return lambda context, gateway: TradesDesk(
+            context, gateway, strategy, forecaster, settings, self.cost_ticks(context.market)
+        )
+
+
+AnyIntraday = IndexTrading | BookTrading | TradesTrading

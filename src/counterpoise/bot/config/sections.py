@@ -8,7 +8,7 @@ from msgspec import Meta
 from counterpoise.adapters.publishers.feeds import FeedSettings
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.bot.config.day_ahead import DayAhead
-from counterpoise.bot.config.intraday import AnyIntraday, BookTrading, IndexTrading
+from counterpoise.bot.config.intraday import AnyIntraday, BookTrading, IndexTrading, TradesTrading
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.config.monitoring import AlertSettings, WebSettings
 from counterpoise.bot.engine.risk.limits import Limits
@@ -84,3 +84,7 @@ class Config(Settings, frozen=True, kw_only=True):
     @property
     def trades_on_books(self) -> bool:
         return self.strategy is not None and isinstance(self.intraday, BookTrading)
+
+    @property
+    def fills_from_trades(self) -> bool:
+        return self.strategy is not None and isinstance(self.intraday, TradesTrading)

@@ -14,7 +14,7 @@ from counterpoise.adapters.venues.registry import (
     intraday_venue,
 )
 from counterpoise.bot.config import Config
-from counterpoise.bot.config.intraday import BookTrading
+from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
@@ -54,7 +54,7 @@ def connect(
     feeds = build_feeds(config.feeds, market, clock, state, store, live=live)
     venues: dict[Segment, LiveVenue] = {}
     exchange = intraday_venue(config)
-    if exchange and config.strategy and isinstance(config.intraday, BookTrading):
+    if exchange and config.strategy and not isinstance(config.intraday, IndexTrading):
         if live:
             fee = config.intraday.fee_per_mwh
             venues[Segment.INTRADAY] = exchange.live_venue(market, clock, fee)
@@ -85,6 +85,8 @@ def check_can_go_live(config: Config) -> None:
         raise InputError(f"Live trading needs every limit. Set {', '.join(unset)} in [limits].")
     if config.trades_at_index:
         raise InputError('An index cannot be traded live. Set intraday.kind = "book".')
+    if config.fills_from_trades:
+        raise InputError('Real orders need the order books. Set intraday.kind = "book".')
     exchange = intraday_venue(config)
     if config.strategy and not (exchange and exchange.account()):
         sections = intraday_choices(config)

@@ -50,6 +50,8 @@ def _check_config(config: Config) -> list[Check]:
     if config.trades_on_books and not intraday_venue(config):
         sections = intraday_choices(config)
         problems.append(f"Trading on live books needs {sections} for its market data.")
+    if config.fills_from_trades and not (intraday_venue(config) or config.feeds.mqtt):
+        problems.append(f"Live public trades come from {intraday_choices(config)} or [feeds.mqtt].")
     mode = "real orders with --live" if config.live else "paper trading only"
     return [Check("config", False, text) for text in problems] or [Check("config", True, mode)]
 

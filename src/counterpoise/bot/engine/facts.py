@@ -118,11 +118,13 @@ class ModeChanged(Fact, frozen=True, tag="ModeChanged"):
     """The fault that stopped each, until `resume`."""
 
 
-class QuoteRecorded(Fact, frozen=True, tag="QuoteRecorded"):
+class QuoteRecorded(Fact, frozen=True, omit_defaults=True, tag="QuoteRecorded"):
     """The mid price at a decision, kept as the series `intraday_quote`."""
 
     period: Instant
     price: float
+    model_spread: float | None = None
+    """Given with the quotes from which the desk learns its share of the model's spread."""
 
 
 class ValueSetAside(Fact, frozen=True, tag="ValueSetAside"):

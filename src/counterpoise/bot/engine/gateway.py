@@ -79,9 +79,9 @@ class Gateway:
         self._contracted.note(fact)
         self._outbox.put(fact)
 
-    def record_quote(self, period: Instant, price: float) -> None:
+    def record_quote(self, period: Instant, price: float, spread: float | None = None) -> None:
         self._data.add_own(series.INTRADAY_QUOTE, period, price, self._outbox.now)
-        self._outbox.put(QuoteRecorded(self._outbox.now, period, price))
+        self._outbox.put(QuoteRecorded(self._outbox.now, period, price, spread))
 
     def alert(self, kind: str, message: str) -> None:
         self._outbox.alert(kind, message)

@@ -11,6 +11,7 @@ import numpy as np
 
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.storage.trades import TradeStore
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.market import series
 from counterpoise.market.arrays import Ints
@@ -33,7 +34,7 @@ class Archive:
     batches: Sequence[Batch]
     labels: list[str]
     book_folder: Path | None = None
-    """Order books are too large to hold, and are read from here as they are needed."""
+    """Order books and trades are too large to hold, and are read from here as they are needed."""
 
     @classmethod
     def load(cls, store: Store, since: Instant, until: Instant = NEVER) -> "Archive":
@@ -95,7 +96,7 @@ class Playback:
         if not books or self._book_folder is None:
             yield from observed
             return
-        with BookStore(self._book_folder, self._spec.market) as store:
+        with intraday_store(self._book_folder, self._spec) as store:
             book_events = store.events(after + 1, min(until, self._spec.end))
             yield from heapq.merge(observed, book_events, key=attrgetter("at"))
 
@@ -136,6 +137,12 @@ def _not_before_its_end(batch: Batch, market: Market) -> Batch:
         return batch
     known_at = np.where(early, market.published_at(batch.series, batch.start), batch.known_at)
     return Batch(batch.series, batch.start, batch.value, known_at)
+
+
+def intraday_store(folder: Path, spec: RunSpec) -> BookStore | TradeStore:
+    """The books or the public trades, whichever the run's orders fill from."""
+    kind = TradeStore if spec.config.fills_from_trades else BookStore
+    return kind(folder, spec.market)
 
 
 def _known_at(batch: Batch) -> Ints:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.assembly import build_engine
 from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.engine.models import FIT_MS
 from counterpoise.bot.engine.settler import settlement_series
-from counterpoise.bot.research.archive import Archive
+from counterpoise.bot.research.archive import Archive, intraday_store
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, Instant, to_iso
@@ -41,7 +40,8 @@ def load_archive(store: Store, spec: RunSpec) -> Archive:
 
 
 def reads_books(spec: RunSpec) -> bool:
-    return spec.config.trades_on_books
+    """Whether it streams order books, or the public trades that stand in for them."""
+    return spec.config.trades_on_books or spec.config.fills_from_trades
 
 
 def check_archive(archive: Archive, spec: RunSpec) -> None:
@@ -76,11 +76,18 @@ def check_archive(archive: Archive, spec: RunSpec) -> None:
 def _check_books(archive: Archive, spec: RunSpec, days: str) -> None:
     span = None
     if archive.book_folder is not None:
-        with BookStore(archive.book_folder, spec.market) as books:
+        with intraday_store(archive.book_folder, spec) as books:
             span = books.span()
     if span is None or span[0] >= spec.end or span[1] < begins_at(spec):
         held = f" It has some from {to_iso(span[0])} to {to_iso(span[1])}." if span else ""
-        raise InputError(
-            f"The store has no order books for {days}.{held} Import an order file, record books "
-            'with `poise run`, or set intraday.kind = "index".'
-        )
+        raise nothing_to_fill_from(spec, "The store", f"for {days}.{held}")
+
+
+def nothing_to_fill_from(spec: RunSpec, store: str, when: str) -> InputError:
+    missing, remedy = "order books", "Import an order file, record books"
+    if spec.config.fills_from_trades:
+        missing, remedy = "public trades", "Import a trades file, record trades"
+    return InputError(
+        f"{store} has no {missing} {when} {remedy} with `poise run`, or set "
+        'intraday.kind = "index".'
+    )

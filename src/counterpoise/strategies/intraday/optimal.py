@@ -12,16 +12,10 @@ from counterpoise.market.arrays import Floats
 from counterpoise.market.settings import NonNegative, Positive
 from counterpoise.market.settlement import Impact, Tariff
 from counterpoise.strategies.interfaces import Forecast, Situation, Strategy, Target
+from counterpoise.strategies.intraday.spread_share import ANCHORED_SERIES
 from counterpoise.strategies.intraday.targets import aim_at, mid_price, target_of
 from counterpoise.strategies.numerics import solver
 
-_ANCHORED = (
-    *series.SETTLEMENT_PRICES,
-    series.ALPHA_PRICE,
-    series.PRICE_UP,
-    series.PRICE_DOWN,
-    series.PRICE_MID,
-)
 _MAX_OUTPUTS = 20
 _SAME_PRICE = 1e-9
 
@@ -103,8 +97,9 @@ def _tariff(situation: Situation, forecast: Forecast, mid: float, repeats: int) 
     values = {}
     for name in rule.needs:
         if (scenarios := forecast.scenarios.get(name)) is not None:
-            anchored = _anchored(scenarios, forecast, mid) if name in _ANCHORED else scenarios
-            values[name] = anchored.repeat(repeats)
+            if name in ANCHORED_SERIES:
+                scenarios = _anchored(scenarios, forecast, mid)
+            values[name] = scenarios.repeat(repeats)
         elif name == series.DAY_AHEAD_PRICE and (price := view.value(name, period)) is not None:
             values[name] = np.full(len(forecast.slope) * repeats, price)
     tariff = rule.tariff(values, situation.schedule_mwh)

@@ -29,12 +29,12 @@ def publish(
 
     from counterpoise.adapters.mqtt.book_script import BookScript
     from counterpoise.adapters.mqtt.rehearsal import Rehearsal, script
-    from counterpoise.adapters.storage.books.store import BookStore
     from counterpoise.adapters.storage.store import Store
     from counterpoise.bot.config import load_config
     from counterpoise.bot.config.run_spec import spec_for_days
     from counterpoise.bot.reports.console import progress_bar
-    from counterpoise.bot.research.span import reads_books
+    from counterpoise.bot.research.archive import intraday_store
+    from counterpoise.bot.research.span import nothing_to_fill_from, reads_books
     from counterpoise.market.instants import DAY
 
     options.check_days(first, last)
@@ -56,15 +56,12 @@ def publish(
         raise InputError(f"The store {store} has nothing from {first} to {last}.")
     market = replace(market, calendar=history.market.calendar)
     book_script = BookScript(market)
-    with BookStore(store, market) as stored:
+    with intraday_store(store, spec) as stored:
         books = book_script.tell(stored.events(since, until) if reads_books(spec) else ())
         if opening := next(books, None):
             books = chain([opening], books)
         elif reads_books(spec):
-            raise InputError(
-                f"The store {store} has no order books from {first} to {last}. Import an order "
-                'file, record books with `poise run`, or set intraday.kind = "index".'
-            )
+            raise nothing_to_fill_from(spec, f"The store {store}", f"from {first} to {last}.")
         messages = script(batches, books, market, since, until, speed)
         with progress_bar("Publishing") as progress:
             playing = rehearsal.play(messages, lambda at: progress((at - since) / (until - since)))

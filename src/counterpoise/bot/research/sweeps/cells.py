@@ -10,12 +10,11 @@ from pathlib import Path
 
 import msgspec
 
-from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.assembly import build_engine
 from counterpoise.bot.config.reading import parse_config, read_table
 from counterpoise.bot.config.run_spec import RunSpec, spec_for_days
-from counterpoise.bot.research.archive import Archive
+from counterpoise.bot.research.archive import Archive, intraday_store
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
 from counterpoise.bot.research.sweeps.grid import GridPoint
 from counterpoise.bot.research.sweeps.shared_fits import family_of
@@ -87,13 +86,18 @@ def _load(folder: Path, cells: Sequence[SweepCell]) -> Archives:
 
 
 def _with_keys(drafts: Sequence[SweepCell], archives: Archives) -> Iterator[SweepCell]:
-    digests: dict[tuple[str, HistorySpan, int], str] = {}
+    digests: dict[tuple[str, HistorySpan, int, bool], str] = {}
     program = installed_version()
     for cell in drafts:
         spec, archive = cell.spec, archives[cell.spec.market.key]
         with _errors_naming(cell.point):
             check_archive(archive, spec)
-        read = spec.market.key, cell.span, reads_books(spec) and begins_at(spec)
+        read = (
+            spec.market.key,
+            cell.span,
+            reads_books(spec) and begins_at(spec),
+            spec.config.fills_from_trades,
+        )
         if read not in digests:
             digests[read] = _data_digest(archive.between(*cell.span), spec, cell.span)
         data = digests[read]
@@ -108,7 +112,7 @@ def _data_digest(archive: Archive, spec: RunSpec, span: HistorySpan) -> str:
         for column in (batch.start, batch.value, batch.known_at):
             digest.update(b"" if column is None else column.tobytes())
     if reads_books(spec) and archive.book_folder:
-        with BookStore(archive.book_folder, spec.market) as books:
+        with intraday_store(archive.book_folder, spec) as books:
             for event in books.events(begins_at(spec), spec.end):
                 digest.update(msgspec.msgpack.encode(event))
     return digest.hexdigest()

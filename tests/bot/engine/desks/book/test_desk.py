@@ -54,7 +54,7 @@ class Told(Forecaster, frozen=True, tag="told"):
 
 class Trader(Bot):
     def __init__(self, strategy=None, *, market=GB, on_paper=True, limits=None, **settings):
-        trading = BookTrading(fee_per_mwh=0, **settings)
+        trading = BookTrading(fee_per_mwh=0, spread_share=1, **settings)
         strategy, paper = strategy or Optimal(min_slope=0), trading if on_paper else None
         super().__init__(
             trading.desk(strategy, Told()),

@@ -1,6 +1,7 @@
 """A book is reviewed every second, so only some of those decisions go to the journal."""
 
 from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.desks.book.edge import QuoteEdge
 from counterpoise.bot.engine.desks.planner import Plan, Planner
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.market.book import Book
@@ -12,7 +13,10 @@ _EVERY_MS = 5 * MINUTE
 class DecisionLog:
     """Keeps each decision that sends an order, and of the others one every five minutes."""
 
-    def __init__(self, context: DeskContext, gateway: Gateway, planner: Planner) -> None:
+    def __init__(
+        self, context: DeskContext, gateway: Gateway, planner: Planner, edge: QuoteEdge
+    ) -> None:
+        self._edge = edge
         self._gateway = gateway
         self._context = context
         self._planner = planner
@@ -25,7 +29,10 @@ class DecisionLog:
         """Keep each period's next decision, whatever it is."""
         self._kept_at = {period: -NEVER for period in self._kept_at if period >= self._context.now}
 
-    def add(self, book: Book, plans: list[Plan], lots: int, quote: float | None) -> None:
+    def add(
+        self, book: Book, plans: list[Plan], lots: int, quote: float | None, *, current: bool = True
+    ) -> None:
+        """A quote that is not `current` is recorded, but nothing is learnt from it."""
         context, market, contract = self._context, self._context.market, book.contract
         lot_mwh = context.mandate.lot_mwh(contract)
         inputs = {"contract_minutes": contract.duration_ms / MINUTE}
@@ -33,10 +40,18 @@ class DecisionLog:
             inputs["best_bid"] = float(book.best_bid * market.tick)
         if book.asks:
             inputs["best_ask"] = float(book.best_ask * market.tick)
+        if quote is not None:
+            inputs["quote"] = round(quote, 6)
         for plan in plans:
             period = plan.situation.period
-            if lots or context.now >= self._kept_at.get(period, -NEVER) + _EVERY_MS:
+            kept = bool(lots) or context.now >= self._kept_at.get(period, -NEVER) + _EVERY_MS
+            if kept:
                 self._kept_at[period] = context.now
                 self._planner.record(plan, lots * lot_mwh, inputs)
-                if quote is not None:
-                    self._gateway.record_quote(period, round(quote, 6))
+            if quote is not None:
+                self._add_quote(period, round(quote, 6), kept=kept, current=current)
+
+    def _add_quote(self, period: Instant, quote: float, *, kept: bool, current: bool) -> None:
+        spread = self._edge.sample(period, quote) if current else None
+        if kept or spread is not None:
+            self._gateway.record_quote(period, quote, spread)

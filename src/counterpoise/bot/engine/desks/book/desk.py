@@ -6,11 +6,12 @@ from typing import NamedTuple
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.desks.book.decision_log import DecisionLog
+from counterpoise.bot.engine.desks.book.edge import QuoteEdge
 from counterpoise.bot.engine.desks.book.own_impact import OwnImpact
 from counterpoise.bot.engine.desks.book.sizing import BookConditions, BookSizer, WantedTrade
 from counterpoise.bot.engine.desks.forecasts import PriceForecasts
 from counterpoise.bot.engine.desks.planner import Planner
-from counterpoise.bot.engine.facts import Mode, OrderState
+from counterpoise.bot.engine.facts import Fact, Mode, OrderState
 from counterpoise.bot.engine.gateway import Gateway, OrderIntent
 from counterpoise.bot.engine.orders.manager import OrderStatus
 from counterpoise.bot.engine.scheduler import Job, Schedule
@@ -44,6 +45,7 @@ class BookExecution(NamedTuple):
     rest_seconds: float | None
     latency_ms: int
     fee_per_mwh: float
+    spread_share: float | None
 
 
 class BookDesk(Desk):
@@ -72,8 +74,9 @@ class BookDesk(Desk):
         self.forecasts = PriceForecasts(
             context, gateway, forecaster, market.gate_closure_ms, self._reach
         )
-        self._sizer = BookSizer(context, planner, self.forecasts, settings.fee_per_mwh)
-        self._log = DecisionLog(context, gateway, planner)
+        self._edge = QuoteEdge(context, self.forecasts, settings.spread_share)
+        self._sizer = BookSizer(context, planner, self._edge, settings.fee_per_mwh)
+        self._log = DecisionLog(context, gateway, planner, self._edge)
         self._own_impact = OwnImpact()
         self._resync_at: dict[Contract, Instant] = {}
         self._followed: dict[str, Contract] = {}
@@ -85,6 +88,9 @@ class BookDesk(Desk):
     def jobs(self) -> Sequence[Job]:
         gates = Schedule.every(self._step, -self.context.market.gate_closure_ms)
         return [*self.forecasts.jobs(self._review_all), Job(gates, self._pass_gate)]
+
+    def restore(self, fact: Fact) -> None:
+        self._edge.restore(fact)
 
     def open_contracts(self) -> Iterable[Contract]:
         return filter(self._in_horizon, self.books)
@@ -119,10 +125,16 @@ class BookDesk(Desk):
             self._request(self.books)
         self._follow_orders()
         books = [self.books[contract] for contract in self.reviews.take_due(now)]
-        # Where contracts overlap, the tightest book has the first turn.
-        for book in sorted(books, key=lambda book: (book.best_ask - book.best_bid, book.contract)):
+        for book in sorted(books, key=lambda book: (self._turn(book), book.contract)):
             self.reviews.pause(book.contract, now + _REVIEW_MS)
             self._consider(book)
+
+    def _turn(self, book: Book) -> int:
+        """Where contracts overlap, the tightest book has the first turn."""
+        return book.best_ask - book.best_bid
+
+    def _is_current(self, book: Book) -> bool:
+        return not book.problem
 
     def _in_horizon(self, contract: Contract) -> bool:
         first, step = self._first_open, self._step
@@ -191,13 +203,12 @@ class BookDesk(Desk):
             quoted = bool(finer) and all(each and each.mid_ticks is not None for each in finer)
             unanimous = quoted or (any(finer) and not closing)
             trade = self._sizer.size(book, BookConditions(impact, closing, unanimous, held))
-            if resting:
-                self._check_resting(resting, trade)
+            if resting and (reason := self._why_cancel(book, resting, trade)):
+                self.gateway.cancel(resting.order.id, reason)
             sent = 0 if resting else self._send(book, trade, closing_at)
             mid = None if quoted else book.mid_ticks
-            self._log.add(
-                book, trade.plans, sent, None if mid is None else mid * self._tick - impact
-            )
+            quote = None if mid is None else mid * self._tick - impact
+            self._log.add(book, trade.plans, sent, quote, current=self._is_current(book))
 
     def _open_orders(self, contract: Contract) -> list[OrderStatus]:
         orders = {
@@ -228,36 +239,39 @@ class BookDesk(Desk):
             self._resync_at[book.contract] = now + _RESYNC_MS
             self.gateway.request_snapshot(book.contract)
 
-    def _check_resting(self, status: OrderStatus, trade: WantedTrade) -> None:
+    def _why_cancel(self, book: Book, status: OrderStatus, trade: WantedTrade) -> str:
         """It is left alone, in its place in the queue, for as long as it is wanted."""
         held = abs(status.open_lots)
         side, ticks = 1 if status.order.lots > 0 else -1, status.order.limit_ticks or 0
         wanted = side * trade.lots
         slack = self._fewest_lots if self.context.may_deviate else 1
         if wanted <= 0 or held - wanted >= slack:
-            self.gateway.cancel(status.order.id, "the target has moved")
-        elif trade.worst_ticks is not None and side * ticks > side * trade.worst_ticks:
-            self.gateway.cancel(status.order.id, "it is beyond the strategy's limit price")
+            return "the target has moved"
+        if trade.worst_ticks is not None and side * ticks > side * trade.worst_ticks:
+            return "it is beyond the strategy's limit price"
+        return ""
 
     def _send(self, book: Book, trade: WantedTrade, closing_at: Instant) -> int:
         """Returns the lots that it asked for."""
-        context, contract, rest_seconds = self.context, book.contract, self._settings.rest_seconds
+        context, contract = self.context, book.contract
         fewest = 1 if self._closes_imbalance(trade, closing_at) else self._fewest_lots
         if abs(trade.lots) < fewest or context.obstacle(Segment.INTRADAY):
             return 0
         if not context.orders_left():
             self.reviews.schedule(contract, context.now + _RATE_LIMITED_MS)
             return 0
+        self._followed[self.gateway.submit(self._intent(book, trade, closing_at))] = contract
+        self.reviews.schedule(contract, context.now + _REVIEW_MS)
+        return trade.lots
+
+    def _intent(self, book: Book, trade: WantedTrade, closing_at: Instant) -> OrderIntent:
+        context, contract, rest_seconds = self.context, book.contract, self._settings.rest_seconds
         expires_at = min(context.now + round((rest_seconds or 0) * SECOND), closing_at)
         if expires_at > context.now + 2 * SECOND and context.mode is Mode.TRADING:
             limit = _passive_ticks(book, trade)
-            intent = OrderIntent(contract, trade.lots, limit, TimeInForce.RESTING, expires_at)
-        else:
-            intent = OrderIntent(contract, trade.lots, trade.limit_ticks(), TimeInForce.IMMEDIATE)
-            self._own_impact.add(book, trade)
-        self._followed[self.gateway.submit(intent)] = contract
-        self.reviews.schedule(contract, context.now + _REVIEW_MS)
-        return trade.lots
+            return OrderIntent(contract, trade.lots, limit, TimeInForce.RESTING, expires_at)
+        self._own_impact.add(book, trade)
+        return OrderIntent(contract, trade.lots, trade.limit_ticks(), TimeInForce.IMMEDIATE)
 
     def _closes_imbalance(self, trade: WantedTrade, closing_at: Instant) -> bool:
         """Near gate closure, even a small order is worth sending if it balances us."""

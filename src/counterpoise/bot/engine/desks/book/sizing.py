@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.desks.book.edge import QuoteEdge
 from counterpoise.bot.engine.desks.book.limit_price import levels_within, worst_ticks
-from counterpoise.bot.engine.desks.forecasts import PriceForecasts
 from counterpoise.bot.engine.desks.planner import Plan, Planner
 from counterpoise.bot.engine.risk.checks import Headroom
 from counterpoise.market.book import Book
@@ -48,7 +48,7 @@ class BookConditions(NamedTuple):
 
 class BookSizer:
     def __init__(
-        self, context: DeskContext, planner: Planner, forecasts: PriceForecasts, fee_per_mwh: float
+        self, context: DeskContext, planner: Planner, forecasts: QuoteEdge, fee_per_mwh: float
     ) -> None:
         self._context = context
         self._planner = planner
@@ -82,13 +82,17 @@ class BookSizer:
         situation = self._planner.situation(period, forecast, (), (), self._fee_per_mwh)
         return Plan(self._planner.strategy, situation, Target(0.0, reason, bound_by=Bound.DEPTH))
 
-    def _takeable(self, book: Book, levels: dict[int, list[Level]]) -> dict[int, list[Level]]:
+    def price_bounds(self, book: Book) -> tuple[int, int]:
         """Short of our company's own orders, inside the collar, and better than any imbalance."""
         context = self._context
         low, high = context.collar(book.contract)
         stress_low, stress_high = context.market.stress_prices
         lowest = max(math.ceil(max(low, stress_low) / self._tick - 1e-6), book.company_bid + 1)
         highest = min(math.floor(min(high, stress_high) / self._tick + 1e-6), book.company_ask - 1)
+        return lowest, highest
+
+    def _takeable(self, book: Book, levels: dict[int, list[Level]]) -> dict[int, list[Level]]:
+        lowest, highest = self.price_bounds(book)
         return {
             1: [level for level in levels[1] if level[0] <= highest],
             -1: [level for level in levels[-1] if level[0] >= lowest],

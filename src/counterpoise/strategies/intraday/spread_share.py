@@ -1,0 +1,111 @@
+"""How much of a model's spread is still to be had, once the market's quote is known.
+
+The spread is the expected imbalance price less the expected intraday price. The market has seen
+the public data too, so its quote has already moved by most of that. What is left is estimated as
+the slope of (imbalance price - quote) on the spread.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from counterpoise.market import series
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.history import View
+from counterpoise.strategies.interfaces import Forecast
+
+PRIOR_SHARE = 0.15
+"""What was left in GB at the last trade before gate closure."""
+MODEL_SPREAD = "model_spread"
+SPREAD_SHARE = "spread_share"
+"""The names of both among a decision's inputs."""
+
+ANCHORED_SERIES = (
+    *series.SETTLEMENT_PRICES,
+    series.ALPHA_PRICE,
+    series.PRICE_UP,
+    series.PRICE_DOWN,
+    series.PRICE_MID,
+)
+"""The prices that move with the quote."""
+
+_PRICE_SETS = (
+    (series.PRICE_LONG, series.PRICE_SHORT),
+    (series.IMBALANCE_PRICE,),
+    (series.ALPHA_PRICE,),
+)
+_PRIOR_DEVIATION = 0.3
+_FEWEST_PERIODS = 24
+_PERIODS_PER_SURPRISE = 2
+"""Neighbouring periods err together, so each is less than one piece of evidence."""
+_SPIKE_DEVIATIONS = 3
+_MEDIAN_TO_DEVIATION = 1.4826
+_ROUNDS = 4
+_SMALLEST_DEVIATION = 1e-6
+
+
+def with_share(forecast: Forecast, share: float) -> Forecast:
+    """The same scenarios, moved so that only this share of the spread is left."""
+    scenarios, traded = forecast.scenarios, forecast.intraday_price
+    names = next((names for names in _PRICE_SETS if all(n in scenarios for n in names)), None)
+    if names is None:
+        return forecast
+    expected = sum(float(scenarios[name].mean()) for name in names) / len(names)
+    spread = expected - traded
+    kept = traded + share * spread
+    in_logs = forecast.form == "log" and min(expected, kept) > 0
+    moved = {
+        name: prices * (kept / expected) if in_logs else prices - (1 - share) * spread
+        for name, prices in scenarios.items()
+        if name in ANCHORED_SERIES
+    }
+    return dataclasses.replace(
+        forecast,
+        scenarios={**scenarios, **moved},
+        inputs={**forecast.inputs, MODEL_SPREAD: spread, SPREAD_SHARE: share},
+    )
+
+
+def settled_prices(view: View, periods: Ints) -> Floats:
+    """Each period's imbalance price, the middle of two where there are two, or NaN."""
+    prices = np.full(len(periods), np.nan)
+    for names in _PRICE_SETS:
+        if all(map(view.has, names)):
+            middle = sum(view.values(name, periods) for name in names) / len(names)
+            prices = np.where(np.isnan(prices), middle, prices)
+    return prices
+
+
+def learn_share(periods: Ints, spreads: Floats, gains: Floats) -> float:
+    """A row is one quote: the model's spread at that time, and the later price less the quote.
+
+    This is Huber's regression through the origin, with a normal prior on the slope. A period
+    counts once, however many quotes it had.
+    """
+    usable = np.isfinite(gains) & np.isfinite(spreads) & (spreads != 0)
+    spreads, gains = spreads[usable], gains[usable]
+    _, which, counts = np.unique(periods[usable], return_inverse=True, return_counts=True)
+    if len(counts) < _FEWEST_PERIODS:
+        return PRIOR_SHARE
+    # A model that has just seen a spike forecasts a huge spread, which would outvote the rest.
+    weights = _damping(spreads, _deviation(spreads)) ** 2 / counts[which]
+    share = PRIOR_SHARE
+    for _ in range(_ROUNDS):
+        errors = gains - share * spreads
+        deviation = _deviation(errors)
+        weighted = weights * _damping(errors, deviation) * spreads
+        prior = _PERIODS_PER_SURPRISE * (deviation / _PRIOR_DEVIATION) ** 2
+        evidence, size = float((weighted * gains).sum()), float((weighted * spreads).sum())
+        share = (evidence + prior * PRIOR_SHARE) / (size + prior)
+    return round(min(max(share, 0.0), 1.0), 3)
+
+
+def _deviation(values: Floats) -> float:
+    """A standard deviation about zero that spikes do not inflate."""
+    return max(_MEDIAN_TO_DEVIATION * float(np.median(np.abs(values))), _SMALLEST_DEVIATION)
+
+
+def _damping(values: Floats, deviation: float) -> Floats:
+    """1 for an ordinary value, and for a spike the factor that would make it ordinary."""
+    largest = _SPIKE_DEVIATIONS * deviation
+    return largest / np.maximum(np.abs(values), largest)

@@ -49,6 +49,7 @@ class MqttPublisher:
             "mode": fail_safe.mode.value,
             "halt_reason": fail_safe.halt_reason,
             "reduce_only": fail_safe.causes,
+            "stopped_desks": fail_safe.stopped_desks,
         }
         self._send("status", status, retain=True)
 

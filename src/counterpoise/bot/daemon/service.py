@@ -24,6 +24,7 @@ from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.risk.fail_safe import CLOCK_STEP, STALLED
 from counterpoise.bot.journal.records import FeedStatus, Heartbeat
+from counterpoise.bot.monitoring.held_positions import untraded_positions
 from counterpoise.bot.monitoring.monitor import Monitor
 from counterpoise.bot.monitoring.ports import FeedState, RunProfile
 from counterpoise.market.book import Book
@@ -159,6 +160,7 @@ class DaemonService:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
+            self._write_heartbeat()
             await self._commit()
             self._publish_status()
         finally:
@@ -202,14 +204,18 @@ class DaemonService:
         beats, last = 0, None
         while True:
             systemd.notify("WATCHDOG=1")
-            feeds = [FeedStatus(*state) for state in self.feeds()]
-            outline = self.unready(), [feed.up for feed in feeds]
+            outline = self.unready(), [feed.up for feed in self.feeds()]
             if beats % _STATUS_EVERY_BEATS == 0 or outline != last:
-                heartbeat = Heartbeat(wall_clock(), self.unready(), self.url, feeds)
-                self.runner.journal_writer.pending.heartbeat = heartbeat
+                self._write_heartbeat()
                 self._publish_status()
             beats, last = beats + 1, outline
             await asyncio.sleep(_HEARTBEAT_SECONDS)
+
+    def _write_heartbeat(self) -> None:
+        feeds = [FeedStatus(*state) for state in self.feeds()]
+        positions = untraded_positions(self.engine) if self.runner.started else []
+        heartbeat = Heartbeat(wall_clock(), self.unready(), self.url, feeds, positions)
+        self.runner.journal_writer.pending.heartbeat = heartbeat
 
     def _log_trading(self, facts: Sequence[Fact]) -> None:
         for fact in facts:

@@ -115,7 +115,7 @@ def apply_while_stopped(journal: Journal, lock: StateLock) -> None:
             if action == "halt" and fail_safe.halt_reason is None:
                 fail_safe.set_halt(reason)
                 outbox.alert("halted", f"Halted while stopped: {reason}.")
-            elif action == "resume" and fail_safe.halt_reason is not None:
+            elif action == "resume" and fail_safe.awaits_resume:
                 fail_safe.set_halt(None)
                 outbox.alert("resumed", f"Resumed while stopped ({SOURCE}).")
         journal.add_facts([item for item in outbox.items if isinstance(item, Fact)])

@@ -105,6 +105,16 @@ class FeedStatus(Struct, frozen=True):
     dropped: int = 0
 
 
+class UntradedPosition(Struct, frozen=True):
+    """The parts of a period's position that are no fills."""
+
+    start: Instant
+    output_mwh: float
+    contracted_mwh: float
+    unknown: str | None = None
+    """Why its earlier trades are unknown, so that the bot stands aside."""
+
+
 class Heartbeat(Struct, frozen=True):
     """What only the running daemon knows."""
 
@@ -113,3 +123,4 @@ class Heartbeat(Struct, frozen=True):
     unready: str | None
     url: str | None
     feeds: list[FeedStatus]
+    positions: list[UntradedPosition] = []

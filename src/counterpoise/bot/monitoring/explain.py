@@ -16,7 +16,7 @@ from counterpoise.market.instants import Instant, from_datetime, to_datetime, to
 def explain_period(journal: Journal, moment: str) -> dict[str, Any]:
     identity, progress = journal.started()
     market = market_of(identity)
-    period = market.calendar.floor(_instant(moment, market.calendar))
+    period = market.calendar.floor(parse_moment(moment, market.calendar))
     facts = journal.facts_about(period)
     if not facts:
         raise InputError(
@@ -33,7 +33,7 @@ def explain_period(journal: Journal, moment: str) -> dict[str, Any]:
     }
 
 
-def _instant(text: str, calendar: Calendar) -> Instant:
+def parse_moment(text: str, calendar: Calendar) -> Instant:
     """With no offset it is the market's local time, unless a clock change makes that unclear."""
     try:
         moment = datetime.fromisoformat(text.strip())

@@ -175,6 +175,8 @@ class _GaugeCollector:
             for cause in (STALE_DATA, FAILED_FIT, DAILY_LOSS, CLOCK_STEP, STALLED)
         }
         yield _gauges("reduce_only", "1 while this cause of reduce-only holds.", "cause", causes)
+        stopped = {str(s): s in fail_safe.stopped_desks for s in daemon.engine.mandate.segments}
+        yield _gauges("desk_stopped", "1 after a fault, until resumed.", "segment", stopped)
 
     def _trading(self, view: View) -> Iterator[Metric]:
         engine, calendar = self._daemon.engine, view.market.calendar
@@ -197,8 +199,10 @@ class _GaugeCollector:
         yield _gauges("position_mwh", "Expected imbalance; long is positive.", "period", positions)
         exposure = sum(engine.positions.exposures(view.now).values())
         yield _gauge("exposure_mwh", "Worst-case imbalance of all undelivered periods.", exposure)
-        unsettled = sum(period < current for period in engine.ledger.unsettled)
-        yield _gauge("unsettled_periods", "Delivered, with trades and no price yet.", unsettled)
+        unsettled = len(engine.positions.unsettled(view.now))
+        yield _gauge("unsettled_periods", "Delivered with a position, and not settled.", unsettled)
+        unknown = len(engine.positions.unknown(view.now))
+        yield _gauge("unknown_periods", "Not traded, as their earlier trades are unknown.", unknown)
         states = dict.fromkeys(sorted(state.value for state in OPEN), 0)
         for ticket in engine.orders.open.values():
             states[ticket.state] += 1

@@ -16,6 +16,7 @@ from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Heartbeat, Identity
 from counterpoise.bot.journal.set_aside import still_set_aside
 from counterpoise.bot.monitoring.graded_profit import graded_total
+from counterpoise.bot.monitoring.held_positions import position_rows
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, to_iso
 from counterpoise.market.markets import find_market
@@ -43,7 +44,8 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         day = market.calendar.day_of(now)
         today = market.calendar.span(day, day)
         facts = journal.facts_since(min(progress.oldest_open, now - DAY, today[0]))
-        mode, heartbeat = journal.mode(), journal.note(Heartbeat) if running else None
+        mode, last_beat = journal.mode(), journal.note(Heartbeat)
+        heartbeat = last_beat if running else None
         unwritten = _not_among(facts, answer.unwritten) if answer else []
         gains = _unwritten_profits(journal, unwritten)
         profit = journal.profit() + sum(gains.values())
@@ -75,18 +77,11 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         "halt_reason": mode.halt_reason if mode else None,
         "reduce_only": mode.reduce_only if mode else {},
         **graded,
+        "stopped_desks": mode.stopped_desks if mode else {},
         "pnl": float(profit),
         "pnl_today": float(profit_today),
         "trading_result_today": _trading_result(facts, *today),
-        "positions": [
-            {
-                "start": to_iso(row.start),
-                "day_ahead_mwh": float(row.day_ahead_mwh),
-                "intraday_mwh": float(row.intraday_mwh),
-            }
-            for row in results.periods
-            if row.day_ahead_mwh or row.intraday_mwh
-        ],
+        "positions": position_rows(results.periods, last_beat.positions if last_beat else ()),
         "open_orders": [to_json(fact, market) for fact in orders.values() if fact.state in OPEN],
         "set_aside": to_json(still_set_aside(doubts + unwritten), market),
         "feeds": [to_json(feed, market) for feed in heartbeat.feeds] if heartbeat else [],

@@ -11,7 +11,9 @@ from counterpoise.market.markets import find_market
 _ALERT_CAUTIONS = {
     "halted": "The bot was halted, and traded nothing while it was.",
     "failed_fit": "A model could not be fitted, and the bot only balanced until it could.",
-    "failed_forecast": "The forecaster failed for some periods, so those were only balanced.",
+    "failed_forecast": "The forecaster failed, so the strategy had nothing to trade on.",
+    "desk_stopped": "A strategy or forecaster failed, and its desk stopped from then on.",
+    "unknown_position": "Some periods were not traded, as their earlier trades were unknown.",
     "auction_fallback": "Some days' offers fell back from the configured strategy or forecast.",
     "missed_auction": "Some auctions were missed, so nothing or only a part was offered in them.",
 }

@@ -26,6 +26,7 @@ def _tariffs(settled: SettledPeriods) -> Iterator[tuple[Tariff, Floats]]:
     """Periods grouped by rule and schedule: each group's tariff, and its imbalances."""
     imbalance, output = settled.amounts("imbalance_mwh"), settled.amounts("output_mwh")
     traded = settled.amounts("day_ahead_mwh") + settled.amounts("intraday_mwh")
+    traded += settled.amounts("contracted_mwh")
     groups: dict[tuple[Rule, float], list[int]] = defaultdict(list)
     for row in np.flatnonzero(imbalance).tolist():
         rule = settled.market.rule_at(settled.start.item(row))

@@ -21,6 +21,7 @@ from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary, json_safe, summarise
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import Fill, exact
+from counterpoise.market.series import CONTRACTED
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
 _SETTLED_COLUMNS = (
@@ -78,7 +79,8 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
     series = [name for name in series if name not in _COLUMNS]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*_COLUMNS, *series])
+    extra = ["contracted_cash"] if CONTRACTED in series else []
+    writer.writerow([*_COLUMNS, *series, *extra])
     for row in rows:
         position = row.settled or row
         published = row.settled.values if row.settled else {}
@@ -94,6 +96,7 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
                 row.mode.value,
                 row.bound_by,
                 *(_digits(exact(published[n])) if n in published else "" for n in series),
+                *(_digits(getattr(row.settled, c)) if row.settled else "" for c in extra),
             ]
         )
     return text.getvalue()

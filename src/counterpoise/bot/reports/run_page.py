@@ -100,7 +100,9 @@ def _risk(settled: SettledPeriods, summary: Summary) -> Section:
 
 def _costs(summary: Summary) -> Section:
     currency, name = summary["currency"], earnings(summary)
+    elsewhere = summary.get("contracted_cash")
     parts = {
+        **({"Contracted elsewhere, at the day-ahead price": elsewhere} if elsewhere else {}),
         "Day-ahead trades": summary["day_ahead_cash"],
         "Intraday trades": summary["intraday_cash"],
         "Imbalance settlement": summary["imbalance_cash"],

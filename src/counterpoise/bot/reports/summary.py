@@ -52,6 +52,7 @@ def summarise(run: ReportedRun, settled: SettledPeriods | None = None) -> Summar
             "reduce_only_periods": modes[Mode.REDUCE_ONLY],
             "halted_periods": modes[Mode.HALTED],
             **{part: settled.total(part) for part in _CASH},
+            **_contracted(settled),
             **_risk(settled),
             **_asset(settled),
             "references": {name: other.performance for name, other in run.references.items()},
@@ -92,6 +93,12 @@ def _span(results: RunResults) -> Summary:
         "start": to_iso(rows[0].start),
         "end": to_iso(rows[-1].start + calendar.period_ms),
     }
+
+
+def _contracted(settled: SettledPeriods) -> Summary:
+    if not settled.amounts("contracted_mwh").any():
+        return {}
+    return {name: settled.total(name) for name in ("contracted_mwh", "contracted_cash")}
 
 
 def _risk(settled: SettledPeriods) -> Summary:

@@ -9,10 +9,15 @@ def register(app: typer.Typer) -> None:
     app.command()(doctor)
 
 
-def doctor(config: options.ConfigFile, overrides: options.Overrides = None) -> None:
+def doctor(
+    config: options.ConfigFile,
+    overrides: options.Overrides = None,
+    store: options.StoreDir = options.DEFAULT_STORE,
+) -> None:
     """Check a config's feeds, clock and exchange accounts. Sends no order."""
     import asyncio
 
+    from counterpoise.bot.cli.handlers.contracted import all_intraday_warning
     from counterpoise.bot.config import load_config
     from counterpoise.bot.daemon.connections import wall_clock
     from counterpoise.bot.daemon.doctor import examine
@@ -25,6 +30,8 @@ def doctor(config: options.ConfigFile, overrides: options.Overrides = None) -> N
     print_table(ReportTable(["Result", "Check", "Detail"], rows))
     if not any(check.name == "clock" for check in checks):
         print_line("The clock was not checked: the config names no web server to compare it with.")
+    if warning := all_intraday_warning(settings, store):
+        print_line(f"Warning: {warning}")
     failed = sum(not check.passed for check in checks)
     print_line(f"{len(checks) - failed} passed, {failed} failed. No order was sent.")
     if failed:

@@ -29,11 +29,13 @@ def resettle(
     from counterpoise.bot.research.resettling.report import resettled_figures, resettled_page
     from counterpoise.bot.research.resettling.resettlement import Resettlement
     from counterpoise.bot.research.resettling.saved_run import read_run
-    from counterpoise.market.series import SYSTEM_IMBALANCE
+    from counterpoise.market.series import CONTRACTED, SYSTEM_IMBALANCE
 
     chosen = named_rule(rule, rule_keys or ())
     assert chosen is not None
     if out and out.resolve() == results.resolve():
         raise InputError("--out would replace the run's own report. Give another folder.")
-    resettlement = Resettlement(read_run(results, (*chosen.needs, SYSTEM_IMBALANCE)), chosen)
+    resettlement = Resettlement(
+        read_run(results, (*chosen.needs, SYSTEM_IMBALANCE, CONTRACTED)), chosen
+    )
     show_result(resettled_page(resettlement), resettled_figures(resettlement), as_json, out)

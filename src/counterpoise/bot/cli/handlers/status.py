@@ -25,6 +25,8 @@ def show_status(status: JsonObject) -> None:
     aside = sorted(status["set_aside"], key=lambda value: value["start"])
     lines = {
         "Mode": ": ".join(filter(None, [status["mode"].replace("_", "-"), "; ".join(reasons)])),
+        "Stopped": _stopped_desks(status),
+        "Waiting": _unknown_periods(status),
         "Daemon": daemon,
         "Dashboard": status["url"],
         "Market time": status["market_time"],
@@ -38,8 +40,6 @@ def show_status(status: JsonObject) -> None:
     for label, text in lines.items():
         if text:
             print_line(f"{label + ':':13}{text}")
-    positions = [list(row.values()) for row in status["positions"]]
-    energy = [ReportColumn("Day-ahead MWh", ",.3f"), ReportColumn("Intraday MWh", ",.3f")]
     orders = [
         [
             order["contract"]["start"],
@@ -57,7 +57,7 @@ def show_status(status: JsonObject) -> None:
         for feed in status["feeds"]
     ]
     for table in (
-        ReportTable(["Period", *energy], positions, "Positions"),
+        _positions(status["positions"]),
         ReportTable(["Period", *size_and_limit, "State", "Id"], orders, "Open orders"),
         set_aside_table(aside[-_SET_ASIDE_SHOWN:]),
         ReportTable(["Feed", "State", "Last heard", "Last error"], feeds, "Feeds"),
@@ -75,6 +75,34 @@ def _after_drift(status: JsonObject) -> str | None:
     if (after := status["pnl_after_drift"]) is None:
         return "not known, since no drift is known for this market"
     return f"{status['currency']} {after:,.2f}" if after != status["pnl"] else None
+
+
+def _stopped_desks(status: JsonObject) -> str:
+    return "; ".join(
+        f"the {segment.replace('_', '-')} desk, until `poise resume`: {fault}"
+        for segment, fault in status["stopped_desks"].items()
+    )
+
+
+def _unknown_periods(status: JsonObject) -> str:
+    rows = [row for row in status["positions"] if row["unknown"]]
+    if not rows:
+        return ""
+    return (
+        f"standing aside in {len(rows)} of the periods from {rows[0]['start']}: "
+        f"{rows[0]['unknown']}. Tell it with `poise contracted`."
+    )
+
+
+def _positions(rows: list[JsonObject]) -> ReportTable:
+    """A desk with nothing but its own fills needs only their two columns."""
+    headings = {"day_ahead_mwh": "Day-ahead MWh", "intraday_mwh": "Intraday MWh"}
+    others = {"output_mwh": "Output MWh", "contracted_mwh": "Elsewhere MWh"}
+    if held := {key: name for key, name in others.items() if any(row[key] for row in rows)}:
+        headings = held | headings | {"imbalance_mwh": "Position MWh"}
+    columns = [ReportColumn(name, ",.3f") for name in headings.values()]
+    cells = [[row["start"], *(row[key] for key in headings)] for row in rows]
+    return ReportTable(["Period", *columns], cells, "Positions")
 
 
 def show_period(explanation: JsonObject) -> None:

@@ -57,6 +57,7 @@ def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
         "mode": engine.fail_safe.mode,
         "halt_reason": engine.fail_safe.halt_reason,
         "reduce_only": list(engine.fail_safe.causes.values()),
+        "stopped_desks": engine.fail_safe.stopped_desks,
         "profit": gauges.profits(engine, now),
         **graded_windows(engine, daemon.profile.evidence, recent.index_trades, now),
         "limits": [use._asdict() | {"share": use.share} for use in gauges.limit_use(engine, view)],
@@ -118,22 +119,25 @@ def _open_periods(engine: Engine, recent: RecentFacts, now: Instant) -> list[Jso
     step, gate_ms = market.calendar.period_ms, market.gate_closure_ms
     next_gate = market.calendar.ceil(now + gate_ms)
     coming = range(market.calendar.floor(now), next_gate + _NEAR_PERIODS * step, step)
-    periods = engine.positions.traded_periods().union(coming)
+    periods = {*engine.positions.unsettled(now), *engine.positions.undelivered(now), *coming}
+    unknown = engine.positions.unknown(now)
     rows = []
     # Prices can be days late, and those periods must not push the coming gates out of sight.
     long_past = coming.start - _NEAR_PERIODS * step
     for period in sorted(periods, key=lambda p: (p < long_past, p))[:_MAX_OPEN_PERIODS]:
         position, decision = engine.positions.at(period), recent.decisions.get(period)
+        reason = decision.reason if decision else ""
         rows.append(
             {
                 "start": period,
                 "gate": period - gate_ms,
                 "output_mwh": position.output_mwh,
+                "contracted_mwh": position.contracted_mwh,
                 "day_ahead_mwh": position.day_ahead_mwh,
                 "intraday_mwh": position.intraday_mwh,
                 "imbalance_mwh": position.imbalance_mwh,
                 "working_mwh": (position.selling_mwh, position.buying_mwh),
-                "reason": decision.reason if decision else "",
+                "reason": f"standing aside: {unknown[period]}" if period in unknown else reason,
             }
         )
     return rows

@@ -90,7 +90,8 @@ def _cash(run: SavedRun, rule: Rule, row: int) -> float:
     if not cells["imbalance_mwh"]:
         return 0.0
     values = {name: cells[name] for name in rule.needs if math.isfinite(cells.get(name, math.nan))}
-    traded = round(cells["day_ahead_mwh"] + cells["intraday_mwh"], 9)
+    contracted = float(np.nan_to_num(cells.get(series.CONTRACTED, 0.0)))
+    traded = round(cells["day_ahead_mwh"] + cells["intraday_mwh"] + contracted, 9)
     schedule = schedule_mwh(cells["output_mwh"], traded, run.has_asset)
     parts = settled_parts(rule, run.market.impact, values, cells["imbalance_mwh"], schedule)
     return math.nan if parts is None else float(cash_of(parts))

@@ -85,6 +85,7 @@ function forecast(decision, settled) {
 
 function settlement(settled) {
   const parts = [
+    ["Contracted elsewhere, at the day-ahead price", settled.contracted_cash],
     ["Day-ahead trades", settled.day_ahead_cash],
     ["Intraday trades", settled.intraday_cash],
     [`Imbalance, ${position(settled.imbalance_mwh)}`, settled.imbalance_cash],

@@ -46,15 +46,17 @@ function header(state) {
   show("title", state.market.startsWith(state.title) ? state.market : `${state.title} · ${state.market}`);
   show("clock", format.fullTime(state.now));
   document.title = `${modeName} · ${state.kind} · ${state.title}`;
+  const stopped = Object.entries(state.stopped_desks);
   const reasons = [
     halted && `Halted: ${state.halt_reason}`,
     mode === "starting" && `Not ready: ${state.unready}`,
     state.reduce_only.length && `Reduce-only: ${state.reduce_only.join("; ")}`,
+    ...stopped.map(([desk, fault]) => `The ${desk.replace("_", "-")} desk has stopped: ${fault}`),
   ].filter(Boolean);
-  Object.assign(byId("why"), { className: mode, hidden: !reasons.length });
+  Object.assign(byId("why"), { className: stopped.length ? "halted" : mode, hidden: !reasons.length });
   show("why", reasons.join(" · "));
   byId("halt").hidden = halted;
-  byId("resume").hidden = !halted;
+  byId("resume").hidden = !halted && !stopped.length;
   show("cautions", ...state.cautions.map((text) => el("p", "caution", text)));
 }
 

@@ -29,10 +29,11 @@ export function openPeriods(state) {
   const rows = state.open_periods;
   const parts = [
     ["Output", "output_mwh"],
+    ...(rows.some((row) => row.contracted_mwh) ? [["Elsewhere", "contracted_mwh"]] : []),
     ["Day-ahead", "day_ahead_mwh"],
     ["Intraday", "intraday_mwh"],
   ];
-  const itemised = rows.some((row) => row.output_mwh || row.day_ahead_mwh) ? parts : [];
+  const itemised = rows.some((row) => row.output_mwh || row.contracted_mwh || row.day_ahead_mwh) ? parts : [];
   const columns = [
     ["Delivery", (row) => link(row.start, row.start + state.period_ms)],
     ["Gate closure", (row) => gate(row, state)],

@@ -52,7 +52,7 @@ class SeriesRule:
 
     @property
     def range_text(self) -> str:
-        return f"{self.low:,.6g} to {self.high:,.6g} {self.unit}".replace("e+06", " million")
+        return f"{self.low:,.7g} to {self.high:,.7g} {self.unit}".rstrip()
 
 
 class MeteredAsset(NamedTuple):
@@ -102,6 +102,7 @@ class SeriesRules(dict[str, SeriesRule]):
         self.update(_fuel_rules(scale))
         for asset in assets:
             self.update(_asset_rules(asset, market.calendar.period_hours, position_mw))
+        self._unsized = self[names.CONTRACTED]
         self.update(declared or {})
 
     def __missing__(self, name: str) -> SeriesRule:
@@ -111,6 +112,8 @@ class SeriesRules(dict[str, SeriesRule]):
         elif auction := _AUCTION.fullmatch(name):
             like = names.DAY_AHEAD_PRICE if auction[1] == "price" else names.INTRADAY_VOLUME
             rule = replace(self[like], greatest_age_ms=None, frozen_ms=None)
+        elif name.endswith((names.ASSET_OUTPUT, names.ASSET_FORECAST)):
+            rule = self._unsized  # With no asset to go by, the whole system is the bound.
         self[name] = rule
         return rule
 
@@ -129,7 +132,13 @@ def _price_rules(market: Market, scale: _Scale) -> dict[str, SeriesRule]:
         **dict.fromkeys((names.PRICE_UP, names.PRICE_DOWN, names.PRICE_MID), unwatched),
         **dict.fromkeys((names.ALPHA_PRICE, names.ALPHA_PRICE_PROVISIONAL), unwatched),
         names.AVERAGE_MARKET_PRICE: unwatched,
-        names.DAY_AHEAD_PRICE: replace(market_price, greatest_age_ms=HOUR, frozen_ms=DAY),
+        names.DAY_AHEAD_PRICE: replace(
+            # It comes first, so nothing else can vouch for it in time.
+            market_price,
+            jump=2 * price.jump,
+            greatest_age_ms=HOUR,
+            frozen_ms=DAY,
+        ),
         names.INTRADAY_INDEX: replace(market_price, greatest_age_ms=6 * HOUR),
         names.RUNNING_PRICE: replace(
             market_price,
@@ -220,7 +229,7 @@ def _asset_rules(asset: MeteredAsset, hours: float, position_mw: float) -> dict[
 def _quantile_rule(name: str, rule: SeriesRule) -> SeriesRule:
     """A period's quantiles come together, so none vouches for another."""
     rule = replace(rule, greatest_age_ms=None, frozen_ms=None)
-    if not name.endswith(names.ASSET_FORECAST) or not math.isfinite(rule.high):
+    if not name.endswith(names.ASSET_FORECAST):
         return rule
     wider = (rule.high - rule.low) * (_QUANTILE_MARGIN - _ASSET_MARGIN) / (1 + 2 * _ASSET_MARGIN)
     return replace(rule, low=rule.low - wider, high=rule.high + wider)

@@ -9,6 +9,7 @@ import numpy as np
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.models import Models, ModelSpec
+from counterpoise.bot.engine.screening.screen import series_rules
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats
 from counterpoise.market.instants import Instant
@@ -42,7 +43,9 @@ class ExpectedOutput:
         self._by_period: dict[Instant, tuple[Floats, float]] = {}
         self._by_auction: dict[Hashable, dict[Instant, float]] = {}
         if asset := mandate.asset:
-            spec = ModelSpec(OUTPUT_MODEL, asset, asset.refit, asset.history_days, asset.fit)
+            # Which readings a fit sees depends on how they are screened.
+            key = asset, series_rules(mandate)[series.ASSET_OUTPUT]
+            spec = ModelSpec(OUTPUT_MODEL, key, asset.refit, asset.history_days, asset.fit)
             models.register(spec)
 
     def refresh(self, now: Instant) -> None:

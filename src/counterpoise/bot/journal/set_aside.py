@@ -1,23 +1,13 @@
-"""The values that a bot has set aside, and an operator's request to admit some."""
+"""An operator's request to admit values that are set aside."""
 
 from collections.abc import Iterable, Sequence
 
 import msgspec
 
 from counterpoise.bot.engine.facts import DoubtOutcome, DoubtResolved, Fact, ValueSetAside
+from counterpoise.bot.engine.screening.screen import still_set_aside
 from counterpoise.market.events import AdmitRequested
 from counterpoise.market.instants import Instant
-
-
-def still_set_aside(facts: Iterable[Fact]) -> list[ValueSetAside]:
-    """By series, and then by period."""
-    held: dict[tuple[str, Instant], ValueSetAside] = {}
-    for fact in facts:
-        if isinstance(fact, ValueSetAside):
-            held[fact.series, fact.start] = fact
-        elif isinstance(fact, DoubtResolved):
-            held.pop((fact.series, fact.start), None)
-    return [held[slot] for slot in sorted(held)]
 
 
 def admission_text(values: Sequence[ValueSetAside]) -> str:

@@ -8,13 +8,13 @@ from typing import Any
 from counterpoise.bot.engine.facts import Fact, Mode, ModeChanged, OrderChanged, PeriodSettled
 from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.engine.orders.states import OPEN
+from counterpoise.bot.engine.screening.screen import still_set_aside
 from counterpoise.bot.journal import codec
 from counterpoise.bot.journal.control import UNWRITTEN_HALT, has_unwritten_halt, is_running
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_daemon
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Heartbeat, Identity
-from counterpoise.bot.journal.set_aside import still_set_aside
 from counterpoise.bot.monitoring.graded_profit import graded_total
 from counterpoise.bot.monitoring.held_positions import position_rows
 from counterpoise.bot.reports.results import RunResults

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
+from counterpoise.bot.reports.set_aside import set_aside_cautions
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.markets import find_market
 
 _ALERT_CAUTIONS = {
     "halted": "The bot was halted, and traded nothing while it was.",
+    "stale_data": "Some data was late or frozen, and the bot only balanced while it was.",
     "failed_fit": "A model could not be fitted, and the bot only balanced until it could.",
     "failed_forecast": "The forecaster failed, so the strategy had nothing to trade on.",
     "desk_stopped": "A strategy or forecaster failed, and its desk stopped from then on.",
@@ -27,6 +29,7 @@ def cautions_of(run: ReportedRun) -> list[str]:
     if run.optimistic and not any("optimistic" in text.lower() for text in cautions):
         cautions.append("Optimistic mode: the strategy saw data that no trader would have had.")
     cautions += [text for kind, text in _ALERT_CAUTIONS.items() if run.results.alerts[kind]]
+    cautions += set_aside_cautions(run.results)
     cautions += _late_decisions(run.results)
     exposed = sum(
         1 for row in run.results.periods if not row.settled and row.day_ahead_mwh + row.intraday_mwh

@@ -9,6 +9,7 @@ import numpy as np
 from counterpoise.bot.engine.facts import (
     AlertRaised,
     DecisionMade,
+    DoubtResolved,
     Fact,
     FillBooked,
     FillReversed,
@@ -16,6 +17,7 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
     OrderState,
     PeriodSettled,
+    ValueSetAside,
 )
 from counterpoise.bot.reports.index_trades import IndexTrades
 from counterpoise.market.arrays import Floats
@@ -49,6 +51,8 @@ class RunResults:
         self.orders: Counter[str] = Counter()
         """How many were sent, denied and rejected."""
         self.alerts: Counter[str] = Counter()
+        self.doubts: list[Fact] = []
+        """Each value that was set aside, and what became of it."""
         self.index_trades = IndexTrades()
         self._fills: dict[tuple[Segment, str], Fill] = {}
 
@@ -81,6 +85,8 @@ class RunResults:
                 self._trade(fact.fill, -1)
             case OrderChanged(state=OrderState.SENT | OrderState.DENIED | OrderState.REJECTED):
                 self.orders[fact.state.value] += 1
+            case ValueSetAside() | DoubtResolved():
+                self.doubts.append(fact)
             case AlertRaised():
                 self.alerts[fact.kind] += 1
 

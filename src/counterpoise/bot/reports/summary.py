@@ -15,6 +15,7 @@ from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT
 from counterpoise.bot.reports.impact_sensitivity import impact_changes
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
+from counterpoise.bot.reports.set_aside import set_aside_summary
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
@@ -63,6 +64,7 @@ def summarise(run: ReportedRun, settled: SettledPeriods | None = None) -> Summar
                 state: run.results.orders[state] for state in ("sent", "denied", "rejected")
             },
             "alerts": dict(sorted(run.results.alerts.items())),
+            "set_aside": set_aside_summary(run.results),
             "assumptions": run.assumptions,
         }
     )

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from counterpoise.bot.cli.handlers.status import set_aside_table
 from counterpoise.bot.engine.facts import ValueSetAside
+from counterpoise.bot.engine.screening.screen import still_set_aside
 from counterpoise.bot.journal.control import opened_to_read, send
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.journal import Journal
-from counterpoise.bot.journal.set_aside import admission_text, still_set_aside
+from counterpoise.bot.journal.set_aside import admission_text
 from counterpoise.bot.monitoring.status import market_of
 from counterpoise.bot.reports.console import print_line, print_table
 from counterpoise.market.errors import InputError

@@ -12,6 +12,7 @@ from counterpoise.adapters.publishers.trade_files import import_trade_file
 from counterpoise.adapters.storage.store import Store, WriteCounts
 from counterpoise.adapters.storage.versions import refuse_future
 from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
+from counterpoise.adapters.tables.impossible import impossible_warnings
 from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
@@ -69,7 +70,11 @@ def _import_file(
         yield f"  {each.series:<{width}}  {_describe_coverage(each, market.calendar)}"
     for label in reading.labels:
         yield f"  {label}"
-    for warning in (*reading.warnings, *known_at_warnings(reading.batches, market)):
+    for warning in (
+        *reading.warnings,
+        *known_at_warnings(reading.batches, market),
+        *impossible_warnings(reading.batches, market),
+    ):
         print(f"warning: {path}: {warning}", file=sys.stderr)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from counterpoise.bot.engine.contracted import ceiling_mwh
-from counterpoise.bot.engine.facts import DoubtOutcome, DoubtResolved, ValueSetAside
+from counterpoise.bot.engine.facts import DoubtOutcome, DoubtResolved, Fact, ValueSetAside
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.outbox import Outbox
@@ -37,6 +37,17 @@ def series_rules(mandate: Mandate) -> SeriesRules:
     limit_mw, ceiling = limit_mwh / mandate.market.calendar.period_hours, ceiling_mwh(mandate)
     contracts = {series.CONTRACTED: SeriesRule("MWh", -ceiling, ceiling)}
     return SeriesRules(mandate.market, assets, limit_mw, contracts)
+
+
+def still_set_aside(facts: Iterable[Fact]) -> list[ValueSetAside]:
+    """By series, and then by period."""
+    held: dict[Slot, ValueSetAside] = {}
+    for fact in facts:
+        if isinstance(fact, ValueSetAside):
+            held[fact.series, fact.start] = fact
+        elif isinstance(fact, DoubtResolved):
+            held.pop((fact.series, fact.start), None)
+    return [held[slot] for slot in sorted(held)]
 
 
 class Screen:

@@ -190,6 +190,10 @@ class Market:
         trade.state, trade.revision = "CANCELLED", trade.revision + 1
         self._listener.on_trade(trade)
 
+    def lose_trade(self, trade):
+        """It leaves every listing, and nobody is told."""
+        self.trades.remove(trade)
+
     def revise_trade(self, trade, **changes):
         vars(trade).update({"revision": trade.revision + 1} | changes)
         self._listener.on_trade(trade)

@@ -54,8 +54,8 @@ class Market:
     lot_mw: Decimal
     price_range: tuple[float, float]
     """The lowest and highest price that an order may carry."""
-    stress_prices: tuple[float, float]
-    """A low and a high imbalance price, far in the tails."""
+    stress_prices: Dated[tuple[float, float]]
+    """A low and a high imbalance price, at or beyond any that the market has cleared at."""
     auction: Auction
     settlement: Dated[Rule]
     impact: Impact
@@ -76,6 +76,9 @@ class Market:
         if not self.settlement.changes:
             return self.settlement.first
         return self.settlement.on(self.calendar.day_of(period))
+
+    def stress_prices_at(self, period: Instant) -> tuple[float, float]:
+        return self.stress_prices.on(self.calendar.day_of(period))
 
     def lag(self, series: str) -> Lag:
         """A series that no table lists is taken as known a day late, so that it cannot leak."""

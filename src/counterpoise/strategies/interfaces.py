@@ -105,6 +105,7 @@ class Bound(StrEnum):
     UNKNOWN_POSITION = "unknown_position"
     CAPACITY = "capacity"
     LIMIT_PRICE = "limit_price"
+    COLLAR = "price_collar"
 
 
 class Target(NamedTuple):

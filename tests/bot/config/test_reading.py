@@ -97,14 +97,6 @@ def test_the_starter_config_is_valid_for_each_market(code):
     assert not config.live
 
 
-@pytest.mark.parametrize("code", ["nl", "it"])
-def test_where_prices_come_days_late_the_starters_position_fits_its_loss_limit(code):
-    market = areas_of(code)[0]
-    config = parse_config(tomllib.loads(starter_config(market)))
-    worst_day = 24 * config.day_ahead.strategy.power_mw * market.stress_prices[1]
-    assert config.limits.daily_loss >= worst_day
-
-
 @pytest.mark.parametrize("path", sorted(ROOT.glob("deploy/examples/*.toml")), ids=lambda p: p.name)
 def test_every_example_config_is_valid(path):
     assert load_config(path).market.code in MARKETS

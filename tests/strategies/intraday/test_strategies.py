@@ -117,7 +117,7 @@ def test_optimal_stands_aside_without_numbers(lacking):
 
 def test_the_caps_use_the_markets_stress_prices():
     keen = situation(forecast_of([10, 30], slope=0.0))
-    target = Optimal(max_stress_loss=2951).decide(keen)
+    target = Optimal(max_stress_loss=5951).decide(keen)
     assert (target.trade_mwh, target.bound_by) == (pytest.approx(-1), "stress")
     risky = situation(forecast_of([0, 59], slope=0.0))
     target = Optimal(max_cvar=20, min_slope=0).decide(risky)

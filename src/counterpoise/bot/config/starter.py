@@ -18,7 +18,6 @@ _FEEDS = {
     },
 }
 _WITH_INDEX = ("gb", "jp")
-_PRICED_DAYS_LATE = ("nl", "it")
 _YEN_PER_POUND = 200
 
 
@@ -32,7 +31,6 @@ def starter_config(market: Market) -> str:
         market=market,
         flags=f"--market {market.code}" + (f" --area {market.area}" if market.area else ""),
         has_index=market.code in _WITH_INDEX,
-        priced_days_late=market.code in _PRICED_DAYS_LATE,
         feeds=_FEEDS.get(market.code, {}),
         money=lambda amount: amount * scale,
     )

@@ -39,10 +39,15 @@ from counterpoise.bot.engine.risk.fail_safe import (
     FailSafe,
 )
 from counterpoise.bot.engine.risk.kill_switch import KillSwitch
+from counterpoise.bot.engine.risk.market_prices import MarketPrices
 from counterpoise.bot.engine.risk.stale_data import StaleData
+from counterpoise.bot.engine.risk.valuation import Valuer
 from counterpoise.bot.engine.scheduler import Job, Schedule, Scheduler
 from counterpoise.bot.engine.screening.screen import Screen, Slot, series_rules
 from counterpoise.bot.engine.settler import Settler
+from counterpoise.bot.engine.stuck.cancels import StuckCancels
+from counterpoise.bot.engine.stuck.causes import Diagnosis
+from counterpoise.bot.engine.stuck.exposures import StuckExposures
 from counterpoise.market import events, series
 from counterpoise.market.events import Event
 from counterpoise.market.history import History, View
@@ -79,15 +84,20 @@ class Engine:
             market.calendar, outbox, max(mandate.start, ledger_since(now))
         )
         self.orders = orders = OrderManager(mandate, ledger, outbox, self._mismatch)
-        self.venues = Reconciler(mandate, orders, ledger, outbox, self._mismatch)
+        self.venues = Reconciler(mandate, orders, outbox, self._mismatch)
         self._contracted = contracted = Contracted(mandate, data, ledger, orders)
         self.positions = positions = Positions(mandate, output, contracted, ledger, orders)
         self._position_alerts = PositionAlerts(mandate, outbox, positions, contracted)
         self._settler = Settler(mandate, ledger, orders, contracted)
 
         self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
-        self.risk = risk = RiskEngine(mandate, data, positions, orders, self.venues, fail_safe)
-        self.daily_loss = DailyLoss(mandate, ledger, positions, fail_safe)
+        self._prices = prices = MarketPrices(market, data, ledger, outbox)
+        self._follows_books = bool(mandate.limits.price_collar or mandate.limits.daily_loss)
+        self.risk = risk = RiskEngine(
+            mandate, data, prices, positions, orders, self.venues, fail_safe
+        )
+        valuer = Valuer(mandate, ledger, positions, prices)
+        self.daily_loss = DailyLoss(mandate, ledger, valuer, fail_safe)
         self._stale_data = StaleData(mandate, self.screen.rules, data, fail_safe, outbox)
         self._kill_switch = KillSwitch(mandate, fail_safe, orders, positions, ledger, outbox)
 
@@ -99,6 +109,9 @@ class Engine:
         for spec in (spec for desk in self.desks for spec in desk.models()):
             models.register(spec)
         self._book_desks = [desk for desk in self.desks if desk.books is not None]
+        diagnosis = Diagnosis(mandate, orders, self.venues, risk, fail_safe)
+        self.stuck_exposures = StuckExposures(mandate, outbox, self.desks, positions, diagnosis)
+        self.stuck_cancels = StuckCancels(mandate, outbox, orders, self.venues)
         self._scheduler = Scheduler(
             [
                 Job(Schedule.every(DAY), self._start_day),
@@ -157,6 +170,8 @@ class Engine:
         self.now = outbox.now = event.at
         try:
             if type(event) in BOOK_EVENTS:
+                if self._follows_books:
+                    self._prices.on_book(event)  # type: ignore[arg-type]
                 due_sooner = False
                 for desk in self._book_desks:
                     desk.on_book(event)  # type: ignore[arg-type]
@@ -167,16 +182,21 @@ class Engine:
             else:
                 self._take(event)
                 self._settle_and_review()
+                self.stuck_exposures.watch()
         except Exception as error:
             log.exception("The engine failed on %s", type(event).__name__)
             self._kill_switch.halt(f"an internal error: {type(error).__name__}: {error}")
+            self.stuck_exposures.postpone()
             for desk in self.desks:
                 desk.reviews.take_due(outbox.now)  # A review that fails must not repeat for ever.
+        self.stuck_cancels.watch()
         self.due = min(
             self._scheduler.next_due(),
             self.venues.next_due(),
             self.venues.throttle_ends_at,
             self._stale_data.next_due,
+            self.stuck_exposures.next_due,
+            self.stuck_cancels.next_due,
             self._next_review(),
         )
         items, outbox.items = outbox.items, []
@@ -277,7 +297,7 @@ class Engine:
             case events.OrderFilled():
                 self.orders.fill(event.fill)
             case events.TradeCancelled():
-                self.ledger.reverse(event.segment, event.trade_id)
+                self.orders.corrections.withdraw(event.segment, event.trade_id)
             case events.VenueReconciled():
                 self.venues.reconcile(event)
                 self._request_reviews()
@@ -287,6 +307,8 @@ class Engine:
                 self.venues.throttled(event)
             case _:
                 self.orders.report(event)
+        if self._book_desks and self.ledger.touched:
+            self.daily_loss.check(self.view)  # Before a desk can answer a fill with an order.
         for desk in self.desks:
             desk.on_report(event)
 
@@ -310,6 +332,7 @@ class Engine:
         if self.now < self.mandate.end:
             self.models.refit_due()
         self.orders.forget()
+        self._prices.forget()
         if dropped := self.ledger.forget():
             self._outbox.alert(
                 "unsettled",

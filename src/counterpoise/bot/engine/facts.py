@@ -84,6 +84,8 @@ class FillReversed(Fact, frozen=True, tag="FillReversed"):
     trade_id: str
     fill: Fill | None
     """None if the cancellation overtook its trade."""
+    vanished: bool = False
+    """The venue did not cancel it, but stopped listing it. It may yet come back."""
 
 
 class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):

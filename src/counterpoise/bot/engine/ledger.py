@@ -1,7 +1,7 @@
 """Positions and cash by delivery period, in exact decimals. Positions come from fills alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
@@ -29,6 +29,8 @@ class PeriodAccount:
     fees: Decimal = _ZERO
     net_mwh: float = 0.0
     """Day-ahead plus intraday, for sizing and limits."""
+    fills: list[Fill] = field(default_factory=list)
+    """Those that stand, in the order booked."""
 
     @property
     def cash(self) -> Decimal:
@@ -47,7 +49,13 @@ class Ledger:
         self.fills: dict[tuple[Segment, str], Fill] = {}
         """Cancelled trades stay here, so that a repeat of one is recognised."""
         self.cancelled: set[tuple[Segment, str]] = set()
+        self.vanished: set[tuple[Segment, str]] = set()
+        """Those of the cancelled trades that the venue only stopped listing."""
+        self.changed_at: dict[tuple[Segment, str], Instant] = {}
+        """When each of `fills` was booked, or else reversed."""
         self.settled: dict[Instant, PeriodSettled] = {}
+        self.last_settled_at: dict[date, Instant] = {}
+        """By local day, when a period of it was last settled."""
         self.unsettled: set[Instant] = set()
         """Periods with trades and no settlement."""
         self.touched: set[Instant] = set()
@@ -72,10 +80,10 @@ class Ledger:
             self._record(FillReversed(self._outbox.now, *key, fill))
         return True
 
-    def reverse(self, segment: Segment, trade_id: str) -> None:
-        if (segment, trade_id) not in self.cancelled:
-            fill = self.fills.get((segment, trade_id))
-            self._record(FillReversed(self._outbox.now, segment, trade_id, fill))
+    def reverse(self, segment: Segment, trade_id: str, *, vanished: bool = False) -> None:
+        key = segment, trade_id
+        if key not in self.cancelled:
+            self._record(FillReversed(self._outbox.now, *key, self.fills.get(key), vanished))
 
     def settle(self, settlement: PeriodSettled) -> None:
         self._record(settlement)
@@ -89,16 +97,20 @@ class Ledger:
         match fact:
             case FillBooked(fill=fill):
                 self.fills[fill.contract.segment, fill.trade_id] = fill
+                self.changed_at[fill.contract.segment, fill.trade_id] = fact.at
                 self._post(fill, 1)
             case FillReversed():
                 self.cancelled.add((fact.segment, fact.trade_id))
+                if fact.vanished:
+                    self.vanished.add((fact.segment, fact.trade_id))
                 if fact.fill:
+                    self.changed_at[fact.segment, fact.trade_id] = fact.at
                     self._post(fact.fill, -1)
             case PeriodSettled(period=period):
                 day = self._calendar.day_of(period)
                 change = trading_result(fact) - trading_result(self.settled.get(period))
                 self._day_results[day] = self.day_result(day) + change
-                self.settled[period] = fact
+                self.settled[period], self.last_settled_at[day] = fact, fact.at
                 self.unsettled.discard(period)
 
     def _post(self, fill: Fill, sign: int) -> None:
@@ -122,6 +134,10 @@ class Ledger:
             account.fees += sign * (fill.fee - share * (len(periods) - 1) if last else share)
             account.traded_mwh += sign * abs(energy)
             account.net_mwh = float(account.day_ahead_mwh + account.intraday_mwh)
+            if sign > 0:
+                account.fills.append(fill)
+            elif fill in account.fills:
+                account.fills.remove(fill)
             self.touched.add(period)
             if period not in self.settled:
                 self.unsettled.add(period)
@@ -136,10 +152,12 @@ class Ledger:
                 del by_period[period]
         old = {key for key, fill in self.fills.items() if fill.contract.end <= since}
         self.cancelled -= old
+        self.vanished -= old
         for key in old:
-            del self.fills[key]
+            del self.fills[key], self.changed_at[key]
         first_day = self._calendar.day_of(since)
         self._day_results = {d: total for d, total in self._day_results.items() if d >= first_day}
+        self.last_settled_at = {d: at for d, at in self.last_settled_at.items() if d >= first_day}
         return dropped
 
 

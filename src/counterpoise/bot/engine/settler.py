@@ -66,7 +66,7 @@ class Settler:
         self._has_asset = mandate.asset is not None
         self._end = mandate.end
         self._series = settlement_series(market)
-        self.inputs = frozenset((*self._series, series.ASSET_OUTPUT))
+        self.inputs = frozenset((*self._series, series.ASSET_OUTPUT, series.RUNNING_PRICE))
         self._overdue_until = ledger.since
         """Every earlier period has ended, and its price should be out."""
 

@@ -27,7 +27,8 @@ AREAS = (
         tick=Decimal("0.01"),
         lot_mw=Decimal("0.1"),
         price_range=(-9999, 9999),
-        stress_prices=(-1500, 3000),
+        # It cleared at -4,575 on 7 April 2024.
+        stress_prices=Dated((-5000, 5000)),
         auction=coupled.AUCTION,
         settlement=Dated(Published()),
         impact=Impact(2.7),

@@ -1,6 +1,6 @@
 """Great Britain."""
 
-from datetime import time
+from datetime import date, time
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -30,7 +30,8 @@ AREAS = (
         tick=Decimal("0.01"),
         lot_mw=Decimal("0.1"),
         price_range=(-500, 6000),
-        stress_prices=(-500, 3000),
+        # The high one is the value of lost load, at which demand control is priced.
+        stress_prices=Dated((-500, 3000), ((date(2018, 11, 1), (-500, 6000)),)),
         auction=Auction(_ZONE, time(9, 50), time(10), Dated(60), day_starts_minutes=-60),
         settlement=Dated(Published()),
         impact=Impact(0.07),

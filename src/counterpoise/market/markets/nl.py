@@ -28,7 +28,8 @@ AREAS = (
         tick=Decimal("0.01"),
         lot_mw=Decimal("0.1"),
         price_range=(-9999, 9999),
-        stress_prices=(-1500, 3000),
+        # In 2024 it cleared at -1,862 and at 2,888, each further out than the year before.
+        stress_prices=Dated((-3000, 5000)),
         auction=coupled.AUCTION,
         settlement=Dated(Published()),
         impact=Impact(1.2),

@@ -77,6 +77,6 @@ class OptimalOffer(OfferStrategy, frozen=True, tag="optimal"):
                 self.max_cvar or math.inf,
                 1 - self.cvar_level,
                 self.max_stress_loss or math.inf,
-                market.stress_prices,
+                market.stress_prices_at(outlook.periods.item(0)),
             ),
         )

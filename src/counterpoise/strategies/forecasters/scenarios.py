@@ -22,7 +22,7 @@ def quantiles_of(scenarios: Floats) -> Floats:
 
 def possible_prices(market: Market) -> tuple[float, float]:
     """The range to clip forecasts to, since a linear model can extrapolate to any price."""
-    bounds = (*market.price_range, *market.stress_prices)
+    bounds = [price for pair in (market.price_range, *market.stress_prices.all()) for price in pair]
     return min(bounds), max(bounds)
 
 

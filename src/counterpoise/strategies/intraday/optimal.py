@@ -85,7 +85,7 @@ class Optimal(Strategy, frozen=True, tag="optimal"):
                 self.max_cvar or math.inf,
                 1 - self.cvar_level,
                 self.max_stress_loss or math.inf,
-                self.stress_prices or market.stress_prices,
+                self.stress_prices or market.stress_prices_at(situation.period),
             ),
         )
 

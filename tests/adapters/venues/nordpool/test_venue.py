@@ -248,6 +248,23 @@ async def test_only_the_portfolios_trades_in_our_area_count_and_a_cancelled_one_
     assert len(rig.of(ev.OrderFilled)) == 1
 
 
+async def test_a_trade_that_two_listings_lack_is_left_out_until_it_is_listed_again(rig):
+    market = rig.exchange.market
+    lost, kept = (trade_by_hand(rig.exchange, rig.listed) for _ in range(2))
+    await until(lambda: len(rig.of(ev.OrderFilled)) == 2)
+    for trade in (lost, kept):
+        market.revise_trade(trade, time=trade.time - 60_000, price=trade.price + 1)
+    await until(lambda: len(rig.of(ev.OrderFilled)) == 4)
+    market.lose_trade(lost)
+    after = len(rig.events)
+    await rig.reconcile()
+    await until(lambda: len(rig.of(ev.VenueReconciled)[-1].fills) == 1)
+    first, *_, last = rig.of(ev.VenueReconciled, after=after)
+    assert (len(first.fills), [fill.trade_id for fill in last.fills]) == (2, [f"{kept.id}:BUY"])
+    market.trades.append(lost)
+    assert len((await rig.reconcile()).fills) == 2
+
+
 async def test_a_trade_is_reported_again_only_if_a_later_revision_has_other_terms(rig):
     market, trade = rig.exchange.market, trade_by_hand(rig.exchange, rig.listed)
     first, price = (await rig.next(ev.OrderFilled)).fill, trade.price

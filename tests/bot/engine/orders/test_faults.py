@@ -1,9 +1,6 @@
 """The ways in which trading bots are known to lose track of orders."""
 
-from decimal import Decimal
-
 import pytest
-from msgspec.structs import replace
 
 from counterpoise.bot.engine.facts import AlertRaised, Mode, OrderState
 from counterpoise.market import series
@@ -44,15 +41,6 @@ def test_fills_replayed_after_a_restart_count_once(bot):
     bot.reconcile((ticket.order.id,), (fill,))
     assert bot.engine.positions.at(NOON).extremes_mwh == pytest.approx((0.5, 2))
     assert (bot.engine.fail_safe.mode, bot.of(SubmitOrder)) == (Mode.TRADING, [])
-
-
-@pytest.mark.parametrize("change", [{"price": Decimal(55)}, {"power_mw": Decimal(2)}])
-@pytest.mark.parametrize("ours", [True, False])
-def test_a_trade_that_comes_again_on_other_terms_halts(bot, change, ours):
-    fill = bot.fill("a", working(bot, 40) if ours else None, 10)
-    bot.tell(OrderFilled, replace(fill, **change))
-    assert "trade a was booked as 1.0 MW at 50" in bot.engine.fail_safe.halt_reason
-    assert bot.position_mwh() == 0.5
 
 
 def test_a_fill_is_never_inferred_from_the_end_of_its_order(bot):
@@ -127,7 +115,8 @@ def test_a_refused_cancel_leaves_the_order_alive_and_is_tried_again(bot):
 @pytest.mark.parametrize(("lots", "ticks"), [(5, -4000), (-5, -4000), (5, 0), (-5, 0)])
 def test_orders_at_negative_and_zero_prices_pass_our_checks(lots, ticks):
     bot = Bot(price_collar=30)
-    bot.engine.history.add(series.DAY_AHEAD_PRICE, NOON, -20.0, bot.now)
+    for hour in (NOON - HOUR, NOON, NOON + HOUR):
+        bot.engine.history.add(series.DAY_AHEAD_PRICE, hour, -20.0, bot.now)
     assert bot.place(lots, ticks).state is OrderState.SENT
 
 

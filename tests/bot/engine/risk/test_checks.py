@@ -66,7 +66,8 @@ def test_the_gross_limit_adds_long_and_short_periods():
 )
 def test_the_price_collar_bars_only_prices_that_are_bad_for_us(lots, ticks, expected):
     bot = Bot(price_collar=10)
-    bot.engine.history.add(series.DAY_AHEAD_PRICE, NOON, 80.0, bot.now)
+    for hour in (NOON - HOUR, NOON, NOON + HOUR):
+        bot.engine.history.add(series.DAY_AHEAD_PRICE, hour, 80.0, bot.now)
     assert verdict(bot.place(lots, ticks)) == expected
 
 

@@ -6,6 +6,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
 from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
 from counterpoise.adapters.venues.nordpool.requests import MARK
@@ -37,6 +39,10 @@ class OwnTrades:
         self._fills: dict[str, Fill] = {}
         self._revisions: dict[str, int] = {}
         self._cancelled: dict[str, Instant] = {}
+        self._unseen: set[str] = set()
+        """The trades that the listing in hand has not shown yet."""
+        self._missed: set[str] = set()
+        """Those that the last listing lacked."""
 
     def read(
         self, trades: Iterable[NordPoolTrade], now: Instant
@@ -50,6 +56,7 @@ class OwnTrades:
             key = f"{trade.trade_id}:{leg.side}"
             if not self._is_ours(leg) or key in self._cancelled:
                 continue
+            self._unseen.discard(key)
             if trade.state == "CANCELLED":
                 self._cancelled[key] = now
                 self._fills.pop(key, None)
@@ -64,6 +71,21 @@ class OwnTrades:
             else:
                 self.unread[key] = _Unread(trade, leg)
         return events
+
+    def begin_listing(self) -> None:
+        self._unseen = set(self._fills)
+
+    def end_listing(self, since: Instant, until: Instant) -> Instant | None:
+        """Drop the trades of this span that two listings in a row lack: one may come up empty.
+
+        Returns the time of the earliest that only this one lacks, which needs another look.
+        """
+        unseen = (self._fills[key] for key in self._unseen if key in self._fills)
+        missing = {fill.trade_id for fill in unseen if since <= fill.traded_at <= until}
+        for key in missing & self._missed:
+            del self._fills[key]
+        self._missed = missing - self._missed
+        return min((self._fills[key].traded_at for key in self._missed), default=None)
 
     def fills_since(self, since: Instant) -> tuple[Fill, ...]:
         fills = (fill for fill in self._fills.values() if fill.traded_at >= since)
@@ -92,7 +114,7 @@ class OwnTrades:
         if revision <= self._revisions[key] or not (fill := self._fill(key, trade, leg, now)):
             return []
         before, self._revisions[key] = self._fills[key], revision
-        if (fill.power_mw, fill.price) == (before.power_mw, before.price):
+        if replace(fill, order_id=before.order_id, traded_at=before.traded_at) == before:
             return []
         self._fills[key] = fill
         return [OrderFilled(now, fill)]

@@ -12,7 +12,7 @@ from counterpoise.adapters.venues.nordpool.past_trades import PastTrades
 from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, instant
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import VenueReconciled
-from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant
+from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant
 from counterpoise.market.orders import Segment
 
 ORDERS = "orderExecutionReport"
@@ -22,6 +22,7 @@ _LOOK_BACK_MS = 2 * DAY
 _LONGEST_LOOK_BACK_MS = 31 * DAY
 _THOROUGH_EVERY_MS = 5 * MINUTE
 _CLOCK_MARGIN_MS = 2 * MINUTE
+_LISTED_AFTER_MS = 30 * SECOND
 
 
 class Unreconciled(OperationError):
@@ -104,17 +105,21 @@ class PortfolioReader:
         if connection.subscriptions[TRADES].broken:
             self.start_afresh()
         self._streamed_since = min(self._streamed_since, self._clock())
+        self._trades.begin_listing()
         await self._read_snapshot(connection, TRADES)
         extends = not thorough and since >= self._covered.start
-        past = []
+        past, start = [], self._covered.stop - _CLOCK_MARGIN_MS if extends else since
         if self._past is not None:
-            start = self._covered.stop - _CLOCK_MARGIN_MS if extends else since
             try:
                 past = await self._past.read(session, start, self._clock() + _CLOCK_MARGIN_MS)
             except OperationError as error:
                 raise Unreconciled(f"cannot read past trades: {error}") from None
         for event in self._trades.read(past, self._clock()):
             self._emit(event)
+        # Only REST says how far back it reaches, and it may be slow to show a new trade.
+        if self._past and (missed_at := self._trades.end_listing(start, as_of - _LISTED_AFTER_MS)):
+            self._thorough_at = 0
+            self.ask(missed_at - MINUTE)
         if self._trades.unread:
             trade_id = next(iter(self._trades.unread))
             raise Unreconciled(f"trade {trade_id!r} lacks a known contract, a price or a quantity")

@@ -1,6 +1,6 @@
 """What the engine asks of a desk, and what every desk needs."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.forecasts import PriceForecasts
@@ -11,6 +11,7 @@ from counterpoise.bot.engine.reviews import ReviewQueue
 from counterpoise.bot.engine.scheduler import Job
 from counterpoise.market.book import Books
 from counterpoise.market.events import BookEvent, VenueEvent
+from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract
 
 
@@ -21,6 +22,8 @@ class Desk:
     """The order books that it trades on, if any."""
     forecasts: PriceForecasts | None = None
     """Its price forecasts, if any. The engine refreshes them when data or a model arrives."""
+    min_order_mwh = 0.0
+    """An imbalance smaller than this is not worth an order."""
 
     def __init__(self, context: DeskContext, gateway: Gateway) -> None:
         self.context = context
@@ -40,6 +43,10 @@ class Desk:
     def open_contracts(self) -> Iterable[Contract]:
         """Those to review when anything changes."""
         return ()
+
+    def aims(self) -> Mapping[Instant, float]:
+        """For each period that it trades on books now, the imbalance that it means to hold."""
+        return {}
 
     def review(self) -> None:
         """Take the due contracts from `reviews`, and decide on each. Not before the first fits."""

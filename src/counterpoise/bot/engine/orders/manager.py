@@ -9,6 +9,7 @@ from typing import NamedTuple
 from counterpoise.bot.engine.facts import OrderChanged, OrderState
 from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
+from counterpoise.bot.engine.orders.corrections import Corrections
 from counterpoise.bot.engine.orders.states import OPEN, TRANSITIONS, Trigger
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.commands import CancelOrder, SubmitOrder
@@ -19,7 +20,7 @@ from counterpoise.market.events import (
     OrderLost,
     OrderRejected,
 )
-from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant, to_iso
+from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant
 from counterpoise.market.orders import Contract, Fill, Order, Segment, TimeInForce
 
 REPLY_MS = 10 * SECOND
@@ -58,6 +59,8 @@ class Ticket:
     reason: str = ""
     seen_live_at: Instant = NEVER
     cancel_wanted: bool = False
+    cancel_refusal: str | None = None
+    """The venue's reason, the last time that it refused to cancel the order."""
 
     def status(self) -> OrderStatus:
         return OrderStatus(
@@ -100,6 +103,7 @@ class OrderManager:
         self._ledger = ledger
         self._outbox = outbox
         self._on_mismatch = on_mismatch
+        self.corrections = Corrections(ledger, outbox)
         self.tickets: dict[str, Ticket] = {}
         self.open: dict[str, Ticket] = {}
         self.by_period: dict[Instant, dict[str, Ticket]] = {}
@@ -146,6 +150,7 @@ class OrderManager:
         """Asks once, and again if the order turns out to be live after all."""
         if not ticket.cancel_wanted and ticket.state in OPEN:
             ticket.cancel_wanted = True
+            self.revision += 1
             self._send_cancel(ticket, reason)
 
     def report(self, event: OrderReport) -> None:
@@ -159,12 +164,18 @@ class OrderManager:
                 self.move(ticket, Trigger.REFUSED, event.reason)
             case OrderEnded():
                 self._ended(ticket, event)
+            case CancelRefused():
+                ticket.cancel_refusal = event.reason[:_MAX_REASON]
+                self.move(ticket, Trigger.DOUBTED, event.reason)
             case _:
                 self.move(ticket, Trigger.DOUBTED, event.reason)
 
-    def fill(self, fill: Fill) -> None:
-        """Book a fill, whatever state its order is in."""
-        self._check_repeat(fill)
+    def fill(self, fill: Fill, listed_at: Instant | None = None) -> None:
+        """Book a fill, whatever state its order is in. `listed_at` is its listing's, if any."""
+        if (fill.contract.segment, fill.trade_id) in self._ledger.fills:
+            if before := self.corrections.repeated(fill, listed_at):
+                self._check_revision(before, fill)
+            return
         if not self._ledger.book(fill) or fill.order_id is None:
             return
         ticket = self.tickets.get(fill.order_id)
@@ -240,20 +251,19 @@ class OrderManager:
         }
         self.sent_last_minute()
 
-    def _check_repeat(self, fill: Fill) -> None:
-        key = fill.contract.segment, fill.trade_id
-        first = self._ledger.fills.get(key)
-        if first is None or key in self._ledger.cancelled:
+    def _check_revision(self, before: Fill, fill: Fill) -> None:
+        """A trade that shrinks still used up its part of the order, as a cancelled one does."""
+        ticket = self.tickets.get(fill.order_id or "")
+        if ticket is None:
             return
-        if (first.contract, first.power_mw, first.price) != (
-            fill.contract,
-            fill.power_mw,
-            fill.price,
-        ):
-            self._on_mismatch(
-                f"trade {fill.trade_id} was booked as {_describe(first)}, "
-                f"and is now {_describe(fill)}"
-            )
+        order = ticket.order
+        more_lots = round((abs(fill.power_mw) - abs(before.power_mw)) / self._market.lot_mw)
+        if more_lots > 0:
+            ticket.filled_lots += more_lots
+            self._record(ticket)
+        fits = fill.contract == order.contract and fill.power_mw * order.lots > 0
+        if not fits or abs(fill.power_mw) > abs(order.lots) * self._market.lot_mw:
+            self._on_mismatch(f"trade {fill.trade_id}, as revised, does not fit order {order.id}")
 
     def _ended(self, ticket: Ticket, event: OrderEnded) -> None:
         if ticket.state not in OPEN:
@@ -306,7 +316,3 @@ class OrderManager:
                 if not self.by_period[period]:
                     del self.by_period[period]
             self._ledger.touched.update(periods)
-
-
-def _describe(fill: Fill) -> str:
-    return f"{fill.power_mw} MW at {fill.price} for {to_iso(fill.contract.start)}"

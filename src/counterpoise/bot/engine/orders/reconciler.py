@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from counterpoise.bot.engine.facts import OrderState
-from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import REPLY_MS, OrderManager, Ticket
 from counterpoise.bot.engine.orders.states import OPEN, Trigger
@@ -24,13 +23,11 @@ class Reconciler:
         self,
         mandate: Mandate,
         orders: OrderManager,
-        ledger: Ledger,
         outbox: Outbox,
         on_mismatch: Callable[[str], None],
     ) -> None:
         self._in_flight_ms = round(mandate.limits.in_flight_seconds * SECOND)
         self._orders = orders
-        self._ledger = ledger
         self._outbox = outbox
         self._on_mismatch = on_mismatch
         self.reconciled = dict.fromkeys(mandate.segments, False)
@@ -96,10 +93,12 @@ class Reconciler:
     def reconcile(self, event: VenueReconciled) -> None:
         if event.segment not in self.reconciled:
             return
+        cancelled = set(event.cancelled_trade_ids)
         for fill in event.fills:
-            self._orders.fill(fill)
+            # A listing that cancels a trade must not also bring it back.
+            self._orders.fill(fill, 0 if fill.trade_id in cancelled else event.as_of)
         for trade_id in event.cancelled_trade_ids:
-            self._ledger.reverse(event.segment, trade_id)
+            self._orders.corrections.withdraw(event.segment, trade_id)
         for order_id in event.open_order_ids:
             self._listed(order_id, event)
         listed = set(event.open_order_ids)
@@ -161,12 +160,5 @@ class Reconciler:
         if event.complete_since is None:
             return
         first, last = event.complete_since + self._in_flight_ms, event.as_of - self._in_flight_ms
-        listed = {fill.trade_id for fill in event.fills}
-        for key, fill in self._ledger.fills.items():
-            if (
-                first <= fill.traded_at <= last
-                and key[0] is event.segment
-                and fill.trade_id not in listed
-                and key not in self._ledger.cancelled
-            ):
-                self._on_mismatch(f"trade {fill.trade_id} is in our ledger but not the venue's")
+        for detail in self._orders.corrections.reverse_unlisted(event, first, last):
+            self._on_mismatch(detail)

@@ -12,12 +12,10 @@ from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
-from counterpoise.market import series
-from counterpoise.market.instants import DAY, Instant
+from counterpoise.bot.engine.risk.market_prices import MarketPrices
+from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
 from counterpoise.strategies.interfaces import Bound
-
-_REFERENCE_PRICES = (series.DAY_AHEAD_PRICE, series.INTRADAY_INDEX, *series.SETTLEMENT_PRICES)
 
 
 class Headroom(NamedTuple):
@@ -32,6 +30,7 @@ class RiskEngine:
         self,
         mandate: Mandate,
         data: MarketData,
+        prices: MarketPrices,
         positions: Positions,
         orders: OrderManager,
         venues: Reconciler,
@@ -41,6 +40,7 @@ class RiskEngine:
         self._market = mandate.market
         self._limits = mandate.limits
         self._data = data
+        self._prices = prices
         self._positions = positions
         self._orders = orders
         self._venues = venues
@@ -114,13 +114,13 @@ class RiskEngine:
         """The lowest price that we may sell at, and the highest that we may buy at."""
         low, high = self._market.price_range
         width = self._limits.price_collar
-        if width is not None and contract.segment is Segment.INTRADAY:
-            view = self._data.view
-            for name in _REFERENCE_PRICES:
-                if known := view.latest(name, contract.start, DAY):
-                    _, reference = known
-                    return max(low, reference - width), min(high, reference + width)
-        return low, high
+        if width is None or contract.segment is not Segment.INTRADAY:
+            return low, high
+        # Where the evidence is split, each side takes the end that is safer for it.
+        reference, tick = self._prices.reference(contract, width), float(self._market.tick)
+        lowest_sale = min(max(low, reference.high - width), high + tick)
+        highest_purchase = max(min(high, reference.low + width), low - tick)
+        return lowest_sale, highest_purchase
 
     def orders_left(self) -> int:
         return max(self._limits.orders_per_minute - self._orders.sent_last_minute(), 0)

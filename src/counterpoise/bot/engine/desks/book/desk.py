@@ -1,10 +1,11 @@
 """Intraday trading on order books: works towards each open period's target until gate closure."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.base import Desk
+from counterpoise.bot.engine.desks.book.aims import Aims
 from counterpoise.bot.engine.desks.book.decision_log import DecisionLog
 from counterpoise.bot.engine.desks.book.edge import QuoteEdge
 from counterpoise.bot.engine.desks.book.own_impact import OwnImpact
@@ -14,6 +15,7 @@ from counterpoise.bot.engine.desks.planner import Planner
 from counterpoise.bot.engine.facts import Fact, Mode, OrderState
 from counterpoise.bot.engine.gateway import Gateway, OrderIntent
 from counterpoise.bot.engine.orders.manager import OrderStatus
+from counterpoise.bot.engine.risk.market_prices import SAMPLE_MS
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market.book import Book, Books
 from counterpoise.market.events import (
@@ -26,7 +28,7 @@ from counterpoise.market.events import (
 )
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
 from counterpoise.market.orders import Contract, Segment, TimeInForce
-from counterpoise.strategies.interfaces import Forecaster, Strategy
+from counterpoise.strategies.interfaces import Bound, Forecaster, Strategy
 
 _REVIEW_MS = SECOND
 _CLOSING_MS = 10 * MINUTE
@@ -68,6 +70,8 @@ class BookDesk(Desk):
         self._step = market.calendar.period_ms
         self._tick = float(market.tick)
         self._fewest_lots = max(round(settings.min_order_mw / float(market.lot_mw)), 1)
+        self.min_order_mwh = self._fewest_lots * market.lot_mwh(self._step)
+        self._aims = Aims()
         # An hour's contract may start in the last period of the horizon.
         self._reach = settings.horizon_periods + HOUR // self._step - 1
         self.books = Books()
@@ -94,6 +98,11 @@ class BookDesk(Desk):
 
     def open_contracts(self) -> Iterable[Contract]:
         return filter(self._in_horizon, self.books)
+
+    def aims(self) -> Mapping[Instant, float]:
+        mandate, first = self.context.mandate, self._first_open
+        end = min(first + self._settings.horizon_periods * self._step, mandate.end)
+        return self._aims.of(range(max(first, mandate.start), end, self._step))
 
     def on_book(self, event: BookEvent) -> None:
         book = self.books.apply(event)
@@ -203,6 +212,10 @@ class BookDesk(Desk):
             quoted = bool(finer) and all(each and each.mid_ticks is not None for each in finer)
             unanimous = quoted or (any(finer) and not closing)
             trade = self._sizer.size(book, BookConditions(impact, closing, unanimous, held))
+            self._aims.note(trade.plans)
+            if any(plan.target.bound_by == Bound.COLLAR for plan in trade.plans):
+                # The collar may follow the market though the book stands still.
+                self.reviews.schedule(contract, context.now + SAMPLE_MS)
             if resting and (reason := self._why_cancel(book, resting, trade)):
                 self.gateway.cancel(resting.order.id, reason)
             sent = 0 if resting else self._send(book, trade, closing_at)

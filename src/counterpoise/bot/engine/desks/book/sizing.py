@@ -61,7 +61,7 @@ class BookSizer:
         market = self._context.market
         duration = min(book.contract.duration_ms, market.calendar.period_ms)
         levels = {1: book.ask_levels()[:_MAX_LEVELS], -1: book.bid_levels()[:_MAX_LEVELS]}
-        takeable = self._takeable(book, levels)
+        takeable = _takeable(levels, *self.price_bounds(book))
         room = {side: self._room(book, side, takeable[side], conditions) for side in levels}
         situations = self._situations(
             book, levels, room, market.lot_mwh(duration), conditions.own_impact
@@ -71,6 +71,8 @@ class BookSizer:
         lots = _agreed(wanted, unanimous=conditions.unanimous or self._has_risk_caps)
         side = 1 if lots > 0 else -1
         plans = [plan.naming_limit(each, room) for plan, each in zip(plans, wanted, strict=True)]
+        if takeable != levels and any(plan.target.bound_by for plan in plans):
+            plans = self._naming_collar(book, levels, room, plans, conditions)
         # A period that was outvoted set its limit for another trade than this one.
         backers = [p for p, each in zip(plans, wanted, strict=True) if side * each >= abs(lots)]
         worst = worst_ticks(market, backers, levels[side][0][0] if levels[side] else None, side)
@@ -82,21 +84,37 @@ class BookSizer:
         situation = self._planner.situation(period, forecast, (), (), self._fee_per_mwh)
         return Plan(self._planner.strategy, situation, Target(0.0, reason, bound_by=Bound.DEPTH))
 
-    def price_bounds(self, book: Book) -> tuple[int, int]:
+    def price_bounds(self, book: Book, *, collared: bool = True) -> tuple[int, int]:
         """Short of our company's own orders, inside the collar, and better than any imbalance."""
         context = self._context
-        low, high = context.collar(book.contract)
-        stress_low, stress_high = context.market.stress_prices
+        low, high = context.collar(book.contract) if collared else context.market.price_range
+        stress_low, stress_high = context.market.stress_prices_at(book.contract.start)
         lowest = max(math.ceil(max(low, stress_low) / self._tick - 1e-6), book.company_bid + 1)
         highest = min(math.floor(min(high, stress_high) / self._tick + 1e-6), book.company_ask - 1)
         return lowest, highest
 
-    def _takeable(self, book: Book, levels: dict[int, list[Level]]) -> dict[int, list[Level]]:
-        lowest, highest = self.price_bounds(book)
-        return {
-            1: [level for level in levels[1] if level[0] <= highest],
-            -1: [level for level in levels[-1] if level[0] >= lowest],
-        }
+    def _naming_collar(
+        self,
+        book: Book,
+        levels: dict[int, list[Level]],
+        room: dict[int, Headroom],
+        plans: list[Plan],
+        conditions: BookConditions,
+    ) -> list[Plan]:
+        """The collar held a plan back if the strategy would trade more without it."""
+        context = self._context
+        takeable = _takeable(levels, *self.price_bounds(book, collared=False))
+        wider = {side: self._room(book, side, takeable[side], conditions) for side in levels}
+        if wider == room:
+            return plans
+        lot_mwh, named = context.mandate.lot_mwh(book.contract), []
+        situations = self._situations(book, levels, wider, lot_mwh, conditions.own_impact)
+        for plan, situation in zip(plans, situations, strict=True):
+            free = self._plan(book, situation, conditions).target
+            held_back = abs(free.trade_mwh) > abs(plan.target.trade_mwh) + lot_mwh / 2
+            bound_by = Bound.COLLAR if held_back else plan.target.bound_by
+            named.append(plan._replace(target=plan.target._replace(bound_by=bound_by)))
+        return named
 
     def _room(
         self, book: Book, side: int, levels: list[Level], conditions: BookConditions
@@ -153,6 +171,13 @@ class BookSizer:
                 return self._planner.plan(situation, _ONE_SIDED)
             return Plan(strategy, situation, Target(0.0, _ONE_SIDED))
         return self._planner.plan(situation, closing=conditions.closing)
+
+
+def _takeable(levels: dict[int, list[Level]], lowest: int, highest: int) -> dict[int, list[Level]]:
+    return {
+        1: [level for level in levels[1] if level[0] <= highest],
+        -1: [level for level in levels[-1] if level[0] >= lowest],
+    }
 
 
 def _within_limit_price(trade: WantedTrade, resting_lots: int) -> WantedTrade:

@@ -18,7 +18,7 @@ _REVIEW_EVERY_MS = 30 * SECOND
 """Only a contract's first trade in each such interval starts a review."""
 _REPRICE_AFTER_MS = MINUTE
 _IDLE_MS = 5 * MINUTE
-_ALLOWANCE_OF_STRESS_RANGE = 0.01
+_ALLOWANCE_PER_MWH = {"GBP": 35, "EUR": 45, "JPY": 2000}
 """How far past the quote an order may fill when its strategy names no price."""
 
 
@@ -38,8 +38,8 @@ class TradesDesk(BookDesk):
         self.books = TradeTape(cost_ticks)
         self._cost_ticks = cost_ticks
         self._limit_follows_quote = strategy.needs_forecast
-        low, high = context.market.stress_prices
-        self._allowance_ticks = context.market.ticks(_ALLOWANCE_OF_STRESS_RANGE * (high - low))
+        allowance = _ALLOWANCE_PER_MWH.get(context.market.currency, _ALLOWANCE_PER_MWH["EUR"])
+        self._allowance_ticks = context.market.ticks(allowance)
 
     def on_book(self, event: BookEvent) -> None:
         if type(event) is not MarketTraded or not is_usable(event, self.context.market):

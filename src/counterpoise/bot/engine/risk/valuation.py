@@ -1,0 +1,108 @@
+"""What a period that is not settled has made or lost so far, by the engine's own figures."""
+
+from statistics import median
+from typing import NamedTuple
+
+from counterpoise.bot.engine.ledger import Ledger, PeriodAccount
+from counterpoise.bot.engine.mandate import Mandate
+from counterpoise.bot.engine.positions import Positions
+from counterpoise.bot.engine.risk.market_prices import MarketPrices, latest_day
+from counterpoise.bot.engine.settler import schedule_mwh
+from counterpoise.market import series
+from counterpoise.market.history import View
+from counterpoise.market.instants import HOUR, NEVER, Instant
+from counterpoise.market.settlement import Impact, settled_parts
+
+_ENERGY_PRICES = (series.DAY_AHEAD_PRICE, series.INTRADAY_INDEX)
+
+
+class Valuation(NamedTuple):
+    """A trading result. Positive is a gain."""
+
+    certain: float = 0.0
+    estimated: float = 0.0
+    """The part that waits for a price or a meter reading."""
+
+
+class Valuer:
+    def __init__(
+        self, mandate: Mandate, ledger: Ledger, positions: Positions, prices: MarketPrices
+    ) -> None:
+        self._market = mandate.market
+        self._step = mandate.market.calendar.period_ms
+        self._has_asset = mandate.asset is not None
+        self._ledger = ledger
+        self._positions = positions
+        self._prices = prices
+
+    def value(self, period: Instant, view: View) -> Valuation:
+        """An imbalance counts once it is delivered, or as soon as there is a running price."""
+        locked = self.locked_in(period)
+        if period > view.now or (
+            period + self._step > view.now and view.value(series.RUNNING_PRICE, period) is None
+        ):
+            return Valuation(locked)
+        position = self._positions.at(period)
+        # An order that closed the imbalance may be reported only after delivery.
+        shortest, longest = position.extremes_mwh
+        exposed = min(max(0.0, shortest), longest)
+        account = self._ledger.account(period)
+        if not (exposed or account.net_mwh):
+            return Valuation(locked)
+        price = self._imbalance_price(period, view, exposed, account.net_mwh)
+        if price is None:
+            return Valuation(locked)
+        # As in a settled result, what the energy was worth day-ahead is left out.
+        worth = next(iter(view.known(_ENERGY_PRICES, period).values()), price)
+        result = float(account.cash) + account.net_mwh * worth + exposed * (price - worth)
+        return Valuation(locked, result - locked)
+
+    def locked_in(self, period: Instant, until: Instant = NEVER) -> float:
+        """The result of round trips made by `until`, less all fees. No price can change it."""
+        account = self._ledger.account(period)
+        if len(account.fills) < 2 and until == NEVER:
+            return -float(account.fees)
+        return _round_trips(account, self._step, until)
+
+    def _imbalance_price(
+        self, period: Instant, view: View, imbalance_mwh: float, traded_mwh: float
+    ) -> float | None:
+        """The best estimate that there is: each of these is nearer the truth than the next."""
+        rule = self._market.rule_at(period)
+        known = view.known(rule.needs, period)
+        if imbalance_mwh and known.keys() - _ENERGY_PRICES:
+            schedule = schedule_mwh(0.0, traded_mwh, self._has_asset)
+            if parts := settled_parts(rule, Impact(), known, imbalance_mwh, schedule):
+                return sum(mwh * price for mwh, price in parts) / imbalance_mwh
+        price = view.value(series.RUNNING_PRICE, period)
+        if price is None:
+            price = view.value(series.INTRADAY_INDEX, period)
+        if price is None:
+            price = self._prices.last_price(period)
+        if price is None:
+            price = view.value(series.DAY_AHEAD_PRICE, period)
+        if price is None and (recent := latest_day(view, series.SETTLEMENT_PRICES)):
+            price = median(recent)
+        return price
+
+
+def _round_trips(account: PeriodAccount, period_ms: int, until: Instant) -> float:
+    """Each trade closes the newest open one, so a large early position cannot dilute churn."""
+    result = 0.0
+    held: list[tuple[float, float]] = []
+    for fill in account.fills:
+        if fill.traded_at > until:
+            continue
+        contract, price = fill.contract, float(fill.price)
+        result -= float(fill.fee) / len(contract.periods(period_ms))
+        mwh = float(fill.power_mw) * min(period_ms, contract.duration_ms) / HOUR
+        while held and held[-1][0] * mwh < 0:
+            open_mwh, open_price = held.pop()
+            closed = open_mwh if abs(open_mwh) <= abs(mwh) else -mwh
+            result += closed * (price - open_price)
+            mwh += closed
+            if open_mwh != closed:
+                held.append((open_mwh - closed, open_price))
+        if mwh:
+            held.append((mwh, price))
+    return result

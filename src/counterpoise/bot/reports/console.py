@@ -1,7 +1,9 @@
 """Terminal output: lines and tables on stdout, and a progress bar on stderr."""
 
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from rich import box
 from rich.console import Console
@@ -10,8 +12,10 @@ from rich.progress import Progress
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from counterpoise.bot.reports.page import Section
 from counterpoise.bot.reports.tables import ReportTable
 
+_TEXT_WIDTH = 96
 _UNBOUNDED_WIDTH = 10_000
 
 
@@ -62,3 +66,12 @@ def print_table(table: ReportTable) -> None:
     if table.note:
         print_line(table.note, "dim")
     print_line()
+
+
+def print_section(section: Section) -> None:
+    """Its text and its tables."""
+    for block in section.blocks:
+        if isinstance(block, str):
+            print_line(textwrap.fill(block, _TEXT_WIDTH) + "\n")
+        elif isinstance(block, ReportTable):
+            print_table(replace(block, note=textwrap.fill(block.note, _TEXT_WIDTH)))

@@ -5,8 +5,8 @@ import io
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
@@ -24,6 +24,7 @@ from counterpoise.market.orders import Fill, exact
 from counterpoise.market.series import CONTRACTED
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
+FILL_COLUMNS = ("time", "start", "end", "session", "volume_mw", "price", "fee")
 _SETTLED_COLUMNS = (
     "imbalance_mwh",
     "pnl",
@@ -44,6 +45,8 @@ class ReportSupplement:
 
     summary: Summary
     sections: Sequence[Section]
+    files: Mapping[str, Iterable[str]] = field(default_factory=dict)
+    """The lines of any further files, by name."""
 
 
 def write_results(
@@ -54,6 +57,8 @@ def write_results(
     summary["column_checks"] = _column_checks(rows)
     for supplement in supplements:
         summary |= json_safe(supplement.summary)
+        for name, lines in supplement.files.items():
+            write_file(out / name, lines)
     write_file(out / "periods.csv", _periods_csv(rows))
     write_file(out / "fills.csv", _fills_csv(run.results.fills))
     write_file(out / "forecasts.csv", _forecasts_csv(rows))
@@ -103,12 +108,16 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
 
 
 def _fills_csv(fills: Sequence[Fill]) -> Iterator[str]:
-    yield "time,start,end,session,volume_mw,price,fee\n"
+    yield ",".join(FILL_COLUMNS) + "\n"
     for fill in fills:
-        contract = fill.contract
-        times = map(to_iso, (fill.traded_at, contract.start, contract.end))
-        amounts = map(_digits, (fill.power_mw, fill.price, fill.fee))
-        yield ",".join((*times, contract.segment.value, *amounts)) + "\n"
+        yield ",".join(fill_cells(fill)) + "\n"
+
+
+def fill_cells(fill: Fill) -> tuple[str, ...]:
+    """Under FILL_COLUMNS."""
+    contract = fill.contract
+    times = map(to_iso, (fill.traded_at, contract.start, contract.end))
+    return (*times, contract.segment.value, *map(_digits, (fill.power_mw, fill.price, fill.fee)))
 
 
 def _digits(amount: Decimal) -> str:

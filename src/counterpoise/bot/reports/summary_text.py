@@ -1,11 +1,12 @@
 """A summary's figures in words and tables, for both the report and the terminal."""
 
+from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
 
-from counterpoise.bot.reports.console import print_cautions, print_line, print_table
+from counterpoise.bot.reports.console import print_cautions, print_line, print_section, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
-from counterpoise.bot.reports.page import Headline
+from counterpoise.bot.reports.page import Headline, Section
 from counterpoise.bot.reports.statistics import MIN_BOOTSTRAP_DAYS
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import MISSING, ReportColumn, ReportTable, number
@@ -129,7 +130,7 @@ def activity_text(summary: Summary) -> str:
     )
 
 
-def print_summary(summary: Summary, out: Path) -> None:
+def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) -> None:
     print_line(summary["title"], "bold")
     print_line(span_text(summary))
     print_line(evidence_line(summary["evidence"]), "bold")
@@ -156,6 +157,8 @@ def print_summary(summary: Summary, out: Path) -> None:
     print_table(ReportTable(["", ReportColumn(""), ""], rows))
     if summary["references"]:
         print_table(comparison(summary))
+    for section in extra:
+        print_section(section)
     print_line(activity_text(summary))
     if alerts := summary["alerts"]:
         counts = (f"{kind.replace('_', ' ')} {count:,}" for kind, count in alerts.items())

@@ -1,65 +1,113 @@
 """A daemon's run so far, in the shape that a backtest's report takes."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.data_labels import DataLabels
-from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.journal.evidence import recorded_evidence
-from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.journal import Journal, RecordedRun
 from counterpoise.bot.journal.verify import recorded_spec
 from counterpoise.bot.reports.offers import offer_supplement
 from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
 from counterpoise.bot.reports.result_files import ReportSupplement
 from counterpoise.bot.reports.results import RunResults
-from counterpoise.bot.research.backtest import reference_specs, references
-from counterpoise.bot.research.span import check_archive, load_archive
+from counterpoise.bot.research.archive import Archive, intraday_store
+from counterpoise.bot.research.backtest import ProgressCallback, reference_specs, references
+from counterpoise.bot.research.review.beside_backtest import beside_backtest, without_backtest
+from counterpoise.bot.research.review.decisions import DecisionRecord
+from counterpoise.bot.research.review.execution import execution_supplement, review_fills
+from counterpoise.bot.research.span import check_archive, load_archive, reads_books
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import to_iso
+from counterpoise.market.events import BookEvent
+from counterpoise.market.instants import NEVER, Instant, to_iso
 from counterpoise.market.settlement import Impact
 
 
-def run_so_far(journal: Journal) -> tuple[ReportedRun, list[ReportSupplement]]:
+class RecordedResults:
     """Covers the delivered periods, and states the assumptions of the latest start."""
-    with journal.snapshot():
-        (identity, progress), latest = journal.started(), journal.runs()[-1]
-        spec = recorded_spec(latest, identity)
-        end = min(spec.end, spec.market.calendar.floor(progress.clock))
-        if end <= spec.start:
-            raise InputError(
-                f"No period has been delivered yet: the first starts at {to_iso(spec.start)}."
-            )
-        spec = replace(spec, end=end)
-        if identity.kind == "live":
-            spec = replace(spec, market=replace(spec.market, impact=Impact()))
-        results = RunResults(spec.market, spec.start, end)
-        for fact in journal.facts():
-            results.add(fact)
-        parts = recorded_evidence(journal)
-    start = latest.start
-    labels = DataLabels(start.labels)
-    config = spec.config
-    supplements = [offer_supplement(results, config.asset, {})] if config.day_ahead else []
-    run = ReportedRun(
-        f"{spec.title} ({identity.kind})",
-        results,
-        {"run": identity.kind, **spec.assumptions(start.series)},
-        spec.cautions(labels),
-        optimistic=spec.config.optimistic,
-        simulated=labels.simulated,
-        references=_references(spec, Path(start.store)),
-        parts=parts,
-    )
-    return run, supplements
+
+    def __init__(self, journal: Journal) -> None:
+        with journal.snapshot():
+            (identity, progress), runs = journal.started(), journal.runs()
+            spec = recorded_spec(runs[-1], identity)
+            end = min(spec.end, spec.market.calendar.floor(progress.clock))
+            if end <= spec.start:
+                raise InputError(
+                    f"No period has been delivered yet: the first starts at {to_iso(spec.start)}."
+                )
+            self._simulated = self._spec = spec = replace(spec, end=end)
+            if identity.kind == "live":
+                self._spec = replace(spec, market=replace(spec.market, impact=Impact()))
+            self._results = RunResults(self._spec.market, spec.start, end)
+            self._decisions = DecisionRecord()
+            for fact in journal.facts():
+                self._results.add(fact)
+                self._decisions.add(fact)
+            self._parts = recorded_evidence(journal)
+        self._kind, self._start = identity.kind, runs[-1].start
+        self._same_config_since = _same_config_since(runs)
+
+    def run(self) -> ReportedRun:
+        spec, labels = self._spec, DataLabels(self._start.labels)
+        return ReportedRun(
+            f"{spec.title} ({self._kind})",
+            self._results,
+            {"run": self._kind, **spec.assumptions(self._start.series)},
+            spec.cautions(labels),
+            optimistic=spec.config.optimistic,
+            simulated=labels.simulated,
+            references=self._references(),
+            parts=self._parts,
+        )
+
+    def offers(self) -> list[ReportSupplement]:
+        config = self._spec.config
+        return [offer_supplement(self._results, config.asset, {})] if config.day_ahead else []
+
+    def execution(self) -> ReportSupplement:
+        market = self._spec.market
+        reviewed = review_fills(self._results.fills, self._decisions, self._quotes(), market)
+        return execution_supplement(reviewed, market.currency)
+
+    def beside_backtest(self, run: ReportedRun, progress: ProgressCallback) -> ReportSupplement:
+        if isinstance(archive := self._archive, InputError):
+            return without_backtest(str(archive))
+        since = self._same_config_since
+        try:
+            return beside_backtest(run, self._decisions, self._simulated, archive, since, progress)
+        except InputError as error:
+            return without_backtest(str(error))
+
+    @cached_property
+    def _archive(self) -> Archive | InputError:
+        """The store may have gone, or may not hold these days."""
+        try:
+            with Store(Path(self._start.store), self._spec.config.market.published()) as store:
+                archive = load_archive(store, self._spec)
+            check_archive(archive, self._spec)
+        except InputError as error:
+            return error
+        return archive
+
+    def _references(self) -> dict[str, ReferenceRun]:
+        if isinstance(archive := self._archive, InputError):
+            return {}
+        return references(reference_specs(self._spec, archive), archive)
+
+    def _quotes(self) -> Iterator[BookEvent]:
+        if reads_books(self._spec) and (fills := self._results.fills):
+            # A store that cannot be read leaves the later quotes blank.
+            folder = Path(self._start.store)
+            with suppress(InputError), intraday_store(folder, self._spec) as store:
+                yield from store.events(fills[0].traded_at, self._spec.end)
 
 
-def _references(spec: RunSpec, store_folder: Path) -> dict[str, ReferenceRun]:
-    """Backtests of the same periods, if the store is still there and can support them."""
-    try:
-        with Store(store_folder, spec.config.market.published()) as store:
-            archive = load_archive(store, spec)
-        check_archive(archive, spec)
-    except InputError:
-        return {}
-    return references(reference_specs(spec, archive), archive)
+def _same_config_since(runs: Sequence[RecordedRun]) -> Instant:
+    latest = runs[-1].start.config
+    changes = [later.start.at for run, later in pairwise(runs) if run.start.config != latest]
+    return max(changes, default=-NEVER)

@@ -102,16 +102,24 @@ def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
 
 
 def report(
-    state: options.StateDir = options.DEFAULT_STATE, out: options.OutDir = options.DEFAULT_OUT
+    state: options.StateDir = options.DEFAULT_STATE,
+    out: options.OutDir = options.DEFAULT_OUT,
+    backtest: Annotated[bool, typer.Option(help="Backtest the same days, to compare.")] = True,
 ) -> None:
     """Write the results of a bot's run so far."""
     from counterpoise.bot.journal.control import opened_to_read
+    from counterpoise.bot.reports.console import progress_bar
     from counterpoise.bot.reports.output_folder import prepare_folder
     from counterpoise.bot.reports.result_files import write_results
     from counterpoise.bot.reports.summary_text import print_summary
-    from counterpoise.bot.research.journal_report import run_so_far
+    from counterpoise.bot.research.journal_report import RecordedResults
 
     with opened_to_read(state) as journal:
         prepare_folder(out)
-        run, supplements = run_so_far(journal)
-    print_summary(write_results(run, out, supplements), out)
+        recorded = RecordedResults(journal)
+    run, review = recorded.run(), [recorded.execution()]
+    if backtest:
+        with progress_bar("Backtesting the same days") as progress:
+            review.append(recorded.beside_backtest(run, progress))
+    summary = write_results(run, out, [*recorded.offers(), *review])
+    print_summary(summary, out, [section for part in review for section in part.sections])

@@ -27,6 +27,10 @@ _IMPACT = typer.Option(help="The auction price's move for each MWh. [default: 0.
 _REFORM = typer.Option(parser=options.parse_day, metavar="DAY", help="First day of the new rule.")
 _AGAINST = typer.Option(metavar="KEY=VALUE", help="An override for the rival alone; repeatable.")
 _SHARES = typer.Option(metavar="G1,G2,...", help="Each generator's expected share of demand.")
+_MINUTES = typer.Option(
+    metavar="M1,M2,...", help="Minutes before delivery. [default: gate closure to 8 hours earlier]"
+)
+_WORKERS = typer.Option(min=1, max=256, help="Local processes. [default: one for each core]")
 
 
 def spread(
@@ -128,7 +132,13 @@ def pricing(
     from counterpoise.strategies.studies.equilibrium import equilibria
 
     economy = Economy(
-        _parse_shares(shares), alpha1, alpha2, supply_error, demand_error, correlation, skew
+        _parse_numbers("--shares", shares, "0.3,0.3"),
+        alpha1,
+        alpha2,
+        supply_error,
+        demand_error,
+        correlation,
+        skew,
     )
     economy.check()
     _prepare(out)
@@ -163,12 +173,34 @@ def forecasts(
     show_result(*compare_forecasters(sides, store, f"{first} to {last}"), as_json, out)
 
 
-def _parse_shares(text: str) -> tuple[float, ...]:
+def timing(
+    config: options.ConfigFile,
+    first: options.FirstDay,
+    last: options.LastDay,
+    store: options.StoreDir = options.DEFAULT_STORE,
+    overrides: options.Overrides = None,
+    minutes: Annotated[str | None, _MINUTES] = None,
+    workers: Annotated[int | None, _WORKERS] = None,
+    as_json: options.AsJson = False,
+    out: options.OptionalOutDir = None,
+) -> None:
+    """How does a config's profit change as its decision is made earlier?"""
+    from counterpoise.bot.cli.handlers.output import show_result
+    from counterpoise.bot.research.studies.timing import study_timing
+
+    options.check_days(first, last)
+    leads = _parse_numbers("--minutes", minutes, "15,75,135") if minutes else ()
+    _prepare(out)
+    page, figures = study_timing(config, overrides or (), leads, store, (first, last), workers)
+    show_result(page, figures, as_json, out)
+
+
+def _parse_numbers(flag: str, text: str, example: str) -> tuple[float, ...]:
     try:
         return tuple(map(float, text.split(",")))
     except ValueError:
         raise InputError(
-            f"--shares {text[:60]!r} is not a list of numbers. Write it as 0.3,0.3."
+            f"{flag} {text[:60]!r} is not a list of numbers. Write it as {example}."
         ) from None
 
 
@@ -200,6 +232,6 @@ def register(app: typer.Typer) -> None:
     study = typer.Typer(
         help="Study a market and its settlement rules.", no_args_is_help=True, rich_markup_mode=None
     )
-    for command in (spread, drivers, reform, pricing, forecasts):
+    for command in (spread, drivers, reform, pricing, forecasts, timing):
         study.command()(command)
     app.add_typer(study, name="study")

@@ -1,17 +1,13 @@
 """The result of a study, a sweep or a resettlement: on the terminal, as JSON, and as a page."""
 
 import sys
-import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
 import msgspec
 
-from counterpoise.bot.reports.console import print_cautions, print_line, print_table
+from counterpoise.bot.reports.console import print_cautions, print_line, print_section
 from counterpoise.bot.reports.page import Page, write_page
-from counterpoise.bot.reports.tables import ReportTable
-
-_TEXT_WIDTH = 96
 
 
 def show_result(page: Page, figures: Mapping[str, object], as_json: bool, out: Path | None) -> None:
@@ -26,9 +22,4 @@ def show_result(page: Page, figures: Mapping[str, object], as_json: bool, out: P
     print_line(f"{page.title}  {page.subtitle}", "bold")
     print_cautions(page.cautions)
     print_line()
-    for block in page.sections[0].blocks:
-        if isinstance(block, str):
-            print_line(textwrap.fill(block, _TEXT_WIDTH) + "\n")
-        elif isinstance(block, ReportTable):
-            note = textwrap.fill(block.note, _TEXT_WIDTH)
-            print_table(ReportTable(block.columns, block.rows, block.title, note))
+    print_section(page.sections[0])

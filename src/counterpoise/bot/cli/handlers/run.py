@@ -9,6 +9,8 @@ from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.daemon.launch import LaunchOptions, opened
 from counterpoise.bot.daemon.logs import start_logging
 from counterpoise.bot.daemon.service import DaemonService
+from counterpoise.bot.monitoring.graded_profit import graded_total
+from counterpoise.bot.reports.evidence_text import graded_profit
 from counterpoise.market.instants import to_iso
 
 
@@ -31,7 +33,9 @@ def run_daemon(
         if instance.progress:
             ended = instance.progress.clock >= instance.spec.end
             when = "Finished" if ended else f"Stopped at {to_iso(instance.progress.clock)}"
-            profit = f"{instance.spec.market.currency} {instance.journal.profit():,.2f}"
+            journal, market = instance.journal, instance.spec.market
+            figures = graded_total(journal, market) | {"pnl": float(journal.profit())}
+            profit = f"{market.currency} {graded_profit(figures, ',.2f')}"
             for caution in instance.spec.cautions(DataLabels(instance.labels)):
                 print(f"Caution: {caution}")
             print(f"{when}, with a settled profit of {profit}.")

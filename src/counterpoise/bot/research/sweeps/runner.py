@@ -42,13 +42,15 @@ def run_cells(
     out: Path | None,
     workers: int | None,
     scheduler: str | None,
+    *,
+    resumable: bool = True,
 ) -> list[Summary]:
     """In the cells' order. One that could not trade has only an `error`, and is not kept."""
     distinct = {cell.key: cell for cell in cells}
     with SweepCheckpoint(out) if out else nullcontext() as checkpoint:
         done = {key: kept for key in distinct if checkpoint and (kept := checkpoint.figures(key))}
         waiting = [cell for key, cell in distinct.items() if key not in done]
-        hint = "" if out else " With --out, an interrupted sweep can resume."
+        hint = "" if out or not resumable else " With --out, an interrupted sweep can resume."
         print(f"Cells: {len(waiting)} to run, {len(done)} already done.{hint}", file=sys.stderr)
         if waiting:
             count = min(workers or usable_cores(), len(waiting))

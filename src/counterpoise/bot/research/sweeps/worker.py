@@ -6,7 +6,7 @@ import numpy as np
 
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.settled_periods import SettledPeriods
-from counterpoise.bot.reports.statistics import ratio
+from counterpoise.bot.reports.statistics import ratio, total_interval
 from counterpoise.bot.reports.summary import Summary, json_safe, summarise
 from counterpoise.bot.research.backtest import reported_run, simulate_results
 from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
@@ -48,6 +48,7 @@ def run_cell(cell: SweepCell, archives: Archives) -> Summary:
     early = settled.start < (spec.start + spec.end) // 2
     measured: Summary = json_safe(
         {
+            "pnl_ci95": total_interval(settled.daily(settled.pnl)),
             "first_half_pnl": settled.pnl[early].sum(),
             "second_half_pnl": settled.pnl[~early].sum(),
             DAILY: dict(zip(map(str, settled.days), daily, strict=True)),

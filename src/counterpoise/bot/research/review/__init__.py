@@ -1,0 +1,1 @@
+"""A paper or live run under review: its fills, and its result beside a backtest."""

@@ -120,7 +120,7 @@ class SeriesRules(dict[str, SeriesRule]):
 
 def _price_rules(market: Market, scale: _Scale) -> dict[str, SeriesRule]:
     price = SeriesRule(
-        f"{market.currency}/MWh", *scale[:3], jump_share=0.5, past_ms=DAY, frozen_ms=12 * HOUR
+        f"{market.currency}/MWh", *scale[:3], jump_share=0.75, past_ms=DAY, frozen_ms=12 * HOUR
     )
     traded = (names.DAY_AHEAD_PRICE, names.INTRADAY_INDEX)
     # A period's two prices, and its balancing prices, come in one row: none vouches for another.

@@ -71,12 +71,13 @@ def _witnesses(row: ReceivedValue, rule: SeriesRule, received: View) -> Iterator
         """An hourly value is spread over the hour's periods, and is still one value."""
         return witness == value and at // HOUR == start // HOUR and before.value(name, at) != value
 
-    has_past = False
+    past: set[tuple[int, float]] = set()
     for at, witness in back_from(received, name, start - 1, start - DAY):
-        if has_past and at < start - max(rule.past_ms, near):
+        # At least two, since the last may itself be wrong.
+        if len(past) > 1 and at < start - max(rule.past_ms, near):
             break
         if counts(witness) and not is_copy(at, witness):
-            has_past = True
+            past.add((at // HOUR, witness))
             yield witness
     replaced = before.value(name, start)
     if replaced is not None and replaced != value and counts(replaced):

@@ -12,7 +12,13 @@ from counterpoise.bot.engine.gateway import OrderIntent
 from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.monitoring import gauges
 from counterpoise.market import series
-from counterpoise.market.events import HaltRequested, Observation, Observed, ResumeRequested
+from counterpoise.market.events import (
+    HaltRequested,
+    Observation,
+    Observed,
+    ResumeRequested,
+    VenueReconciled,
+)
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.market.series import Batch
@@ -126,6 +132,15 @@ def test_a_bot_whose_offers_stood_knows_its_position_across_a_restart(min_price)
     bot.run(CLOSES + 3 * HOUR).start(START - 2 * HOUR).run(START + 2 * HOUR)
     assert not bot.alerts("unknown_position")
     assert intraday_orders(bot)
+
+
+def test_an_offer_that_never_reached_the_auction_leaves_its_periods_unknown():
+    bot = farm(live=True, paper=False).start(CLOSES - HOUR)
+    bot.tell(VenueReconciled(CLOSES - HOUR, Segment.DAY_AHEAD, CLOSES - HOUR, (), (), (), 0))
+    bot.run(CLOSES - 30 * MINUTE + 1).start(back := START - 2 * HOUR)
+    assert len(bot.offers()) == 23
+    bot.tell(VenueReconciled(back, Segment.DAY_AHEAD, back, (), (), (), 0)).run(back + STEP)
+    assert "46 of the periods" in bot.alerts("unknown_position")[0]
 
 
 def test_an_auction_with_nothing_left_to_offer_is_not_a_missed_one():

@@ -1,6 +1,6 @@
 """Energy bought or sold elsewhere, and the periods in which the bot cannot know how much was."""
 
-from counterpoise.bot.engine.facts import DecisionMade, Fact, Mode, OrderState
+from counterpoise.bot.engine.facts import DecisionMade, Fact, Mode
 from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
@@ -94,7 +94,7 @@ def _stood(offer: Ticket, closes: Instant) -> bool:
     """Whether an offer was, or may have been, in the auction when it closed."""
     if offer.state in OPEN or offer.filled_lots:
         return True
-    return offer.state is OrderState.ENDED and offer.changed_at > closes
+    return offer.seen_live_at <= closes < offer.changed_at and not offer.cancel_wanted
 
 
 def ceiling_mwh(mandate: Mandate) -> float:

@@ -103,11 +103,13 @@ class Models:
             model = None if self._cache is None else self._cache.get(key)
             if model is None:
                 model = slot.spec.fit(history.view(command.cutoff))
+                if model is None:
+                    raise TypeError("the fit returned None, not a model")
                 if self._cache is not None:
                     self._cache[key] = model
         except InputError as error:
             return FitFailed(command.effective_at, command.model, command.cutoff, str(error))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             log.exception("The fit of the %s model failed", command.model)
             reason = f"{type(error).__name__}: {error}"
             return FitFailed(command.effective_at, command.model, command.cutoff, reason)

@@ -127,6 +127,12 @@ def test_a_faulty_forecaster_stops_its_desk_until_resumed(cause, watched, monkey
     assert bot.sent() == [(100, 5100)]
 
 
+@pytest.mark.parametrize("fit", [lambda *_: None, lambda *_: sys.exit(3), lambda *_: 1 / 0])
+def test_a_faulty_fit_is_a_failed_fit(fit, monkeypatch):
+    monkeypatch.setattr(Told, "fit", fit)
+    assert "failed_fit" in Trader().engine.fail_safe.causes
+
+
 def test_a_faulty_profit_curve_is_left_out_and_stops_nothing(script, monkeypatch):
     script(hold(2))
     monkeypatch.setattr(Scripted, "profit_curve", lambda *_: [(1.0, math.nan)])

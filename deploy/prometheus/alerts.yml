@@ -27,6 +27,21 @@ groups:
             {{ . | first | value | printf "%.1f" }}{{ end }} MWh of open exposure.
           runbook: docs/monitoring.md#halted
 
+      - alert: DeskStopped
+        expr: counterpoise_desk_stopped == 1
+        labels: {severity: critical}
+        annotations:
+          summary: The {{ $labels.segment }} desk has stopped after a fault.
+          runbook: docs/monitoring.md#deskstopped
+
+      - alert: UnknownPosition
+        expr: counterpoise_unknown_periods > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The bot stands aside in {{ $value }} periods until it is told what was traded.
+          runbook: docs/monitoring.md#unknownposition
+
       - alert: ReduceOnly
         expr: counterpoise_reduce_only == 1
         for: 5m
@@ -104,7 +119,7 @@ groups:
         # These change no mode, so no other rule would notice them.
         expr: >-
           time() - counterpoise_last_alert_timestamp_seconds{
-            kind=~"auction_fallback|auction_results|failed_forecast|unsettled"} < 3600
+            kind=~"all_intraday|auction_fallback|auction_results|failed_forecast|unsettled"} < 3600
         labels: {severity: warning}
         annotations:
           summary: The bot raised an alert of the kind {{ $labels.kind }}.

@@ -123,6 +123,28 @@ tests:
               runbook: docs/monitoring.md#botalert
       - {alertname: BotAlert, eval_time: 85m, exp_alerts: []}
 
+  - interval: 1m
+    input_series:
+      - {series: 'counterpoise_desk_stopped{instance="a",segment="intraday"}', values: 0x4 1x5}
+      - {series: 'counterpoise_unknown_periods{instance="a"}', values: 0x4 46x5}
+    alert_rule_test:
+      - {alertname: DeskStopped, eval_time: 4m, exp_alerts: []}
+      - alertname: DeskStopped
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, segment: intraday}
+            exp_annotations:
+              summary: The intraday desk has stopped after a fault.
+              runbook: docs/monitoring.md#deskstopped
+      - {alertname: UnknownPosition, eval_time: 6m, exp_alerts: []}
+      - alertname: UnknownPosition
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: The bot stands aside in 46 periods until it is told what was traded.
+              runbook: docs/monitoring.md#unknownposition
+
   # Two weeks at a loss of 8. Then one bot meets a single spike, and the other's loss triples.
   - interval: 30m
     input_series:

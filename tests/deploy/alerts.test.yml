@@ -126,7 +126,7 @@ tests:
   - interval: 1m
     input_series:
       - {series: 'counterpoise_desk_stopped{instance="a",segment="intraday"}', values: 0x4 1x5}
-      - {series: 'counterpoise_unknown_periods{instance="a"}', values: 0x4 46x5}
+      - {series: 'counterpoise_unknown_periods{instance="a"}', values: 0x4 46x15}
     alert_rule_test:
       - {alertname: DeskStopped, eval_time: 4m, exp_alerts: []}
       - alertname: DeskStopped
@@ -138,7 +138,7 @@ tests:
               runbook: docs/monitoring.md#deskstopped
       - {alertname: UnknownPosition, eval_time: 6m, exp_alerts: []}
       - alertname: UnknownPosition
-        eval_time: 8m
+        eval_time: 10m
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations:

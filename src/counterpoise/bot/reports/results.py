@@ -24,6 +24,7 @@ from counterpoise.market.arrays import Floats
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.orders import Fill, Segment
 from counterpoise.market.rules import Market
+from counterpoise.strategies.intraday.spread_share import SPREAD_SHARE
 
 
 @dataclass(slots=True)
@@ -37,6 +38,8 @@ class PeriodResult:
     """This and the fields below come from the period's last decision."""
     bound_by: str = ""
     quantiles: dict[str, Floats] = field(default_factory=dict)
+    spread_share: float | None = None
+    """How much of the model's spread was taken as left over the quote."""
     auction_inputs: dict[str, float] | None = None
     """What the day-ahead decision was made from."""
 
@@ -76,6 +79,7 @@ class RunResults:
                 row.mode, row.bound_by = fact.mode, fact.bound_by
                 if fact.segment is Segment.DAY_AHEAD:
                     row.auction_inputs = fact.inputs
+                row.spread_share = fact.inputs.get(SPREAD_SHARE, row.spread_share)
                 row.quantiles |= {name: np.array(q) for name, q in fact.quantiles.items()}
             case PeriodSettled() if row := self._periods.get(fact.period):
                 row.settled = fact

@@ -169,6 +169,14 @@ def _forecasts(settled: SettledPeriods, summary: Summary) -> Section:
     )
     fans = [charts.fan(settled, name) for name in settled.forecasts]
     blocks: list[Block] = [scores, *fans, charts.calibration(summary), charts.positions(settled)]
+    if share := summary.get("spread_share"):
+        blocks.insert(
+            1,
+            "The market has seen the public data too, so the bot traded on the quote plus only a "
+            f"share of its spread forecast: {share['first']:.2f} at first, {share['mean']:.2f} on "
+            f"average, and {share['last']:.2f} at the end. At 0 the quote knows all that the "
+            "model does, and at 1 nothing.",
+        )
     return Section("Forecasts", blocks)
 
 

@@ -59,6 +59,7 @@ def summarise(run: ReportedRun, settled: SettledPeriods | None = None) -> Summar
             "references": {name: other.performance for name, other in run.references.items()},
             **_sensitivity(settled),
             "forecasts": _forecast_scores(settled),
+            **_spread_share(run.results),
             "bound_by": dict(Counter(row.bound_by for row in rows if row.bound_by).most_common()),
             "orders": {
                 state: run.results.orders[state] for state in ("sent", "denied", "rejected")
@@ -157,6 +158,15 @@ def _cost_unit(settled: SettledPeriods) -> int:
     known = np.abs(prices[np.isfinite(prices)])
     usual = float(np.median(known)) if len(known) else 0
     return int(10 ** round(math.log10(max(usual / 100, 1))))
+
+
+def _spread_share(results: RunResults) -> Summary:
+    """Only a run that set forecasts against quotes has one."""
+    shares = [row.spread_share for row in results.periods if row.spread_share is not None]
+    if not shares:
+        return {}
+    mean = round(sum(shares) / len(shares), 3)
+    return {"spread_share": {"first": shares[0], "mean": mean, "last": shares[-1]}}
 
 
 def _forecast_scores(settled: SettledPeriods) -> Summary:

@@ -146,6 +146,9 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     if (gain := summary.get("day_ahead", {}).get("gain_over_least_imbalance_per_mwh")) is not None:
         amount = f"{summary['currency']} {number(gain, ',.2f')}"
         rows.append(["Gain per MWh", amount, "over offering for the least imbalance"])
+    if share := summary.get("spread_share"):
+        note = f"left over the quote; it began at {share['first']:.2f}"
+        rows.append(["Share of the spread", number(share["last"], ".2f"), note])
     for series, score in summary["forecasts"].items():
         rows.append(
             [

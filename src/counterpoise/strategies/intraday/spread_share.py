@@ -12,6 +12,7 @@ import numpy as np
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
+from counterpoise.market.instants import HOUR
 from counterpoise.strategies.interfaces import Forecast
 
 PRIOR_SHARE = 0.15
@@ -36,8 +37,9 @@ _PRICE_SETS = (
 )
 _PRIOR_DEVIATION = 0.3
 _FEWEST_PERIODS = 24
-_PERIODS_PER_SURPRISE = 2
-"""Neighbouring periods err together, so each is less than one piece of evidence."""
+_BLOCK_MS = 8 * HOUR
+_LUCK_DEVIATIONS = 1.5
+"""A slope within this many standard errors of zero counts as zero."""
 _SPIKE_DEVIATIONS = 3
 _MEDIAN_TO_DEVIATION = 1.4826
 _ROUNDS = 4
@@ -79,25 +81,39 @@ def settled_prices(view: View, periods: Ints) -> Floats:
 def learn_share(periods: Ints, spreads: Floats, gains: Floats) -> float:
     """A row is one quote: the model's spread at that time, and the later price less the quote.
 
-    This is Huber's regression through the origin, with a normal prior on the slope. A period
-    counts once, however many quotes it had.
+    The slope and the prior are weighed by their precisions. A period counts once, however many
+    quotes it had.
     """
     usable = np.isfinite(gains) & np.isfinite(spreads) & (spreads != 0)
-    spreads, gains = spreads[usable], gains[usable]
-    _, which, counts = np.unique(periods[usable], return_inverse=True, return_counts=True)
+    periods, spreads, gains = periods[usable], spreads[usable], gains[usable]
+    _, which, counts = np.unique(periods, return_inverse=True, return_counts=True)
     if len(counts) < _FEWEST_PERIODS:
         return PRIOR_SHARE
+    slope, variance = _robust_slope(periods, spreads, gains, 1 / counts[which])
+    if slope > 0:
+        # Luck alone gives a positive slope half the time, and trading on it only pays costs.
+        slope = max(slope - _LUCK_DEVIATIONS**2 * variance / slope, 0.0)
+    trust = _PRIOR_DEVIATION**2 / (_PRIOR_DEVIATION**2 + variance)
+    return round(min(max(trust * slope + (1 - trust) * PRIOR_SHARE, 0.0), 1.0), 3)
+
+
+def _robust_slope(
+    periods: Ints, spreads: Floats, gains: Floats, weights: Floats
+) -> tuple[float, float]:
+    """Huber's regression through the origin: the slope, and its variance."""
     # A model that has just seen a spike forecasts a huge spread, which would outvote the rest.
-    weights = _damping(spreads, _deviation(spreads)) ** 2 / counts[which]
-    share = PRIOR_SHARE
+    weights = weights * _damping(spreads, _deviation(spreads)) ** 2
+    slope = PRIOR_SHARE
     for _ in range(_ROUNDS):
-        errors = gains - share * spreads
+        errors = gains - slope * spreads
         deviation = _deviation(errors)
         weighted = weights * _damping(errors, deviation) * spreads
-        prior = _PERIODS_PER_SURPRISE * (deviation / _PRIOR_DEVIATION) ** 2
-        evidence, size = float((weighted * gains).sum()), float((weighted * spreads).sum())
-        share = (evidence + prior * PRIOR_SHARE) / (size + prior)
-    return round(min(max(share, 0.0), 1.0), 3)
+        size = float((weighted * spreads).sum())
+        slope = float((weighted * gains).sum()) / size
+    # Neighbouring periods err together, so each block of hours is one piece of evidence.
+    blocks = periods // _BLOCK_MS
+    by_block = np.bincount(blocks - blocks.min(), weighted * (gains - slope * spreads))
+    return slope, max(float((by_block**2).sum()) / size**2, deviation**2 / size)
 
 
 def _deviation(values: Floats) -> float:

@@ -51,7 +51,7 @@ class ReadingColumn:
 
     def newest(self, until: Ints, within_ms: int, at: Ints | Instant) -> tuple[Ints, Floats]:
         since = until - within_ms
-        rows = self.start.searchsorted(until, side="right") - 1
+        rows = np.maximum(self.start.searchsorted(until, side="right") - 1, 0)
         while True:
             starts = self.start[rows]
             recent = starts >= since

@@ -37,7 +37,7 @@ def is_fuel(series: str) -> bool:
 @lru_cache(maxsize=1024)
 def holds_readings(series: str) -> bool:
     """Whether values shorter than a period are kept as they are, and not combined into periods."""
-    return not _BY_PERIOD.match(series)
+    return not _BY_PERIOD.match(series.rpartition(".")[2])
 
 
 def reading_ends(series: str, starts: Ints, period_ms: int) -> Ints:

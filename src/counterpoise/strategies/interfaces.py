@@ -38,6 +38,8 @@ class Forecast:
     """How far a quote may lie from `intraday_price` and still be like what the fit saw."""
     inputs: Mapping[str, float]
     """The known values that it was made from, by name."""
+    lacking: str = ""
+    """An input that it would have used and had to do without, and why, in words."""
 
 
 class FittedForecaster(Protocol):

@@ -11,7 +11,7 @@ from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market import series
-from counterpoise.market.instants import MINUTE, Instant
+from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant
 from counterpoise.market.orders import Segment
 from counterpoise.strategies.interfaces import Forecast, Forecaster
 
@@ -47,6 +47,7 @@ class PriceForecasts:
         self._horizon = horizon
         self._made: dict[Instant, Forecast | None] = {}
         self._as_of = context.now
+        self._lacked_at = -NEVER
 
     def models(self) -> Sequence[ModelSpec]:
         if (forecaster := self._forecaster) is None:
@@ -119,6 +120,9 @@ class PriceForecasts:
             return None
         answer = model.forecast(context.view.earlier(self._as_of), period)
         forecast = answers.checked_forecast(answer, context.market)
+        if forecast and forecast.lacking and context.now >= self._lacked_at + DAY:
+            self._lacked_at = context.now
+            self._gateway.alert("lacking_input", f"Forecasting without {forecast.lacking}.")
         if forecast and context.mandate.watched:
             quantiles = listed_quantiles(forecast)
             made = ForecastMade(context.now, period, quantiles, forecast.intraday_price)

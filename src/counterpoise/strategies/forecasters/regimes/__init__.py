@@ -19,6 +19,8 @@ class Regimes(Forecaster, frozen=True, tag="regimes", kw_only=True):
     """Whether boosted trees are averaged with the linear models."""
     recalibration_days: Annotated[int, msgspec.Meta(ge=0, le=365)] = 60
     """Each fit moves its quantiles to cover their share of this many last days. 0 turns it off."""
+    fuel: bool = True
+    """Whether it reads five-minute generation by fuel, where there is any."""
 
     @property
     def history_days(self) -> int:

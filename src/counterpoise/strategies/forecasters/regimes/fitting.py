@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from counterpoise.market.errors import NotEnoughHistory
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, to_iso
 from counterpoise.strategies.forecasters import inputs
+from counterpoise.strategies.forecasters.fuel import signals as fuel_columns
+from counterpoise.strategies.forecasters.fuel.signals import fuel_signals, has_fuel
 from counterpoise.strategies.forecasters.inputs import LONGEST_LAG_DAYS, MIN_HISTORY_DAYS, InputRows
 from counterpoise.strategies.forecasters.regimes import Regimes, weather
 from counterpoise.strategies.forecasters.regimes.direction import DirectionModel, ridge
@@ -22,7 +25,7 @@ from counterpoise.strategies.forecasters.regimes.features import (
     period_counts,
 )
 from counterpoise.strategies.forecasters.regimes.mixture import WANTED_LEVELS, Mixture
-from counterpoise.strategies.forecasters.regimes.model import LeadFit, RegimeModel
+from counterpoise.strategies.forecasters.regimes.model import MIN_FUEL_DAYS, LeadFit, RegimeModel
 from counterpoise.strategies.forecasters.regimes.signals import PeriodCounts
 
 _SPREAD_HALF_LIFE_DAYS = 365
@@ -40,7 +43,7 @@ def fit(settings: Regimes, view: View, leads_ms: Sequence[int]) -> RegimeModel:
         fits = tuple(
             _fit_lead(settings, view, periods, sources, lead, executor) for lead in leads.values()
         )
-    return RegimeModel(sources, tuple(leads.values()), fits)
+    return RegimeModel(sources, tuple(leads.values()), fits, settings.fuel)
 
 
 def _fit_lead(
@@ -55,6 +58,33 @@ def _fit_lead(
     matrix = features.matrix(InputRows(view, periods, periods - lead_ms), executor)
     if not (usable := np.isfinite(matrix.anchor)).all():
         matrix, periods = FeatureMatrix(*(column[usable] for column in matrix)), periods[usable]
+    fit = _fit_matrix(settings, view, periods, sources, features, matrix, executor)
+    if not (settings.fuel and has_fuel(view)):
+        return fit
+    fuel = fuel_signals(view, periods - lead_ms)
+    if np.count_nonzero(fuel.usable) < MIN_FUEL_DAYS * view.market.calendar.periods_per_day:
+        return fit
+    matrix = matrix._replace(x=np.hstack((matrix.x, fuel.x)))
+    with_fuel = _fit_matrix(settings, view, periods, sources, features, matrix, executor, fuel=True)
+    return replace(fit, with_fuel=with_fuel)
+
+
+def _fit_matrix(
+    settings: Regimes,
+    view: View,
+    periods: Ints,
+    sources: InputSeries,
+    features: Features,
+    matrix: FeatureMatrix,
+    executor: Executor,
+    *,
+    fuel: bool = False,
+) -> LeadFit:
+    """With `fuel`, the matrix has the fuel signals after the features' own columns."""
+    columns, level = features.direction, features.level
+    if fuel:
+        columns = np.append(columns, len(features.names) + fuel_columns.DIRECTION)
+        level = np.append(level, len(features.names) + fuel_columns.LEVEL)
     traded = view.values(sources.traded, periods)
     if not inputs.has_enough_history(view.market, 2 * int(np.isfinite(traded).sum())):
         raise NotEnoughHistory(_too_late(view, sources))
@@ -67,25 +97,21 @@ def _fit_lead(
         name: (view.values(name, periods) - matrix.anchor) / matrix.scale for name in sources.prices
     }
     fitting = {
-        name: executor.submit(
-            Mixture.fit, matrix.x, features.level, y, short, age_days, settings.boosting
-        )
+        name: executor.submit(Mixture.fit, matrix.x, level, y, short, age_days, settings.boosting)
         for name, y in ys.items()
     }
-    direction = DirectionModel.fit(
-        matrix.x, features.direction, short, spread, weights, settings.boosting
-    )
+    direction = DirectionModel.fit(matrix.x, columns, short, spread, weights, settings.boosting)
     mixtures = {name: future.result() for name, future in fitting.items()}
     if (lately := age_days < settings.recalibration_days).any():
-        chance = direction.linear_chance(matrix.x[lately].take(features.direction, axis=1))
+        chance = direction.linear_chance(matrix.x[lately].take(columns, axis=1))
         for name, y in ys.items():
             mixtures[name] = mixtures[name].recalibrated(matrix.x[lately], y[lately], chance)
     errors = None
     if series.SYSTEM_IMBALANCE in sources.published:
-        errors = _imbalance_errors(matrix.x.take(features.direction, axis=1), imbalance, weights)
+        errors = _imbalance_errors(matrix.x.take(columns, axis=1), imbalance, weights)
     moves = np.abs(traded - matrix.anchor) / matrix.scale
     max_quote_distance = float(np.nanquantile(moves, _FAR_QUOTE_LEVEL))
-    return LeadFit(features, direction, mixtures, errors, max_quote_distance)
+    return LeadFit(features, columns, direction, mixtures, errors, max_quote_distance)
 
 
 def _sources(view: View, periods: Ints, prices: tuple[str, ...]) -> InputSeries:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from counterpoise.market import series
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant
 from counterpoise.strategies.forecasters import inputs, scenarios
+from counterpoise.strategies.forecasters.fuel.signals import fuel_signals, has_fuel
 from counterpoise.strategies.forecasters.inputs import InputRows
 from counterpoise.strategies.forecasters.regimes.direction import DirectionModel
 from counterpoise.strategies.forecasters.regimes.features import (
@@ -19,15 +20,22 @@ from counterpoise.strategies.forecasters.regimes.features import (
 from counterpoise.strategies.forecasters.regimes.mixture import SCENARIOS, WANTED_LEVELS, Mixture
 from counterpoise.strategies.interfaces import Forecast
 
+MIN_FUEL_DAYS = 21
+_FUEL_UNFITTED = f"five-minute generation, of which the last fit had under {MIN_FUEL_DAYS} days"
+_FUEL_UNUSABLE = "five-minute generation, whose newest reading is missing, stale or faulty"
+
 
 @dataclass(frozen=True, slots=True)
 class LeadFit:
     features: Features
+    direction_columns: Ints
     direction: DirectionModel
     mixtures: dict[str, Mixture]
     imbalance_errors: Floats | None
     max_quote_distance: float
     """The 99.9% quantile of the traded price's distance from the anchor, in units of the scale."""
+    with_fuel: "LeadFit | None" = None
+    """The same fit with the fuel signals too. This one stands in when they cannot be had."""
 
     def imbalance(self, chance_short: float) -> dict[str, Floats]:
         """Past errors, shifted so that the system is short with this chance."""
@@ -43,6 +51,7 @@ class RegimeModel:
     sources: InputSeries
     leads_ms: tuple[int, ...]
     fits: tuple[LeadFit, ...]
+    reads_fuel: bool
 
     def forecast(self, view: View, period: Instant) -> Forecast | None:
         market, prices = view.market, self.sources.prices
@@ -51,7 +60,11 @@ class RegimeModel:
         x, anchor, scale = matrix.x[0], matrix.anchor.item(), matrix.scale.item()
         if math.isnan(anchor):
             return None
-        chance, spread = fit.direction.forecast(x[fit.features.direction])
+        lacking, fuel_inputs = "", {}
+        if self.reads_fuel and has_fuel(view):
+            fit, x, lacking = _with_fuel(fit, x, view)
+            fuel_inputs = {"fuel_in_use": float(not lacking)}
+        chance, spread = fit.direction.forecast(x[fit.direction_columns])
         values = {
             name: anchor + scale * mixture.values(x, chance)
             for name, mixture in fit.mixtures.items()
@@ -75,7 +88,9 @@ class RegimeModel:
             expected,
             tolerance,
             self._inputs(view, period)
-            | {"chance_short": chance, "expected_spread": scale * spread, "spread_size": scale},
+            | {"chance_short": chance, "expected_spread": scale * spread, "spread_size": scale}
+            | fuel_inputs,
+            lacking=lacking,
         )
 
     def _inputs(self, view: View, period: Instant) -> dict[str, float]:
@@ -87,3 +102,13 @@ class RegimeModel:
         if (day_ahead := view.value(series.DAY_AHEAD_PRICE, period)) is not None:
             known[series.DAY_AHEAD_PRICE] = day_ahead
         return known
+
+
+def _with_fuel(fit: LeadFit, x: Floats, view: View) -> tuple[LeadFit, Floats, str]:
+    """The fit and the row to forecast with, and why they are without fuel if they are."""
+    if fit.with_fuel is None:
+        return fit, x, _FUEL_UNFITTED
+    fuel = fuel_signals(view, np.array([view.now]))
+    if not fuel.usable.item():
+        return fit, x, _FUEL_UNUSABLE
+    return fit.with_fuel, np.append(x, fuel.x), ""

@@ -85,6 +85,29 @@ groups:
           summary: The outcome of an order is unknown.
           runbook: docs/monitoring.md#unknownorder
 
+      - alert: StuckExposure
+        # The bot has already waited, and the gate will not.
+        expr: counterpoise_stuck_exposure_mwh > 0
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            The bot cannot cut {{ $value | printf "%.1f" }} MWh of imbalance: {{ $labels.cause }}.
+          runbook: docs/monitoring.md#stuckexposure
+
+      - alert: StuckCancel
+        expr: counterpoise_stuck_cancels > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The bot cannot cancel {{ $value }} of its orders, which may still fill.
+          runbook: docs/monitoring.md#stuckcancel
+
+      - alert: TradeCorrected
+        expr: time() - counterpoise_last_alert_timestamp_seconds{kind="trade_corrected"} < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: The venue revised or cancelled a trade, and the position has changed with it.
+          runbook: docs/monitoring.md#tradecorrected
+
       - alert: ReconciliationMismatch
         expr: time() - counterpoise_last_alert_timestamp_seconds{kind="mismatch"} < 3600
         labels: {severity: critical}

@@ -145,6 +145,39 @@ tests:
               summary: The bot stands aside in 46 periods until it is told what was traded.
               runbook: docs/monitoring.md#unknownposition
 
+  - interval: 1m
+    input_series:
+      - {series: 'counterpoise_stuck_exposure_mwh{instance="a",cause="collar"}', values: 0x9 5x9 0x9}
+      - {series: 'counterpoise_stuck_exposure_mwh{instance="a",cause="halted"}', values: 0x30}
+      - {series: 'counterpoise_stuck_cancels{instance="a"}', values: 0x9 2x9 0x9}
+      - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="trade_corrected"}', values: _x10 600x90}
+    alert_rule_test:
+      - {alertname: StuckExposure, eval_time: 5m, exp_alerts: []}
+      - {alertname: StuckCancel, eval_time: 5m, exp_alerts: []}
+      - alertname: StuckExposure
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, cause: collar}
+            exp_annotations:
+              summary: "The bot cannot cut 5.0 MWh of imbalance: collar."
+              runbook: docs/monitoring.md#stuckexposure
+      - alertname: StuckCancel
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: The bot cannot cancel 2 of its orders, which may still fill.
+              runbook: docs/monitoring.md#stuckcancel
+      - alertname: TradeCorrected
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: trade_corrected}
+            exp_annotations:
+              summary: The venue revised or cancelled a trade, and the position has changed with it.
+              runbook: docs/monitoring.md#tradecorrected
+      - {alertname: StuckExposure, eval_time: 20m, exp_alerts: []}
+      - {alertname: TradeCorrected, eval_time: 75m, exp_alerts: []}
+
   # Two weeks at a loss of 8. Then one bot meets a single spike, and the other's loss triples.
   - interval: 30m
     input_series:

@@ -42,6 +42,7 @@ async def test_metrics_agree_with_the_facts(tmp_path):
     bought = sum(mw for mw in powers if mw > 0) / 2
     assert found["traded_mwh_total", "intraday", "buy"] == pytest.approx(bought)
     assert (found["mode", "halted"], found["mode", "trading"]) == (1, 0)
+    assert (found["stuck_exposure_mwh", "halted"], found["stuck_cancels",]) == (0, 0)
     assert found["feed_age_seconds", "history"] == 60
     quantiles = np.array([decisions[period].quantiles["imbalance_price"] for period in settled])
     prices = np.array([fact.values["imbalance_price"] for fact in settled.values()])

@@ -128,7 +128,7 @@ def test_stale_prices_mean_reduce_only_until_they_return_while_forecasts_go_on()
 
 
 def test_the_loss_limit_lifts_at_local_midnight():
-    config = simulated.config(*SIGN, "limits.daily_loss=50")
+    config = simulated.config(*SIGN, "limits.daily_loss=50", "intraday.cost_per_mwh=30")
     changes = of(ModeChanged, simulated.facts_of(config, simulated.archive()))
     lifts = [fact.at for fact in changes if fact.mode is Mode.TRADING]
     assert lifts[:2] == [from_iso("2024-03-31T00:00Z"), from_iso("2024-03-31T23:00Z")]
@@ -137,7 +137,8 @@ def test_the_loss_limit_lifts_at_local_midnight():
 def test_the_loss_limit_counts_delivered_periods_whose_price_is_not_out():
     midnight = from_iso("2024-03-30T00:00Z")
     archive = without({"imbalance_price"}, midnight, midnight + DAY)
-    config = simulated.config(*SIGN, "limits.daily_loss=1000", "limits.stale_minutes=2000")
+    limits = "limits.daily_loss=1000", "limits.stale_minutes=2000"
+    config = simulated.config(*SIGN, *limits, "intraday.cost_per_mwh=30")
     facts = simulated.facts_of(config, archive)
     first = of(ModeChanged, facts)[0]
     assert list(first.reduce_only) == ["daily_loss"]

@@ -207,6 +207,9 @@ class _GaugeCollector:
         for ticket in engine.orders.open.values():
             states[ticket.state] += 1
         yield _gauges("open_orders", "Orders that may still trade.", "state", states)
+        stuck = engine.stuck_exposures.mwh_by_cause()
+        yield _gauges("stuck_exposure_mwh", "What it wants to cut and cannot.", "cause", stuck)
+        yield _gauge("stuck_cancels", "Orders that it cannot cancel.", engine.stuck_cancels.count)
 
     def _inputs(self, view: View) -> Iterator[Metric]:
         feeds = self._daemon.feeds()

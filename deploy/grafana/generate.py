@@ -78,9 +78,16 @@ def per_forecast(counter: str) -> dict[str, str]:
     return {"{{series}}": f"increase({counter}{{}}[1d]) / {scored}"}
 
 
+def profit(window: str) -> str:
+    """After drift, where that is known."""
+    chosen = f'{{window="{window}"}}'
+    return f"round(counterpoise_pnl_after_drift{chosen} or counterpoise_pnl{chosen})"
+
+
 def status() -> list[stat.Panel]:
+    graded = "counterpoise_info{} * on(instance) group_left(grade) (counterpoise_evidence{} == 1)"
     return [
-        label("Bot", "counterpoise_info{}", "{{run}}, {{market}}, {{currency}}"),
+        label("Bot", graded, "{{run}}, {{market}}, {{currency}}, {{grade}}"),
         label("Mode", "counterpoise_mode{} == 1", "{{mode}}"),
     ]
 
@@ -88,11 +95,18 @@ def status() -> list[stat.Panel]:
 def trading() -> list[stat.Panel | timeseries.Panel]:
     return [
         *status(),
-        figure("Profit today", 'round(counterpoise_pnl{window="today"})', RED_BELOW_ZERO),
-        figure("Profit, 30 days", 'round(counterpoise_pnl{window="30d"})', RED_BELOW_ZERO),
+        figure("Profit today", profit("today"), RED_BELOW_ZERO),
+        figure("Profit, 30 days", profit("30d"), RED_BELOW_ZERO),
         figure("Open exposure", "counterpoise_exposure_mwh{}", unit="suffix: MWh"),
         figure("Open orders", "sum(counterpoise_open_orders{})"),
-        chart("Settled profit", "locale", {"{{window}}": "counterpoise_pnl{}"}),
+        chart(
+            "Settled profit",
+            "locale",
+            {
+                "{{window}}, after any drift": "counterpoise_pnl_after_drift{}",
+                "{{window}}, before drift": "counterpoise_pnl{}",
+            },
+        ),
         chart(
             "Position (long is positive)",
             "suffix: MWh",

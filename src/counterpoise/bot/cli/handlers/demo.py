@@ -20,6 +20,10 @@ _SEED = 2025
 _HISTORY = timedelta(days=100)
 _CONFIG = {
     "title": "Demo: a simulated market",
+    "cautions": [
+        "These quotes are made to ignore public data, so that the bot has something to trade. Real "
+        "ones do not: in GB, public data alone shows no intraday profit after drift."
+    ],
     "market": {"code": "gb"},
     "forecast": {"name": "two_step"},
     "strategy": {"name": "optimal"},

@@ -6,6 +6,8 @@ from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder
 from counterpoise.market.events import (
     CancelRefused,
@@ -63,6 +65,7 @@ class Exchange:
         self.market, self.agenda, self.rng = market, agenda, rng
         self.rates, self._deliver = rates, deliver
         self.orders, self.trades, self.cancelled = {}, {}, []
+        self.vanished = set()
         self.connected, self._connection = True, 0
         self.seen = Counter()
 
@@ -70,6 +73,18 @@ class Exchange:
         happened = self.rng.random() < self.rates.get(fault, 0)
         self.seen[fault] += happened
         return happened
+
+    @property
+    def meddled(self):
+        """Whether anyone but the bot has changed the portfolio."""
+        return any(
+            self.seen[kind]
+            for kind in ("hand_trade", "cancelled_trade", "revised_trade", "vanished_trade")
+        )
+
+    def standing_trades(self):
+        gone = self.vanished.union(self.cancelled)
+        return {key: fill for key, fill in self.trades.items() if key not in gone}
 
     def _delay(self):
         """Each message has its own, so they overtake each other."""
@@ -115,7 +130,8 @@ class Exchange:
 
     def _account(self, since):
         live = tuple(key for key, standing in self.orders.items() if standing.state == "live")
-        fills = tuple(fill for fill in self.trades.values() if fill.traded_at >= since)
+        listed = (fill for key, fill in self.trades.items() if key not in self.vanished)
+        fills = tuple(fill for fill in listed if fill.traded_at >= since)
         if self.happens("cancelled_unlisted"):
             fills = tuple(fill for fill in fills if fill.trade_id not in self.cancelled)
         if self.happens("partial_account"):
@@ -180,7 +196,26 @@ class Exchange:
         self._book(None, contract, self.rng.choice((-1, 1)) * self.rng.randint(1, 40), -250)
 
     def cancel_a_trade(self):
-        if standing := [key for key in self.trades if key not in self.cancelled]:
+        if standing := list(self.standing_trades()):
             self.seen["cancelled_trade"] += 1
             self.cancelled.append(self.rng.choice(standing[-5:]))
             self._tell(TradeCancelled(self.agenda.now, Segment.INTRADAY, self.cancelled[-1]))
+
+    def revise_a_trade(self):
+        """To another price, or to fewer lots."""
+        if standing := list(self.standing_trades().values()):
+            self.seen["revised_trade"] += 1
+            fill, lot = self.rng.choice(standing[-5:]), self.market.lot_mw
+            if abs(fill.power_mw) > lot and self.rng.random() < 0.5:
+                self.seen["shrunk_trade"] += 1
+                fill = replace(fill, power_mw=fill.power_mw - lot.copy_sign(fill.power_mw))
+            else:
+                fill = replace(fill, price=fill.price + self.rng.choice((-3, 3)))
+            self.trades[fill.trade_id] = fill
+            self._tell(OrderFilled(self.agenda.now, fill))
+
+    def drop_a_trade(self):
+        """It is withdrawn without a word, and only goes missing from the accounts."""
+        if standing := list(self.standing_trades()):
+            self.seen["vanished_trade"] += 1
+            self.vanished.add(self.rng.choice(standing[-5:]))

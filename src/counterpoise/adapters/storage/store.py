@@ -101,7 +101,13 @@ class Store:
         return self._database.write()
 
     def add(
-        self, batches: Iterable[Batch], source: str, *, once: bool = False, ranked: bool = False
+        self,
+        batches: Iterable[Batch],
+        source: str,
+        *,
+        once: bool = False,
+        ranked: bool = False,
+        at: Instant = 0,
     ) -> WriteCounts:
         """Write what is not there yet, all or nothing. NaN is a missing value, and is left out.
 
@@ -109,6 +115,8 @@ class Store:
         been revised since: repeating an old import does not undo a newer one.
 
         With `ranked`, the batches' times are the publisher's, and outrank the order of arrival.
+
+        The write is dated no earlier than `at`, for a caller that keeps time better than the wall.
         """
         batches = list(batches)
         counts = np.zeros(len(WriteCounts._fields), dtype=np.int64)
@@ -117,7 +125,7 @@ class Store:
                 given = sum(len(batch.start) for batch in batches)
                 batches = [versions.without_outdated(connection, batch) for batch in batches]
                 counts += (0, 0, 0, 0, given - sum(len(batch.start) for batch in batches))
-            offered = self._gather(batches)
+            offered = self._gather(batches, at)
             repeated = once and not _is_first_import(connection, offered)
             for series, rows in offered.items():
                 held = _read(connection, series, int(rows.start[0]), int(rows.start[-1]) + 1)
@@ -186,8 +194,8 @@ class Store:
         possible = revisions.without_future(written, time.time_ns() // 1_000_000)
         return revisions.resolved(possible, series, self.market)
 
-    def _gather(self, batches: Iterable[Batch]) -> dict[str, RevisionRows]:
-        now = time.time_ns() // 1_000_000
+    def _gather(self, batches: Iterable[Batch], at: Instant) -> dict[str, RevisionRows]:
+        now = max(time.time_ns() // 1_000_000, at)
         parts: dict[str, list[RevisionRows]] = {}
         for batch in batches:
             size = len(batch.start)

@@ -121,7 +121,7 @@ class StoreWriter:
                 rows.setdefault(seen.series, []).append((seen.start, seen.value, event.at))
         batches = (Batch(name, *map(np.array, zip(*r, strict=True))) for name, r in rows.items())
         with self._store.transaction():
-            self._store.add(batches, "live")
+            self._store.add(batches, "live", at=self._clock())
             self._store.versions.write(versions)
 
     def _write_books(self, books: Sequence[BookEvent]) -> None:

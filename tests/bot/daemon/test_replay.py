@@ -14,10 +14,12 @@ from decimal import Decimal
 import pytest
 from msgspec.structs import replace
 
+from counterpoise.adapters.storage.sqlite import checksum
 from counterpoise.bot.engine.facts import DecisionMade, FillBooked, Mode, OrderChanged, OrderState
 from counterpoise.bot.journal import codec
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Progress
+from counterpoise.bot.journal.schema import FACTS
 from counterpoise.bot.monitoring.status import read_status
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, from_iso
@@ -226,6 +228,8 @@ def test_verify_shows_a_decision_that_differs(poise, finished, tmp_path):
         ).fetchone()
         changed = codec.encode(replace(codec.decode_fact(body), trade_mwh=77.0))
         copy.execute("UPDATE facts SET body = ? WHERE id = ?", (changed, row))
+        copy.create_function("checksum", -1, checksum)
+        copy.execute(FACTS.migration[-1])
         copy.commit()
     done = poise("verify", "--state", tmp_path, code=1)
     assert "trade_mwh: was 77.0" in done.stdout

@@ -6,7 +6,7 @@ import threading
 import time
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -17,6 +17,10 @@ Migration = Sequence[str]
 
 _BUSY_SECONDS = 30.0
 _DAMAGED = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT)
+
+
+class DamagedFile(InputError):
+    """A stored file is not as it was written."""
 
 
 class Database:
@@ -35,12 +39,15 @@ class Database:
         *,
         durable: bool = False,
         read_alone: bool = False,
+        if_damaged: str = "Restore it from a backup, or use another folder.",
     ) -> None:
         self.path = path
         self._kind = kind
+        self._if_damaged = if_damaged
+        self._read_only = read_alone or _is_frozen(path)
         self._lock = threading.RLock()
         with self._explained():
-            self._connection = _connect_alone(path) if read_alone else _connect(path)
+            self._connection = connect(path, alone=read_alone)
             try:
                 self._connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 self._connection.execute("PRAGMA foreign_keys = ON")
@@ -93,18 +100,20 @@ class Database:
         except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
             raise
         except sqlite3.DatabaseError as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGED:
-                raise InputError(
+            if is_damage(error):
+                raise DamagedFile(
                     f"{self.path} is damaged, or is not a {self._kind} ({error}). "
-                    "Restore it from a backup, or use another folder."
+                    f"{self._if_damaged}"
                 ) from error
             raise OperationError(f"Cannot use the {self._kind} {self.path}: {error}.") from error
 
     def _migrate(self, migrations: Sequence[Migration]) -> None:
-        mark = zlib.crc32(self._kind.encode()) >> 1
+        mark = mark_of(self._kind)
         with self.read():
             if self._version(mark, len(migrations)) == len(migrations):
                 return
+        if self._read_only:
+            self._move_to_memory()
         self._enter_wal()
         with self.write() as connection:
             for migration in migrations[self._version(mark, len(migrations)) :]:
@@ -112,6 +121,14 @@ class Database:
                     connection.execute(statement)
             connection.execute(f"PRAGMA application_id = {mark}")
             connection.execute(f"PRAGMA user_version = {len(migrations)}")
+        self._connection.execute(f"PRAGMA query_only = {self._read_only}")
+
+    def _move_to_memory(self) -> None:
+        """An older format that cannot be written is migrated in a copy, and read from there."""
+        copy = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+        with closing(self._connection) as original:
+            self._connection = _with_checksum(copy)
+            original.backup(copy)
 
     def _enter_wal(self) -> None:
         # SQLite's own busy time-out does not cover two processes that both switch a new file.
@@ -140,6 +157,33 @@ class Database:
         return int(version)
 
 
+def mark_of(kind: str) -> int:
+    return zlib.crc32(kind.encode()) >> 1
+
+
+def is_damage(error: Exception) -> bool:
+    """An error with no code of SQLite's comes from text or a length that cannot be right."""
+    code: int | None = getattr(error, "sqlite_errorcode", None)
+    return code is None or code & 0xFF in _DAMAGED
+
+
+def checksum(*values: object) -> int:
+    """The same for a value as for SQLite's cast of it to a blob."""
+    crc = 0
+    for value in values:
+        crc = zlib.crc32(value if isinstance(value, bytes) else str(value).encode(), crc)
+    return crc
+
+
+def connect(path: Path, *, alone: bool = False) -> sqlite3.Connection:
+    return _with_checksum(_connect_alone(path) if alone else _connect_shared(path))
+
+
+def _with_checksum(connection: sqlite3.Connection) -> sqlite3.Connection:
+    connection.create_function("checksum", -1, checksum, deterministic=True)
+    return connection
+
+
 def _connect_alone(path: Path) -> sqlite3.Connection:
     """With no locks, SQLite keeps the log's index in memory, and so writes nothing."""
     has_log = path.with_name(f"{path.name}-wal").exists()
@@ -149,15 +193,18 @@ def _connect_alone(path: Path) -> sqlite3.Connection:
     return connection
 
 
-def _connect(path: Path) -> sqlite3.Connection:
-    # Even a reader of a WAL file writes beside it, unless told that nothing else will.
-    frozen = (
+def _is_frozen(path: Path) -> bool:
+    return (
         path.exists()
         and not os.access(path.parent, os.W_OK)
         and not path.with_name(f"{path.name}-wal").exists()
     )
+
+
+def _connect_shared(path: Path) -> sqlite3.Connection:
+    # Even a reader of a WAL file writes beside it, unless told that nothing else will.
     return sqlite3.connect(
-        path.absolute().as_uri() + ("?immutable=1" if frozen else ""),
+        path.absolute().as_uri() + ("?immutable=1" if _is_frozen(path) else ""),
         uri=True,
         timeout=_BUSY_SECONDS,
         isolation_level=None,

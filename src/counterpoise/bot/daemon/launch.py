@@ -27,9 +27,11 @@ from counterpoise.bot.daemon.system_clock import SystemClock
 from counterpoise.bot.engine.facts import OrderChanged
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.journal.control import apply_while_stopped
+from counterpoise.bot.journal.integrity import check_memory_is_there, check_state
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Identity, Progress, RunKind, Units
+from counterpoise.bot.journal.seal import claim_if_new
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.span import check_archive, load_archive
 from counterpoise.market.calendar import EARLIEST
@@ -115,9 +117,12 @@ def opened(launch: LaunchOptions) -> Iterator[BotInstance]:
         if launch.live and DataLabels(labels).simulated:
             raise InputError(f"The store {launch.store} is simulated. A live bot needs real data.")
         launch.state.mkdir(parents=True, exist_ok=True, mode=0o700)
+        claim_if_new(launch.state)
         lock = stack.enter_context(closing(StateLock(launch.state)))
         lock.acquire()
+        check_state(launch.state, alone=True)
         journal = stack.enter_context(Journal(launch.state, create=True))
+        check_memory_is_there(journal)
         identity, progress = _identity(launch, spec), journal.note(Progress)
         if progress and (held := journal.note(Identity)):
             held.check_same(identity, launch.state)

@@ -8,9 +8,13 @@ import msgspec
 import numpy as np
 
 from counterpoise.bot.engine.facts import AnyFact, Fact
+from counterpoise.bot.journal.records import RunStart
 from counterpoise.market.arrays import Ints
 from counterpoise.market.events import AnyEvent, Event
 from counterpoise.market.series import Batch
+
+FAULTS = (msgspec.DecodeError, zlib.error, ValueError, TypeError, ArithmeticError)
+"""What decoding damaged bytes raises."""
 
 
 def _plain(value: Any) -> Any:
@@ -35,6 +39,10 @@ def encode(item: Any) -> bytes:
 
 def decode_fact(body: bytes) -> Fact:
     return cast(Fact, _FACT.decode(body))
+
+
+def decode_run_start(body: bytes) -> RunStart:
+    return msgspec.msgpack.decode(body, type=RunStart)
 
 
 def encode_events(events: Sequence[Event]) -> bytes:

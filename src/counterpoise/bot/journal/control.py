@@ -10,9 +10,11 @@ from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_daemon
+from counterpoise.bot.journal.integrity import check_memory_is_there, check_state
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Progress
+from counterpoise.bot.journal.seal import has_run
 from counterpoise.bot.journal.set_aside import admitted_while_stopped
 from counterpoise.market.errors import OperationError
 
@@ -33,6 +35,7 @@ def request(folder: Path, action: Literal["halt", "resume"], reason: str) -> Hot
             raise OperationError(answer.refusal)
         return answer
     try:
+        _check(folder)
         with Journal(folder) as journal:
             send(journal, action, reason)
     except _Unanswered:
@@ -87,8 +90,12 @@ def has_unwritten_halt(folder: Path) -> bool:
 
 
 @contextmanager
-def opened_to_read(folder: Path) -> Iterator[Journal]:
-    """The journal, even if its disk is full or read-only."""
+def opened_to_read(folder: Path, *, thorough: bool = False) -> Iterator[Journal]:
+    """The journal, even if its disk is full or read-only.
+
+    A running daemon checked the folder as it started, so only a `thorough` reader does so again.
+    """
+    _check(folder, thorough=thorough)
     with ExitStack() as stack:
         try:
             journal = Journal(folder)
@@ -96,7 +103,16 @@ def opened_to_read(folder: Path) -> Iterator[Journal]:
             if not stack.enter_context(closing(StateLock(folder, to_look=True))).try_acquire():
                 raise
             journal = Journal(folder, read_alone=True)
-        yield stack.enter_context(journal)
+        check_memory_is_there(stack.enter_context(journal))
+        yield journal
+
+
+def _check(folder: Path, *, thorough: bool = False) -> None:
+    if not has_run(folder):
+        return
+    with closing(StateLock(folder, to_look=True)) as lock:
+        if (stopped := lock.try_acquire()) or thorough:
+            check_state(folder, alone=stopped)
 
 
 def apply_while_stopped(journal: Journal, lock: StateLock) -> None:

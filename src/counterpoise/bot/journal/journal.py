@@ -5,15 +5,17 @@ It is a SQLite file with synchronous commits, which the command line reads while
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
 
-from counterpoise.adapters.storage.sqlite import Database
+from counterpoise.adapters.storage.checksums import CheckedTable, absence
+from counterpoise.adapters.storage.sqlite import DamagedFile, Database
 from counterpoise.bot.engine.facts import (
     DecisionMade,
     DoubtResolved,
@@ -28,53 +30,34 @@ from counterpoise.bot.engine.facts import (
 )
 from counterpoise.bot.engine.ledger import ledger_since
 from counterpoise.bot.engine.orders.manager import REMEMBER_MS
-from counterpoise.bot.journal import codec
+from counterpoise.bot.journal import codec, seal
 from counterpoise.bot.journal.records import Heartbeat, Identity, Progress, Request, RunStart
-from counterpoise.market.errors import InputError
+from counterpoise.bot.journal.schema import (
+    FACTS,
+    FILE_NAME,
+    FORMAT,
+    INPUTS,
+    NOTE_NAMES,
+    NOTES,
+    PROFITS,
+    REQUESTS,
+    RUNS,
+    Note,
+)
+from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import Event
 from counterpoise.market.instants import DAY, NEVER, Instant
 from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.series import Batch
 
-FILE_NAME = "journal.sqlite"
-
-_MIGRATIONS = (
-    (
-        "CREATE TABLE notes (name TEXT PRIMARY KEY, body BLOB NOT NULL)",
-        """CREATE TABLE facts (
-            id INTEGER PRIMARY KEY,
-            at INTEGER NOT NULL,
-            kind TEXT NOT NULL,
-            period INTEGER NOT NULL,
-            body BLOB NOT NULL
-        )""",
-        "CREATE INDEX facts_by_period ON facts (period)",
-        "CREATE INDEX mode_changes ON facts (id) WHERE kind = 'ModeChanged'",
-        "CREATE TABLE profits (period INTEGER PRIMARY KEY, pnl TEXT NOT NULL)",
-        """CREATE TABLE runs (
-            id INTEGER PRIMARY KEY AUTOINCREMENT,
-            at INTEGER NOT NULL,
-            after_fact INTEGER NOT NULL,
-            body BLOB NOT NULL,
-            history BLOB NOT NULL
-        )""",
-        """CREATE TABLE inputs (
-            id INTEGER PRIMARY KEY,
-            run INTEGER NOT NULL REFERENCES runs ON DELETE CASCADE,
-            body BLOB NOT NULL
-        )""",
-        "CREATE INDEX inputs_by_run ON inputs (run)",
-        "CREATE TABLE requests (id INTEGER PRIMARY KEY AUTOINCREMENT, action TEXT, reason TEXT)",
-    ),
-)
 _LONGEST_CONTRACT_MS = DAY
 _DOUBTS = -1
 """In place of a period: a value stays set aside, or admitted, for as long as any fit reads it."""
 _PAGE_ROWS = 2000
 
-_NOTE_NAMES = {Identity: "Identity", Progress: "Progress", Heartbeat: "Heartbeat"}
+_FACT = FACTS.checked("body")
 
-Note = TypeVar("Note", Identity, Progress, Heartbeat)
+T = TypeVar("T")
 
 
 class RecordedRun(NamedTuple):
@@ -88,11 +71,21 @@ class Journal:
     def __init__(self, folder: Path, *, create: bool = False, read_alone: bool = False) -> None:
         self.folder = folder
         self.is_alone = read_alone
-        if not create and not (folder / FILE_NAME).is_file():
+        path = folder / FILE_NAME
+        if (problem := absence(path)) and seal.has_run(folder):
+            raise seal.damaged(path, f"{problem}, though a bot has run here")
+        if not create and not path.is_file():
             raise self._never_ran()
+        advice = seal.salvage_advice(folder)
         self._database = Database(
-            folder / FILE_NAME, "journal", _MIGRATIONS, durable=True, read_alone=read_alone
+            path,
+            FORMAT.kind,
+            FORMAT.migrations,
+            durable=True,
+            read_alone=read_alone,
+            if_damaged=advice,
         )
+        self._depth = self._unsealed = 0
 
     def __enter__(self) -> Self:
         return self
@@ -100,8 +93,19 @@ class Journal:
     def __exit__(self, *_: object) -> None:
         self._database.close()
 
-    def transaction(self) -> AbstractContextManager[object]:
-        return self._database.write()
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._database.write() as connection:
+            self._depth += 1
+            try:
+                yield connection
+            finally:
+                self._depth -= 1
+                committing = 0
+                if not self._depth:
+                    committing, self._unsealed = self._unsealed, 0
+        if committing:
+            seal.note_facts(self.folder, committing)
 
     def snapshot(self) -> AbstractContextManager[object]:
         """Makes several reads agree, while a daemon writes."""
@@ -111,8 +115,10 @@ class Journal:
         self._database.checkpoint()
 
     def note(self, kind: type[Note]) -> Note | None:
-        found = self._rows("SELECT body FROM notes WHERE name = ?", _NOTE_NAMES[kind])
-        return msgspec.msgpack.decode(found[0][0], type=kind) if found else None
+        found = self._rows(
+            f"SELECT {NOTES.checked('body')} FROM notes WHERE name = ?", NOTE_NAMES[kind]
+        )
+        return self._decoded(msgspec.msgpack.Decoder(kind).decode, found[0][0]) if found else None
 
     def started(self) -> tuple[Identity, Progress]:
         identity, progress = self.note(Identity), self.note(Progress)
@@ -121,35 +127,60 @@ class Journal:
         return identity, progress
 
     def put_note(self, note: Identity | Progress | Heartbeat) -> None:
-        self._change(
-            "REPLACE INTO notes VALUES (?, ?)", _NOTE_NAMES[type(note)], codec.encode(note)
-        )
+        if isinstance(note, Identity):
+            self.seal_as(note)
+        else:
+            self._put(NOTES, NOTE_NAMES[type(note)], codec.encode(note))
+
+    def seal_as(self, identity: Identity | None) -> None:
+        """Notes whose journal this is, in it and beside it. Call it outside a transaction."""
+        if identity:
+            self._put(NOTES, NOTE_NAMES[Identity], codec.encode(identity))
+        wanted = seal.Seal(identity, self._last_fact())
+        with suppress(DamagedFile):
+            if seal.read_seal(self.folder) == wanted:
+                return
+        try:
+            seal.write_seal(self.folder, wanted)
+        except OSError as error:
+            raise OperationError(f"Cannot write the seal in {self.folder}: {error}.") from error
+
+    def read_through(self) -> None:
+        """Raises DamagedFile unless all of it can be understood, which no checksum shows."""
+        with self.snapshot():
+            self.note(Identity), self.note(Progress), self.profit()
+            deque(self.facts(), maxlen=0)
+            for run in self.runs():
+                self.history(run.id)
+                deque(self.inputs(run.id), maxlen=0)
 
     def add_facts(self, facts: Sequence[Fact]) -> None:
-        with self._database.write() as connection:
-            connection.executemany(
-                "INSERT INTO facts VALUES (NULL, ?, ?, ?, ?)",
-                [(f.at, f.stored_name, _period_of(f), codec.encode(f)) for f in facts],
+        if not facts:
+            return
+        with self.transaction() as connection:
+            FACTS.put(
+                connection, [(f.at, f.stored_name, _period_of(f), codec.encode(f)) for f in facts]
             )
+            self._unsealed = self._last_fact()
             if profits := [(f.period, str(f.pnl)) for f in facts if isinstance(f, PeriodSettled)]:
-                connection.executemany("REPLACE INTO profits VALUES (?, ?)", profits)
+                PROFITS.put(connection, profits)
 
     def facts(self, after: int = 0, until: int = NEVER) -> Iterator[Fact]:
         """In the order written, by their row numbers."""
-        query = "SELECT id, body FROM facts WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
+        query = f"SELECT id, {_FACT} FROM facts WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
         while page := self._rows(query, after, until, _PAGE_ROWS):
-            yield from (codec.decode_fact(body) for _, body in page)
+            yield from (self._decoded(codec.decode_fact, body) for _, body in page)
             after = page[-1][0]
 
     def facts_of(self, kinds: Sequence[type[Fact]], since: Instant = -NEVER) -> Iterator[Fact]:
         """Those of these kinds about the periods from `since`, in the order written."""
         tags, after = [kind.__struct_config__.tag for kind in kinds], 0
         query = (
-            "SELECT id, body FROM facts WHERE id > ? AND +period >= ? AND kind IN"
+            f"SELECT id, {_FACT} FROM facts WHERE id > ? AND +period >= ? AND kind IN"
             " (SELECT value FROM json_each(?)) ORDER BY id LIMIT ?"
         )
         while page := self._rows(query, after, since, json.dumps(tags), _PAGE_ROWS):
-            yield from (codec.decode_fact(body) for _, body in page)
+            yield from (self._decoded(codec.decode_fact, body) for _, body in page)
             after = page[-1][0]
 
     def settled_periods(self) -> set[Instant]:
@@ -167,9 +198,9 @@ class Journal:
         return self._facts("period = ? AND id <= ?", _DOUBTS, until_fact)
 
     def mode(self, until_fact: int = NEVER) -> ModeChanged | None:
-        query = "SELECT body FROM facts WHERE kind = 'ModeChanged' AND id <= ? ORDER BY id DESC"
-        found = self._rows(f"{query} LIMIT 1", until_fact)
-        fact = codec.decode_fact(found[0][0]) if found else None
+        query = f"SELECT {_FACT} FROM facts WHERE kind = 'ModeChanged' AND id <= ?"
+        found = self._rows(f"{query} ORDER BY id DESC LIMIT 1", until_fact)
+        fact = self._decoded(codec.decode_fact, found[0][0]) if found else None
         return fact if isinstance(fact, ModeChanged) else None
 
     def to_restore(self, now: Instant, oldest_open: Instant, until_fact: int = NEVER) -> list[Fact]:
@@ -191,18 +222,18 @@ class Journal:
         ]
 
     def profit(self, since: Instant = -NEVER, until: Instant = NEVER) -> Decimal:
-        rows = self._rows("SELECT pnl FROM profits WHERE period >= ? AND period < ?", since, until)
-        return sum((Decimal(pnl) for (pnl,) in rows), Decimal(0))
+        query = f"SELECT {PROFITS.checked('pnl')} FROM profits WHERE period >= ? AND period < ?"
+        rows = self._rows(query, since, until)
+        return sum((self._decoded(Decimal, pnl) for (pnl,) in rows), Decimal(0))
 
     def begin_run(self, start: RunStart, history: Iterable[Batch]) -> int:
-        return self._change(
-            "INSERT INTO runs SELECT NULL, ?, (SELECT coalesce(max(id), 0) FROM facts), ?, ?",
-            *(start.at, codec.encode(start), codec.encode_history(history)),
-        )
+        body, known = codec.encode(start), codec.encode_history(history)
+        with self.transaction():
+            return self._put(RUNS, start.at, self._last_fact(), body, known)
 
     def add_inputs(self, run: int, events: Sequence[Event]) -> None:
         if events:
-            self._change("INSERT INTO inputs VALUES (NULL, ?, ?)", run, codec.encode_events(events))
+            self._put(INPUTS, run, codec.encode_events(events))
 
     def runs(self) -> list[RecordedRun]:
         rows = self._rows(
@@ -210,19 +241,20 @@ class Journal:
             " FROM facts)) OVER (ORDER BY id) FROM runs ORDER BY id"
         )
         return [
-            RecordedRun(run, msgspec.msgpack.decode(body, type=RunStart), after, last)
+            RecordedRun(run, self._decoded(codec.decode_run_start, body), after, last)
             for run, body, after, last in rows
         ]
 
     def history(self, run: int) -> list[Batch]:
-        return codec.decode_history(self._rows("SELECT history FROM runs WHERE id = ?", run)[0][0])
+        found = self._rows(f"SELECT {RUNS.checked('history')} FROM runs WHERE id = ?", run)
+        return self._decoded(codec.decode_history, found[0][0])
 
     def inputs(self, run: int) -> Iterator[Event]:
         after = 0
         query = "SELECT id, body FROM inputs WHERE run = ? AND id > ? ORDER BY id LIMIT 50"
         while page := self._rows(query, run, after):
             for _, body in page:
-                yield from codec.decode_events(body)
+                yield from self._decoded(codec.decode_events, body)
             after = page[-1][0]
 
     def forget_runs(self, ended_before: Instant) -> None:
@@ -232,25 +264,45 @@ class Journal:
         )
 
     def request(self, action: str, reason: str) -> int:
-        return self._change("INSERT INTO requests VALUES (NULL, ?, ?)", action, reason)
+        return self._put(REQUESTS, action, reason)
 
     def requests(self) -> list[Request]:
-        return [Request(*row) for row in self._rows("SELECT * FROM requests ORDER BY id")]
+        query = f"SELECT id, {REQUESTS.checked('action')}, reason FROM requests ORDER BY id"
+        return [Request(*row) for row in self._rows(query)]
 
     def drop_requests(self, until: int) -> None:
         self._change("DELETE FROM requests WHERE id <= ?", until)
 
     def _facts(self, condition: str, *values: object) -> list[Fact]:
-        query = f"SELECT body FROM facts INDEXED BY facts_by_period WHERE {condition} ORDER BY id"
-        return [codec.decode_fact(body) for (body,) in self._rows(query, *values)]
+        table = "facts INDEXED BY facts_by_period"
+        query = f"SELECT {_FACT} FROM {table} WHERE {condition} ORDER BY id"
+        return [self._decoded(codec.decode_fact, body) for (body,) in self._rows(query, *values)]
 
     def _rows(self, query: str, *values: object) -> list[sqlite3.Row]:
         with self._database.read() as connection:
-            return connection.execute(query, values).fetchall()
+            rows = connection.execute(query, values).fetchall()
+        if any(None in row for row in rows):
+            raise seal.damaged(self._database.path, "is damaged (a row fails its checksum)")
+        return rows
 
-    def _change(self, statement: str, *values: object) -> int:
+    def _decoded(self, decode: Callable[[Any], T], stored: object) -> T:
+        try:
+            return decode(stored)
+        except codec.FAULTS as error:
+            problem = f"is damaged (a row cannot be understood: {error})"
+            raise seal.damaged(self._database.path, problem) from error
+
+    def _last_fact(self) -> int:
+        return int(self._rows("SELECT coalesce(max(id), 0) FROM facts")[0][0])
+
+    def _put(self, table: CheckedTable, *row: object) -> int:
         with self._database.write() as connection:
-            return connection.execute(statement, values).lastrowid or 0
+            table.put(connection, [row])
+            return int(connection.execute("SELECT last_insert_rowid()").fetchone()[0])
+
+    def _change(self, statement: str, *values: object) -> None:
+        with self._database.write() as connection:
+            connection.execute(statement, values)
 
     def _never_ran(self) -> InputError:
         return InputError(

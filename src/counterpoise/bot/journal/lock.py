@@ -49,8 +49,9 @@ class StateLock:
 
     @property
     def journal_failed(self) -> bool:
+        """A damaged note counts as a failure, since it may have been one."""
         is_file = stat.S_ISREG(os.fstat(self._file).st_mode)
-        return is_file and os.pread(self._file, len(_BROKEN), 0) == _BROKEN
+        return is_file and os.pread(self._file, len(_WHOLE), 0) not in (b"", _WHOLE)
 
     def note_journal(self, *, failed: bool) -> None:
         os.pwrite(self._file, _BROKEN if failed else _WHOLE, 0)

@@ -34,6 +34,8 @@ class RecordedResults:
     def __init__(self, journal: Journal) -> None:
         with journal.snapshot():
             (identity, progress), runs = journal.started(), journal.runs()
+            if not runs:
+                raise InputError("The salvaged journal has lost its config. Start the bot first.")
             spec = recorded_spec(runs[-1], identity)
             end = min(spec.end, spec.market.calendar.floor(progress.clock))
             if end <= spec.start:

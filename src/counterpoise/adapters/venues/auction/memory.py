@@ -4,6 +4,7 @@ Neither an auction's API nor a file of results carries our order ids, so they ar
 """
 
 from collections.abc import Collection, Sequence
+from contextlib import closing, suppress
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -11,17 +12,25 @@ from typing import NamedTuple
 
 import msgspec
 
-from counterpoise.adapters.storage.sqlite import Database
+from counterpoise.adapters.storage.checksums import CheckedFormat, CheckedTable
+from counterpoise.adapters.storage.recovery import surviving_rows
+from counterpoise.adapters.storage.sqlite import Database, connect
 from counterpoise.market.instants import HOUR, NEVER, Instant
 from counterpoise.market.orders import Contract, Fill, Order
 
+FILE_NAME = "auction.sqlite"
+
+_OFFERS = CheckedTable("offers", {"id": "text", "day": "text", "body": "blob"})
+_RESULTS = CheckedTable("results", {"day": "text", "body": "blob"})
 _MIGRATIONS = [
     (
         "CREATE TABLE offers (id TEXT PRIMARY KEY, day TEXT NOT NULL, body BLOB NOT NULL)",
         "CREATE INDEX offers_by_day ON offers (day)",
         "CREATE TABLE results (day TEXT PRIMARY KEY, body BLOB NOT NULL)",
-    )
+    ),
+    (*_OFFERS.migration, *_RESULTS.migration),
 ]
+_FORMAT = CheckedFormat("auction memory", _MIGRATIONS, (_OFFERS, _RESULTS))
 
 
 class AuctionTrade(NamedTuple):
@@ -39,17 +48,46 @@ class AuctionDayResults(msgspec.Struct, frozen=True):
     cancelled_ids: tuple[str, ...] = ()
 
 
+_BODIES = ((_OFFERS, Order), (_RESULTS, AuctionDayResults))
+
+
+def damage(path: Path, *, alone: bool) -> str | None:
+    """What is wrong with the file, if anything."""
+    if problem := _FORMAT.damage(path, alone=alone):
+        return problem
+    with closing(connect(path, alone=alone)) as connection:
+        for table, kind in _BODIES:
+            bodies = connection.execute(f"SELECT CAST(body AS BLOB) FROM {table.name}")
+            if not all(_is_readable(body, kind) for (body,) in bodies):
+                return f"is damaged (one of its {table.name} cannot be understood)"
+    return None
+
+
+def _is_readable(body: bytes, kind: type) -> bool:
+    with suppress(msgspec.DecodeError, ValueError):
+        msgspec.json.decode(body, type=kind)
+        return True
+    return False
+
+
 class AuctionMemory:
     def __init__(self, path: Path) -> None:
-        self._database = Database(path, "auction memory", _MIGRATIONS, durable=True)
+        self._database = Database(path, _FORMAT.kind, _MIGRATIONS, durable=True)
 
     def close(self) -> None:
         self._database.close()
 
+    def recover(self, damaged: Path) -> None:
+        """Takes in what is left of another file."""
+        with self._database.write() as connection:
+            for table, kind in _BODIES:
+                (rows,) = surviving_rows(damaged, table)
+                table.put(connection, [row for row in rows.values() if _is_readable(row[-1], kind)])
+
     def remember(self, day: date, orders: Sequence[Order]) -> None:
         rows = [(order.id, str(day), msgspec.json.encode(order)) for order in orders]
         with self._database.write() as connection:
-            connection.executemany("INSERT OR REPLACE INTO offers VALUES (?, ?, ?)", rows)
+            _OFFERS.put(connection, rows)
 
     def drop(self, order_ids: Collection[str]) -> None:
         with self._database.write() as connection:
@@ -112,8 +150,7 @@ class AuctionMemory:
         results = AuctionDayResults(fills, cancelled)
         if results != before:
             with self._database.write() as connection:
-                row = str(day), msgspec.json.encode(results)
-                connection.execute("INSERT OR REPLACE INTO results VALUES (?, ?)", row)
+                _RESULTS.put(connection, [(str(day), msgspec.json.encode(results))])
         return results
 
     def forget(self, before: date) -> None:

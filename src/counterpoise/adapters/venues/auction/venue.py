@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from counterpoise.adapters.ports import Check, Clock, Emit
-from counterpoise.adapters.venues.auction.memory import AuctionMemory, AuctionTrade
+from counterpoise.adapters.venues.auction.memory import FILE_NAME, AuctionMemory, AuctionTrade
 from counterpoise.adapters.venues.paper.auction import auction_objection
 from counterpoise.market import events
 from counterpoise.market.commands import (
@@ -76,7 +76,7 @@ class LiveAuctionVenue:
         self._exchange = exchange
         self._market = market
         self._clock = clock
-        self._path = state / "auction.sqlite"
+        self._path = state / FILE_NAME
         self._fee = exact(fee_per_mwh)
         self._commands: list[VenueCommand] = []
         self._commands_arrived = asyncio.Event()

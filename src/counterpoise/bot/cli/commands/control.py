@@ -84,7 +84,7 @@ def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
     from counterpoise.bot.reports.console import progress_bar
     from counterpoise.market.instants import to_iso
 
-    with opened_to_read(state) as journal:
+    with opened_to_read(state, thorough=True) as journal:
         market = market_of(journal.started()[0])
         with progress_bar("Verifying") as progress:
             verdict = verifier.verify(journal, progress)

@@ -16,7 +16,7 @@ from counterpoise.adapters.venues.auction import memory as auction_memory
 from counterpoise.bot.cli.main import build_app
 from counterpoise.bot.config import Config
 from counterpoise.bot.engine.facts import AnyFact
-from counterpoise.bot.journal import journal, records
+from counterpoise.bot.journal import records, schema
 from counterpoise.bot.research.sweeps import runner as sweep_runner
 from counterpoise.market.events import AnyEvent
 
@@ -27,7 +27,7 @@ DATABASES = {
     "recorded": recorded,
     "logbook": request_log,
     "auction_memory": auction_memory,
-    "journal": journal,
+    "journal": schema,
     "finished": sweep_runner,
 }
 RECORDS = (records.Identity, records.Progress, records.RunStart, records.Heartbeat)

@@ -35,6 +35,8 @@ def test_the_dashboard_the_status_and_a_restart_agree_with_the_report(tmp_path):
     state, metrics = asyncio.run(fetch())
     assert (state["evidence"], state["profit_after_drift"]["7d"]) == ("estimated", after)
     assert state["profit"]["today"] - state["profit_after_drift"]["today"] < 6 * 5 * 3.9
+    even = pytest.approx(summary["break_even_drift_per_mwh"])
+    assert state["break_even_drift_per_mwh"] == even
     assert 'evidence{grade="estimated"} 1' in metrics
 
     now, units, recalled = (
@@ -46,7 +48,8 @@ def test_the_dashboard_the_status_and_a_restart_agree_with_the_report(tmp_path):
         journal.put_note(Identity("paper", "gb", "", {}, units, "bot", 0, NEVER))
         journal.put_note(Progress(now, now))
         journal.add_facts(daemon.facts)
-        assert read_status(journal)["pnl_after_drift"] == after
+        status = read_status(journal)
+        assert (status["pnl_after_drift"], status["break_even_drift_per_mwh"]) == (after, even)
         recall_index_trades(journal, recalled)
     # The config has since moved to books, but the index fills are still in the profit.
     restarted = graded_windows(daemon.engine, Evidence.EXECUTABLE, recalled, now)

@@ -1,7 +1,7 @@
 """The part of each index fill that a forecast or a rule chose, and the drift that it bears."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from statistics import fmean
 from typing import NamedTuple
 
@@ -69,9 +69,6 @@ class IndexTrades:
 
     def weakest_with(self, parts: Iterable[Evidence]) -> Evidence:
         return weakest([*parts, Evidence.ESTIMATED] if self.seen else parts)
-
-    def drifts(self, terms: Drift) -> Iterator[tuple[Instant, float]]:
-        return ((period, trade.drift(terms)) for period, trade in self.chosen.items())
 
     def _forget(self, before: Instant) -> None:
         for by_period in (self.chosen, self._decisions):

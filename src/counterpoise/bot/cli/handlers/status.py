@@ -74,7 +74,10 @@ def set_aside_table(values: list[JsonObject]) -> ReportTable:
 def _after_drift(status: JsonObject) -> str | None:
     if (after := status["pnl_after_drift"]) is None:
         return "not known, since no drift is known for this market"
-    return f"{status['currency']} {after:,.2f}" if after != status["pnl"] else None
+    even = status["break_even_drift_per_mwh"]
+    breaks_even = "" if even is None else f"; it breaks even at a drift of {even:,.2f} per MWh"
+    shown = after != status["pnl"] or even is not None
+    return f"{status['currency']} {after:,.2f}{breaks_even}" if shown else None
 
 
 def _stopped_desks(status: JsonObject) -> str:

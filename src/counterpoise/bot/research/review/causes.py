@@ -147,4 +147,4 @@ class ProfitGap:
         for key in ((period, segment) for segment in Segment):
             if (key in run.segments) != (key in backtest.segments):
                 return GapCause.NO_HISTORY if key in run.segments else GapCause.NOT_RUNNING
-        return GapCause.EARLIER_CONFIG if aim and aim.at < self._same_config_since else None
+        return GapCause.EARLIER_CONFIG if aim and aim.at <= self._same_config_since else None

@@ -105,9 +105,11 @@ def execution_supplement(reviewed: Sequence[ReviewedFill], currency: str) -> Rep
         f"The bot's {len(ours):,} fills",
         f"{note} A row counts the fills whose price is on record; execution.csv lists each one.",
     )
+    priced = any(figures["fills"] for figures in measures.values())
+    unpriced = f"None of the bot's {len(ours):,} fills has a quote on record to be set against."
     return ReportSupplement(
         {"execution": {"fills": len(ours), **measures}},
-        [Section("Execution", [table])],
+        [Section("Execution", [table if priced else unpriced])],
         {"execution.csv": _csv(reviewed)},
     )
 

@@ -60,6 +60,9 @@ def _measured(results: SweepResults, name: str) -> bool:
 def _table(results: SweepResults) -> ReportTable:
     axes = [axis.name for axis in results.grid.axes] or ["Cell"]
     shown = [name for name in _MEASURES if _measured(results, name)]
+    measures = dict(_MEASURES)
+    if "pnl_after_drift" in shown:
+        measures["pnl"] = ReportColumn("Before drift", ",.0f")
     rows: list[list[tables.TableCell]] = []
     for cell, figures in results.rows:
         labels = [*cell.point.labels.values()] or [cell.point.name, *[""] * (len(axes) - 1)]
@@ -68,7 +71,7 @@ def _table(results: SweepResults) -> ReportTable:
         "System mean and SD: the change in the mean size and the standard deviation of the "
         "system's imbalance, had ours been added to it."
     )
-    columns: list[ReportColumn | str] = [*axes, *(_MEASURES[name] for name in shown)]
+    columns: list[ReportColumn | str] = [*axes, *(measures[name] for name in shown)]
     return ReportTable(columns, rows, note=note if "system_sd_change" in shown else "")
 
 
@@ -136,7 +139,8 @@ def _lines(results: SweepResults, panel: dict[str, str], measure: str) -> Chart:
         "legend": {"title": {"text": others[0].name if others else ""}},
     }
     unit = results.rows[0].cell.spec.market.currency if measure.startswith("pnl") else ""
-    return Chart(_CHARTED[measure], traces, along.name, unit, layout=layout, half=True)
+    before = " before drift" if measure == "pnl" and _measured(results, "pnl_after_drift") else ""
+    return Chart(_CHARTED[measure] + before, traces, along.name, unit, layout=layout, half=True)
 
 
 def _ranking(rows: list[CellResult]) -> Chart:

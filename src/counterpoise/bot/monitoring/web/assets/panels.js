@@ -78,9 +78,11 @@ function profit(state) {
 
 function driftNote(state) {
   if (!state.at_index) return "";
-  if (!state.profit_after_drift) return "No drift is known for this market, so this flatters. ";
+  const perMwh = state.break_even_drift_per_mwh;
+  const even = perMwh === null ? "" : `Break-even drift, 30 days: ${number(perMwh)} per MWh. `;
+  if (!state.profit_after_drift) return `No drift is known for this market, so this flatters. ${even}`;
   const amounts = Object.keys(WINDOWS).map((key) => signed(state.profit[key], 0));
-  return `Before drift, as in the tables: ${amounts.join("; ")}. `;
+  return `${even}Before drift, as in the tables: ${amounts.join("; ")}. `;
 }
 
 function limits(state) {

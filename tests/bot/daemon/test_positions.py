@@ -11,9 +11,10 @@ import pytest
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.daemon.connections import wall_clock
-from counterpoise.bot.engine.facts import AlertRaised, DecisionMade
+from counterpoise.bot.engine.facts import AlertRaised, DecisionMade, Mode, ModeChanged
 from counterpoise.bot.journal.journal import Journal
-from counterpoise.bot.journal.records import Heartbeat
+from counterpoise.bot.journal.records import Heartbeat, Progress
+from counterpoise.bot.monitoring.held_positions import untraded_positions
 from counterpoise.market.instants import DAY, HOUR, MINUTE, to_iso
 from counterpoise.market.orders import Segment
 from counterpoise.market.series import Batch
@@ -108,3 +109,26 @@ def test_imported_contracts_reach_the_results_and_settle_again_alike(tmp_path, p
         assert sum(float(row[n]) for n in cash) == pytest.approx(float(row["pnl"]))
     again = poise("resettle", out, "--rule", "tolerance_band", "--json").stdout
     assert json.loads(again)["change"] == pytest.approx(0, abs=1e-6)
+
+
+def test_status_shows_unsold_output_and_a_stopped_desk_that_resume_restarts(tmp_path, poise):
+    store = simulated.write_store(tmp_path / "store", farm.archive().batches)
+    (tmp_path / "bot.toml").write_text(farm.CONFIG)
+    state, unsold = tmp_path / "state", "day_ahead={strategy={name='forecast'}, min_price=5000}"
+    flags = ("--store", store, "--state", state, "--set", unsold)
+    poise("run", tmp_path / "bot.toml", *flags, "--replay", "2024-03-30", "2024-03-31")
+    engine = farm.Bot(farm.config(unsold), farm.archive()).start(farm.CLOSES - HOUR)
+    engine = engine.run(farm.START).session.engine
+    fault = ModeChanged(farm.START, Mode.TRADING, None, {}, {Segment.DAY_AHEAD: "it broke"})
+    with Journal(state) as journal:
+        journal.add_facts([fault])
+        journal.put_note(Progress(farm.START, farm.START))
+        journal.put_note(Heartbeat(0, None, None, [], untraded_positions(engine)))
+    rows = json.loads(poise("status", "--state", state, "--json").stdout)["positions"]
+    assert len(rows) == 46
+    assert all(row["imbalance_mwh"] == pytest.approx(row["output_mwh"]) != 0 for row in rows)
+    assert (
+        "the day-ahead desk, until `poise resume`: it broke"
+        in poise("status", "--state", state).stdout
+    )
+    assert "it broke" not in poise("resume", "--state", state).stdout

@@ -177,3 +177,17 @@ def test_unsold_output_counts_in_the_limits_gauges_once_its_auction_has_closed()
     used = {use.name: use.used for use in gauges.limit_use(engine, engine.view)}
     assert used["position"] == max(outputs) > 10
     assert used["gross"] == pytest.approx(sum(outputs))
+
+
+def test_energy_bought_elsewhere_and_sold_at_its_worth_is_no_daily_loss():
+    free = ("limits.daily_loss=1", "intraday.cost_per_mwh=0")
+    bot = farm(*free, auction=False, asset=False)
+    held = {batch.series: batch for batch in rig.archive().batches}
+    held[series.INTRADAY_INDEX] = replace(
+        held[series.DAY_AHEAD_PRICE], series=series.INTRADAY_INDEX
+    )
+    held[series.CONTRACTED] = Batch(series.CONTRACTED, PERIODS, np.full(len(PERIODS), 4.0))
+    bot.playback = rig.Playback(replace(rig.archive(), batches=list(held.values())), bot.spec)
+    bot.start(START - 2 * HOUR).run(START + 4 * HOUR)
+    assert sum(fact.contracted_cash for fact in settled(bot).values()) < -1000
+    assert not bot.alerts("daily_loss")

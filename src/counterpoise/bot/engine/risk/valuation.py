@@ -49,7 +49,7 @@ class Valuer:
         account = self._ledger.account(period)
         if not (exposed or account.net_mwh):
             return Valuation(locked)
-        price = self._imbalance_price(period, view, exposed, account.net_mwh)
+        price = self._imbalance_price(period, view, exposed, position.committed_mwh)
         if price is None:
             return Valuation(locked)
         # As in a settled result, what the energy was worth day-ahead is left out.

@@ -182,6 +182,16 @@ def test_a_stop_lifts_if_the_real_price_proves_it_wrong(real_price, stands, rest
     assert stopped(bot) == stands
 
 
+def test_a_gain_in_the_period_that_was_being_delivered_does_not_lift_a_real_stop():
+    bot = holding(daily_loss=100)
+    deal(bot, 10, 50, Contract(HALF_HOUR.end, NOON + HOUR))
+    bot.wait(23 * MINUTE)
+    publish(bot, IMBALANCE_PRICE, 25)
+    bot.wait(30 * MINUTE)
+    publish(bot, IMBALANCE_PRICE, 90, HALF_HOUR.end)
+    assert loss(bot) < 0 and stopped(bot)
+
+
 def test_a_later_gain_does_not_lift_a_stop_but_a_cancelled_trade_does():
     bot = Bot(daily_loss=100)
     deal(bot, 10, 50)

@@ -77,13 +77,13 @@ class DailyLoss:
         return -self.loss(view).total
 
     def loss(self, view: View, until: Instant = NEVER) -> Loss:
-        """By today's knowledge, of the periods begun and the round trips made by `until`."""
+        """By today's knowledge, of the periods and the round trips that counted at `until`."""
         ledger, calendar, valuer = self._ledger, self._calendar, self._valuer
         today = calendar.day_of(view.now)
         certain, estimated = float(ledger.day_result(today)), 0.0
-        periods = self._periods(today)
+        periods, last = self._periods(today), valuer.last_valued(view.earlier(until))
         for period in periods:
-            if period > min(until, view.now):
+            if period > last:
                 if period in ledger.settled:
                     certain -= float(trading_result(ledger.settled[period]))
                 if period in ledger.settled or period in ledger.unsettled:

@@ -35,13 +35,15 @@ class Valuer:
         self._positions = positions
         self._prices = prices
 
-    def value(self, period: Instant, view: View) -> Valuation:
+    def last_valued(self, view: View) -> Instant:
         """An imbalance counts once it is delivered, or as soon as there is a running price."""
+        current = self._market.calendar.floor(view.now)
+        is_priced = view.value(series.RUNNING_PRICE, current) is not None
+        return current if is_priced else current - self._step
+
+    def value(self, period: Instant, view: View) -> Valuation:
+        """For a period no later than `last_valued`."""
         locked = self.locked_in(period)
-        if period > view.now or (
-            period + self._step > view.now and view.value(series.RUNNING_PRICE, period) is None
-        ):
-            return Valuation(locked)
         position = self._positions.at(period)
         # An order that closed the imbalance may be reported only after delivery.
         shortest, longest = position.extremes_mwh

@@ -50,6 +50,9 @@ class SeriesRule:
     def is_blank(self, value: float) -> bool:
         return self.blank[0] <= value <= self.blank[1]
 
+    def is_at_rest(self, value: float) -> bool:
+        return any(low <= value <= high for low, high in self.rests)
+
     @property
     def range_text(self) -> str:
         return f"{self.low:,.7g} to {self.high:,.7g} {self.unit}".rstrip()
@@ -71,7 +74,7 @@ class _Scale(NamedTuple):
 
 
 _SCALES = {
-    "gb": _Scale(-3_000, 8_000, 1_000, 60_000),
+    "gb": _Scale(-3_000, 8_000, 2_000, 60_000),
     "nl": _Scale(-15_000, 15_000, 2_000, 25_000),
     "be": _Scale(-15_000, 15_000, 2_000, 16_000),
     "it": _Scale(-15_000, 15_000, 1_000, 60_000),
@@ -132,13 +135,7 @@ def _price_rules(market: Market, scale: _Scale) -> dict[str, SeriesRule]:
         **dict.fromkeys((names.PRICE_UP, names.PRICE_DOWN, names.PRICE_MID), unwatched),
         **dict.fromkeys((names.ALPHA_PRICE, names.ALPHA_PRICE_PROVISIONAL), unwatched),
         names.AVERAGE_MARKET_PRICE: unwatched,
-        names.DAY_AHEAD_PRICE: replace(
-            # It comes first, so nothing else can vouch for it in time.
-            market_price,
-            jump=2 * price.jump,
-            greatest_age_ms=HOUR,
-            frozen_ms=DAY,
-        ),
+        names.DAY_AHEAD_PRICE: replace(market_price, greatest_age_ms=HOUR, frozen_ms=DAY),
         names.INTRADAY_INDEX: replace(market_price, greatest_age_ms=6 * HOUR),
         names.RUNNING_PRICE: replace(
             market_price,
@@ -169,7 +166,11 @@ def _system_rules(market: Market, scale: _Scale) -> dict[str, SeriesRule]:
             frozen_ms=5 * HOUR,
         ),
         names.RUNNING_IMBALANCE: replace(
-            signed, greatest_age_ms=10 * MINUTE, if_late=IfLate.REDUCE_ONLY, frozen_ms=HOUR
+            signed,
+            greatest_age_ms=10 * MINUTE,
+            if_late=IfLate.REDUCE_ONLY,
+            frozen_ms=HOUR,
+            rests=(_ZERO,),
         ),
         names.INDICATED_IMBALANCE: signed,
         names.MARGIN_FORECAST: replace(wind, low=-system_mw, jump=system_mw / 3),

@@ -80,7 +80,7 @@ class EngineRunner:
         await self.journal_writer.call(lambda: instance.journal.put_note(instance.identity))
         keep_since = now - instance.spec.config.recording.keep_days * DAY
         await self.journal_writer.begin_run(start, history, keep_since)
-        engine.load_history(history)
+        await asyncio.to_thread(engine.load_history, history)  # Screening it can take seconds.
         self.session = self._session(engine)
         self.session.start(restored)
         self.started = True

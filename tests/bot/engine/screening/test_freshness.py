@@ -86,6 +86,13 @@ def test_a_dutch_bot_notices_dead_running_data_in_ten_minutes(restart):
     assert not bot.stale
 
 
+def test_a_system_that_needs_no_balancing_for_hours_is_not_stale():
+    bot = dutch_bot()
+    for start in range(NOON, NOON + 3 * HOUR, 15 * MINUTE):
+        bot.send(("running_imbalance_mw", start, 0), at=start + 2 * MINUTE)
+    assert [fact.reduce_only for fact in bot.of(ModeChanged)][1:] == [{}]
+
+
 def test_running_data_stored_once_a_period_is_on_time():
     bot = dutch_bot()
     bot.feed(running_imbalance_mw=moving(12))

@@ -55,7 +55,9 @@ def _late_at(name: str, rule: SeriesRule, view: View, heard_at: Instant | None) 
     period = view.market.calendar.floor(newest[0])
     late_at = period + step + lag_ms + rule.greatest_age_ms
     if heard_at is not None and _is_sampled(name, view, period):
-        return min(late_at, heard_at + rule.greatest_age_ms)
+        # A repeated value is not passed on, so a series at rest is heard only once a period.
+        quiet_ms = step if rule.is_at_rest(newest[1]) else 0
+        return min(late_at, heard_at + quiet_ms + rule.greatest_age_ms)
     return late_at
 
 
@@ -73,7 +75,7 @@ def _frozen(
     (start, value), step = last, view.market.calendar.period_ms
     if rule.frozen_ms is None:
         return None, NEVER
-    if any(low <= value <= high for low, high in rule.rests):
+    if rule.is_at_rest(value):
         return None, start + rule.frozen_ms
     lasted = 0
     for _, earlier in back_from(view, name, start, start - 2 * rule.frozen_ms):

@@ -106,4 +106,4 @@ def test_fuel_that_foretells_the_imbalance_cuts_the_loss():
 def test_a_few_days_of_fuel_are_not_fitted_on():
     held = history(changed(0, WORLD.cutoff - 5 * DAY, lambda mw: np.nan))
     fitted = Regimes(boosting=False).fit(held.view(WORLD.cutoff), [LEAD])
-    assert "under 21 days" in fitted.forecast(held.view(NOW), PERIOD).lacking
+    assert "under 7 days" in fitted.forecast(held.view(NOW), PERIOD).lacking

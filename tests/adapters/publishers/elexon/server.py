@@ -24,6 +24,11 @@ FORECASTS = {
     "MELNGC": ("margin_forecast_mw", "margin", DAY, {"boundary": "N"}),
 }
 REISSUE_MS = 6 * HOUR
+FUEL_CODES = {
+    **{code.upper(): f"fuel_{code}_mw" for code in ("ccgt", "ocgt", "coal", "nuclear", "biomass")},
+    **{"NPSHYD": "fuel_hydro_mw", "PS": "fuel_pumped_mw", "WIND": "fuel_wind_mw"},
+    **{"OTHER": "fuel_other_mw", "INTFR": "fuel_imports_mw"},
+}
 
 
 def made_up(series, start, known_at):
@@ -62,6 +67,8 @@ class Elexon:
             return "DISEBSP", self._prices(date.fromisoformat(dataset))
         if dataset in FORECASTS:
             return dataset, self._forecasts(dataset, query)
+        if dataset == "FUELINST":
+            return dataset, self._fuel(query)
         if "from" in query:
             periods = range(from_iso(query["from"]), from_iso(query["to"]) + 1, PERIOD)
         else:
@@ -124,6 +131,19 @@ class Elexon:
             for issue in range(first + -first % REISSUE_MS, min(last, self.clock()) + 1, REISSUE_MS)
             for start in range(issue + HOUR, issue + DAY, step)
             if (value := self.value(series, start, issue)) is not None
+        ]
+
+    def _fuel(self, query):
+        first, last = (from_iso(query[f"publishDateTime{end}"]) for end in ("From", "To"))
+        assert 0 <= last - first <= 7 * DAY, "the range is too long"
+        step, now = 5 * MINUTE, self.clock()
+        return [
+            _when(end - step)
+            | {"dataset": "FUELINST", "publishTime": to_iso(end)}
+            | {"fuelType": code, "generation": value}
+            for end in range(first + -first % step, min(last, now) + 1, step)
+            for code, series in FUEL_CODES.items()
+            if (value := self.value(series, end - step, now)) is not None
         ]
 
     def _validate(self, request):

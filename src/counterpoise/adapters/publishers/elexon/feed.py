@@ -6,15 +6,18 @@ from typing import ClassVar
 from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span, at_most, by_day
 from counterpoise.adapters.polling.web_service import WebService, as_json
-from counterpoise.adapters.publishers.elexon import replies
+from counterpoise.adapters.publishers.elexon import fuel, replies
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, to_iso
+from counterpoise.market.readings import FUEL_READING_MS, FUELS
 from counterpoise.market.series import Batch
 
 _PARSE = as_json(replies.parse)
 # A day inside Elexon's limit of seven, however it counts the ends.
 _LONGEST_MS = 6 * DAY
+# Elexon states no limit for five-minute generation, of which a day is a megabyte.
+_LONGEST_FUEL_MS = 2 * DAY
 SOLAR_LAG = 120
 SOLAR_CAUTION = (
     f"Elexon publishes the solar outturn about {SOLAR_LAG} minutes after the period ends. A model "
@@ -51,11 +54,18 @@ class Elexon(WebFeed, frozen=True):
                 "indicated_imbalance", series.INDICATED_IMBALANCE, "IMBALNGC", DAY, boundary="N"
             ),
             api.forecast("margin", series.MARGIN_FORECAST, "MELNGC", DAY, boundary="N"),
+            api.fuel(),
         ]
 
 
 def _by_time(span: Span) -> dict[str, str]:
     return {"from": to_iso(span.since), "to": to_iso(span.until)}
+
+
+def _by_publication(span: Span) -> dict[str, str]:
+    # Both ends are included, and publication times are whole seconds.
+    last = span.until - 1 - (span.until - 1) % SECOND
+    return {"publishDateTimeFrom": to_iso(span.since), "publishDateTimeTo": to_iso(last)}
 
 
 class _ElexonSources:
@@ -101,13 +111,28 @@ class _ElexonSources:
             name=name, series=(gives,), read=read, split=split, due=due, cautions=cautions
         )
 
+    def fuel(self) -> Source:
+        async def read(span: Span) -> list[Batch]:
+            # A reading is published as it ends, so this asks for those that start in the span.
+            window = _by_publication(Span(*(edge + FUEL_READING_MS for edge in span)))
+            return await self._service.read(f"/datasets/{fuel.DATASET}", window, _PARSE)
+
+        return Source(
+            name="fuel",
+            series=FUELS,
+            read=read,
+            split=at_most(_LONGEST_FUEL_MS),
+            every_ms=MINUTE,
+            offset_ms=20 * SECOND,
+            revised_within_ms=3 * FUEL_READING_MS,
+            by_publication=True,
+        )
+
     def forecast(
         self, name: str, gives: str, dataset: str, longest_ms: int, **query: str
     ) -> Source:
         async def read(span: Span) -> list[Batch]:
-            # Both ends are included, and publication times are whole seconds.
-            last = span.until - 1 - (span.until - 1) % SECOND
-            window = {"publishDateTimeFrom": to_iso(span.since), "publishDateTimeTo": to_iso(last)}
+            window = _by_publication(span)
             return await self._service.read(f"/datasets/{dataset}", window | query, _PARSE)
 
         return Source(

@@ -35,7 +35,7 @@ class FuelTotals:
         self._spans: dict[str, tuple[Instant, Instant]] = {}
 
     def add(self, code: str, start: Instant, published_at: Instant, mw: float | None) -> None:
-        """A reading that has no publication time, or one before its end, is published as it ends."""
+        """With no publication time, or one before its end, a reading is published as it ends."""
         if not code:
             raise ValueError("it names no fuel type")
         first, last = self._spans.get(code, (start, start))

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from counterpoise.adapters.polling.skipped_rows import check_published
+from counterpoise.adapters.publishers.elexon import fuel
 from counterpoise.adapters.publishers.parsing import (
     BatchBuilder,
     Record,
@@ -62,7 +64,7 @@ def parse(document: Any, market: Market, name: str) -> list[Batch]:
     That time still ranks their versions.
     """
     require_market(market, "gb", PUBLISHER, name)
-    values = BatchBuilder(market)
+    values, fuels = BatchBuilder(market), fuel.FuelTotals()
     with field_errors(name):
         listed = document["data"] if isinstance(document, dict) else document
         rows = reply_rows(listed, "data", name)
@@ -75,10 +77,12 @@ def parse(document: Any, market: Market, name: str) -> list[Batch]:
                 _add_prices(values, row)
             elif "dataProvider" in row:
                 _add_index(values, row)
+            elif (label(row.get("dataset")) or dataset) == fuel.DATASET:
+                _add_fuel(fuels, row)
             elif all(label(row.get(key) or wanted) == wanted for key, wanted in _WANTED.items()):
                 _add_power(values, row, label(row.get("dataset")) or dataset)
     with field_errors(name):
-        return values.batches()
+        return values.batches() + fuels.batches()
 
 
 def _issued(row: Record) -> Instant:
@@ -106,12 +110,18 @@ def _add_index(values: BatchBuilder, row: Record) -> None:
             values.add(series.INTRADAY_INDEX, start, _HALF_HOUR, number(row["price"]))
 
 
+def _add_fuel(fuels: fuel.FuelTotals, row: Record) -> None:
+    check_published(issued_at := _issued(row))
+    start, mw = instant(row["startTime"]), number(row["generation"])
+    fuels.add(label(row["fuelType"]), start, issued_at, mw)
+
+
 def _add_power(values: BatchBuilder, row: Record, dataset: str) -> None:
     fields = [(field, name) for field, name in _BY_FIELD.items() if field in row]
     if not fields and dataset not in _BY_DATASET:
         raise ValueError(
             f"the dataset {dataset or 'of this reply'} is not supported; expected system prices, "
-            f"MID or one of {', '.join(_BY_DATASET)}"
+            f"MID, {fuel.DATASET} or one of {', '.join(_BY_DATASET)}"
         )
     start = instant(row["startTime"])
     length_ms = HOUR if dataset == "WINDFOR" and start % HOUR == 0 else _HALF_HOUR

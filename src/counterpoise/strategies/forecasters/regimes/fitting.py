@@ -25,7 +25,7 @@ from counterpoise.strategies.forecasters.regimes.features import (
     period_counts,
 )
 from counterpoise.strategies.forecasters.regimes.mixture import WANTED_LEVELS, Mixture
-from counterpoise.strategies.forecasters.regimes.model import MIN_FUEL_DAYS, LeadFit, RegimeModel
+from counterpoise.strategies.forecasters.regimes.model import LeadFit, RegimeModel
 from counterpoise.strategies.forecasters.regimes.signals import PeriodCounts
 
 _SPREAD_HALF_LIFE_DAYS = 365
@@ -62,7 +62,7 @@ def _fit_lead(
     if not (settings.fuel and has_fuel(view)):
         return fit
     fuel = fuel_signals(view, periods - lead_ms)
-    if np.count_nonzero(fuel.usable) < MIN_FUEL_DAYS * view.market.calendar.periods_per_day:
+    if not inputs.has_enough_history(view.market, int(fuel.usable.sum())):
         return fit
     matrix = matrix._replace(x=np.hstack((matrix.x, fuel.x)))
     with_fuel = _fit_matrix(settings, view, periods, sources, features, matrix, executor, fuel=True)

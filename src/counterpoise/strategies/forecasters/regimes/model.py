@@ -11,7 +11,7 @@ from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant
 from counterpoise.strategies.forecasters import inputs, scenarios
 from counterpoise.strategies.forecasters.fuel.signals import fuel_signals, has_fuel
-from counterpoise.strategies.forecasters.inputs import InputRows
+from counterpoise.strategies.forecasters.inputs import MIN_HISTORY_DAYS, InputRows
 from counterpoise.strategies.forecasters.regimes.direction import DirectionModel
 from counterpoise.strategies.forecasters.regimes.features import (
     Features,
@@ -20,8 +20,7 @@ from counterpoise.strategies.forecasters.regimes.features import (
 from counterpoise.strategies.forecasters.regimes.mixture import SCENARIOS, WANTED_LEVELS, Mixture
 from counterpoise.strategies.interfaces import Forecast
 
-MIN_FUEL_DAYS = 21
-_FUEL_UNFITTED = f"five-minute generation, of which the last fit had under {MIN_FUEL_DAYS} days"
+_FUEL_UNFITTED = f"five-minute generation, of which the last fit had under {MIN_HISTORY_DAYS} days"
 _FUEL_UNUSABLE = "five-minute generation, whose newest reading is missing, stale or faulty"
 
 

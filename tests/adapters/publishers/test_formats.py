@@ -56,7 +56,7 @@ def test_no_data_is_no_values():
         ([PRICES, PRICES | {"systemBuyPrice": "1,234"}], GB, "row 2: expected a number"),
         ([PRICES | {"systemBuyPrice": "NaN"}], GB, "row 1: expected a number"),
         ([PRICES | {"startTime": "2025-06-10T12:10Z"}], GB, "not the start of a 30-minute"),
-        ([FORECAST | {"dataset": "FUELINST"}], GB, "FUELINST is not supported"),
+        ([FORECAST | {"dataset": "BOALF"}], GB, "BOALF is not supported"),
     ],
 )
 def test_a_reply_that_does_not_fit_is_refused_with_the_reason(document, market, message):

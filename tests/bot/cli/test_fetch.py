@@ -81,7 +81,7 @@ async def test_a_second_run_asks_only_for_what_the_first_could_not_get(fetch, tm
         batches = {batch.series: batch for batch in store.load(0, NEVER)}
         assert "solar outturn" in store.labels()[0]
     stamped = {name for name, batch in batches.items() if batch.known_at is not None}
-    assert stamped == {name for name in batches if re.search("forecast|indicated", name)}
+    assert stamped == {name for name in batches if re.search("forecast|indicated|fuel", name)}
     wind = batches["wind_forecast_mw"]
     assert np.all(wind.known_at % (6 * HOUR) == 0)
     assert len(batches["imbalance_price"].start) == 5 * 48 - 2

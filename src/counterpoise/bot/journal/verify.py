@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from heapq import merge
 from itertools import groupby
 
+from msgspec.structs import replace
+
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.assembly import build_engine
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
@@ -76,6 +78,13 @@ def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:
             yield fact
 
 
+def _agree(old: Fact, new: Fact) -> bool:
+    """A later release may record more of a decision's inputs, and still decide the same."""
+    if isinstance(old, DecisionMade) and isinstance(new, DecisionMade):
+        new = replace(new, inputs={k: v for k, v in new.inputs.items() if k in old.inputs})
+    return old == codec.decode_fact(codec.encode(new))
+
+
 def _compare(
     recorded: Iterable[Fact], again: Iterable[Fact], engine: Engine, verdict: VerifyResult
 ) -> None:
@@ -89,7 +98,7 @@ def _compare(
         verdict.decisions += sum(isinstance(fact, DecisionMade) for fact in then)
         for number in range(max(len(then), len(now))):
             old, new = (facts[number] if number < len(facts) else None for facts in (then, now))
-            if old is None or new is None or old != codec.decode_fact(codec.encode(new)):
+            if old is None or new is None or not _agree(old, new):
                 verdict.differing += 1
                 if len(verdict.examples) < _MAX_SHOWN:
                     verdict.examples.append((old, new))

@@ -62,3 +62,25 @@ async def test_readings_that_wait_for_the_disk_hold_up_no_book_and_survive_a_kil
             async with bot(tmp_path):
                 await eventually(lambda: store.latest("asset_output_mwh", periods)[-1] > 0)
             assert store.latest("asset_output_mwh", periods).tolist() == list(range(50))
+
+
+async def test_an_old_forecast_sent_again_after_a_restart_does_not_undo_its_successor(
+    program, tmp_path
+):
+    now, name = wall_clock(), "asset_forecast_mwh"
+    periods = now // HOUR * HOUR + HOUR * np.array([3, 4])
+    period, later = periods.tolist()
+    old = data(4.0, series=name, start=period, sent_at=now - HOUR)
+    async with Mosquitto(program, tmp_path) as broker, listening(broker.port) as (client, heard):
+        (tmp_path / "bot.toml").write_text(CONFIG.format(port=broker.port))
+        with Store(tmp_path / "poise-store", simulated.GB, create=True) as store:
+            async with bot(tmp_path):
+                await eventually(lambda: of_kind(heard, "connection"), 240)
+                for message in (old, data(1.0, series=name, start=period, sent_at=now)):
+                    await client.publish(METER, message, qos=1)
+                await eventually(lambda: store.latest(name, periods)[0] == 1)
+            for message in (old, data(2.0, series=name, start=later, sent_at=now)):
+                await client.publish(METER, message, qos=1)
+            async with bot(tmp_path):
+                await eventually(lambda: store.latest(name, periods)[1] == 2, 240)
+            assert store.latest(name, periods)[0] == 1

@@ -108,22 +108,27 @@ class History:
     """What the engine has been told, with when it was told."""
 
     def __init__(self, market: Market, batches: Iterable[Batch] = ()) -> None:
-        """A series may come in several batches. Of rows known at one instant, the last wins."""
+        """A series may come in several batches. Of rows known at one instant, the last wins.
+
+        Each batch is let go before the next is asked for, since years of readings are large.
+        """
         self.market = market
         self.changes = 0
-        grouped: dict[str, list[Batch]] = {}
+        self._columns: dict[str, _Column | ReadingColumn] = {}
         for batch in batches:
             if len(batch.start):
-                grouped.setdefault(batch.series, []).append(with_known_at(batch, market))
-        self._columns = {
-            name: self._column(
-                name,
-                np.concatenate([part.start for part in parts]),
-                np.concatenate([part.value for part in parts]),
-                np.concatenate([cast(Ints, part.known_at) for part in parts]),
-            )
-            for name, parts in grouped.items()
-        }
+                self._extend(with_known_at(batch, market))
+
+    def _extend(self, batch: Batch) -> None:
+        name, parts = batch.series, [batch]
+        if held := self._columns.get(name):
+            parts.insert(0, held.batch(name, -NEVER, NEVER))
+        self._columns[name] = self._column(
+            name,
+            np.concatenate([part.start for part in parts]),
+            np.concatenate([part.value for part in parts]),
+            np.concatenate([cast(Ints, part.known_at) for part in parts]),
+        )
 
     def add(self, series: str, start: Instant, value: float, known_at: Instant) -> None:
         self.changes += 1
@@ -145,7 +150,8 @@ class History:
         return (column.batch(name, since, until) for name, column in self._columns.items())
 
     def forget(self, before: Instant) -> None:
-        self._columns = History(self.market, self.batches(before))._columns
+        kept = (self._columns.pop(name).batch(name, before, NEVER) for name in list(self._columns))
+        self._columns = History(self.market, kept)._columns
 
     def copy(self) -> "History":
         twin = History(self.market)

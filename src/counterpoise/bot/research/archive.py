@@ -17,7 +17,7 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Ints
 from counterpoise.market.events import Event, Observation, Observed
 from counterpoise.market.history import History, with_known_at
-from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.instants import DAY, NEVER, Instant
 from counterpoise.market.readings import FUEL_READING_MS, is_fuel
 from counterpoise.market.resample import resample
 from counterpoise.market.resolution import last_period_covered
@@ -25,6 +25,7 @@ from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
 _CHUNK_ROWS = 20_000
+_STRETCH_MS = 30 * DAY
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +102,12 @@ class Playback:
             yield from heapq.merge(observed, book_events, key=attrgetter("at"))
 
     def _observed(self, after: Instant, until: Instant) -> Iterator[Observed]:
+        """A stretch at a time, so that a year of readings is never copied whole."""
+        last = max((int(_known_at(batch).max(initial=after)) for batch in self._batches), default=0)
+        for since in range(after, min(until, last), _STRETCH_MS):
+            yield from self._observed_in(since, min(since + _STRETCH_MS, until))
+
+    def _observed_in(self, after: Instant, until: Instant) -> Iterator[Observed]:
         parts = [
             _rows(batch, np.flatnonzero((after < _known_at(batch)) & (_known_at(batch) <= until)))
             for batch in self._batches

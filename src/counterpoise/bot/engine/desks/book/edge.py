@@ -51,10 +51,12 @@ class QuoteEdge:
         if self._sampled_at.get(period, -NEVER) >= now - now % _SAMPLE_EVERY_MS:
             return None
         forecast = self.get(period)
-        if forecast is None or abs(quote - forecast.intraday_price) > forecast.quote_tolerance:
+        if forecast is None or (spread := forecast.inputs.get(spread_share.MODEL_SPREAD)) is None:
             return None
-        if (spread := forecast.inputs.get(spread_share.MODEL_SPREAD)) is not None:
-            self._keep(now, period, quote, spread)
+        # A quote that has moved by the spread is no stray: it is the evidence that matters most.
+        if abs(quote - forecast.intraday_price) > forecast.quote_tolerance + 2 * abs(spread):
+            return None
+        self._keep(now, period, quote, spread)
         return spread
 
     def restore(self, fact: Fact) -> None:

@@ -47,7 +47,7 @@ def test_twin_trades_are_kept_but_a_repeated_or_overlapping_file_adds_nothing(lo
 def test_a_spreadsheets_copy_reads_the_same(load, tmp_path):
     text = "Volume MW;Price (EUR/MWh);Start;End;Traded At\r\n4;-12,5;"
     text += "2024-03-05 13:00+01:00;2024-03-05 13:15+01:00;2024-03-05 12:00:00.25+01:00\r\n"
-    load(text.encode("utf-16"))
+    load(f"{text}4;;;;Total\r\n".encode("utf-16"))
     assert stored(tmp_path) == [TRADE]
 
 

@@ -90,6 +90,18 @@ async def test_paper_trading_uses_the_exchanges_books_and_never_its_trading_serv
         assert bot.exchange.market.orders == []
 
 
+async def test_the_exchanges_public_trades_fill_paper_orders_and_are_recorded(tmp_path, poise):
+    async with live_bot(tmp_path) as bot:
+        bot.start('intraday.kind="trades"', "recording.keep_books_days=0", live=False)
+        fills = await bot.wait_for(bot.fills, "a paper fill")
+        assert await bot.stop(signal.SIGTERM) == 0
+        assert bot.exchange.market.orders == []
+    exported = poise("export", "trades", "--market", "gb", "--store", bot.store).stdout
+    prices = {float(line.split(",")[3]) for line in exported.splitlines()[1:]}
+    for fill in fills:
+        assert round(float(fill.price) - (0.5 if fill.power_mw > 0 else -0.5), 2) in prices
+
+
 async def test_trading_outlasts_revoked_tokens_and_no_secret_is_written(tmp_path, poise):
     async with live_bot(tmp_path, Quirks(on_token_expiry="error")) as bot:
         exchange, sign_on = bot.exchange, bot.exchange.sign_on

@@ -12,6 +12,7 @@ from counterpoise.adapters.publishers import exchange_columns as columns
 from counterpoise.adapters.publishers.nordpool_trades import is_trades_reply, reply_tables
 from counterpoise.adapters.storage.trades import LONGEST_LEAD_MS, PublicTrade, TradeStore
 from counterpoise.adapters.tables.chunks import has_columns, tables
+from counterpoise.adapters.tables.extra_rows import without_totals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import ReadOptions
@@ -42,6 +43,7 @@ _TIDY = TradeLayout("tidy trades", ("traded_at", "start", "end"), "volume_mw|vol
 _EPEX = TradeLayout("EPEX trades", ("ExecutionTime", *_DELIVERY), "Volume|Quantity", "TradeId")
 _NORD_POOL = TradeLayout("Nord Pool trades", ("TradeTime", *_DELIVERY), "Volume", "TradeId")
 _LAYOUTS = (_TIDY, _EPEX, _NORD_POOL)
+_MOST_WARNINGS = 5
 _MW_PER_UNIT = {"mw": 1.0, "maw": 1.0, "kw": 0.001, "mwh": 1.0, "kwh": 0.001}
 _UNREAL = (
     ("SelfTrade", ("y", "yes", "true"), "of trades within one company"),
@@ -59,6 +61,7 @@ class TradeImport:
     last: Instant = -NEVER
     out_of_range: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
 
     def lines(self) -> Iterator[str]:
         yield f"{self.path}: {self.layout}: {self.rows:,} rows read: {self.new:,} new trades"
@@ -66,6 +69,7 @@ class TradeImport:
             yield f"  for delivery from {to_iso(self.first)} to {to_iso(self.last)}"
         for reason, count in sorted(self.left_out.items()):
             yield f"  left out: {count:,} {reason}"
+        yield from (f"  {warning}" for warning in self.warnings[:_MOST_WARNINGS])
         if self.out_of_range:
             yield (
                 f"  {self.out_of_range:,} rows are priced outside the market's range. They are "
@@ -109,6 +113,8 @@ def _rows(
 ) -> Iterator[tuple[PublicTrade, str]]:
     foreign: Counter[str] = Counter()
     for table in parts:
+        table, totals = without_totals(table, layout.times[0])
+        report.warnings += totals
         report.rows += len(table.rows)
         table = columns.in_area(table, market, foreign)
         table = columns.without(table, (*columns.BLOCKS, *_UNREAL), report.left_out)
@@ -184,4 +190,7 @@ def _units(table: InputTable, layout: TradeLayout) -> list[str]:
 def _ids(table: InputTable, layout: TradeLayout) -> list[str]:
     if not layout.trade_id:
         return [str(line) for line in table.lines]
-    return table.texts(layout.trade_id)
+    ids = table.texts(layout.trade_id)
+    if "" in ids:
+        raise table.fault(ids.index(""), "should be the trade's id", layout.trade_id)
+    return ids

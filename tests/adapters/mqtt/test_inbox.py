@@ -61,6 +61,11 @@ def test_a_backlog_of_book_messages_does_not_look_fresh():
     assert read(book("trade", late, id="a", price=70, power_mw=1)) == []
 
 
+def test_a_trade_keeps_the_time_at_which_it_was_sent():
+    (trade,) = reader()(book("trade", NOW - SECOND, id="a", price=70, power_mw=1))
+    assert (trade.at, trade.made_at) == (NOW, NOW - SECOND)
+
+
 def test_a_repeated_trade_or_an_overtaken_quote_counts_for_nothing():
     read, trade = reader(), book("trade", id="a", price=70, power_mw=0.1 + 0.2)
     assert read(trade) + read(trade) == [MarketTraded(NOW, CONTRACT, 7000, 3)]

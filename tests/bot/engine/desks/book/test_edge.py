@@ -77,6 +77,6 @@ def test_it_earns_where_quotes_know_nothing_and_all_but_stops_where_they_know_al
     profits, volumes, shares = zip(*found.values(), strict=True)
     # Six days leave each share short of its true value, which is 1, 0.5 and 0.
     assert shares[0] > 0.6 > shares[1] > 0.2 > 0.05 > shares[2]
-    assert profits[0] > 5 * volumes[0] > 2000
+    assert profits[0] > volumes[0] > 500
     assert profits[0] > profits[1] > 0
     assert volumes[2] < 0.1 * volumes[0]

@@ -57,8 +57,8 @@ def import_(
 ) -> None:
     """Add files to the store, each all or nothing.
 
-    Publishers' downloads, recorded API replies, EPEX order files and tidy CSV are recognised by
-    their content. For any other CSV, Excel or Parquet table, give --time and --map.
+    Publishers' downloads, recorded API replies, EPEX order files, public trades and tidy CSV are
+    recognised by their content. For any other CSV, Excel or Parquet table, give --time and --map.
     """
     from counterpoise.bot.cli.handlers import import_flags
     from counterpoise.bot.cli.handlers.import_files import import_files

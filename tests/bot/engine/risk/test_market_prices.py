@@ -115,6 +115,14 @@ def test_an_imbalance_is_closed_in_a_market_that_has_truly_moved(lots, bid, ask)
     assert bot.position_mwh() == 0
 
 
+def test_the_first_decision_that_meets_the_collar_is_recorded_at_once():
+    bot = Trader(Balance(), limits={"price_collar": 30})
+    bot.quote(asks=((290_000, 500),))
+    bot.fill("by hand", None, -100)
+    bot.wait(MINUTE)
+    assert [decision.bound_by for decision in bot.of(DecisionMade)] == ["", "price_collar"]
+
+
 @pytest.mark.parametrize(("asks", "bound_by"), [(((9000, 500),), "price_collar"), ((), "depth")])
 def test_a_trade_that_is_cut_short_names_what_cut_it(asks, bound_by):
     bot = Trader(Balance(), limits={"price_collar": 30})

@@ -86,6 +86,16 @@ def test_the_order_rate_is_named_though_the_imbalance_is_slowly_shrinking():
     assert "long" in alert.message and "(order_rate)" in alert.message
 
 
+def test_a_first_fit_that_never_ends_is_named():
+    bot = Trader(Balance())
+    bot.fill("by hand", None, 100)
+    bot.start(bot.now + SECOND)
+    bot.session.fits.clear()
+    bot.quote()
+    bot.wait(MINUTE)
+    assert stuck(bot) == {"not_ready": 5}
+
+
 def test_the_metric_clears_once_the_imbalance_is_cut():
     bot = Trader(Balance())
     bot.fill("by hand", None, 100)

@@ -5,6 +5,7 @@ from enum import StrEnum
 from itertools import takewhile
 from typing import NamedTuple
 
+from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.facts import OrderState
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager, Ticket
@@ -28,6 +29,7 @@ class StuckCause(StrEnum):
     DESK_STOPPED = "desk_stopped"
     VENUE_DOWN = "venue_down"
     THROTTLED = "throttled"
+    NOT_READY = "not_ready"
     ORDER_IN_DOUBT = "order_in_doubt"
     NO_BOOK = "no_book"
     EMPTY_BOOK = "empty_book"
@@ -64,11 +66,13 @@ class Diagnosis:
         """Whether any imbalance can be held on purpose now."""
         return self._risk.may_deviate and Segment.INTRADAY not in self._fail_safe.stopped_desks
 
-    def of(self, period: Instant, side: int, books: Books, now: Instant) -> Hindrance | None:
+    def of(self, period: Instant, side: int, desk: Desk, now: Instant) -> Hindrance | None:
         """`side` is 1 to buy and -1 to sell. None while an order of ours rests there on purpose."""
         tickets = [t for t in self._orders.open_in(period) if self._delivers_in(t, period)]
         if found := self._of_venue():
             return found
+        if desk.context.fitting:
+            return Hindrance(StuckCause.NOT_READY, "the bot is waiting for its first fit")
         if doubted := next((t for t in tickets if t.state in _IN_DOUBT), None):
             detail = f"the fate of order {doubted.order.id} is unknown ({doubted.reason})"
             return Hindrance(StuckCause.ORDER_IN_DOUBT, detail)
@@ -76,6 +80,7 @@ class Diagnosis:
             if now + _REST_UNTIL_MS < period - self._market.gate_closure_ms:
                 return None
             return Hindrance(StuckCause.NOT_FILLING, "its resting order is not filling")
+        books = desk.books or Books()
         return self._of_books(period, side, books, now) or self._of_orders(period, now)
 
     def _of_venue(self) -> Hindrance | None:
@@ -140,7 +145,7 @@ class Diagnosis:
             return Hindrance(StuckCause.ORDER_RATE, detail)
         if last:
             return Hindrance(StuckCause.NOT_FILLING, "its orders are not filling")
-        return Hindrance(StuckCause.NOT_FILLING, "no contract on offer suits it; see its decisions")
+        return Hindrance(StuckCause.NOT_FILLING, "no order is being sent; see its decisions")
 
     def _recent(self, now: Instant) -> Iterator[Ticket]:
         newest_first = reversed(self._orders.tickets.values())

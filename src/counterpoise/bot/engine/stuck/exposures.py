@@ -9,7 +9,6 @@ from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.stuck.causes import Diagnosis, Hindrance, StuckCause
-from counterpoise.market.book import Books
 from counterpoise.market.instants import HOUR, MINUTE, NEVER, SECOND, Instant, to_iso
 from counterpoise.market.orders import Segment
 
@@ -45,7 +44,7 @@ class StuckExposures:
     ) -> None:
         self._mandate = mandate
         self._outbox = outbox
-        self._desks = [(desk, desk.books) for desk in desks if desk.books is not None]
+        self._desks = [desk for desk in desks if desk.books is not None]
         self._positions = positions
         self._diagnosis = diagnosis
         self._unwanted: dict[Instant, _Unwanted] = {}
@@ -76,22 +75,22 @@ class StuckExposures:
         self.postpone()
         before, self._unwanted = self._unwanted, {}
         flat = True
-        for period, mwh, books in self._imbalances(now):
+        for period, mwh, desk in self._imbalances(now):
             flat = False
             if mwh:
                 unwanted = before.get(period) or _Unwanted(mwh, now, now)
                 if abs(mwh) < abs(unwanted.mwh):
                     unwanted.shrank_at = now
                 unwanted.mwh, self._unwanted[period] = mwh, unwanted
-                unwanted.hindrance = self._hindrance(period, unwanted, books, now)
+                unwanted.hindrance = self._hindrance(period, unwanted, desk, now)
         if flat:
             self.next_due = NEVER
         self._alert(now)
 
-    def _imbalances(self, now: Instant) -> Iterator[tuple[Instant, float, Books]]:
+    def _imbalances(self, now: Instant) -> Iterator[tuple[Instant, float, Desk]]:
         """For each watched period that is not flat, the part of its imbalance that is unwanted."""
         limit = self._mandate.position_limit_mwh(Segment.INTRADAY)
-        for desk, books in self._desks:
+        for desk in self._desks:
             for period, aim in desk.aims().items():
                 if not now < self._gate(period) <= now + _WATCHED_MS:
                     continue
@@ -101,15 +100,15 @@ class StuckExposures:
                     side = 1 if imbalance > 0 else -1
                     kept = min(max(side * aim, 0), limit) if self._diagnosis.may_hold else 0
                     excess = abs(imbalance) - kept
-                    yield period, side * excess * (excess > desk.min_order_mwh - 1e-9), books
+                    yield period, side * excess * (excess > desk.min_order_mwh - 1e-9), desk
 
     def _hindrance(
-        self, period: Instant, unwanted: _Unwanted, books: Books, now: Instant
+        self, period: Instant, unwanted: _Unwanted, desk: Desk, now: Instant
     ) -> Hindrance | None:
         patience = _LOOK_EVERY_MS if now + _LAST_CALL_MS >= self._gate(period) else _PATIENCE_MS
         if now < unwanted.since + patience:
             return None
-        found = self._diagnosis.of(period, -1 if unwanted.mwh > 0 else 1, books, now)
+        found = self._diagnosis.of(period, -1 if unwanted.mwh > 0 else 1, desk, now)
         if found is None:
             unwanted.shrank_at = now
         elif found.cause is StuckCause.NOT_FILLING:

@@ -6,12 +6,13 @@ from counterpoise.bot.engine.desks.planner import Plan, Planner
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.market.book import Book
 from counterpoise.market.instants import MINUTE, NEVER, Instant
+from counterpoise.strategies.interfaces import Bound
 
 _EVERY_MS = 5 * MINUTE
 
 
 class DecisionLog:
-    """Keeps each decision that sends an order, and of the others one every five minutes."""
+    """Keeps a decision that sends an order or first meets the collar, and one each five minutes."""
 
     def __init__(
         self, context: DeskContext, gateway: Gateway, planner: Planner, edge: QuoteEdge
@@ -21,12 +22,14 @@ class DecisionLog:
         self._context = context
         self._planner = planner
         self._kept_at: dict[Instant, Instant] = {}
+        self._collared: set[Instant] = set()
 
     def has(self, period: Instant) -> bool:
         return period in self._kept_at
 
     def keep_next(self) -> None:
         """Keep each period's next decision, whatever it is."""
+        self._collared.clear()
         self._kept_at = {period: -NEVER for period in self._kept_at if period >= self._context.now}
 
     def add(
@@ -45,6 +48,9 @@ class DecisionLog:
         for plan in plans:
             period = plan.situation.period
             kept = bool(lots) or context.now >= self._kept_at.get(period, -NEVER) + _EVERY_MS
+            if plan.target.bound_by == Bound.COLLAR and period not in self._collared:
+                self._collared.add(period)
+                kept = True
             if kept:
                 self._kept_at[period] = context.now
                 self._planner.record(plan, lots * lot_mwh, inputs)

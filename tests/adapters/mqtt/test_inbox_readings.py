@@ -26,3 +26,9 @@ def test_a_reading_within_a_period_is_passed_on_whole(series, length):
 def test_a_reading_that_does_not_fit_or_has_not_ended_is_refused(series, back, minutes, problem):
     with pytest.raises(ValueError, match=problem):
         reader()(data(7, series=series, start=NOW - back * MINUTE, minutes=minutes))
+
+
+def test_fuel_off_the_five_minute_grid_is_passed_on():
+    start = NOW - 7 * MINUTE
+    (event,) = reader()(data(7, series="fuel_wind_mw", start=start))
+    assert event.observations == (Observation("fuel_wind_mw", start, 7),)

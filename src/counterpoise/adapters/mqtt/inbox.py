@@ -112,7 +112,8 @@ class Inbox:
     def _observations(self, value: SeriesValue, sent_at: Instant) -> Iterator[Observation]:
         start, step = from_datetime(value.start), self._step_of(value)
         parts, rest = divmod(value.minutes * MINUTE, step) if value.minutes else (1, 0)
-        if start % step or rest:
+        on_grid = start % (SECOND if is_fuel(value.series) else step) == 0
+        if rest or not on_grid:
             raise ValueError(f"{value.series} must cover whole {step / MINUTE:g}-minute periods")
         if not -_OLDEST_MS <= start - sent_at <= _FURTHEST_MS:
             raise ValueError(

@@ -33,6 +33,7 @@ from counterpoise.market.events import (
     Observed,
     Stopping,
 )
+from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, Instant
 
 log = logging.getLogger(__name__)
@@ -133,7 +134,9 @@ class WallClock:
             try:
                 self._heard.clear()
                 await self._store_writer.flush()
-                held = runner.session.engine.received.copy()
+                # Only what is in reach: a copy of years of readings would hold up the loop.
+                received = runner.session.engine.received
+                held = History(received.market, received.batches(self.now() - reach_ms - DAY))
                 found = await asyncio.to_thread(
                     missing_from, held, runner.instance, self.now(), reach_ms
                 )

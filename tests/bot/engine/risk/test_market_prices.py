@@ -83,6 +83,16 @@ def test_the_collar_follows_a_book_that_stays_away_and_remembers_it_for_half_an_
     assert collar(bot) == AT_50
 
 
+@pytest.mark.parametrize(("sequence", "expected"), [(1, (168, 228)), (2, AT_50)])
+def test_changes_move_the_reference_unless_one_was_missed(sequence, expected):
+    bot = Bot(price_collar=30)
+    quote(bot, 49, 51)
+    bids, asks = ((4900, 0), (19_800, 500)), ((5100, 0), (20_000, 500))
+    bot.tell(BookChanged, HALF_HOUR, sequence, bot.now, bids, asks)
+    bot.wait(MINUTE)
+    assert collar(bot) == expected
+
+
 def test_the_collar_follows_other_peoples_trades_but_not_our_own():
     bot = Bot(price_collar=30)
     trade(bot, 120, 2900, 122)

@@ -82,15 +82,16 @@ class DailyLoss:
         today = calendar.day_of(view.now)
         certain, estimated = float(ledger.day_result(today)), 0.0
         periods, last = self._periods(today), valuer.last_valued(view.earlier(until))
+        settled, unsettled = ledger.settled, ledger.unsettled
         for period in periods:
-            if period > last:
-                if period in ledger.settled:
-                    certain -= float(trading_result(ledger.settled[period]))
-                if period in ledger.settled or period in ledger.unsettled:
-                    certain += valuer.locked_in(period, until)
-            elif period not in ledger.settled:
-                value = valuer.value(period, view)
-                certain, estimated = certain + value.certain, estimated + value.estimated
+            if period <= last:
+                if period not in settled:
+                    value = valuer.value(period, view)
+                    certain, estimated = certain + value.certain, estimated + value.estimated
+            elif period in unsettled:
+                certain += valuer.locked_in(period, until)
+            elif period in settled:  # Since `until`, when only its round trips counted.
+                certain += valuer.locked_in(period, until) - float(trading_result(settled[period]))
         later = self._later_days(periods.stop, until)
         return Loss(-certain, max(-estimated, 0), later, self._earlier_days(view, today))
 

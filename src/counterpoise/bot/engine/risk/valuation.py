@@ -3,17 +3,19 @@
 from statistics import median
 from typing import NamedTuple
 
-from counterpoise.bot.engine.ledger import Ledger, PeriodAccount
+from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.market_prices import MarketPrices, latest_day
+from counterpoise.bot.engine.risk.round_trips import RoundTrips
 from counterpoise.bot.engine.settler import schedule_mwh
 from counterpoise.market import series
 from counterpoise.market.history import View
-from counterpoise.market.instants import HOUR, NEVER, Instant
+from counterpoise.market.instants import NEVER, Instant
 from counterpoise.market.settlement import Impact, settled_parts
 
 _ENERGY_PRICES = (series.DAY_AHEAD_PRICE, series.INTRADAY_INDEX)
+_MAX_REMEMBERED = 2000
 
 
 class Valuation(NamedTuple):
@@ -34,6 +36,7 @@ class Valuer:
         self._ledger = ledger
         self._positions = positions
         self._prices = prices
+        self._round_trips: dict[tuple[Instant, Instant], RoundTrips] = {}
 
     def last_valued(self, view: View) -> Instant:
         """An imbalance counts once it is delivered, or as soon as there is a running price."""
@@ -64,7 +67,12 @@ class Valuer:
         account = self._ledger.account(period)
         if len(account.fills) < 2 and until == NEVER:
             return -float(account.fees)
-        return _round_trips(account, self._step, until)
+        if len(self._round_trips) > _MAX_REMEMBERED:
+            self._round_trips.clear()
+        trips = self._round_trips.get((period, until))
+        if trips is None or not trips.can_extend(account.fills):
+            trips = self._round_trips[period, until] = RoundTrips(self._step, until)
+        return trips.result_of(account.fills)
 
     def _imbalance_price(
         self, period: Instant, view: View, imbalance_mwh: float, traded_mwh: float
@@ -86,25 +94,3 @@ class Valuer:
         if price is None and (recent := latest_day(view, series.SETTLEMENT_PRICES)):
             price = median(recent)
         return price
-
-
-def _round_trips(account: PeriodAccount, period_ms: int, until: Instant) -> float:
-    """Each trade closes the newest open one, so a large early position cannot dilute churn."""
-    result = 0.0
-    held: list[tuple[float, float]] = []
-    for fill in account.fills:
-        if fill.traded_at > until:
-            continue
-        contract, price = fill.contract, float(fill.price)
-        result -= float(fill.fee) / len(contract.periods(period_ms))
-        mwh = float(fill.power_mw) * min(period_ms, contract.duration_ms) / HOUR
-        while held and held[-1][0] * mwh < 0:
-            open_mwh, open_price = held.pop()
-            closed = open_mwh if abs(open_mwh) <= abs(mwh) else -mwh
-            result += closed * (price - open_price)
-            mwh += closed
-            if open_mwh != closed:
-                held.append((open_mwh - closed, open_price))
-        if mwh:
-            held.append((mwh, price))
-    return result

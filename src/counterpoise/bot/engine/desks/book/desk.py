@@ -15,7 +15,7 @@ from counterpoise.bot.engine.desks.planner import Planner
 from counterpoise.bot.engine.facts import Fact, Mode, OrderState
 from counterpoise.bot.engine.gateway import Gateway, OrderIntent
 from counterpoise.bot.engine.orders.manager import OrderStatus
-from counterpoise.bot.engine.risk.market_prices import SAMPLE_MS
+from counterpoise.bot.engine.risk.book_samples import SAMPLE_MS
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market.book import Book, Books
 from counterpoise.market.events import (

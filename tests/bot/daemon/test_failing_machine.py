@@ -65,6 +65,8 @@ async def on_a_full_disk(bot, *arguments):
         [POISE, *arguments, "--state", bot.state],
         capture_output=True,
         text=True,
+        # Python would cache a module cut off at the limit, and break every later import of it.
+        env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
         preexec_fn=lambda: allow_writes_up_to(64),
     )
 

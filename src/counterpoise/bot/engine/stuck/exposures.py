@@ -63,7 +63,7 @@ class StuckExposures:
         now = self._outbox.now
         if self.next_due <= now:
             self._look(now)
-        elif self.next_due == NEVER and self._desks:
+        elif self.next_due == NEVER and any(desk.aims() for desk in self._desks):
             self.next_due = now + SECOND
 
     def postpone(self) -> None:

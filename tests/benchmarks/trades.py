@@ -15,19 +15,17 @@ import numpy as np
 from counterpoise.adapters.publishers.trade_files import tidy_trade_lines
 from counterpoise.adapters.storage.trades import PublicTrade
 from counterpoise.adapters.synthetic.market import simulate_market
-from counterpoise.market import series
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.series import Batch
 from tests.conftest import POISE
 from tests.simulated import GB, write_store
 
 FIRST = date(2024, 1, 1)
-TRADES_PER_CONTRACT = 100
+TRADES_PER_CONTRACT = 50
 CONFIG = """
 market.code = "gb"
 strategy.name = "balance"
-asset.capacity_mw = 10
-intraday.kind = "trades"
+intraday = { kind = "trades", horizon_periods = 1 }
 """
 
 
@@ -49,14 +47,13 @@ def measured(folder, *args):
 
 def main():
     market = simulate_market(GB, *GB.calendar.span(date(2023, 12, 1), date(2025, 1, 3)), 1)
-    output = (1.5 + np.sin(np.arange(len(market.periods)))).round(1)
-    asset = [
-        Batch(name, market.periods, output) for name in (series.ASSET_FORECAST, series.ASSET_OUTPUT)
-    ]
+    # A purchase made elsewhere for one period in every 12, which the bot has to sell.
+    bought = np.where(np.arange(len(market.periods)) % 12, 0.0, 1.0)
+    contracted = Batch("contracted_mwh", market.periods, bought, market.periods - 24 * HOUR)
     for last in (date(2024, 1, 31), date(2024, 12, 31)):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            write_store(folder / "poise-store", [*market.batches(), *asset])
+            write_store(folder / "poise-store", [*market.batches(), contracted])
             (folder / "gb.toml").write_text(CONFIG)
             with (folder / "trades.csv").open("w") as file:
                 file.writelines(tidy_trade_lines(trades(*GB.calendar.span(FIRST, last))))

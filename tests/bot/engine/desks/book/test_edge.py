@@ -57,6 +57,14 @@ def test_the_share_is_learnt_from_published_prices_and_a_restart_changes_nothing
     assert shares(5) == unbroken
 
 
+def test_a_restart_at_the_instant_of_a_gate_sees_the_whole_horizon():
+    bot, fourth = Learner(), Contract(NOON + 4 * STEP, NOON + 5 * STEP)
+    bot.start(NOON - 15 * MINUTE)
+    bot.wait(MINUTE)
+    bot.tell(BookSnapshot, fourth, 0, bot.now, ((4900, 500),), ((5100, 500),))
+    assert [fact.period for fact in bot.of(QuoteRecorded)] == [fourth.start]
+
+
 def test_a_restart_restores_every_quote_that_it_learns_from():
     assert ledger_since(NOON + DAY // 2 - 1) < NOON - WINDOW_MS - 6 * HOUR
 

@@ -85,7 +85,8 @@ class BookDesk(Desk):
         self._resync_at: dict[Contract, Instant] = {}
         self._followed: dict[str, Contract] = {}
         """The orders that were open at the last review, by id."""
-        self._first_open = market.calendar.ceil(context.now + market.gate_closure_ms)
+        # A gate that closes at this very instant has passed, as it had before a restart.
+        self._first_open = market.calendar.ceil(context.now + market.gate_closure_ms + 1)
         self._last_state: tuple[Mode, str | None] | None = None
         """The mode, and any obstacle to trading, at the last review."""
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.cli.handlers.admit import admit_values
 from counterpoise.bot.daemon import launch as launching
 from counterpoise.bot.daemon import wall_clock
 from counterpoise.bot.daemon.connections import Connections
@@ -21,6 +22,7 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
     OrderState,
     PeriodSettled,
+    ValueSetAside,
 )
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.verify import verify
@@ -270,3 +272,24 @@ async def test_a_clock_behind_the_journal_is_refused(rig):
     with pytest.raises(InputError, match="ahead of this machine's clock"):
         async with rig.running():
             pass
+
+
+async def test_a_running_bot_stores_a_wrong_price_and_uses_it_only_once_admitted(rig):
+    async with rig.running("strategy.name=follow_sign") as service:
+        rig.now = NOON - 15 * MINUTE + 2 * SECOND
+        await until(lambda: rig.facts(OrderChanged))
+        for minutes in (52, 53):
+            rig.publish(NOON + minutes * MINUTE, NOON, imbalance_price=9999.0)
+        await until(lambda: rig.facts(ValueSetAside))
+        assert service.engine.view.value("imbalance_price", NOON) is None
+        state = rig.folder / "state"
+        await asyncio.to_thread(
+            admit_values, state, "imbalance_price", None, every=True, quietly=True
+        )
+        assert service.engine.view.value("imbalance_price", NOON) == 9999
+    async with rig.running("strategy.name=follow_sign") as service:
+        assert service.engine.view.value("imbalance_price", NOON) == 9999
+    assert len(rig.facts(ValueSetAside)) == 1
+    with Journal(rig.folder / "state") as journal:
+        verdict = verify(journal, lambda _: None)
+    assert (verdict.decisions > 0, verdict.differing) == (True, 0)

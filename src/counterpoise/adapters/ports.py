@@ -8,6 +8,7 @@ from counterpoise.market.events import Event
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Fill, Order
+from counterpoise.market.plant import SetPoint
 
 Clock = Callable[[], Instant]
 Emit = Callable[[Event], None]
@@ -71,3 +72,19 @@ class PaperVenue(Protocol):
 
     def next_due(self) -> Instant:
         """When it next needs a tick, or NEVER."""
+
+
+class PaperPlant(Protocol):
+    """A simulated plant: synchronous and deterministic, with no clock of its own."""
+
+    next_due: Instant
+    """When it next needs to be run."""
+
+    def start(self, now: Instant, stored_mwh: float | None) -> None:
+        """`stored_mwh` is the charge that an earlier run left it with."""
+
+    def take(self, set_point: SetPoint, now: Instant) -> Sequence[Event]:
+        """The reports that follow at once."""
+
+    def run(self, now: Instant) -> Sequence[Event]:
+        """The reports that are due."""

@@ -4,6 +4,7 @@ from msgspec import Struct
 
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Order, Segment
+from counterpoise.market.plant import SetPoint
 
 
 class SubmitOrder(Struct, frozen=True, gc=False):
@@ -45,4 +46,5 @@ class FitModel(Struct, frozen=True, gc=False):
 
 
 VenueCommand = SubmitOrder | CancelOrder | Reconcile
-Command = VenueCommand | ResyncBook | FitModel
+OutgoingCommand = VenueCommand | ResyncBook | SetPoint
+Command = OutgoingCommand | FitModel

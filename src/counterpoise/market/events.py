@@ -72,6 +72,19 @@ class Observed(Event, frozen=True, tag="Observed"):
     observations: tuple[Observation, ...]
 
 
+class PlantReported(Event, frozen=True, tag="PlantReported"):
+    """What a steered plant is doing. None is a value that it did not give, and never zero."""
+
+    asset: str
+    power_mw: float | None = None
+    """Positive into the grid."""
+    stored_mwh: float | None = None
+    energy_mwh: float | None = None
+    """What a battery can hold now, if that has changed."""
+    cap_mw: float | None = None
+    """The cap that a generator is keeping to."""
+
+
 Level = tuple[int, int]
 """A price in ticks, and all the lots offered at it."""
 
@@ -227,6 +240,7 @@ AnyEvent = (
     | ModelFitted
     | FitFailed
     | Observed
+    | PlantReported
     | BookEvent
     | VenueEvent
 )

@@ -33,6 +33,7 @@ INDICATED_IMBALANCE: Final = "indicated_imbalance_mw"
 MARGIN_FORECAST: Final = "margin_forecast_mw"
 ASSET_OUTPUT: Final = "asset_output_mwh"
 ASSET_FORECAST: Final = "asset_forecast_mwh"
+ASSET_CURTAILED: Final = "asset_curtailed_share"
 CONTRACTED: Final = "contracted_mwh"
 
 # Within-period data: each sample revises the estimate for the period that it falls in.
@@ -54,6 +55,11 @@ OUTTURNS: Final = frozenset(
     }
 )
 """What cannot be known until its period has ended."""
+
+
+def of_asset(asset: str, series: str) -> str:
+    """One asset's series. Those of the unnamed asset have no prefix."""
+    return f"{asset}.{series}" if asset else series
 
 
 def is_energy(series: str) -> bool:

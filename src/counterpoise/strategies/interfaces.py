@@ -62,6 +62,20 @@ class Forecaster(Settings, frozen=True, tag_field="name", kw_only=True):
         raise NotImplementedError
 
 
+class PricePath(NamedTuple):
+    """By period, from the one under way, before our own impact."""
+
+    first: Instant
+    expected: Floats
+    """What a surplus is expected to be paid."""
+    scenarios: Floats
+    """A row of equally likely values that `expected` may have when the period comes."""
+    short_premium: Floats
+    """How much more a shortfall is expected to cost."""
+    day_ahead: Floats
+    """An estimate, until the auction's results are out."""
+
+
 Ladder = Sequence[tuple[float, float]]
 """(price, MWh) steps, the best first and before fees. The last size may be infinite."""
 

@@ -2,14 +2,17 @@
 
 from functools import cache
 
-from counterpoise.adapters.ports import PaperVenue
+from counterpoise.adapters.plants.simulated import SimulatedPlant
+from counterpoise.adapters.ports import PaperPlant, PaperVenue
 from counterpoise.bot.config import Config
 from counterpoise.bot.engine.desks.base import DeskFactory
+from counterpoise.bot.engine.desks.steering.desk import SteeringDesk
+from counterpoise.bot.engine.desks.steering.schedules import AuctionCosts
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import Instant
+from counterpoise.market.instants import MINUTE, Instant
 from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
 from counterpoise.strategies.forecasters.two_step import TwoStep
@@ -21,7 +24,7 @@ def build_engine(
     config: Config, mandate: Mandate, now: Instant, fits: FitCache | None = None
 ) -> Engine:
     """Its history is empty: the caller loads one, before starting it."""
-    desks: list[DeskFactory] = []
+    desks: list[DeskFactory] = [_steering_desk(config)] if mandate.plants else []
     if config.day_ahead:
         desks.append(config.day_ahead.desk())
     if strategy := config.strategy:
@@ -29,6 +32,15 @@ def build_engine(
             raise InputError("[intraday] would decide after gate closure. Make it earlier.")
         desks.append(config.intraday.desk(strategy, forecaster_of(config)))
     return Engine(mandate, now, desks, fits)
+
+
+def _steering_desk(config: Config) -> DeskFactory:
+    costs, fee = None, getattr(config.intraday, "fee_per_mwh", 0.0)
+    if offers := config.day_ahead:
+        lead_ms = round(offers.minutes_before * MINUTE)
+        costs = AuctionCosts(lead_ms, offers.fee_per_mwh, offers.price_impact)
+    forecaster = config.steering.forecast
+    return lambda context, gateway: SteeringDesk(context, gateway, forecaster, costs, fee)
 
 
 def forecaster_of(config: Config) -> Forecaster | None:
@@ -44,6 +56,11 @@ def paper_venues(config: Config, market: Market) -> dict[Segment, PaperVenue]:
     if config.strategy:
         venues[Segment.INTRADAY] = config.intraday.paper_venue(market)
     return venues
+
+
+def paper_plants(config: Config) -> dict[str, PaperPlant]:
+    simulation = config.steering.simulation
+    return {plant.name: SimulatedPlant(plant, simulation) for plant in config.plants()}
 
 
 @cache

@@ -14,7 +14,6 @@ from counterpoise.bot.engine.desks.auction.desk import AuctionDesk
 from counterpoise.bot.engine.desks.auction.offers import Offering
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.market.rules import Market
-from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.day_ahead.length.models import PerfectLength
 from counterpoise.strategies.day_ahead.prices.models import PerfectPrices
 
@@ -27,9 +26,9 @@ class DayAhead(Offering, frozen=True, kw_only=True):
     curves: bool = True
     """Whether a backtest's report draws revenue against risk, which takes 12 more runs."""
 
-    def check(self, asset: Asset | None, market: Market, *, optimistic: bool) -> None:
+    def check(self, market: Market, *, has_asset: bool, optimistic: bool) -> None:
         """Raises ValueError if it does not fit the rest of the config."""
-        if self.strategy.needs_asset and asset is None:
+        if self.strategy.needs_asset and not has_asset:
             raise ValueError(f"the day-ahead strategy {self.strategy.name} needs an [asset]")
         models = self.models().values()
         if not optimistic and any(isinstance(m, PerfectLength | PerfectPrices) for m in models):

@@ -62,6 +62,7 @@ class RunSpec:
             watched=watched,
             bot_id=bot_id,
             intraday_only=config.intraday_only,
+            plants=config.plants(live=live),
         )
 
     def cautions(self, labels: DataLabels) -> list[str]:

@@ -11,9 +11,12 @@ from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.config.intraday import AnyIntraday, BookTrading, IndexTrading, TradesTrading
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.config.monitoring import AlertSettings, WebSettings
+from counterpoise.bot.config.steering import SharedConnection, Steering, check_connections
 from counterpoise.bot.engine.risk.limits import Limits
+from counterpoise.market.plant import Plant
 from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.assets.battery import Battery
 from counterpoise.strategies.forecasters import AnyForecaster
 from counterpoise.strategies.intraday import AnyStrategy
 
@@ -53,6 +56,9 @@ class Config(Settings, frozen=True, kw_only=True):
     settlement: SettlementSettings = SettlementSettings()
     window: Window = Window()
     asset: Asset | None = None
+    assets: dict[str, Battery] = {}
+    connections: dict[str, SharedConnection] = {}
+    steering: Steering = Steering()
     day_ahead: DayAhead | None = None
     forecast: AnyForecaster | None = None
     strategy: AnyStrategy | None = None
@@ -69,13 +75,28 @@ class Config(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         self.settlement.applied_to(self.market.published())
         if self.day_ahead:
-            self.day_ahead.check(self.asset, self.market.published(), optimistic=self.optimistic)
-        elif self.strategy is None:
+            market, has_asset = self.market.published(), bool(self.asset or self.assets)
+            self.day_ahead.check(market, has_asset=has_asset, optimistic=self.optimistic)
+        elif self.strategy is None and not self.plants():
             raise ValueError("there is nothing to trade; add [strategy] or [day_ahead]")
+        check_connections(self.connections, self.assets)
         if self.intraday_only and self.day_ahead:
             raise ValueError("intraday_only contradicts [day_ahead]; remove one of them")
         if self.optimistic and self.live:
             raise ValueError("an optimistic config cannot be live")
+
+    def plants(self, *, live: bool = False) -> tuple[Plant, ...]:
+        """The assets that are steered."""
+        auction, books = bool(self.day_ahead), self.trades_on_books or self.fills_from_trades
+        plants = [
+            self.steering.battery(
+                name, battery, self.connections, live=live, auction=auction, books=books
+            )
+            for name, battery in self.assets.items()
+        ]
+        if self.asset and (terms := self.asset.curtailment):
+            plants.append(self.steering.generator("", self.asset.capacity_mw, terms, live=live))
+        return tuple(plants)
 
     @property
     def trades_at_index(self) -> bool:

@@ -14,7 +14,7 @@ from counterpoise.bot.engine.orders.write_ahead import HUNG_MS
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Heartbeat, Progress, Request, RunStart
-from counterpoise.market.commands import ResyncBook, VenueCommand
+from counterpoise.market.commands import OutgoingCommand
 from counterpoise.market.events import Event
 from counterpoise.market.history import History
 from counterpoise.market.instants import SECOND
@@ -22,7 +22,7 @@ from counterpoise.market.instants import SECOND
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Outgoing = Sequence[VenueCommand | ResyncBook]
+Outgoing = Sequence[OutgoingCommand]
 
 _MOST_UNWRITTEN_INPUTS = 500_000
 _CHECKPOINT_SECONDS = 3.0

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import msgspec
 
-from counterpoise.bot.config.assembly import build_engine, paper_venues, warm_up
+from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues, warm_up
 from counterpoise.bot.daemon.journal_writer import JournalWriter, Outgoing
 from counterpoise.bot.daemon.launch import BotInstance
 from counterpoise.bot.daemon.memory import release_memory
@@ -32,6 +32,7 @@ from counterpoise.market.events import (
 from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, Instant
 from counterpoise.market.orders import Segment
+from counterpoise.market.plant import SetPoint
 
 _COMMIT_SECONDS = 0.2
 _FITS_KEPT = 12
@@ -152,7 +153,7 @@ class EngineRunner:
             self._halts_unwritten = 0
             journal_writer.note_halt(unwritten=False)
         orders, rejections = self._write_ahead.written(session.engine.orders.open)
-        self._send(orders)
+        self._send([*orders, *self._write_ahead.written_set_points()])
         self.instance.progress = progress
         for rejection in rejections:
             self.inject(rejection)
@@ -198,7 +199,8 @@ class EngineRunner:
         paper = (
             {} if instance.launch.live else paper_venues(instance.spec.config, instance.spec.market)
         )
-        session = Session(engine, paper, self._on_fact)
+        plants = {} if instance.launch.live else paper_plants(instance.spec.config)
+        session = Session(engine, paper, self._on_fact, plants)
         session.on_input = self.journal_writer.add_input
         return session
 
@@ -216,7 +218,7 @@ class EngineRunner:
             if isinstance(command, ResyncBook):
                 for feed in connections.feeds:
                     feed.resync(command)
-            else:
+            elif not isinstance(command, SetPoint):
                 by_segment.setdefault(command.segment, []).append(command)
         for segment, commands in by_segment.items():
             connections.venues[segment].send(commands)

@@ -1,6 +1,7 @@
 """What a desk may read. It gets copies and frozen values, never the engine's own parts."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from counterpoise.bot.engine.expected_output import ExpectedOutput, OutputBasis
 from counterpoise.bot.engine.facts import Mode
@@ -9,14 +10,23 @@ from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.models import Models
 from counterpoise.bot.engine.orders.manager import OrderManager, OrderStatus
 from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.bot.engine.plants.limits import SteeringLimits
 from counterpoise.bot.engine.positions import Position, Positions
 from counterpoise.bot.engine.risk.checks import Headroom, RiskEngine
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.market.arrays import Floats
+from counterpoise.market.book import Books
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.rules import Market
+
+
+class Quote(NamedTuple):
+    bid: float
+    ask: float
+    depth_mwh: float
+    """What both sides offer at those prices."""
 
 
 class DeskContext:
@@ -31,6 +41,8 @@ class DeskContext:
         orders: OrderManager,
         risk: RiskEngine,
         fail_safe: FailSafe,
+        plants: SteeringLimits,
+        books: Callable[[], Books | None],
     ) -> None:
         self._mandate = mandate
         self._outbox = outbox
@@ -41,6 +53,8 @@ class DeskContext:
         self._orders = orders
         self._risk = risk
         self._fail_safe = fail_safe
+        self._plants = plants
+        self._books = books
 
     @property
     def mandate(self) -> Mandate:
@@ -77,9 +91,9 @@ class DeskContext:
             return "this market does not allow a deliberate imbalance"
         return ""
 
-    def desk_fault(self, segment: Segment) -> str | None:
-        """What stopped this segment's desk, if it is stopped."""
-        return self._fail_safe.stopped_desks.get(segment)
+    def desk_fault(self, desk: str) -> str | None:
+        """What stopped a segment's desk, or STEERING, if it is stopped."""
+        return self._fail_safe.stopped_desks.get(desk)
 
     @property
     def fitting(self) -> bool:
@@ -103,6 +117,24 @@ class DeskContext:
     def positions_in(self, contract: Contract, basis: OutputBasis | None) -> list[Position]:
         positions = self._positions.on_basis(contract, basis)
         return [positions.at(period) for period in contract.periods(self.market.calendar.period_ms)]
+
+    @property
+    def plants(self) -> SteeringLimits:
+        return self._plants
+
+    def scheduled_mwh(self, period: Instant) -> float:
+        """What the batteries have promised to deliver."""
+        return self._output.scheduled_mwh(period)
+
+    def quote(self, contract: Contract) -> Quote | None:
+        """The best prices, while the contract is open and has both."""
+        market, books = self.market, self._books()
+        book = books.get(contract) if books else None
+        if book is None or book.mid_ticks is None or self.now >= book.gate(market.gate_closure_ms):
+            return None
+        bid, ask, tick = book.best_bid, book.best_ask, float(market.tick)
+        lots = min(book.bids[bid], book.asks[ask])
+        return Quote(bid * tick, ask * tick, lots * market.lot_mwh(contract.duration_ms))
 
     def output_scenarios(self, period: Instant) -> Floats:
         return self._output.scenarios(period).copy()

@@ -9,6 +9,7 @@ from typing import get_args
 
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.contracted import Contracted
+from counterpoise.bot.engine.deliveries import Deliveries
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.expected_output import ExpectedOutput
 from counterpoise.bot.engine.facts import (
@@ -17,7 +18,10 @@ from counterpoise.bot.engine.facts import (
     Fact,
     ModeChanged,
     OrderChanged,
+    PlantMetered,
     QuoteRecorded,
+    ScheduleSet,
+    SetPointSent,
     ValueSetAside,
 )
 from counterpoise.bot.engine.gateway import Gateway
@@ -28,6 +32,10 @@ from counterpoise.bot.engine.models import FitCache, Models
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.outbox import EngineOutput, Outbox
+from counterpoise.bot.engine.plants.dispatcher import Dispatcher
+from counterpoise.bot.engine.plants.fleet import Fleet
+from counterpoise.bot.engine.plants.limits import SteeringLimits
+from counterpoise.bot.engine.plants.supervisor import PlantSupervisor
 from counterpoise.bot.engine.position_alerts import PositionAlerts
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.checks import RiskEngine
@@ -49,6 +57,7 @@ from counterpoise.bot.engine.stuck.cancels import StuckCancels
 from counterpoise.bot.engine.stuck.causes import Diagnosis
 from counterpoise.bot.engine.stuck.exposures import StuckExposures
 from counterpoise.market import events, series
+from counterpoise.market.book import Books
 from counterpoise.market.events import Event
 from counterpoise.market.history import History, View
 from counterpoise.market.instants import DAY, NEVER, Instant, to_iso
@@ -79,7 +88,8 @@ class Engine:
         self.history = data.history
         self.screen = Screen(series_rules(mandate), data, outbox)
         self.models = models = Models(outbox, fits)
-        self._output = output = ExpectedOutput(mandate, data, models)
+        self.fleet = fleet = Fleet(mandate, outbox, data)
+        self._output = output = ExpectedOutput(mandate, data, models, fleet)
         self.ledger = ledger = Ledger(
             market.calendar, outbox, max(mandate.start, ledger_since(now))
         )
@@ -88,7 +98,7 @@ class Engine:
         self._contracted = contracted = Contracted(mandate, data, ledger, orders)
         self.positions = positions = Positions(mandate, output, contracted, ledger, orders)
         self._position_alerts = PositionAlerts(mandate, outbox, positions, contracted)
-        self._settler = Settler(mandate, ledger, orders, contracted)
+        self._settler = Settler(mandate, ledger, orders, contracted, Deliveries(mandate, fleet))
 
         self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
         self._prices = prices = MarketPrices(market, data, ledger, outbox)
@@ -101,10 +111,24 @@ class Engine:
         self._stale_data = StaleData(mandate, self.screen.rules, data, fail_safe, outbox)
         self._kill_switch = KillSwitch(mandate, fail_safe, orders, positions, ledger, outbox)
 
+        self.supervisor = supervisor = PlantSupervisor(fleet, fail_safe, outbox)
+        plants = SteeringLimits(mandate, data, fleet, supervisor, output, positions, fail_safe)
+        dispatcher = Dispatcher(market.calendar, outbox, fleet, plants, self._request_reviews)
+
         context = DeskContext(
-            mandate, outbox, data, models, output, positions, orders, risk, fail_safe
+            mandate,
+            outbox,
+            data,
+            models,
+            output,
+            positions,
+            orders,
+            risk,
+            fail_safe,
+            plants,
+            self._books,
         )
-        gateway = Gateway(outbox, data, orders, risk, self._kill_switch, contracted)
+        gateway = Gateway(outbox, data, orders, risk, self._kill_switch, contracted, dispatcher)
         self.desks = [build(context, gateway) for build in desks]
         for spec in (spec for desk in self.desks for spec in desk.models()):
             models.register(spec)
@@ -157,6 +181,8 @@ class Engine:
                     self._data.add_own(*quote, fact.price, fact.at)
             case ValueSetAside() | DoubtResolved():
                 self.screen.restore(fact)
+            case SetPointSent() | PlantMetered() | ScheduleSet():
+                self.fleet.restore(fact)
             case _:
                 self.ledger.apply(fact)
         self._contracted.note(fact)
@@ -180,6 +206,7 @@ class Engine:
                 if not (outbox.items or due_sooner):
                     return ()
             else:
+                self.fleet.advance(self._output.potential_mwh)
                 self._take(event)
                 self._settle_and_review()
                 self.stuck_exposures.watch()
@@ -190,6 +217,7 @@ class Engine:
             for desk in self.desks:
                 desk.reviews.take_due(outbox.now)  # A review that fails must not repeat for ever.
         self.stuck_cancels.watch()
+        self.supervisor.watch()
         self.due = min(
             self._scheduler.next_due(),
             self.venues.next_due(),
@@ -197,6 +225,7 @@ class Engine:
             self._stale_data.next_due,
             self.stuck_exposures.next_due,
             self.stuck_cancels.next_due,
+            self.supervisor.next_due,
             self._next_review(),
         )
         items, outbox.items = outbox.items, []
@@ -208,6 +237,9 @@ class Engine:
                 self._tick()
             case events.Observed():
                 self._observe(event)
+            case events.PlantReported():
+                if self.supervisor.hear(event):
+                    self._request_reviews()
             case events.AdmitRequested():
                 self._use(self.screen.admit(event))
             case events.Started():
@@ -254,6 +286,7 @@ class Engine:
         self.screen.start()
         self._stale_data.start()
         self._scheduler.start(self.now)
+        self.supervisor.start()
         self.models.start()
         self.venues.start(self._last_active)
         if self.fail_safe.halt_reason is not None:
@@ -332,6 +365,7 @@ class Engine:
         if self.now < self.mandate.end:
             self.models.refit_due()
         self.orders.forget()
+        self.fleet.forget(self.ledger.since)
         self._prices.forget()
         if dropped := self.ledger.forget():
             self._outbox.alert(
@@ -341,6 +375,9 @@ class Engine:
             )
         if self.now // DAY % _FORGET_EVERY_DAYS == 0:
             self.screen.forget(self.now - self.history_ms)
+
+    def _books(self) -> Books | None:
+        return self._book_desks[0].books if self._book_desks else None
 
     def _mismatch(self, detail: str) -> None:
         self._kill_switch.mismatch(detail)

@@ -9,9 +9,10 @@ import numpy as np
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.models import Models, ModelSpec
+from counterpoise.bot.engine.plants.fleet import Fleet
 from counterpoise.bot.engine.screening.screen import series_rules
 from counterpoise.market import series
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import Instant
 from counterpoise.strategies.assets.asset import Asset
 from counterpoise.strategies.assets.references import MEDIAN
@@ -35,10 +36,11 @@ class OutputBasis(Enum):
 class ExpectedOutput:
     """Figures are as of the last refresh, so they are the same whoever asks first, and when."""
 
-    def __init__(self, mandate: Mandate, data: MarketData, models: Models) -> None:
+    def __init__(self, mandate: Mandate, data: MarketData, models: Models, fleet: Fleet) -> None:
         self._mandate = mandate
         self._data = data
         self._models = models
+        self._fleet = fleet
         self._as_of = data.view.now
         self._by_period: dict[Instant, tuple[Floats, float]] = {}
         self._by_auction: dict[Hashable, dict[Instant, float]] = {}
@@ -55,10 +57,47 @@ class ExpectedOutput:
 
     def scenarios(self, period: Instant) -> Floats:
         """Equally likely outputs: with no fitted model, the reading or else the plain forecast."""
-        return self._forecast(period)[0]
+        outputs = self._forecast(period)[0]
+        return outputs + self._steered_mwh(period) if self._fleet.trackers else outputs
 
     def mean(self, period: Instant) -> float:
-        return self._forecast(period)[1]
+        mean = self._forecast(period)[1]
+        return mean + self._steered_mwh(period) if self._fleet.trackers else mean
+
+    def potential_mwh(self, name: str, period: Instant) -> float:
+        """What a generator would make if it were not curtailed. Zero for a battery."""
+        return 0.0 if name else self._forecast(period)[1]
+
+    def asset_scenarios(self, name: str, periods: Ints) -> Floats:
+        """A row of equally likely outputs for each period, before any steering."""
+        asset, view = self._mandate.asset, self._data.history.view(self._as_of)
+        if name or asset is None:
+            return np.zeros((len(periods), 1))
+        model = self._models.get(OUTPUT_MODEL)
+        if model is None:
+            return asset.plain_forecasts(view, periods)[:, None]
+        rows: Floats = model.scenario_rows(view, periods)
+        return rows
+
+    def unsteered_means(self, periods: Ints) -> Floats:
+        """With every battery at rest, and nothing curtailed."""
+        means: Floats = self.asset_scenarios("", periods).mean(axis=1)
+        return means
+
+    def available_mw(self, name: str, periods: Ints) -> Floats:
+        """What an outage leaves of an asset, or NaN where there is none."""
+        return self._data.view.values(series.of_asset(name, "asset_available_mw"), periods)
+
+    def scheduled_mwh(self, period: Instant) -> float:
+        """What the batteries have promised."""
+        return sum(self._fleet.scheduled_mwh(name, period) for name in self._fleet.trackers)
+
+    def _steered_mwh(self, period: Instant) -> float:
+        fleet = self._fleet
+        return sum(
+            fleet.effect_mwh(name, period, self.potential_mwh(name, period))
+            for name in fleet.trackers
+        )
 
     def for_auction(self, day: date, basis: OutputBasis) -> Mapping[Instant, float]:
         """The output in each period of a delivery day, as of now."""
@@ -67,7 +106,10 @@ class ExpectedOutput:
             return {}
         if key not in self._by_auction:
             self._by_auction[key] = self._estimate_day(asset, day, basis)
-        return self._by_auction[key]
+        outputs = self._by_auction[key]
+        if self._fleet.trackers:
+            return {period: mwh + self.scheduled_mwh(period) for period, mwh in outputs.items()}
+        return outputs
 
     def _forecast(self, period: Instant) -> tuple[Floats, float]:
         asset = self._mandate.asset

@@ -7,6 +7,10 @@ from msgspec import Struct
 
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Fill, Order, Segment
+from counterpoise.market.plant import Flows, SetPoint
+
+STEERING = "steering"
+"""The name of the desk that has no segment."""
 
 
 class Mode(StrEnum):
@@ -88,6 +92,47 @@ class FillReversed(Fact, frozen=True, tag="FillReversed"):
     """The venue did not cancel it, but stopped listing it. It may yet come back."""
 
 
+class SetPointSent(Fact, frozen=True, tag="SetPointSent"):
+    period: Instant
+    asset: str
+    set_point: SetPoint
+    flows: Flows
+    """In this period so far."""
+    reason: str
+    inputs: dict[str, float]
+
+
+class ScheduleSet(Fact, frozen=True, tag="ScheduleSet"):
+    """What a battery promises to deliver. It counts in the position, and the desks trade it."""
+
+    period: Instant
+    """The last that it covers."""
+    asset: str
+    output_mwh: dict[Instant, float]
+
+
+class PlantMetered(Fact, frozen=True, tag="PlantMetered"):
+    period: Instant
+    asset: str
+    flows: Flows
+
+
+PlantFact = SetPointSent | ScheduleSet | PlantMetered
+
+
+class AssetFlows(Struct, frozen=True, omit_defaults=True):
+    """One asset in one period. Energy is at the grid."""
+
+    output_mwh: Decimal
+    curtailed_mwh: Decimal = Decimal(0)
+    charged_mwh: Decimal = Decimal(0)
+    discharged_mwh: Decimal = Decimal(0)
+    stored_mwh: Decimal | None = None
+    """At the period's end."""
+    wear_cost: Decimal = Decimal(0)
+    lost_subsidy: Decimal = Decimal(0)
+
+
 class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):
     """A later one for the same period replaces it. Cash is positive when we receive it."""
 
@@ -109,6 +154,13 @@ class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):
     """Net energy bought elsewhere."""
     contracted_cash: Decimal = Decimal(0)
     """That energy at the day-ahead price, since its own price is not known. It is in `pnl`."""
+    assets: dict[str, AssetFlows] = {}
+    """By name, which is empty for `[asset]`. `pnl` is net of their wear and lost subsidy."""
+
+    @property
+    def asset_costs(self) -> Decimal:
+        costs = (flows.wear_cost + flows.lost_subsidy for flows in self.assets.values())
+        return sum(costs, Decimal(0))
 
 
 class ModeChanged(Fact, frozen=True, tag="ModeChanged"):
@@ -116,7 +168,7 @@ class ModeChanged(Fact, frozen=True, tag="ModeChanged"):
     halt_reason: str | None
     reduce_only: dict[str, str]
     """The reason for each cause: stale_data, failed_fit or daily_loss."""
-    stopped_desks: dict[Segment, str] = {}
+    stopped_desks: dict[str, str] = {}
     """The fault that stopped each, until `resume`."""
 
 
@@ -169,6 +221,7 @@ AnyFact = (
     | OrderChanged
     | FillBooked
     | FillReversed
+    | PlantFact
     | PeriodSettled
     | ModeChanged
     | QuoteRecorded

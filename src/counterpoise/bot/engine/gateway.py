@@ -1,6 +1,7 @@
 """How a desk acts. It proposes an order, and the risk check decides whether it leaves."""
 
 import logging
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from counterpoise.bot.engine.contracted import Contracted
@@ -9,12 +10,14 @@ from counterpoise.bot.engine.facts import DecisionMade, ForecastMade, QuoteRecor
 from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.bot.engine.plants.dispatcher import Dispatcher
 from counterpoise.bot.engine.risk.checks import RiskEngine
 from counterpoise.bot.engine.risk.kill_switch import KillSwitch
 from counterpoise.market import series
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
+from counterpoise.market.orders import Contract, Order, TimeInForce
+from counterpoise.market.plant import Plant
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +41,7 @@ class Gateway:
         risk: RiskEngine,
         kill_switch: KillSwitch,
         contracted: Contracted,
+        dispatcher: Dispatcher,
     ) -> None:
         self._outbox = outbox
         self._data = data
@@ -45,6 +49,7 @@ class Gateway:
         self._risk = risk
         self._kill_switch = kill_switch
         self._contracted = contracted
+        self._dispatcher = dispatcher
 
     def submit(self, intent: OrderIntent) -> str:
         """The only way to an order. Returns its id; it is DENIED, with a reason, if it fails."""
@@ -66,9 +71,20 @@ class Gateway:
     def cancel(self, order_id: str, reason: str) -> None:
         self._orders.cancel(self._orders.tickets[order_id], reason)
 
-    def stop_desk(self, segment: Segment, fault: str) -> None:
+    def steer(self, plant: Plant, level_mw: float, reason: str, inputs: dict[str, float]) -> None:
+        """The only way to a set-point. A level beyond the limits is brought within them."""
+        self._dispatcher.steer(plant, level_mw, reason, inputs)
+
+    def release(self, plant: Plant, reason: str) -> None:
+        self._dispatcher.release(plant, reason)
+
+    def set_schedule(self, plant: Plant, output_mwh: Mapping[Instant, float]) -> None:
+        """What a battery is to deliver in coming periods. The other desks then trade it."""
+        self._dispatcher.set_schedule(plant, output_mwh)
+
+    def stop_desk(self, desk: str, fault: str) -> None:
         """For a fault in a desk's strategy or forecaster. It lasts until `resume`."""
-        self._kill_switch.stop_desk(segment, fault)
+        self._kill_switch.stop_desk(desk, fault)
 
     def request_snapshot(self, contract: Contract) -> None:
         self._outbox.put(ResyncBook(contract))

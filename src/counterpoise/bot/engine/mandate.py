@@ -6,6 +6,7 @@ from datetime import date
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market.instants import MINUTE, Instant
 from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.plant import Plant
 from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.asset import Asset
 
@@ -27,6 +28,12 @@ class Mandate:
     """Keeps one bot's order ids apart from another's."""
     intraday_only: bool = False
     """Whether the owner means all of an asset's output to be traded intraday."""
+    plants: tuple[Plant, ...] = ()
+    """The batteries, and the generators that may be curtailed."""
+
+    @property
+    def battery_mw(self) -> float:
+        return sum(plant.rating_mw for plant in self.plants if plant.storage)
 
     def covers(self, contract: Contract) -> bool:
         return self.start <= contract.start and contract.end <= self.end

@@ -85,6 +85,9 @@ class Positions:
             self._contracted.mwh(period),
         )
 
+    def committed_mwh(self, period: Instant) -> float:
+        return self._ledger.account(period).net_mwh + self._contracted.mwh(period)
+
     def on_basis(self, contract: Contract, basis: OutputBasis | None) -> "Positions":
         """The same positions, with the output of a contract's auction estimated on this basis."""
         if basis is None or contract.segment is not Segment.DAY_AHEAD:
@@ -135,7 +138,7 @@ class Positions:
 
     def _held(self, periods: Iterable[Instant], traded: set[Instant]) -> list[Instant]:
         """Those with output or contracted energy, though no trade of ours."""
-        if self._mandate.asset is None and not self._contracted.is_given:
+        if not (self._mandate.asset or self._mandate.plants or self._contracted.is_given):
             return []
         untraded = (period for period in periods if period not in traded)
         return [p for p in untraded if self._contracted.told(p) or self._output.mean(p)]

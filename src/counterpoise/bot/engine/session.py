@@ -5,33 +5,39 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
-from counterpoise.adapters.ports import PaperVenue
+from counterpoise.adapters.ports import PaperPlant, PaperVenue
 from counterpoise.bot.engine.engine import BOOK_EVENTS, Engine
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.outbox import EngineOutput
-from counterpoise.market.commands import FitModel, ResyncBook, VenueCommand
+from counterpoise.market.commands import FitModel, OutgoingCommand, ResyncBook, VenueCommand
 from counterpoise.market.events import Event, FitFailed, ModelFitted, Observed, Started, Tick
 from counterpoise.market.history import View
 from counterpoise.market.instants import NEVER, Instant
 from counterpoise.market.orders import Segment
+from counterpoise.market.plant import SetPoint
 
 
 class Session:
     """At one instant, outside events come first, then fits that take effect, then the tick."""
 
     def __init__(
-        self, engine: Engine, paper: Mapping[Segment, PaperVenue], on_fact: Callable[[Fact], None]
+        self,
+        engine: Engine,
+        paper: Mapping[Segment, PaperVenue],
+        on_fact: Callable[[Fact], None],
+        plants: Mapping[str, PaperPlant] | None = None,
     ) -> None:
         self.engine = engine
         self.on_fact = on_fact
         self.on_input: Callable[[Event], None] | None = None
         """Sees every event that the engine does, just before it."""
-        self.outgoing: list[VenueCommand | ResyncBook] = []
-        """For live venues and feeds. The caller takes them, once the facts are durable."""
+        self.outgoing: list[OutgoingCommand] = []
+        """For live venues, feeds and plant. The caller takes them, once the facts are durable."""
         self.fits: deque[FitModel] = deque()
         """The caller takes these, and hands each result to `schedule`."""
         self.due: Instant = NEVER
         self._paper = paper
+        self._plants = plants or {}
         self._venues = tuple(paper.values())
         self._book_venue = paper.get(Segment.INTRADAY)
         self._fitted: list[ModelFitted | FitFailed] = []
@@ -51,6 +57,8 @@ class Session:
                 [order for order in orders if order.contract.segment is segment],
                 [fill for fill in engine.ledger.fills.values() if fill.contract.segment is segment],
             )
+        for name, plant in self._plants.items():
+            plant.start(self.now, engine.fleet.assumed_charge(name))
         self.dispatch(Started(self.now))
 
     def schedule(self, result: ModelFitted | FitFailed) -> None:
@@ -73,12 +81,17 @@ class Session:
         reports: list[Event] = []
         for venue in venues:
             reports += venue.react(event, View(self.engine.history, event.at))
+        if kind is Tick:
+            for plant in self._plants.values():
+                reports += plant.run(event.at) if plant.next_due <= event.at else ()
         if outputs or reports:
             self._cascade(outputs, reports)
         due = self.engine.due
         for venue in self._venues:
             if (its := venue.next_due()) < due:
                 due = its
+        for plant in self._plants.values():
+            due = min(due, plant.next_due)
         self.due = min(due, self._fitted[0].at) if self._fitted else due
 
     def run_due(self, at: Instant | None = None) -> None:
@@ -129,6 +142,11 @@ class Session:
                 self.on_fact(output)
             elif isinstance(output, FitModel):
                 self.fits.append(output)
+            elif isinstance(output, SetPoint):
+                if plant := self._plants.get(output.asset):
+                    reports += plant.take(output, self.now)
+                else:
+                    self.outgoing.append(output)
             elif isinstance(output, ResyncBook) or output.segment not in self._paper:
                 self.outgoing.append(output)
             else:

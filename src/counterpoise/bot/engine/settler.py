@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from counterpoise.bot.engine.contracted import Contracted
+from counterpoise.bot.engine.deliveries import Deliveries
 from counterpoise.bot.engine.facts import PeriodSettled
 from counterpoise.bot.engine.ledger import Ledger, energy_price
 from counterpoise.bot.engine.mandate import Mandate
@@ -55,7 +56,12 @@ def cash_of(parts: Iterable[tuple[float, float]]) -> Decimal:
 
 class Settler:
     def __init__(
-        self, mandate: Mandate, ledger: Ledger, orders: OrderManager, contracted: Contracted
+        self,
+        mandate: Mandate,
+        ledger: Ledger,
+        orders: OrderManager,
+        contracted: Contracted,
+        deliveries: Deliveries,
     ) -> None:
         self._market = market = mandate.market
         # A real imbalance price already holds our own impact.
@@ -63,10 +69,11 @@ class Settler:
         self._ledger = ledger
         self._orders = orders
         self._contracted = contracted
-        self._has_asset = mandate.asset is not None
+        self._deliveries = deliveries
+        self._has_asset = bool(mandate.asset or mandate.plants)
         self._end = mandate.end
         self._series = settlement_series(market)
-        self.inputs = frozenset((*self._series, series.ASSET_OUTPUT, series.RUNNING_PRICE))
+        self.inputs = frozenset((*self._series, *deliveries.meters, series.RUNNING_PRICE))
         self._overdue_until = ledger.since
         """Every earlier period has ended, and its price should be out."""
 
@@ -90,11 +97,13 @@ class Settler:
                 self._settle(period, view)
 
     def _settle(self, period: Instant, view: View) -> None:
-        metered = view.value(series.ASSET_OUTPUT, period) if self._has_asset else 0.0
-        if metered is None or self._contracted.is_set_aside(period):
+        assets = self._deliveries.of(period, view)
+        if assets is None or self._contracted.is_set_aside(period):
             return
         values = view.known(self._series, period)
-        account, output = self._ledger.account(period), exact(metered) if metered else _ZERO
+        account = self._ledger.account(period)
+        output = sum((flows.output_mwh for flows in assets.values()), _ZERO)
+        costs = sum((flows.wear_cost + flows.lost_subsidy for flows in assets.values()), _ZERO)
         contracted, contracted_cash = _ZERO, _ZERO
         if bought := values.get(series.CONTRACTED):
             if (price := energy_price(values)) is None:
@@ -102,7 +111,7 @@ class Settler:
             contracted, contracted_cash = exact(bought), -exact(bought) * price
         imbalance = output + contracted + account.day_ahead_mwh + account.intraday_mwh
         before = self._ledger.settled.get(period)
-        if before and (values, output, imbalance, account.traded_mwh, account.cash) == (
+        if before and (values, output, imbalance, account.traded_mwh, account.cash - costs) == (
             before.values,
             before.output_mwh,
             before.imbalance_mwh,
@@ -110,7 +119,7 @@ class Settler:
             before.pnl - before.imbalance_cash - before.contracted_cash,
         ):
             return
-        schedule = schedule_mwh(metered, account.net_mwh + (bought or 0.0), self._has_asset)
+        schedule = schedule_mwh(float(output), account.net_mwh + (bought or 0.0), self._has_asset)
         rule = self._market.rule_at(period)
         needed = {name: values[name] for name in rule.needs if name in values}
         parts = settled_parts(rule, self._impact, needed, float(imbalance), schedule)
@@ -130,9 +139,10 @@ class Settler:
                 intraday_cash=account.intraday_cash,
                 imbalance_cash=cash,
                 fees=account.fees,
-                pnl=account.cash + contracted_cash + cash,
+                pnl=account.cash + contracted_cash + cash - costs,
                 values=values,
                 contracted_mwh=contracted,
                 contracted_cash=contracted_cash,
+                assets=assets,
             )
         )

@@ -25,6 +25,7 @@ from counterpoise.bot.engine.facts import (
     ModeChanged,
     OrderChanged,
     PeriodSettled,
+    PlantFact,
     QuoteRecorded,
     ValueSetAside,
 )
@@ -210,7 +211,8 @@ class Journal:
         facts = self._facts(
             "period >= ? AND id <= ? AND (period >= ? AND kind IN"
             " ('OrderChanged', 'DecisionMade', 'AlertRaised') OR period >= ? AND kind IN"
-            " ('FillBooked', 'FillReversed', 'PeriodSettled', 'QuoteRecorded'))",
+            " ('FillBooked', 'FillReversed', 'PeriodSettled', 'QuoteRecorded',"
+            " 'SetPointSent', 'PlantMetered', 'ScheduleSet'))",
             *(min(orders_since, books_since), until_fact, orders_since, books_since),
         )
         facts = self.doubts(until_fact) + facts
@@ -320,7 +322,7 @@ def _contract_of(fact: Fact) -> Contract | None:
 
 def _period_of(fact: Fact) -> Instant:
     """The first period that a fact is about, or its own time if it is about none."""
-    if isinstance(fact, DecisionMade | PeriodSettled | QuoteRecorded):
+    if isinstance(fact, DecisionMade | PeriodSettled | QuoteRecorded | PlantFact):
         return fact.period
     if isinstance(fact, ValueSetAside | DoubtResolved):
         return _DOUBTS
@@ -331,4 +333,4 @@ def _period_of(fact: Fact) -> Instant:
 def _concerns(fact: Fact, period: Instant) -> bool:
     if contract := _contract_of(fact):
         return contract.start <= period < contract.end
-    return isinstance(fact, DecisionMade | PeriodSettled | QuoteRecorded) and fact.period == period
+    return _period_of(fact) == period and hasattr(fact, "period")

@@ -12,7 +12,14 @@ from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.assembly import build_engine
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.engine import Engine
-from counterpoise.bot.engine.facts import DecisionMade, Fact, OrderChanged, OrderState
+from counterpoise.bot.engine.facts import (
+    DecisionMade,
+    Fact,
+    OrderChanged,
+    OrderState,
+    ScheduleSet,
+    SetPointSent,
+)
 from counterpoise.bot.journal import codec
 from counterpoise.bot.journal.journal import Journal, RecordedRun
 from counterpoise.bot.journal.records import Identity
@@ -74,7 +81,7 @@ def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:
             OrderState.SENT,
             OrderState.DENIED,
         )
-        if placed or isinstance(fact, DecisionMade):
+        if placed or isinstance(fact, DecisionMade | SetPointSent | ScheduleSet):
             yield fact
 
 
@@ -95,7 +102,7 @@ def _compare(
         if at > engine.now:
             return  # A long failure of the journal cut this recording short.
         then, now = ([fact for _, side, fact in rows if side == which] for which in (0, 1))
-        verdict.decisions += sum(isinstance(fact, DecisionMade) for fact in then)
+        verdict.decisions += sum(isinstance(fact, DecisionMade | SetPointSent) for fact in then)
         for number in range(max(len(then), len(now))):
             old, new = (facts[number] if number < len(facts) else None for facts in (then, now))
             if old is None or new is None or not _agree(old, new):

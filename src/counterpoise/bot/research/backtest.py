@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from counterpoise.bot.config.assembly import build_engine, paper_venues
+from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.facts import Fact
@@ -87,7 +87,9 @@ def simulate(
     engine = build_engine(spec.config, spec.mandate(), begin, fits)
     playback = Playback(archive, spec)
     engine.load_history(playback.history(begin - engine.history_ms, begin))
-    session = Session(engine, paper_venues(spec.config, spec.market), on_fact)
+    session = Session(
+        engine, paper_venues(spec.config, spec.market), on_fact, paper_plants(spec.config)
+    )
     session.start()
     events, next_report = playback.events(begin, finish, books=reads_books(spec)), begin
     for step in session.simulate(events, finish):
@@ -114,6 +116,7 @@ def reference_specs(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
         config.strategy is None
         or not config.strategy.deliberate
         or config.asset
+        or config.assets
         or config.day_ahead
     ):
         return {}

@@ -14,6 +14,7 @@ from counterpoise.market.instants import DAY, HOUR, Instant
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import Fraction, Positive, Settings
 from counterpoise.strategies.assets.boosting import BoostedQuantiles, fit_boosted
+from counterpoise.strategies.assets.curtailment import Curtailment
 from counterpoise.strategies.assets.forecast_errors import (
     READING_AGES_MS,
     ErrorTable,
@@ -49,6 +50,12 @@ class Asset(Settings, frozen=True):
     """How much history a fit uses."""
     refit: Cadence = "monthly"
     """How often the output model is fitted."""
+    curtailment: Curtailment | None = None
+    """With it, the bot may turn a generator down."""
+
+    def __post_init__(self) -> None:
+        if self.curtailment and self.kind != "generator":
+            raise ValueError("only a generator can be curtailed")
 
     @property
     def history_days(self) -> int:

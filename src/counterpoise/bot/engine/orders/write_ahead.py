@@ -1,10 +1,11 @@
-"""Write before sending: a new order waits for the journal, and nothing else does."""
+"""Write before sending: a new order or set-point waits for the journal, and nothing else does."""
 
 from collections.abc import Iterable, Mapping
 
 from counterpoise.bot.engine.orders.manager import REPLY_MS, Ticket
-from counterpoise.market.commands import ResyncBook, SubmitOrder, VenueCommand
+from counterpoise.market.commands import OutgoingCommand, SubmitOrder
 from counterpoise.market.events import Event, HaltRequested, OrderRejected
+from counterpoise.market.plant import SetPoint
 
 HUNG_MS = REPLY_MS
 """A write that takes this long has failed: the orders in it are already in doubt."""
@@ -16,16 +17,21 @@ class WriteAhead:
     def __init__(self) -> None:
         self._waiting: list[SubmitOrder] = []
         self._being_written: list[SubmitOrder] = []
+        self._set_points: dict[str, SetPoint] = {}
+        """The newest for each plant, while it waits."""
+        self._set_points_being_written: list[SetPoint] = []
 
-    def admit(
-        self, commands: Iterable[VenueCommand | ResyncBook]
-    ) -> list[VenueCommand | ResyncBook]:
+    def admit(self, commands: Iterable[OutgoingCommand]) -> list[OutgoingCommand]:
         """Holds back the new orders, and returns what may leave at once."""
-        free: list[VenueCommand | ResyncBook] = []
+        free: list[OutgoingCommand] = []
         for command in commands:
             if isinstance(command, SubmitOrder):
                 self._waiting.append(command)
+            elif isinstance(command, SetPoint) and not command.is_release:
+                self._set_points[command.asset] = command
             else:
+                if isinstance(command, SetPoint):
+                    self._set_points.pop(command.asset, None)
                 free.append(command)
         return free
 
@@ -33,7 +39,14 @@ class WriteAhead:
         """A write of all facts so far has begun. Says whether any order waits for it."""
         self._being_written += self._waiting
         self._waiting = []
-        return bool(self._being_written)
+        self._set_points_being_written = list(self._set_points.values())
+        return bool(self._being_written or self._set_points)
+
+    def written_set_points(self) -> list[SetPoint]:
+        """Those that may leave. One that has been replaced meanwhile never does."""
+        written, self._set_points_being_written = self._set_points_being_written, []
+        waiting = self._set_points
+        return [waiting.pop(each.asset) for each in written if waiting.get(each.asset) is each]
 
     def written(self, open_tickets: Mapping[str, Ticket]) -> tuple[list[SubmitOrder], list[Event]]:
         """The orders that may leave, and the rejections of those that were given up meanwhile."""
@@ -52,7 +65,7 @@ class WriteAhead:
     def failed(self, failure: str) -> list[Event]:
         """The halt, and then the rejection of every order that is held."""
         orders = self._being_written + self._waiting
-        self._being_written, self._waiting = [], []
+        self._being_written, self._waiting, self._set_points = [], [], {}
         return [
             HaltRequested(0, f"a journal write failed: {failure}", "journal"),
             *(OrderRejected(0, each.order.id, "not sent: the journal failed") for each in orders),

@@ -130,6 +130,8 @@ class RiskEngine:
         if (asset := self._mandate.asset) is None:
             return math.inf
         least, most = asset.bounds_mwh(self._market)
+        stored = self._mandate.battery_mw * self._market.calendar.period_hours
+        least, most = least - stored, most + stored
         held = [self._positions.at(p) for p in contract.periods(self._market.calendar.period_ms)]
         if side > 0:
             return -least - fmean(each.committed_mwh + each.buying_mwh for each in held)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from counterpoise.bot.engine.facts import Mode, ModeChanged
 from counterpoise.bot.engine.outbox import Outbox
-from counterpoise.market.orders import Segment
 
 STALE_DATA = "stale_data"
 FAILED_FIT = "failed_fit"
@@ -22,7 +21,7 @@ class FailSafe:
         self.mode = Mode.TRADING
         self.halt_reason: str | None = None
         self.causes: dict[str, str] = {}
-        self.stopped_desks: dict[Segment, str] = {}
+        self.stopped_desks: dict[str, str] = {}
         """The fault in each one's strategy or forecaster. The others go on."""
 
     @property
@@ -53,8 +52,8 @@ class FailSafe:
         if restarts:
             self._on_new_mode()
 
-    def stop_desk(self, segment: Segment, fault: str) -> None:
-        self.stopped_desks = self.stopped_desks | {segment: fault}
+    def stop_desk(self, desk: str, fault: str) -> None:
+        self.stopped_desks = self.stopped_desks | {desk: fault}
         self._announce()
 
     def restore(self, fact: ModeChanged) -> None:

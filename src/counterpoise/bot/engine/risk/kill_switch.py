@@ -44,17 +44,21 @@ class KillSwitch:
         self.cancel_all("halted")
         self._outbox.alert("halted", f"Halted: {reason}. {self._describe_exposure()}")
 
-    def stop_desk(self, segment: Segment, fault: str) -> None:
-        if segment in self._fail_safe.stopped_desks:
+    def stop_desk(self, desk: str, fault: str) -> None:
+        """`desk` is a segment, or STEERING."""
+        if desk in self._fail_safe.stopped_desks:
             return
-        self._fail_safe.stop_desk(segment, fault)
-        self.cancel_all("the desk has stopped", segment=segment)
-        offers = segment is Segment.DAY_AHEAD and self._mandate.asset
-        meanwhile = "offers only the plain forecast" if offers else "trades nothing"
+        self._fail_safe.stop_desk(desk, fault)
+        meanwhile = "leaves all plant to its schedule"
+        if isinstance(desk, Segment):
+            self.cancel_all("the desk has stopped", segment=desk)
+            offers = desk is Segment.DAY_AHEAD and self._mandate.asset
+            trades = "offers only the plain forecast" if offers else "trades nothing"
+            meanwhile = f"cancels its orders, and {trades}"
         self._outbox.alert(
             DESK_STOPPED,
-            f"The {segment.replace('_', '-')} desk has stopped: {fault}. It cancels its orders, "
-            f"and {meanwhile} until `poise resume`. {self._describe_exposure()}",
+            f"The {desk.replace('_', '-')} desk has stopped: {fault}. It {meanwhile} "
+            f"until `poise resume`. {self._describe_exposure()}",
         )
 
     def resume(self, source: str) -> None:

@@ -35,7 +35,7 @@ class StaleData:
         self._data = data
         self._fail_safe = fail_safe
         self._outbox = outbox
-        self._intraday = Segment.INTRADAY in mandate.segments
+        self._intraday = Segment.INTRADAY in mandate.segments or bool(mandate.plants)
         self._states: dict[str, Freshness] = {}
         self._heard_at: dict[str, Instant] = {}
         self._holds_until: Instant = -NEVER

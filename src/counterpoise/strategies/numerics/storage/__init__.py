@@ -1,7 +1,7 @@
 """Plans a battery's charging and discharging over a horizon."""
 
+from counterpoise.market.plant import Storage
 from counterpoise.strategies.numerics.storage.planner import (
-    Storage,
     StoragePlan,
     StorageProblem,
     plan_storage,

@@ -8,15 +8,7 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
-
-
-class Storage(NamedTuple):
-    lowest_mwh: float
-    highest_mwh: float
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
-    wear_per_mwh: float = 0.0
-    """For each MWh delivered to the grid."""
+from counterpoise.market.plant import Storage
 
 
 @dataclass(frozen=True, slots=True)

@@ -171,7 +171,8 @@ class OfferPlanner:
         step, bound_by = market.calendar.period_ms, plan.target.bound_by
         positions = context.positions_in(plan.contract, plan.basis)
         held = sum(position.committed_mwh for position in positions) / len(positions)
-        wanted = market.lots(plan.target.trade_mwh - held, step)
+        promised = context.scheduled_mwh(market.calendar.floor(plan.contract.start))
+        wanted = market.lots(plan.target.trade_mwh - held - promised, step)
         untraded = [position.imbalance_mwh for position in positions]
         side = -1 if sum(untraded) > 0 else 1
         excess = max(-side * mwh for mwh in untraded) - self._terms.position_mwh

@@ -1,0 +1,1 @@
+"""Plant that takes set-points and reports what it does."""

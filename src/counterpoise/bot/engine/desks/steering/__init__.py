@@ -1,0 +1,1 @@
+"""The desk that steers batteries and curtails generators."""

@@ -1,0 +1,206 @@
+"""Plans each plant again whenever anything is learnt, and proposes its level and its schedule."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.desks.answers import FAULTS, describe_fault
+from counterpoise.bot.engine.desks.base import Desk
+from counterpoise.bot.engine.desks.steering.battery import (
+    BatteryPlan,
+    BatteryPlanner,
+    impact_per_mwh,
+)
+from counterpoise.bot.engine.desks.steering.schedules import AuctionCosts, auction_schedule
+from counterpoise.bot.engine.facts import STEERING
+from counterpoise.bot.engine.gateway import Gateway
+from counterpoise.bot.engine.models import ModelSpec
+from counterpoise.bot.engine.scheduler import Job, Schedule
+from counterpoise.market.events import OrderEnded, OrderFilled, OrderRejected, VenueEvent
+from counterpoise.market.instants import DAY, HOUR, MINUTE, Instant
+from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.plant import Plant
+from counterpoise.strategies.assets.curtailment import best_cut
+from counterpoise.strategies.forecasters.path import PathForecaster
+from counterpoise.strategies.forecasters.path.features import UsualDay, path_rows, usual_days
+from counterpoise.strategies.interfaces import PricePath
+
+log = logging.getLogger(__name__)
+
+PATH_MODEL = "price path"
+_ALL_PLANT = Contract(0, 0)
+"""Stands for all plant in the review queue, since one forecast serves it all."""
+_QUOTES_EVERY_MS = MINUTE
+_RESULTS_EVERY_MS = 10 * MINUTE
+_LEAST_CUT = 0.05
+"""As a share of capacity. A smaller cut is lost in the error of the output forecast."""
+
+
+class SteeringDesk(Desk):
+    """It comes before the other desks, so that they trade the schedules that it has just set."""
+
+    def __init__(
+        self,
+        context: DeskContext,
+        gateway: Gateway,
+        forecaster: PathForecaster,
+        auction: AuctionCosts | None,
+        intraday_fee_per_mwh: float,
+    ) -> None:
+        super().__init__(context, gateway)
+        self._forecaster = forecaster
+        self._auction = auction
+        # Generators first: a battery then plans on the output that is left.
+        self._plants = sorted(context.mandate.plants, key=lambda plant: plant.storage is not None)
+        self._batteries = {
+            plant.name: BatteryPlanner(context, plant, intraday_fee_per_mwh)
+            for plant in self._plants
+            if plant.storage
+        }
+        self._usual: tuple[Instant, UsualDay] | None = None
+        self._auction_due: Instant = 0
+        self.path: PricePath | None = None
+        self.plans: dict[str, BatteryPlan] = {}
+        """This and `path` are from the last review, for dashboards."""
+
+    def models(self) -> Sequence[ModelSpec]:
+        model = self._forecaster
+        return [ModelSpec(PATH_MODEL, model, model.refit, model.history_days, model.fit)]
+
+    def jobs(self) -> Sequence[Job]:
+        on_books = any(plant.trades_on_books for plant in self._plants)
+        every = _QUOTES_EVERY_MS if on_books else self.context.market.calendar.period_ms
+        return [Job(Schedule.every(every), self._request)]
+
+    def open_contracts(self) -> Iterable[Contract]:
+        return (_ALL_PLANT,)
+
+    def on_report(self, event: VenueEvent) -> None:
+        if isinstance(event, OrderFilled | OrderEnded | OrderRejected):
+            for planner in self._batteries.values():
+                planner.outdate()
+            # Not at once: a day's fills come together, and one plan will do for them all.
+            self.reviews.request(self.open_contracts(), self.context.now + 1)
+
+    def review(self) -> None:
+        context = self.context
+        self.reviews.take_due(context.now)
+        self.path, self.plans = None, {}
+        try:
+            if not context.desk_fault(STEERING):
+                self._steer_all()
+        except FAULTS as error:
+            log.exception("Steering failed")
+            self.gateway.stop_desk(STEERING, describe_fault("steering", error))
+
+    def _request(self) -> None:
+        self.reviews.request(self.open_contracts(), self.context.now)
+
+    def _steer_all(self) -> None:
+        context, model = self.context, self.context.last_good_model(PATH_MODEL)
+        path = self.path = model and model.forecast(context.view, self._usual_day())
+        if self._auction and context.now >= self._auction_due:
+            self._prepare_auction(self._auction)
+        for plant in self._plants:
+            obstacle = context.plants.obstacle(plant)
+            if obstacle or path is None:
+                self.gateway.release(plant, obstacle or "there is no price forecast")
+            elif plant.storage:
+                self._steer_battery(plant, path)
+            else:
+                self._curtail(plant, path)
+        if context.now < self._auction_due:
+            self.reviews.schedule(_ALL_PLANT, self._auction_due)
+
+    def _usual_day(self) -> UsualDay:
+        midnight = self.context.now - self.context.now % DAY
+        if self._usual is None or self._usual[0] != midnight:
+            self._usual = midnight, usual_days(self.context.view, np.array([midnight]))
+        return self._usual[1]
+
+    def _steer_battery(self, plant: Plant, path: PricePath) -> None:
+        context = self.context
+        status, room = context.plants.status(plant.name), context.plants.room(plant)
+        planned = self.plans[plant.name] = self._batteries[plant.name].plan(path, status, room)
+        inputs = {
+            "expected_price": path.expected.item(0),
+            "stored_value_per_mwh": planned.plan.value_per_mwh,
+            "imbalance_mwh": room.imbalance_mwh,
+        }
+        reason = "the best plan" if room.limit_mwh else "it covers the portfolio's imbalance"
+        self.gateway.steer(plant, planned.power_mw, reason, inputs)
+        step, promises = context.market.calendar.period_ms, {}
+        promised = np.nan_to_num(context.plants.schedule(plant.name, planned.periods))
+        for place in planned.quoted:
+            lots = context.market.lots(planned.plan.output_mwh[place] - promised[place], step)
+            if lots:
+                changed = promised.item(place) + lots * context.market.lot_mwh(step)
+                promises[planned.periods.item(place)] = changed
+        if promises:
+            self.gateway.set_schedule(plant, promises)
+
+    def _curtail(self, plant: Plant, path: PricePath) -> None:
+        context, step = self.context, self.context.market.calendar.period_ms
+        room, hours = context.plants.room(plant), (path.first + step - context.now) / HOUR
+        cut = best_cut(
+            plant,
+            path,
+            context.now,
+            step,
+            imbalance_mwh=room.imbalance_mwh,
+            impact=impact_per_mwh(context, path.expected[:1]).item(),
+            is_capped=context.plants.status(plant.name).capped_since is not None,
+        )
+        cap_mw, reason = plant.capacity_mw, "its output is worth having"
+        if cut.mwh / hours >= _LEAST_CUT * plant.capacity_mw:
+            cap_mw = max(room.potential_mw - cut.mwh / hours, 0)
+            reason = "its next MWh is expected to be worth less than nothing"
+        inputs = {
+            "expected_price": path.expected.item(0),
+            "value_per_mwh": cut.value_per_mwh,
+            "imbalance_mwh": room.imbalance_mwh,
+        }
+        self.gateway.steer(plant, cap_mw, reason, inputs)
+
+    def _prepare_auction(self, costs: AuctionCosts) -> None:
+        """Set tomorrow's schedules just before the offers, and drop them if nothing was sold."""
+        context, auction = self.context, self.context.market.auction
+        day = auction.delivery_day(context.now) + timedelta(days=1)
+        closes, products = auction.closes_at(day), context.mandate.auction_products(day)
+        offers = context.open_orders(Segment.DAY_AHEAD)
+        offered = any(each.order.contract in products for each in offers)
+        if context.now < closes - costs.lead_ms:
+            self._auction_due = closes - costs.lead_ms
+        elif context.now <= closes or offered:
+            if products and not offered:
+                self._set_schedules(products, costs)
+            self._auction_due = max(closes + 1, context.now + _RESULTS_EVERY_MS)
+        else:
+            self._drop_unsold(products)
+            self._auction_due = auction.closes_at(day + timedelta(days=1)) - costs.lead_ms
+
+    def _set_schedules(self, products: Sequence[Contract], costs: AuctionCosts) -> None:
+        context, step = self.context, self.context.market.calendar.period_ms
+        first = context.market.calendar.floor(context.now)
+        count = (products[-1].end - first) // step
+        rows = path_rows(context.view, np.array([context.now]), count, self._usual_day())
+        prices, start = rows.anchor[0, (products[0].start - first) // step :], products[0].start
+        for plant in self._plants:
+            undecided = np.isnan(context.plants.schedule(plant.name, np.array([start]))).item()
+            known = context.plants.status(plant.name).is_heard and not np.isnan(prices).any()
+            free = not context.restriction(deliberate=False)
+            if plant.bids_day_ahead and undecided and known and free:
+                schedule = auction_schedule(context, plant, products, prices, costs)
+                self.gateway.set_schedule(plant, schedule)
+
+    def _drop_unsold(self, products: Sequence[Contract]) -> None:
+        context, step = self.context, self.context.market.calendar.period_ms
+        periods = [period for product in products for period in product.periods(step)]
+        if any(context.position(period).traded_mwh for period in periods):
+            return
+        for plant in self._plants:
+            if np.nan_to_num(context.plants.schedule(plant.name, np.array(periods))).any():
+                self.gateway.set_schedule(plant, dict.fromkeys(periods, 0.0))

@@ -1,0 +1,89 @@
+"""A fitted forecast of the price path: linear far ahead, with boosted trees for the next periods.
+
+A plant acts on its forecast, not on the price. So a later period's scenarios are the forecasts that
+we may hold when it comes, which lie much closer together than the prices that it may settle at.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from counterpoise.market import series
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.history import View
+from counterpoise.market.instants import DAY, HOUR, MINUTE
+from counterpoise.strategies.forecasters.fuel.signals import fuel_signals
+from counterpoise.strategies.forecasters.path.features import PathRows, UsualDay, path_rows
+from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
+from counterpoise.strategies.interfaces import PricePath
+
+NEAR_PERIODS = 3
+DISTANCES: Ints = np.array([1, 2, 3, 4, 5, 6, 8, 11, 16, 24, 36])
+"""Where each band of periods from the newest known price begins. Each has its own weights."""
+
+
+class Sides(NamedTuple):
+    """How a dual price lies about its middle, by the forecast spread. All are in `scale`."""
+
+    spreads: Floats
+    long: Floats
+    premium: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class PathModel:
+    weights: Floats
+    forest: Forest
+    reads_fuel: bool
+    revisions: Floats
+    """For each period ahead, how its forecast may yet change."""
+    sides: Sides | None
+    running_weights: Floats
+    """What the running price counts for, at evenly spaced times from a period's start to end."""
+
+    def forecast(self, view: View, usual: UsualDay) -> PricePath | None:
+        """`usual` is as of the last midnight UTC. None if no price of the last day is known."""
+        now, step = np.array([view.now]), view.market.calendar.period_ms
+        rows = path_rows(view, now, len(self.revisions), usual)
+        scale, day_ahead, first = rows.scale.item(), rows.anchor[0], view.now - view.now % step
+        if np.isnan(scale + day_ahead.sum()):
+            return None
+        spread = linear_spreads(rows, self.weights)
+        near = tree_inputs(view, now, rows, spread, fuel=self.reads_fuel)[0]
+        spread = spread[0]
+        for ahead, inputs in enumerate(near):
+            spread[ahead] += predict(self.forest, inputs)
+        if (running := view.value(series.RUNNING_PRICE, first)) is not None:
+            times = np.linspace(0, step, len(self.running_weights))
+            weight = np.interp(view.now - first, times, self.running_weights)
+            spread[0] += weight * ((running - day_ahead[0]) / scale - spread[0])
+        scenarios, premium = spread[:, None] + self.revisions, np.zeros(len(spread))
+        if sides := self.sides:
+            premium = np.interp(spread, sides.spreads, sides.premium)
+            scenarios += np.interp(scenarios, sides.spreads, sides.long)
+        scenarios = day_ahead[:, None] + scale * scenarios
+        return PricePath(first, scenarios.mean(axis=1), scenarios, scale * premium, day_ahead)
+
+
+def bands(distance: Ints) -> Ints:
+    return DISTANCES.searchsorted(distance, side="right") - 1
+
+
+def linear_spreads(rows: PathRows, weights: Floats) -> Floats:
+    spreads: Floats = np.einsum("nhf,nhf->nh", rows.features, weights[bands(rows.distance)])
+    return spreads
+
+
+def tree_inputs(
+    view: View, instants: Ints, rows: PathRows, linear: Floats, *, fuel: bool
+) -> Floats:
+    """By instant, by each of the nearest periods, and by input."""
+    step, near = view.market.calendar.period_ms, slice(NEAR_PERIODS)
+    shared = [instants % step / MINUTE, view.market.calendar.local(instants) % DAY / HOUR]
+    wide = np.column_stack([*shared, *(fuel_signals(view, instants) if fuel else ())])
+    own = linear[:, near], rows.distance[:, near], rows.distance[:, near] - rows.distance[:, :1]
+    return np.concatenate(
+        [rows.features[:, near], np.stack(own, axis=2), wide[:, None].repeat(NEAR_PERIODS, axis=1)],
+        axis=2,
+    )

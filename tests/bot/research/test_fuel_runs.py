@@ -8,6 +8,7 @@ import pytest
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.facts import AlertRaised
 from counterpoise.bot.research.archive import Playback
+from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, MINUTE, from_iso
 from counterpoise.market.series import Batch
 from tests import simulated
@@ -71,3 +72,9 @@ def test_each_reading_is_played_after_it_ends_whatever_its_stamp(overrides):
     playback = Playback(replace(simulated.archive(), batches=[early]), spec)
     events = list(playback.events(INSTANT, INSTANT + HOUR, books=False))
     assert [event.at - event.observations[0].start for event in events] == [6 * MINUTE] * 12
+
+
+def test_fuel_is_seen_sooner_only_in_optimistic_mode():
+    spec_for_days(simulated.config("market.lags.fuel_wind_mw=3"), DAY, DAY)
+    with pytest.raises(InputError, match="fuel_wind_mw before publication"):
+        spec_for_days(simulated.config("market.lags.fuel_wind_mw=0"), DAY, DAY)

@@ -18,11 +18,13 @@ from counterpoise.market.evidence import Drift, Evidence
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant, from_datetime
 from counterpoise.market.lags import Lag, describe_lag
 from counterpoise.market.orders import Segment
+from counterpoise.market.readings import FUELS
 from counterpoise.market.rules import Market
 from counterpoise.strategies.intraday.basic import PerfectForesight
 
 _FORESIGHT_LAG = -24 * 60
 _NAMED_SERIES = [v for k, v in vars(series).items() if k.isupper() and isinstance(v, str)]
+_NAMED_SERIES += FUELS
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,7 +39,7 @@ class Archive:
 
     @classmethod
     def load(cls, store: Store, since: Instant, until: Instant = NEVER) -> "Archive":
-        return cls(store.load(since, until), store.labels(), store.folder)
+        return cls(_sharing_times(store.load(since, until)), store.labels(), store.folder)
 
     def between(self, since: Instant, until: Instant) -> "Archive":
         """With only the periods from `since` up to `until`."""
@@ -133,6 +133,23 @@ class Playback:
                 together.append(Observation(names[part], start, value))
         if together:
             yield Observed(at, tuple(together))
+
+
+def _sharing_times(batches: list[Batch]) -> list[Batch]:
+    """Series that came in the same rows, as the fuels do, need only one copy of their times."""
+    distinct: list[Ints] = []
+
+    def shared(times: Ints) -> Ints:
+        for held in distinct:
+            if np.array_equal(held, times):
+                return held
+        distinct.append(times)
+        return times
+
+    for place, batch in enumerate(batches):
+        known_at = None if batch.known_at is None else shared(batch.known_at)
+        batches[place] = Batch(batch.series, shared(batch.start), batch.value, known_at)
+    return batches
 
 
 def _not_before_its_end(batch: Batch, market: Market) -> Batch:

@@ -175,7 +175,7 @@ def offer_references(
 
 def without_intraday(archive: Archive) -> Archive:
     """Drop the series that only intraday trading reads, so that a run without it is faster."""
-    unread = ("intraday_", "running_", "wind_actual", "solar_actual", "demand_actual")
+    unread = ("intraday_", "running_", "fuel_", "wind_actual", "solar_actual", "demand_actual")
     return replace(archive, batches=[b for b in archive.batches if not b.series.startswith(unread)])
 
 

@@ -29,7 +29,14 @@ class Doubt(NamedTuple):
 def screen_history(received: History, rules: SeriesRules) -> tuple[History, list[Doubt]]:
     """What may be used, each value from when it was believed, and all that was ever doubted."""
     batches = {batch.series: _by_start(batch) for batch in received.batches()}
-    usable, doubts = [], []
+    doubts: list[Doubt] = []
+    return History(received.market, _usable(batches, received, rules, doubts)), doubts
+
+
+def _usable(
+    batches: dict[str, Batch], received: History, rules: SeriesRules, doubts: list[Doubt]
+) -> Iterator[Batch]:
+    """One series at a time, to spare memory. It adds to `doubts` as it goes."""
     for name, batch in batches.items():
         rule, believed_at = rules[name], _known_at(batch).copy()
         for index in np.flatnonzero(~_plainly_right(batch, rule, received)).tolist():
@@ -46,8 +53,7 @@ def screen_history(received: History, rules: SeriesRules) -> tuple[History, list
                 believed_at[index] = confirmed_at = next(agreed, NEVER)
                 doubts.append(Doubt(row, reason, confirmed_at, replaced_at))
         keep = believed_at < NEVER
-        usable.append(Batch(name, batch.start[keep], batch.value[keep], believed_at[keep]))
-    return History(received.market, usable), doubts
+        yield Batch(name, batch.start[keep], batch.value[keep], believed_at[keep])
 
 
 def _plainly_right(batch: Batch, rule: SeriesRule, received: History) -> NDArray[np.bool_]:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from counterpoise.bot.reports.assets import UNNAMED, flows_of
 from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.page import Section, write_page
 from counterpoise.bot.reports.reported_run import ReportedRun
@@ -25,6 +26,10 @@ from counterpoise.market.series import CONTRACTED
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
 FILL_COLUMNS = ("time", "start", "end", "session", "volume_mw", "price", "fee")
+_ASSET_AMOUNTS = (
+    *("output_mwh", "curtailed_mwh", "charged_mwh", "discharged_mwh"),
+    *("stored_mwh", "wear_cost"),
+)
 _SETTLED_COLUMNS = (
     "imbalance_mwh",
     "pnl",
@@ -61,6 +66,7 @@ def write_results(
             write_file(out / name, lines)
     write_file(out / "periods.csv", _periods_csv(rows))
     write_file(out / "fills.csv", _fills_csv(run.results.fills))
+    write_file(out / "assets.csv", _assets_csv(rows))
     write_file(out / "forecasts.csv", _forecasts_csv(rows))
     write_file(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
     sections = [section for supplement in supplements for section in supplement.sections]
@@ -105,6 +111,15 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
             ]
         )
     return text.getvalue()
+
+
+def _assets_csv(rows: Sequence[PeriodResult]) -> Iterator[str]:
+    yield ",".join(("start", "asset", *_ASSET_AMOUNTS)) + "\n"
+    for settled in (row.settled for row in rows if row.settled):
+        for name, flows in sorted(flows_of(settled).items()):
+            amounts = (getattr(flows, column) for column in _ASSET_AMOUNTS)
+            cells = ("" if amount is None else _digits(amount) for amount in amounts)
+            yield ",".join((to_iso(settled.period), name or UNNAMED, *cells)) + "\n"
 
 
 def _fills_csv(fills: Sequence[Fill]) -> Iterator[str]:

@@ -35,6 +35,7 @@ from counterpoise.market.events import (
 )
 from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, Instant
+from counterpoise.market.readings import holds_readings
 
 log = logging.getLogger(__name__)
 
@@ -233,7 +234,7 @@ class WallClock:
         return (
             math.isfinite(seen.value)
             and EARLIEST <= seen.start < LATEST
-            and seen.start % engine.market.calendar.period_ms == 0
+            and (seen.start % engine.market.calendar.period_ms == 0 or holds_readings(seen.series))
             and engine.received.view(engine.now).value(seen.series, seen.start) != seen.value
         )
 

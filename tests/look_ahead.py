@@ -4,7 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from counterpoise.bot.engine.facts import DecisionMade, OrderChanged, OrderState
+from counterpoise.bot.engine.facts import (
+    DecisionMade,
+    OrderChanged,
+    OrderState,
+    ScheduleSet,
+    SetPointSent,
+)
 from counterpoise.market.history import with_known_at
 from counterpoise.market.series import Batch
 
@@ -33,7 +39,7 @@ def decisions(facts, until=None):
         for fact in facts
         if (until is None or fact.at <= until)
         and (
-            isinstance(fact, DecisionMade)
+            isinstance(fact, DecisionMade | ScheduleSet | SetPointSent)
             or (isinstance(fact, OrderChanged) and fact.state is OrderState.SENT)
         )
     ]

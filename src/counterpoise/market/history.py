@@ -75,10 +75,13 @@ class _Column:
         return None
 
     def many(self, starts: Ints, at: Ints | Instant) -> Floats:
-        rows = self.head.take((starts - self.origin) // self.step, mode="clip")
+        return self.value[self.rows_at(starts, at)]
+
+    def rows_at(self, starts: Ints, at: Ints | Instant) -> Ints:
+        rows: Ints = self.head.take((starts - self.origin) // self.step, mode="clip")
         while np.count_nonzero(unknown := self.known_at[rows] > at):
             rows = np.where(unknown, self.previous[rows], rows)
-        return self.value[rows]
+        return rows
 
     def newest(self, until: Ints, within_ms: int, at: Ints | Instant) -> tuple[Ints, Floats]:
         starts, values = np.full(until.shape, -NEVER), np.full(until.shape, np.nan)
@@ -203,6 +206,14 @@ class View:
             return np.full(periods.shape, np.nan)
         at = self.now if known_by is None else np.minimum(known_by, self.now)
         return column.many(periods, at)
+
+    def known_since(self, series: str, periods: Ints, known_by: Ints | None = None) -> Ints:
+        """When each period's value in `values` became known, or -NEVER. Not for finer series."""
+        column = self._history._columns.get(series)
+        if not isinstance(column, _Column):
+            return np.full(periods.shape, -NEVER)
+        at = self.now if known_by is None else np.minimum(known_by, self.now)
+        return column.known_at[column.rows_at(periods, at)]
 
     def latest(self, series: str, until: Instant, within_ms: int) -> tuple[Instant, float] | None:
         """The newest known period or reading that starts by `until`, and its value."""

@@ -137,6 +137,10 @@ def _price_rules(market: Market, scale: _Scale) -> dict[str, SeriesRule]:
         names.AVERAGE_MARKET_PRICE: unwatched,
         names.DAY_AHEAD_PRICE: replace(market_price, greatest_age_ms=HOUR, frozen_ms=DAY),
         names.INTRADAY_INDEX: replace(market_price, greatest_age_ms=6 * HOUR),
+        # They come with the running price, which is watched for all three.
+        **dict.fromkeys(
+            (names.RUNNING_SHORT, names.RUNNING_LONG), replace(market_price, frozen_ms=None)
+        ),
         names.RUNNING_PRICE: replace(
             market_price,
             # It can stand still for a whole period, and a repeated value is not passed on.

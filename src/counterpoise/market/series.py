@@ -39,6 +39,8 @@ CONTRACTED: Final = "contracted_mwh"
 # Within-period data: each sample revises the estimate for the period that it falls in.
 RUNNING_IMBALANCE: Final = "running_imbalance_mw"
 RUNNING_PRICE: Final = "running_imbalance_price"
+RUNNING_SHORT: Final = "running_price_short"
+RUNNING_LONG: Final = "running_price_long"
 
 # Japan before April 2022: α × the average market price, provisional and final, and that average.
 ALPHA_PRICE_PROVISIONAL: Final = "alpha_price_provisional"

@@ -133,6 +133,33 @@ def reading_lines(batches: Sequence[Batch], period_ms: int) -> Iterator[str]:
         yield f"{start}Z,{end}Z,{_cells(row)}\n"
 
 
+def revision_lines(batches: Sequence[Batch], period_ms: int) -> Iterator[str]:
+    """Every revision, with its `known_at`. That is left empty where the lag table decides it."""
+    names = list(dict.fromkeys(batch.series for batch in batches))
+    yield ",".join(("start", "end", "known_at", *names)) + "\n"
+    if not batches:
+        return
+    keys = np.concatenate([_revision_keys(batch, period_ms) for batch in batches])
+    keys, rows = np.unique(keys, axis=0, return_inverse=True)
+    columns = np.repeat([names.index(b.series) for b in batches], [len(b.start) for b in batches])
+    values = np.full((len(keys), len(names)), np.nan)
+    values[rows.ravel(), columns] = np.concatenate([batch.value for batch in batches]) + 0.0
+    starts, ends, known_at = keys.T
+    stamps = np.datetime_as_string(known_at.astype("datetime64[ms]"), timezone="UTC")
+    stamps[known_at == UNSTAMPED] = ""
+    for start, end, stamp, row in zip(
+        _spelled(starts), _spelled(ends), stamps, values, strict=True
+    ):
+        yield f"{start}Z,{end}Z,{stamp},{_cells(row)}\n"
+
+
+def _revision_keys(batch: Batch, period_ms: int) -> Ints:
+    starts, places = np.unique(batch.start, return_inverse=True)
+    ends = reading_ends(batch.series, starts, period_ms)[places]
+    known_at = np.full(len(ends), UNSTAMPED) if batch.known_at is None else batch.known_at
+    return np.column_stack([batch.start, ends, known_at])
+
+
 def _spelled(instants: Ints) -> list[str]:
     return list((instants // SECOND).astype("datetime64[s]").astype(str))
 

@@ -44,6 +44,8 @@ AREAS = (
             series.PRICE_MID: _SETTLED,
             series.RUNNING_IMBALANCE: _RUNNING,
             series.RUNNING_PRICE: _RUNNING,
+            series.RUNNING_SHORT: _RUNNING,
+            series.RUNNING_LONG: _RUNNING,
         },
     ),
 )

@@ -33,7 +33,7 @@ def test_a_running_mean_uses_only_samples_that_were_out_by_then(powers):
     points = delta_points(
         NOON - step, NOON + len(powers) * step, UTC, lambda at: powers[(at - NOON) // step]
     )
-    mean, price = replies.parse(tennet_reply("", points), NL, "reply", UTC)
+    mean, price, *_ = replies.parse(tennet_reply("", points), NL, "reply", UTC)
     assert set(mean.start) == {NOON}, "a period whose beginning is missing has no running mean"
     for value, known_at in zip(mean.value, mean.known_at, strict=True):
         so_far = powers[: (known_at - 135 * SECOND - NOON) // step]

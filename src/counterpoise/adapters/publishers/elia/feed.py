@@ -28,8 +28,7 @@ class _Extent(NamedTuple):
 
 
 _RENUMBERED = from_iso("2024-05-22T00:00+02:00")
-# Before this planned change of formula, the new datasets held simulated prices.
-_NEW_FORMULA = _Extent(since=from_iso("2026-11-24T10:00+01:00"))
+_NEW_FORMULA = _Extent(since=replies.NEW_FORMULA_FROM)
 _ARCHIVE = _Extent(since=_RENUMBERED, youngest_ms=3 * HOUR)
 _LIVE = _Extent(oldest_ms=2 * DAY)
 _EXTENTS = {

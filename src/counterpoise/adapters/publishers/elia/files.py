@@ -28,6 +28,9 @@ _UNIT = "EUR/MWh"
 
 def _read(table: InputTable, market: Market) -> ParsedFile:
     start = instants(table, _TIME, table.options.zone)
+    is_new = any(map(table.has, replies.NEW_FIELDS))
+    if is_new and len(trial := np.flatnonzero(start < replies.NEW_FORMULA_FROM)):
+        raise table.fault(int(trial[0]), replies.SIMULATED, _TIME)
     step = market.calendar.period_ms
     coded = table.expect(_RESOLUTION, "pt15?m", "PT15M or PT1M") if table.has(_RESOLUTION) else []
     if "pt1m" in coded or table.has("quarterhour") or (start % step).any():
@@ -53,17 +56,37 @@ def _minutes(table: InputTable, market: Market, start: Ints) -> ParsedFile:
         raise table.fault(int(astray[0]), "is not the start of a minute", _TIME)
     if table.has(_RESOLUTION):
         table.expect(_RESOLUTION, "pt1m", "PT1M, as the file's other rows or its times imply")
-    if not table.has(_PRICE):
+    rows = Intervals(table, market, start, MINUTE)
+    if table.has(_PRICE):
+        field, values = _PRICE, rows.values(series.RUNNING_PRICE, _PRICE, _UNIT)
+    elif table.has(_LONG):
         raise InputError(f"{table.place} has rows by the minute, but no column {_PRICE!r}.")
-    prices = Intervals(table, market, start, MINUTE).values(series.RUNNING_PRICE, _PRICE, _UNIT)
+    else:
+        field, values = _IMBALANCE, rows.values(series.RUNNING_IMBALANCE, _IMBALANCE, "MW")
     records = [
-        {_TIME: to_iso(at), _PRICE: price}
-        for at, price in zip(start.tolist(), prices.tolist(), strict=True)
-        if not math.isnan(price)
+        {_TIME: to_iso(at), field: value}
+        for at, value in zip(start.tolist(), values.tolist(), strict=True)
+        if not math.isnan(value)
     ]
     return ParsedFile(replies.parse(records, market, table.place, MINUTE))
 
 
+def _read_instantaneous(table: InputTable, market: Market) -> ParsedFile:
+    start = instants(table, _TIME, table.options.zone)
+    if not table.has(_RESOLUTION) and not (start % market.calendar.period_ms).any():
+        raise InputError(
+            f"{table.place} has rows by the quarter-hour, but no column {_PRICE!r}. Download it "
+            "with its prices, or use --time and --map."
+        )
+    return _minutes(table, market, start)
+
+
 ELIA_LAYOUTS = (
     TableLayout("Elia imbalance prices", ("be",), (_TIME, _IMBALANCE, f"{_PRICE}|{_LONG}"), _read),
+    TableLayout(
+        "Elia instantaneous imbalance",
+        ("be",),
+        (_TIME, _IMBALANCE, "ace", "igccvolumeup|afrrvolumeup"),
+        _read_instantaneous,
+    ),
 )

@@ -19,7 +19,7 @@ from counterpoise.adapters.publishers.parsing import (
     row_errors,
 )
 from counterpoise.market import series
-from counterpoise.market.instants import HOUR, MINUTE, Instant
+from counterpoise.market.instants import HOUR, MINUTE, Instant, from_iso
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
@@ -27,7 +27,14 @@ PUBLISHER = "Elia"
 
 QUARTER = 15 * MINUTE
 # From the end of a minute to its publication; at most 50 s has been seen.
-_DELAY_MS = MINUTE
+DELAY_MS = MINUTE
+# Before this planned change of formula, the new datasets held simulated prices.
+NEW_FORMULA_FROM = from_iso("2026-11-24T10:00+01:00")
+NEW_FIELDS = ("mainpricecomponentup", "incentivizingcomponent")
+SIMULATED = (
+    "is before Elia's new formula began, on 24 November 2026, so its price is from Elia's "
+    "simulation. Remove the rows before then"
+)
 
 
 class _Minute(NamedTuple):
@@ -51,10 +58,12 @@ def parse(document: Any, market: Market, name: str, length_ms: int | None = None
     for index, row in enumerate(rows, 1):
         with row_errors(f"{name}, row {index}"):
             at = instant(row["datetime"])
+            if at < NEW_FORMULA_FROM and any(field in row for field in NEW_FIELDS):
+                raise ValueError(f"it {SIMULATED}")
             if length_ms == QUARTER:
                 _add_quarter(values, at, row)
                 continue
-            check_published(at + MINUTE + _DELAY_MS)
+            check_published(at + MINUTE + DELAY_MS)
             if "imbalanceprice" in row:
                 if (price := number(row["imbalanceprice"])) is not None:
                     minutes[series.RUNNING_PRICE].append(_Minute(at, price))
@@ -97,7 +106,7 @@ def _add_minutes(values: BatchBuilder, minutes: dict[str, list[_Minute]], market
     calendar = market.calendar
 
     def add(name: str, at: Instant, value: float) -> None:
-        values.add(name, calendar.floor(at), calendar.period_ms, value, at + MINUTE + _DELAY_MS)
+        values.add(name, calendar.floor(at), calendar.period_ms, value, at + MINUTE + DELAY_MS)
 
     # Elia's price is already an estimate for the quarter-hour so far.
     for at, price in minutes[series.RUNNING_PRICE]:

@@ -1,14 +1,23 @@
-"""Settlement prices downloaded from TenneT."""
+"""Settlement prices and the balance delta, downloaded from TenneT."""
+
+import math
 
 import numpy as np
 
+from counterpoise.adapters.publishers.parsing import BatchBuilder
+from counterpoise.adapters.publishers.tennet.balance_delta import (
+    DELAY_MS,
+    add_balance_delta,
+)
 from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.table import InputTable
-from counterpoise.adapters.tables.times import labels, numbered
+from counterpoise.adapters.tables.times import NO_OFFSET, instants, labels, numbered, period_numbers
 from counterpoise.market import series
-from counterpoise.market.instants import DAY, HOUR
+from counterpoise.market.arrays import Ints
+from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
+from counterpoise.market.regulation import DeltaSample
 from counterpoise.market.rules import Market
 
 _START, _ISP, _STATE = "Timeinterval Start Loc", "Isp", "Regulation State"
@@ -18,6 +27,16 @@ _PRICES = {
     series.PRICE_UP: "Price Dispatch Up",
     series.PRICE_DOWN: "Price Dispatch Down",
 }
+_END = "Timeinterval End Loc"
+_POWERS = {
+    "afrr": "Power {} Activated Afrr",
+    "mfrrda": "Power {} Mfrrda",
+    "mari": "Mari Contribution Power {}",
+    "igcc": "Power {} Igcc",
+    "picasso": "Picasso Contribution Power {}",
+}
+_AFRR = tuple(_POWERS["afrr"].format(way) for way in ("In", "Out"))
+_DELTA_PRICES = ("Highest Upward Regulation Price", "Lowest Downward Regulation Price", "Mid Price")
 _UNITS = {"Currency Unit Name": "EUR", "Price Measurement Unit Name": "MWh"}
 
 
@@ -46,7 +65,61 @@ def _read(table: InputTable, market: Market) -> ParsedFile:
     return ParsedFile(batches)
 
 
+def _read_delta(table: InputTable, market: Market) -> ParsedFile:
+    """Its samples are stamped just as those from the API are."""
+    start, length_ms = _sample_times(table, market)
+    rows = Intervals(table, market, start, length_ms)
+    powers = {
+        column: rows.values(series.RUNNING_IMBALANCE, column, "MW")
+        for heading in _POWERS.values()
+        for column in map(heading.format, ("In", "Out"))
+        if table.has(column)
+    }
+    upward = [
+        np.nan_to_num(powers.get(heading.format("In"), np.zeros(len(start))))
+        - np.nan_to_num(powers.get(heading.format("Out"), 0.0))
+        for heading in _POWERS.values()
+    ]
+    prices = [rows.values(series.RUNNING_PRICE, column, "EUR/MWh") for column in _DELTA_PRICES]
+    measured = ~np.isnan(powers[_AFRR[0]] + powers[_AFRR[1]])
+    columns = start, np.column_stack(upward), np.column_stack(prices)
+    samples = (
+        DeltaSample(
+            at,
+            at + length_ms + DELAY_MS,
+            dict(zip(_POWERS, upward_mw, strict=True)),
+            *(None if math.isnan(price) else price for price in priced),
+        )
+        for at, upward_mw, priced in zip(*(c[measured].tolist() for c in columns), strict=True)
+    )
+    values = BatchBuilder(market)
+    add_balance_delta(values, samples, market.calendar)
+    return ParsedFile(values.batches())
+
+
+def _sample_times(table: InputTable, market: Market) -> tuple[Ints, int]:
+    calendar, written = market.calendar, labels(table, _START)
+    # Taken within the hour, so that a clock change between the two does not count.
+    lengths = (labels(table, _END).wall - written.wall) % HOUR
+    length_ms = int(lengths[0]) if len(lengths) else MINUTE
+    if len(
+        odd := np.flatnonzero((lengths != length_ms) | ~np.isin(lengths, (12 * SECOND, MINUTE)))
+    ):
+        problem = "should be 12 seconds after the start in every row, or a minute in every row"
+        raise table.fault(int(odd[0]), problem, _END)
+    # Labels repeat in autumn. Isp settles that, where it counts from local midnight.
+    elapsed = (period_numbers(table, _ISP) - 1) * length_ms
+    if not table.options.zone and (np.abs(elapsed - written.wall % DAY) <= HOUR).all():
+        counted = numbered(table, written.wall // DAY, _ISP, calendar.zone, length_ms)
+        if (calendar.local(counted) == written.wall).all() and (written.offset == NO_OFFSET).all():
+            return counted, length_ms
+    return instants(table, _START, table.options.zone or calendar.zone), length_ms
+
+
 TENNET_LAYOUTS = (
+    TableLayout(
+        "TenneT balance delta", ("nl",), (_START, _END, _ISP, *_AFRR, *_DELTA_PRICES), _read_delta
+    ),
     TableLayout(
         "TenneT settlement prices",
         ("nl",),

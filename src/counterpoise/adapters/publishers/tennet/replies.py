@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from datetime import tzinfo
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from counterpoise.adapters.polling.skipped_rows import check_published
 from counterpoise.adapters.publishers.parsing import (
     BatchBuilder,
     Record,
     ReplyFormat,
-    by_period,
     field_errors,
     instant,
     label,
@@ -22,19 +21,21 @@ from counterpoise.adapters.publishers.parsing import (
     row_errors,
     whole_number,
 )
+from counterpoise.adapters.publishers.tennet.balance_delta import (
+    DELAY_MS,
+    add_balance_delta,
+)
 from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
-from counterpoise.market.instants import MINUTE, SECOND, Instant
+from counterpoise.market.instants import MINUTE, Instant
+from counterpoise.market.regulation import RESERVES, DeltaSample
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
 PUBLISHER = "TenneT"
 
-# TenneT holds the balance delta back by a delay that it may change. About 134 s has been seen.
-_DELAY_MS = 135 * SECOND
 _QUARTER = 15 * MINUTE
 _PER_MWH = {"KWH": 1000, "MWH": 1}
-_RESERVES = ("afrr", "mfrrda", "mari", "igcc", "picasso")
 _PRICES = {
     "shortage": series.PRICE_SHORT,
     "surplus": series.PRICE_LONG,
@@ -42,15 +43,6 @@ _PRICES = {
     "dispatch_down": series.PRICE_DOWN,
     "regulation_state": series.REGULATION_STATE,
 }
-
-
-class _Delta(NamedTuple):
-    at: Instant
-    known_at: Instant
-    upward_mw: float
-    up: float | None
-    down: float | None
-    mid: float | None
 
 
 def recognises(document: Any) -> bool:
@@ -87,8 +79,7 @@ def parse(document: Any, market: Market, name: str, zone: tzinfo | None = None) 
         zone = zone or market.calendar.zone
     in_order = [point for _, point in sorted(deltas, key=itemgetter(0))]
     with field_errors(name):
-        for period, samples in by_period(_samples(in_order, zone, name), market.calendar):
-            _add_running(values, period, samples, market.calendar.period_ms)
+        add_balance_delta(values, _samples(in_order, zone, name), market.calendar)
         return values.batches()
 
 
@@ -134,8 +125,8 @@ def _add_volume(values: BatchBuilder, point: Record, unit: str, market: Market) 
         values.add(series.SYSTEM_IMBALANCE, _start(point, market), _QUARTER, short_mwh)
 
 
-def _samples(points: list[Record], zone: tzinfo | None, name: str) -> list[_Delta]:
-    samples: list[_Delta] = []
+def _samples(points: list[Record], zone: tzinfo | None, name: str) -> list[DeltaSample]:
+    samples: list[DeltaSample] = []
     previous = 0
     for point in points:
         with row_errors(f"{name}, sample {point['sequence']}"):
@@ -147,41 +138,26 @@ def _samples(points: list[Record], zone: tzinfo | None, name: str) -> list[_Delt
     return samples
 
 
-def _sample(point: Record, at: Instant) -> Iterator[_Delta]:
+def _sample(point: Record, at: Instant) -> Iterator[DeltaSample]:
     # Taken within the quarter-hour, so that a clock change between the two does not count.
     length_ms = (
         instant(point["timeInterval_end"]) - instant(point["timeInterval_start"])
     ) % _QUARTER
-    known_at = at + length_ms + _DELAY_MS
+    known_at = at + length_ms + DELAY_MS
     check_published(known_at)
     upward, downward = (
-        [number(point.get(f"power_{kind}_{way}")) for kind in _RESERVES] for way in ("in", "out")
+        {kind: number(point.get(f"power_{kind}_{way}")) for kind in RESERVES}
+        for way in ("in", "out")
     )
-    if upward[0] is not None and downward[0] is not None:
-        yield _Delta(
+    if upward["afrr"] is not None and downward["afrr"] is not None:
+        yield DeltaSample(
             at,
             known_at,
-            sum(filter(None, upward)) - sum(filter(None, downward)),
+            {kind: (upward[kind] or 0) - (downward[kind] or 0) for kind in RESERVES},
             number(point.get("max_upw_regulation_price")),
             number(point.get("min_downw_regulation_price")),
             number(point.get("mid_price")),
         )
-
-
-def _add_running(
-    values: BatchBuilder, period: Instant, samples: list[_Delta], period_ms: int
-) -> None:
-    """The mean balance delta so far, and the price that its direction would set."""
-    total = 0.0
-    ups: list[float] = []
-    downs: list[float] = []
-    for count, sample in enumerate(samples, 1):
-        total += sample.upward_mw
-        ups += [] if sample.up is None else [sample.up]
-        downs += [] if sample.down is None else [sample.down]
-        price = max(ups) if ups and (total >= 0 or not downs) else min(downs, default=sample.mid)
-        values.add(series.RUNNING_IMBALANCE, period, period_ms, total / count, sample.known_at)
-        values.add(series.RUNNING_PRICE, period, period_ms, price, sample.known_at)
 
 
 TENNET_REPLIES = ReplyFormat(PUBLISHER, recognises, parse)

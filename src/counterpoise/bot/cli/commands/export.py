@@ -24,6 +24,9 @@ def export(
     store: StoreDir = DEFAULT_STORE,
     first: OptionalFirstDay = None,
     last: OptionalLastDay = None,
+    revisions: Annotated[
+        bool, typer.Option("--revisions", help="Every revision, with when it was known.")
+    ] = False,
 ) -> None:
     """Print the latest values of some series, or of all, as tidy CSV.
 
@@ -33,7 +36,7 @@ def export(
 
     from counterpoise.adapters.storage.store import Store
     from counterpoise.adapters.tables.series_names import nearest
-    from counterpoise.adapters.tables.tidy import reading_lines, tidy_lines
+    from counterpoise.adapters.tables.tidy import reading_lines, revision_lines, tidy_lines
     from counterpoise.bot.cli.handlers.export_trades import export_trades
     from counterpoise.market.markets import find_market
     from counterpoise.market.series import Batch
@@ -55,13 +58,17 @@ def export(
         until = min(ends, calendar.span(last, last)[1]) if last else ends
         periods = np.arange(since, until, calendar.period_ms, dtype=np.int64)
         starts = {name: history.starts(name, since, until) for name in names}
-        if any((each % calendar.period_ms).any() for each in starts.values()):
+        if revisions:
+            lines = revision_lines(history.load(since, until, names), calendar.period_ms)
+        elif any((each % calendar.period_ms).any() for each in starts.values()):
             batches = [Batch(name, at, history.latest(name, at)) for name, at in starts.items()]
             lines = reading_lines(batches, calendar.period_ms)
         else:
             columns = {name: history.latest(name, periods) for name in names}
             lines = tidy_lines(periods, columns, calendar.period_ms)
         cautions = history.labels()
+    if not revisions and any(name.startswith("running_") for name in names):
+        cautions.append("These are each period's last running values. --revisions gives them all.")
     if not any(map(len, starts.values())):
         held = f"{calendar.day_of(begins)} to {calendar.day_of(ends - 1)}"
         cautions.append(f"There are no values on those days. The store has {held}.")

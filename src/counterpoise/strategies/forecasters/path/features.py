@@ -14,6 +14,7 @@ from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.strategies.day_ahead.inputs import imbalance_prices
 from counterpoise.strategies.deadlines import row_means
+from counterpoise.strategies.forecasters.path.running import stand_in_prices
 
 USUAL_DAYS = 28
 _SHAPE_MEMORY_DAYS = 5
@@ -133,8 +134,7 @@ def _anchors(view: View, periods: Ints, known_by: Ints, usual: Floats) -> Floats
 def _past_prices(view: View, periods: Ints, known_by: Ints) -> Floats:
     prices = imbalance_prices(view, periods, known_by)
     if view.has(series.RUNNING_PRICE):
-        running = view.values(series.RUNNING_PRICE, periods, known_by)
-        return np.where(np.isnan(prices), running, prices)
+        return np.where(np.isnan(prices), stand_in_prices(view, periods, known_by), prices)
     return prices
 
 

@@ -26,6 +26,7 @@ from counterpoise.strategies.forecasters.path.model import (
     linear_spreads,
     tree_inputs,
 )
+from counterpoise.strategies.forecasters.path.running import running_prices
 from counterpoise.strategies.forecasters.regimes.kernels import predict
 from counterpoise.strategies.forecasters.regimes.trees import boost
 
@@ -168,15 +169,15 @@ def _sides(view: View, sample: _Sample, forecast: Floats) -> Sides | None:
 def _running_weights(view: View, sample: _Sample, forecast: Floats) -> Floats:
     """The share of the period that has passed, until the record shows a better weight."""
     step = view.market.calendar.period_ms
-    elapsed, prior = sample.instants % step, np.linspace(0, 1, _RUNNING_TIMES)
-    running = view.values(series.RUNNING_PRICE, sample.instants - elapsed, sample.instants)
-    news = (running - sample.rows.anchor[:, 0]) / sample.rows.scale - forecast
+    prior = np.linspace(0, 1, _RUNNING_TIMES)
+    running = running_prices(view, sample.instants - sample.instants % step, sample.instants)
+    news = (running.middle - sample.rows.anchor[:, 0]) / sample.rows.scale - forecast
     known = np.abs(news) < 2 * _SPIKE
     if not known.any():
         return prior
-    time = np.rint(elapsed[known] / step * (_RUNNING_TIMES - 1)).astype(np.int64)
+    time = np.rint(running.progress[known] * (_RUNNING_TIMES - 1)).astype(np.int64)
     news, error = news[known], (sample.spreads - forecast)[known].clip(-2 * _SPIKE, 2 * _SPIKE)
     trust = _RUNNING_PRIOR_ROWS * (news**2).mean() + 1e-12
     agreed, size = (np.bincount(time, news * other, _RUNNING_TIMES) for other in (error, news))
-    weights: Floats = np.clip((agreed + trust * prior) / (size + trust), 0, 1)
-    return weights
+    # A later sample holds all that an earlier one did, so it never counts for less.
+    return np.maximum.accumulate(np.clip((agreed + trust * prior) / (size + trust), 0, 1))

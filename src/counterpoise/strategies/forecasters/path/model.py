@@ -12,9 +12,10 @@ import numpy as np
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
-from counterpoise.market.instants import DAY, HOUR, MINUTE
+from counterpoise.market.instants import DAY, HOUR, MINUTE, Instant
 from counterpoise.strategies.forecasters.fuel.signals import fuel_signals
 from counterpoise.strategies.forecasters.path.features import PathRows, UsualDay, path_rows
+from counterpoise.strategies.forecasters.path.running import blended_sides, running_prices
 from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
 from counterpoise.strategies.interfaces import PricePath
 
@@ -54,16 +55,25 @@ class PathModel:
         spread = spread[0]
         for ahead, inputs in enumerate(near):
             spread[ahead] += predict(self.forest, inputs)
-        if (running := view.value(series.RUNNING_PRICE, first)) is not None:
-            times = np.linspace(0, step, len(self.running_weights))
-            weight = np.interp(view.now - first, times, self.running_weights)
-            spread[0] += weight * ((running - day_ahead[0]) / scale - spread[0])
         scenarios, premium = spread[:, None] + self.revisions, np.zeros(len(spread))
         if sides := self.sides:
             premium = np.interp(spread, sides.spreads, sides.premium)
             scenarios += np.interp(scenarios, sides.spreads, sides.long)
         scenarios = day_ahead[:, None] + scale * scenarios
-        return PricePath(first, scenarios.mean(axis=1), scenarios, scale * premium, day_ahead)
+        premium *= scale
+        if view.value(series.RUNNING_PRICE, first) is not None:
+            scenarios[0], premium[0] = self._under_way(view, first, scenarios[0, 0], premium[0])
+        return PricePath(first, scenarios.mean(axis=1), scenarios, premium, day_ahead)
+
+    def _under_way(
+        self, view: View, period: Instant, long: float, premium: float
+    ) -> tuple[float, float]:
+        """Running data counts by when it was last heard, so a frozen sample gains no weight."""
+        running = running_prices(view, np.array([period]))
+        times = np.linspace(0, 1, len(self.running_weights))
+        weight = np.interp(running.progress, times, self.running_weights).item()
+        long, short = blended_sides(long, long + premium, running, weight)
+        return long, max(short - long, 0.0)
 
 
 def bands(distance: Ints) -> Ints:

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Fill, Segment
+from counterpoise.market.plant import Flows
 
 
 class Event(Struct, frozen=True, tag_field="type", gc=False):
@@ -83,6 +84,16 @@ class PlantReported(Event, frozen=True, tag="PlantReported"):
     """What a battery can hold now, if that has changed."""
     cap_mw: float | None = None
     """The cap that a generator is keeping to."""
+    measured_at: Instant | None = None
+    """By the plant's clock, where that is not `at`."""
+
+
+class PlantMeterRead(Event, frozen=True, tag="PlantMeterRead"):
+    """What a simulated plant truly did in a period that has ended, whatever it reported."""
+
+    asset: str
+    period: Instant
+    flows: Flows
 
 
 Level = tuple[int, int]
@@ -241,6 +252,7 @@ AnyEvent = (
     | FitFailed
     | Observed
     | PlantReported
+    | PlantMeterRead
     | BookEvent
     | VenueEvent
 )

@@ -35,6 +35,11 @@ class Storage(NamedTuple):
             max(stored_mwh - self.lowest_mwh, 0) * self.discharge_efficiency,
         )
 
+    def scaled(self, share: float) -> "Storage":
+        """With only this share of its modules in service."""
+        low, high = self.lowest_mwh, self.highest_mwh
+        return self._replace(lowest_mwh=share * low, highest_mwh=share * high)
+
     def lasts_ms(self, stored_mwh: float, power_mw: float) -> int:
         """How long it can hold this power."""
         if not power_mw:
@@ -59,6 +64,7 @@ class Plant:
     quiet_ms: int
     """How long it may go without reporting."""
     ramp_mw_per_minute: float = math.inf
+    in_balancing_mechanism: bool | None = None
 
     storage: Storage | None = None
     """None for a generator. The fields that follow are a battery's."""
@@ -110,6 +116,12 @@ class SetPoint(Struct, frozen=True):
     def is_release(self) -> bool:
         """It only returns the plant to its schedule, so it need not wait for the journal."""
         return self.until <= self.issued_at
+
+    def released(self, now: Instant) -> "SetPoint":
+        """Its schedule alone."""
+        steps = tuple(step for step in self.schedule if step.end > now)
+        level = steps[0].power_mw if steps and steps[0].start <= now else self.fallback_mw
+        return SetPoint(self.asset, now, level, now, self.fallback_mw, steps)
 
     def level_at(self, now: Instant) -> tuple[float, Instant]:
         """The level that it asks for, and when that next changes."""

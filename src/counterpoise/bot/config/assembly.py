@@ -58,9 +58,9 @@ def paper_venues(config: Config, market: Market) -> dict[Segment, PaperVenue]:
     return venues
 
 
-def paper_plants(config: Config) -> dict[str, PaperPlant]:
-    simulation = config.steering.simulation
-    return {plant.name: SimulatedPlant(plant, simulation) for plant in config.plants()}
+def paper_plants(config: Config, market: Market) -> dict[str, PaperPlant]:
+    simulation, period_ms = config.steering.simulation, market.calendar.period_ms
+    return {plant.name: SimulatedPlant(plant, simulation, period_ms) for plant in config.plants()}
 
 
 @cache

@@ -40,6 +40,8 @@ class Steering(Settings, frozen=True):
     """How long it may go without reporting. By default 120, or on paper three of its reports."""
     simulation: PlantSimulation = PlantSimulation()
     """The plant that backtests and paper runs steer."""
+    rehearsal: bool = False
+    """With `--live`, steer the simulated plant of `poise plant` in place of the real one."""
 
     def battery(
         self,
@@ -86,6 +88,7 @@ class Steering(Settings, frozen=True):
             imbalance=steered.imbalance,
             response_ms=round(self.response_seconds * SECOND),
             quiet_ms=round((self.quiet_seconds or usual) * SECOND),
+            in_balancing_mechanism=steered.in_balancing_mechanism,
             ramp_mw_per_minute=steered.ramp_mw_per_minute or math.inf,
             **terms,  # type: ignore[arg-type]
         )

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from counterpoise.adapters.mqtt.plant_link import MqttPlantLink
 from counterpoise.adapters.ports import Clock, Feed, LiveVenue
 from counterpoise.adapters.publishers.feeds import build_feeds
 from counterpoise.adapters.storage.store import Store
@@ -15,6 +16,7 @@ from counterpoise.adapters.venues.registry import (
 )
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.intraday import IndexTrading
+from counterpoise.bot.daemon.live_plant import check_can_steer_live, plant_link
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
@@ -30,8 +32,10 @@ def wall_clock() -> Instant:
 @dataclass(frozen=True, slots=True)
 class Connections:
     feeds: list[Feed] = field(default_factory=list)
-    """The live venues too."""
+    """The live venues and the plant too."""
     venues: dict[Segment, LiveVenue] = field(default_factory=dict)
+    plant: MqttPlantLink | None = None
+    """Only a live run has one."""
 
 
 def configured_venues(config: Config) -> dict[Segment, VenueSettings]:
@@ -62,7 +66,9 @@ def connect(
             feeds.append(exchange.market_data_feed(market, clock))
     if live and config.day_ahead and (venue := config.day_ahead.live_venue(market, clock, state)):
         venues[Segment.DAY_AHEAD] = venue
-    return Connections([*feeds, *venues.values()], venues)
+    if plant := plant_link(config, market, clock, state) if live else None:
+        feeds.append(plant)
+    return Connections([*feeds, *venues.values()], venues, plant)
 
 
 def check_can_follow_feeds(config: Config) -> None:
@@ -93,3 +99,5 @@ def check_can_go_live(config: Config) -> None:
         raise InputError(f"Live intraday trading needs {sections}, with a portfolio.")
     if config.day_ahead and config.day_ahead.venue is None:
         raise InputError("Live day-ahead trading needs [day_ahead.venue].")
+    accounts = (venue.account() for venue in configured_venues(config).values())
+    check_can_steer_live(config, [account for account in accounts if account])

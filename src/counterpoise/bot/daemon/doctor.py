@@ -1,4 +1,4 @@
-"""Tries everything outside that a config depends on, and sends no order."""
+"""Tries everything outside that a config depends on, and sends no order or set-point."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -18,6 +18,7 @@ from counterpoise.bot.daemon.connections import (
     check_can_go_live,
     configured_venues,
 )
+from counterpoise.bot.daemon.live_plant import plant_link
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import SECOND, from_datetime
 from counterpoise.market.rules import Market
@@ -73,6 +74,8 @@ def _builders(config: Config, market: Market, clock: Clock, scratch: Path) -> di
             builders[section] = lambda: [exchange.market_data_feed(market, clock)]
     if day_ahead := config.day_ahead:
         builders["auction"] = lambda: [day_ahead.live_venue(market, clock, scratch)]
+    if config.live:
+        builders["plants"] = lambda: [plant_link(config, market, clock, None)]
     return builders
 
 

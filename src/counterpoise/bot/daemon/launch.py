@@ -154,10 +154,11 @@ def opened(launch: LaunchOptions) -> Iterator[BotInstance]:
 def _identity(launch: LaunchOptions, spec: RunSpec) -> Identity:
     config, market = launch.config, spec.market
     accounts = {segment: venue.account() for segment, venue in configured_venues(config).items()}
+    rehearses = launch.live and config.steering.rehearsal
     return Identity(
         kind=launch.kind,
         market=market.key,
-        portfolio=config.portfolio,
+        portfolio=config.portfolio + " (simulated plant)" * rehearses,
         accounts={
             segment: f"{account.portfolio} at {urlsplit(account.url).hostname}"
             for segment, account in accounts.items()

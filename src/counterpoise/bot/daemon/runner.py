@@ -14,7 +14,7 @@ from counterpoise.bot.daemon.journal_writer import JournalWriter, Outgoing
 from counterpoise.bot.daemon.launch import BotInstance
 from counterpoise.bot.daemon.memory import release_memory
 from counterpoise.bot.engine.engine import Engine
-from counterpoise.bot.engine.facts import DecisionMade, Fact, ForecastMade, OrderState
+from counterpoise.bot.engine.facts import DecisionMade, Fact, ForecastMade, OrderState, SetPointSent
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.orders.write_ahead import WriteAhead
 from counterpoise.bot.engine.session import Session
@@ -60,6 +60,9 @@ class EngineRunner:
         self._fitter = ThreadPoolExecutor(1, "fit")
         self._requests_seen = self._halts_unwritten = 0
         self._decided = False
+        spec = instance.spec
+        self._paper_plants = {} if instance.launch.live else paper_plants(spec.config, spec.market)
+        """Like real plant, they outlast each engine."""
         self.session = self._session(self.new_engine(now))
 
     def new_engine(self, now: Instant) -> Engine:
@@ -176,7 +179,7 @@ class EngineRunner:
         return done.is_set() and not self.journal_writer.failure
 
     def send_cancels(self) -> None:
-        """Send all that need not wait for the journal, which is all but new orders."""
+        """Send all that need not wait for the journal, which is all but new orders and levels."""
         outgoing, self.session.outgoing = self.session.outgoing, []
         self._send(self._write_ahead.admit(outgoing))
 
@@ -185,6 +188,8 @@ class EngineRunner:
         orders = (ticket.order for ticket in self.session.engine.orders.open.values())
         cancels = (CancelOrder(order.contract.segment, order.id) for order in orders)
         self._send([each for each in cancels if each.segment in self.instance.connections.venues])
+        self.send_cancels()  # Or a set-point that is still queued would follow its release.
+        self._send(self._write_ahead.admit(self.session.engine.fleet.releases()))
 
     def note_unwritten_halt(self) -> None:
         self._halts_unwritten += 1
@@ -199,13 +204,12 @@ class EngineRunner:
         paper = (
             {} if instance.launch.live else paper_venues(instance.spec.config, instance.spec.market)
         )
-        plants = {} if instance.launch.live else paper_plants(instance.spec.config)
-        session = Session(engine, paper, self._on_fact, plants)
+        session = Session(engine, paper, self._on_fact, self._paper_plants)
         session.on_input = self.journal_writer.add_input
         return session
 
     def _on_fact(self, fact: Fact) -> None:
-        self._decided |= isinstance(fact, DecisionMade)
+        self._decided |= isinstance(fact, DecisionMade | SetPointSent)
         if not isinstance(fact, ForecastMade):
             self.journal_writer.pending.facts.append(fact)
         for watch in self.watchers:
@@ -218,7 +222,10 @@ class EngineRunner:
             if isinstance(command, ResyncBook):
                 for feed in connections.feeds:
                     feed.resync(command)
-            elif not isinstance(command, SetPoint):
+            elif isinstance(command, SetPoint):
+                if connections.plant:
+                    connections.plant.send(command)
+            else:
                 by_segment.setdefault(command.segment, []).append(command)
         for segment, commands in by_segment.items():
             connections.venues[segment].send(commands)

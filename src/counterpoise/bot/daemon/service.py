@@ -14,6 +14,7 @@ from counterpoise.bot.daemon.connections import wall_clock
 from counterpoise.bot.daemon.controls import OperatorControls
 from counterpoise.bot.daemon.hotline_server import answering
 from counterpoise.bot.daemon.launch import BotInstance
+from counterpoise.bot.daemon.live_plant import steering_cautions
 from counterpoise.bot.daemon.logs import log_alerts, log_trading
 from counterpoise.bot.daemon.publisher import MqttPublisher
 from counterpoise.bot.daemon.runner import EngineRunner
@@ -54,7 +55,7 @@ class DaemonService:
         self.profile = RunProfile(
             spec.title,
             kind,
-            spec.cautions(DataLabels(instance.labels)),
+            spec.cautions(DataLabels(instance.labels)) + steering_cautions(spec, live=launch.live),
             spec.evidence(live=launch.live),
         )
         config = spec.config

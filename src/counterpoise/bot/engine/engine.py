@@ -240,6 +240,9 @@ class Engine:
             case events.PlantReported():
                 if self.supervisor.hear(event):
                     self._request_reviews()
+            case events.PlantMeterRead():
+                if self.fleet.correct(event) and event.period in self.ledger.settled:
+                    self.ledger.touched.add(event.period)
             case events.AdmitRequested():
                 self._use(self.screen.admit(event))
             case events.Started():

@@ -88,7 +88,10 @@ def simulate(
     playback = Playback(archive, spec)
     engine.load_history(playback.history(begin - engine.history_ms, begin))
     session = Session(
-        engine, paper_venues(spec.config, spec.market), on_fact, paper_plants(spec.config)
+        engine,
+        paper_venues(spec.config, spec.market),
+        on_fact,
+        paper_plants(spec.config, spec.market),
     )
     session.start()
     events, next_report = playback.events(begin, finish, books=reads_books(spec)), begin

@@ -42,8 +42,8 @@ class Dispatcher:
         allowed = min(max(level_mw, room.lowest_mw), room.highest_mw)
         if abs(allowed - level_mw) > _DEADBAND * plant.rating_mw:
             reason += ", as far as the limits allow"
-        last, period_end = status.set_point, self._calendar.ceil(self._outbox.now + 1)
-        if last and last.until >= period_end:
+        last = status.set_point
+        if last and last.until >= self._fleet.period_end:
             close = abs(last.power_mw - allowed) < _DEADBAND * plant.rating_mw
             if close and room.lowest_mw - 1e-6 <= last.power_mw <= room.highest_mw + 1e-6:
                 allowed = last.power_mw
@@ -58,10 +58,14 @@ class Dispatcher:
         self._fleet.send(plant.name, None, reason)
 
     def set_schedule(self, plant: Plant, output_mwh: Mapping[Instant, float]) -> None:
+        if not output_mwh:
+            return
         periods, hours = np.array(list(output_mwh)), self._calendar.period_hours
         power = np.array(list(output_mwh.values())) / hours
         if not (plant.storage and np.isfinite(power).all() and periods.min() > self._outbox.now):
             raise ValueError("a schedule is a battery's, in numbers, for periods that are to come")
+        if (periods % self._calendar.period_ms).any():
+            raise ValueError("a schedule names each period by its start")
         taken, given = self._limits.power_ranges(plant, periods)
         possible = (power.clip(-taken, given) * hours).round(9) + 0.0
         self._fleet.set_schedule(plant.name, dict(zip(output_mwh, possible.tolist(), strict=True)))

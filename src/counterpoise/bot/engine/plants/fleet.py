@@ -14,6 +14,7 @@ from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.plants.tracker import PlantTracker
 from counterpoise.market import series
+from counterpoise.market.events import PlantMeterRead
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.plant import Flows, ScheduleStep, SetPoint, Storage
 
@@ -39,10 +40,16 @@ class Fleet:
         self._outbox = outbox
         self._data = data
         self.trackers = {plant.name: PlantTracker(plant, outbox.now) for plant in mandate.plants}
+        self.at = outbox.now
+        """The time that every plant's account has been brought up to."""
         self.metered: dict[tuple[str, Instant], Flows] = {}
         self._schedules: dict[str, dict[Instant, float]] = {name: {} for name in self.trackers}
         self._steps: dict[str, tuple[ScheduleStep, ...]] = dict.fromkeys(self.trackers, ())
         self._delivered: defaultdict[tuple[str, date], float] = defaultdict(float)
+
+    @property
+    def period_end(self) -> Instant:
+        return self._calendar.ceil(self._outbox.now + 1)
 
     def restore(self, fact: PlantFact) -> None:
         if fact.asset in self.trackers:
@@ -54,17 +61,30 @@ class Fleet:
         tracker.advance(self._outbox.now)
         return tracker.stored_mwh
 
-    def advance(self, potential_mwh: Callable[[str, Instant], float]) -> None:
+    def advance(self, potential_mwh: Callable[[str, Instant], float | None]) -> None:
         """Bring every plant's account up to now, closing each period that has ended."""
         now, step = self._outbox.now, self._calendar.period_ms
         for name, tracker in self.trackers.items():
             while (period := tracker.at - tracker.at % step) + step <= now:
                 tracker.advance(period + step)
                 flows = tracker.flows
-                if flows.caps:
-                    flows = replace(flows, potential_mwh=potential_mwh(name, period))
-                self._record(PlantMetered(now, period, name, flows))
+                try:
+                    if flows.caps:
+                        flows = replace(flows, potential_mwh=potential_mwh(name, period))
+                finally:  # A failing output model must not run two periods into one.
+                    self._record(PlantMetered(now, period, name, flows))
             tracker.advance(now)
+        self.at = now
+
+    def correct(self, meter: PlantMeterRead) -> bool:
+        """What a plant's meter says of a period outranks its reports. Says whether they differ."""
+        reckoned = self.metered.get((meter.asset, meter.period))
+        if reckoned is None:
+            return False
+        flows = replace(meter.flows, potential_mwh=reckoned.potential_mwh)
+        if flows != reckoned:
+            self._record(PlantMetered(self._outbox.now, meter.period, meter.asset, flows))
+        return flows != reckoned
 
     def status(self, name: str) -> PlantStatus:
         tracker, now = self.trackers[name], self._outbox.now
@@ -120,11 +140,18 @@ class Fleet:
         return min(max(level_mw * hours, filling), emptying)
 
     def send(
-        self, name: str, level_mw: float | None, reason: str, inputs: dict[str, float] | None = None
+        self,
+        name: str,
+        level_mw: float | None,
+        reason: str,
+        inputs: dict[str, float] | None = None,
+        *,
+        even_if_same: bool = False,
     ) -> None:
         """With no level, release the plant to its schedule. Nothing is sent if nothing changes."""
         tracker, now = self.trackers[name], self._outbox.now
-        plant, period, last = tracker.plant, self._calendar.floor(now), tracker.set_point
+        plant, period = tracker.plant, self._calendar.floor(now)
+        last = None if even_if_same else tracker.set_point
         steps = tuple(step for step in self._steps[name] if step.end > now)
         # It outlasts its period by the plant's response time, so that the next can take over.
         until = period + self._calendar.period_ms + plant.response_ms
@@ -140,13 +167,10 @@ class Fleet:
         )
         self._outbox.put(set_point)
 
-    def resend(self) -> None:
-        """After a restart: the last set-point may have been written and never sent."""
-        for name, tracker in self.trackers.items():
-            if tracker.set_point:
-                self._outbox.put(tracker.set_point)
-            else:
-                self.send(name, None, "the bot has started")
+    def releases(self) -> list[SetPoint]:
+        """What would return every plant to its schedule, for a halt that finds no engine."""
+        held = (tracker.set_point for tracker in self.trackers.values())
+        return [set_point.released(self._outbox.now) for set_point in held if set_point]
 
     def forget(self, before: Instant) -> None:
         self.metered = {key: flows for key, flows in self.metered.items() if key[1] >= before}
@@ -163,15 +187,8 @@ class Fleet:
             case SetPointSent(asset=name):
                 self.trackers[name].restore_flows(fact.at, fact.flows)
                 self.trackers[name].instruct(fact.set_point)
-            case PlantMetered(asset=name, period=period, flows=flows):
-                end = period + self._calendar.period_ms
-                self.trackers[name].restore_flows(end, Flows(stored_mwh=flows.stored_mwh))
-                self.metered[name, period] = flows
-                self._delivered[name, self._calendar.day_of(period)] += flows.discharged_mwh
-                if flows.caps:
-                    share = sum(ms for _, ms in flows.caps) / self._calendar.period_ms
-                    curtailed = series.of_asset(name, series.ASSET_CURTAILED)
-                    self._data.add_own(curtailed, period, share, fact.at)
+            case PlantMetered():
+                self._close(fact)
             case ScheduleSet(asset=name):
                 first, periods = (
                     self._calendar.floor(fact.at),
@@ -179,6 +196,20 @@ class Fleet:
                 )
                 self._schedules[name] = {p: periods[p] for p in sorted(periods) if p >= first}
                 self._steps[name] = self._joined(self._schedules[name].items())
+
+    def _close(self, fact: PlantMetered) -> None:
+        """A second one for a period corrects the first."""
+        name, period, flows, step = fact.asset, fact.period, fact.flows, self._calendar.period_ms
+        if (earlier := self.metered.get((name, period))) is None:
+            earlier = Flows()
+            self.trackers[name].restore_flows(period + step, Flows(stored_mwh=flows.stored_mwh))
+        self.metered[name, period] = flows
+        delivered = flows.discharged_mwh - earlier.discharged_mwh
+        self._delivered[name, self._calendar.day_of(period)] += delivered
+        if flows.caps or earlier.caps:
+            share = sum(ms for _, ms in flows.caps) / step
+            curtailed = series.of_asset(name, series.ASSET_CURTAILED)
+            self._data.add_own(curtailed, period, share, fact.at)
 
     def _joined(self, schedule: Iterable[tuple[Instant, float]]) -> tuple[ScheduleStep, ...]:
         steps: list[ScheduleStep] = []

@@ -13,6 +13,7 @@ NOT_FOLLOWING = "plant_not_following"
 BAD_READING = "plant_reading"
 
 _REPEAT_MS = HOUR
+_MISSES_TO_RELEASE = 2
 
 
 class PlantSupervisor:
@@ -22,59 +23,81 @@ class PlantSupervisor:
         self._outbox = outbox
         self._started_at: Instant = NEVER
         self._alerted_at: dict[tuple[str, str], Instant] = {}
+        self._left_until: dict[str, Instant] = dict.fromkeys(fleet.trackers, -NEVER)
         self.troubles: dict[str, tuple[str, str]] = {}
         """By plant, the kind of alert that stands, and its message."""
         self.next_due: Instant = NEVER
 
     def start(self) -> None:
+        """The plant may hold a set-point that the journal lacks, or lack one that it holds."""
         self._started_at = self._outbox.now
-        self.watch()
-        self._fleet.resend()
+        for name in self._fleet.trackers:
+            self._fleet.send(name, None, "the bot has started", even_if_same=True)
 
     def obstacle(self, name: str) -> str | None:
         """Why the plant must be left to its schedule."""
-        fail_safe = self._fail_safe
+        fail_safe, tracker = self._fail_safe, self._fleet.trackers[name]
         if fail_safe.halt_reason is not None:
             return f"halted: {fail_safe.halt_reason}"
         if fail_safe.stopping:
             return "the bot is stopping"
-        if not self._fleet.trackers[name].is_heard:
+        if tracker.is_frozen:
+            return "the plant's charge reading is frozen"
+        if not tracker.is_heard:
             return "the plant is not reporting"
+        if self._outbox.now < self._left_until[name]:
+            return "the plant is not following its set-points"
         return fail_safe.stopped_desks.get(STEERING)
 
     def hear(self, report: PlantReported) -> bool:
         """Whether it tells of something that the plan did not expect."""
-        tracker = self._fleet.trackers.get(report.asset)
+        name = report.asset
+        tracker = self._fleet.trackers.get(name)
         if tracker is None:
             return False
-        before = tracker.is_heard, tracker.strays, tracker.storage
-        reckoned_mwh = tracker.stored_mwh or 0
+        before, plant = (self.obstacle(name), tracker.strays, tracker.storage), tracker.plant
+        reckoned_mwh, expected_mw = tracker.stored_mwh or 0, tracker.expected_mw
         if fault := tracker.hear(report):
-            self._alert(report.asset, BAD_READING, f"has a reading set aside: {fault}")
-        corrected = abs((tracker.stored_mwh or 0) - reckoned_mwh) > tracker.plant.energy_mwh / 100
-        return corrected or before != (tracker.is_heard, tracker.strays, tracker.storage)
+            self._alert(name, BAD_READING, f"has a reading set aside: {fault}")
+        # Making up for what it seems not to have done would overshoot, if its reports are wrong.
+        if tracker.misses >= _MISSES_TO_RELEASE:
+            self._left_until[name] = self._fleet.period_end
+        return (
+            before != (self.obstacle(name), tracker.strays, tracker.storage)
+            or abs((tracker.stored_mwh or 0) - reckoned_mwh) > plant.energy_mwh / 100
+            or abs(tracker.expected_mw - expected_mw) > plant.rating_mw / 20
+        )
 
     def watch(self) -> None:
         """Call after every event."""
-        now, due, self.next_due = self._outbox.now, self.next_due, NEVER
-        for name, tracker in self._fleet.trackers.items() if self._started_at <= now else ():
-            if tracker.at < now:  # A book event, which changes nothing here.
-                self.next_due = due
+        fleet, now = self._fleet, self._outbox.now
+        if not fleet.trackers or now < self._started_at:
+            return
+        if fleet.at < now:  # After a book event, or a failure.
+            if not self._fail_safe.awaits_resume:
                 return
-            if obstacle := self.obstacle(name):
-                self._fleet.send(name, None, obstacle)
+            fleet.advance(lambda *_: None)
+        self.next_due = NEVER
+        for name, tracker in fleet.trackers.items():
             quiet_at = max(tracker.heard_at, self._started_at) + tracker.plant.quiet_ms
-            self._note(tracker, self._trouble(tracker, quiet_at <= now))
+            self._note(name, self._trouble(tracker, quiet_at <= now))
+            if obstacle := self.obstacle(name):
+                fleet.send(name, None, obstacle)
             if now < quiet_at < self.next_due:
                 self.next_due = quiet_at
 
     def _trouble(self, tracker: PlantTracker, quiet: bool) -> tuple[str, str] | None:
         plant, report = tracker.plant, tracker.report
+        if tracker.is_frozen:
+            return BAD_READING, (
+                "has a frozen charge reading, which stood still while it ran, so it is left to "
+                "its schedule"
+            )
         if quiet:
             what = "power and charge" if plant.storage else "output"
             return QUIET, (
-                f"has not reported its {what} for {plant.quiet_ms / SECOND:g} s, so it is left to "
-                "its schedule"
+                f"has not reported a usable {what} for {plant.quiet_ms / SECOND:g} s, so it is "
+                "left to its schedule"
             )
         if report and tracker.strays:
             reported = report.cap_mw if report.power_mw is None else report.power_mw
@@ -82,18 +105,19 @@ class PlantSupervisor:
                 f"is not following its set-point: it was asked for {tracker.asked_mw:.2f} MW, and "
                 f"reports {reported:.2f} MW"
             )
+        if self._outbox.now < self._left_until[plant.name]:
+            return self.troubles.get(plant.name)
         return None
 
-    def _note(self, tracker: PlantTracker, trouble: tuple[str, str] | None) -> None:
-        name = tracker.plant.name
+    def _note(self, name: str, trouble: tuple[str, str] | None) -> None:
         if trouble is None:
             self.troubles.pop(name, None)
             return
-        if self.troubles.get(name, ("",))[0] != trouble[0]:
-            self._alert(name, *trouble)
+        self._alert(name, *trouble)
         self.troubles[name] = trouble
 
     def _alert(self, name: str, kind: str, what: str) -> None:
+        """Each kind at most once an hour for a plant, and again while it lasts."""
         now = self._outbox.now
         if now >= self._alerted_at.get((name, kind), -NEVER) + _REPEAT_MS:
             self._alerted_at[name, kind] = now

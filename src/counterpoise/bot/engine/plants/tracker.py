@@ -1,14 +1,15 @@
 """What one plant holds and has done, from its own reports. Only in their absence, from ours."""
 
+from counterpoise.bot.engine.plants.charge import BEYOND_RATING, ChargeCheck
+from counterpoise.bot.engine.plants.following import FollowingCheck
 from counterpoise.market.events import PlantReported
 from counterpoise.market.instants import HOUR, NEVER, Instant
 from counterpoise.market.plant import Flows, Plant, SetPoint, Storage
 
-_BEYOND_RATING = 1.2
-_CHARGE_JUMP = 0.1
-"""As a share of the battery's energy. A larger surprise needs a second reading that agrees."""
-_LEVEL_TOLERANCE = 0.1
 _NEARLY_FULL = 0.02
+_IDLE = 0.02
+"""As a share of the rating. Less is the battery's own consumption, or its meter's noise."""
+_MOST_CAPS = 50
 _DIGITS = 9
 
 
@@ -22,11 +23,12 @@ class PlantTracker:
         self.storage = plant.storage
         """With its limits scaled to the capacity that the battery last reported."""
         self.report: PlantReported | None = None
-        """The last that could be believed."""
+        """The last whose level could be believed."""
         self.heard_at: Instant = -NEVER
-        """When it last gave all that steering needs."""
-        self._doubted_jump: float | None = None
-        self._level_changed_at = now
+        """When it last measured all that steering needs."""
+        self._measured_at: Instant = -NEVER
+        self._charge = ChargeCheck(plant.energy_mwh)
+        self._following = FollowingCheck(plant)
         self.restore_flows(now, Flows())
 
     @property
@@ -41,35 +43,38 @@ class PlantTracker:
         return self.at < self.heard_at + self.plant.quiet_ms
 
     @property
+    def is_frozen(self) -> bool:
+        """Whether its charge reading stands still while it runs."""
+        return self.at < self._charge.frozen_until
+
+    @property
     def asked_mw(self) -> float:
         return self.set_point.level_at(self.at)[0] if self.set_point else self.plant.resting_mw
 
     @property
-    def settles_at(self) -> Instant:
-        """When it should have reached the level that it was last asked for."""
-        return self._level_changed_at + self.plant.response_ms + self.plant.ramp_ms
+    def misses(self) -> int:
+        """How many reports have differed from what was asked, since one last agreed."""
+        return self._following.misses if self.at < self._measured_at + self.plant.quiet_ms else 0
 
     @property
     def strays(self) -> bool:
-        """Whether a report, made when it had had time to respond, differs from what was asked."""
-        report, asked = self.report, self.asked_mw
-        if report is None or not self.is_heard or self.at < self.settles_at:
-            return False
-        tolerance = _LEVEL_TOLERANCE * self.plant.rating_mw
-        if self.storage is None:
-            capped = report.cap_mw is None or abs(report.cap_mw - asked) <= tolerance
-            return not capped or (report.power_mw or 0) > asked + tolerance
-        power = report.power_mw or 0.0
-        filling, emptying = self.storage.output_range(self.stored_mwh or 0)
-        margin = _NEARLY_FULL * self.plant.energy_mwh
-        if (emptying if asked > 0 else -filling) < margin:
-            return not min(asked, 0) - tolerance <= power <= max(asked, 0) + tolerance
-        return abs(power - asked) > tolerance
+        return self.misses > 0
+
+    @property
+    def reported_mw(self) -> float:
+        """A battery's power, or the cap that a generator is seen to keep to."""
+        report, capacity = self.report, self.plant.capacity_mw
+        if report is None:
+            return self.asked_mw
+        if self.storage:
+            return report.power_mw or 0.0
+        cap = self.asked_mw if report.cap_mw is None else min(report.cap_mw, capacity)
+        return capacity if (report.power_mw or 0) > cap + self._following.tolerance_mw else cap
 
     @property
     def expected_mw(self) -> float:
         """Its level from now on: what it was asked for, unless it is seen to do otherwise."""
-        return self._reported_mw() if self.strays else self.asked_mw
+        return self.reported_mw if self.strays else self.asked_mw
 
     def restore_flows(self, at: Instant, flows: Flows) -> None:
         self.at, self._assumed, self._caps = at, flows.assumed, dict(flows.caps)
@@ -86,8 +91,8 @@ class PlantTracker:
             if self.set_point:
                 asked, changes = self.set_point.level_at(self.at)
             level, end = asked, min(until, changes)
-            if self.report and self.at < (quiet := self.report.at + self.plant.quiet_ms):
-                level, end = self._reported_mw(), min(end, quiet)
+            if self.at < (quiet := self._measured_at + self.plant.quiet_ms):
+                level, end = self.reported_mw, min(end, quiet)
             else:
                 self._assumed = True
                 if self.storage and self.stored_mwh is not None:
@@ -98,51 +103,66 @@ class PlantTracker:
             self._note_level(asked)
 
     def hear(self, report: PlantReported) -> str | None:
-        """Take a report, made at `at`. Returns why it, or its charge, is set aside."""
-        plant, stored = self.plant, report.stored_mwh
-        largest = _BEYOND_RATING * plant.rating_mw
+        """Take a report that came at `at`. Returns why it, or its charge, is set aside."""
+        measured_at = min(report.at, report.measured_at or NEVER)
+        if measured_at < self._measured_at or measured_at + self.plant.quiet_ms <= report.at:
+            return None
+        if fault := self._level_fault(report):
+            return fault
+        self.report, self._measured_at = report, measured_at
+        if self.plant.storage is None:
+            self.heard_at = measured_at
+        elif report.stored_mwh is not None:
+            fault = self._take_charge(self.plant.storage, report.stored_mwh, report.energy_mwh)
+        self._judge(report)
+        return fault
+
+    def _level_fault(self, report: PlantReported) -> str | None:
+        plant = self.plant
         for level in (report.power_mw, report.cap_mw):
-            if level is not None and not abs(level) <= largest:
+            if level is not None and not abs(level) <= BEYOND_RATING * plant.rating_mw:
                 return f"{level:g} MW is beyond its rating of {plant.rating_mw:g} MW"
+        if (report.cap_mw or 0) < 0:
+            return f"its cap of {report.cap_mw:g} MW is negative"
         if report.power_mw is None and (plant.storage or report.cap_mw is None):
             return "it gives no power"
-        self.report = report
-        if plant.storage is None:
-            self.heard_at = report.at
-            return None
-        if stored is None:
-            return None
-        if fault := self._charge_fault(stored, report.energy_mwh):
-            return fault
-        self.stored_mwh, self.heard_at, self._doubted_jump = stored, report.at, None
-        if report.energy_mwh is not None:
-            self.storage = _scaled(plant.storage, min(report.energy_mwh / plant.energy_mwh, 1))
         return None
 
-    def _charge_fault(self, stored: float, reported_energy: float | None) -> str | None:
-        energy = self.plant.energy_mwh
-        for mwh in (stored, reported_energy):
-            if mwh is not None and not 0 <= mwh <= _BEYOND_RATING * energy:
-                return f"{mwh:g} MWh is outside 0 to {energy:g} MWh"
-        if self.stored_mwh is None or not self.is_heard:
-            return None
-        jump, earlier, largest = stored - self.stored_mwh, self._doubted_jump, _CHARGE_JUMP * energy
-        if abs(jump) <= largest or (earlier is not None and abs(jump - earlier) <= largest / 2):
-            return None
-        self._doubted_jump = jump
-        return f"its charge jumped from {self.stored_mwh:.2f} to {stored:.2f} MWh"
+    def _take_charge(self, rated: Storage, read_mwh: float, holds_mwh: float | None) -> str | None:
+        check, reckoned = self._charge, self.stored_mwh
+        if fault := check.range_fault(read_mwh, holds_mwh):
+            return fault
+        if check.lags(read_mwh) and reckoned is not None:
+            if check.is_frozen(read_mwh, reckoned, self.at, self._runs_at(self.reported_mw)):
+                return None
+        elif reckoned is not None and (fault := check.jump_fault(read_mwh, reckoned)):
+            return fault
+        else:
+            self.stored_mwh = read_mwh
+        self.heard_at = self._measured_at
+        if holds_mwh is not None:
+            self.storage = rated.scaled(min(holds_mwh / self.plant.energy_mwh, 1))
+        return None
 
-    def _reported_mw(self) -> float:
-        level = None
-        if report := self.report:
-            level = report.power_mw if self.storage else report.cap_mw
-        return self.asked_mw if level is None else level
+    def _judge(self, report: PlantReported) -> None:
+        asked, level = self.asked_mw, self.reported_mw
+        right: tuple[float, ...] = (asked,)
+        if self.storage:
+            filling, emptying = self.storage.output_range(self.stored_mwh or 0)
+            if (emptying if asked > 0 else -filling) < _NEARLY_FULL * self.plant.energy_mwh:
+                right = asked, 0.0
+        elif level == self.plant.capacity_mw and report.power_mw is not None:
+            # It is above its cap, and may be on its way down from an earlier one.
+            level = max(report.power_mw, asked if report.cap_mw is None else report.cap_mw)
+        self._following.judge(self._measured_at, min(level, self.plant.rating_mw), right)
+
+    def _runs_at(self, level_mw: float) -> bool:
+        return abs(level_mw) > _IDLE * self.plant.rating_mw
 
     def _note_level(self, before_mw: float) -> None:
         asked = self.asked_mw
-        # Small corrections must not keep excusing a plant that does not follow at all.
-        if abs(asked - before_mw) > _LEVEL_TOLERANCE * self.plant.rating_mw / 2:
-            self._level_changed_at = self.at
+        if asked != before_mw:
+            self._following.replaced(self.at, before_mw)
         if self.storage or asked >= self.plant.capacity_mw:
             self.capped_since = None
         elif self.capped_since is None:
@@ -150,17 +170,15 @@ class PlantTracker:
 
     def _run(self, level_mw: float, duration_ms: int) -> None:
         if self.storage is None:
-            if level_mw < self.plant.capacity_mw:
+            if level_mw < (capacity := self.plant.capacity_mw):
+                if len(self._caps) >= _MOST_CAPS:  # A noisy cap must not fill the journal.
+                    level_mw = round(level_mw / capacity, 2) * capacity
                 self._caps[level_mw] = self._caps.get(level_mw, 0) + duration_ms
             return
         output_mwh = level_mw * duration_ms / HOUR
         self._discharged += max(output_mwh, 0)
         self._charged += max(-output_mwh, 0)
+        self._charge.has_run |= self._runs_at(level_mw)
         if self.stored_mwh is not None:
             stored = self.storage.after(self.stored_mwh, output_mwh)
             self.stored_mwh = min(max(stored, 0), self.plant.energy_mwh)
-
-
-def _scaled(storage: Storage, share: float) -> Storage:
-    low, high = storage.lowest_mwh, storage.highest_mwh
-    return storage._replace(lowest_mwh=share * low, highest_mwh=share * high)

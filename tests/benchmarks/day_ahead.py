@@ -67,7 +67,7 @@ def runs(example, store, first, last, cases, change=lambda archive: archive):
     for name, overrides in cases.items():
         spec = spec_for_days(load_config(EXAMPLES / example, overrides), first, last)
         with Store(Path(store), spec.config.market.published()) as opened:
-            archive = change(without_intraday(load_archive(opened, spec)))
+            archive = change(without_intraday(load_archive(opened, spec), spec))
         yield name, spec, simulate_results(spec, archive, fits=fits)
 
 
@@ -76,7 +76,7 @@ def hornsea(store, first, last):
     print("offers | per MWh, 1% VaR without impact | the same with it | mean imbalance | Brier")
     days = date.fromisoformat(first), date.fromisoformat(last)
     for name, spec, results in runs("gb-wind-farm.toml", store, *days, HORNSEA):
-        outcomes, found = SettledPeriods(results), performance(results, spec.config.asset)
+        outcomes, found = SettledPeriods(results), performance(results, spec.config.netted)
         squares = outcomes.amounts("imbalance_mwh") ** 2
         free = outcomes.pnl + spec.market.impact.slope * squares
         cells = [

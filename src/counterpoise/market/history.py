@@ -1,18 +1,19 @@
 """Every revision of every value, and the point-in-time view that strategies get of it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from copy import deepcopy
 from typing import cast
 
 import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.asset_series import is_outturn
 from counterpoise.market.instants import NEVER, Instant
 from counterpoise.market.reading_column import ReadingColumn
 from counterpoise.market.readings import holds_readings
 from counterpoise.market.resolution import last_period_covered
 from counterpoise.market.rules import Market
-from counterpoise.market.series import OUTTURNS, Batch
+from counterpoise.market.series import Batch
 
 _SPARE_SLOTS = 2048
 
@@ -152,6 +153,17 @@ class History:
         """Copies of the rows for periods from `since` that were known by `until`."""
         return (column.batch(name, since, until) for name, column in self._columns.items())
 
+    def names(self) -> Collection[str]:
+        return self._columns.keys()
+
+    def row_count(self, names: Iterable[str]) -> int:
+        """It grows with every value added to these series, each of one value to a period."""
+        columns, count = self._columns, 0
+        for name in names:
+            if type(column := columns.get(name)) is _Column:
+                count += column.rows
+        return count
+
     def forget(self, before: Instant) -> None:
         kept = (self._columns.pop(name).batch(name, before, NEVER) for name in list(self._columns))
         self._columns = History(self.market, kept)._columns
@@ -250,7 +262,7 @@ def with_known_at(batch: Batch, market: Market) -> Batch:
     if batch.known_at is not None:
         return batch
     periods = (
-        last_period_covered(batch, market.calendar) if batch.series in OUTTURNS else batch.start
+        last_period_covered(batch, market.calendar) if is_outturn(batch.series) else batch.start
     )
     known_at = market.published_at(batch.series, periods)
     return Batch(batch.series, batch.start, batch.value, known_at)

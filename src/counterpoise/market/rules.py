@@ -9,6 +9,7 @@ import numpy as np
 
 from counterpoise.market import series as names
 from counterpoise.market.arrays import Ints
+from counterpoise.market.asset_series import base_name, is_owners_plan
 from counterpoise.market.auction import Auction
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.dated import Dated
@@ -31,6 +32,7 @@ _USUAL_LAGS: Mapping[str, Lag] = {
     names.SOLAR_ACTUAL: 30,
     names.DEMAND_ACTUAL: 30,
     names.ASSET_OUTPUT: 30,
+    names.ASSET_CURTAILED: 0,
     **dict.fromkeys(FUELS, FUEL_LAG_MINUTES),
     # Before any offer for the day is made, or the offer would sell the same energy again.
     names.CONTRACTED: "D-1 00:00",
@@ -82,8 +84,12 @@ class Market:
 
     def lag(self, series: str) -> Lag:
         """A series that no table lists is taken as known a day late, so that it cannot leak."""
-        if series.startswith(names.ASSET_FORECAST) and series not in self.lags:
-            return self.lags.get(names.ASSET_FORECAST, BEFORE_AUCTION)
+        if (own := self.lags.get(series)) is not None:
+            return own
+        if "asset_" in series:
+            series = base_name(series)
+            if is_owners_plan(series) and series not in self.lags:
+                return self.lags.get(names.ASSET_FORECAST, BEFORE_AUCTION)
         return self.lags.get(series, _USUAL_LAGS.get(series, _UNLISTED_LAG))
 
     def published_at(self, series: str, starts: Ints) -> Ints:

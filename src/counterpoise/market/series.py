@@ -33,6 +33,8 @@ INDICATED_IMBALANCE: Final = "indicated_imbalance_mw"
 MARGIN_FORECAST: Final = "margin_forecast_mw"
 ASSET_OUTPUT: Final = "asset_output_mwh"
 ASSET_FORECAST: Final = "asset_forecast_mwh"
+ASSET_AVAILABLE: Final = "asset_available_mw"
+ASSET_CORRECTION: Final = "asset_correction_mwh"
 ASSET_CURTAILED: Final = "asset_curtailed_share"
 CONTRACTED: Final = "contracted_mwh"
 
@@ -53,7 +55,7 @@ OUTTURNS: Final = frozenset(
         *SETTLEMENT_PRICES,
         *(SYSTEM_IMBALANCE, REGULATION_STATE, PRICE_UP, PRICE_DOWN, PRICE_MID),
         *(INTRADAY_INDEX, INTRADAY_VOLUME, WIND_ACTUAL, SOLAR_ACTUAL, DEMAND_ACTUAL, ASSET_OUTPUT),
-        *(ALPHA_PRICE_PROVISIONAL, ALPHA_PRICE, AVERAGE_MARKET_PRICE),
+        *(ALPHA_PRICE_PROVISIONAL, ALPHA_PRICE, AVERAGE_MARKET_PRICE, ASSET_CURTAILED),
     }
 )
 """What cannot be known until its period has ended."""

@@ -12,6 +12,7 @@ from counterpoise.market.history import History
 from counterpoise.market.instants import from_iso
 from counterpoise.market.markets import find_market
 from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.assets.portfolio import Portfolio
 from counterpoise.strategies.assets.references import SCORES
 from counterpoise.strategies.day_ahead.high_low import (
     AdditiveOffer,
@@ -43,7 +44,12 @@ def outlook(short=0.5, prices=(50, 80, 40), *, asset=FARM, median=40.0, rule=Non
     )
     return ProductOutlook(
         History(market).view(0),
-        AuctionTerms(asset, more.get("position", 1000), more.get("fee", 0), more.get("impact", 0)),
+        AuctionTerms(
+            Portfolio.of(asset),
+            more.get("position", 1000),
+            more.get("fee", 0),
+            more.get("impact", 0),
+        ),
         np.array([NOON_IN_SUMMER]),
         np.array([median + 1 if asset else 0.0]),
         (median + 5 * SCORES[None]) * bool(asset),

@@ -2,9 +2,9 @@
 
 import re
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, get_type_hints
 
-from msgspec import inspect
+from msgspec import ValidationError, convert, inspect
 
 from counterpoise.adapters.net.secrets import Secret
 from counterpoise.bot.config.sections import Config
@@ -22,7 +22,8 @@ _WORDS = {
 
 def explain(message: str, table: dict[str, Any]) -> str:
     place = _PLACE.search(message)
-    path = [part for part in re.split(r"\.|\[[^]]*\]", place[1]) if part] if place else []
+    spelled = _with_entry_name(place[1], table) if place else ""
+    path = [part for part in re.split(r"\.|\[[^]]*\]", spelled) if part]
     message = _PLACE.sub("", message).replace(" | null", "")
     where = f"[{'.'.join(path)}]" if path else "the top level"
     if found := re.match(r"Object contains unknown field `(.*)`", message, re.DOTALL):
@@ -41,6 +42,19 @@ def explain(message: str, table: dict[str, Any]) -> str:
         message = message.replace(name, words)
     message = message.replace("Expected", "expected").rstrip(".")
     return f"{'.'.join(path)}: {message}." if path else f"{message}."
+
+
+def _with_entry_name(place: str, table: dict[str, Any]) -> str:
+    """msgspec leaves out the NAME of `[assets.NAME]`, so find the first that it refuses."""
+    section, found, rest = place.removeprefix(".").partition("[...]")
+    if found and section in ("assets", "connections"):
+        kind = get_type_hints(Config, include_extras=True)[section]
+        for name, entry in table[section].items():
+            try:
+                convert({name: entry}, kind)
+            except ValidationError:
+                return f"{section}.{name}{rest}"
+    return place
 
 
 def _advice(wrong: str, right: list[str]) -> str:
@@ -69,7 +83,9 @@ def _types(path: list[str], table: Any) -> list[inspect.Type]:
     for key in path:
         table = table.get(key) if isinstance(table, dict) else None
         fields = (f for kind in kinds for f in getattr(kind, "fields", ()) if f.encode_name == key)
-        kinds = [kind for field in fields for kind in getattr(field.type, "types", (field.type,))]
+        held = [field.type for field in fields]
+        held += [kind.value_type for kind in kinds if isinstance(kind, inspect.DictType)]
+        kinds = [kind for each in held for kind in getattr(each, "types", (each,))]
         if isinstance(table, dict):
             named = [
                 kind

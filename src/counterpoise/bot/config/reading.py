@@ -22,6 +22,7 @@ from counterpoise.bot.config.toml_limits import (
 from counterpoise.market.errors import InputError
 
 _VARIANT_KEYS = ("name", "kind")
+_ALIKE = ("generator", "supplier")
 # Text pasted from a web page or a document brings these.
 _INVISIBLE = re.compile("[\u00a0\u2000-\u200b\u202f\u3000\ufeff]")
 
@@ -91,7 +92,9 @@ def _assign(table: Table, path: list[str], value: Any) -> None:
     if value is None:
         table.pop(key, None)
         return
-    if key in _VARIANT_KEYS and sections != ["asset"] and table.get(key, value) != value:
+    # A generator and a supplier have the same keys.
+    same_keys = sections == ["asset"] or (value in _ALIKE and table.get(key) in _ALIKE)
+    if key in _VARIANT_KEYS and not same_keys and table.get(key, value) != value:
         table.clear()
     table[key] = value
 

@@ -12,7 +12,7 @@ from counterpoise.bot.config.data_labels import DataLabels, LabelKind
 from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.settler import settlement_series
-from counterpoise.market import series
+from counterpoise.market import asset_series, series
 from counterpoise.market.errors import InputError
 from counterpoise.market.evidence import Drift, Evidence
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant, from_datetime
@@ -55,7 +55,7 @@ class RunSpec:
         return Mandate(
             self.market,
             config.limits,
-            config.asset,
+            config.netted,
             tuple(segment for segment, section in sections.items() if section),
             self.start,
             self.end,
@@ -73,6 +73,10 @@ class RunSpec:
         waits_for_solar = not isinstance(solar_lag, str) and solar_lag >= SOLAR_LAG
         cautions = labels.texts(without=LabelKind.LATE_SOLAR if waits_for_solar else None)
         cautions += self.config.cautions
+        cautions += [
+            f"Proxy: {asset_series.describe(name)} has no meter of its own. Its output is {terms}."
+            for name, terms in _proxies(self.config).items()
+        ]
         if self.early:
             cautions.append(
                 f"Optimistic mode: the strategy saw {', '.join(sorted(self.early))} before "
@@ -103,8 +107,7 @@ class RunSpec:
             "impact_form": market.impact.form,
             "impact_slope_per_mwh": market.impact.slope,
         }
-        if config.asset:
-            assumed[f"{config.asset.kind}_capacity_mw"] = config.asset.capacity_mw
+        assumed |= _asset_assumptions(config)
         if config.day_ahead:
             assumed |= config.day_ahead.assumptions(market)
         if config.strategy:
@@ -124,6 +127,20 @@ class RunSpec:
         return assumed | {
             f"lag_of_{name}": describe_lag(market.lag(name)) for name in stored_series
         }
+
+
+def _proxies(config: Config) -> dict[str, str]:
+    assets = config.netted.assets if config.netted else ()
+    return {name: f"{a.proxy.meter} times {a.proxy.scale:g}" for name, a in assets if a.proxy}
+
+
+def _asset_assumptions(config: Config) -> dict[str, str | float]:
+    assumed: dict[str, str | float] = {}
+    for name, asset in config.netted.assets if config.netted else ():
+        assumed[series.of_asset(name, f"{asset.kind}_capacity_mw")] = asset.capacity_mw
+    for name, battery in config.batteries.items():
+        assumed[series.of_asset(name, "battery_capacity_mw")] = battery.capacity_mw
+    return assumed | {series.of_asset(n, "proxy"): terms for n, terms in _proxies(config).items()}
 
 
 def spec_for_days(config: Config, first: date, last: date) -> RunSpec:
@@ -158,7 +175,8 @@ def spec_for(config: Config, start: Instant, end: Instant = NEVER) -> RunSpec:
 
 
 def _check_series(name: str) -> None:
-    if name not in _NAMED_SERIES and not name.startswith(series.ASSET_FORECAST):
+    base = asset_series.base_name(name) if asset_series.belongs_to_an_asset(name) else name
+    if base not in _NAMED_SERIES and not asset_series.is_owners_plan(name):
         close = get_close_matches(name, _NAMED_SERIES, n=1)
         advice = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(_NAMED_SERIES)}."
         raise InputError(f"[market.lags] has no series {name!r}. {advice}")
@@ -169,10 +187,10 @@ def _is_early(name: str, market: Market, honest: Market, start: Instant) -> bool
 
     A user's own forecasts and contracts may have any lag. Meter readings follow the period's end.
     """
-    if name.startswith(series.ASSET_FORECAST) or name == series.CONTRACTED:
+    if asset_series.is_owners_plan(name) or name == series.CONTRACTED:
         return False
     periods = np.arange(start, start + DAY, market.calendar.period_ms, dtype=np.int64)
     earliest = honest.published_at(name, periods)
-    if name == series.ASSET_OUTPUT:
+    if asset_series.belongs_to_an_asset(name):
         earliest = periods + market.calendar.period_ms
     return bool((market.published_at(name, periods) < earliest).any())

@@ -13,10 +13,12 @@ from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.config.monitoring import AlertSettings, WebSettings
 from counterpoise.bot.config.steering import SharedConnection, Steering, check_connections
 from counterpoise.bot.engine.risk.limits import Limits
+from counterpoise.market.asset_series import NAME_ADVICE, UNNAMED, is_asset_name
 from counterpoise.market.plant import Plant
 from counterpoise.market.settings import Settings
-from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.assets.asset import Asset, NamedGenerator, NamedSupplier
 from counterpoise.strategies.assets.battery import Battery
+from counterpoise.strategies.assets.portfolio import Portfolio
 from counterpoise.strategies.forecasters import AnyForecaster
 from counterpoise.strategies.intraday import AnyStrategy
 
@@ -56,7 +58,7 @@ class Config(Settings, frozen=True, kw_only=True):
     settlement: SettlementSettings = SettlementSettings()
     window: Window = Window()
     asset: Asset | None = None
-    assets: dict[str, Battery] = {}
+    assets: dict[str, NamedGenerator | NamedSupplier | Battery] = {}
     connections: dict[str, SharedConnection] = {}
     steering: Steering = Steering()
     day_ahead: DayAhead | None = None
@@ -74,8 +76,9 @@ class Config(Settings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         self.settlement.applied_to(self.market.published())
+        self._check_asset_names()
         if self.day_ahead:
-            market, has_asset = self.market.published(), bool(self.asset or self.assets)
+            market, has_asset = self.market.published(), self.has_assets
             self.day_ahead.check(market, has_asset=has_asset, optimistic=self.optimistic)
         elif self.strategy is None and not self.plants():
             raise ValueError("there is nothing to trade; add [strategy] or [day_ahead]")
@@ -92,11 +95,37 @@ class Config(Settings, frozen=True, kw_only=True):
             self.steering.battery(
                 name, battery, self.connections, live=live, auction=auction, books=books
             )
-            for name, battery in self.assets.items()
+            for name, battery in self.batteries.items()
         ]
-        if self.asset and (terms := self.asset.curtailment):
-            plants.append(self.steering.generator("", self.asset.capacity_mw, terms, live=live))
+        for name, asset in self.netted.assets if self.netted else ():
+            if terms := asset.curtailment:
+                plants.append(self.steering.generator(name, asset.capacity_mw, terms, live=live))
         return tuple(plants)
+
+    @property
+    def has_assets(self) -> bool:
+        return bool(self.asset or self.assets)
+
+    @property
+    def batteries(self) -> dict[str, Battery]:
+        return {name: each for name, each in self.assets.items() if isinstance(each, Battery)}
+
+    @property
+    def netted(self) -> Portfolio | None:
+        """Every generator and supplier, named or not."""
+        named = {n: a.as_asset() for n, a in self.assets.items() if not isinstance(a, Battery)}
+        return Portfolio.of(self.asset, **named)
+
+    def _check_asset_names(self) -> None:
+        for name in self.assets:
+            if not is_asset_name(name):
+                raise ValueError(f"{name[:80]!r} cannot name an asset. {NAME_ADVICE}")
+        if self.asset and UNNAMED in self.assets:
+            raise ValueError(f"results call [asset] {UNNAMED!r}, so rename [assets.{UNNAMED}]")
+        if self.live and self.netted and any(asset.proxy for _, asset in self.netted.assets):
+            raise ValueError(
+                "a live config cannot have a proxy: it would trade output that no one has"
+            )
 
     @property
     def trades_at_index(self) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from counterpoise.bot.engine.expected_output import ExpectedOutput, OutputBasis
+from counterpoise.bot.engine.expected_output import EXPECTED_OUTPUT, ExpectedOutput, OutputBasis
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
@@ -14,12 +14,14 @@ from counterpoise.bot.engine.plants.limits import SteeringLimits
 from counterpoise.bot.engine.positions import Position, Positions
 from counterpoise.bot.engine.risk.checks import Headroom, RiskEngine
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.asset_series import UNNAMED, describe
 from counterpoise.market.book import Books
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.rules import Market
+from counterpoise.strategies.assets.portfolio import PortfolioModel
 
 
 class Quote(NamedTuple):
@@ -138,6 +140,25 @@ class DeskContext:
 
     def output_scenarios(self, period: Instant) -> Floats:
         return self._output.scenarios(period).copy()
+
+    def output_model(self) -> PortfolioModel | None:
+        return self._output.model
+
+    def output_doubt(self, periods: Ints) -> str | None:
+        """Why there is nothing to forecast an asset's output from, if there is not."""
+        portfolio = self._mandate.asset
+        if portfolio is None or not (names := portfolio.lacking_data(self.view, periods)):
+            return None
+        who = " and ".join(map(describe, names))
+        verb = "have" if len(names) > 1 else "has"
+        return f"{who} {verb} no forecast, and no meter reading in the last two weeks"
+
+    def output_inputs(self, period: Instant, basis: OutputBasis | None = None) -> dict[str, float]:
+        """Each asset's part of the output that a position is built on, to record."""
+        parts = self._output.by_asset(period, basis)
+        if "" in parts and len(parts) == 1:
+            return {}
+        return {f"{name or UNNAMED}.{EXPECTED_OUTPUT}": mwh for name, mwh in parts.items()}
 
     def order(self, order_id: str) -> OrderStatus | None:
         ticket = self._orders.tickets.get(order_id)

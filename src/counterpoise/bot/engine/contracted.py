@@ -26,7 +26,7 @@ class Contracted:
         """A larger value is taken for a slip, such as kWh for MWh, and is set aside."""
         # With real money, an owner whose bot misses an auction may well have sold by hand.
         self._needs_auction = bool(
-            mandate.live and mandate.asset and Segment.DAY_AHEAD in mandate.segments
+            mandate.live and mandate.has_assets and Segment.DAY_AHEAD in mandate.segments
         )
         self._nothing_to_offer: set[Instant] = set()
         self._offers: dict[Instant, list[Ticket]] = {}
@@ -101,7 +101,7 @@ def ceiling_mwh(mandate: Mandate) -> float:
     """Without an asset, nothing but the position limit says how large the business is."""
     size_mw = max(mandate.limits.position_mw, 1.0)
     if mandate.asset:
-        most_mw = _SIZES_WITH_ASSET * (mandate.asset.capacity_mw + size_mw)
+        most_mw = _SIZES_WITH_ASSET * (mandate.capacity_mw + size_mw)
     else:
-        most_mw = _SIZES_WITHOUT_ASSET * size_mw
+        most_mw = _SIZES_WITHOUT_ASSET * size_mw + _SIZES_WITH_ASSET * mandate.battery_mw
     return most_mw * mandate.market.calendar.period_hours

@@ -19,17 +19,21 @@ class Deliveries:
         self._mandate = mandate
         self._fleet = fleet
         self._plants = {plant.name: plant for plant in mandate.plants}
-        self._metered = [""] if mandate.asset else []
-        names = {*self._metered, *self._plants}
-        self.meters = [series.of_asset(name, series.ASSET_OUTPUT) for name in sorted(names)]
+        self._metered = {
+            name: asset.source(name, series.ASSET_OUTPUT, mandate.market)
+            for name, asset in (mandate.asset.assets if mandate.asset else ())
+        }
+        self.meters = sorted(set(mandate.meters.values()))
 
     def of(self, period: Instant, view: View) -> dict[str, AssetFlows] | None:
         """None while a meter reading is missing."""
         delivered = {}
-        for name in self._metered:
-            reading = view.value(series.of_asset(name, series.ASSET_OUTPUT), period)
+        for name, (meter, scale) in self._metered.items():
+            reading = view.value(meter, period)
             if reading is None:
                 return None
+            if scale != 1:
+                reading = round(reading * scale, _DIGITS)
             delivered[name] = self._generated(name, period, reading)
         for name, plant in self._plants.items():
             if plant.storage:

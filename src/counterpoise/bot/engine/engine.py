@@ -28,6 +28,7 @@ from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.ledger import OPEN_DAYS, Ledger, ledger_since
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
+from counterpoise.bot.engine.missing_meters import MissingMeters
 from counterpoise.bot.engine.models import FitCache, Models
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.orders.reconciler import Reconciler
@@ -98,6 +99,7 @@ class Engine:
         self._contracted = contracted = Contracted(mandate, data, ledger, orders)
         self.positions = positions = Positions(mandate, output, contracted, ledger, orders)
         self._position_alerts = PositionAlerts(mandate, outbox, positions, contracted)
+        self._missing_meters = MissingMeters(mandate, data, ledger, outbox)
         self._settler = Settler(mandate, ledger, orders, contracted, Deliveries(mandate, fleet))
 
         self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
@@ -296,6 +298,7 @@ class Engine:
             self._kill_switch.cancel_all("halted")
         if not self.models.waiting:
             self.fail_safe.set_cause(FAILED_FIT, None)
+        self._output.refresh(self.now)
         self._start_period()
         self._refresh_forecasts()
 
@@ -358,6 +361,7 @@ class Engine:
     def _start_period(self) -> None:
         view = self.view
         self._position_alerts.check()
+        self._missing_meters.check()
         self._settler.sweep(view)
         self._settle_again(self.screen.newly_standing())
         self._settler.settle_touched(self.screen.settlement_view())

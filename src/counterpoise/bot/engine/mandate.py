@@ -4,18 +4,20 @@ from dataclasses import dataclass
 from datetime import date
 
 from counterpoise.bot.engine.risk.limits import Limits
+from counterpoise.market import series
 from counterpoise.market.instants import MINUTE, Instant
 from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.plant import Plant
 from counterpoise.market.rules import Market
-from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.assets.portfolio import Portfolio
 
 
 @dataclass(frozen=True, slots=True)
 class Mandate:
     market: Market
     limits: Limits
-    asset: Asset | None
+    asset: Portfolio | None
+    """Every generator and supplier, netted into one. Batteries are among `plants`."""
     segments: tuple[Segment, ...]
     start: Instant
     end: Instant
@@ -30,6 +32,23 @@ class Mandate:
     """Whether the owner means all of an asset's output to be traded intraday."""
     plants: tuple[Plant, ...] = ()
     """The batteries, and the generators that may be curtailed."""
+
+    @property
+    def has_assets(self) -> bool:
+        return bool(self.asset or self.plants)
+
+    @property
+    def capacity_mw(self) -> float:
+        """Of every generator, supplier and battery together."""
+        return (self.asset.capacity_mw if self.asset else 0.0) + self.battery_mw
+
+    @property
+    def meters(self) -> dict[str, str]:
+        """The series that each asset's output is read from, by the asset's name."""
+        meters = {p.name: series.of_asset(p.name, series.ASSET_OUTPUT) for p in self.plants}
+        for name, asset in self.asset.assets if self.asset else ():
+            meters[name] = asset.source(name, series.ASSET_OUTPUT, self.market).series
+        return meters
 
     @property
     def battery_mw(self) -> float:

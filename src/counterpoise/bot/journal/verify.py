@@ -88,7 +88,10 @@ def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:
 def _agree(old: Fact, new: Fact) -> bool:
     """A later release may record more of a decision's inputs, and still decide the same."""
     if isinstance(old, DecisionMade) and isinstance(new, DecisionMade):
-        new = replace(new, inputs={k: v for k, v in new.inputs.items() if k in old.inputs})
+        inputs = dict(new.inputs)
+        if "plain_forecast_mwh" in inputs.keys() - old.inputs.keys():
+            inputs["output_forecast_mwh"] = inputs["plain_forecast_mwh"]  # Its earlier name.
+        new = replace(new, inputs={k: v for k, v in inputs.items() if k in old.inputs})
     return old == codec.decode_fact(codec.encode(new))
 
 

@@ -47,7 +47,7 @@ def graded_windows(
     }
     longest = min(starts, key=starts.__getitem__)
     chosen = [trade for period, trade in settled.items() if period >= starts[longest]]
-    has_asset = engine.mandate.asset is not None
+    has_asset = engine.mandate.has_assets
     return {
         "evidence": evidence,
         "evidence_meaning": evidence.meaning,
@@ -69,7 +69,7 @@ def graded_total(journal: Journal, market: Market) -> dict[str, Any]:
     chosen = [trade for period, trade in trades.chosen.items() if period in settled]
     unknown = not terms and (trades.seen or evidence is Evidence.ESTIMATED)
     drift = sum(trade.drift(terms) for trade in chosen) if terms else 0.0
-    has_asset = any(spec.config.asset for spec in specs)
+    has_asset = any(spec.config.has_assets for spec in specs)
     return {
         "evidence": evidence.value,
         "pnl_after_drift": None if unknown else pnl - drift,

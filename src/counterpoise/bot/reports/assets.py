@@ -4,9 +4,6 @@ from collections.abc import Mapping
 
 from counterpoise.bot.engine.facts import AssetFlows, PeriodSettled
 
-UNNAMED = "asset"
-"""How results name the asset of an `[asset]` section."""
-
 
 def flows_of(settled: PeriodSettled) -> Mapping[str, AssetFlows]:
     """A journal from an earlier release holds only the total, of its one asset."""

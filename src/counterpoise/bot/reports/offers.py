@@ -14,7 +14,7 @@ from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.statistics import tail_risk
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
-from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.assets.portfolio import Portfolio
 from counterpoise.strategies.day_ahead import AnyOffer
 from counterpoise.strategies.day_ahead.high_low import (
     AdditiveOffer,
@@ -47,7 +47,7 @@ def offer_variants(settings: DayAhead) -> dict[AnyOffer, DayAhead]:
     return {offer: structs.replace(settings, strategy=offer) for offer in (_LEAST, *drawn)}
 
 
-def performance(results: RunResults, asset: Asset) -> OfferPerformance | None:
+def performance(results: RunResults, asset: Portfolio) -> OfferPerformance | None:
     """None if no period with output has settled."""
     settled = SettledPeriods(results)
     if not (output := abs(settled.total("output_mwh"))):
@@ -72,7 +72,7 @@ def label(offer: AnyOffer) -> str:
 
 
 def offer_supplement(
-    results: RunResults, asset: Asset | None, others: Mapping[AnyOffer, RunResults]
+    results: RunResults, asset: Portfolio | None, others: Mapping[AnyOffer, RunResults]
 ) -> ReportSupplement:
     summary: dict[str, Any] = {}
     sections = []

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from counterpoise.bot.reports.assets import UNNAMED, flows_of
+from counterpoise.bot.reports.assets import flows_of
 from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.page import Section, write_page
 from counterpoise.bot.reports.reported_run import ReportedRun
@@ -20,6 +20,7 @@ from counterpoise.bot.reports.results import PeriodResult
 from counterpoise.bot.reports.run_page import run_page
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary, json_safe, summarise
+from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import Fill, exact
 from counterpoise.market.series import CONTRACTED

@@ -13,8 +13,8 @@ from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.storage.trades import TradeStore
 from counterpoise.bot.config.run_spec import RunSpec
-from counterpoise.market import series
 from counterpoise.market.arrays import Ints
+from counterpoise.market.asset_series import is_outturn
 from counterpoise.market.events import Event, Observation, Observed
 from counterpoise.market.history import History, with_known_at
 from counterpoise.market.instants import DAY, NEVER, Instant
@@ -75,7 +75,7 @@ class Playback:
                 batch = _not_before_its_end(batch, spec.market)
             elif step != stored_ms and batch.series not in finer:
                 batch = resample(batch, stored_ms, step)
-            if batch.known_at is not None and batch.series in series.OUTTURNS:
+            if batch.known_at is not None and is_outturn(batch.series):
                 # An outturn stamped before its period ends has the stamp of a forecast in the same
                 # row, so the market's lag is used instead.
                 last = last_period_covered(batch, spec.market.calendar)

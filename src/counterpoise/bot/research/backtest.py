@@ -118,8 +118,7 @@ def reference_specs(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
     if (
         config.strategy is None
         or not config.strategy.deliberate
-        or config.asset
-        or config.assets
+        or config.has_assets
         or config.day_ahead
     ):
         return {}
@@ -159,9 +158,9 @@ def offer_references(
 ) -> dict[AnyOffer, RunResults]:
     """An asset's days under other offer strategies, with no intraday trading."""
     config = spec.config
-    if not (config.day_ahead and config.asset):
+    if not (config.day_ahead and config.netted):
         return {}
-    runs, others, archive = {}, offer_variants(config.day_ahead), without_intraday(archive)
+    runs, others, archive = {}, offer_variants(config.day_ahead), without_intraday(archive, spec)
     for number, (offer, day_ahead) in enumerate(others.items()):
         other = structs.replace(config, day_ahead=day_ahead, strategy=None, forecast=None)
         part = _sub_progress(progress, number / len(others), 1 / len(others))
@@ -176,10 +175,14 @@ def offer_references(
     return runs
 
 
-def without_intraday(archive: Archive) -> Archive:
+def without_intraday(archive: Archive, spec: RunSpec) -> Archive:
     """Drop the series that only intraday trading reads, so that a run without it is faster."""
     unread = ("intraday_", "running_", "fuel_", "wind_actual", "solar_actual", "demand_actual")
-    return replace(archive, batches=[b for b in archive.batches if not b.series.startswith(unread)])
+    if spec.config.plants():
+        return archive  # Steering forecasts prices from them.
+    meters = spec.mandate().meters.values()
+    kept = [b for b in archive.batches if b.series in meters or not b.series.startswith(unread)]
+    return replace(archive, batches=kept)
 
 
 def _sub_progress(

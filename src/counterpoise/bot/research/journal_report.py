@@ -69,7 +69,7 @@ class RecordedResults:
 
     def offers(self) -> list[ReportSupplement]:
         config = self._spec.config
-        return [offer_supplement(self._results, config.asset, {})] if config.day_ahead else []
+        return [offer_supplement(self._results, config.netted, {})] if config.day_ahead else []
 
     def execution(self) -> ReportSupplement:
         market = self._spec.market

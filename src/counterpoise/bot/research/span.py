@@ -10,9 +10,11 @@ from counterpoise.bot.engine.models import FIT_MS
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.bot.research.archive import Archive, intraday_store
 from counterpoise.market import series
+from counterpoise.market.asset_series import section
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, Instant, to_iso
 from counterpoise.market.orders import Segment
+from counterpoise.strategies.assets.asset import Asset
 
 _REVISIONS_MS = 2 * DAY
 
@@ -28,7 +30,7 @@ def begins_at(spec: RunSpec) -> Instant:
 def finishes_at(spec: RunSpec) -> Instant:
     """When the clock stops: after the last period's prices and their usual revisions."""
     last = np.array([spec.end], dtype=np.int64)
-    names = (*settlement_series(spec.market), series.ASSET_OUTPUT)
+    names = (*settlement_series(spec.market), series.ASSET_OUTPUT, *spec.mandate().meters.values())
     published = (int(spec.market.published_at(name, last)[0]) for name in names)
     return max(spec.end + _REVISIONS_MS, *published)
 
@@ -57,11 +59,11 @@ def check_archive(archive: Archive, spec: RunSpec) -> None:
             )
 
     need((*series.SETTLEMENT_PRICES, series.ALPHA_PRICE), "settlement needs")
-    if config.asset:
-        need((series.ASSET_OUTPUT,), "[asset] needs")
-        for batch in archive.between(spec.start, spec.end).batches:
-            if batch.series in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
-                config.asset.check_scale(config.market.published(), batch.series, batch.value)
+    for name, asset in config.netted.assets if config.netted else ():
+        meter = asset.source(name, series.ASSET_OUTPUT, market).series
+        how = f". Give --asset {name} when you import its meter" if name and not asset.proxy else ""
+        need((meter,), f"[{section(name)}] needs", how)
+        _check_scales(archive, spec, name, asset)
     if Segment.DAY_AHEAD in spec.mandate().segments:
         need((series.DAY_AHEAD_PRICE,), "[day_ahead] needs")
     if reads_books(spec):
@@ -71,6 +73,15 @@ def check_archive(archive: Archive, spec: RunSpec) -> None:
         if config.intraday.volume_share != "uncapped":
             uncap = ', or set intraday.volume_share = "uncapped"'
             need((series.INTRADAY_VOLUME,), "caps our fills", uncap)
+
+
+def _check_scales(archive: Archive, spec: RunSpec, name: str, asset: Asset) -> None:
+    stored = spec.config.market.published()
+    for base in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
+        source = asset.source(name, base, stored)
+        for batch in (batch for batch in archive.batches if batch.series == source.series):
+            values = batch.value[(spec.start <= batch.start) & (batch.start < spec.end)]
+            asset.check_scale(stored, base, values * source.scale, name)
 
 
 def _check_books(archive: Archive, spec: RunSpec, days: str) -> None:

@@ -21,7 +21,7 @@ from counterpoise.strategies.deadlines import (
 if TYPE_CHECKING:
     from lightgbm import Booster
 
-_NATIONAL_FORECASTS = (series.WIND_FORECAST, series.SOLAR_FORECAST, series.DEMAND_FORECAST)
+NATIONAL_FORECASTS = (series.WIND_FORECAST, series.SOLAR_FORECAST, series.DEMAND_FORECAST)
 _FEWEST_DAYS = 28
 _ROUNDS = 50
 _PARAMETERS = {
@@ -84,6 +84,6 @@ def _features(view: View, periods: Ints, known_by: Ints) -> Floats:
         row_means(readings)[which],
         row_last_values(wind_ahead)[which],
         (row_last_values(wind_ahead) - wind_ahead[:, 0])[which],
-        *(view.values(name, periods, known_by) for name in _NATIONAL_FORECASTS),
+        *(view.values(name, periods, known_by) for name in NATIONAL_FORECASTS),
     ]
     return np.column_stack(columns).astype(np.float64)

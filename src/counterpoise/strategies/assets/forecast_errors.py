@@ -1,5 +1,6 @@
 """The spread around a point forecast, from its past errors."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,13 +10,14 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import HOUR, MINUTE
-from counterpoise.strategies.assets.references import LEVELS, SCORES
+from counterpoise.strategies.assets.asset_view import AssetView
+from counterpoise.strategies.assets.references import LEVELS, SCORES, profile, supplied
 from counterpoise.strategies.deadlines import deadlines
 
 Reference = Callable[[View, Ints, Ints], Floats]
 
 READING_AGES_MS = tuple(minutes * MINUTE for minutes in (30, 60, 90, 120, 180, 240, 360))
-"""From the newest reading's period to the one forecast. An older reading is of no use."""
+"""From the newest reading's period to the one forecast."""
 
 _FEWEST_ERRORS = 300
 _MOST_GROUPS = 8
@@ -50,12 +52,30 @@ class ErrorTable:
     by_age: tuple[ErrorQuantiles, ...]
     """One for each of READING_AGES_MS."""
 
-    def after_reading(self, age_ms: int) -> ErrorQuantiles:
-        return self.by_age[int(np.searchsorted(READING_AGES_MS, age_ms))]
+    def carry(self, ages_ms: Ints) -> Floats:
+        carries: Floats = np.interp(ages_ms, READING_AGES_MS, [each.carry for each in self.by_age])
+        return carries
+
+    def after_reading(self, ages_ms: Ints, forecast: Floats, last_error: float) -> Floats:
+        """An age between two that were measured gets a share of each."""
+        place = np.interp(ages_ms, READING_AGES_MS, range(len(READING_AGES_MS)))
+        result = np.zeros((len(forecast), len(LEVELS)))
+        for index in range(math.floor(place.min()), math.ceil(place.max()) + 1):
+            share = np.maximum(1 - np.abs(place - index), 0)
+            result += share[:, None] * self.by_age[index].spread(forecast, last_error)
+        return result
+
+
+def day_ahead_errors(view: View, periods: Ints) -> Floats:
+    """Output less the user's forecast at the auction, or else less the meter's profile."""
+    known_by = deadlines(view.market, periods)
+    forecast = supplied(view, periods, known_by)
+    forecast = np.where(np.isnan(forecast), profile(view, periods, known_by), forecast)
+    return view.values(series.ASSET_OUTPUT, periods) - forecast
 
 
 def fit_errors(
-    view: View, reference: Reference, periods: Ints, prior_mwh: float, trust_days: int = 0
+    view: AssetView, reference: Reference, periods: Ints, prior_mwh: float, trust_days: int = 0
 ) -> ErrorTable:
     """Each past error is that of the forecast as it stood at the time of the decision.
 
@@ -69,10 +89,10 @@ def fit_errors(
     by_age = []
     for age in READING_AGES_MS:
         earlier = periods - age
-        known_by = view.market.published_at(series.ASSET_OUTPUT, earlier)
+        known_by = view.market.published_at(view.source(series.ASSET_OUTPUT).series, earlier)
         last_error = view.values(series.ASSET_OUTPUT, earlier) - reference(view, earlier, known_by)
         forecast = reference(view, periods, known_by)
-        carry, prior = _carry(output - forecast, last_error), _prior_carry(age)
+        carry, prior = surviving_share(output - forecast, last_error), _prior_carry(age)
         measured = _measured(forecast + carry * last_error, output, carry)
         by_age.append(measured or _one_group(prior, np.sqrt(1 - prior**2) * prior_mwh * SCORES))
     return ErrorTable(day_ahead, tuple(by_age))
@@ -82,7 +102,8 @@ def _one_group(carry: float, quantiles: Floats) -> ErrorQuantiles:
     return ErrorQuantiles(carry, np.empty(0), quantiles[None, :])
 
 
-def _carry(error: Floats, last_error: Floats) -> float:
+def surviving_share(error: Floats, last_error: Floats) -> float:
+    """How much of an earlier error is still there, by least squares."""
     known = ~np.isnan(error + last_error)
     size = float(last_error[known] @ last_error[known])
     return float(np.clip(error[known] @ last_error[known] / size, 0, 1)) if size else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.settings import Settings
-from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.assets.portfolio import Portfolio
 from counterpoise.strategies.assets.references import LEVELS, MEDIAN
 from counterpoise.strategies.day_ahead.prices.models import Prices
 from counterpoise.strategies.day_ahead.scenarios import JointScenarios
@@ -22,7 +22,7 @@ Need = Literal["output", "length", "prices", "scenarios"]
 class AuctionTerms:
     """Volumes are MWh in one period."""
 
-    asset: Asset | None
+    asset: Portfolio | None
     position_mwh: float
     """The largest expected imbalance that the limits allow."""
     fee_per_mwh: float
@@ -43,6 +43,8 @@ class ProductOutlook:
     short_probability: Floats
     prices: Prices
     scenarios: Sequence[JointScenarios]
+    available_mwh: tuple[float, float] | None = None
+    """The least and the most net output that outages allow."""
 
     @property
     def median_mwh(self) -> float:
@@ -50,9 +52,9 @@ class ProductOutlook:
 
     @property
     def sale_range_mwh(self) -> tuple[float, float]:
-        """An asset sells no more than its capacity, and a generator never buys."""
+        """Assets sell no more than they can make, and buy no more than their customers take."""
         if self.terms.asset:
-            return self.terms.asset.bounds_mwh(self.view.market)
+            return self.available_mwh or self.terms.asset.bounds_mwh(self.view.market)
         return -self.terms.position_mwh, self.terms.position_mwh
 
     def sell(self, mwh: float, reason: str, expected_profit: float | None = None) -> Target:
@@ -63,7 +65,7 @@ class ProductOutlook:
         """One period's forecasts, to explain the offer and to score them."""
         named = {}
         if self.terms.asset:
-            named["output_forecast_mwh"] = self.plain_mwh.item(row)
+            named["plain_forecast_mwh"] = self.plain_mwh.item(row)
         if len(self.short_probability):
             named["short_probability"] = self.short_probability.item(row)
         if len(self.prices.day_ahead):
@@ -105,6 +107,7 @@ def outlooks(
     short = models["length"].short_probability(view, periods) if "length" in models else none
     prices = models["prices"].forecast(view, periods) if "prices" in models else (none,) * 3
     joint = models["scenarios"].scenarios(view, periods) if "scenarios" in models else []
+    available = terms.asset.available_mwh(view, periods) if terms.asset else None
     width = products.shape[1]
     return [
         ProductOutlook(
@@ -116,6 +119,7 @@ def outlooks(
             short[rows],
             Prices(*(price[rows] for price in prices)),
             joint[rows],
+            None if available is None else (mean(available[0, rows]), mean(available[1, rows])),
         )
         for rows in (slice(first, first + width) for first in range(0, len(periods), width))
     ]

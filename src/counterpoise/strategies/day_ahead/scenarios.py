@@ -15,7 +15,9 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR
-from counterpoise.strategies.assets.references import normal_scores, profile, supplied
+from counterpoise.strategies.assets.forecast_errors import day_ahead_errors
+from counterpoise.strategies.assets.portfolio import Portfolio
+from counterpoise.strategies.assets.references import normal_scores
 from counterpoise.strategies.day_ahead.inputs import (
     Regressors,
     fit_regressors,
@@ -57,7 +59,7 @@ class Scenarios(ModelSettings, frozen=True, kw_only=True):
     window_days: WindowDays = 180
     refit: Cadence = "weekly"
 
-    def fit(self, view: View) -> "ScenarioModel":
+    def fit(self, view: View, portfolio: Portfolio | None = None) -> "ScenarioModel":
         calendar, periods = view.market.calendar, past_periods(view, self.window_days)
         rule = view.market.rule_at(view.now)
         spread = spreads(view, periods)
@@ -78,7 +80,8 @@ class Scenarios(ModelSettings, frozen=True, kw_only=True):
             name: values - centre if series.is_price(name) else values
             for name, values in rule_values(view, rule, periods[chosen]).items()
         }
-        scores = _output_scores(_output_errors(view, periods)[chosen])
+        errors = portfolio.errors(view, periods) if portfolio else day_ahead_errors(view, periods)
+        scores = _output_scores(errors[chosen])
         return ScenarioModel(regressors, slopes, by_slot, pool, scores, day_ahead.mean(axis=1))
 
 
@@ -153,13 +156,6 @@ def _analogues(slots: Ints, count: int) -> Ints:
         near = np.flatnonzero(distance <= max(count // 24, distance.min()))
         chosen.append(near[(np.sort(_UNRELATED_RANKS) * len(near)).astype(np.int64)])
     return np.array(chosen)
-
-
-def _output_errors(view: View, periods: Ints) -> Floats:
-    known_by = deadlines(view.market, periods)
-    forecast = supplied(view, periods, known_by)
-    forecast = np.where(np.isnan(forecast), profile(view, periods, known_by), forecast)
-    return view.values(series.ASSET_OUTPUT, periods) - forecast
 
 
 def _output_scores(errors: Floats) -> Floats:

@@ -286,7 +286,7 @@ def test_a_missing_forecast_causes_no_trade(monkeypatch):
 
 def farm_trader(*, output_mwh):
     bot = Trader()
-    asset = farm.config("asset.capacity_mw=20").asset
+    asset = farm.config("asset.capacity_mw=20").netted
     bot.start(bot.now, asset=asset, intraday_only=True)
     if output_mwh is not None:
         bot.tell(Observed, (Observation(series.ASSET_FORECAST, NOON, output_mwh),))

@@ -23,6 +23,7 @@ from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market.events import HaltRequested
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.orders import Segment
+from counterpoise.strategies.assets.portfolio import Portfolio
 from tests.bot.engine.faults.exchange import Agenda, Exchange
 from tests.bot.engine.faults.judge import Judge
 from tests.bot.engine.faults.machine import Machine
@@ -76,7 +77,7 @@ class Schedule:
         # A farm's bot that should have been in the auction cannot know what was sold there.
         segments = (Segment.INTRADAY,) if self.publishers.sales_known else tuple(Segment)
         asset, end = FARM if has_farm else None, PERIODS[-1] + STEP
-        self.mandate = Mandate(GB, limits, asset, segments, DELIVERY, end, live=True)
+        self.mandate = Mandate(GB, limits, Portfolio.of(asset), segments, DELIVERY, end, live=True)
 
         agenda.plan(0, machine.start)
         machine.on_start.append(self._silence_desk)

@@ -12,6 +12,7 @@ from counterpoise.market.instants import DAY, MINUTE, from_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Segment
 from counterpoise.strategies.assets.asset import Asset
+from counterpoise.strategies.assets.portfolio import Portfolio
 
 NOON = from_iso("2024-06-03T12:00Z")
 STEP = 30 * MINUTE
@@ -24,7 +25,9 @@ class Watched:
     def __init__(self, kind=None, code="gb", **limits):
         market, asset = find_market(code), kind and Asset(20, kind, window_days=7)
         limits = Limits(position_mw=5, **limits)
-        self.mandate = Mandate(market, limits, asset, (Segment.INTRADAY,), NOON, NOON + 30 * DAY)
+        self.mandate = Mandate(
+            market, limits, Portfolio.of(asset), (Segment.INTRADAY,), NOON, NOON + 30 * DAY
+        )
         self.facts = []
         self._start(NOON, History(market))
 

@@ -20,7 +20,7 @@ def backtest_and_report(spec: RunSpec, store_folder: Path, out: Path) -> None:
     prepare_folder(out)
     config, supplements = spec.config, []
     # Keeping every fit takes memory, so only a run that will be repeated does.
-    fits: FitCache | None = {} if config.day_ahead and config.asset else None
+    fits: FitCache | None = {} if config.day_ahead and config.netted else None
     with progress_bar("Trading") as progress:
         run = backtest(spec, archive, fits=fits, progress=progress)
     if config.day_ahead:
@@ -28,5 +28,5 @@ def backtest_and_report(spec: RunSpec, store_folder: Path, out: Path) -> None:
         if fits is not None:
             with progress_bar("Trying other offers") as progress:
                 others = offer_references(spec, archive, run.results, fits, progress)
-        supplements.append(offer_supplement(run.results, config.asset, others))
+        supplements.append(offer_supplement(run.results, config.netted, others))
     print_summary(write_results(run, out, supplements), out)

@@ -40,7 +40,7 @@ def describe_fault(who: str, error: BaseException) -> str:
 
 def largest_trade_mwh(mandate: Mandate, imbalance_mwh: float) -> float:
     """In one period. Anything larger is absurd for a business of this size."""
-    limits, capacity_mw = mandate.limits, mandate.asset.capacity_mw if mandate.asset else 0.0
+    limits, capacity_mw = mandate.limits, mandate.capacity_mw
     size_mw = capacity_mw + max(limits.position_mw, limits.day_ahead_position_mw or 0.0, 1.0)
     return _ABSURD * (size_mw * mandate.market.calendar.period_hours + abs(imbalance_mwh))
 

@@ -68,9 +68,7 @@ class Planner:
             forecast=forecast,
             output_mwh=context.output_scenarios(period),
             traded_mwh=traded,
-            schedule_mwh=schedule_mwh(
-                output, traded, context.mandate.asset is not None, trading=True
-            ),
+            schedule_mwh=schedule_mwh(output, traded, context.mandate.has_assets, trading=True),
             asks=asks,
             bids=bids,
             fee_per_mwh=fee_per_mwh,
@@ -104,13 +102,10 @@ class Planner:
 
     def _idle(self, situation: Situation) -> Target | None:
         """The decision for a period that cannot be traded at all, not even to balance it."""
-        context, period, asset = self._context, situation.period, self._context.mandate.asset
+        context, period = self._context, situation.period
         if fault := context.desk_fault(Segment.INTRADAY):
             return Target(0.0, f"the desk has stopped: {fault}")
-        doubt = context.position_doubt(period)
-        if not doubt and asset and asset.lacks_data(situation.view, np.array([period])):
-            doubt = "the asset has no forecast, and no meter reading in the last two weeks"
-        if doubt:
+        if doubt := context.position_doubt(period) or context.output_doubt(np.array([period])):
             return Target(0.0, f"standing aside: {doubt}", bound_by=Bound.UNKNOWN_POSITION)
         return None
 
@@ -143,6 +138,7 @@ class Planner:
             **(forecast.inputs if forecast else {}),
             "expected_intraday_price": forecast.intraday_price if forecast else math.nan,
             "expected_output_mwh": context.position(situation.period).output_mwh,
+            **context.output_inputs(situation.period),
             "traded_mwh": situation.traded_mwh,
             "fee_per_mwh": situation.fee_per_mwh,
             "min_trade_mwh": situation.min_trade_mwh,

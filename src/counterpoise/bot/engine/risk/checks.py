@@ -126,10 +126,12 @@ class RiskEngine:
         return max(self._limits.orders_per_minute - self._orders.sent_last_minute(), 0)
 
     def _capacity_space(self, contract: Contract, side: int) -> float:
-        """An asset's offers stay within what it can deliver: a generator is never a net buyer."""
+        """Offers stay within what the assets can deliver or take: a generator alone never buys."""
         if (asset := self._mandate.asset) is None:
             return math.inf
         least, most = asset.bounds_mwh(self._market)
+        stored = self._mandate.battery_mw * self._market.calendar.period_hours
+        least, most = least - stored, most + stored
         stored = self._mandate.battery_mw * self._market.calendar.period_hours
         least, most = least - stored, most + stored
         held = [self._positions.at(p) for p in contract.periods(self._market.calendar.period_ms)]

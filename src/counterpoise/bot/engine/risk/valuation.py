@@ -32,7 +32,7 @@ class Valuer:
     ) -> None:
         self._market = mandate.market
         self._step = mandate.market.calendar.period_ms
-        self._has_asset = mandate.asset is not None
+        self._has_asset = mandate.has_assets
         self._ledger = ledger
         self._positions = positions
         self._prices = prices

@@ -31,8 +31,11 @@ Slot = tuple[str, Instant]
 
 
 def series_rules(mandate: Mandate) -> SeriesRules:
-    asset = mandate.asset
-    assets = [MeteredAsset("", asset.capacity_mw, asset.kind)] if asset else []
+    netted = mandate.asset.assets if mandate.asset else ()
+    assets = [MeteredAsset(series.of_asset(n, ""), a.capacity_mw, a.kind) for n, a in netted]
+    assets += [
+        MeteredAsset(f"{p.name}.", p.rating_mw, "battery") for p in mandate.plants if p.storage
+    ]
     limit_mwh = min(map(mandate.position_limit_mwh, mandate.segments or Segment))
     limit_mw, ceiling = limit_mwh / mandate.market.calendar.period_hours, ceiling_mwh(mandate)
     contracts = {series.CONTRACTED: SeriesRule("MWh", -ceiling, ceiling)}

@@ -53,7 +53,7 @@ def beside_backtest(
         its_decisions.add(fact)
 
     simulate(spec, archive, keep, progress=progress)
-    has_asset = spec.config.asset is not None
+    has_asset = spec.config.has_assets
     ours = ComparedRun(run.results, decisions, has_asset)
     gap = ProfitGap(ours, ComparedRun(results, its_decisions, has_asset), same_config_since)
     causes = {

@@ -30,7 +30,7 @@ def family_of(spec: RunSpec) -> tuple[object, ...]:
         sorted(spec.early),
         forecaster_of(config),
         config.intraday.lead_ms(spec.market),
-        config.asset,
+        config.netted,
     )
 
 

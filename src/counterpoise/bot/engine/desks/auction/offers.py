@@ -3,17 +3,20 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks import answers
-from counterpoise.bot.engine.expected_output import OUTPUT_MODEL, OutputBasis
+from counterpoise.bot.engine.expected_output import EXPECTED_OUTPUT, OutputBasis
 from counterpoise.bot.engine.facts import DecisionMade, Mode
 from counterpoise.bot.engine.gateway import Gateway, OrderIntent
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.market.arrays import Ints
+from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.market.settings import NonNegative, Settings
 from counterpoise.strategies.day_ahead import AnyOffer
@@ -76,16 +79,18 @@ class OfferPlanner:
         )
 
     def models(self) -> Sequence[ModelSpec]:
-        return [
-            ModelSpec(_model_name(need), model, model.refit, model.history_days, model.fit)
-            for need, model in self._settings.models().items()
-        ]
+        specs, portfolio = [], self._context.mandate.asset
+        for need, model in self._settings.models().items():
+            spec = ModelSpec(_model_name(need), model, model.refit, model.history_days, model.fit)
+            if isinstance(model, Scenarios):
+                fit = partial(model.fit, portfolio=portfolio)
+                spec = replace(spec, key=(model, portfolio), fit=fit)
+            specs.append(spec)
+        return specs
 
     def obstacle(self, contracts: Sequence[Contract]) -> str | None:
-        context, asset = self._context, self._context.mandate.asset
-        if asset and asset.lacks_data(context.view, self._periods(contracts).ravel()):
-            return "the asset has no forecast, and no meter reading in the last two weeks"
-        return context.obstacle(Segment.DAY_AHEAD)
+        context, periods = self._context, self._periods(contracts).ravel()
+        return context.output_doubt(periods) or context.obstacle(Segment.DAY_AHEAD)
 
     def offer(self, contracts: Sequence[Contract], *, quietly: bool) -> dict[Contract, str | None]:
         """Each product's order id, or None if it needs none. `quietly` raises no alert."""
@@ -147,8 +152,10 @@ class OfferPlanner:
 
     def _outlooks(self, strategy: OfferStrategy, periods: Ints) -> list[ProductOutlook]:
         context = self._context
-        needs = (need for need in strategy.needs if need != "output" or context.mandate.asset)
+        needs = (need for need in strategy.needs if need != "output")
         models: dict[Need, Any] = {need: context.model(_model_name(need)) for need in needs}
+        if "output" in strategy.needs and context.mandate.asset:
+            models["output"] = context.output_model()
         return outlooks(context.view, self._terms, periods.copy(), models)
 
     def _decide(
@@ -211,8 +218,9 @@ class OfferPlanner:
         if fault:
             fallback = "the plain forecast" if asset else "nothing"
             self._gateway.alert(FALLBACK, f"Offering {fallback} for {day}: {fault}.")
-        if asset and (gaps := asset.dropped_forecasts(context.view, periods)):
-            lack = f"The asset's forecast is missing for {gaps} periods of {day}"
+        for name, gaps in asset.dropped_forecasts(context.view, periods).items() if asset else ():
+            whose = f"The forecast of {name}" if name else "The asset's forecast"
+            lack = f"{whose} is missing for {gaps} periods of {day}"
             self._gateway.alert(FALLBACK, f"{lack}, so their offers rest on meter readings.")
         if asset and cut_short:
             cut = f"limits.order_mw cut {cut_short} offers for {day} short"
@@ -234,9 +242,17 @@ class OfferPlanner:
                     reason=target.reason,
                     expected_profit=target.expected_profit,
                     bound_by=target.bound_by,
-                    inputs=plan.outlook.inputs(row),
+                    inputs=plan.outlook.inputs(row)
+                    | self._outputs(period, positions[row].output_mwh, plan),
                 )
             )
+
+    def _outputs(self, period: Instant, output_mwh: float, plan: PlannedOffer) -> dict[str, float]:
+        """What the position was built on, which may differ from the plain forecast."""
+        if not self._context.mandate.has_assets:
+            return {}
+        net = dict.fromkeys(("output_forecast_mwh", EXPECTED_OUTPUT), output_mwh)
+        return net | self._context.output_inputs(period, plan.basis)
 
     def _periods(self, contracts: Sequence[Contract]) -> Ints:
         step = self._context.market.calendar.period_ms
@@ -255,4 +271,4 @@ def _basis_of(strategy: OfferStrategy) -> OutputBasis:
 
 
 def _model_name(need: Need) -> str:
-    return OUTPUT_MODEL if need == "output" else f"day-ahead {need}"
+    return f"day-ahead {need}"

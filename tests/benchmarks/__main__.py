@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 
 from counterpoise.bot.reports.console import print_table
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
-from tests.benchmarks import books, commands, latency, quantile_regression
+from tests.benchmarks import books, commands, latency, quantile_regression, steering, storage
 from tests.conftest import DATA, ROOT
 
 AT_LEAST = {
@@ -22,10 +22,14 @@ AT_LEAST = {
     "qr_small_vs_quantreg": 10,
     "qr_rolling_vs_quantreg": 5,
     "book_vs_nautilus": 2,
+    "storage_vs_highs": 30,
+    "storage_vs_energypylinear": 1000,
 }
 AT_MOST = {
     "gb_year_s": 60,
     "gb_year_mb": 500,
+    "be_battery_s": 60,
+    "asset_scaling": 12,
     "jp_grid_s": 180,
     "order_latency_p99_ms": 10,
     "help_s": 0.3,
@@ -36,13 +40,13 @@ AT_MOST = {
 }
 
 
-def peer_python():
-    """NautilusTrader has an environment of its own, apart from the product's."""
-    python = ROOT / "build/peers/bin/python"
+def peer_python(folder, module, requirement):
+    """Each peer has an environment of its own, apart from the product's."""
+    python = ROOT / "build" / folder / "bin/python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-    if subprocess.run([python, "-c", "import nautilus_trader"], capture_output=True).returncode:
-        subprocess.run([python, "-m", "pip", "install", "--quiet", books.PEER], check=True)
+    if subprocess.run([python, "-c", f"import {module}"], capture_output=True).returncode:
+        subprocess.run([python, "-m", "pip", "install", "--quiet", requirement], check=True)
     return python
 
 
@@ -67,11 +71,16 @@ def imported(code, scratch):
 
 BENCHMARKS = {
     "qr": lambda _: with_quantreg(),
-    "books": lambda _: books.measure(peer_python()),
+    "books": lambda _: books.measure(peer_python("peers", "nautilus_trader", books.PEER)),
+    "storage": lambda _: storage.measure(
+        peer_python("storage-peer", "energypylinear", storage.PEER)
+    ),
     "help": lambda _: commands.help_time(),
     "demo": commands.first_demo,
     "latency": lambda _: {f"order_latency_{key}": x for key, x in latency.measure().items()},
     "gb_year": lambda scratch: commands.gb_year(imported("gb", scratch), scratch),
+    "be_battery": lambda scratch: steering.belgian_battery(imported("be", scratch), scratch),
+    "assets": steering.asset_scaling,
     "jp_grid": lambda scratch: commands.japanese_grid(imported("jp", scratch)),
     "replay": lambda scratch: commands.replayed_year(imported("gb", scratch), scratch),
     "scale": commands.scale,

@@ -13,7 +13,7 @@ from counterpoise.adapters.synthetic.market import LABEL
 from counterpoise.adapters.synthetic.minutes import simulate_minutes, store_minutes
 from counterpoise.bot.config import load_config
 from counterpoise.bot.config.run_spec import spec_for_days
-from counterpoise.bot.engine.facts import SetPointSent, ValueSetAside
+from counterpoise.bot.engine.facts import PeriodSettled, SetPointSent, ValueSetAside
 from counterpoise.bot.research.archive import Archive
 from counterpoise.bot.research.backtest import simulate
 from counterpoise.market import series
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.slow
 
 EXAMPLE = ROOT / "deploy/examples/be-battery.toml"
 TODAY, NOON, QUARTER = date(2025, 6, 4), from_iso("2025-06-04T10:00Z"), 15 * MINUTE
-SPAN = NOON - 12 * DAY, NOON + DAY
+SPAN = NOON - 8 * DAY, NOON + 3 * HOUR
 
 
 @cache
@@ -79,18 +79,18 @@ def test_a_battery_changes_course_on_a_sample(code):
     assert set_points(sent, until=NOON + 9 * MINUTE)[-1].set_point.power_mw <= 0
 
 
-def test_a_battery_rests_in_state_two():
+def test_a_battery_undoes_its_imbalance_in_state_two():
     sides = {series.RUNNING_LONG: -300, series.RUNNING_SHORT: 900, series.RUNNING_PRICE: 900}
 
     def both_ways(batch):
         value = np.where(batch.start >= NOON, sides.get(batch.series, batch.value), batch.value)
         return replace(batch, value=value)
 
-    sent = set_points(run("nl", with_running("nl", both_ways)))
-    assert any(fact.set_point.power_mw for fact in sent)
-    for period in range(NOON, NOON + 2 * HOUR, QUARTER):
-        levels = (set_points(sent, until=period + n * MINUTE)[-1].set_point for n in (4, 14))
-        assert [level.level_at(period + 4 * MINUTE)[0] for level in levels] == [0, 0]
+    facts = run("nl", with_running("nl", both_ways))
+    assert any(fact.set_point.power_mw for fact in set_points(facts, NOON))
+    net_mwh = {f.period: abs(float(f.imbalance_mwh)) for f in facts if isinstance(f, PeriodSettled)}
+    assert max(net_mwh[period] for period in range(NOON - HOUR, NOON, QUARTER)) > 0.1
+    assert max(net_mwh[period] for period in range(NOON, NOON + 2 * HOUR, QUARTER)) < 0.002
 
 
 @pytest.mark.parametrize("code", ["be", "nl"])
@@ -140,7 +140,7 @@ def test_a_battery_takes_no_imbalance_once_the_samples_have_stopped(code):
 def test_a_replay_steers_as_the_backtest_does_and_says_that_it_is_simulated(poise, tmp_path):
     store, state = ("--store", tmp_path / "store"), ("--state", tmp_path / "state")
     with Store(tmp_path / "store", find_market("be"), create=True) as history:
-        store_minutes(history, *SPAN, seed=2)
+        store_minutes(history, SPAN[0], NOON + 13 * HOUR, seed=2)
     poise("backtest", EXAMPLE, *store, "--from", TODAY, "--to", TODAY, "--out", tmp_path / "test")
     poise("run", EXAMPLE, *store, *state, "--replay", TODAY, TODAY)
     poise("report", *state, "--out", tmp_path / "replay")

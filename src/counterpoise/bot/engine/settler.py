@@ -30,6 +30,8 @@ _REPORTED = (
     series.CONTRACTED,
 )
 
+_RUNNING = (series.RUNNING_PRICE, series.RUNNING_SHORT, series.RUNNING_LONG)
+
 
 def settlement_series(market: Market) -> tuple[str, ...]:
     """What a settlement reads or records."""
@@ -73,7 +75,7 @@ class Settler:
         self._has_asset = bool(mandate.asset or mandate.plants)
         self._end = mandate.end
         self._series = settlement_series(market)
-        self.inputs = frozenset((*self._series, *deliveries.meters, series.RUNNING_PRICE))
+        self.inputs = frozenset((*self._series, *deliveries.meters, *_RUNNING))
         self._overdue_until = ledger.since
         """Every earlier period has ended, and its price should be out."""
 

@@ -160,6 +160,15 @@ def test_an_unpriced_period_takes_the_best_estimate_and_nothing_that_a_desk_reco
     assert losses == [0, 10, 25, 100, 52]
 
 
+def test_a_period_with_two_running_prices_is_valued_at_our_own_side():
+    bot = holding(daily_loss=1000)
+    for name, price in {RUNNING_PRICE: 150, "running_price_short": 150}.items():
+        publish(bot, name, price)
+    assert loss(bot) <= 0
+    publish(bot, "running_price_long", 30)
+    assert round(loss(bot)) == 100
+
+
 def test_an_estimated_gain_hides_no_certain_loss():
     bot, later = holding(daily_loss=100), Contract(NOON + 2 * HOUR, NOON + 3 * HOUR)
     publish(bot, RUNNING_PRICE, 150)

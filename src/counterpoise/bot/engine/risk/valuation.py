@@ -84,7 +84,10 @@ class Valuer:
             schedule = schedule_mwh(0.0, traded_mwh, self._has_asset)
             if parts := settled_parts(rule, Impact(), known, imbalance_mwh, schedule):
                 return sum(mwh * price for mwh, price in parts) / imbalance_mwh
-        price = view.value(series.RUNNING_PRICE, period)
+        side = series.RUNNING_LONG if imbalance_mwh > 0 else series.RUNNING_SHORT
+        price = view.value(side, period) if imbalance_mwh else None
+        if price is None:
+            price = view.value(series.RUNNING_PRICE, period)
         if price is None:
             price = view.value(series.INTRADAY_INDEX, period)
         if price is None:

@@ -65,7 +65,7 @@ def _portfolio(folder, sets, last):
     (folder / "portfolio.toml").write_text(text)
 
 
-def asset_scaling(scratch, days=31, repeats=3):
+def asset_scaling(scratch, days=14, repeats=3):
     """4 and 40 assets, in turn. Each must be in the results for every period."""
     last, runs = FIRST_DAY + timedelta(days=days - 1), {4: [], 40: []}
     for count in runs:

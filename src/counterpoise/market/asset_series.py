@@ -10,6 +10,7 @@ UNNAMED: Final = "asset"
 """How results name the asset of an `[asset]` section."""
 NAME_PATTERN: Final = "[a-z][a-z0-9_]{0,31}"
 NAME_ADVICE: Final = "Use up to 32 small letters, digits and underscores, starting with a letter"
+LONGEST_SPAN_DAYS: Final = 366
 WITHDRAWN: Final = 1e9
 """Stored in place of an outage or a correction that no longer holds, since no row is deleted."""
 WITHDRAWN_FROM: Final = WITHDRAWN / 100

@@ -1,9 +1,10 @@
 """Incoming messages as events, whatever order they come in and however often. No I/O."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import msgspec
 
+from counterpoise.adapters.mqtt.asset_values import addressed, override_observations
 from counterpoise.adapters.mqtt.books import BookReader
 from counterpoise.adapters.mqtt.messages import (
     MESSAGE_LIMIT,
@@ -15,6 +16,7 @@ from counterpoise.adapters.mqtt.messages import (
 from counterpoise.adapters.ports import Clock
 from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.market import series
+from counterpoise.market.asset_series import base_name, is_override
 from counterpoise.market.calendar import EARLIEST
 from counterpoise.market.events import Event, Observation, Observed, Tick
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, Instant, from_datetime, to_iso
@@ -28,11 +30,14 @@ _CLOCK_SKEW_MS = MINUTE
 _OLDEST_MS = 500 * DAY
 _FURTHEST_MS = 31 * DAY
 _SERIES_LIMIT = 200
+_ASSET_SERIES_LIMIT = 2000
+_PERIODS_LIMIT = 50_000
 _OUTCOMES = {
     *series.SETTLEMENT_PRICES,
     series.SYSTEM_IMBALANCE,
     series.INTRADAY_INDEX,
     series.ASSET_OUTPUT,
+    series.ASSET_CURTAILED,
     series.WIND_ACTUAL,
     series.SOLAR_ACTUAL,
     series.DEMAND_ACTUAL,
@@ -95,9 +100,16 @@ class Inbox:
     def _observe(
         self, data: DataMessage, sent_at: Instant, now: Instant, retained: bool
     ) -> list[Event]:
-        offered = [each for value in data.values for each in self._observations(value, sent_at)]
+        offered: list[Observation] = []
+        for value in data.values:
+            offered += self._observations(addressed(value), sent_at)
+            if len(offered) > _PERIODS_LIMIT:
+                raise ValueError(f"its values cover more than {_PERIODS_LIMIT:,} periods in all")
         names = self._series | {each.series for each in offered}
-        if len(names) > _SERIES_LIMIT:
+        of_assets = sum("." in name for name in names)
+        if of_assets > _ASSET_SERIES_LIMIT:
+            raise ValueError(f"it would exceed the limit of {_ASSET_SERIES_LIMIT:,} assets' series")
+        if len(names) - of_assets > _SERIES_LIMIT:
             raise ValueError(f"it would exceed the limit of {_SERIES_LIMIT} series")
         self._series = names
         fresh = tuple(
@@ -109,7 +121,11 @@ class Inbox:
         )
         return [Observed(now, fresh)] if fresh else []
 
-    def _observations(self, value: SeriesValue, sent_at: Instant) -> Iterator[Observation]:
+    def _observations(self, value: SeriesValue, sent_at: Instant) -> Iterable[Observation]:
+        if is_override(value.series):
+            return override_observations(value, sent_at, self._period_ms)
+        if value.value is None or value.end:
+            raise ValueError(f"{value.series} needs a number as its value, and takes no end")
         start, step = from_datetime(value.start), self._step_of(value)
         parts, rest = divmod(value.minutes * MINUTE, step) if value.minutes else (1, 0)
         on_grid = start % (SECOND if is_fuel(value.series) else step) == 0
@@ -121,7 +137,9 @@ class Inbox:
                 f"and {_FURTHEST_MS // DAY} days after it"
             )
         end = start + parts * step
-        if (value.series in _OUTCOMES or is_fuel(value.series)) and end > sent_at + _CLOCK_SKEW_MS:
+        if (
+            base_name(value.series) in _OUTCOMES or is_fuel(value.series)
+        ) and end > sent_at + _CLOCK_SKEW_MS:
             raise ValueError(f"{value.series} cannot be known before {to_iso(end)}")
         share = value.value / parts if series.is_energy(value.series) else value.value
         return (Observation(value.series, period, share) for period in range(start, end, step))

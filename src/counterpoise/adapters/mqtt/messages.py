@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from counterpoise.market.asset_series import NAME_PATTERN
+
 MESSAGE_LIMIT = 256 * 1024
 """In bytes."""
 LEVEL_LIMIT = 1000
@@ -24,11 +26,18 @@ class MqttMessage(Struct, kw_only=True, forbid_unknown_fields=True, omit_default
 
 
 class SeriesValue(Struct, forbid_unknown_fields=True, omit_defaults=True):
-    series: Annotated[str, Meta(pattern=r"\A[a-z][a-z0-9_]{0,63}\Z")]
+    series: Annotated[
+        str, Meta(pattern=rf"\A({NAME_PATTERN}\.(?=asset_))?[a-z][a-z0-9_]{{0,63}}\Z")
+    ]
     start: Time
-    value: Annotated[float, Meta(ge=-1e12, le=1e12)]
+    value: Annotated[float, Meta(ge=-1e12, le=1e12)] | None
+    """Null lifts an outage, or withdraws a correction."""
     minutes: Annotated[int, Meta(ge=1, le=60)] | None = None
     """How long the value covers, if that is several periods."""
+    end: Time | None = None
+    """In place of `minutes`, for an outage or a correction of any length."""
+    asset: Annotated[str, Meta(pattern=rf"\A{NAME_PATTERN}\Z")] | None = None
+    """The same as writing its name and a dot before `series`."""
 
 
 class DataMessage(MqttMessage, kw_only=True):

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from counterpoise.market.arrays import Ints
+from counterpoise.market.asset_series import is_outturn
 from counterpoise.market.instants import Instant
 from counterpoise.market.readings import is_fuel, reading_ends
 from counterpoise.market.rules import Market
-from counterpoise.market.series import OUTTURNS, Batch
+from counterpoise.market.series import Batch
 
 
 class SeriesCoverage(NamedTuple):
@@ -47,7 +48,7 @@ def _usual_step(series: str, starts: Ints, period_ms: int) -> int:
 def known_at_warnings(batches: Sequence[Batch], market: Market) -> Iterator[str]:
     """An outturn known before its period ends suggests a wrong column or time zone."""
     for batch in batches:
-        if batch.known_at is None or not (batch.series in OUTTURNS or is_fuel(batch.series)):
+        if batch.known_at is None or not (is_outturn(batch.series) or is_fuel(batch.series)):
             continue
         ends = reading_ends(batch.series, batch.start, market.calendar.period_ms)
         if early := np.count_nonzero(batch.known_at < ends):

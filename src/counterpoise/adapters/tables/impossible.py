@@ -14,7 +14,8 @@ def impossible_warnings(batches: Iterable[Batch], market: Market) -> Iterator[st
     rules = SeriesRules(market)
     for batch in batches:
         rule = rules[batch.series]
-        if len(rows := np.flatnonzero((batch.value < rule.low) | (batch.value > rule.high))):
+        outside = np.flatnonzero((batch.value < rule.low) | (batch.value > rule.high)).tolist()
+        if rows := [row for row in outside if not rule.is_possible(batch.value.item(row))]:
             yield (
                 f"{batch.series} is outside {rule.range_text} in {len(rows):,} of "
                 f"{len(batch.value):,} values, such as {batch.value[rows[0]]:,.6g} for "

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from counterpoise.adapters.tables.numbers import numbers
+from counterpoise.adapters.tables.outages import outage_periods
 from counterpoise.adapters.tables.spacing import AmbiguousSpacing, ambiguous_spacings, infer_lengths
 from counterpoise.adapters.tables.table import InputTable, quoted
 from counterpoise.adapters.tables.times import local_days, numbered, period_numbers
 from counterpoise.adapters.tables.units import converted, same_unit
 from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.asset_series import base_name
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, to_iso
 from counterpoise.market.readings import FUEL_READING_MS, holds_readings, is_fuel
 from counterpoise.market.resample import as_stored
 from counterpoise.market.rules import Market
-from counterpoise.market.series import Batch
+from counterpoise.market.series import ASSET_AVAILABLE, Batch
 
 UNSTAMPED = -1
 
@@ -101,6 +103,8 @@ class Intervals:
         lengths = np.broadcast_to(self.length, self.start.shape)
         known_at = np.full(len(values), UNSTAMPED) if self.known_at is None else self.known_at
         step = self.market.calendar.period_ms
+        if base_name(series) == ASSET_AVAILABLE:
+            return self._outages(series, values, lengths, known_at)
         if is_fuel(series):
             known_at = self._after_long_readings(series, lengths, known_at)
         rows = self._distinct_rows(series, values, lengths, known_at)
@@ -135,6 +139,20 @@ class Intervals:
             f"The rows are over an hour apart, and each is taken as one {step // MINUTE}-minute "
             "period. If they last longer, import the file again with --minutes."
         ]
+
+    def _outages(self, series: str, values: Floats, lengths: Ints, known_at: Ints) -> list[Batch]:
+        starts, table = np.unique(self.start), self.table
+        told = table.options.interval_ms or (table.options.columns is None and table.has("end"))
+        if not told and (len(starts) < 3 or np.diff(starts).min() > HOUR):
+            raise InputError(
+                f"{table.place} does not say how long each {series} lasts. Give a tidy file an "
+                "`end` column, or give --minutes."
+            )
+        step = self.market.calendar.period_ms
+        periods, caps, at = outage_periods(table, self.start, lengths, values, known_at, step)
+        batch, stamped = Batch(series, periods, caps, at), at != UNSTAMPED
+        parts = Batch(series, periods[~stamped], caps[~stamped]), batch.take(stamped)
+        return [part for part in parts if len(part.start)]
 
     def _after_long_readings(self, series: str, lengths: Ints, known_at: Ints) -> Ints:
         """The lag table takes a reading of fuel to last five minutes, which would leak the rest."""

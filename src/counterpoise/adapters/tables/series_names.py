@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable
 
 from counterpoise.market import series
+from counterpoise.market.asset_series import NAME_PATTERN, base_name
 from counterpoise.market.errors import InputError
 from counterpoise.market.readings import FUELS
 
-_WELL_FORMED = re.compile(r"[a-z][a-z0-9_]{0,63}")
+_WELL_FORMED = re.compile(rf"({NAME_PATTERN}\.(?=asset_))?[a-z][a-z0-9_]{{0,63}}")
 _QUANTILE = re.compile(r"_q\d+$")
 KNOWN_NAMES = sorted(
     [*FUELS, *(v for name, v in vars(series).items() if name.isupper() and isinstance(v, str))]
@@ -33,6 +34,6 @@ def name_warnings(names: Iterable[str]) -> list[str]:
     return [
         f"{name} is stored under that name, which no model reads. Did you mean {meant}?"
         for name in names
-        if (stem := _QUANTILE.sub("", name)) not in KNOWN_NAMES
+        if (stem := _QUANTILE.sub("", base_name(name))) not in KNOWN_NAMES
         if (meant := nearest(stem, KNOWN_NAMES, 0.8))
     ]

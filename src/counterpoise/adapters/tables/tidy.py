@@ -14,6 +14,7 @@ from counterpoise.adapters.tables.table import InputTable, quoted
 from counterpoise.adapters.tables.times import instants
 from counterpoise.adapters.tables.units import own_unit, same_unit
 from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.asset_series import base_name
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, SECOND
 from counterpoise.market.readings import FUEL_READING_MS, is_fuel, reading_ends
@@ -87,7 +88,7 @@ def _series_columns(table: InputTable) -> tuple[dict[str, int], list[str]]:
         if at in times or (_INDEX.fullmatch(name) and (name or at == 0)):
             continue
         has_digits = any(_DIGIT.search(str(row[at])) for row in table.rows if at < len(row))
-        if not has_digits and name not in KNOWN_NAMES:
+        if not has_digits and base_name(name) not in KNOWN_NAMES:
             remarks += [heading] if heading else []
             continue
         check_name(name, f"{table.place}, column {at + 1}")

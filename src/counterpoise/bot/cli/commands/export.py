@@ -24,6 +24,9 @@ def export(
     store: StoreDir = DEFAULT_STORE,
     first: OptionalFirstDay = None,
     last: OptionalLastDay = None,
+    asset: Annotated[
+        str | None, typer.Option("--asset", metavar="NAME", help="Print this asset's series.")
+    ] = None,
     revisions: Annotated[
         bool, typer.Option("--revisions", help="Every revision, with when it was known.")
     ] = False,
@@ -37,6 +40,7 @@ def export(
     from counterpoise.adapters.storage.store import Store
     from counterpoise.adapters.tables.series_names import nearest
     from counterpoise.adapters.tables.tidy import reading_lines, revision_lines, tidy_lines
+    from counterpoise.bot.cli.handlers.asset_flags import checked_name, export_headings
     from counterpoise.bot.cli.handlers.export_trades import export_trades
     from counterpoise.market.markets import find_market
     from counterpoise.market.series import Batch
@@ -49,7 +53,8 @@ def export(
     calendar = rules.calendar
     with Store(store, rules) as history:
         spans = history.spans()
-        names = series or list(spans)
+        headings = export_headings(series or [], spans, checked_name(asset))
+        names = list(headings)
         for name in (name for name in names if name not in spans):
             hint = f" Did you mean {meant}?" if (meant := nearest(name, spans)) else ""
             raise InputError(f"The store has no {name!r}.{hint} It has: {', '.join(spans)}.")
@@ -61,10 +66,12 @@ def export(
         if revisions:
             lines = revision_lines(history.load(since, until, names), calendar.period_ms)
         elif any((each % calendar.period_ms).any() for each in starts.values()):
-            batches = [Batch(name, at, history.latest(name, at)) for name, at in starts.items()]
+            batches = [
+                Batch(headings[name], at, history.latest(name, at)) for name, at in starts.items()
+            ]
             lines = reading_lines(batches, calendar.period_ms)
         else:
-            columns = {name: history.latest(name, periods) for name in names}
+            columns = {headings[name]: history.latest(name, periods) for name in names}
             lines = tidy_lines(periods, columns, calendar.period_ms)
         cautions = history.labels()
     if not revisions and any(name.startswith("running_") for name in names):

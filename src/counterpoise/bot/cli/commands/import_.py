@@ -24,6 +24,10 @@ def import_(
     again: Annotated[
         bool, typer.Option("--again", help="Let a file imported before override later revisions.")
     ] = False,
+    asset: Annotated[Text, _flag("--asset", "NAME", "Whose asset_* series these are.")] = None,
+    correction: Annotated[
+        bool, typer.Option("--correction", help="Its asset forecast outranks later issues.")
+    ] = False,
     encoding: Annotated[Text, _flag("--encoding", "NAME", "Text encoding, such as cp1250.")] = None,
     sheet: Annotated[Text, _flag("--sheet", "NAME", "Read only this Excel sheet.")] = None,
     decimal: Annotated[Text, _flag("--decimal", "MARK", "Decimal mark: '.' or ','.")] = None,
@@ -61,6 +65,7 @@ def import_(
     recognised by their content. For any other CSV, Excel or Parquet table, give --time and --map.
     """
     from counterpoise.bot.cli.handlers import import_flags
+    from counterpoise.bot.cli.handlers.asset_flags import AssetFlags, checked_name
     from counterpoise.bot.cli.handlers.import_files import import_files
     from counterpoise.market.markets import find_market
 
@@ -70,7 +75,8 @@ def import_(
     options = import_flags.read_options(
         encoding, sheet, decimal, date_order, timezone, minutes, columns
     )
-    import_files(files, store, find_market(market, area), options, again=again)
+    flags = AssetFlags(checked_name(asset), correction)
+    import_files(files, store, find_market(market, area), options, again=again, flags=flags)
 
 
 def register(app: typer.Typer) -> None:

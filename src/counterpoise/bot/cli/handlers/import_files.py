@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from counterpoise.adapters.net.text import read_bytes
@@ -14,14 +15,25 @@ from counterpoise.adapters.storage.versions import refuse_future
 from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
 from counterpoise.adapters.tables.impossible import impossible_warnings
 from counterpoise.adapters.tables.options import ReadOptions
+from counterpoise.bot.cli.handlers.asset_flags import AssetFlags
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE, Instant, to_datetime
 from counterpoise.market.rules import Market
+from counterpoise.market.series import ASSET_OUTPUT
+
+_NO_FLAGS = AssetFlags()
+_MANY_REVISED = 48
 
 
 def import_files(
-    paths: Sequence[Path], folder: Path, market: Market, options: ReadOptions, *, again: bool
+    paths: Sequence[Path],
+    folder: Path,
+    market: Market,
+    options: ReadOptions,
+    *,
+    again: bool,
+    flags: AssetFlags = _NO_FLAGS,
 ) -> None:
     """A refused file does not stop the others, but the command ends in an InputError."""
     if folder.exists() and not folder.is_dir():
@@ -29,7 +41,7 @@ def import_files(
     refused = 0
     for path in paths:
         try:
-            for line in _import_file(path, folder, market, options, again):
+            for line in _import_file(path, folder, market, options, again, flags):
                 print(line, flush=True)
         except InputError as error:
             if len(paths) == 1:
@@ -44,9 +56,9 @@ def import_files(
 
 
 def _import_file(
-    path: Path, folder: Path, market: Market, options: ReadOptions, again: bool
+    path: Path, folder: Path, market: Market, options: ReadOptions, again: bool, flags: AssetFlags
 ) -> Iterator[str]:
-    if options.columns is None and path.is_file():
+    if options.columns is None and flags == _NO_FLAGS and path.is_file():
         if is_order_file(path):
             yield from import_order_file(path, folder, market, options).lines()
             return
@@ -54,6 +66,7 @@ def _import_file(
             yield from trades.lines()
             return
     reading = read_data(read_bytes(path, FILE_LIMIT), str(path), market, options)
+    reading = replace(reading, batches=flags.applied_to(reading.batches, str(path)))
     refuse_future(reading.batches, time.time_ns() // 1_000_000, str(path))
     found = list(coverage(reading.batches, market.calendar.period_ms))
     if not found:
@@ -72,10 +85,20 @@ def _import_file(
         yield f"  {label}"
     for warning in (
         *reading.warnings,
+        *_overwritten_meter(found, counts),
         *known_at_warnings(reading.batches, market),
         *impossible_warnings(reading.batches, market),
     ):
         print(f"warning: {path}: {warning}", file=sys.stderr)
+
+
+def _overwritten_meter(found: Sequence[SeriesCoverage], counts: WriteCounts) -> Iterator[str]:
+    mostly_revised = counts.revised > max(counts.unchanged, _MANY_REVISED)
+    if mostly_revised and any(each.series == ASSET_OUTPUT for each in found):
+        yield (
+            f"this replaced most of {ASSET_OUTPUT}. If it is another asset's meter, import it with "
+            "--asset NAME, and import the first meter's file with --again."
+        )
 
 
 def _describe_counts(counts: WriteCounts) -> str:

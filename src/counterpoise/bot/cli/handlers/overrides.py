@@ -1,0 +1,103 @@
+"""Writes an outage or a correction to the store, or marks one as withdrawn."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.cli.handlers.asset_flags import checked_name
+from counterpoise.bot.daemon.connections import wall_clock
+from counterpoise.bot.monitoring.explain import parse_moment
+from counterpoise.market import asset_series, series
+from counterpoise.market.arrays import Ints
+from counterpoise.market.asset_series import LONGEST_SPAN_DAYS, WITHDRAWN, WITHDRAWN_FROM
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import DAY, Instant, to_iso
+from counterpoise.market.markets import find_market
+from counterpoise.market.series import Batch
+
+_TAKEN_UP = "A bot that runs on this store takes it up within a minute."
+
+
+@dataclass(frozen=True, slots=True)
+class SpanFlags:
+    market: str
+    area: str | None
+    store: Path
+    asset: str | None
+    start: str | None
+    end: str | None
+    known_at: str | None
+
+
+class Overrides:
+    """Each method returns what it did, in words."""
+
+    def __init__(self, flags: SpanFlags) -> None:
+        self._folder = flags.store
+        self._market = market = find_market(flags.market, flags.area)
+        self._asset = checked_name(flags.asset)
+        now = wall_clock()
+        self._known_at = parse_moment(flags.known_at, market.calendar) if flags.known_at else now
+        if self._known_at > now:
+            raise InputError("--known-at is in the future. Leave it out for now.")
+        start = parse_moment(flags.start, market.calendar) if flags.start else self._known_at
+        longest = start + LONGEST_SPAN_DAYS * DAY
+        end = parse_moment(flags.end, market.calendar) if flags.end else longest
+        if not start < end <= longest:
+            raise InputError(
+                f"--until must be after {to_iso(start)}, by at most {LONGEST_SPAN_DAYS} days."
+            )
+        step = market.calendar.period_ms
+        self._periods = np.arange(market.calendar.floor(start), end, step, dtype=np.int64)
+
+    def set(self, base: str, power_mw: float) -> str:
+        if not abs(power_mw) < 1e6:
+            raise InputError("Give the power in MW, under a million.")
+        name, hours = series.of_asset(self._asset, base), self._market.calendar.period_hours
+        value = power_mw * hours if series.is_energy(base) else power_mw
+        with Store(self._folder, self._market) as store:
+            self._warn_if_unknown(store)
+            batches = [self._batch(name, self._periods, value)]
+            # Quantiles of an earlier correction would otherwise come back when this one ends.
+            batches += [batch for batch in self._withdrawals(store, base) if batch.series != name]
+            store.add(batches, "by hand")
+        return f"Set {name} to {value:g} in {self._span(self._periods)}. {_TAKEN_UP}"
+
+    def withdraw(self, base: str) -> str:
+        name = series.of_asset(self._asset, base)
+        with Store(self._folder, self._market) as store:
+            if not (batches := self._withdrawals(store, base)):
+                raise InputError(
+                    f"The store has no {name} in force from {to_iso(self._periods.item(0))}. "
+                    "Check --asset, --from and --until."
+                )
+            store.add(batches, "by hand")
+        periods = np.unique(np.concatenate([batch.start for batch in batches]))
+        return f"Withdrew {name} in {self._span(periods)}. {_TAKEN_UP}"
+
+    def _withdrawals(self, store: Store, base: str) -> list[Batch]:
+        prefix = series.of_asset(self._asset, base)
+        names = (name for name in store.spans() if name.startswith(prefix))
+        held = {n: self._periods[store.latest(n, self._periods) < WITHDRAWN_FROM] for n in names}
+        return [self._batch(name, at, WITHDRAWN) for name, at in held.items() if len(at)]
+
+    def _warn_if_unknown(self, store: Store) -> None:
+        owned = filter(asset_series.belongs_to_an_asset, store.spans())
+        if self._asset not in (known := {asset_series.split(name)[0] for name in owned}):
+            others = ", ".join(sorted(name or "the unnamed asset" for name in known))
+            print(
+                f"warning: the store has nothing else of {asset_series.describe(self._asset)}. "
+                f"Check --asset.{f' It knows: {others}.' if others else ''}",
+                file=sys.stderr,
+            )
+
+    def _batch(self, name: str, periods: Ints, value: float) -> Batch:
+        count = len(periods)
+        return Batch(name, periods, np.full(count, value), np.full(count, self._known_at))
+
+    def _span(self, periods: Ints) -> str:
+        end: Instant = periods.item(-1) + self._market.calendar.period_ms
+        return f"{len(periods):,} periods from {to_iso(periods.item(0))} to {to_iso(end)}"

@@ -34,15 +34,15 @@ _MIN_DATE_TICKS = 7
 def cumulative(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Chart:
     calendar = settled.market.calendar
     pnl = DriftedResult(settled, run.evidence).best_known_pnl
-    traces = [_running_total("This run", calendar, settled.start, pnl)]
+    traces = [running_total("This run", calendar, settled.start, pnl)]
     title = f"Cumulative {earnings(summary).lower()}"
     if summary["drift"] and summary["drift"]["cost"] is not None:
         title += " after drift"
-        before = _running_total("This run, before drift", calendar, settled.start, settled.pnl)
+        before = running_total("This run, before drift", calendar, settled.start, settled.pnl)
         traces.append(before | {"line": {"color": GREY, "dash": "dot", "width": 1}})
     note = ""
     for name, reference in run.references.items():
-        trace = _running_total(in_words(name), calendar, reference.start, reference.pnl)
+        trace = running_total(in_words(name), calendar, reference.start, reference.pnl)
         if abs(summary["references"][name]["pnl"]) > 4 * abs(summary["pnl"]) and "perfect" in name:
             trace["visible"] = "legendonly"
             note = "Perfect foresight would dwarf the rest: click it in the legend to show it."
@@ -50,7 +50,7 @@ def cumulative(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> C
     return Chart(title, traces, "", summary["currency"], note, {"hovermode": "x unified"})
 
 
-def _running_total(name: str, calendar: Calendar, start: Ints, pnl: Floats) -> Trace:
+def running_total(name: str, calendar: Calendar, start: Ints, pnl: Floats) -> Trace:
     total = pnl.cumsum().round(2)
     picks = _outline(total)
     return line(name, local_times(calendar, start[picks]), total[picks])

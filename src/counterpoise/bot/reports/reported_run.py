@@ -8,6 +8,7 @@ from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.evidence import Evidence
+from counterpoise.market.plant import Plant
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +43,7 @@ class ReportedRun:
     """The same days under other strategies: `baseline` and `perfect_foresight`."""
     parts: tuple[Evidence, ...] = (Evidence.ESTIMATED,)
     """The evidence of each config that it ran under."""
+    plants: tuple[Plant, ...] = ()
 
     @property
     def evidence(self) -> Evidence:

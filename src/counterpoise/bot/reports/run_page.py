@@ -8,9 +8,12 @@ from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.page import Block, Headline, Page, Section
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.settled_periods import SettledPeriods
+from counterpoise.bot.reports.steering.sections import steering_sections
+from counterpoise.bot.reports.steering.wording import only_batteries
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.summary_text import earnings, in_words
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
+from counterpoise.bot.reports.wording import money
 from counterpoise.market.evidence import Evidence
 
 _DAYS_FOR_A_TAIL = 100
@@ -28,9 +31,10 @@ def run_page(
         sections = [
             *_figures(summary),
             _earnings(run, settled, summary),
+            *steering_sections(run.plants, settled, summary),
             _risk(settled, summary),
             _costs(summary),
-            _forecasts(settled, summary),
+            *([_forecasts(settled, summary)] if summary["forecasts"] or not run.plants else []),
         ]
     else:
         nothing = "No period has been settled, so there is no result to show."
@@ -63,7 +67,7 @@ def _figures(summary: Summary) -> list[Section]:
 
 
 def _earnings(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Section:
-    blocks: list[Block] = [] if summary["traded_mwh"] else ["Nothing was traded."]
+    blocks: list[Block] = [] if summary["traded_mwh"] or run.plants else ["Nothing was traded."]
     blocks.append(charts.cumulative(run, settled, summary))
     if run.references:
         note = " ".join(text for name, text in _REFERENCES.items() if name in run.references)
@@ -87,11 +91,15 @@ def _risk(settled: SettledPeriods, summary: Summary) -> Section:
         ],
         note=note,
     )
-    first = charts.output(settled) if settled.has_output else charts.drawdown(settled)
+    sold = settled.has_output and not only_batteries(summary)
+    first = charts.output(settled) if sold else charts.drawdown(settled)
     blocks: list[Block] = [first, charts.daily_spread(settled, summary), tails]
-    if summary["pnl_per_mwh_ci95"]:
+    steered = summary.get("battery", {}).get("pnl_ci95") or summary.get("curtailment", {}).get(
+        "gain_ci95"
+    )
+    if summary["pnl_per_mwh_ci95"] or steered:
         blocks.append(
-            f"The interval per MWh comes from {statistics.RESAMPLES:,} resamples of the days, in "
+            f"Each interval comes from {statistics.RESAMPLES:,} resamples of the days, in "
             f"blocks of {statistics.block_days(days)}. It covers luck within these days, and "
             "neither a wrong assumption nor a change in the market."
         )
@@ -101,46 +109,38 @@ def _risk(settled: SettledPeriods, summary: Summary) -> Section:
 def _costs(summary: Summary) -> Section:
     currency, name = summary["currency"], earnings(summary)
     elsewhere = summary.get("contracted_cash")
+    wear = summary.get("battery", {}).get("wear_cost")
+    subsidy = summary.get("curtailment", {}).get("lost_subsidy")
     parts = {
         **({"Contracted elsewhere, at the day-ahead price": elsewhere} if elsewhere else {}),
         "Day-ahead trades": summary["day_ahead_cash"],
         "Intraday trades": summary["intraday_cash"],
         "Imbalance settlement": summary["imbalance_cash"],
         "Fees": -summary["fees"],
+        **({"Battery wear": -wear} if wear else {}),
+        **({"Subsidy lost by curtailing": -subsidy} if subsidy else {}),
         name: summary["pnl"],
     }
     rows = [
         (f"A further {currency} {case['extra_cost_per_mwh']:,g} per MWh traded", case["pnl"])
         for case in summary["cost_sensitivity"]
-        if case["extra_cost_per_mwh"]
+        if case["extra_cost_per_mwh"] and summary["traded_mwh"]
     ] + [
         (f"{case['slope_multiple']} × our assumed impact on the imbalance price", case["pnl"])
         for case in summary["impact_sensitivity"]
         if case["slope_multiple"] != 1
     ]
     note = "The trades are held fixed; a strategy that knew these costs would trade otherwise."
-    if not summary["output_mwh"] and (summary["pnl_per_mwh"] or 0) > 0:
-        margin = summary_text.money(summary, "pnl_per_mwh", ",.2f")
+    if not summary_text.sells_output(summary) and (summary["pnl_per_mwh"] or 0) > 0:
+        margin = money(summary, "pnl_per_mwh", ",.2f")
         note = f"A further cost of {margin} per MWh takes all the profit. {note}"
     amount = ReportColumn(f"{name}, {currency}", ",.0f")
-    return Section(
-        "Costs",
-        [
-            ReportTable(
-                ["", ReportColumn(currency, ",.0f")],
-                list(parts.items()),
-                "Cash received",
-                half=True,
-            ),
-            ReportTable(
-                ["", amount],
-                [("As run", summary["pnl"]), *rows],
-                "Sensitivity to cost",
-                note,
-                half=True,
-            ),
-        ],
+    cash = ReportTable(
+        ["", ReportColumn(currency, ",.0f")], list(parts.items()), "Cash received", half=True
     )
+    cases = [("As run", summary["pnl"]), *rows]
+    sensitivity = ReportTable(["", amount], cases, "Sensitivity to cost", note, half=True)
+    return Section("Costs", [cash, sensitivity] if rows else [cash])
 
 
 def _forecasts(settled: SettledPeriods, summary: Summary) -> Section:
@@ -190,7 +190,7 @@ def _limits(summary: Summary) -> Section:
             ReportColumn("Share", ".1%"),
         ]
         blocks.append(ReportTable(columns, rows, "What held the last decision back", half=True))
-    else:
+    elif summary["orders"]["sent"] or not {"battery", "curtailment"} & summary.keys():
         blocks.append("No limit held a period's last decision back.")
     if alerts := summary["alerts"]:
         rows = [[in_words(kind), count] for kind, count in alerts.items()]

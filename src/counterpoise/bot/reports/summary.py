@@ -17,6 +17,7 @@ from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.set_aside import set_aside_summary
 from counterpoise.bot.reports.settled_periods import SettledPeriods
+from counterpoise.bot.reports.steering.figures import steering_figures
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
@@ -30,7 +31,9 @@ _IMPACT_MULTIPLES = (0, 1, 2, 4)
 _CASH = ("day_ahead_cash", "intraday_cash", "imbalance_cash", "fees")
 
 
-def summarise(run: ReportedRun, settled: SettledPeriods | None = None) -> Summary:
+def summarise(
+    run: ReportedRun, settled: SettledPeriods | None = None, *, bounds: bool = True
+) -> Summary:
     settled = settled or SettledPeriods(run.results)
     market, rows = run.results.market, run.results.periods
     modes = Counter(row.mode for row in rows)
@@ -55,7 +58,8 @@ def summarise(run: ReportedRun, settled: SettledPeriods | None = None) -> Summar
             **{part: settled.total(part) for part in _CASH},
             **_contracted(settled),
             **_risk(settled),
-            **_asset(settled),
+            **_asset(run, settled),
+            **steering_figures(run.plants, settled, bounds=bounds),
             "references": {name: other.performance for name, other in run.references.items()},
             **_sensitivity(settled),
             "forecasts": _forecast_scores(settled),
@@ -123,13 +127,16 @@ def _risk(settled: SettledPeriods) -> Summary:
     }
 
 
-def _asset(settled: SettledPeriods) -> Summary:
+def _asset(run: ReportedRun, settled: SettledPeriods) -> Summary:
     """A supplier's output is negative, and its figures are per MWh consumed."""
     output = settled.total("output_mwh")
-    daily_mwh = settled.daily(settled.amounts("output_mwh")) * np.sign(output)
+    # What batteries alone take from the grid is their losses, which nothing is earned on.
+    batteries = {plant.name for plant in run.plants if plant.storage}
+    side = 0 if batteries and settled.asset_names <= batteries else np.sign(output)
+    daily_mwh = settled.daily(settled.amounts("output_mwh")) * side
     return {
         "output_mwh": output,
-        "pnl_per_output_mwh": statistics.ratio(settled.total("pnl"), abs(output)),
+        "pnl_per_output_mwh": statistics.ratio(settled.total("pnl"), side * output),
         "pnl_per_output_mwh_ci95": statistics.ratio_interval(settled.daily(settled.pnl), daily_mwh),
     }
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from counterpoise.bot.reports.console import print_cautions, print_line, print_section, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.page import Headline, Section
-from counterpoise.bot.reports.statistics import MIN_BOOTSTRAP_DAYS
+from counterpoise.bot.reports.steering import wording as steered
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.reports.tables import MISSING, ReportColumn, ReportTable, number
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
+from counterpoise.bot.reports.wording import at_index, interval_text, money
 
 _UNITS = {"mwh": "MWh", "mw": "MW", "cvar": "CVaR"}
 
@@ -25,9 +26,14 @@ def series_name(series: str) -> str:
     return in_words(series.removesuffix("_mwh"))
 
 
+def sells_output(summary: Summary) -> bool:
+    """Whether it has a generator or a supplier. A battery alone only trades."""
+    return bool(summary["output_mwh"]) and not steered.only_batteries(summary)
+
+
 def earnings(summary: Summary) -> str:
     """With an asset, `pnl` includes the sale of its output, and none of its costs."""
-    return "Revenue" if summary["output_mwh"] else "Profit"
+    return "Revenue" if sells_output(summary) else "Profit"
 
 
 def span_text(summary: Summary) -> str:
@@ -35,11 +41,6 @@ def span_text(summary: Summary) -> str:
         return "No periods"
     first, last = summary["from"], summary["to"]
     return f"{first if first == last else f'{first} to {last}'}, {summary['periods']:,} periods"
-
-
-def money(summary: Summary, key: str, spec: str = ",.0f") -> str:
-    amount = summary[key]
-    return MISSING if amount is None else f"{summary['currency']} {number(amount, spec)}"
 
 
 def drift_headlines(summary: Summary) -> list[Headline]:
@@ -50,7 +51,7 @@ def drift_headlines(summary: Summary) -> list[Headline]:
         after, note, charged = "not known", "no drift is known for this market", ""
     else:
         after = money(summary, "pnl_after_drift")
-        note = _interval_text(summary["pnl_after_drift_ci95"], ",.0f")
+        note = interval_text(summary["pnl_after_drift_ci95"], ",.0f")
         charged = f"; {number(drift['per_mwh'])} is charged"
     even = f"per MWh{charged}" if drift["mwh"] else "no trade did more than balance"
     return [
@@ -59,12 +60,13 @@ def drift_headlines(summary: Summary) -> list[Headline]:
     ]
 
 
-def at_index(summary: Summary) -> str:
-    """Marks a figure that is before drift."""
-    return " at the index" if summary["drift"] else ""
-
-
 def headlines(summary: Summary) -> list[Headline]:
+    if steered.only_batteries(summary):
+        return steered.battery_headlines(summary)
+    return steered.curtailment_headlines(summary) + _trading_headlines(summary)
+
+
+def _trading_headlines(summary: Summary) -> list[Headline]:
     name, traded = earnings(summary), f"{number(summary['traded_mwh'], ',.0f')} MWh traded"
     total = Headline(name + at_index(summary), money(summary, "pnl"), traded)
     if output := summary["output_mwh"]:
@@ -91,13 +93,7 @@ def headlines(summary: Summary) -> list[Headline]:
 
 
 def _per_mwh(summary: Summary, label: str, key: str) -> Headline:
-    return Headline(label, money(summary, key, ",.2f"), _interval_text(summary[f"{key}_ci95"]))
-
-
-def _interval_text(interval: list[float] | None, spec: str = ",.2f") -> str:
-    if not interval:
-        return f"an interval needs {MIN_BOOTSTRAP_DAYS} days of trading"
-    return f"95% interval {number(interval[0], spec)} to {number(interval[1], spec)}"
+    return Headline(label, money(summary, key, ",.2f"), interval_text(summary[f"{key}_ci95"]))
 
 
 def comparison(summary: Summary) -> ReportTable:
@@ -110,7 +106,7 @@ def comparison(summary: Summary) -> ReportTable:
         "traded_mwh": ReportColumn("MWh traded", ",.0f"),
         "pnl_per_mwh": ReportColumn(f"{currency}/MWh traded"),
     }
-    if not summary["output_mwh"]:
+    if not sells_output(summary):
         columns |= {
             "sharpe": ReportColumn("Sharpe", ".1f"),
             "max_drawdown": ReportColumn("Drawdown", ",.0f"),
@@ -140,7 +136,7 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
         print_table(ReportTable(["", ReportColumn(""), ""], [astuple(line) for line in leading]))
         print_line("Before drift:")
     rows = [[line.label, line.value, line.note] for line in headlines(summary)]
-    if not summary["output_mwh"]:
+    if not sells_output(summary):
         cvar = f"CVaR {money(summary, 'daily_cvar_95')}"
         rows.append(["Daily VaR, 95%", money(summary, "daily_var_95"), cvar])
     if (gain := summary.get("day_ahead", {}).get("gain_over_least_imbalance_per_mwh")) is not None:
@@ -160,6 +156,9 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     print_table(ReportTable(["", ReportColumn(""), ""], rows))
     if summary["references"]:
         print_table(comparison(summary))
+    print_section(
+        Section("", steered.curtailment_tables(summary) + steered.battery_tables(summary))
+    )
     for section in extra:
         print_section(section)
     print_line(activity_text(summary))

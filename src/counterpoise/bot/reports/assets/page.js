@@ -1,5 +1,6 @@
 for (const chart of document.querySelectorAll(".chart")) {
   const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
+  if (layout.height) chart.style.height = `${layout.height}px`;
   Plotly.newPlot(chart, data, layout, {
     responsive: true,
     displaylogo: false,

@@ -22,6 +22,10 @@ _MEASURES: dict[str, ReportColumn | str] = {
     "pnl_after_drift": ReportColumn("After drift", ",.0f"),
     "break_even_drift_per_mwh": ReportColumn("Break-even drift"),
     "pnl": ReportColumn("Profit", ",.0f"),
+    "curtailment_gain": ReportColumn("Gain from curtailing", ",.0f"),
+    "curtailed_mwh": ReportColumn("Curtailed MWh", ",.0f"),
+    "cycles_per_day": ReportColumn("Cycles a day"),
+    "wear_cost": ReportColumn("Wear", ",.0f"),
     "traded_mwh": ReportColumn("Traded MWh", ",.0f"),
     "pnl_per_mwh": ReportColumn("Per MWh"),
     "sharpe": ReportColumn("Sharpe"),
@@ -33,6 +37,8 @@ _MEASURES: dict[str, ReportColumn | str] = {
 _CHARTED = {
     "pnl_after_drift": "Profit after drift",
     "pnl": "Profit",
+    "curtailment_gain": "Gain from curtailing",
+    "cycles_per_day": "Battery cycles a day",
     "traded_mwh": "MWh traded",
     "system_mean_abs_change": "Change in the system's mean absolute imbalance",
     "system_sd_change": "Change in the SD of the system's imbalance",
@@ -54,7 +60,7 @@ def sweep_page(results: SweepResults, days: str, overrides: Sequence[str]) -> Pa
 def _measured(results: SweepResults, name: str) -> bool:
     if name in _DRIFT_MEASURES:
         return any(row.figures["drift"] and row.figures[name] is not None for row in results.ran)
-    return name == "pnl" or any(row.figures[name] for row in results.ran)
+    return name == "pnl" or any(row.figures.get(name) for row in results.ran)
 
 
 def _table(results: SweepResults) -> ReportTable:
@@ -138,7 +144,11 @@ def _lines(results: SweepResults, panel: dict[str, str], measure: str) -> Chart:
         "yaxis": {"tickformat": ".2~%"} if measure.endswith("_change") else {},
         "legend": {"title": {"text": others[0].name if others else ""}},
     }
-    unit = results.rows[0].cell.spec.market.currency if measure.startswith("pnl") else ""
+    unit = (
+        results.rows[0].cell.spec.market.currency
+        if measure.startswith("pnl") or measure.endswith("_gain")
+        else ""
+    )
     before = " before drift" if measure == "pnl" and _measured(results, "pnl_after_drift") else ""
     return Chart(_CHARTED[measure] + before, traces, along.name, unit, layout=layout, half=True)
 

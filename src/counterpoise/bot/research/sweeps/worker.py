@@ -43,7 +43,7 @@ def run_cell(cell: SweepCell, archives: Archives) -> Summary:
     results = simulate_results(spec, archive, fits=fits)
     settled = SettledPeriods(results)
     run = reported_run(cell.spec, archive, results, {})
-    summary = summarise(run, settled)
+    summary = summarise(run, settled, bounds=False)
     daily = settled.daily(DriftedResult(settled, run.evidence).best_known_pnl)
     early = settled.start < (spec.start + spec.end) // 2
     measured: Summary = json_safe(
@@ -54,6 +54,7 @@ def run_cell(cell: SweepCell, archives: Archives) -> Summary:
             DAILY: dict(zip(map(str, settled.days), daily, strict=True)),
             "pinball_loss": {k: score["pinball_loss"] for k, score in summary["forecasts"].items()},
             **_system_change(settled),
+            **_steered(summary),
         }
     )
     return {name: summary[name] for name in _FROM_SUMMARY} | measured
@@ -63,6 +64,16 @@ def run_cell(cell: SweepCell, archives: Archives) -> Summary:
 def _cache_of(family: str) -> FamilyCache:
     """A process keeps only the family that it is working through."""
     return FamilyCache()
+
+
+def _steered(summary: Summary) -> Summary:
+    battery, cut = summary.get("battery", {}), summary.get("curtailment", {})
+    return {
+        "cycles_per_day": battery.get("cycles_per_day"),
+        "wear_cost": battery.get("wear_cost"),
+        "curtailment_gain": cut.get("gain"),
+        "curtailed_mwh": cut.get("curtailed_mwh"),
+    }
 
 
 def _system_change(settled: SettledPeriods) -> Summary:

@@ -10,6 +10,7 @@ from counterpoise.adapters.publishers.elexon.feed import SOLAR_LAG
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.data_labels import DataLabels, LabelKind
 from counterpoise.bot.config.intraday import IndexTrading
+from counterpoise.bot.config.steered_terms import plant_cautions, steering_assumptions
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.market import asset_series, series
@@ -46,7 +47,9 @@ class RunSpec:
             return Evidence.OPTIMISTIC
         if self.config.trades_at_index:
             return Evidence.ESTIMATED
-        return Evidence.TRADED if live else Evidence.EXECUTABLE
+        return (
+            Evidence.TRADED if live and not self.config.steering.rehearsal else Evidence.EXECUTABLE
+        )
 
     def mandate(self, *, live: bool = False, watched: bool = False, bot_id: str = "") -> Mandate:
         config, stance = self.config, self.market.deliberate_imbalance
@@ -67,12 +70,12 @@ class RunSpec:
             plants=config.plants(live=live),
         )
 
-    def cautions(self, labels: DataLabels) -> list[str]:
+    def cautions(self, labels: DataLabels, *, live: bool = False) -> list[str]:
         """What a reader must be told wherever this run's profit is shown."""
         solar_lag = self.market.lag(series.SOLAR_ACTUAL)
         waits_for_solar = not isinstance(solar_lag, str) and solar_lag >= SOLAR_LAG
         cautions = labels.texts(without=LabelKind.LATE_SOLAR if waits_for_solar else None)
-        cautions += self.config.cautions
+        cautions += [*plant_cautions(self.config, live=live), *self.config.cautions]
         cautions += [
             f"Proxy: {asset_series.describe(name)} has no meter of its own. Its output is {terms}."
             for name, terms in _proxies(self.config).items()
@@ -96,7 +99,9 @@ class RunSpec:
             )
         return cautions
 
-    def assumptions(self, stored_series: list[str]) -> dict[str, str | float | bool]:
+    def assumptions(
+        self, stored_series: list[str], *, live: bool = False
+    ) -> dict[str, str | float | bool]:
         """`stored_series` names the series in the history, whose lags are listed."""
         config, market = self.config, self.market
         rules = (rule.__struct_config__.tag for rule in market.settlement.all())
@@ -107,7 +112,7 @@ class RunSpec:
             "impact_form": market.impact.form,
             "impact_slope_per_mwh": market.impact.slope,
         }
-        assumed |= _asset_assumptions(config)
+        assumed |= _asset_assumptions(config) | steering_assumptions(config, live=live)
         if config.day_ahead:
             assumed |= config.day_ahead.assumptions(market)
         if config.strategy:

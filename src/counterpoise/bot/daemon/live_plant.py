@@ -55,8 +55,6 @@ def steering_cautions(spec: RunSpec, *, live: bool) -> list[str]:
     mandate, cautions = spec.mandate(live=live), []
     if not (live and mandate.plants):
         return []
-    if spec.config.steering.rehearsal:
-        cautions.append("This is a rehearsal: the plant is simulated, and so is its profit.")
     deliberate = any(plant.imbalance == "deliberate" for plant in mandate.plants)
     if deliberate and not mandate.deliberate_allowed:
         conditional = spec.market.deliberate_imbalance == "conditional"

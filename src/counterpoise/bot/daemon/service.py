@@ -55,7 +55,8 @@ class DaemonService:
         self.profile = RunProfile(
             spec.title,
             kind,
-            spec.cautions(DataLabels(instance.labels)) + steering_cautions(spec, live=launch.live),
+            spec.cautions(DataLabels(instance.labels), live=launch.live)
+            + steering_cautions(spec, live=launch.live),
             spec.evidence(live=launch.live),
         )
         config = spec.config

@@ -23,5 +23,6 @@ def recorded_specs(journal: Journal) -> list[RunSpec]:
 def recorded_evidence(journal: Journal) -> tuple[Evidence, ...]:
     """That of each config on record. Index fills under an older one show in the facts."""
     if journal.started()[0].kind == "live":
-        return (Evidence.TRADED,)
+        rehearsed = any(spec.config.steering.rehearsal for spec in recorded_specs(journal))
+        return (Evidence.EXECUTABLE if rehearsed else Evidence.TRADED,)
     return tuple(spec.evidence() for spec in recorded_specs(journal)) or (Evidence.ESTIMATED,)

@@ -60,6 +60,7 @@ def reported_run(
         simulated=labels.simulated,
         references=others,
         parts=(spec.evidence(),),
+        plants=spec.config.plants(),
     )
 
 

@@ -56,15 +56,17 @@ class RecordedResults:
 
     def run(self) -> ReportedRun:
         spec, labels = self._spec, DataLabels(self._start.labels)
+        live = self._kind == "live"
         return ReportedRun(
             f"{spec.title} ({self._kind})",
             self._results,
-            {"run": self._kind, **spec.assumptions(self._start.series)},
-            spec.cautions(labels),
+            {"run": self._kind, **spec.assumptions(self._start.series, live=live)},
+            spec.cautions(labels, live=live),
             optimistic=spec.config.optimistic,
             simulated=labels.simulated,
             references=self._references(),
             parts=self._parts,
+            plants=spec.config.plants(live=live),
         )
 
     def offers(self) -> list[ReportSupplement]:

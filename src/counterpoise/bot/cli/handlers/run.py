@@ -36,6 +36,6 @@ def run_daemon(
             journal, market = instance.journal, instance.spec.market
             figures = graded_total(journal, market) | {"pnl": float(journal.profit())}
             profit = f"{market.currency} {graded_profit(figures, ',.2f')}"
-            for caution in instance.spec.cautions(DataLabels(instance.labels)):
+            for caution in instance.spec.cautions(DataLabels(instance.labels), live=launch.live):
                 print(f"Caution: {caution}")
             print(f"{when}, with a settled profit of {profit}.")

@@ -26,6 +26,8 @@ _CAUSES = {
     GapCause.FEES: "Other fees, on that volume",
     GapCause.FILLED_VOLUME: "More or less of the orders filled",
     GapCause.DECISIONS: "Other decisions, from other data or timing",
+    GapCause.STEERING: "Plant steered otherwise, from other data, timing or charge",
+    GapCause.PLANT_COSTS: "Other battery wear, or subsidy lost",
     GapCause.RESTRICTED: "One was halted or reduce-only",
     GapCause.NOT_RUNNING: "The bot made no decision: stopped, or without data",
     GapCause.EARLIER_CONFIG: "The bot ran under an earlier config",

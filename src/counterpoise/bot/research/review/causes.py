@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from enum import StrEnum
 
 from counterpoise.bot.engine.facts import Mode, PeriodSettled
@@ -11,7 +12,7 @@ from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.review.decisions import DecisionRecord
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.orders import Segment
-from counterpoise.market.settlement import Impact, settled_parts
+from counterpoise.market.settlement import settled_parts
 
 _NOTHING = 1e-6
 
@@ -21,6 +22,8 @@ class GapCause(StrEnum):
     FEES = "fees"
     FILLED_VOLUME = "filled_volume"
     DECISIONS = "decisions"
+    STEERING = "steering"
+    PLANT_COSTS = "plant_costs"
     RESTRICTED = "restricted"
     NOT_RUNNING = "not_running"
     EARLIER_CONFIG = "earlier_config"
@@ -84,6 +87,7 @@ class ProfitGap:
         if ours is None or theirs is None:
             return [(GapCause.UNSETTLED, gap)]
         parts = [*self._terms_of_trade(period), *self._settlement(ours, theirs)]
+        parts += self._steering(ours, theirs)
         rest = gap - sum(amount for _, amount in parts)
         return [*parts, *self._volume(ours, theirs, rest)]
 
@@ -100,19 +104,38 @@ class ProfitGap:
     def _settlement(
         self, ours: PeriodSettled, theirs: PeriodSettled
     ) -> Iterator[tuple[GapCause, float]]:
-        """The run's trades, settled with the backtest's impact, and then on its data too."""
-        traded = float(ours.day_ahead_mwh + ours.intraday_mwh)
-        impact = self._backtest.market.impact
-        with_impact = self._settled_cash(ours, traded, impact)
-        with_data = self._settled_cash(theirs, traded, impact)
+        """What the run did, settled with the backtest's impact, and then on its data too."""
+        with_impact = self._settled_cash(ours, ours, _steered_mwh(ours))
+        with_data = self._settled_cash(theirs, ours, _steered_mwh(ours))
         if with_impact is not None and with_data is not None:
             own = float(ours.imbalance_cash + ours.contracted_cash) - with_impact
-            same_impact = impact == self._run.market.impact
+            same_impact = self._backtest.market.impact == self._run.market.impact
             yield GapCause.EARLIER_CONFIG if same_impact else GapCause.OWN_IMPACT, own
             yield GapCause.SETTLEMENT_DATA, with_impact - with_data
 
-    def _settled_cash(self, data: PeriodSettled, traded_mwh: float, impact: Impact) -> float | None:
-        rule, output = self._run.market.rule_at(data.period), float(data.output_mwh)
+    def _steering(
+        self, ours: PeriodSettled, theirs: PeriodSettled
+    ) -> Iterator[tuple[GapCause, float]]:
+        """The run's steering in place of the backtest's, on the backtest's data."""
+        own, other = (self._settled_cash(theirs, ours, _steered_mwh(s)) for s in (ours, theirs))
+        if own is not None and other is not None:
+            yield self._steering_cause(ours.period), own - other
+        yield GapCause.PLANT_COSTS, float(theirs.asset_costs - ours.asset_costs)
+
+    def _steering_cause(self, period: Instant) -> GapCause:
+        end = period + self._run.market.calendar.period_ms
+        if len({side.decisions.modes_in(period, end) for side in (self._run, self._backtest)}) > 1:
+            return GapCause.RESTRICTED
+        if period in self._run.decisions.unheard and period not in self._backtest.decisions.unheard:
+            return GapCause.NOT_RUNNING
+        return GapCause.EARLIER_CONFIG if end <= self._same_config_since else GapCause.STEERING
+
+    def _settled_cash(
+        self, data: PeriodSettled, trades: PeriodSettled, steered_mwh: Decimal
+    ) -> float | None:
+        rule, impact = self._run.market.rule_at(data.period), self._backtest.market.impact
+        output = float(data.output_mwh - _steered_mwh(data) + steered_mwh)
+        traded_mwh = float(trades.day_ahead_mwh + trades.intraday_mwh)
         values = {name: data.values[name] for name in rule.needs if name in data.values}
         held = round(traded_mwh + float(data.contracted_mwh), 9)
         schedule = schedule_mwh(output, held, has_asset=self._run.has_asset)
@@ -148,3 +171,9 @@ class ProfitGap:
             if (key in run.segments) != (key in backtest.segments):
                 return GapCause.NO_HISTORY if key in run.segments else GapCause.NOT_RUNNING
         return GapCause.EARLIER_CONFIG if aim and aim.at <= self._same_config_since else None
+
+
+def _steered_mwh(settled: PeriodSettled) -> Decimal:
+    """What batteries and curtailment added to the period's output."""
+    each = (f.discharged_mwh - f.charged_mwh - f.curtailed_mwh for f in settled.assets.values())
+    return sum(each, Decimal(0))

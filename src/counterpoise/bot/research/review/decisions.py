@@ -1,9 +1,19 @@
 """What a run aimed at in each period, and the price that it saw when it sent each order."""
 
+from bisect import bisect_left, bisect_right
+from operator import itemgetter
 from typing import NamedTuple
 
-from counterpoise.bot.engine.facts import DecisionMade, Fact, Mode, OrderChanged, OrderState
-from counterpoise.market.instants import MINUTE, Instant
+from counterpoise.bot.engine.facts import (
+    DecisionMade,
+    Fact,
+    Mode,
+    ModeChanged,
+    OrderChanged,
+    OrderState,
+    PlantMetered,
+)
+from counterpoise.market.instants import MINUTE, NEVER, Instant
 from counterpoise.market.orders import Order, Segment
 
 
@@ -26,6 +36,9 @@ class DecisionRecord:
         self.aims: dict[Instant, PeriodAim] = {}
         self.segments: set[tuple[Instant, Segment]] = set()
         """The periods that each desk decided on."""
+        self.unheard: set[Instant] = set()
+        """The periods in which a plant went unheard, as it does while the bot is stopped."""
+        self._modes: list[tuple[Instant, Mode]] = [(-NEVER, Mode.TRADING)]
         self._sent: dict[str, Order] = {}
         self._prices: dict[tuple[Instant, Instant, int | None], DecisionPrice] = {}
 
@@ -41,6 +54,15 @@ class DecisionRecord:
                     self._prices[fact.at, fact.period, length_ms] = _price_seen(fact)
             case OrderChanged(state=OrderState.SENT):
                 self._sent[fact.order.id] = fact.order
+            case ModeChanged():
+                self._modes.append((fact.at, fact.mode))
+            case PlantMetered() if fact.flows.assumed:
+                self.unheard.add(fact.period)
+
+    def modes_in(self, start: Instant, end: Instant) -> frozenset[Mode]:
+        first = bisect_right(self._modes, start, key=itemgetter(0)) - 1
+        last = bisect_left(self._modes, end, key=itemgetter(0))
+        return frozenset(mode for _, mode in self._modes[first:last])
 
     def price_at(self, order_id: str | None, period_ms: int) -> DecisionPrice | None:
         """None for a trade that this bot did not order."""

@@ -1,0 +1,52 @@
+"""What a report must say of steered plant: that it is simulated, and the settings that matter."""
+
+from msgspec import structs
+
+from counterpoise.bot.config.sections import Config
+from counterpoise.market import series
+from counterpoise.market.settings import Settings
+
+Assumptions = dict[str, str | float | bool]
+
+_STATED_ELSEWHERE = ("capacity_mw", "in_balancing_mechanism")
+
+
+def plant_cautions(config: Config, *, live: bool) -> list[str]:
+    if not (plants := config.plants()):
+        return []
+    if live:
+        rehearsal = "This is a rehearsal: the plant is simulated, and so is its profit."
+        return [rehearsal] if config.steering.rehearsal else []
+    simulation = config.steering.simulation
+    when = f"after {simulation.delay_seconds:g} s" if simulation.delay_seconds else "at once"
+    if any(plant.ramp_ms for plant in plants):
+        when += ", within its ramp"
+    faults = "has simulated faults" if simulation.faults else "never fails"
+    return [f"The steered plant is simulated. It follows each set-point {when}, and {faults}."]
+
+
+def steering_assumptions(config: Config, *, live: bool) -> Assumptions:
+    if not config.plants():
+        return {}
+    assumed: Assumptions = {}
+    for name, battery in config.batteries.items():
+        assumed |= _settings(battery, series.of_asset(name, "battery"))
+    for name, asset in config.netted.assets if config.netted else ():
+        if asset.curtailment:
+            assumed |= _settings(asset.curtailment, series.of_asset(name, "curtailment"))
+    for name, connection in config.connections.items():
+        assumed |= _settings(connection, f"connection_{name}")
+    assumed |= _settings(config.steering.forecast, "steering_forecast")
+    if not live:
+        simulation = config.steering.simulation
+        assumed |= {"plant": "simulated", "plant_delay_seconds": simulation.delay_seconds}
+        assumed |= _settings(simulation, "plant") if simulation.faults else {}
+    return assumed
+
+
+def _settings(section: Settings, prefix: str) -> Assumptions:
+    return {
+        f"{prefix}_{key}": ", ".join(value) if isinstance(value, tuple) else value
+        for key, value in structs.asdict(section).items()
+        if value is not None and key not in _STATED_ELSEWHERE
+    }

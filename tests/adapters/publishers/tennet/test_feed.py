@@ -98,3 +98,22 @@ async def test_restarts_and_fetch_share_tennets_daily_quota(tmp_path):
             (outcome,) = await fetch.run([prices], year, lambda _: None)
             assert (outcome.skipped, outcome.fetched, outcome.left) == (10, 4, 0)
             assert len(store.load(*year, ["price_short"])[0].start) == 35_136
+
+
+async def test_fetch_stores_a_day_of_the_balance_delta_with_its_publication_times(tmp_path):
+    clock, day = Clock("2025-06-10T00:00Z"), Span(*NL.calendar.span(*[date(2025, 6, 1)] * 2))
+
+    def hurried():
+        clock.now += SECOND
+        return clock.now
+
+    async with serving(tennet(clock)) as served:
+        with Store(tmp_path, NL, create=True) as store:
+            log = RequestLog(tmp_path)
+            delta = Tennet(served.url).sources(FeedContext(NL, hurried, log, polling=False))[0]
+            await Fetch(store, log, hurried, again=False).run([delta], day, lambda _: None)
+            batches = store.load(*day)
+    assert len(batches) == 4
+    for batch in batches:
+        assert batch.start.tolist() == list(range(*day, QUARTER))
+        assert set(batch.known_at - batch.start) == {(12 + 135) * SECOND}

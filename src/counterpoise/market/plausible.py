@@ -8,6 +8,7 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from counterpoise.market import series as names
+from counterpoise.market.asset_series import WITHDRAWN_FROM
 from counterpoise.market.instants import DAY, HOUR, MINUTE
 from counterpoise.market.rules import Market
 
@@ -17,6 +18,14 @@ class IfLate(Enum):
     """The forecasters do without it."""
     REDUCE_ONLY = auto()
     """In a bot that trades intraday."""
+
+
+class HeldDownBy(NamedTuple):
+    """The series that explain a low meter reading."""
+
+    available: str
+    curtailed: str
+    capacity_mw: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,9 +52,11 @@ class SeriesRule:
     """How long one value may last."""
     rests: tuple[tuple[float, float], ...] = ()
     """Ranges in which it may stay for any time."""
+    can_be_withdrawn: bool = False
+    held_down_by: HeldDownBy | None = None
 
     def is_possible(self, value: float) -> bool:
-        return self.low <= value <= self.high
+        return self.low <= value <= self.high or (self.can_be_withdrawn and value >= WITHDRAWN_FROM)
 
     def is_blank(self, value: float) -> bool:
         return self.blank[0] <= value <= self.blank[1]
@@ -117,6 +128,10 @@ class SeriesRules(dict[str, SeriesRule]):
             rule = replace(self[like], greatest_age_ms=None, frozen_ms=None)
         elif name.endswith((names.ASSET_OUTPUT, names.ASSET_FORECAST)):
             rule = self._unsized  # With no asset to go by, the whole system is the bound.
+        elif name.endswith(names.ASSET_CORRECTION):
+            rule = replace(self._unsized, can_be_withdrawn=True)
+        elif name.endswith(names.ASSET_CURTAILED):
+            rule = SeriesRule("", 0, 1)
         self[name] = rule
         return rule
 
@@ -209,6 +224,10 @@ def _asset_rules(asset: MeteredAsset, hours: float, position_mw: float) -> dict[
     full = asset.capacity_mw * hours
     margin, slipped = _ASSET_MARGIN * full, (1 + _ASSET_MARGIN) * full / 1000
     output, forecast = asset.prefix + names.ASSET_OUTPUT, asset.prefix + names.ASSET_FORECAST
+    available, correction = (
+        asset.prefix + names.ASSET_AVAILABLE,
+        asset.prefix + names.ASSET_CORRECTION,
+    )
     least = math.ulp(0)  # Zero is a real stop, which no change of unit explains.
     rule = SeriesRule(
         "MWh",
@@ -221,20 +240,28 @@ def _asset_rules(asset: MeteredAsset, hours: float, position_mw: float) -> dict[
     )
     meter = replace(
         rule,
-        agrees_with=(forecast, f"{forecast}_q50"),
+        agrees_with=(forecast, f"{forecast}_q50", correction, f"{correction}_q50"),
         if_late=IfLate.REDUCE_ONLY,
+        held_down_by=HeldDownBy(available, asset.prefix + names.ASSET_CURTAILED, asset.capacity_mw),
         frozen_ms=6 * HOUR,
         rests=((-math.inf, -0.95 * full), (-full / 50, full / 50), (0.95 * full, math.inf)),
     )
     if asset.kind == "battery":  # It goes from full charge to full discharge when told to.
         meter = replace(meter, jump=math.inf)
-    return {output: meter, forecast: replace(rule, agrees_with=(output,))}
+    # An outage or a correction is meant to disagree with all else, so only its range is checked.
+    most_mw = (1 + _ASSET_MARGIN) * asset.capacity_mw
+    return {
+        output: meter,
+        forecast: replace(rule, agrees_with=(output,)),
+        available: SeriesRule("MW", 0, most_mw, can_be_withdrawn=True),
+        correction: SeriesRule("MWh", rule.low, rule.high, can_be_withdrawn=True),
+    }
 
 
 def _quantile_rule(name: str, rule: SeriesRule) -> SeriesRule:
     """A period's quantiles come together, so none vouches for another."""
     rule = replace(rule, greatest_age_ms=None, frozen_ms=None)
-    if not name.endswith(names.ASSET_FORECAST):
+    if not name.endswith((names.ASSET_FORECAST, names.ASSET_CORRECTION)):
         return rule
     wider = (rule.high - rule.low) * (_QUANTILE_MARGIN - _ASSET_MARGIN) / (1 + 2 * _ASSET_MARGIN)
     return replace(rule, low=rule.low - wider, high=rule.high + wider)

@@ -82,7 +82,7 @@ def test_a_repeated_trade_or_an_overtaken_quote_counts_for_nothing():
         (data(1).replace(b"Z", b""), "timezone"),
         (data(1).replace(b"2025-06-10T12:00:00Z", b"0001-01-01T00:00:00+05:00"), "before 1990"),
         (data(float("nan")), "malformed"),
-        (data("1"), "Expected `float`"),
+        (data("1"), "Expected `float"),
         (data(1, version=2), "version"),
         (data(1, rehersal=True), "unknown field"),
         (data(1, rehearsal=True), "marked as a rehearsal"),

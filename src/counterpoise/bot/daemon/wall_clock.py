@@ -16,7 +16,7 @@ from counterpoise.bot.daemon.imports import missing_from
 from counterpoise.bot.daemon.runner import EngineRunner
 from counterpoise.bot.daemon.store_writer import StoreWriter
 from counterpoise.bot.engine.engine import BOOK_EVENTS
-from counterpoise.bot.engine.facts import Fact, QuoteRecorded
+from counterpoise.bot.engine.facts import Fact, PlantMetered, QuoteRecorded
 from counterpoise.bot.engine.ledger import OPEN_DAYS
 from counterpoise.bot.engine.risk.fail_safe import CLOCK_STEP, STALLED
 from counterpoise.bot.engine.session import Session
@@ -242,6 +242,13 @@ class WallClock:
         if isinstance(fact, QuoteRecorded):
             quote = Observation(series.INTRADAY_QUOTE, fact.period, fact.price)
             self._archive(Observed(fact.at, (quote,)))
+        elif (
+            isinstance(fact, PlantMetered) and fact.flows.caps and self._runner.instance.launch.live
+        ):
+            # The journal restores only recent weeks. A paper bot's curtailment never happened.
+            share = fact.flows.curtailed_share(self._runner.instance.spec.market.calendar.period_ms)
+            name = series.of_asset(fact.asset, series.ASSET_CURTAILED)
+            self._archive(Observed(fact.at, (Observation(name, fact.period, share),)))
 
     def _archive(self, event: Observed) -> None:
         self._store_writer.add_observed(event)

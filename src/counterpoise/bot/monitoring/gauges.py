@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.market import series
+from counterpoise.market.asset_series import base_name
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant
 from counterpoise.market.orders import Segment
@@ -73,7 +74,7 @@ def profits(engine: Engine, now: Instant) -> dict[str, float]:
 def lateness_ms(view: View) -> dict[str, int]:
     """How far each series' newest period is behind the newest that should be out by now."""
     late = {}
-    for name in filter(view.has, _WATCHED):
+    for name in (name for name in view.series() if base_name(name) in _WATCHED):
         due = view.market.newest_published(name, view.now)
         newest = view.latest(name, due, MAX_LATE_MS)
         late[name] = due - newest[0] if newest else MAX_LATE_MS

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from counterpoise.bot.engine.screening.verdicts import back_from
+from counterpoise.bot.engine.screening.verdicts import back_from, is_held_down
 from counterpoise.market import series
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, Instant
@@ -78,8 +78,8 @@ def _frozen(
     if rule.is_at_rest(value):
         return None, start + rule.frozen_ms
     lasted = 0
-    for _, earlier in back_from(view, name, start, start - 2 * rule.frozen_ms):
-        if earlier != value:
+    for at, earlier in back_from(view, name, start, start - 2 * rule.frozen_ms):
+        if earlier != value or is_held_down(rule, view, at):
             break
         lasted += step
     if lasted < rule.frozen_ms:

@@ -42,10 +42,21 @@ def objection(row: ReceivedValue, rule: SeriesRule, received: View) -> str | Non
         low, high = min(low, witness), max(high, witness)
         if low - allowed <= value <= high + allowed:
             return None
+    if abs(value) <= max(-low, high) and is_held_down(rule, received, row.start):
+        return None
     if low > high or max(low - value, value - high) <= _usual_step(row, rule, received):
         return None
     around = f"{low:,.6g}" if low == high else f"{low:,.6g} to {high:,.6g}"
     return f"the values that should agree with it are {around} {rule.unit}"
+
+
+def is_held_down(rule: SeriesRule, view: View, period: Instant) -> bool:
+    """Whether an outage or curtailment explains why a meter reads low, or stands still."""
+    if (causes := rule.held_down_by) is None:
+        return False
+    available, curtailed = (view.value(name, period) for name in causes[:2])
+    is_out = available is not None and 0 <= available < causes.capacity_mw
+    return is_out or 0 < (curtailed or 0) <= 1
 
 
 def confirming_periods(
@@ -57,6 +68,8 @@ def confirming_periods(
         for name in dict.fromkeys((row.series, *rule.agrees_with)):
             for each in range(period - near, period + near + 1, market.calendar.period_ms):
                 yield name, each
+        if causes := rule.held_down_by:
+            yield from ((causes.available, period), (causes.curtailed, period))
 
 
 def _witnesses(row: ReceivedValue, rule: SeriesRule, received: View) -> Iterator[float]:
@@ -77,7 +90,9 @@ def _witnesses(row: ReceivedValue, rule: SeriesRule, received: View) -> Iterator
         if len(past) > 1 and at < start - max(rule.past_ms, near):
             break
         if counts(witness) and not is_copy(at, witness):
-            past.add((at // HOUR, witness))
+            # When an outage ends, the readings from before it are the ones to compare with.
+            if not is_held_down(rule, received, at):
+                past.add((at // HOUR, witness))
             yield witness
     replaced = before.value(name, start)
     if replaced is not None and replaced != value and counts(replaced):

@@ -242,13 +242,12 @@ class WallClock:
         if isinstance(fact, QuoteRecorded):
             quote = Observation(series.INTRADAY_QUOTE, fact.period, fact.price)
             self._archive(Observed(fact.at, (quote,)))
-        elif (
-            isinstance(fact, PlantMetered) and fact.flows.caps and self._runner.instance.launch.live
-        ):
+        elif isinstance(fact, PlantMetered) and self._runner.instance.launch.live:
             # The journal restores only recent weeks. A paper bot's curtailment never happened.
-            share = fact.flows.curtailed_share(self._runner.instance.spec.market.calendar.period_ms)
             name = series.of_asset(fact.asset, series.ASSET_CURTAILED)
-            self._archive(Observed(fact.at, (Observation(name, fact.period, share),)))
+            share = self._runner.session.engine.view.value(name, fact.period)
+            if share is not None:
+                self._archive(Observed(fact.at, (Observation(name, fact.period, share),)))
 
     def _archive(self, event: Observed) -> None:
         self._store_writer.add_observed(event)

@@ -9,6 +9,7 @@ from counterpoise.bot.reports.set_aside import set_aside_cautions
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.markets import find_market
 
+_MOST_METER_GAPS = 3
 _ALERT_CAUTIONS = {
     "halted": "The bot was halted, and traded nothing while it was.",
     "stale_data": "Some data was late or frozen, and the bot only balanced while it was.",
@@ -35,6 +36,8 @@ def cautions_of(run: ReportedRun) -> list[str]:
     cautions += [text for kind, text in _ALERT_CAUTIONS.items() if run.results.alerts[kind]]
     cautions += set_aside_cautions(run.results)
     cautions += _late_decisions(run.results)
+    if not all(row.settled for row in run.results.periods):
+        cautions += run.results.missing_meters[:_MOST_METER_GAPS]
     exposed = sum(
         1 for row in run.results.periods if not row.settled and row.day_ahead_mwh + row.intraday_mwh
     )

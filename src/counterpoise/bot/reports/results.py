@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from counterpoise.bot.engine.expected_output import EXPECTED_OUTPUT
 from counterpoise.bot.engine.facts import (
     AlertRaised,
     DecisionMade,
@@ -17,8 +18,10 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
     OrderState,
     PeriodSettled,
+    ScheduleSet,
     ValueSetAside,
 )
+from counterpoise.bot.engine.missing_meters import MISSING_METER
 from counterpoise.bot.reports.index_trades import IndexTrades
 from counterpoise.market.arrays import Floats
 from counterpoise.market.instants import HOUR, Instant
@@ -42,6 +45,8 @@ class PeriodResult:
     """How much of the model's spread was taken as left over the quote."""
     auction_inputs: dict[str, float] | None = None
     """What the day-ahead decision was made from."""
+    expected_mwh: dict[str, float] = field(default_factory=dict)
+    """Of each asset of a portfolio at the last decision, or else a battery's schedule."""
 
 
 class RunResults:
@@ -54,6 +59,8 @@ class RunResults:
         self.orders: Counter[str] = Counter()
         """How many were sent, denied and rejected."""
         self.alerts: Counter[str] = Counter()
+        self.missing_meters: list[str] = []
+        """What each alert of a gap in a meter said."""
         self.doubts: list[Fact] = []
         """Each value that was set aside, and what became of it."""
         self.index_trades = IndexTrades()
@@ -79,10 +86,15 @@ class RunResults:
                 row.mode, row.bound_by = fact.mode, fact.bound_by
                 if fact.segment is Segment.DAY_AHEAD:
                     row.auction_inputs = fact.inputs
+                row.expected_mwh |= _expected_parts(fact.inputs)
                 row.spread_share = fact.inputs.get(SPREAD_SHARE, row.spread_share)
                 row.quantiles |= {name: np.array(q) for name, q in fact.quantiles.items()}
             case PeriodSettled() if row := self._periods.get(fact.period):
                 row.settled = fact
+            case ScheduleSet():
+                for period, mwh in fact.output_mwh.items():
+                    if row := self._periods.get(period):
+                        row.expected_mwh[fact.asset] = mwh
             case FillBooked():
                 self._trade(fact.fill, 1)
             case FillReversed() if fact.fill:
@@ -93,6 +105,8 @@ class RunResults:
                 self.doubts.append(fact)
             case AlertRaised():
                 self.alerts[fact.kind] += 1
+                if fact.kind == MISSING_METER:
+                    self.missing_meters.append(fact.message)
 
     def _trade(self, fill: Fill, sign: int) -> None:
         step = self.market.calendar.period_ms
@@ -108,3 +122,10 @@ class RunResults:
                 row.day_ahead_mwh += energy
             else:
                 row.intraday_mwh += energy
+
+
+def _expected_parts(inputs: dict[str, float]) -> dict[str, float]:
+    if EXPECTED_OUTPUT not in inputs:
+        return {}
+    parts = ((key.partition("."), mwh) for key, mwh in inputs.items())
+    return {name: mwh for (name, _, base), mwh in parts if base == EXPECTED_OUTPUT}

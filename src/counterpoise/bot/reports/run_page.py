@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from counterpoise.bot.reports import charts, statistics, summary_text
+from counterpoise.bot.reports.assets import asset_sections
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.page import Block, Headline, Page, Section
 from counterpoise.bot.reports.reported_run import ReportedRun
@@ -32,6 +33,7 @@ def run_page(
             *_figures(summary),
             _earnings(run, settled, summary),
             *steering_sections(run.plants, settled, summary),
+            *asset_sections(summary),
             _risk(settled, summary),
             _costs(summary),
             *([_forecasts(settled, summary)] if summary["forecasts"] or not run.plants else []),

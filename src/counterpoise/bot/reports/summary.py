@@ -9,6 +9,7 @@ import numpy as np
 
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
+from counterpoise.bot.reports.assets import asset_summary
 from counterpoise.bot.reports.cautions import cautions_of
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT
@@ -59,6 +60,7 @@ def summarise(
             **_contracted(settled),
             **_risk(settled),
             **_asset(run, settled),
+            **asset_summary(run),
             **steering_figures(run.plants, settled, bounds=bounds),
             "references": {name: other.performance for name, other in run.references.items()},
             **_sensitivity(settled),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
 
+from counterpoise.bot.reports.assets import asset_sections
 from counterpoise.bot.reports.console import print_cautions, print_line, print_section, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.page import Headline, Section
@@ -71,10 +72,11 @@ def _trading_headlines(summary: Summary) -> list[Headline]:
     total = Headline(name + at_index(summary), money(summary, "pnl"), traded)
     if output := summary["output_mwh"]:
         energy = "output" if output > 0 else "demand"
+        energy = f"net {energy}" if "netting" in summary else energy
         return [
             total,
             _per_mwh(summary, f"Revenue per MWh of {energy}", "pnl_per_output_mwh"),
-            Headline(energy.title(), f"{number(abs(output), ',.0f')} MWh"),
+            Headline(energy.capitalize(), f"{number(abs(output), ',.0f')} MWh"),
             Headline(
                 "Mean absolute imbalance",
                 f"{number(summary['mean_abs_imbalance_mwh'])} MWh",
@@ -159,7 +161,7 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     print_section(
         Section("", steered.curtailment_tables(summary) + steered.battery_tables(summary))
     )
-    for section in extra:
+    for section in (*(asset_sections(summary) if "netting" in summary else ()), *extra):
         print_section(section)
     print_line(activity_text(summary))
     if alerts := summary["alerts"]:

@@ -17,6 +17,7 @@ def doctor(
     """Check a config's feeds, clock and exchange accounts. Sends no order."""
     import asyncio
 
+    from counterpoise.bot.cli.handlers.asset_warnings import unmetered_warnings
     from counterpoise.bot.cli.handlers.contracted import all_intraday_warning
     from counterpoise.bot.config import load_config
     from counterpoise.bot.daemon.connections import wall_clock
@@ -31,6 +32,8 @@ def doctor(
     if not any(check.name == "clock" for check in checks):
         print_line("The clock was not checked: the config names no web server to compare it with.")
     if warning := all_intraday_warning(settings, store):
+        print_line(f"Warning: {warning}")
+    for warning in unmetered_warnings(settings, store):
         print_line(f"Warning: {warning}")
     failed = sum(not check.passed for check in checks)
     print_line(f"{len(checks) - failed} passed, {failed} failed. No order was sent.")

@@ -45,7 +45,7 @@ class Storage(NamedTuple):
         if not power_mw:
             return NEVER
         filling, emptying = self.output_range(stored_mwh)
-        return min(int((emptying if power_mw > 0 else filling) / power_mw * HOUR), NEVER)
+        return int(min((emptying if power_mw > 0 else filling) / power_mw * HOUR, NEVER))
 
 
 class GridConnection(NamedTuple):

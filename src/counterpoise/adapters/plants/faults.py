@@ -69,7 +69,7 @@ def misreported(
         case PlantFault.CHARGE_MISSING:
             return replace(truth, stored_mwh=None)
         case PlantFault.CHARGE_FROZEN:
-            return replace(truth, stored_mwh=last.stored_mwh)
+            return truth if last.stored_mwh is None else replace(truth, stored_mwh=last.stored_mwh)
         case PlantFault.CHARGE_JUMPS:
             far_end = 0.0 if truth.stored_mwh > energy_mwh / 2 else energy_mwh
             return (

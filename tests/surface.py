@@ -9,6 +9,7 @@ from pathlib import Path
 import typer
 from msgspec import inspect
 
+from counterpoise import plugins
 from counterpoise.adapters.polling import request_log
 from counterpoise.adapters.storage import store
 from counterpoise.adapters.storage.books import imported, recorded
@@ -40,7 +41,9 @@ def current():
     schemas = (line for name in DATABASES for line in _migrations(name))
     stored = (line for kind in STORED for line in _stored(inspect.type_info(kind), ""))
     config = _keys(inspect.type_info(Config), "")
-    return {*_commands(typer.main.get_command(build_app()), "poise"), *config, *schemas, *stored}
+    commands = _commands(typer.main.get_command(build_app()), "poise")
+    exported = (f"python counterpoise.plugins.{name}" for name in plugins.__all__)
+    return {*commands, *config, *schemas, *stored, *exported}
 
 
 def listed():

@@ -9,5 +9,14 @@ class NotEnoughHistory(InputError):
     """A model cannot be fitted on the data known at its cut-off."""
 
 
+class PluginFault(Exception):
+    """A user's class raised, answered nonsense or took too long. The message gives their line."""
+
+    def __init__(self, fault: str, desk: str = "") -> None:
+        super().__init__(fault)
+        self.desk = desk
+        """The one that must stop."""
+
+
 class OperationError(Exception):
     """The input is fine, but a service, a disk or another process failed. Retrying may work."""

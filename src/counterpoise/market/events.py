@@ -59,6 +59,17 @@ class FitFailed(Event, frozen=True, tag="FitFailed"):
     model: str
     cutoff: Instant
     reason: str
+    desk: str = ""
+    """Set if the fault is a plug-in's, which stops this desk and no other."""
+
+
+class PluginTimedOut(Event, frozen=True, tag="PluginTimedOut"):
+    """The engine gave up on a call of a plug-in, while it handled the event before."""
+
+    call: int
+    """Counted from 1, among that event's calls."""
+    desk: str
+    fault: str
 
 
 class Observation(Struct, frozen=True, array_like=True, gc=False):
@@ -250,6 +261,7 @@ AnyEvent = (
     | ClockChecked
     | ModelFitted
     | FitFailed
+    | PluginTimedOut
     | Observed
     | PlantReported
     | PlantMeterRead

@@ -49,7 +49,20 @@ class FittedForecaster(Protocol):
         """None when the inputs that it cannot do without are missing."""
 
 
-class Forecaster(Settings, frozen=True, tag_field="name", kw_only=True):
+class Part(Settings, frozen=True, tag_field="name"):
+    """What a config chooses by its `name`: one of ours, or a plug-in."""
+
+    @property
+    def name(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    @property
+    def origin(self) -> str:
+        """For a plug-in, the file and line of the method that answers."""
+        return ""
+
+
+class Forecaster(Part, frozen=True, kw_only=True):
     refit: Cadence = "daily"
 
     @property
@@ -138,7 +151,7 @@ class Target(NamedTuple):
     """
 
 
-class Strategy(Settings, frozen=True, tag_field="name"):
+class Strategy(Part, frozen=True):
     needs_forecast: ClassVar[bool] = False
     deliberate: ClassVar[bool] = True
     """Whether it may hold an imbalance on purpose."""

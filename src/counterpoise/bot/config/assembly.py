@@ -5,6 +5,8 @@ from functools import cache
 from counterpoise.adapters.plants.simulated import SimulatedPlant
 from counterpoise.adapters.ports import PaperPlant, PaperVenue
 from counterpoise.bot.config import Config
+from counterpoise.bot.config.plugins.engine import TimedEngine
+from counterpoise.bot.config.plugins.listing import plugins_in
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.desks.steering.desk import SteeringDesk
 from counterpoise.bot.engine.desks.steering.schedules import AuctionCosts
@@ -31,7 +33,7 @@ def build_engine(
         if config.intraday.lead_ms(mandate.market) < mandate.market.gate_closure_ms:
             raise InputError("[intraday] would decide after gate closure. Make it earlier.")
         desks.append(config.intraday.desk(strategy, forecaster_of(config)))
-    return Engine(mandate, now, desks, fits)
+    return (TimedEngine if plugins_in(config) else Engine)(mandate, now, desks, fits)
 
 
 def _steering_desk(config: Config) -> DeskFactory:

@@ -10,15 +10,19 @@ from counterpoise.adapters.ports import Clock, LiveVenue, PaperVenue
 from counterpoise.adapters.venues.auction.venue import LiveAuctionVenue
 from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
 from counterpoise.adapters.venues.registry import AnyAuctionVenue
+from counterpoise.bot.config.plugins.stand_ins import PluginOffer
 from counterpoise.bot.engine.desks.auction.desk import AuctionDesk
 from counterpoise.bot.engine.desks.auction.offers import Offering
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.market.rules import Market
+from counterpoise.strategies.day_ahead import AnyOffer
 from counterpoise.strategies.day_ahead.length.models import PerfectLength
+from counterpoise.strategies.day_ahead.plain import LeastImbalance
 from counterpoise.strategies.day_ahead.prices.models import PerfectPrices
 
 
 class DayAhead(Offering, frozen=True, kw_only=True):
+    strategy: AnyOffer | PluginOffer = LeastImbalance()  # type: ignore[assignment]
     minutes_before: Annotated[float, Meta(ge=0.1, le=360)] = 30
     """How long before the deadline to offer. What fails is tried again until the deadline."""
     venue: AnyAuctionVenue | None = None
@@ -65,7 +69,8 @@ class DayAhead(Offering, frozen=True, kw_only=True):
             assumed[f"day_ahead_{need}"] = (
                 f"{name}, fitted {model.refit} on {model.window_days} days"
             )
-        chosen = asdict(self.strategy) | {"min_price": self.min_price, "max_price": self.max_price}
+        chosen = {} if isinstance(self.strategy, PluginOffer) else asdict(self.strategy)
+        chosen |= {"min_price": self.min_price, "max_price": self.max_price}
         for key, value in chosen.items():
             if value is not None:
                 assumed[f"day_ahead_{key}"] = str(list(value)) if type(value) is tuple else value

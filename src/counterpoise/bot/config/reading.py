@@ -12,6 +12,7 @@ import msgspec
 
 from counterpoise.adapters.net.text import read_text
 from counterpoise.bot.config.mistakes import explain
+from counterpoise.bot.config.plugins.resolving import resolve_plugins
 from counterpoise.bot.config.sections import Config
 from counterpoise.bot.config.toml_limits import (
     MAX_BYTES,
@@ -52,6 +53,7 @@ def parse_toml(text: str, source: str) -> Table:
 
 
 def parse_config(table: Table, overrides: Iterable[str] = (), source: str = "config") -> Config:
+    """Plug-ins are looked for beside `source`, or in the working folder if that is no path."""
     _check_values(table, (), source)
     table = copy.deepcopy(table)
     changes = [_split(override) for override in overrides]
@@ -61,10 +63,14 @@ def parse_config(table: Table, overrides: Iterable[str] = (), source: str = "con
         _assign(table, path, value)
     if isinstance(table.get("intraday"), dict):
         table["intraday"].setdefault("kind", "index")
+    place = f"{source} (with --set)" if changes else source
+    try:
+        resolve_plugins(table, Path(source).absolute().parent)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
     try:
         return msgspec.convert(table, Config)
     except msgspec.ValidationError as error:
-        place = f"{source} (with --set)" if changes else source
         raise InputError(f"{place}: {explain(str(error), table)}") from None
 
 

@@ -11,6 +11,7 @@ from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.config.intraday import AnyIntraday, BookTrading, IndexTrading, TradesTrading
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.config.monitoring import AlertSettings, WebSettings
+from counterpoise.bot.config.plugins.stand_ins import PluginForecaster, PluginStrategy
 from counterpoise.bot.config.steering import SharedConnection, Steering, check_connections
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market.asset_series import NAME_ADVICE, UNNAMED, is_asset_name
@@ -62,8 +63,8 @@ class Config(Settings, frozen=True, kw_only=True):
     connections: dict[str, SharedConnection] = {}
     steering: Steering = Steering()
     day_ahead: DayAhead | None = None
-    forecast: AnyForecaster | None = None
-    strategy: AnyStrategy | None = None
+    forecast: AnyForecaster | PluginForecaster | None = None
+    strategy: AnyStrategy | PluginStrategy | None = None
     """With none, there is no intraday trading."""
     intraday: AnyIntraday = IndexTrading()
     limits: Limits = Limits()

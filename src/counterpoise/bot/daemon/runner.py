@@ -10,6 +10,7 @@ from contextlib import suppress
 import msgspec
 
 from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues, warm_up
+from counterpoise.bot.config.plugins.engine import TimedEngine
 from counterpoise.bot.daemon.journal_writer import JournalWriter, Outgoing
 from counterpoise.bot.daemon.launch import BotInstance
 from counterpoise.bot.daemon.memory import release_memory
@@ -206,6 +207,8 @@ class EngineRunner:
         )
         session = Session(engine, paper, self._on_fact, self._paper_plants)
         session.on_input = self.journal_writer.add_input
+        if isinstance(engine, TimedEngine):
+            engine.on_time_out = session.on_input
         return session
 
     def _on_fact(self, fact: Fact) -> None:

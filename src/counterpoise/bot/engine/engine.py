@@ -260,8 +260,12 @@ class Engine:
             case events.ClockChecked():
                 self.fail_safe.set_cause(CLOCK_STEP, event.step)
                 self.fail_safe.set_cause(STALLED, event.stall)
+            case events.PluginTimedOut():
+                self._kill_switch.stop_desk(event.desk, f"a plug-in failed: {event.fault}")
             case events.ModelFitted() | events.FitFailed():
                 self.models.answer(event)
+                if isinstance(event, events.FitFailed) and event.desk:
+                    self._kill_switch.stop_desk(event.desk, event.reason)
                 if not self.models.waiting:
                     self.fail_safe.set_cause(FAILED_FIT, self.models.failure)
                 self._refresh_forecasts()

@@ -11,7 +11,7 @@ from typing import Any
 
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.commands import FitModel
-from counterpoise.market.errors import InputError
+from counterpoise.market.errors import InputError, PluginFault
 from counterpoise.market.events import FitFailed, ModelFitted
 from counterpoise.market.history import History, View
 from counterpoise.market.instants import DAY, MINUTE, Instant, to_datetime
@@ -44,6 +44,8 @@ class _Slot:
     cutoff: Instant | None = None
     """Of the newest fit that has been answered."""
     failure: str | None = None
+    plugin_fault: str | None = None
+    """Unlike a failure, it restricts no other desk."""
     fitted: dict[Instant, Any] = field(default_factory=dict)
 
 
@@ -71,10 +73,14 @@ class Models:
     def failure(self) -> str | None:
         return next((slot.failure for slot in self._slots.values() if slot.failure), None)
 
+    @property
+    def plugin_fault(self) -> str | None:
+        return next(filter(None, (slot.plugin_fault for slot in self._slots.values())), None)
+
     def get(self, name: str) -> Any:
         """The model in force: None before the first fit, and after a failed one."""
         slot = self._slots[name]
-        return None if slot.failure else slot.model
+        return None if slot.failure or slot.plugin_fault else slot.model
 
     def last_good(self, name: str) -> Any:
         return self._slots[name].model
@@ -91,7 +97,8 @@ class Models:
         """Call once a day, at midnight UTC."""
         now = self._outbox.now
         for name, slot in self._slots.items():
-            cutoff = now - now % DAY if slot.failure else _cutoff(slot.spec.cadence, now)
+            failed = slot.failure or slot.plugin_fault
+            cutoff = now - now % DAY if failed else _cutoff(slot.spec.cadence, now)
             if slot.cutoff is not None and cutoff > slot.cutoff:
                 self._request(name, cutoff)
 
@@ -107,6 +114,12 @@ class Models:
                     raise TypeError("the fit returned None, not a model")
                 if self._cache is not None:
                     self._cache[key] = model
+        except PluginFault as error:
+            log.error("The fit of the %s model failed", command.model, exc_info=error.__cause__)
+            reason = f"the fit of the {command.model} model failed: {error}"
+            return FitFailed(
+                command.effective_at, command.model, command.cutoff, reason, error.desk
+            )
         except InputError as error:
             return FitFailed(command.effective_at, command.model, command.cutoff, str(error))
         except (Exception, SystemExit) as error:
@@ -121,8 +134,13 @@ class Models:
         model = slot.fitted.pop(event.cutoff, None)
         if slot.cutoff is not None and event.cutoff < slot.cutoff:
             return
+        slot.plugin_fault = None
         if isinstance(event, ModelFitted):
             slot.model, slot.cutoff, slot.failure = model, event.cutoff, None
+            return
+        if event.desk:
+            # The days since are not tried: each might hang, and every desk waits for first fits.
+            slot.cutoff, slot.failure, slot.plugin_fault = event.cutoff, None, event.reason
             return
         retry = event.cutoff + DAY
         if retry <= event.at:

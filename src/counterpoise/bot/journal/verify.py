@@ -10,6 +10,8 @@ from msgspec.structs import replace
 
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.assembly import build_engine
+from counterpoise.bot.config.plugins.engine import TimedEngine, with_time_outs
+from counterpoise.bot.config.plugins.listing import plugins_in
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
@@ -20,6 +22,7 @@ from counterpoise.bot.engine.facts import (
     ScheduleSet,
     SetPointSent,
 )
+from counterpoise.bot.engine.outbox import EngineOutput
 from counterpoise.bot.journal import codec
 from counterpoise.bot.journal.journal import Journal, RecordedRun
 from counterpoise.bot.journal.records import Identity
@@ -38,6 +41,8 @@ class VerifyResult:
     differing: int = 0
     examples: list[tuple[Fact | None, Fact | None]] = field(default_factory=list)
     """What was recorded, and what came out this time."""
+    changed_plugins: list[str] = field(default_factory=list)
+    """How each differs from the version that ran."""
 
 
 def recorded_spec(run: RecordedRun, identity: Identity) -> RunSpec:
@@ -52,6 +57,9 @@ def verify(journal: Journal, progress: Callable[[float], None]) -> VerifyResult:
         for number, run in enumerate(runs):
             progress(number / len(runs))
             recorded = journal.facts(run.after_fact, run.last_fact)
+            for plugin in plugins_in(recorded_spec(run, identity).config).values():
+                if (change := plugin.change()) and change not in verdict.changed_plugins:
+                    verdict.changed_plugins.append(change)
             engine = _restarted(journal, run, identity)
             again = _decisions(_rerun(engine, journal.inputs(run.id)))
             _compare(_decisions(recorded), again, engine, verdict)
@@ -69,10 +77,14 @@ def _restarted(journal: Journal, run: RecordedRun, identity: Identity) -> Engine
 
 
 def _rerun(engine: Engine, inputs: Iterable[Event]) -> Iterator[Fact]:
-    for event in inputs:
+    for event, time_outs in with_time_outs(inputs):
         if isinstance(event, ModelFitted):
             event = engine.models.fit(FitModel(event.model, event.cutoff, event.at), engine.history)
-        yield from (output for output in engine.handle(event) if isinstance(output, Fact))
+        if isinstance(engine, TimedEngine):
+            outputs: Iterable[EngineOutput] = engine.handle_again(event, time_outs)
+        else:
+            outputs = engine.handle(event)
+        yield from (output for output in outputs if isinstance(output, Fact))
 
 
 def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:

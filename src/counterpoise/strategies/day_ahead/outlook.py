@@ -8,12 +8,11 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
-from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.portfolio import Portfolio
 from counterpoise.strategies.assets.references import LEVELS, MEDIAN
 from counterpoise.strategies.day_ahead.prices.models import Prices
 from counterpoise.strategies.day_ahead.scenarios import JointScenarios
-from counterpoise.strategies.interfaces import Target
+from counterpoise.strategies.interfaces import Part, Target
 
 Need = Literal["output", "length", "prices", "scenarios"]
 
@@ -76,15 +75,11 @@ class ProductOutlook:
         return named
 
 
-class OfferStrategy(Settings, frozen=True, tag_field="name"):
+class OfferStrategy(Part, frozen=True):
     needs: ClassVar[tuple[Need, ...]] = ()
     needs_asset: ClassVar[bool] = True
     deliberate: ClassVar[bool] = True
     """Whether it may hold an imbalance on purpose."""
-
-    @property
-    def name(self) -> str:
-        return str(self.__struct_config__.tag)
 
     def decide(self, outlook: ProductOutlook) -> Target:
         """The trade for each of the product's periods: negative for a sale."""

@@ -96,6 +96,8 @@ def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
             if then.get(key) != now.get(key):
                 old, new = (json.dumps(side.get(key))[:200] for side in (then, now))
                 print(f"  {key}: was {old}, now {new}")
+    for change in verdict.changed_plugins:
+        print(f"The plug-in {change}. The decisions were run again with today's.")
     since = f" since {to_iso(verdict.since)}" if verdict.since else ""
     print(f"Ran {verdict.decisions:,} decisions again{since}. Differences: {verdict.differing:,}.")
     raise typer.Exit(1 if verdict.differing else 0)

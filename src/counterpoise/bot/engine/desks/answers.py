@@ -14,6 +14,7 @@ import numpy as np
 
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.market import series
+from counterpoise.market.errors import PluginFault
 from counterpoise.market.rules import Market
 from counterpoise.market.settlement import PriceForm
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS, Bound, Forecast, Target
@@ -33,8 +34,11 @@ class Nonsense(ValueError):
     pass
 
 
-def describe_fault(who: str, error: BaseException) -> str:
-    cause = str(error) if isinstance(error, Nonsense) else f"{type(error).__name__}: {error}"
+def describe_fault(who: str, error: BaseException, origin: str = "") -> str:
+    """`origin` is the method that answered, for nonsense that has left no line of its own."""
+    cause = f"{type(error).__name__}: {error}"
+    if isinstance(error, Nonsense | PluginFault):
+        cause = f"{origin}: {error}" if origin and isinstance(error, Nonsense) else str(error)
     return f"{who} failed: {_text(cause).rstrip('.')}"
 
 

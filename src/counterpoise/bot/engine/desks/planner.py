@@ -115,7 +115,7 @@ class Planner:
             return answers.checked_target(self.strategy.decide(situation), largest)
         except answers.FAULTS as error:
             log.exception("The intraday strategy failed")
-            fault = answers.describe_fault("the strategy", error)
+            fault = answers.describe_fault("the strategy", error, self.strategy.origin)
             self._gateway.stop_desk(Segment.INTRADAY, fault)
             return Target(0.0, f"the desk has stopped: {fault}")
 
@@ -150,7 +150,7 @@ class Planner:
                 context.now,
                 period=situation.period,
                 segment=Segment.INTRADAY,
-                strategy=str(strategy.__struct_config__.tag),
+                strategy=strategy.name,
                 mode=context.mode,
                 imbalance_mwh=float(situation.imbalance_mwh),
                 trade_mwh=float(trade_mwh),

@@ -50,7 +50,8 @@ class KillSwitch:
             return
         self._fail_safe.stop_desk(desk, fault)
         meanwhile = "leaves all plant to its schedule"
-        if isinstance(desk, Segment):
+        if desk in tuple(Segment):
+            desk = Segment(desk)
             self.cancel_all("the desk has stopped", segment=desk)
             offers = desk is Segment.DAY_AHEAD and self._mandate.asset
             trades = "offers only the plain forecast" if offers else "trades nothing"

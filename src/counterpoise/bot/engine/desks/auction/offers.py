@@ -146,7 +146,7 @@ class OfferPlanner:
             return self._decide(strategy, contracts, seen)
         except answers.FAULTS as error:
             log.exception("The day-ahead strategy failed")
-            fault = answers.describe_fault("the strategy", error)
+            fault = answers.describe_fault("the strategy", error, strategy.origin)
             self._gateway.stop_desk(Segment.DAY_AHEAD, fault)
             return fault
 

@@ -1,0 +1,116 @@
+"""What stands between the engine and a user's class: the clock, and the naming of its faults."""
+
+import time
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from msgspec import Meta
+
+from counterpoise.bot.config.plugins.places import definition, describe_error, own_line
+from counterpoise.bot.config.plugins.plugin import Plugin
+from counterpoise.bot.config.plugins.watchdog import Overdue, call_within
+from counterpoise.bot.engine.desks.answers import Nonsense
+from counterpoise.market.errors import NotEnoughHistory, PluginFault
+from counterpoise.market.events import PluginTimedOut
+from counterpoise.market.instants import Instant
+from counterpoise.market.settings import Settings
+
+T = TypeVar("T")
+TAG = "plug-in"
+"""In a checked or recorded config, the name of every stand-in."""
+
+
+class TimeLimits(Settings, frozen=True):
+    """Keys that a plug-in's section may have beside its own."""
+
+    time_limit_seconds: Annotated[float, Meta(gt=0, le=86400)] = 5
+    """For all the calls that one event brings about."""
+    fit_time_limit_seconds: Annotated[float, Meta(gt=0, le=86400)] = 600
+
+
+@dataclass
+class EngineStep:
+    """The calls of plug-ins that the engine makes while it handles one event."""
+
+    at: Instant
+    recorded: Iterable[PluginTimedOut] | None = None
+    """Set when a recording is run again: the calls that timed out then do so again, uncalled."""
+    calls: int = 0
+    spent_seconds: dict[Plugin, float] = field(default_factory=dict)
+    timed_out: dict[Plugin, PluginTimedOut] = field(default_factory=dict)
+
+
+STEP: ContextVar[EngineStep | None] = ContextVar("step", default=None)
+
+
+class Guarded(Settings, frozen=True):
+    """A plug-in that the engine calls. Whatever goes wrong in it comes out as a PluginFault."""
+
+    plugin: Plugin
+    desk: str
+    """The one that stops with it."""
+    limits: TimeLimits = TimeLimits()
+
+    passes: ClassVar[tuple[type[Exception], ...]] = (NotEnoughHistory,)
+    """What a fit may raise on purpose."""
+
+    def place_of(self, method: object) -> str:
+        return definition(method, self.plugin.code.sources) or self.plugin.name
+
+    def ask(self, method: Any, *arguments: Any, check: Callable[[Any], T], blame: Any = None) -> T:
+        """The checked answer. One that is nonsense is put down to `blame`, or else the method."""
+        step = STEP.get() or EngineStep(0)
+        step.calls += 1
+        plugin, seconds = self.plugin, self.limits.time_limit_seconds
+        for event in step.recorded or ():
+            if event.call == step.calls:
+                step.timed_out[plugin] = event
+        if plugin in step.timed_out:
+            raise PluginFault(step.timed_out[plugin].fault, self.desk)
+        began, spent = time.monotonic(), step.spent_seconds.get(plugin, 0.0)
+        # A slower machine must not turn a recorded answer into a time-out.
+        allowed = seconds - spent if step.recorded is None else 10 * seconds + 60
+        try:
+            return self._call(allowed, lambda: check(method(*arguments)), blame or method, ())
+        except Overdue as overdue:
+            fault = self._too_slow(overdue, blame or method, "time_limit_seconds", seconds)
+            step.timed_out[plugin] = PluginTimedOut(step.at, step.calls, self.desk, fault)
+            raise PluginFault(fault, self.desk) from None
+        finally:
+            step.spent_seconds[plugin] = spent + time.monotonic() - began
+
+    def fit(self, method: Any, *arguments: Any, needs: str) -> Any:
+        """The fitted model, which must have the method `needs`."""
+
+        def fitted() -> Any:
+            model = method(*arguments)
+            if not callable(getattr(model, needs, None)):
+                raise Nonsense(f"it returned a {type(model).__name__}, which has no {needs} method")
+            return model
+
+        seconds = self.limits.fit_time_limit_seconds
+        try:
+            return self._call(seconds, fitted, method, self.passes)
+        except Overdue as overdue:
+            fault = self._too_slow(overdue, method, "fit_time_limit_seconds", seconds)
+            raise PluginFault(fault, self.desk) from None
+
+    def _call(
+        self, seconds: float, call: Callable[[], T], blame: Any, passes: tuple[type[Exception], ...]
+    ) -> T:
+        answer, error = call_within(seconds, call)
+        if error is None:
+            return answer
+        if isinstance(error, passes):
+            raise error
+        place = self.place_of(blame)
+        if isinstance(error, Nonsense):
+            raise PluginFault(f"{place}: {error}", self.desk) from None
+        fault = describe_error(error, self.plugin.code.sources, place)
+        raise PluginFault(fault.encode(errors="replace").decode(), self.desk) from error
+
+    def _too_slow(self, overdue: Overdue, method: Any, key: str, seconds: float) -> str:
+        place = own_line(overdue.frames, self.plugin.code.sources) or self.place_of(method)
+        return f"{place}: it was still running after {seconds:g} seconds, its {key}"

@@ -1,0 +1,111 @@
+"""For each interface of the engine's, the section that takes a plug-in's place in a config.
+
+Each copies what the engine needs to know of the class, so that a recorded config is whole.
+"""
+
+import math
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from counterpoise.bot.config.plugins.guarded import TAG, Guarded
+from counterpoise.bot.engine.desks import answers
+from counterpoise.market.history import View
+from counterpoise.market.instants import Instant
+from counterpoise.strategies.day_ahead.outlook import Need, OfferStrategy, ProductOutlook
+from counterpoise.strategies.interfaces import Forecast, Forecaster, Situation, Strategy, Target
+
+PUBLIC_SPREAD = "public_spread"
+_checked_target = partial(answers.checked_target, largest_mwh=math.inf)
+
+
+def own_view(view: View) -> View:
+    """One whose `now` a plug-in cannot change for the engine."""
+    return view.earlier(view.now)
+
+
+class PluginForecaster(Forecaster, frozen=True, tag=TAG, kw_only=True):
+    guarded: Guarded
+    history_days: int = 0
+
+    @property
+    def name(self) -> str:
+        return self.guarded.plugin.name
+
+    def fit(self, view: View, leads_ms: Sequence[int]) -> "_GuardedModel":
+        fit = self.guarded.plugin.part.fit
+        model = self.guarded.fit(fit, own_view(view), tuple(leads_ms), needs="forecast")
+        return _GuardedModel(self.guarded, model)
+
+
+@dataclass(frozen=True, slots=True)
+class _GuardedModel:
+    guarded: Guarded
+    model: Any
+
+    def forecast(self, view: View, period: Instant) -> Forecast | None:
+        guarded, check = self.guarded, partial(answers.checked_forecast, market=view.market)
+        blame = getattr(guarded.plugin.part, "predict", None)
+        made = guarded.ask(self.model.forecast, own_view(view), period, check=check, blame=blame)
+        # The market cannot have moved on a model that it has not seen, so it bears the flat drift.
+        return made and replace(made, inputs={**made.inputs, PUBLIC_SPREAD: 0.0})
+
+
+class PluginStrategy(Strategy, frozen=True, tag=TAG):
+    guarded: Guarded
+    needs_forecast: bool = False  # type: ignore[misc]
+    deliberate: bool = True  # type: ignore[misc]
+    has_risk_caps: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.guarded.plugin.name
+
+    @property
+    def origin(self) -> str:
+        return self.guarded.place_of(self.guarded.plugin.part.decide)
+
+    def decide(self, situation: Situation) -> Target:
+        decide = self.guarded.plugin.part.decide
+        return self.guarded.ask(decide, _own_situation(situation), check=_checked_target)
+
+    def profit_curve(self, situation: Situation) -> Sequence[tuple[float, float]]:
+        part = self.guarded.plugin.part
+        if type(part).profit_curve is Strategy.profit_curve:
+            return ()
+        own = _own_situation(situation)
+        return self.guarded.ask(part.profit_curve, own, check=answers.checked_curve)
+
+
+def _own_situation(situation: Situation) -> Situation:
+    """A forecast is recorded after the decision, and shared by a sweep's cells."""
+    return replace(
+        situation,
+        view=own_view(situation.view),
+        forecast=deepcopy(situation.forecast),
+        output_mwh=situation.output_mwh.copy(),
+        asks=tuple(situation.asks),
+        bids=tuple(situation.bids),
+    )
+
+
+class PluginOffer(OfferStrategy, frozen=True, tag=TAG):
+    guarded: Guarded
+    needs: tuple[Need, ...] = ()  # type: ignore[misc]
+    needs_asset: bool = True  # type: ignore[misc]
+    deliberate: bool = True  # type: ignore[misc]
+
+    @property
+    def name(self) -> str:
+        return self.guarded.plugin.name
+
+    @property
+    def origin(self) -> str:
+        return self.guarded.place_of(self.guarded.plugin.part.decide)
+
+    def decide(self, outlook: ProductOutlook) -> Target:
+        shared = {id(outlook.view): own_view(outlook.view), id(outlook.terms): outlook.terms}
+        own = deepcopy(outlook, shared)
+        return self.guarded.ask(self.guarded.plugin.part.decide, own, check=_checked_target)

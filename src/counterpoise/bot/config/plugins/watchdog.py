@@ -1,0 +1,81 @@
+"""Calls a user's code on a thread of its own, so that the bot can stop waiting for it."""
+
+import ctypes
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+from types import FrameType
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+_IDLE_SECONDS = 60.0
+
+
+class Overdue(Exception):
+    def __init__(self, outermost_first: list[tuple[FrameType, int]]) -> None:
+        self.frames = outermost_first
+        """Where the call had got to."""
+
+
+class _Abandoned(BaseException):
+    """Raised in a call that nobody waits for, so that a loop in it does not spin for good."""
+
+
+class _Helper(threading.Thread):
+    """A daemon, so that a call which never returns does not keep the process alive."""
+
+    def __init__(self) -> None:
+        super().__init__(name="plug-in", daemon=True)
+        self.calls: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
+        self.answers: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+        self._owner = threading.current_thread()
+
+    def run(self) -> None:
+        try:
+            while self._owner.is_alive():
+                try:
+                    call = self.calls.get(timeout=_IDLE_SECONDS)
+                except Empty:
+                    continue
+                if call is None:
+                    return
+                self._answer(call)
+                del call  # It holds a view, and with that the whole history.
+        except _Abandoned:
+            return
+
+    def _answer(self, call: Callable[[], Any]) -> None:
+        try:
+            self.answers.put((call(), None))
+        except BaseException as error:
+            self.answers.put((None, error))
+
+    def abandon(self) -> list[tuple[FrameType, int]]:
+        frame = sys._current_frames().get(self.ident or 0)
+        frames = [*traceback.walk_stack(frame)][::-1] if frame else []
+        thread = ctypes.c_ulong(self.ident or 0)
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Abandoned))
+        self.calls.put(None)
+        return frames
+
+
+_mine = threading.local()
+
+
+def call_within(seconds: float, call: Callable[[], T]) -> tuple[T, BaseException | None]:
+    """What the call returned, or else what it raised. Raises Overdue if it did neither in time."""
+    helper: _Helper | None = getattr(_mine, "helper", None)
+    if helper is None or not helper.is_alive():
+        helper = _mine.helper = _Helper()
+        helper.start()
+    helper.calls.put(call)
+    try:
+        return helper.answers.get(timeout=max(seconds, 0))
+    except BaseException as error:  # Ctrl-C too: a late answer must not pass for the next call's.
+        _mine.helper = None
+        frames = helper.abandon()
+        if isinstance(error, Empty):
+            raise Overdue(frames) from None
+        raise

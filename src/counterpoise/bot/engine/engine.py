@@ -113,7 +113,9 @@ class Engine:
         self._stale_data = StaleData(mandate, self.screen.rules, data, fail_safe, outbox)
         self._kill_switch = KillSwitch(mandate, fail_safe, orders, positions, ledger, outbox)
 
-        self.supervisor = supervisor = PlantSupervisor(fleet, fail_safe, outbox)
+        self.supervisor = supervisor = PlantSupervisor(
+            fleet, fail_safe, outbox, self._request_reviews
+        )
         plants = SteeringLimits(mandate, data, fleet, supervisor, output, positions, fail_safe)
         dispatcher = Dispatcher(market.calendar, outbox, fleet, plants, self._request_reviews)
 

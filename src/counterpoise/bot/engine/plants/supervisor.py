@@ -1,5 +1,7 @@
 """Returns plant to its schedule when it may not be steered, and says when it misbehaves."""
 
+from collections.abc import Callable
+
 from counterpoise.bot.engine.facts import STEERING
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.plants.fleet import Fleet
@@ -17,10 +19,13 @@ _MISSES_TO_RELEASE = 2
 
 
 class PlantSupervisor:
-    def __init__(self, fleet: Fleet, fail_safe: FailSafe, outbox: Outbox) -> None:
+    def __init__(
+        self, fleet: Fleet, fail_safe: FailSafe, outbox: Outbox, on_release: Callable[[], None]
+    ) -> None:
         self._fleet = fleet
         self._fail_safe = fail_safe
         self._outbox = outbox
+        self._on_release = on_release
         self._started_at: Instant = NEVER
         self._alerted_at: dict[tuple[str, str], Instant] = {}
         self._left_until: dict[str, Instant] = dict.fromkeys(fleet.trackers, -NEVER)
@@ -82,9 +87,14 @@ class PlantSupervisor:
             quiet_at = max(tracker.heard_at, self._started_at) + tracker.plant.quiet_ms
             self._note(name, self._trouble(tracker, quiet_at <= now))
             if obstacle := self.obstacle(name):
+                held = tracker.set_point
                 fleet.send(name, None, obstacle)
-            if now < quiet_at < self.next_due:
-                self.next_due = quiet_at
+                if tracker.set_point is not held:
+                    self._on_release()  # Another plant's level may have counted on this one's.
+            # The two differ after a reading that was measured before the start.
+            for due in (quiet_at, tracker.heard_at + tracker.plant.quiet_ms):
+                if now < due < self.next_due:
+                    self.next_due = due
 
     def _trouble(self, tracker: PlantTracker, quiet: bool) -> tuple[str, str] | None:
         plant, report = tracker.plant, tracker.report

@@ -75,14 +75,14 @@ class Store:
         if create:
             folder.mkdir(parents=True, exist_ok=True)
         elif not path.exists():
-            raise self._nothing_here(path)
+            raise self._nothing_here()
         # Durable, since a broker forgets a meter reading once it is here.
         self._database = Database(path, "market history store", _MIGRATIONS, durable=True)
         self.versions = versions.VersionLog(self._database)
         try:
             self._check_market()
             if not create and not self.spans():
-                raise self._nothing_here(path)
+                raise self._nothing_here()
         except BaseException:
             self.close()
             raise
@@ -237,12 +237,8 @@ class Store:
                 "Give the file its old name back, or use another folder."
             )
 
-    def _nothing_here(self, path: Path) -> InputError:
-        others = sorted(
-            other.name.removesuffix(_SUFFIX).replace("-", "/", 1)
-            for other in self.folder.glob(f"*{_SUFFIX}")
-            if other != path
-        )
+    def _nothing_here(self) -> InputError:
+        others = [key for key in stored_markets(self.folder) if key != self.market.key]
         if others:
             state = f"has no history for {self.market.key}, only for {', '.join(others)}"
         else:
@@ -253,6 +249,12 @@ class Store:
             f"The store {self.folder} {state}. Fill it with `poise import FILE... {flags}` "
             f"or `poise fetch --from DAY --to DAY {flags}`."
         )
+
+
+def stored_markets(folder: Path) -> list[str]:
+    """The keys of the markets that have a file here."""
+    files = folder.glob(f"*{_SUFFIX}")
+    return sorted(file.name.removesuffix(_SUFFIX).replace("-", "/", 1) for file in files)
 
 
 def _read(

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 
 from rich import box
@@ -14,6 +14,9 @@ from rich.text import Text
 
 from counterpoise.bot.reports.page import Section
 from counterpoise.bot.reports.tables import ReportTable
+
+ProgressBars = Callable[[str], AbstractContextManager[Callable[[float], None]]]
+"""`progress_bar`, or what takes its place."""
 
 _TEXT_WIDTH = 96
 _UNBOUNDED_WIDTH = 10_000

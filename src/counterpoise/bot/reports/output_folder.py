@@ -18,13 +18,16 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"Cannot write to the folder {folder}. Give another --out.")
 
 
-def write_file(path: Path, text: str | Iterable[str]) -> None:
+def write_file(path: Path, text: bytes | str | Iterable[str]) -> None:
     """Replace the file in one step, so that a full disk never leaves half of one."""
     prepare_folder(path.parent)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            file.writelines([text] if isinstance(text, str) else text)
+        if isinstance(text, bytes):
+            draft.write_bytes(text)
+        else:
+            with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+                file.writelines([text] if isinstance(text, str) else text)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

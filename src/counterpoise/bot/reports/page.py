@@ -96,6 +96,10 @@ def write_page(page: Page, path: Path) -> None:
     write_file(path, _render(page))
 
 
+def page_bytes(page: Page) -> bytes:
+    return b"".join(piece.encode(errors="replace") for piece in _render(page))
+
+
 def _render(page: Page) -> Iterator[str]:
     assets = files(__package__) / "assets"
     charts = [b for section in page.sections for b in section.blocks if isinstance(b, Chart)]

@@ -31,6 +31,7 @@ _ASSET_AMOUNTS = (
     *("output_mwh", "curtailed_mwh", "charged_mwh", "discharged_mwh"),
     *("stored_mwh", "wear_cost"),
 )
+ASSET_COLUMNS = ("start", "asset", *_ASSET_AMOUNTS)
 _SETTLED_COLUMNS = (
     "imbalance_mwh",
     "pnl",
@@ -115,7 +116,7 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
 
 
 def _assets_csv(rows: Sequence[PeriodResult]) -> Iterator[str]:
-    yield ",".join(("start", "asset", *_ASSET_AMOUNTS)) + "\n"
+    yield ",".join(ASSET_COLUMNS) + "\n"
     for settled in (row.settled for row in rows if row.settled):
         for name, flows in sorted(flows_of(settled).items()):
             amounts = (getattr(flows, column) for column in _ASSET_AMOUNTS)

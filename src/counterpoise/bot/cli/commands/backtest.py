@@ -2,6 +2,7 @@
 
 import typer
 
+import counterpoise
 from counterpoise.bot.cli import options
 
 
@@ -18,10 +19,9 @@ def backtest(
     overrides: options.Overrides = None,
 ) -> None:
     """Trade stored history, and write a report."""
-    from counterpoise.bot.cli.handlers.backtest import backtest_and_report
-    from counterpoise.bot.config import load_config
-    from counterpoise.bot.config.run_spec import spec_for_days
+    from counterpoise.bot.reports.summary_text import print_summary
 
-    options.check_days(first, last)
-    spec = spec_for_days(load_config(config, overrides or ()), first, last)
-    backtest_and_report(spec, store, out)
+    result = counterpoise.backtest(
+        config, store, first=first, last=last, overrides=overrides, out=out
+    )
+    print_summary(result.summary, out)

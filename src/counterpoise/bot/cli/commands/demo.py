@@ -24,19 +24,22 @@ def demo(
     """Paper-trade a simulated market. It needs no network, broker or key."""
     from tempfile import TemporaryDirectory
 
-    from counterpoise.bot.cli.handlers.backtest import backtest_and_report
+    from counterpoise.bot.api.backtests import write_backtest
     from counterpoise.bot.cli.handlers.demo import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
     from counterpoise.bot.cli.handlers.run import run_daemon
     from counterpoise.bot.config.monitoring import parse_listen
     from counterpoise.bot.config.run_spec import spec_for_days
     from counterpoise.bot.daemon.launch import LaunchOptions
+    from counterpoise.bot.reports.console import progress_bar
+    from counterpoise.bot.reports.summary_text import print_summary
 
     address = parse_listen(listen)
     with TemporaryDirectory(prefix="poise-demo-") as scratch:
         store, state = Path(scratch, "store"), Path(scratch, "state")
         config = prepare_demo(store)
         if not serve:
-            backtest_and_report(spec_for_days(config, FIRST, LAST), store, out)
+            spec = spec_for_days(config, FIRST, LAST)
+            print_summary(write_backtest(spec, store, out, progress_bar), out)
             return
 
         def announce(url: str, token_place: str) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import counterpoise
 from counterpoise.bot.cli import options
 from counterpoise.market.errors import InputError
 
@@ -42,36 +43,22 @@ def sweep(
     holdout_from: Annotated[date | None, _HOLDOUT] = None,
 ) -> None:
     """Backtest each cell of a grid of config values."""
-    from counterpoise.bot.cli.handlers.output import show_result
-    from counterpoise.bot.reports.output_folder import prepare_folder
-    from counterpoise.bot.research.sweeps.cells import prepare_cells
-    from counterpoise.bot.research.sweeps.dask_pool import check_cluster_can_run
-    from counterpoise.bot.research.sweeps.grid import read_grid
-    from counterpoise.bot.research.sweeps.report import sweep_page
-    from counterpoise.bot.research.sweeps.results import SweepResults
-    from counterpoise.bot.research.sweeps.runner import run_cells
+    from counterpoise.bot.cli.handlers.output import print_result
 
-    options.check_days(first, last)
-    if workers and scheduler:
-        raise InputError("--workers is for local processes. Leave it out with --scheduler.")
-    if holdout_from and not first < holdout_from <= last:
-        raise InputError(f"--holdout-from must be after {first}, and no later than {last}.")
-    sweep_grid = read_grid(grid, vary or ())
-    cells, archives = prepare_cells(
-        config, overrides or (), sweep_grid.points(), store, (first, last)
+    result = counterpoise.sweep(
+        config,
+        store,
+        first=first,
+        last=last,
+        vary=vary,
+        grid=grid,
+        overrides=overrides,
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        holdout_from=holdout_from,
     )
-    if scheduler:
-        check_cluster_can_run(cells)
-    if out:
-        prepare_folder(out)
-    figures = run_cells(cells, archives, out, workers, scheduler)
-    results = SweepResults(sweep_grid, cells, figures, holdout_from)
-    if results.ran:
-        page = sweep_page(results, f"{first} to {last}", overrides or ())
-        show_result(page, results.as_json(), as_json, out)
-    if results.failed:
-        cell, failure = results.failed[0]
-        raise InputError(
-            f"{len(results.failed)} of {len(cells)} cells did not run, first {cell.point.name}. "
-            f"{failure['error']}"
-        )
+    assert result.page
+    print_result(result.page, result.summary, as_json, out)
+    if result.failure:
+        raise InputError(result.failure)

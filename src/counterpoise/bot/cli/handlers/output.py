@@ -11,9 +11,16 @@ from counterpoise.bot.reports.page import Page, write_page
 
 
 def show_result(page: Page, figures: Mapping[str, object], as_json: bool, out: Path | None) -> None:
-    """The terminal gets the text and tables of the page's first section."""
     if out:
         write_page(page, out / "report.html")
+    print_result(page, figures, as_json, out)
+
+
+def print_result(
+    page: Page, figures: Mapping[str, object], as_json: bool, out: Path | None
+) -> None:
+    """The terminal gets the text and tables of the page's first section."""
+    if out:
         print(f"Report: {out / 'report.html'}", file=sys.stderr)
     if as_json:
         # msgspec writes NaN and infinity as null.

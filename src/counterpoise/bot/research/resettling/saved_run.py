@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from counterpoise.adapters.net.payloads import parse_json
-from counterpoise.adapters.net.text import MEGABYTE, read_bytes, read_text
+from counterpoise.adapters.net.text import MEGABYTE, decode, read_bytes
 from counterpoise.adapters.publishers.reader import FILE_LIMIT
 from counterpoise.adapters.tables.grids import text_grid
 from counterpoise.adapters.tables.numbers import numbers
@@ -33,7 +33,7 @@ _TOLERANCE = 1e-7
 _ADVICE = "Restore the file, or run the backtest again."
 
 
-class _Assumptions(msgspec.Struct):
+class SavedAssumptions(msgspec.Struct):
     period_minutes: Positive
     settlement_rule: str
     impact_form: PriceForm
@@ -66,7 +66,7 @@ class _Summary(msgspec.Struct):
     imbalance_cash: float
     column_checks: dict[str, float]
     cautions: list[str]
-    assumptions: _Assumptions
+    assumptions: SavedAssumptions
     evidence: Evidence | None = None
     pnl_after_drift: float | None = None
 
@@ -101,7 +101,7 @@ def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
     summary, has_asset = _read_summary(folder / "summary.json")
     market, path = _market_of(summary), folder / "periods.csv"
     try:
-        table = _read_table(path)
+        table = result_table(read_bytes(path, FILE_LIMIT), str(path))
         start = instants(table, "start", table.options.zone)
         columns = {name: numbers(table, name) for name in (*_AMOUNTS, *filter(table.has, series))}
         _check_periods(table, start, summary, market.calendar.period_ms)
@@ -146,11 +146,11 @@ def _market_of(summary: _Summary) -> Market:
     return replace(market, calendar=calendar, impact=impact)
 
 
-def _read_table(path: Path) -> InputTable:
-    grid = text_grid(read_text(path, FILE_LIMIT), str(path))
+def result_table(content: bytes, name: str) -> InputTable:
+    grid = text_grid(decode(content, name), name)
     header = find_header(grid, ["start"])
     if header is None:
-        raise InputError(f"{path} has no header with the column 'start'.")
+        raise InputError(f"{name} has no header with the column 'start'.")
     # Times were written in UTC, and any other reading fails the check of the periods.
     table = InputTable.below(grid, header, ReadOptions(zone=ZoneInfo("UTC")))
     table.check_shape()

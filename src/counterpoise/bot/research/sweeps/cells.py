@@ -12,7 +12,7 @@ import msgspec
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.assembly import build_engine
-from counterpoise.bot.config.reading import parse_config, read_table
+from counterpoise.bot.config.reading import Table, parse_config, read_table
 from counterpoise.bot.config.run_spec import RunSpec, spec_for_days
 from counterpoise.bot.research.archive import Archive, intraday_store
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
@@ -43,18 +43,19 @@ def installed_version() -> str:
 
 
 def prepare_cells(
-    config: Path,
+    config: Path | Table,
     overrides: Sequence[str],
     points: Sequence[GridPoint],
     store: Path,
     days: tuple[date, date],
 ) -> tuple[list[SweepCell], Archives]:
     """Raises InputError for the first cell that cannot run."""
-    table, drafts = read_table(config), []
+    table, source = (config, "config") if isinstance(config, dict) else (read_table(config), config)
+    drafts = []
     for point in points:
         with _errors_naming(point):
             changes = (*overrides, *point.overrides)
-            spec = spec_for_days(parse_config(table, changes, str(config)), *days)
+            spec = spec_for_days(parse_config(table, changes, str(source)), *days)
             drafts.append(SweepCell(point, spec, _span(spec), "", ""))
     if len({cell.spec.market.currency for cell in drafts}) > 1:
         raise InputError("The cells have different currencies. Sweep each market on its own.")

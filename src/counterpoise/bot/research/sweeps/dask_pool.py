@@ -77,7 +77,8 @@ def dask_pool(address: str, archives: Archives) -> Iterator[DaskPool]:
     from distributed.client import ClosedClientError
 
     # Dask logs a traceback for each fault that it also raises, under several loggers' names.
-    logging.disable(logging.ERROR)
+    disabled = logging.root.manager.disable
+    logging.disable(max(disabled, logging.ERROR))
     try:
         with _connect(address) as client:
             yield DaskPool(client, archives)
@@ -87,7 +88,7 @@ def dask_pool(address: str, archives: Archives) -> Iterator[DaskPool]:
         cause = str(error) or "the connection closed"
         raise OperationError(f"Lost the Dask scheduler at {address}: {cause}.") from None
     finally:
-        logging.disable(logging.NOTSET)
+        logging.disable(disabled)
 
 
 def _connect(address: str) -> Any:

@@ -76,9 +76,10 @@ class _GridFile(Settings, frozen=True):
     """Single cells outside the grid."""
 
 
-def read_grid(path: Path | None, varied: Sequence[str]) -> SweepGrid:
+def read_grid(path: Path | None, varied: Sequence[str | GridAxis]) -> SweepGrid:
     axes, singles = _read_file(path) if path else ((), ())
-    grid = SweepGrid((*axes, *map(_varied, varied)), singles)
+    further = (_varied(axis) if isinstance(axis, str) else axis for axis in varied)
+    grid = SweepGrid((*axes, *further), singles)
     if not grid.axes and not singles:
         raise InputError(
             "There is nothing to sweep. Give --vary KEY=V1,V2,..., such as "
@@ -108,11 +109,19 @@ def _varied(flag: str) -> GridAxis:
         )
     check_assignment(list(keys), text, "--vary")
     try:
-        values = [_toml(value, "--vary") for value in tomllib.loads(f"list = [{text}]")["list"]]
+        values = [
+            toml_value(value, "--vary") for value in tomllib.loads(f"list = [{text}]")["list"]
+        ]
         # TOML ignores a last comma, but here it comes before an empty value.
         values += [""] * text.rstrip().endswith(",")
     except ValueError:
         values = [value.strip() for value in text.split(",")]
+    return axis_of(names, values)
+
+
+def axis_of(names: str, values: Sequence[str]) -> GridAxis:
+    """Keys that are joined by commas take each value together."""
+    keys = tuple(key.strip() for key in names.split(","))
     return GridAxis(",".join(keys), keys, tuple(_step(keys, value) for value in values))
 
 
@@ -131,7 +140,7 @@ def _read_file(path: Path) -> tuple[tuple[GridAxis, ...], tuple[AxisStep, ...]]:
 def _axis(table: _AxisTable, place: str) -> GridAxis:
     if not table.keys or not table.values:
         raise InputError(f"{place} needs at least one key and one value.")
-    steps = [_step(table.keys, _toml(value, place)) for value in table.values]
+    steps = [_step(table.keys, toml_value(value, place)) for value in table.values]
     if table.labels:
         if len(table.labels) != len(steps):
             raise InputError(f"{place} has {len(steps)} values, but {len(table.labels)} labels.")
@@ -148,16 +157,16 @@ def _extra(cases: dict[str, tuple[str, ...]]) -> tuple[AxisStep, ...]:
     return tuple(AxisStep(label, overrides, extra=True) for label, overrides in cases.items())
 
 
-def _toml(value: Any, place: str, depth: int = 0) -> str:
+def toml_value(value: Any, place: str, depth: int = 0) -> str:
     """A value as `--set` takes it. An empty text removes its key."""
     if depth > MAX_DEPTH:
         raise InputError(f"{place} is nested more than {MAX_DEPTH} deep.")
     match value:
         case dict():
-            pairs = (f"{key} = {_toml(item, place, depth + 1)}" for key, item in value.items())
+            pairs = (f"{key} = {toml_value(item, place, depth + 1)}" for key, item in value.items())
             return f"{{{', '.join(pairs)}}}"
         case list():
-            return f"[{', '.join(_toml(item, place, depth + 1) for item in value)}]"
+            return f"[{', '.join(toml_value(item, place, depth + 1) for item in value)}]"
         case date() | time():
             return value.isoformat()
         case float():

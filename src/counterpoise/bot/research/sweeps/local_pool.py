@@ -3,16 +3,21 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection
+from types import ModuleType
 
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
 from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market.errors import OperationError
+
+_BLAS_THREADS = "OPENBLAS_NUM_THREADS"
+_STARTING = threading.Lock()
 
 
 def usable_cores() -> int:
@@ -28,7 +33,24 @@ class LocalPool:
         return list(self._executors)
 
     def submit(self, worker: str, cell: SweepCell) -> Future[Summary]:
-        return self._executors[worker].submit(run_cell, cell, self._archives)
+        with _starting_worker():
+            return self._executors[worker].submit(run_cell, cell, self._archives)
+
+
+@contextmanager
+def _starting_worker() -> Iterator[None]:
+    """A worker starts with its first cell. It must not run the caller's script again, as Python
+    would have it do, and it needs one BLAS thread, as the command has."""
+    with _STARTING:
+        main, threads = sys.modules["__main__"], os.environ.get(_BLAS_THREADS)
+        sys.modules["__main__"] = ModuleType("__main__")
+        os.environ.setdefault(_BLAS_THREADS, "1")
+        try:
+            yield
+        finally:
+            sys.modules["__main__"] = main
+            if threads is None:
+                del os.environ[_BLAS_THREADS]
 
 
 @contextmanager

@@ -54,6 +54,15 @@ class SweepResults:
     def evidence(self) -> Evidence:
         return weakest(Evidence(row.figures["evidence"]) for row in self.ran)
 
+    @property
+    def failure(self) -> str:
+        """Empty if every cell ran."""
+        if not self.failed:
+            return ""
+        cell, figures = self.failed[0]
+        count = f"{len(self.failed)} of {len(self.rows)}"
+        return f"{count} cells did not run, first {cell.point.name}. {figures['error']}"
+
     def split_check(self) -> Summary | None:
         """How the best cell of the first half of the days did in the second, before drift."""
         if len(self.candidates) < 2:

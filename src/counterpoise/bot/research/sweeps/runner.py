@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from counterpoise.adapters.storage.sqlite import Database
-from counterpoise.bot.reports.console import progress_bar
+from counterpoise.bot.reports.console import ProgressBars, progress_bar
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
 from counterpoise.bot.research.sweeps.dask_pool import dask_pool
@@ -44,6 +44,8 @@ def run_cells(
     scheduler: str | None,
     *,
     resumable: bool = True,
+    bars: ProgressBars = progress_bar,
+    quiet: bool = False,
 ) -> list[Summary]:
     """In the cells' order. One that could not trade has only an `error`, and is not kept."""
     distinct = {cell.key: cell for cell in cells}
@@ -51,10 +53,12 @@ def run_cells(
         done = {key: kept for key in distinct if checkpoint and (kept := checkpoint.figures(key))}
         waiting = [cell for key, cell in distinct.items() if key not in done]
         hint = "" if out or not resumable else " With --out, an interrupted sweep can resume."
-        print(f"Cells: {len(waiting)} to run, {len(done)} already done.{hint}", file=sys.stderr)
+        if not quiet:
+            counts = f"{len(waiting)} to run, {len(done)} already done"
+            print(f"Cells: {counts}.{hint}", file=sys.stderr)
         if waiting:
             count = min(workers or usable_cores(), len(waiting))
-            with _pool(scheduler, count, archives) as pool, progress_bar("Sweeping") as progress:
+            with _pool(scheduler, count, archives) as pool, bars("Sweeping") as progress:
                 for cell, result in dispatch(waiting, pool):
                     if isinstance(result, InputError):
                         result = {"error": str(result)}

@@ -1,0 +1,75 @@
+"""A backtest, from Python and from `poise backtest` alike."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.api import arguments
+from counterpoise.bot.api.arguments import DEFAULT_STORE, ConfigLike, Day, OverridesLike, PathLike
+from counterpoise.bot.api.calls import ProgressLike, one_blas_thread, own_errors, progress_bars
+from counterpoise.bot.api.results import BacktestResult, read_files
+from counterpoise.bot.api.stores import MarketStore, folder_of
+from counterpoise.bot.config import load_config, parse_config
+from counterpoise.bot.config.run_spec import RunSpec, spec_for_days
+from counterpoise.bot.engine.models import FitCache
+from counterpoise.bot.reports.console import ProgressBars
+from counterpoise.bot.reports.offers import offer_supplement
+from counterpoise.bot.reports.output_folder import prepare_folder
+from counterpoise.bot.reports.result_files import write_results
+from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.research import backtest as research
+from counterpoise.bot.research.span import load_archive
+
+
+def backtest(
+    config: ConfigLike,
+    store: PathLike | MarketStore = DEFAULT_STORE,
+    *,
+    first: Day,
+    last: Day,
+    overrides: OverridesLike = None,
+    out: PathLike | None = None,
+    progress: ProgressLike = True,
+) -> BacktestResult:
+    """Trade the stored history of the local days from `first` to `last`, both included.
+
+    `config` is a path, TOML text or a dict. `overrides` is a dict of dotted keys, in which None
+    removes a key, or a list of "key=value". With `out`, the result files are also kept there.
+    `progress` may be a function of a stage's name and the share of it that is done.
+    """
+    with own_errors(), one_blas_thread(), ExitStack() as stack:
+        spec = spec_of(config, first, last, overrides)
+        history, bars = folder_of(store), progress_bars(progress)
+        if out is None:
+            out = stack.enter_context(TemporaryDirectory(prefix="poise-"))
+        folder = arguments.as_path(out, "out")
+        summary = write_backtest(spec, history, folder, bars)
+        return BacktestResult(summary, read_files(folder))
+
+
+def spec_of(config: ConfigLike, first: Day, last: Day, overrides: OverridesLike) -> RunSpec:
+    days, changes = arguments.as_days(first, last), arguments.as_overrides(overrides)
+    given = arguments.as_config(config)
+    parsed = (
+        load_config(given, changes) if isinstance(given, Path) else parse_config(given, changes)
+    )
+    return spec_for_days(parsed, *days)
+
+
+def write_backtest(spec: RunSpec, store_folder: Path, out: Path, bars: ProgressBars) -> Summary:
+    with Store(store_folder, spec.config.market.published()) as store:
+        archive = load_archive(store, spec)
+    prepare_folder(out)
+    config, supplements = spec.config, []
+    # Keeping every fit takes memory, so only a run that will be repeated does.
+    fits: FitCache | None = {} if config.day_ahead and config.netted else None
+    with bars("Trading") as progress:
+        run = research.backtest(spec, archive, fits=fits, progress=progress)
+    if config.day_ahead:
+        others = {}
+        if fits is not None:
+            with bars("Trying other offers") as progress:
+                others = research.offer_references(spec, archive, run.results, fits, progress)
+        supplements.append(offer_supplement(run.results, config.netted, others))
+    return write_results(run, out, supplements)

@@ -45,8 +45,13 @@ def test_later_periods_have_room_for_news_and_the_one_under_way_has_none(fitted)
     assert 0 < widths[1] < widths[-1]
 
 
-def test_a_day_with_no_price_gives_no_forecast(fitted):
-    assert forecast(*fitted, from_iso("2024-04-13T00:00Z")) is None
+def test_prices_that_come_over_a_day_late_still_give_the_usual_day(fitted):
+    path = forecast(*fitted, from_iso("2024-04-13T00:00Z"))
+    assert np.abs(path.expected - path.day_ahead).max() < 30
+
+
+def test_four_weeks_with_no_price_give_no_forecast(fitted):
+    assert forecast(*fitted, from_iso("2024-05-13T00:00Z")) is None
 
 
 def test_it_needs_no_day_ahead_price():

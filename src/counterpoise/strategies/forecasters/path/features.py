@@ -40,7 +40,7 @@ class PathRows(NamedTuple):
 
     anchor: Floats
     scale: Floats
-    """NaN where no price of the last day is known."""
+    """NaN where no price of the last weeks is known."""
     distance: Ints
     """In periods, from the newest with a known price."""
     features: Floats
@@ -74,10 +74,14 @@ def path_rows(
     anchor = _anchors(view, periods, known_by, usual.day_ahead[rows, slots])
     seen_by = known_by if prices_known_by is None else prices_known_by[:, None]
     spread = _past_prices(view, periods[:, :back], seen_by) - anchor[:, :back]
-    scale = (row_means(np.abs(spread)) + usual.scale) / 2
+    recent_size = row_means(np.abs(spread))
+    # Dutch prices come over a day late, so without running data only the usual day is known.
+    unpriced = np.isnan(recent_size)
+    scale = (np.where(unpriced, usual.scale, recent_size) + usual.scale) / 2
     unit = scale[:, None]
     spread, level = np.clip(spread / unit, -_SPIKE, _SPIKE), anchor / unit
     newest = back - 1 - np.argmax(~np.isnan(spread[:, ::-1]), axis=1)[:, None]
+    newest[unpriced] = 0
     latest = np.maximum(newest - np.arange(_NEWEST), 0)
 
     ages = np.arange(-back, 0) * step

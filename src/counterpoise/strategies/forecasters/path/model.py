@@ -44,7 +44,7 @@ class PathModel:
     """What the running price counts for, at evenly spaced times from a period's start to end."""
 
     def forecast(self, view: View, usual: UsualDay) -> PricePath | None:
-        """`usual` is as of the last midnight UTC. None if no price of the last day is known."""
+        """`usual` is as of the last midnight UTC. None if no price of the last weeks is known."""
         now, step = np.array([view.now]), view.market.calendar.period_ms
         rows = path_rows(view, now, len(self.revisions), usual)
         scale, day_ahead, first = rows.scale.item(), rows.anchor[0], view.now - view.now % step

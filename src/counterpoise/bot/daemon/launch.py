@@ -23,6 +23,7 @@ from counterpoise.bot.daemon.connections import (
     connect,
     wall_clock,
 )
+from counterpoise.bot.daemon.lost_contracts import halt_if_contracts_are_lost
 from counterpoise.bot.daemon.system_clock import SystemClock
 from counterpoise.bot.engine.facts import OrderChanged
 from counterpoise.bot.engine.orders.states import OPEN
@@ -130,6 +131,8 @@ def opened(launch: LaunchOptions) -> Iterator[BotInstance]:
             spec = spec if launch.replay else spec_for(config, held.start)
             _check_clock(progress, kind)
             _check_open_orders(journal, progress, spec)
+            if kind in ("paper", "live"):
+                halt_if_contracts_are_lost(journal, store, wall_clock())
         connections, clock = Connections(), SystemClock(wall_clock)
         if not launch.replay:
             connections = connect(
@@ -176,7 +179,7 @@ def _check_clock(progress: Progress, kind: RunKind) -> None:
         raise InputError(
             f"The journal has reached {to_iso(progress.clock)}, which is ahead of this machine's "
             "clock. Set the clock right before starting. If it is right, the bot was last started "
-            "on a wrong one, and can start again at that time."
+            "on a wrong one: run `poise salvage --clock-is-right`."
         )
 
 

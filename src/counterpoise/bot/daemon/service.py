@@ -49,6 +49,7 @@ class DaemonService:
         self.url: str | None = None
         self.on_listening: Callable[[str, str], None] | None = None
         """Is given the dashboard's address, and where its token is."""
+        self.on_signal: Callable[[], None] | None = None
         now = instance.progress.clock if instance.progress else spec.start
         self.runner = runner = EngineRunner(instance, now if launch.replay else max(now, clock()))
         kind = "replay" if launch.kind == "rehearsal" else launch.kind
@@ -134,7 +135,7 @@ class DaemonService:
     async def run(self) -> None:
         runner, loop = self.runner, asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, self.stop.set)
+            loop.add_signal_handler(number, self._signalled)
         try:
             await self._recall()
             hotline = answering(self._instance.launch.state, self._controls.answer)
@@ -151,6 +152,11 @@ class DaemonService:
                 + ("The bot will start halted." if noted else "Run `poise halt` before it starts.")
             )
         log.info("Stopped at market time %s", to_iso(runner.session.now))
+
+    def _signalled(self) -> None:
+        self.stop.set()
+        if self.on_signal:
+            self.on_signal()
 
     async def _trade(self) -> None:
         runner = self.runner

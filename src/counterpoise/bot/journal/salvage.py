@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
 import msgspec
+from msgspec.structs import replace
 
 from counterpoise.adapters.storage.recovery import Row, surviving_rows
 from counterpoise.adapters.storage.sqlite import DamagedFile
@@ -21,8 +22,9 @@ from counterpoise.bot.journal import codec, integrity, schema, seal
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Identity, Progress, RunStart
+from counterpoise.bot.journal.rewind import rewound
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.instants import NEVER, Instant, to_iso
 from counterpoise.market.markets import find_market
 
 
@@ -47,19 +49,23 @@ class _Remains:
     """The latest, for the config and the labels that a report states."""
 
 
-def salvage(folder: Path) -> Salvaged | None:
-    """None if nothing is damaged, and then nothing is changed."""
+def salvage(folder: Path, right_time: Instant | None = None) -> Salvaged | None:
+    """None if nothing is damaged, and then nothing is changed.
+
+    With `right_time`, a journal that has run past it counts as damaged, and is brought back.
+    """
     if not folder.is_dir():
         raise InputError(f"There is no folder {folder}. Give the --state of `poise run`.")
     with closing(StateLock(folder)) as lock:
         if not lock.try_acquire():
             raise InputError(f"A daemon is running on {folder}. Stop it, and salvage then.")
-        problem = _problem(folder)
+        problem = _problem(folder, right_time)
         if problem is None:
             return None
         # Should this be cut short, the bot still starts halted.
         lock.note_journal(failed=True)
-        remains = _remains(folder)
+        found = _remains(folder)
+        remains = found if right_time is None else _as_of(found, right_time)
         with TemporaryDirectory(dir=folder, prefix="salvaging-") as scratch:
             _rebuild_journal(Path(scratch), remains)
             _rebuild_memory(Path(scratch), folder, remains)
@@ -67,11 +73,11 @@ def salvage(folder: Path) -> Salvaged | None:
         lock.note_journal(failed=False)
     facts = remains.facts
     last_at = max((fact.at for fact in facts), default=None)
-    lost = remains.written - len(facts)
+    lost = found.written - len(found.facts)
     return Salvaged(problem, kept_in, len(facts), lost, last_at, remains.identity)
 
 
-def _problem(folder: Path) -> str | None:
+def _problem(folder: Path, right_time: Instant | None) -> str | None:
     try:
         integrity.check_state(folder, alone=True)
         if not (seal.has_run(folder) or (folder / schema.FILE_NAME).exists()):
@@ -79,9 +85,26 @@ def _problem(folder: Path) -> str | None:
         with Journal(folder) as journal:
             integrity.check_memory_is_there(journal)
             journal.read_through()
+            progress = journal.note(Progress)
     except DamagedFile as error:
         return str(error).removesuffix(seal.salvage_advice(folder)).strip()
+    if progress and right_time is not None and progress.clock > right_time:
+        return f"The journal had reached {to_iso(progress.clock)}, which is in the future."
     return None
+
+
+def _as_of(remains: _Remains, now: Instant) -> _Remains:
+    identity, progress, start = remains.identity, remains.progress, remains.start
+    if identity is None or identity.kind not in ("paper", "live"):
+        return remains
+    step = identity.units.period_ms
+    return _Remains(
+        rewound(remains.facts, now, step),
+        remains.written,
+        replace(identity, start=min(identity.start, now + -now % step)),
+        progress and Progress(min(progress.clock, now), min(progress.oldest_open, now)),
+        start and replace(start, at=min(start.at, now), oldest_open=min(start.oldest_open, now)),
+    )
 
 
 def _remains(folder: Path) -> _Remains:

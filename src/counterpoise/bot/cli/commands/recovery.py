@@ -1,5 +1,6 @@
 """`poise backup` and `poise salvage`."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -28,12 +29,18 @@ def backup(
     print("To restore, stop the bot, move its two folders aside, and put copies of these there.")
 
 
-def salvage(state: options.StateDir = options.DEFAULT_STATE) -> None:
+def salvage(
+    state: options.StateDir = options.DEFAULT_STATE,
+    clock_is_right: Annotated[
+        bool,
+        typer.Option("--clock-is-right", help="Bring back a journal that ran on a clock ahead."),
+    ] = False,
+) -> None:
     """Recover what can be read from a damaged state folder. The bot then starts halted."""
     from counterpoise.bot.journal import salvage as recovery
     from counterpoise.market.instants import to_iso
 
-    found = recovery.salvage(state)
+    found = recovery.salvage(state, time.time_ns() // 1_000_000 if clock_is_right else None)
     if found is None:
         print(f"Nothing in {state} is damaged, so nothing was changed.")
         return

@@ -1,5 +1,6 @@
 """`contracted_mwh` in the store that a bot follows."""
 
+import math
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,9 +9,12 @@ import numpy as np
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import Config
 from counterpoise.bot.daemon.connections import wall_clock
+from counterpoise.bot.engine.contracted import ceiling_mwh
 from counterpoise.bot.engine.position_alerts import ALL_INTRADAY_ADVICE
 from counterpoise.bot.journal.control import opened_to_read
-from counterpoise.bot.journal.records import Heartbeat
+from counterpoise.bot.journal.journal import RecordedRun
+from counterpoise.bot.journal.records import Heartbeat, Identity
+from counterpoise.bot.journal.verify import recorded_spec
 from counterpoise.bot.monitoring.explain import parse_moment
 from counterpoise.bot.monitoring.status import market_of
 from counterpoise.market import series
@@ -38,11 +42,16 @@ def tell_contracted(state: Path, bought_mw: float, span: tuple[str, str] | None)
     values, known_at = np.full(len(starts), mwh), np.full(len(starts), wall_clock())
     with Store(Path(runs[-1].start.store), market) as store:
         store.add([Batch(series.CONTRACTED, starts, values, known_at)], "poise contracted")
-    return (
+    done = (
         f"Set {series.CONTRACTED} to {mwh:g} in each of {len(periods)} periods from "
-        f"{to_iso(periods[0])} to {to_iso(periods[-1] + calendar.period_ms)}. "
-        "A running bot takes it up within a minute."
+        f"{to_iso(periods[0])} to {to_iso(periods[-1] + calendar.period_ms)}."
     )
+    if abs(mwh) > (ceiling := _ceiling_mwh(runs[-1], identity)):
+        return (
+            f"{done} That is beyond the plausible {ceiling:g} MWh, so the bot will stand aside "
+            "there. Give it again in MW, or use `poise admit` if it is right."
+        )
+    return f"{done} A running bot takes it up within a minute."
 
 
 def all_intraday_warning(config: Config, store: Path) -> str | None:
@@ -55,6 +64,13 @@ def all_intraday_warning(config: Config, store: Path) -> str | None:
         if history.load(*market.auction.delivery_span(day), [series.CONTRACTED]):
             return None
     return ALL_INTRADAY_ADVICE
+
+
+def _ceiling_mwh(run: RecordedRun, identity: Identity) -> float:
+    try:
+        return ceiling_mwh(recorded_spec(run, identity).mandate())
+    except InputError:  # A config that only the daemon can load must not keep the bot waiting.
+        return math.inf
 
 
 def _awaited(heartbeat: Heartbeat | None) -> list[Instant]:

@@ -9,6 +9,7 @@ from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.daemon.launch import LaunchOptions, opened
 from counterpoise.bot.daemon.logs import start_logging
 from counterpoise.bot.daemon.service import DaemonService
+from counterpoise.bot.daemon.stop_deadline import stop_deadline
 from counterpoise.bot.monitoring.graded_profit import graded_total
 from counterpoise.bot.reports.evidence_text import graded_profit
 from counterpoise.market.instants import to_iso
@@ -17,7 +18,7 @@ from counterpoise.market.instants import to_iso
 def run_daemon(
     launch: LaunchOptions, on_listening: Callable[[str, str], None] | None = None
 ) -> None:
-    with opened(launch) as instance:
+    with stop_deadline() as start_deadline, opened(launch) as instance:
         start_logging()
         # Full collections would walk every imported module, in the middle of a decision.
         gc.freeze()
@@ -27,6 +28,7 @@ def run_daemon(
         async def serve() -> None:
             service = DaemonService(instance)
             service.on_listening = on_listening
+            service.on_signal = start_deadline
             await service.run()
 
         asyncio.run(serve())

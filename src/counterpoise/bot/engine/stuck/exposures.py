@@ -49,6 +49,8 @@ class StuckExposures:
         self._diagnosis = diagnosis
         self._unwanted: dict[Instant, _Unwanted] = {}
         self._alerted: set[tuple[Instant, StuckCause]] = set()
+        self._looked_at: Instant | None = None
+        """The last look, if it found any imbalance."""
         self.next_due: Instant = NEVER
 
     def mwh_by_cause(self) -> dict[str, float]:
@@ -59,8 +61,14 @@ class StuckExposures:
         return totals
 
     def watch(self) -> None:
-        """Call after each event that may have changed a position. It sleeps while all is flat."""
+        """Call after each event that may have changed a position.
+
+        It sleeps while nothing is unwanted, since only such an event can change that.
+        """
         now = self._outbox.now
+        if self.next_due == NEVER and self._looked_at is not None:
+            next_turn = now + (self._looked_at - now) % _LOOK_EVERY_MS
+            self.next_due = max(next_turn, self._looked_at + _LOOK_EVERY_MS)
         if self.next_due <= now:
             self._look(now)
         elif self.next_due == NEVER and any(desk.aims() for desk in self._desks):
@@ -74,16 +82,16 @@ class StuckExposures:
     def _look(self, now: Instant) -> None:
         self.postpone()
         before, self._unwanted = self._unwanted, {}
-        flat = True
+        self._looked_at = None
         for period, mwh, desk in self._imbalances(now):
-            flat = False
+            self._looked_at = now
             if mwh:
                 unwanted = before.get(period) or _Unwanted(mwh, now, now)
                 if abs(mwh) < abs(unwanted.mwh):
                     unwanted.shrank_at = now
                 unwanted.mwh, self._unwanted[period] = mwh, unwanted
                 unwanted.hindrance = self._hindrance(period, unwanted, desk, now)
-        if flat:
+        if not self._unwanted:
             self.next_due = NEVER
         self._alert(now)
 

@@ -19,10 +19,8 @@ _PENALTIES_BEGAN = date(2019, 4, 1)
 _ALPHA_ENDED = date(2022, 4, 1)
 _ALPHA_LAG = 5 * 24 * 60
 _SETTLED = (*series.SETTLEMENT_PRICES, series.SYSTEM_IMBALANCE)
-# The high one is the price cap. Before there was one, the winter of 2021 went far above it.
-_STRESS_PRICES = Dated[tuple[float, float]](
-    (0, 600_000), ((date(2021, 1, 17), (0, 200_000)), (date(2026, 10, 1), (0, 300_000)))
-)
+# The high one is the price cap. There was none before 17 January 2021, and prices passed it.
+_STRESS_PRICES = Dated[tuple[float, float]]((0, 200_000), ((date(2026, 10, 1), (0, 300_000)),))
 
 # β, k and l as METI set them for April 2019. β was reset each month.
 _AREA_RULES = {

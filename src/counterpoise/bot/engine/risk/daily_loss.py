@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from counterpoise.bot.engine.facts import ModeChanged
+from counterpoise.bot.engine.facts import ModeChanged, PeriodSettled
 from counterpoise.bot.engine.ledger import Ledger, trading_result
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.risk.fail_safe import DAILY_LOSS, FailSafe
@@ -80,7 +80,7 @@ class DailyLoss:
         """By today's knowledge, of the periods and the round trips that counted at `until`."""
         ledger, calendar, valuer = self._ledger, self._calendar, self._valuer
         today = calendar.day_of(view.now)
-        certain, estimated = float(ledger.day_result(today)), 0.0
+        certain, estimated = self._settled_result(today, view), 0.0
         periods, last = self._periods(today), valuer.last_valued(view.earlier(until))
         settled, unsettled = ledger.settled, ledger.unsettled
         for period in periods:
@@ -91,7 +91,7 @@ class DailyLoss:
             elif period in unsettled:
                 certain += valuer.locked_in(period, until)
             elif period in settled:  # Since `until`, when only its round trips counted.
-                certain += valuer.locked_in(period, until) - float(trading_result(settled[period]))
+                certain += valuer.locked_in(period, until) - self._counted(settled[period], view)
         later = self._later_days(periods.stop, until)
         return Loss(-certain, max(-estimated, 0), later, self._earlier_days(view, today))
 
@@ -104,6 +104,20 @@ class DailyLoss:
         then = self.loss(view, stopped_at)
         lifts_below = limit * _LIFTS_BELOW if then.estimated else limit
         return then.total >= lifts_below or self.loss(view).total >= lifts_below
+
+    def _settled_result(self, day: date, view: View) -> float:
+        result = float(self._ledger.day_result(day))
+        if self._valuer.settles_untold:
+            for period in self._periods(day):
+                if settled := self._ledger.settled.get(period):
+                    result += self._counted(settled, view) - float(trading_result(settled))
+        return result
+
+    def _counted(self, settled: PeriodSettled, view: View) -> float:
+        """An untold period settles as if nothing was sold. That is a guess, and no loss."""
+        if self._valuer.settles_untold and self._valuer.is_untold(settled.period, view):
+            return self._valuer.locked_in(settled.period)
+        return float(trading_result(settled))
 
     def _periods(self, day: date) -> range:
         calendar = self._calendar
@@ -124,7 +138,7 @@ class DailyLoss:
             if settled_at >= midnight and day < today:
                 before = self._day_at_midnight(day, view.earlier(midnight))
                 waiting = (v for p, v in before.estimates.items() if p not in ledger.settled)
-                result = float(ledger.day_result(day)) + sum(waiting)
+                result = self._settled_result(day, view) + sum(waiting)
                 deepened += max(min(before.result, 0) - result, 0)
         return deepened
 
@@ -135,7 +149,7 @@ class DailyLoss:
             for period in self._periods(day):
                 settled = self._ledger.settled.get(period)
                 if settled and settled.at < view.now:
-                    result += float(trading_result(settled))
+                    result += self._counted(settled, view)
                 else:
                     estimates[period] = sum(self._valuer.value(period, view))
             self._at_midnight = {k: v for k, v in self._at_midnight.items() if k[0] == view.now}

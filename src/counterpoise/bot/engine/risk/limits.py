@@ -21,5 +21,7 @@ class Limits(Settings, frozen=True):
     daily_loss: Positive | None = None
     stale_minutes: Positive = 90
     """How late the imbalance price may be."""
+    asset_jump_mw: Positive | None = None
+    """The furthest that an asset's reading or forecast may jump, and be believed on its own."""
     in_flight_seconds: Annotated[float, Meta(ge=4, le=3600)] = 30
     """The longest that an order, or the report of a trade, is taken to be on its way."""

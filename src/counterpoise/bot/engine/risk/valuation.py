@@ -36,6 +36,8 @@ class Valuer:
         self._ledger = ledger
         self._positions = positions
         self._prices = prices
+        self.settles_untold = mandate.live and mandate.has_assets
+        """Whether a period can be settled though its earlier trades are unknown."""
         self._round_trips: dict[tuple[Instant, Instant], RoundTrips] = {}
 
     def last_valued(self, view: View) -> Instant:
@@ -52,7 +54,7 @@ class Valuer:
         shortest, longest = position.extremes_mwh
         exposed = min(max(0.0, shortest), longest)
         account = self._ledger.account(period)
-        if not (exposed or account.net_mwh):
+        if not (exposed or account.net_mwh) or self.is_untold(period, view):
             return Valuation(locked)
         price = self._imbalance_price(period, view, exposed, position.committed_mwh)
         if price is None:
@@ -61,6 +63,10 @@ class Valuer:
         worth = next(iter(view.known(_ENERGY_PRICES, period).values()), price)
         result = float(account.cash) + account.net_mwh * worth + exposed * (price - worth)
         return Valuation(locked, result - locked)
+
+    def is_untold(self, period: Instant, view: View) -> bool:
+        """Whether its imbalance is unknown, so that only its round trips and fees can count."""
+        return view.value(series.CONTRACTED, period) is None and bool(self._positions.doubt(period))
 
     def locked_in(self, period: Instant, until: Instant = NEVER) -> float:
         """The result of round trips made by `until`, less all fees. No price can change it."""

@@ -1,6 +1,7 @@
 """Stands between what is received and the history that decisions read."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from counterpoise.bot.engine.contracted import ceiling_mwh
@@ -39,7 +40,14 @@ def series_rules(mandate: Mandate) -> SeriesRules:
     limit_mwh = min(map(mandate.position_limit_mwh, mandate.segments or Segment))
     limit_mw, ceiling = limit_mwh / mandate.market.calendar.period_hours, ceiling_mwh(mandate)
     contracts = {series.CONTRACTED: SeriesRule("MWh", -ceiling, ceiling)}
-    return SeriesRules(mandate.market, assets, limit_mw, contracts)
+    rules = SeriesRules(mandate.market, assets, limit_mw, contracts)
+    if jump_mw := mandate.limits.asset_jump_mw:
+        jump_mwh = jump_mw * mandate.market.calendar.period_hours
+        for asset, _ in netted:
+            for base in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
+                name = series.of_asset(asset, base)
+                rules[name] = replace(rules[name], jump=jump_mwh, widest_jump=0)
+    return rules
 
 
 def still_set_aside(facts: Iterable[Fact]) -> list[ValueSetAside]:
@@ -215,7 +223,8 @@ class Screen:
             )
         for name, group in groupby(ordered, key=lambda doubt: doubt.row.series):
             *others, (row, reason, *_) = group
-            more = f" So are {len(others):,} more of its values." if others else ""
+            verb = "is" if len(others) == 1 else "are"
+            more = f" So {verb} {len(others):,} more of its values." if others else ""
             self._outbox.alert(
                 SET_ASIDE,
                 f"{name} of {row.value:,.6g} for {to_iso(row.start)} is set aside: {reason}.{more} "

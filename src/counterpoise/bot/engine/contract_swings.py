@@ -27,9 +27,8 @@ class ContractSwings:
 
     def hear(self, believed: Iterable[Slot]) -> None:
         """One alert for all the values that came together."""
-        gate = self._outbox.now + self._gate_ms
-        periods = [start for name, start in believed if name == series.CONTRACTED and start > gate]
-        if odd := [found for period in sorted(periods) if (found := self._oddity(period))]:
+        periods = [start for name, start in believed if name == series.CONTRACTED]
+        if periods and (odd := list(filter(None, map(self._oddity, sorted(periods))))):
             more = f" Periods like it: {len(odd):,}." if len(odd) > 1 else ""
             self._outbox.alert(
                 CONTRACT_SWING,
@@ -39,6 +38,8 @@ class ContractSwings:
 
     def _oddity(self, period: Instant) -> str | None:
         view = self._data.view
+        if period <= view.now + self._gate_ms:
+            return None
         mwh = view.value(series.CONTRACTED, period) or 0.0
         before = view.earlier(view.now - 1).value(series.CONTRACTED, period)
         subject = f"{series.CONTRACTED} for {to_iso(period)}"

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import get_args
 
 from counterpoise.bot.engine.context import DeskContext
+from counterpoise.bot.engine.contract_swings import ContractSwings
 from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.deliveries import Deliveries
 from counterpoise.bot.engine.desks.base import DeskFactory
@@ -24,6 +25,7 @@ from counterpoise.bot.engine.facts import (
     SetPointSent,
     ValueSetAside,
 )
+from counterpoise.bot.engine.forecast_gaps import ForecastGaps
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.ledger import OPEN_DAYS, Ledger, ledger_since
 from counterpoise.bot.engine.mandate import Mandate
@@ -100,6 +102,8 @@ class Engine:
         self.positions = positions = Positions(mandate, output, contracted, ledger, orders)
         self._position_alerts = PositionAlerts(mandate, outbox, positions, contracted)
         self._missing_meters = MissingMeters(mandate, data, ledger, outbox)
+        self._forecast_gaps = ForecastGaps(mandate, data, outbox)
+        self._contract_swings = ContractSwings(mandate, data, outbox)
         self._settler = Settler(mandate, ledger, orders, contracted, Deliveries(mandate, fleet))
 
         self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
@@ -274,10 +278,13 @@ class Engine:
             case _:
                 self._report(event)  # type: ignore[arg-type]
 
-    def _settle_and_review(self) -> None:
+    def _settle(self) -> None:
         if self.ledger.touched:
             self._settler.settle_touched(self.screen.settlement_view())
             self.daily_loss.check(self.view)
+
+    def _settle_and_review(self) -> None:
+        self._settle()
         for desk in self.desks:
             if desk.reviews.next_due <= self.now and not self.models.waiting:
                 desk.review()
@@ -328,6 +335,7 @@ class Engine:
 
     def _use(self, believed: Sequence[Slot], doubted: Sequence[Slot] = ()) -> None:
         self._settle_again(believed)
+        self._contract_swings.hear(believed)
         self._stale_data.hear(believed, doubted)
         self._refresh_forecasts()
 
@@ -352,8 +360,8 @@ class Engine:
                 self.venues.throttled(event)
             case _:
                 self.orders.report(event)
-        if self._book_desks and self.ledger.touched:
-            self.daily_loss.check(self.view)  # Before a desk can answer a fill with an order.
+        if self._book_desks:
+            self._settle()  # So that the loss is checked before a desk can answer a fill.
         for desk in self.desks:
             desk.on_report(event)
 
@@ -368,6 +376,7 @@ class Engine:
         view = self.view
         self._position_alerts.check()
         self._missing_meters.check()
+        self._forecast_gaps.check()
         self._settler.sweep(view)
         self._settle_again(self.screen.newly_standing())
         self._settler.settle_touched(self.screen.settlement_view())

@@ -147,6 +147,15 @@ groups:
         annotations:
           summary: The bot raised an alert of the kind {{ $labels.kind }}.
           runbook: docs/monitoring.md#botalert
+      - alert: DoubtfulInput
+        expr: >-
+          time() - counterpoise_last_alert_timestamp_seconds{
+            kind=~"set_aside|contract_swing|forecast_gap|late_data|missing_meter|lacking_input"
+          } < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: "An input is doubtful or missing: {{ $labels.kind }}."
+          runbook: docs/monitoring.md#doubtfulinput
 
       - alert: ForecastsWorsening
         expr: >-

@@ -125,6 +125,26 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="set_aside"}'
+        values: 0x90
+      - series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="late_data"}'
+        values: 0x90
+    alert_rule_test:
+      - alertname: DoubtfulInput
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: set_aside}
+            exp_annotations:
+              summary: "An input is doubtful or missing: set_aside."
+              runbook: docs/monitoring.md#doubtfulinput
+          - exp_labels: {severity: warning, instance: a, kind: late_data}
+            exp_annotations:
+              summary: "An input is doubtful or missing: late_data."
+              runbook: docs/monitoring.md#doubtfulinput
+      - {alertname: DoubtfulInput, eval_time: 85m, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
       - {series: 'counterpoise_desk_stopped{instance="a",segment="intraday"}', values: 0x4 1x5}
       - {series: 'counterpoise_unknown_periods{instance="a"}', values: 0x4 46x15}
     alert_rule_test:

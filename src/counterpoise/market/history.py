@@ -220,9 +220,9 @@ class View:
         return column.many(periods, at)
 
     def known_since(self, series: str, periods: Ints, known_by: Ints | None = None) -> Ints:
-        """When each period's value in `values` became known, or -NEVER. Not for finer series."""
+        """When each period's value in `values` became known, or -NEVER."""
         column = self._history._columns.get(series)
-        if not isinstance(column, _Column):
+        if column is None:
             return np.full(periods.shape, -NEVER)
         at = self.now if known_by is None else np.minimum(known_by, self.now)
         return column.known_at[column.rows_at(periods, at)]

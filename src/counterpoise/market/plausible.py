@@ -117,6 +117,7 @@ class SeriesRules(dict[str, SeriesRule]):
         for asset in assets:
             self.update(_asset_rules(asset, market.calendar.period_hours, position_mw))
         self._unsized = self[names.CONTRACTED]
+        self.update(_own_rules(market, self))
         self.update(declared or {})
 
     def __missing__(self, name: str) -> SeriesRule:
@@ -136,6 +137,15 @@ class SeriesRules(dict[str, SeriesRule]):
         return rule
 
 
+def _own_rules(market: Market, usual: SeriesRules) -> dict[str, SeriesRule]:
+    rules = {}
+    for name, own in market.declared.items():
+        low, high = own.range or (usual[name].low, usual[name].high)
+        unit = own.unit or usual[name].unit
+        rules[name] = SeriesRule(unit, low, high, greatest_age_ms=own.greatest_age_ms)
+    return rules
+
+
 def _price_rules(market: Market, scale: _Scale) -> dict[str, SeriesRule]:
     price = SeriesRule(
         f"{market.currency}/MWh", *scale[:3], jump_share=0.75, past_ms=DAY, frozen_ms=12 * HOUR
@@ -150,6 +160,7 @@ def _price_rules(market: Market, scale: _Scale) -> dict[str, SeriesRule]:
         **dict.fromkeys((names.PRICE_UP, names.PRICE_DOWN, names.PRICE_MID), unwatched),
         **dict.fromkeys((names.ALPHA_PRICE, names.ALPHA_PRICE_PROVISIONAL), unwatched),
         names.AVERAGE_MARKET_PRICE: unwatched,
+        names.PRICE_FORECAST: SeriesRule(price.unit, price.low, price.high),
         names.DAY_AHEAD_PRICE: replace(market_price, greatest_age_ms=HOUR, frozen_ms=DAY),
         names.INTRADAY_INDEX: replace(market_price, greatest_age_ms=6 * HOUR),
         # They come with the running price, which is watched for all three.

@@ -47,16 +47,22 @@ class ReadingColumn:
         return self.value.item(row) if self.start.item(row) == start else None
 
     def many(self, starts: Ints, at: Ints | Instant) -> Floats:
-        return self.newest(starts, 0, at)[1]
+        return self.value[self.rows_at(starts, at)]
+
+    def rows_at(self, starts: Ints, at: Ints | Instant) -> Ints:
+        return self._newest_rows(starts, 0, at)
 
     def newest(self, until: Ints, within_ms: int, at: Ints | Instant) -> tuple[Ints, Floats]:
+        rows = self._newest_rows(until, within_ms, at)
+        return self.start[rows], self.value[rows]
+
+    def _newest_rows(self, until: Ints, within_ms: int, at: Ints | Instant) -> Ints:
         since = until - within_ms
         rows = np.maximum(self.start.searchsorted(until, side="right") - 1, 0)
         while True:
-            starts = self.start[rows]
-            recent = starts >= since
+            recent = self.start[rows] >= since
             if not np.count_nonzero(unknown := recent & (self.known_at[rows] > at)):
-                return np.where(recent, starts, -NEVER), self.value[rows * recent]
+                return np.where(recent, rows, 0)
             rows = rows - unknown
 
     def batch(self, series: str, since: Instant, until: Instant) -> Batch:

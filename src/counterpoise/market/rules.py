@@ -1,7 +1,7 @@
 """A market's rules, as data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal
 
@@ -16,6 +16,7 @@ from counterpoise.market.dated import Dated
 from counterpoise.market.evidence import Drift
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.lags import AUCTION_RESULTS, BEFORE_AUCTION, Lag, published_at
+from counterpoise.market.own_series import SeriesDeclaration, is_own
 from counterpoise.market.readings import FUEL_LAG_MINUTES, FUELS, reading_ends
 from counterpoise.market.settlement import Impact, Rule
 
@@ -68,6 +69,8 @@ class Market:
     """Shorter lags, by the day from which they apply. A run's own `lags` include them."""
     drift: Drift | None = None
     """What fills at the index leave out. None where it has not been measured."""
+    declared: Mapping[str, SeriesDeclaration] = field(default_factory=dict)
+    """What a config says of the user's own series."""
 
     @property
     def key(self) -> str:
@@ -81,6 +84,10 @@ class Market:
 
     def stress_prices_at(self, period: Instant) -> tuple[float, float]:
         return self.stress_prices.on(self.calendar.day_of(period))
+
+    def lacks_lag(self, series: str) -> bool:
+        """Whether it is the user's own, and only its issue times can say when it was known."""
+        return is_own(series) and series not in self.lags
 
     def lag(self, series: str) -> Lag:
         """A series that no table lists is taken as known a day late, so that it cannot leak."""

@@ -37,6 +37,8 @@ ASSET_AVAILABLE: Final = "asset_available_mw"
 ASSET_CORRECTION: Final = "asset_correction_mwh"
 ASSET_CURTAILED: Final = "asset_curtailed_share"
 CONTRACTED: Final = "contracted_mwh"
+PRICE_FORECAST: Final = "imbalance_price_forecast"
+"""The stem of a user's own quantiles."""
 
 # Within-period data: each sample revises the estimate for the period that it falls in.
 RUNNING_IMBALANCE: Final = "running_imbalance_mw"

@@ -42,6 +42,10 @@ class Forecast:
     """An input that it would have used and had to do without, and why, in words."""
 
 
+class NoForecast(Exception):
+    """Raised in place of returning None, to tell the operator why. It stops nothing."""
+
+
 class FittedForecaster(Protocol):
     """A fitted forecaster. It can be pickled, and holds no view."""
 
@@ -87,6 +91,8 @@ class PricePath(NamedTuple):
     """How much more a shortfall is expected to cost."""
     day_ahead: Floats
     """An estimate, until the auction's results are out."""
+    lacking: str = ""
+    """As for a `Forecast`."""
 
 
 Ladder = Sequence[tuple[float, float]]

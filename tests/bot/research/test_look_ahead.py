@@ -7,7 +7,7 @@ import pytest
 from counterpoise.market.instants import from_iso
 from counterpoise.strategies.forecasters import AnyForecaster
 from counterpoise.strategies.intraday import AnyStrategy
-from tests import simulated
+from tests import own_data, simulated
 from tests.look_ahead import decisions, scrambled
 
 # At a decision, so that a leak of even a minute shows; and at the first one after a refit.
@@ -22,6 +22,7 @@ HONEST = [
     *([f"strategy.name={tag}"] for tag in tags(AnyStrategy) if tag != "perfect_foresight"),
     *([f"forecast.name={tag}", "forecast.refit=daily"] for tag in tags(AnyForecaster)),
     ["forecast.preset=paper"],
+    ["forecast.inputs=['my_signal']"],
     ["limits.daily_loss=100", "strategy.max_cvar=80"],
 ]
 LEAKY = [
@@ -33,7 +34,7 @@ LEAKY = [
 
 
 def unchanged(*overrides):
-    config, archive = simulated.config(*overrides), simulated.archive()
+    config, archive = simulated.config(*overrides), own_data.archive()
     last = simulated.GB.calendar.day_of(INSTANTS[-1])
     plain = simulated.facts_of(config, archive, last=last)
     for instant in INSTANTS:

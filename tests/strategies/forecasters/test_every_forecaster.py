@@ -13,13 +13,16 @@ from counterpoise.market.instants import DAY, HOUR, MINUTE
 from counterpoise.market.markets import find_market
 from counterpoise.strategies.forecasters import AnyForecaster
 from counterpoise.strategies.forecasters.regimes import Regimes
+from counterpoise.strategies.forecasters.supplied import Supplied
 from counterpoise.strategies.forecasters.two_step import TwoStep
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 from counterpoise.strategies.numerics.scoring import pinball_loss
 from tests.strategies.forecasters.world import GB, LEAD, World, with_lags
 
 QUICK = {Regimes: {"recalibration_days": 10}}
-FORECASTERS = [kind(**QUICK.get(kind, {})) for kind in get_args(AnyForecaster)]
+FORECASTERS = [
+    kind(**QUICK.get(kind, {})) for kind in get_args(AnyForecaster) if kind is not Supplied
+]
 
 
 @pytest.fixture(params=[*FORECASTERS, TwoStep(preset="paper")], ids=repr)

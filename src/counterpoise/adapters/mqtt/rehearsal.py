@@ -53,7 +53,10 @@ def script(
 def _values(
     batches: Iterable[Batch], market: Market, since: Instant, until: Instant
 ) -> Iterator[DataMessage]:
-    parts = [with_known_at(batch, market) for batch in batches]
+    timed = (b for b in batches if b.known_at is not None or not market.lacks_lag(b.series))
+    parts = [with_known_at(batch, market) for batch in timed]
+    if not parts:
+        return
     names = np.concatenate([np.full(len(part.start), index) for index, part in enumerate(parts)])
     start = np.concatenate([part.start for part in parts])
     value = np.concatenate([part.value for part in parts])

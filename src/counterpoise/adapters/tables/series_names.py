@@ -32,7 +32,7 @@ def nearest(name: str, choices: Iterable[str], cutoff: float = 0.6) -> str | Non
 def name_warnings(names: Iterable[str]) -> list[str]:
     """Any well-formed name is stored, but one that is nearly a known name is likely a slip."""
     return [
-        f"{name} is stored under that name, which no model reads. Did you mean {meant}?"
+        f"{name} is stored under that name, as a series of your own. Did you mean {meant}?"
         for name in names
         if (stem := _QUANTILE.sub("", base_name(name))) not in KNOWN_NAMES
         if (meant := nearest(stem, KNOWN_NAMES, 0.8))

@@ -10,6 +10,7 @@ from counterpoise.adapters.publishers.elexon.feed import SOLAR_LAG
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.data_labels import DataLabels, LabelKind
 from counterpoise.bot.config.intraday import IndexTrading
+from counterpoise.bot.config.own_data import own_lags
 from counterpoise.bot.config.steered_terms import plant_cautions, steering_assumptions
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.settler import settlement_series
@@ -19,6 +20,7 @@ from counterpoise.market.evidence import Drift, Evidence
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant, from_datetime
 from counterpoise.market.lags import Lag, describe_lag
 from counterpoise.market.orders import Segment
+from counterpoise.market.own_series import is_own
 from counterpoise.market.readings import FUELS
 from counterpoise.market.rules import Market
 from counterpoise.strategies.intraday.basic import PerfectForesight
@@ -80,6 +82,11 @@ class RunSpec:
             f"Proxy: {asset_series.describe(name)} has no meter of its own. Its output is {terms}."
             for name, terms in _proxies(self.config).items()
         ]
+        if stated := [name for name in self.config.market.lags if is_own(name)]:
+            cautions.append(
+                f"The lag of {', '.join(stated)} is taken at your word. If the values came later, "
+                "or have been revised since, this flatters."
+            )
         if self.early:
             cautions.append(
                 f"Optimistic mode: the strategy saw {', '.join(sorted(self.early))} before "
@@ -130,7 +137,10 @@ class RunSpec:
             if (value := getattr(config.limits, name)) is not None:
                 assumed[f"limit_{name}"] = value
         return assumed | {
-            f"lag_of_{name}": describe_lag(market.lag(name)) for name in stored_series
+            f"lag_of_{name}": "its issue times"
+            if market.lacks_lag(name)
+            else describe_lag(market.lag(name))
+            for name in stored_series
         }
 
 
@@ -155,12 +165,15 @@ def spec_for_days(config: Config, first: date, last: date) -> RunSpec:
 def spec_for(config: Config, start: Instant, end: Instant = NEVER) -> RunSpec:
     honest = config.market.honest(config.market.published().calendar.day_of(start))
     honest = config.settlement.applied_to(honest)
-    lags: dict[str, Lag] = dict(config.market.lags)
+    own = own_lags(config)
+    lags: dict[str, Lag] = {
+        name: lag for name, lag in config.market.lags.items() if name not in own
+    }
     for name in lags:
         _check_series(name)
     if isinstance(config.strategy, PerfectForesight):
         lags |= dict.fromkeys(settlement_series(honest), _FORESIGHT_LAG)
-    market = replace(honest, lags={**honest.lags, **lags})
+    market = replace(honest, lags={**honest.lags, **lags, **own}, declared=config.series)
     if isinstance(config.intraday, IndexTrading) and config.intraday.drift_per_mwh is not None:
         market = replace(market, drift=Drift(config.intraday.drift_per_mwh))
     start = market.calendar.ceil(start)
@@ -184,7 +197,8 @@ def _check_series(name: str) -> None:
     if base not in _NAMED_SERIES and not asset_series.is_owners_plan(name):
         close = get_close_matches(name, _NAMED_SERIES, n=1)
         advice = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(_NAMED_SERIES)}."
-        raise InputError(f"[market.lags] has no series {name!r}. {advice}")
+        own = f" If it is your own, list it in `inputs` or add [series.{name}]." * is_own(name)
+        raise InputError(f"[market.lags] has no series {name!r}. {advice}{own}")
 
 
 def _is_early(name: str, market: Market, honest: Market, start: Instant) -> bool:

@@ -15,6 +15,7 @@ from counterpoise.bot.config.plugins.stand_ins import PluginForecaster, PluginSt
 from counterpoise.bot.config.steering import SharedConnection, Steering, check_connections
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market.asset_series import NAME_ADVICE, UNNAMED, is_asset_name
+from counterpoise.market.own_series import MOST_OWN_SERIES, SeriesDeclaration, check_names, is_own
 from counterpoise.market.plant import Plant
 from counterpoise.market.settings import Settings
 from counterpoise.strategies.assets.asset import Asset, NamedGenerator, NamedSupplier
@@ -58,6 +59,7 @@ class Config(Settings, frozen=True, kw_only=True):
     market: MarketSettings
     settlement: SettlementSettings = SettlementSettings()
     window: Window = Window()
+    series: Annotated[dict[str, SeriesDeclaration], Meta(max_length=MOST_OWN_SERIES)] = {}
     asset: Asset | None = None
     assets: dict[str, NamedGenerator | NamedSupplier | Battery] = {}
     connections: dict[str, SharedConnection] = {}
@@ -86,6 +88,9 @@ class Config(Settings, frozen=True, kw_only=True):
         check_connections(self.connections, self.assets)
         if self.intraday_only and self.day_ahead:
             raise ValueError("intraday_only contradicts [day_ahead]; remove one of them")
+        check_names(self.series, "[series]")
+        for name in (name for name in self.series if not is_own(name)):
+            raise ValueError(f"[series] declares your own series, and {name} is built in")
         if self.optimistic and self.live:
             raise ValueError("an optimistic config cannot be live")
 

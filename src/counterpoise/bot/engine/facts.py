@@ -179,6 +179,8 @@ class QuoteRecorded(Fact, frozen=True, omit_defaults=True, tag="QuoteRecorded"):
     price: float
     model_spread: float | None = None
     """Given with the quotes from which the desk learns its share of the model's spread."""
+    own_spread: float = 0.0
+    """The part of that which came from the user's inputs."""
 
 
 class ValueSetAside(Fact, frozen=True, tag="ValueSetAside"):

@@ -95,9 +95,11 @@ class Gateway:
         self._contracted.note(fact)
         self._outbox.put(fact)
 
-    def record_quote(self, period: Instant, price: float, spread: float | None = None) -> None:
+    def record_quote(
+        self, period: Instant, price: float, spread: float | None = None, own_spread: float = 0.0
+    ) -> None:
         self._data.add_own(series.INTRADAY_QUOTE, period, price, self._outbox.now)
-        self._outbox.put(QuoteRecorded(self._outbox.now, period, price, spread))
+        self._outbox.put(QuoteRecorded(self._outbox.now, period, price, spread, own_spread))
 
     def alert(self, kind: str, message: str) -> None:
         self._outbox.alert(kind, message)

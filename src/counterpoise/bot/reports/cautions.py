@@ -18,8 +18,8 @@ _ALERT_CAUTIONS = {
     "desk_stopped": "A strategy or forecaster failed, and its desk stopped from then on.",
     "unknown_position": "Some periods were not traded, as their earlier trades were unknown.",
     "lacking_input": (
-        "Some forecasts were made without five-minute generation, which was missing, stale or "
-        "faulty."
+        "Some forecasts were made without five-minute generation or an input of yours, which was "
+        "missing, stale or faulty."
     ),
     "auction_fallback": "Some days' offers fell back from the configured strategy or forecast.",
     "missed_auction": "Some auctions were missed, so nothing or only a part was offered in them.",

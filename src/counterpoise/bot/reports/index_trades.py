@@ -12,11 +12,7 @@ from counterpoise.market.evidence import Drift, Evidence, weakest
 from counterpoise.market.instants import HOUR, NEVER, Instant
 from counterpoise.market.orders import Fill, Segment
 from counterpoise.strategies.intraday.basic import Balance, FollowSign, PerfectForesight
-
-PUBLIC_SPREAD = "public_spread"
-"""A key of `Forecast.inputs`, for a forecast that rests on more than public data: the spread
-without the user's own inputs, since the market cannot have moved on those. A user's model gives 0.
-"""
+from counterpoise.strategies.intraday.spread_share import PUBLIC_SPREAD
 
 _BALANCE = Balance.__struct_config__.tag
 _WITHOUT_FORECAST = {rule.__struct_config__.tag for rule in (FollowSign, PerfectForesight)}

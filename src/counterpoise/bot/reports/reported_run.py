@@ -43,6 +43,8 @@ class ReportedRun:
     """The same days under other strategies: `baseline` and `perfect_foresight`."""
     parts: tuple[Evidence, ...] = (Evidence.ESTIMATED,)
     """The evidence of each config that it ran under."""
+    own_series: tuple[str, ...] = ()
+    """The user's inputs to the intraday forecast, or the stem of their own quantiles."""
     plants: tuple[Plant, ...] = ()
 
     @property

@@ -27,7 +27,7 @@ from counterpoise.market.arrays import Floats
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.orders import Fill, Segment
 from counterpoise.market.rules import Market
-from counterpoise.strategies.intraday.spread_share import SPREAD_SHARE
+from counterpoise.strategies.intraday.spread_share import PUBLIC_SPREAD, SPREAD_SHARE
 
 
 @dataclass(slots=True)
@@ -45,6 +45,8 @@ class PeriodResult:
     """How much of the model's spread was taken as left over the quote."""
     auction_inputs: dict[str, float] | None = None
     """What the day-ahead decision was made from."""
+    own_data: dict[str, float] | None = None
+    """What the intraday one was, if its forecast read more than public data; otherwise empty."""
     expected_mwh: dict[str, float] = field(default_factory=dict)
     """Of each asset of a portfolio at the last decision, or else a battery's schedule."""
 
@@ -86,6 +88,10 @@ class RunResults:
                 row.mode, row.bound_by = fact.mode, fact.bound_by
                 if fact.segment is Segment.DAY_AHEAD:
                     row.auction_inputs = fact.inputs
+                elif PUBLIC_SPREAD in fact.inputs:
+                    row.own_data = fact.inputs
+                elif row.own_data is None:
+                    row.own_data = {}
                 row.expected_mwh |= _expected_parts(fact.inputs)
                 row.spread_share = fact.inputs.get(SPREAD_SHARE, row.spread_share)
                 row.quantiles |= {name: np.array(q) for name, q in fact.quantiles.items()}

@@ -6,6 +6,7 @@ from dataclasses import replace
 from counterpoise.bot.reports import charts, statistics, summary_text
 from counterpoise.bot.reports.assets import asset_sections
 from counterpoise.bot.reports.evidence_text import evidence_line
+from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.page import Block, Headline, Page, Section
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.settled_periods import SettledPeriods
@@ -19,6 +20,7 @@ from counterpoise.market.evidence import Evidence
 
 _DAYS_FOR_A_TAIL = 100
 _REFERENCES = {
+    "without_own_data": "Without own data is the built-in model, on public data alone.",
     "baseline": "The baseline follows the sign of the last known system imbalance.",
     "perfect_foresight": "Perfect foresight knows each price beforehand, so it is only a bound.",
 }
@@ -34,6 +36,7 @@ def run_page(
             _earnings(run, settled, summary),
             *steering_sections(run.plants, settled, summary),
             *asset_sections(summary),
+            *own_data_sections(summary),
             _risk(settled, summary),
             _costs(summary),
             *([_forecasts(settled, summary)] if summary["forecasts"] or not run.plants else []),

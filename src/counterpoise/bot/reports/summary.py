@@ -14,6 +14,7 @@ from counterpoise.bot.reports.cautions import cautions_of
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT
 from counterpoise.bot.reports.impact_sensitivity import impact_changes
+from counterpoise.bot.reports.own_data import own_data_cautions, own_data_summary
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.set_aside import set_aside_summary
@@ -39,6 +40,8 @@ def summarise(
     market, rows = run.results.market, run.results.periods
     modes = Counter(row.mode for row in rows)
     drifted = DriftedResult(settled, run.evidence)
+    own_data = own_data_summary(run)
+    cautions = [*cautions_of(run), *own_data_cautions(own_data)]
     summary: Summary = json_safe(
         {
             "format_version": FORMAT_VERSION,
@@ -48,7 +51,7 @@ def summarise(
             **_span(run.results),
             "simulated": run.simulated,
             "optimistic": run.optimistic,
-            "cautions": cautions_of(run) + ([UNKNOWN_DRIFT] if drifted.pnl is None else []),
+            "cautions": cautions + ([UNKNOWN_DRIFT] if drifted.pnl is None else []),
             **drifted.figures(),
             **settled.performance(),
             "periods": len(rows),
@@ -66,6 +69,7 @@ def summarise(
             **_sensitivity(settled),
             "forecasts": _forecast_scores(settled),
             **_spread_share(run.results),
+            **own_data,
             "bound_by": dict(Counter(row.bound_by for row in rows if row.bound_by).most_common()),
             "orders": {
                 state: run.results.orders[state] for state in ("sent", "denied", "rejected")

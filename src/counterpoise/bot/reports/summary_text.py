@@ -7,6 +7,7 @@ from pathlib import Path
 from counterpoise.bot.reports.assets import asset_sections
 from counterpoise.bot.reports.console import print_cautions, print_line, print_section, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
+from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.page import Headline, Section
 from counterpoise.bot.reports.steering import wording as steered
 from counterpoise.bot.reports.summary import Summary
@@ -161,7 +162,11 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     print_section(
         Section("", steered.curtailment_tables(summary) + steered.battery_tables(summary))
     )
-    for section in (*(asset_sections(summary) if "netting" in summary else ()), *extra):
+    for section in (
+        *(asset_sections(summary) if "netting" in summary else ()),
+        *own_data_sections(summary),
+        *extra,
+    ):
         print_section(section)
     print_line(activity_text(summary))
     if alerts := summary["alerts"]:

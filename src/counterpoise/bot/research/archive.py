@@ -69,6 +69,8 @@ class Playback:
         self._batches = []
         finer = {batch.series for batch in archive.batches if (batch.start % stored_ms).any()}
         for batch in archive.batches:
+            if batch.known_at is None and spec.market.lacks_lag(batch.series):
+                continue  # When it was known is never guessed.
             if batch.series in spec.early:
                 batch = Batch(batch.series, batch.start, batch.value)
             if is_fuel(batch.series):

@@ -8,12 +8,14 @@ from msgspec import structs
 
 from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues
 from counterpoise.bot.config.data_labels import DataLabels
+from counterpoise.bot.config.own_data import on_public_data, series_read
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.bot.reports.offers import offer_variants
+from counterpoise.bot.reports.own_data import WITHOUT_OWN_DATA
 from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive, Playback
@@ -60,6 +62,7 @@ def reported_run(
         simulated=labels.simulated,
         references=others,
         parts=(spec.evidence(),),
+        own_series=series_read(spec.config),
         plants=spec.config.plants(),
     )
 
@@ -114,6 +117,13 @@ def check_first_fits(session: Session) -> None:
 
 
 def reference_specs(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
+    others = _yardsticks(spec, archive)
+    if public := on_public_data(spec.config):
+        return {WITHOUT_OWN_DATA: spec_for(public, spec.start, spec.end), **others}
+    return others
+
+
+def _yardsticks(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
     """The baseline and perfect foresight, with the config's costs but no loss or gross limit."""
     config = spec.config
     if (
@@ -124,7 +134,9 @@ def reference_specs(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
     ):
         return {}
     limits = structs.replace(config.limits, daily_loss=None, gross_mwh=None)
-    plain = structs.replace(config, forecast=None, limits=limits, live=False)
+    plain = structs.replace(
+        on_public_data(config) or config, forecast=None, limits=limits, live=False
+    )
     others = {}
     if archive.holds(series.SYSTEM_IMBALANCE, spec.start, spec.end):
         others["baseline"] = structs.replace(plain, strategy=FollowSign())
@@ -143,7 +155,9 @@ def references(
         prices = replace(archive, batches=[b for b in archive.batches if b.series in needed])
         part = _sub_progress(progress, number / len(others), 1 / len(others))
         try:
-            results = simulate_results(spec, prices, progress=part)
+            results = simulate_results(
+                spec, archive if name == WITHOUT_OWN_DATA else prices, progress=part
+            )
             found[name] = ReferenceRun.of(results, spec.evidence())
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.

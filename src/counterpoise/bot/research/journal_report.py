@@ -9,6 +9,7 @@ from pathlib import Path
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.data_labels import DataLabels
+from counterpoise.bot.config.own_data import series_read
 from counterpoise.bot.journal.evidence import recorded_evidence
 from counterpoise.bot.journal.journal import Journal, RecordedRun
 from counterpoise.bot.journal.verify import recorded_spec
@@ -66,6 +67,7 @@ class RecordedResults:
             simulated=labels.simulated,
             references=self._references(),
             parts=self._parts,
+            own_series=series_read(spec.config),
             plants=spec.config.plants(live=live),
         )
 

@@ -5,6 +5,7 @@ import numpy as np
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.assembly import build_engine
 from counterpoise.bot.config.intraday import IndexTrading
+from counterpoise.bot.config.own_data import check_inputs_stored, check_issue_times
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.engine.models import FIT_MS
 from counterpoise.bot.engine.settler import settlement_series
@@ -59,6 +60,8 @@ def check_archive(archive: Archive, spec: RunSpec) -> None:
             )
 
     need((*series.SETTLEMENT_PRICES, series.ALPHA_PRICE), "settlement needs")
+    check_inputs_stored(config, archive.series(), days)
+    check_issue_times(config, market, archive.batches)
     for name, asset in config.netted.assets if config.netted else ():
         meter = asset.source(name, series.ASSET_OUTPUT, market).series
         how = f". Give --asset {name} when you import its meter" if name and not asset.proxy else ""

@@ -14,12 +14,14 @@ from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import NotEnoughHistory
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, Instant, to_iso
+from counterpoise.market.own_series import InputNames, check_names
 from counterpoise.market.settings import NonNegative
 from counterpoise.market.settlement import PriceForm
 from counterpoise.strategies.forecasters import equations, inputs, scenarios
 from counterpoise.strategies.forecasters.equations import EquationTerms, TrainingSet
 from counterpoise.strategies.forecasters.inputs import LONGEST_LAG_DAYS, MIN_HISTORY_DAYS, InputRows
-from counterpoise.strategies.interfaces import Forecast, Forecaster
+from counterpoise.strategies.forecasters.own.intraday import with_inputs
+from counterpoise.strategies.interfaces import FittedForecaster, Forecast, Forecaster
 from counterpoise.strategies.numerics.quantile_regression import fit_quantiles
 
 _WINDOW_DAYS = {"paper": 30, "pooled": 90}
@@ -42,6 +44,11 @@ class Stepwise(Forecaster, frozen=True, kw_only=True):
     """By default 30 for `paper` and 90 for `pooled`."""
     form: PriceForm | None = None
     """Whether prices are fitted as levels or logs. By default, as the market's price impact is."""
+    inputs: InputNames = ()
+    """Further series to read, such as the user's own."""
+
+    def __post_init__(self) -> None:
+        check_names(self.inputs, "inputs")
 
     @property
     def days(self) -> int:
@@ -56,12 +63,13 @@ class Stepwise(Forecaster, frozen=True, kw_only=True):
     ) -> FittedEquation:
         raise NotImplementedError
 
-    def fit(self, view: View, leads_ms: Sequence[int]) -> "StepwiseModel":
+    def fit(self, view: View, leads_ms: Sequence[int]) -> FittedForecaster:
         periods, prices = inputs.training_window(view, self.days)
         leads = tuple(sorted(set(leads_ms)))
         form = self.form or view.market.impact.form
         fits = tuple(self._fit_lead(view, periods, prices, lead, form == "log") for lead in leads)
-        return StepwiseModel(form, leads, fits)
+        model = StepwiseModel(form, leads, fits)
+        return with_inputs(model, view, leads, self.inputs, self.days, self.refit)
 
     def _fit_lead(
         self, view: View, periods: Ints, prices: tuple[str, ...], lead_ms: int, logged: bool

@@ -20,6 +20,13 @@ PRIOR_SHARE = 0.15
 MODEL_SPREAD = "model_spread"
 SPREAD_SHARE = "spread_share"
 """The names of both among a decision's inputs."""
+PUBLIC_SPREAD = "public_spread"
+"""A key of `Forecast.inputs`, for a forecast that rests on more than public data: the spread
+without the user's own inputs, since the market cannot have moved on those. A user's model gives 0.
+"""
+OWN_SPREAD = "own_spread"
+OWN_SPREAD_SHARE = "own_spread_share"
+"""The part of the spread that comes from the user's inputs, which has a share of its own."""
 
 ANCHORED_SERIES = (
     *series.SETTLEMENT_PRICES,
@@ -46,7 +53,7 @@ _ROUNDS = 4
 _SMALLEST_DEVIATION = 1e-6
 
 
-def with_share(forecast: Forecast, share: float) -> Forecast:
+def with_share(forecast: Forecast, share: float, own_share: float = PRIOR_SHARE) -> Forecast:
     """The same scenarios, moved so that only this share of the spread is left."""
     scenarios, traded = forecast.scenarios, forecast.intraday_price
     names = next((names for names in _PRICE_SETS if all(n in scenarios for n in names)), None)
@@ -54,17 +61,22 @@ def with_share(forecast: Forecast, share: float) -> Forecast:
         return forecast
     expected = sum(float(scenarios[name].mean()) for name in names) / len(names)
     spread = expected - traded
-    kept = traded + share * spread
+    own = forecast.inputs.get(OWN_SPREAD, 0.0)
+    kept = traded + share * (spread - own) + own_share * own
+    gone = (1 - share) * (spread - own) + (1 - own_share) * own
+    noted = {MODEL_SPREAD: spread, SPREAD_SHARE: share}
+    if OWN_SPREAD in forecast.inputs:
+        noted[OWN_SPREAD_SHARE] = own_share
     in_logs = forecast.form == "log" and min(expected, kept) > 0
     moved = {
-        name: prices * (kept / expected) if in_logs else prices - (1 - share) * spread
+        name: prices * (kept / expected) if in_logs else prices - gone
         for name, prices in scenarios.items()
         if name in ANCHORED_SERIES
     }
     return dataclasses.replace(
         forecast,
         scenarios={**scenarios, **moved},
-        inputs={**forecast.inputs, MODEL_SPREAD: spread, SPREAD_SHARE: share},
+        inputs={**forecast.inputs, **noted},
     )
 
 
@@ -95,6 +107,13 @@ def learn_share(periods: Ints, spreads: Floats, gains: Floats) -> float:
         slope = max(slope - _LUCK_DEVIATIONS**2 * variance / slope, 0.0)
     trust = _PRIOR_DEVIATION**2 / (_PRIOR_DEVIATION**2 + variance)
     return round(min(max(trust * slope + (1 - trust) * PRIOR_SHARE, 0.0), 1.0), 3)
+
+
+def learn_shares(periods: Ints, spreads: Floats, own: Floats, gains: Floats) -> tuple[float, float]:
+    """Of the public part of the spread, which the quote may have taken, and of the user's own."""
+    public = spreads - own
+    own_share = learn_share(periods, own, gains - PRIOR_SHARE * public)
+    return learn_share(periods, public, gains - own_share * own), own_share
 
 
 def _robust_slope(

@@ -15,6 +15,11 @@ from counterpoise.adapters.storage.versions import refuse_future
 from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
 from counterpoise.adapters.tables.impossible import impossible_warnings
 from counterpoise.adapters.tables.options import ReadOptions
+from counterpoise.adapters.tables.own_series import (
+    new_own_series,
+    new_series_notes,
+    own_series_warnings,
+)
 from counterpoise.bot.cli.handlers.asset_flags import AssetFlags
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
@@ -73,6 +78,7 @@ def _import_file(
         yield f"{path}: {reading.layout}: no values, so nothing was stored"
         return
     with Store(folder, market, create=True) as store, store.transaction():
+        new = new_own_series(reading.batches, store.spans(), str(path))
         source = path.name.encode(errors="replace").decode()
         counts = store.add(reading.batches, source, once=not again, ranked=not again)
         for label in reading.labels:
@@ -81,12 +87,13 @@ def _import_file(
     width = max(len(each.series) for each in found)
     for each in found:
         yield f"  {each.series:<{width}}  {_describe_coverage(each, market.calendar)}"
-    for label in reading.labels:
-        yield f"  {label}"
+    for note in (*reading.labels, *new_series_notes(new)):
+        yield f"  {note}"
     for warning in (
         *reading.warnings,
         *_overwritten_meter(found, counts),
         *known_at_warnings(reading.batches, market),
+        *own_series_warnings(reading.batches, market),
         *impossible_warnings(reading.batches, market),
     ):
         print(f"warning: {path}: {warning}", file=sys.stderr)

@@ -6,14 +6,15 @@ from contextlib import suppress
 
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks import answers
+from counterpoise.bot.engine.desks.input_alerts import InputAlerts
 from counterpoise.bot.engine.facts import ForecastMade
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market import series
-from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant
+from counterpoise.market.instants import MINUTE, Instant
 from counterpoise.market.orders import Segment
-from counterpoise.strategies.interfaces import Forecast, Forecaster
+from counterpoise.strategies.interfaces import Forecast, Forecaster, NoForecast
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,8 @@ class PriceForecasts:
         self._horizon = horizon
         self._made: dict[Instant, Forecast | None] = {}
         self._as_of = context.now
-        self._lacked_at = -NEVER
+        self._refusals: dict[Instant, str] = {}
+        self._alerts = InputAlerts(context, gateway)
 
     def models(self) -> Sequence[ModelSpec]:
         if (forecaster := self._forecaster) is None:
@@ -97,6 +99,7 @@ class PriceForecasts:
 
     def outdate(self) -> None:
         self._made.clear()
+        self._refusals.clear()
         self._as_of = self._context.now
 
     def get(self, period: Instant) -> Forecast | None:
@@ -111,18 +114,30 @@ class PriceForecasts:
                 fault = answers.describe_fault("the forecaster", error)
                 self._gateway.alert("failed_forecast", f"No forecast: {fault}.")
                 self._gateway.stop_desk(Segment.INTRADAY, fault)
-        return self._made.get(period)
+        forecast = self._made.get(period)
+        if (period in self._refusals or (forecast and forecast.lacking)) and self._is_next(period):
+            if forecast:
+                self._alerts.lacking(forecast.lacking)
+            else:
+                self._alerts.no_forecast(self._refusals[period])
+        return forecast
+
+    def _is_next(self, period: Instant) -> bool:
+        """What a later period lacks may not be due yet."""
+        context = self._context
+        return period <= context.market.calendar.ceil(context.now + self._lead_ms)
 
     def _make(self, period: Instant) -> Forecast | None:
         context = self._context
         model = context.last_good_model(PRICE_MODEL) if self._forecaster else None
         if model is None:
             return None
-        answer = model.forecast(context.view.earlier(self._as_of), period)
+        try:
+            answer = model.forecast(context.view.earlier(self._as_of), period)
+        except NoForecast as reason:
+            self._refusals[period] = str(reason)
+            return None
         forecast = answers.checked_forecast(answer, context.market)
-        if forecast and forecast.lacking and context.now >= self._lacked_at + DAY:
-            self._lacked_at = context.now
-            self._gateway.alert("lacking_input", f"Forecasting without {forecast.lacking}.")
         if forecast and context.mandate.watched:
             quantiles = listed_quantiles(forecast)
             made = ForecastMade(context.now, period, quantiles, forecast.intraday_price)

@@ -48,7 +48,8 @@ def _late_at(name: str, rule: SeriesRule, view: View, heard_at: Instant | None) 
         return NEVER
     lag, step = view.market.lag(name), view.market.calendar.period_ms
     # What is published ahead is missed only once its period has come.
-    lag_ms = 0 if isinstance(lag, str) else max(step + round(lag * MINUTE), 0)
+    untimed = isinstance(lag, str) or view.market.lacks_lag(name)
+    lag_ms = 0 if untimed else max(step + round(float(lag) * MINUTE), 0)
     newest = view.latest(name, view.now, lag_ms + rule.greatest_age_ms + step)
     if newest is None:
         return -NEVER

@@ -6,7 +6,9 @@ from typing import Annotated
 import msgspec
 
 from counterpoise.market.history import View
+from counterpoise.market.own_series import InputNames, check_names
 from counterpoise.strategies.forecasters.inputs import LONGEST_LAG_DAYS, MIN_HISTORY_DAYS
+from counterpoise.strategies.forecasters.own.intraday import with_inputs
 from counterpoise.strategies.forecasters.regimes.signals import MEMORY_DAYS
 from counterpoise.strategies.interfaces import Cadence, FittedForecaster, Forecaster
 
@@ -21,6 +23,11 @@ class Regimes(Forecaster, frozen=True, tag="regimes", kw_only=True):
     """Each fit moves its quantiles to cover their share of this many last days. 0 turns it off."""
     fuel: bool = True
     """Whether it reads five-minute generation by fuel, where there is any."""
+    inputs: InputNames = ()
+    """Further series to read, such as the user's own."""
+
+    def __post_init__(self) -> None:
+        check_names(self.inputs, "inputs")
 
     @property
     def history_days(self) -> int:
@@ -29,4 +36,5 @@ class Regimes(Forecaster, frozen=True, tag="regimes", kw_only=True):
     def fit(self, view: View, leads_ms: Sequence[int]) -> FittedForecaster:
         from counterpoise.strategies.forecasters.regimes.fitting import fit
 
-        return fit(self, view, leads_ms)
+        model = fit(self, view, leads_ms)
+        return with_inputs(model, view, leads_ms, self.inputs, self.window_days, self.refit)

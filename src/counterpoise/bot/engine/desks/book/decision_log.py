@@ -58,6 +58,6 @@ class DecisionLog:
                 self._add_quote(period, round(quote, 6), kept=kept, current=current)
 
     def _add_quote(self, period: Instant, quote: float, *, kept: bool, current: bool) -> None:
-        spread = self._edge.sample(period, quote) if current else None
-        if kept or spread is not None:
-            self._gateway.record_quote(period, quote, spread)
+        spreads = self._edge.sample(period, quote) if current else None
+        if kept or spreads:
+            self._gateway.record_quote(period, quote, *spreads or ())

@@ -27,10 +27,10 @@ class QuoteEdge:
         self._forecasts = forecasts
         self._fixed_share = fixed_share
         self._samples = array("d")
-        """Period, quote and spread, one sample after another."""
+        """Period, quote, spread and the user's part of it, one sample after another."""
         self._sampled_at: dict[Instant, Instant] = {}
         self._cutoff: Instant = -NEVER
-        self._learnt = spread_share.PRIOR_SHARE
+        self._learnt = spread_share.PRIOR_SHARE, spread_share.PRIOR_SHARE
         self._cut: dict[Instant, tuple[Forecast, Forecast]] = {}
         """By period, the model's forecast and what was made of it."""
 
@@ -41,12 +41,16 @@ class QuoteEdge:
         if now >= self._cutoff + _LEARN_EVERY_MS:
             self._learn(now - now % _LEARN_EVERY_MS)
         if period not in self._cut or self._cut[period][0] is not forecast:
-            share = self._learnt if self._fixed_share is None else self._fixed_share
-            self._cut[period] = forecast, spread_share.with_share(forecast, share)
+            fixed = self._fixed_share
+            shares = self._learnt if fixed is None else (fixed, fixed)
+            self._cut[period] = forecast, spread_share.with_share(forecast, *shares)
         return self._cut[period][1]
 
-    def sample(self, period: Instant, quote: float) -> float | None:
-        """Keep a period's first sound quote in each quarter-hour, and return the model's spread."""
+    def sample(self, period: Instant, quote: float) -> tuple[float, float] | None:
+        """Keep a period's first sound quote in each quarter-hour.
+
+        Returns the model's spread, and the part of it that came from the user's inputs.
+        """
         now = self._context.now
         if self._sampled_at.get(period, -NEVER) >= now - now % _SAMPLE_EVERY_MS:
             return None
@@ -56,26 +60,27 @@ class QuoteEdge:
         # A quote that has moved by the spread is no stray: it is the evidence that matters most.
         if abs(quote - forecast.intraday_price) > forecast.quote_tolerance + 2 * abs(spread):
             return None
-        self._keep(now, period, quote, spread)
-        return spread
+        own = forecast.inputs.get(spread_share.OWN_SPREAD, 0.0)
+        self._keep(now, period, quote, spread, own)
+        return spread, own
 
     def restore(self, fact: Fact) -> None:
         if isinstance(fact, QuoteRecorded) and fact.model_spread is not None:
-            self._keep(fact.at, fact.period, fact.price, fact.model_spread)
+            self._keep(fact.at, fact.period, fact.price, fact.model_spread, fact.own_spread)
 
-    def _keep(self, at: Instant, period: Instant, quote: float, spread: float) -> None:
+    def _keep(self, at: Instant, period: Instant, quote: float, spread: float, own: float) -> None:
         self._sampled_at[period] = at
-        self._samples.extend((period, quote, spread))
+        self._samples.extend((period, quote, spread, own))
 
     def _learn(self, cutoff: Instant) -> None:
-        rows = np.array(self._samples).reshape(-1, 3)
+        rows = np.array(self._samples).reshape(-1, 4)
         rows = rows[rows[:, 0] >= cutoff - WINDOW_MS]
         self._samples = array("d", rows.tobytes())
         self._sampled_at = {p: at for p, at in self._sampled_at.items() if p >= cutoff}
         self._cutoff, self._cut = cutoff, {}
-        _, quotes, spreads = rows.T
+        _, quotes, spreads, own = rows.T
         periods = rows[:, 0].astype(np.int64)
         # What arrives at the cut-off itself may come before or after this, so it waits its turn.
         prices = spread_share.settled_prices(self._context.view.earlier(cutoff - 1), periods)
         gains = np.where(periods < cutoff, prices - quotes, np.nan)
-        self._learnt = spread_share.learn_share(periods, spreads, gains)
+        self._learnt = spread_share.learn_shares(periods, spreads, own, gains)

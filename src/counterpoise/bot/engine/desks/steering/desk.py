@@ -9,6 +9,7 @@ import numpy as np
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.answers import FAULTS, describe_fault
 from counterpoise.bot.engine.desks.base import Desk
+from counterpoise.bot.engine.desks.input_alerts import InputAlerts
 from counterpoise.bot.engine.desks.steering.battery import (
     BatteryPlan,
     BatteryPlanner,
@@ -52,6 +53,7 @@ class SteeringDesk(Desk):
     ) -> None:
         super().__init__(context, gateway)
         self._forecaster = forecaster
+        self._alerts = InputAlerts(context, gateway)
         self._auction = auction
         # Generators first: a battery then plans on the output that is left.
         self._plants = sorted(context.mandate.plants, key=lambda plant: plant.storage is not None)
@@ -102,6 +104,7 @@ class SteeringDesk(Desk):
     def _steer_all(self) -> None:
         context, model = self.context, self.context.last_good_model(PATH_MODEL)
         path = self.path = model and model.forecast(context.view, self._usual_day())
+        self._alerts.lacking(path.lacking if path else "")
         if self._auction and context.now >= self._auction_due:
             self._prepare_auction(self._auction)
         for plant in self._plants:

@@ -14,6 +14,7 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.monitoring import Address
+from counterpoise.bot.config.own_data import check_issue_times
 from counterpoise.bot.config.run_spec import RunSpec, spec_for, spec_for_days
 from counterpoise.bot.daemon.connections import (
     Connections,
@@ -35,7 +36,7 @@ from counterpoise.bot.journal.records import Identity, Progress, RunKind, Units
 from counterpoise.bot.journal.seal import claim_if_new
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.span import check_archive, load_archive
-from counterpoise.market.calendar import EARLIEST
+from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.errors import InputError
 from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR, MINUTE, NEVER, Instant, to_iso
@@ -115,6 +116,8 @@ def opened(launch: LaunchOptions) -> Iterator[BotInstance]:
         if launch.replay:
             archive = load_archive(store, spec)
             check_archive(archive, spec)
+        elif own := [name for name in store.spans() if spec.market.lacks_lag(name)]:
+            check_issue_times(config, spec.market, store.load(EARLIEST, LATEST, own))
         if launch.live and DataLabels(labels).simulated:
             raise InputError(f"The store {launch.store} is simulated. A live bot needs real data.")
         launch.state.mkdir(parents=True, exist_ok=True, mode=0o700)

@@ -4,11 +4,14 @@
 """
 
 import hashlib
+from functools import cached_property
+from inspect import Parameter, isfunction, signature
 from pathlib import Path
 
 import typer
 from msgspec import inspect
 
+import counterpoise
 from counterpoise import plugins
 from counterpoise.adapters.polling import request_log
 from counterpoise.adapters.storage import store
@@ -43,7 +46,7 @@ def current():
     config = _keys(inspect.type_info(Config), "")
     commands = _commands(typer.main.get_command(build_app()), "poise")
     exported = (f"python counterpoise.plugins.{name}" for name in plugins.__all__)
-    return {*commands, *config, *schemas, *stored, *exported}
+    return {*commands, *config, *schemas, *stored, *exported, *_python_api()}
 
 
 def listed():
@@ -56,6 +59,37 @@ def _commands(command, words):
         yield from (f"{words} {flag}" for flag in option.opts if flag.startswith("-"))
     for name, inner in getattr(command, "commands", {}).items():
         yield from _commands(inner, f"{words} {name}")
+
+
+def _python_api():
+    for name in counterpoise.__all__:
+        offered, path = getattr(counterpoise, name), f"python counterpoise.{name}"
+        yield path
+        if isfunction(offered):
+            yield from _signature(offered, path)
+            continue
+        own = (kind for kind in offered.__mro__ if kind.__module__.startswith("counterpoise"))
+        for key, member in (pair for kind in own for pair in vars(kind).items()):
+            if key.startswith("_"):
+                continue
+            if isfunction(member):
+                yield from _signature(member, f"{path}.{key}")
+            elif isinstance(member, property | cached_property):
+                yield f"{path}.{key}"
+
+
+def _signature(function, path):
+    """What a call needs is listed together. An option has its own line, so one may be added."""
+    parameters = [each for each in signature(function).parameters.values() if each.name != "self"]
+    needed = [each.name for each in parameters if each.default is Parameter.empty]
+    yield f"{path}({', '.join(needed)})"
+    for place, each in enumerate(parameters):
+        if each.kind is not Parameter.KEYWORD_ONLY:
+            yield f"{path} argument {place + 1} is {each.name}"
+        if each.default is not Parameter.empty:
+            yield f"{path}({each.name}={each.default!r})"
+    returned = signature(function).return_annotation
+    yield from (f"{path}().{field}" for field in getattr(returned, "_fields", ()))
 
 
 def _migrations(name):

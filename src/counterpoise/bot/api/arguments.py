@@ -4,16 +4,20 @@ import os
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
+from counterpoise.bot.api import classes
 from counterpoise.bot.config.reading import Table, parse_toml
 from counterpoise.bot.config.toml_limits import MAX_DEPTH
 from counterpoise.bot.research.sweeps.grid import toml_value
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant, from_datetime
+from counterpoise.market.settings import Settings
 
 PathLike = str | os.PathLike[str]
 ConfigLike = PathLike | Mapping[str, Any]
@@ -120,6 +124,14 @@ def plain(value: Any, name: str, depth: int = 0) -> Any:
     if depth > MAX_DEPTH:
         raise InputError(f"{name} is nested more than {MAX_DEPTH} deep.")
     match value:
+        case type() if name.rpartition(".")[2] == "name":
+            return classes.reference(value)
+        case type() | Settings() if isinstance(value, type) or classes.is_plugin(value):
+            return plain(classes.section(value), name, depth)
+        case Settings():
+            return plain(msgspec.to_builtins(value), name, depth)
+        case Enum():
+            return plain(value.value, name, depth)
         case Mapping():
             pairs = ((str(key), item) for key, item in value.items() if item is not None)
             return {key: plain(item, f"{name}.{key}", depth + 1) for key, item in pairs}

@@ -14,6 +14,7 @@ from typing import Any
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.span import reads_books
 from counterpoise.bot.research.sweeps.cells import Archives, SweepCell, installed_version
+from counterpoise.bot.research.sweeps.own_process import classes_of_main
 from counterpoise.bot.research.sweeps.worker import run_cell
 from counterpoise.market.errors import InputError, OperationError
 
@@ -26,6 +27,11 @@ def check_cluster_can_run(cells: Sequence[SweepCell]) -> None:
         raise InputError(
             "--scheduler needs Dask. Install the extra, with pip install '.[cluster]' in a clone, "
             "or leave --scheduler out to use this machine's cores."
+        )
+    if names := classes_of_main(cells):
+        raise InputError(
+            f"{names[0]} is defined in this notebook or script, so it cannot go to a cluster. Put "
+            "it in a module of its own, or leave --scheduler out."
         )
     if any(reads_books(cell.spec) for cell in cells):
         raise InputError(

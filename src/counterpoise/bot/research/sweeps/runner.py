@@ -13,6 +13,7 @@ from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
 from counterpoise.bot.research.sweeps.dask_pool import dask_pool
 from counterpoise.bot.research.sweeps.dispatch import WorkerPool, dispatch
 from counterpoise.bot.research.sweeps.local_pool import local_pool, usable_cores
+from counterpoise.bot.research.sweeps.own_process import classes_of_main, own_process_pool
 from counterpoise.market.errors import InputError
 
 _CHECKPOINT_FILE = "sweep.sqlite"
@@ -49,6 +50,8 @@ def run_cells(
 ) -> list[Summary]:
     """In the cells' order. One that could not trade has only an `error`, and is not kept."""
     distinct = {cell.key: cell for cell in cells}
+    if in_main := classes_of_main(cells):
+        out, resumable = None, False
     with SweepCheckpoint(out) if out else nullcontext() as checkpoint:
         done = {key: kept for key in distinct if checkpoint and (kept := checkpoint.figures(key))}
         waiting = [cell for key, cell in distinct.items() if key not in done]
@@ -58,7 +61,8 @@ def run_cells(
             print(f"Cells: {counts}.{hint}", file=sys.stderr)
         if waiting:
             count = min(workers or usable_cores(), len(waiting))
-            with _pool(scheduler, count, archives) as pool, bars("Sweeping") as progress:
+            chosen = own_process_pool(archives) if in_main else _pool(scheduler, count, archives)
+            with chosen as pool, bars("Sweeping") as progress:
                 for cell, result in dispatch(waiting, pool):
                     if isinstance(result, InputError):
                         result = {"error": str(result)}

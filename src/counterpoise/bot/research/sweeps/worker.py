@@ -66,6 +66,10 @@ def _cache_of(family: str) -> FamilyCache:
     return FamilyCache()
 
 
+def forget_fits() -> None:
+    _cache_of.cache_clear()
+
+
 def _steered(summary: Summary) -> Summary:
     battery, cut = summary.get("battery", {}), summary.get("curtailment", {})
     return {

@@ -1,4 +1,4 @@
-"""Publishes decisions, orders, fills and status to the broker, once they are in the journal."""
+"""Publishes status and assets to the broker, and decisions, orders and fills once journalled."""
 
 import json
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
 )
 from counterpoise.bot.journal.fact_json import to_json
+from counterpoise.bot.monitoring.assets import asset_statuses
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.market.instants import to_iso
 
@@ -52,6 +53,9 @@ class MqttPublisher:
             "stopped_desks": fail_safe.stopped_desks,
         }
         self._send("status", status, retain=True)
+        if daemon.engine.mandate.has_assets:
+            assets = to_json(asset_statuses(daemon.engine), daemon.engine.market)
+            self._send("assets", {"at": status["at"], "assets": assets}, retain=True)
 
     def _send(self, topic: str, fields: dict[str, Any], *, retain: bool = False) -> None:
         message = {"version": VERSION, "run": self._kind, **fields}

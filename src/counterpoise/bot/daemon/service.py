@@ -25,6 +25,7 @@ from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.risk.fail_safe import CLOCK_STEP, STALLED
 from counterpoise.bot.journal.records import FeedStatus, Heartbeat
+from counterpoise.bot.monitoring.assets import asset_statuses
 from counterpoise.bot.monitoring.held_positions import untraded_positions
 from counterpoise.bot.monitoring.monitor import Monitor
 from counterpoise.bot.monitoring.ports import FeedState, RunProfile
@@ -212,17 +213,24 @@ class DaemonService:
         beats, last = 0, None
         while True:
             systemd.notify("WATCHDOG=1")
-            outline = self.unready(), [feed.up for feed in self.feeds()]
+            outline = self.unready(), [feed.up for feed in self.feeds()], self._set_points()
             if beats % _STATUS_EVERY_BEATS == 0 or outline != last:
                 self._write_heartbeat()
                 self._publish_status()
             beats, last = beats + 1, outline
             await asyncio.sleep(_HEARTBEAT_SECONDS)
 
+    def _set_points(self) -> list[object]:
+        """So that `status` shows a new set-point, or trouble, within a beat."""
+        engine = self.engine
+        sent = (tracker.set_point for tracker in engine.fleet.trackers.values())
+        return [*sent, *engine.supervisor.troubles.values()]
+
     def _write_heartbeat(self) -> None:
         feeds = [FeedStatus(*state) for state in self.feeds()]
         positions = untraded_positions(self.engine) if self.runner.started else []
-        heartbeat = Heartbeat(wall_clock(), self.unready(), self.url, feeds, positions)
+        assets = asset_statuses(self.engine) if self.runner.started else []
+        heartbeat = Heartbeat(wall_clock(), self.unready(), self.url, feeds, positions, assets)
         self.runner.journal_writer.pending.heartbeat = heartbeat
 
     def _log_trading(self, facts: Sequence[Fact]) -> None:

@@ -85,6 +85,9 @@ class Positions:
             self._contracted.mwh(period),
         )
 
+    def output_by_asset(self, period: Instant) -> dict[str, float]:
+        return self._output.by_asset(period, None)
+
     def committed_mwh(self, period: Instant) -> float:
         return self._ledger.account(period).net_mwh + self._contracted.mwh(period)
 

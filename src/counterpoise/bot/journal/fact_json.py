@@ -8,7 +8,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from counterpoise.bot.engine.facts import Fact, OrderChanged
+from counterpoise.bot.engine.facts import Fact, OrderChanged, ScheduleSet
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import Order
 from counterpoise.market.rules import Market
@@ -39,9 +39,11 @@ def _fields(item: Struct, market: Market) -> dict[str, Any]:
     if isinstance(item, OrderChanged):
         del fields["reported_lots"]
         fields["filled_mw"] = fields.pop("filled_lots") * market.lot_mw
+    if isinstance(item, ScheduleSet):
+        fields["output_mwh"] = {to_iso(period): mwh for period, mwh in item.output_mwh.items()}
     return {"type": item.stored_name, **fields} if isinstance(item, Fact) else fields
 
 
 def _is_time(name: str, value: Any) -> bool:
-    named = name in ("at", "period", "start", "end") or name.endswith("_at")
+    named = name in ("at", "period", "start", "end", "until") or name.endswith("_at")
     return named and isinstance(value, int)

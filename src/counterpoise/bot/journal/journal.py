@@ -27,6 +27,7 @@ from counterpoise.bot.engine.facts import (
     PeriodSettled,
     PlantFact,
     QuoteRecorded,
+    ScheduleSet,
     ValueSetAside,
 )
 from counterpoise.bot.engine.ledger import ledger_since
@@ -51,6 +52,7 @@ from counterpoise.market.instants import DAY, NEVER, Instant
 from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.series import Batch
 
+_LONGEST_SCHEDULE_MS = 2 * DAY
 _LONGEST_CONTRACT_MS = DAY
 _DOUBTS = -1
 """In place of a period: a value stays set aside, or admitted, for as long as any fit reads it."""
@@ -191,7 +193,10 @@ class Journal:
         return self._facts("period >= ?", period)
 
     def facts_about(self, period: Instant) -> list[Fact]:
-        found = self._facts("period BETWEEN ? AND ?", period - _LONGEST_CONTRACT_MS, period)
+        found = self._facts(
+            "period BETWEEN ? AND ? AND (period <= ? OR kind = 'ScheduleSet')",
+            *(period - _LONGEST_CONTRACT_MS, period + _LONGEST_SCHEDULE_MS, period),
+        )
         return [fact for fact in found if _concerns(fact, period)]
 
     def doubts(self, until_fact: int = NEVER) -> list[Fact]:
@@ -333,4 +338,6 @@ def _period_of(fact: Fact) -> Instant:
 def _concerns(fact: Fact, period: Instant) -> bool:
     if contract := _contract_of(fact):
         return contract.start <= period < contract.end
+    if isinstance(fact, ScheduleSet):
+        return period in fact.output_mwh
     return _period_of(fact) == period and hasattr(fact, "period")

@@ -115,6 +115,41 @@ class UntradedPosition(Struct, frozen=True):
     """Why its earlier trades are unknown, so that the bot stands aside."""
 
 
+class PlannedPeriod(Struct, frozen=True):
+    start: Instant
+    power_mw: float
+    stored_mwh: float
+    """At its end."""
+
+
+class SteeringStatus(Struct, frozen=True, kw_only=True):
+    set_point_mw: float | None
+    """A battery's power or a generator's cap. None while it is left to its schedule."""
+    expires_at: Instant | None
+    fallback_mw: float
+    """Its schedule's level, from when the set-point expires."""
+    reason: str
+    stored_mwh: float | None
+    energy_mwh: float | None
+    heard_at: Instant | None
+    trouble: str | None
+    """The kind of alert that stands."""
+    trouble_text: str | None
+    plan: list[PlannedPeriod]
+
+
+class AssetStatus(Struct, frozen=True):
+    name: str
+    kind: str
+    capacity_mw: float
+    expected_mw: float | None
+    """Its mean output in the period under way."""
+    measured_mw: float | None = None
+    """The power that it last reported, or else its mean in the last settled period."""
+    measured_at: Instant | None = None
+    steering: SteeringStatus | None = None
+
+
 class Heartbeat(Struct, frozen=True):
     """What only the running daemon knows."""
 
@@ -124,3 +159,4 @@ class Heartbeat(Struct, frozen=True):
     url: str | None
     feeds: list[FeedStatus]
     positions: list[UntradedPosition] = []
+    assets: list[AssetStatus] = []

@@ -4,6 +4,8 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from counterpoise.bot.engine.engine import Engine
+from counterpoise.bot.engine.facts import PeriodSettled
+from counterpoise.bot.engine.ledger import energy_price, trading_result
 from counterpoise.market import series
 from counterpoise.market.asset_series import base_name
 from counterpoise.market.history import View
@@ -41,7 +43,8 @@ def limit_use(engine: Engine, view: View) -> list[LimitUse]:
     """Those of the limits that are set and can be used up. Open orders count as filled."""
     limits, exposures = engine.mandate.limits, engine.positions.exposures(view.now)
     positions = [_position(engine, period, mwh) for period, mwh in exposures.items()]
-    usual = min(map(engine.mandate.position_limit_mwh, engine.mandate.segments))
+    segments = engine.mandate.segments or (Segment.INTRADAY,)
+    usual = min(map(engine.mandate.position_limit_mwh, segments))
     unused = LimitUse("position", 0, usual, "MWh")
     uses = [max([unused, *positions], key=lambda use: use.share)]
     if limits.gross_mwh is not None:
@@ -54,10 +57,12 @@ def limit_use(engine: Engine, view: View) -> list[LimitUse]:
 
 
 def _position(engine: Engine, period: Instant, mwh: float) -> LimitUse:
-    """A period comes under the intraday limit once it is traded intraday."""
+    """A period comes under the intraday limit once it is traded intraday, or steered."""
     segments = {ticket.order.contract.segment for ticket in engine.orders.open_in(period)}
     intraday = Segment.INTRADAY in segments or engine.positions.at(period).intraday_mwh
-    limit = engine.mandate.position_limit_mwh(Segment.INTRADAY if intraday else Segment.DAY_AHEAD)
+    steered = engine.mandate.plants and (period <= engine.now or not engine.mandate.segments)
+    segment = Segment.INTRADAY if intraday or steered else Segment.DAY_AHEAD
+    limit = engine.mandate.position_limit_mwh(segment)
     return LimitUse("position", mwh, limit, "MWh")
 
 
@@ -68,7 +73,26 @@ def profits(engine: Engine, now: Instant) -> dict[str, float]:
         engine.ledger.day_result(today - timedelta(days=back))
         for back in range(max(WINDOW_DAYS.values()))
     ]
-    return {window: float(sum(days[:count])) for window, count in WINDOW_DAYS.items()}
+    totals = {window: float(sum(days[:count])) for window, count in WINDOW_DAYS.items()}
+    if engine.mandate.battery_mw:
+        calendar, settled = engine.market.calendar, engine.ledger.settled
+        starts = {w: calendar.at(today - timedelta(days=n - 1)) for w, n in WINDOW_DAYS.items()}
+        oldest = min(starts.values())
+        values = [(p, _battery_value(fact)) for p, fact in settled.items() if p >= oldest]
+        for window, since in starts.items():
+            totals[window] += sum(value for period, value in values if period >= since)
+    return totals
+
+
+def shown_result(settled: PeriodSettled) -> float:
+    """Profit beyond what generators' output and customers' demand were worth day-ahead."""
+    return float(trading_result(settled)) + _battery_value(settled)
+
+
+def _battery_value(settled: PeriodSettled) -> float:
+    """The trading result takes this off too, but buying low and selling high is a battery's job."""
+    moved = sum(flows.discharged_mwh - flows.charged_mwh for flows in settled.assets.values())
+    return float(moved * (energy_price(settled.values) or 0)) if moved and settled.output_mwh else 0
 
 
 def lateness_ms(view: View) -> dict[str, int]:

@@ -15,6 +15,7 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from counterpoise.bot.engine.facts import (
+    STEERING,
     AlertRaised,
     DecisionMade,
     Fact,
@@ -23,6 +24,7 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
     OrderState,
     PeriodSettled,
+    SetPointSent,
     ValueSetAside,
 )
 from counterpoise.bot.engine.orders.states import OPEN
@@ -34,9 +36,12 @@ from counterpoise.bot.engine.risk.fail_safe import (
     STALLED,
 )
 from counterpoise.bot.monitoring import gauges
+from counterpoise.bot.monitoring.asset_metrics import asset_metrics
+from counterpoise.bot.monitoring.assets import asset_statuses
 from counterpoise.bot.monitoring.graded_profit import graded_windows
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
+from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.evidence import Evidence
 from counterpoise.market.history import View
 from counterpoise.market.instants import HOUR, SECOND, Instant
@@ -72,6 +77,7 @@ class Metrics:
         self._covered = self._counter("forecasts_covered", "Those inside 5% to 95%.", "series")
         self._loss = self._counter("forecast_pinball_loss", "Their summed pinball loss.", "series")
         self._doubts = self._counter("values_doubted", "Values set aside on arrival.", "verdict")
+        self._set_points = self._counter("set_points", "Set-points and releases.", "asset")
         self._alerts = self._counter("alerts", "Alerts raised.", "kind")
         # A counter that is born at 1 shows no increase, so alert rules go by this instead.
         self._last_alert = Gauge(
@@ -84,6 +90,8 @@ class Metrics:
         self.loop_lag = self._histogram("loop_lag", "How late the event loop runs a timer.")
         for verdict in _VERDICTS.values():
             self._doubts.labels(verdict)
+        for plant in daemon.engine.mandate.plants:
+            self._set_points.labels(plant.name or UNNAMED)
         for segment in Segment:
             self._decisions.labels(segment)
             for outcome in _OUTCOMES:
@@ -107,6 +115,8 @@ class Metrics:
                 energy = float(fill.power_mw) * fill.contract.duration_ms / HOUR
                 side = "buy" if energy > 0 else "sell"
                 self._traded.labels(fill.contract.segment, side).inc(abs(energy))
+            case SetPointSent():
+                self._set_points.labels(fact.asset or UNNAMED).inc()
             case PeriodSettled():
                 self._score(fact)
             case ValueSetAside():
@@ -154,6 +164,7 @@ class _GaugeCollector:
         yield from self._status(view)
         yield from self._trading(view)
         yield from self._inputs(view)
+        yield from asset_metrics(PREFIX, asset_statuses(self._daemon.engine), view.now)
         yield _counts("webhook_posts", "Alerts for the webhook.", "outcome", self._webhook_posts)
 
     def _status(self, view: View) -> Iterator[Metric]:
@@ -175,7 +186,9 @@ class _GaugeCollector:
             for cause in (STALE_DATA, FAILED_FIT, DAILY_LOSS, CLOCK_STEP, STALLED)
         }
         yield _gauges("reduce_only", "1 while this cause of reduce-only holds.", "cause", causes)
-        stopped = {str(s): s in fail_safe.stopped_desks for s in daemon.engine.mandate.segments}
+        mandate = daemon.engine.mandate
+        desks = [*mandate.segments, *([STEERING] if mandate.plants else [])]
+        stopped = {str(desk): desk in fail_safe.stopped_desks for desk in desks}
         yield _gauges("desk_stopped", "1 after a fault, until resumed.", "segment", stopped)
 
     def _trading(self, view: View) -> Iterator[Metric]:

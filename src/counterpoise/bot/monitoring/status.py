@@ -1,12 +1,12 @@
 """A bot's state at a glance, read from its journal."""
 
+import math
 import time
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 from counterpoise.bot.engine.facts import Fact, Mode, ModeChanged, OrderChanged, PeriodSettled
-from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.engine.screening.screen import still_set_aside
 from counterpoise.bot.journal import codec
@@ -15,6 +15,7 @@ from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_daemon
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Heartbeat, Identity
+from counterpoise.bot.monitoring.gauges import shown_result
 from counterpoise.bot.monitoring.graded_profit import graded_total
 from counterpoise.bot.monitoring.held_positions import position_rows
 from counterpoise.bot.reports.results import RunResults
@@ -82,6 +83,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         "pnl_today": float(profit_today),
         "trading_result_today": _trading_result(facts, *today),
         "positions": position_rows(results.periods, last_beat.positions if last_beat else ()),
+        "assets": to_json(last_beat.assets, market) if last_beat else [],
         "open_orders": [to_json(fact, market) for fact in orders.values() if fact.state in OPEN],
         "set_aside": to_json(still_set_aside(doubts + unwritten), market),
         "feeds": [to_json(feed, market) for feed in heartbeat.feeds] if heartbeat else [],
@@ -111,4 +113,4 @@ def _unready(heartbeat: Heartbeat | None) -> str | None:
 def _trading_result(facts: list[Fact], start: Instant, end: Instant) -> float:
     """The dashboard's profit, which leaves out what an asset's output was worth day-ahead."""
     settled = {f.period: f for f in facts if isinstance(f, PeriodSettled)}
-    return float(sum(trading_result(f) for f in settled.values() if start <= f.period < end))
+    return round(math.fsum(shown_result(f) for f in settled.values() if start <= f.period < end), 9)

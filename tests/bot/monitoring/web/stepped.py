@@ -5,7 +5,7 @@ from pathlib import Path
 
 import aiohttp
 
-from counterpoise.bot.config.assembly import build_engine, paper_venues
+from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues
 from counterpoise.bot.config.monitoring import Address
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.session import Session
@@ -23,15 +23,16 @@ from tests import simulated
 class SteppedDaemon:
     profile = RunProfile("Test", "paper")
 
-    def __init__(self, folder: Path, *overrides, archive=None):
+    def __init__(self, folder: Path, *overrides, archive=None, config=None, fits=None):
         self.folder, self.facts = folder, []
-        config = simulated.config(*overrides)
+        config = config or simulated.config(*overrides)
         spec = spec_for_days(config, simulated.FIRST, simulated.LAST)
         begin, playback = begins_at(spec), Playback(archive or simulated.archive(), spec)
-        self.engine = build_engine(config, spec.mandate(watched=True), begin)
+        self.engine = build_engine(config, spec.mandate(watched=True), begin, fits)
         self.engine.load_history(playback.history(begin - self.engine.history_ms, begin))
         self.monitor = Monitor(self, config.web, config.alerts, folder, Address("127.0.0.1", 0))
-        self.session = Session(self.engine, paper_venues(config, spec.market), self._on_fact)
+        venues, plants = paper_venues(config, spec.market), paper_plants(config, spec.market)
+        self.session = Session(self.engine, venues, self._on_fact, plants)
         self.session.start()
         events = playback.events(begin, spec.end, books=False)
         self._steps, self._until = self.session.simulate(events, spec.end), spec.start

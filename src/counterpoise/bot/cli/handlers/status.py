@@ -2,6 +2,12 @@
 
 from typing import Any
 
+from counterpoise.bot.cli.handlers.asset_status import (
+    asset_tables,
+    describe_steering,
+    flows_table,
+    plant_troubles,
+)
 from counterpoise.bot.reports.console import print_cautions, print_line, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
@@ -26,6 +32,7 @@ def show_status(status: JsonObject) -> None:
     lines = {
         "Mode": ": ".join(filter(None, [status["mode"].replace("_", "-"), "; ".join(reasons)])),
         "Stopped": _stopped_desks(status),
+        "Plant": plant_troubles(status["assets"]),
         "Waiting": _unknown_periods(status),
         "Daemon": daemon,
         "Dashboard": status["url"],
@@ -33,7 +40,7 @@ def show_status(status: JsonObject) -> None:
         "Evidence": f"{status['evidence']}: {Evidence(status['evidence']).meaning}",
         "After drift": _after_drift(status),
         "Profit": f"{money} {status['pnl']:,.2f} settled, {status['pnl_today']:,.2f} of it today",
-        "Trading": trading if result != status["pnl_today"] else None,
+        "Trading": trading if abs(result - status["pnl_today"]) >= 0.005 else None,
         "Open orders": str(len(status["open_orders"])),
         "Set aside": f"{len(aside):,}; `poise admit` lists them all" if aside else None,
     }
@@ -57,6 +64,7 @@ def show_status(status: JsonObject) -> None:
         for feed in status["feeds"]
     ]
     for table in (
+        *asset_tables(status["assets"], status["running"]),
         _positions(status["positions"]),
         ReportTable(["Period", *size_and_limit, "State", "Id"], orders, "Open orders"),
         set_aside_table(aside[-_SET_ASIDE_SHOWN:]),
@@ -113,8 +121,12 @@ def show_period(explanation: JsonObject) -> None:
     print_line(evidence_line(explanation["evidence"]))
     print_cautions(explanation["cautions"])
     for fact in explanation["facts"]:
-        if line := _describe_fact(fact, explanation["currency"]):
+        steered = describe_steering(fact, explanation["period"])
+        if line := steered or _describe_fact(fact, explanation["currency"]):
             print_line(f"{fact['at']}  {line}")
+    settlements = [fact for fact in explanation["facts"] if fact["type"] == "PeriodSettled"]
+    if settlements and settlements[-1]["assets"]:
+        print_table(flows_table(settlements[-1]["assets"]))
     decisions = [fact for fact in explanation["facts"] if fact["type"] == "DecisionMade"]
     last = next((fact for fact in reversed(decisions) if fact["trade_mwh"]), None)
     if last := last or (decisions[-1] if decisions else None):

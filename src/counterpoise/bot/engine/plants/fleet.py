@@ -43,6 +43,8 @@ class Fleet:
         self.at = outbox.now
         """The time that every plant's account has been brought up to."""
         self.metered: dict[tuple[str, Instant], Flows] = {}
+        self.reasons: dict[str, str] = {}
+        """Why each plant is at its level, as of the last review. It is only shown."""
         self._schedules: dict[str, dict[Instant, float]] = {name: {} for name in self.trackers}
         self._steps: dict[str, tuple[ScheduleStep, ...]] = dict.fromkeys(self.trackers, ())
         self._delivered: defaultdict[tuple[str, date], float] = defaultdict(float)
@@ -152,6 +154,7 @@ class Fleet:
         tracker, now = self.trackers[name], self._outbox.now
         plant, period = tracker.plant, self._calendar.floor(now)
         last = None if even_if_same else tracker.set_point
+        self.reasons[name] = reason
         steps = tuple(step for step in self._steps[name] if step.end > now)
         # It outlasts its period by the plant's response time, so that the next can take over.
         until = period + self._calendar.period_ms + plant.response_ms

@@ -13,20 +13,24 @@ from counterpoise.bot.engine.facts import (
     FillReversed,
     OrderChanged,
     PeriodSettled,
+    ScheduleSet,
+    SetPointSent,
 )
-from counterpoise.bot.engine.ledger import trading_result
 from counterpoise.bot.engine.orders.manager import Ticket
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.monitoring import gauges
+from counterpoise.bot.monitoring.assets import asset_statuses
 from counterpoise.bot.monitoring.graded_profit import graded_windows
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
+from counterpoise.bot.monitoring.web.asset_charts import asset_charts, price_path
 from counterpoise.market import series
 from counterpoise.market.book import Book
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, Instant
 from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
+from counterpoise.market.tape import TradeTape
 from counterpoise.strategies.numerics.scoring import pinball_loss
 
 Json = dict[str, Any]
@@ -64,6 +68,10 @@ def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
         "feeds": [feed._asdict() for feed in daemon.feeds()],
         "venues": engine.venues.reconciled,
         "lateness_ms": gauges.lateness_ms(view),
+        "segments": engine.mandate.segments,
+        "assets": asset_statuses(engine),
+        "asset_charts": asset_charts(engine),
+        "price_path": price_path(engine),
         "fans": _fans(recent, view),
         "open_periods": _open_periods(engine, recent, now),
         **_settled(engine, now),
@@ -84,6 +92,12 @@ def explanation(market: Market, period: Instant, facts: Sequence[Fact]) -> Json:
         "decisions": decisions[-_MAX_EXPLAINED:],
         "orders": [_order(market, fact) for fact in list(orders.values())[-_MAX_EXPLAINED:]],
         "fills": [row for fact in trades[-_MAX_EXPLAINED:] if (row := _fill(fact))],
+        "set_points": [f for f in facts if isinstance(f, SetPointSent)][-_MAX_EXPLAINED:],
+        "schedules": [
+            {"at": fact.at, "asset": fact.asset, "output_mwh": fact.output_mwh[period]}
+            for fact in facts
+            if isinstance(fact, ScheduleSet) and period in fact.output_mwh
+        ][-_MAX_EXPLAINED:],
         "settlement": settlements[-1] if settlements else None,
     }
 
@@ -149,8 +163,8 @@ def _settled(engine: Engine, now: Instant) -> Json:
     periods = range(last - _PROFIT_BACK_MS, last + 1, calendar.period_ms)
     facts = [settled[period] for period in periods if period in settled]
     return {
-        "results": [(fact.period, trading_result(fact)) for fact in facts],
-        "has_output": any(fact.output_mwh for fact in facts),
+        "results": [(fact.period, gauges.shown_result(fact)) for fact in facts],
+        "has_output": bool(engine.mandate.asset) and any(fact.output_mwh for fact in facts),
         "settled": facts[::-1][:_MAX_SETTLED],
     }
 
@@ -159,11 +173,15 @@ def _books(daemon: Daemon, now: Instant) -> list[Json]:
     gate_ms = daemon.engine.market.gate_closure_ms
     books = [book for book in daemon.books().values() if book.gate(gate_ms) > now]
     books.sort(key=lambda book: book.contract)
-    return [_book(daemon.engine, book) for book in books[:_MAX_BOOKS]]
+    from_trades = isinstance(daemon.books(), TradeTape)
+    return [_book(daemon.engine, book, from_trades) for book in books[:_MAX_BOOKS]]
 
 
-def _book(engine: Engine, book: Book) -> Json:
-    """Books leave our own orders out, so they are shown beside the market's."""
+def _book(engine: Engine, book: Book, from_trades: bool) -> Json:
+    """Books leave our own orders out, so they are shown beside the market's.
+
+    A quote made from public trades has no size.
+    """
     market, contract = engine.market, book.contract
     ours = [t for t in engine.orders.open_in(contract.start) if t.order.contract == contract]
 
@@ -176,7 +194,7 @@ def _book(engine: Engine, book: Book) -> Json:
         return [
             {
                 "price": ticks * market.tick,
-                "mw": levels.get(ticks, 0) * market.lot_mw,
+                "mw": None if from_trades else levels.get(ticks, 0) * market.lot_mw,
                 "our_mw": own.get(ticks, 0) * market.lot_mw,
             }
             for ticks in sorted(shown, reverse=True)
@@ -185,6 +203,7 @@ def _book(engine: Engine, book: Book) -> Json:
     return {
         "start": contract.start,
         "end": contract.end,
+        "from_trades": from_trades,
         "problem": book.problem,
         "asks": ladder(-1, book.asks),
         "bids": ladder(1, book.bids),

@@ -5,6 +5,7 @@ import { dayOf, HOUR, number, seriesName, span, timeOfDay } from "./format.js";
 
 const BLUE = "#1f6fb2";
 const OUTTURN_COLOURS = ["#d9822b", "#1d7a52", "#7d5ba6"];
+const ASSET_COLOURS = [BLUE, ...OUTTURN_COLOURS, "#c0392b", "#1aa3a3", "#a68a1f", "#7a8594"];
 const GRID = { gridcolor: "#e8ebef", zerolinecolor: "#b6bec9", fixedrange: true, automargin: true };
 const drawn = new Map();
 
@@ -106,14 +107,14 @@ function tickLabels(ticks) {
   });
 }
 
-export function drawFans(id, fans, state, onPeriod) {
+function timeLayout(id, first, end, state) {
   const periodMs = state.period_ms;
-  const starts = fans[0][1].start;
-  const range = [starts[0], starts.at(-1) + periodMs];
+  const starts = Array.from({ length: (end - first) / periodMs }, (_, i) => first + i * periodMs);
+  const range = [first, end];
   const hours = Math.ceil((range[1] - range[0]) / HOUR / (byId(id).clientWidth / 70));
   const tickvals = starts.filter((start) => start % (hours * HOUR) === 0);
   const now = state.now - (state.now % (periodMs / 6));
-  const layout = {
+  return {
     xaxis: { ...GRID, type: "linear", range, tickvals, ticktext: tickLabels(tickvals) },
     yaxis: GRID,
     showlegend: true,
@@ -123,8 +124,50 @@ export function drawFans(id, fans, state, onPeriod) {
     ],
     annotations: [{ x: now, yref: "paper", y: 1, xanchor: "right", yanchor: "top", text: "now", showarrow: false }],
   };
+}
+
+// The last value is repeated, so that its step has a width too.
+function steps(name, starts, values, periodMs, line) {
+  const [x, y] = [[...starts, starts.at(-1) + periodMs], [...values, values.at(-1)]];
+  return { x, y, name, mode: "lines", line: { shape: "hv", width: 1.5, ...line }, hoverinfo: "skip" };
+}
+
+export function drawFans(id, fans, path, state, onPeriod) {
+  const periodMs = state.period_ms;
+  const starts = fans[0][1].start;
+  const last = Math.max(starts.at(-1), path.at(-1)?.[0] ?? 0);
+  const layout = timeLayout(id, starts[0], last + periodMs, state);
   const traces = fans.flatMap((fan, index) => fanTraces(fan, index, fans.length, periodMs));
   if (fans[0][1].index.some((price) => price !== null)) traces.push(indexTrace(fans[0][1], periodMs));
+  if (path.length) {
+    const [times, prices] = [0, 1].map((column) => path.map((row) => row[column]));
+    traces.push(steps("Expected", times, prices, periodMs, { color: BLUE, dash: "dot" }));
+  }
+  draw(id, traces, layout, (instant) => onPeriod(instant - (instant % periodMs)));
+}
+
+// Output is a step for each period, and charge a point at each period's end.
+export function drawAssets(id, charts, key, state, onPeriod) {
+  const [periodMs, starts] = [state.period_ms, charts.start];
+  const past = starts.filter((start) => start + periodMs <= state.now).length;
+  const traces = Object.entries(charts[key]).flatMap(([name, values]) => {
+    const color = ASSET_COLOURS[Object.keys(charts.output_mw).indexOf(name) % ASSET_COLOURS.length];
+    const part = (from, to, dash) => {
+      const [x, y] = [starts.slice(from, to), values.slice(from, to)];
+      const trace = steps(name, x, y, periodMs, { color, dash });
+      if (key === "output_mw") return trace;
+      return { ...trace, x: x.map((start) => start + periodMs), y, line: { color, dash, width: 1.5 } };
+    };
+    const coming = part(key === "output_mw" ? past : Math.max(past - 1, 0), undefined, "dot");
+    return [part(0, past, "solid"), { ...coming, showlegend: !past }];
+  });
+  const text = starts.map((start, i) => {
+    const lines = Object.entries(charts[key]).map(([name, values]) => `${name} ${number(values[i])}`);
+    return [span(start, start + periodMs), ...lines].join("<br>");
+  });
+  const [x, y] = [starts.map((start) => start + periodMs / 2), starts.map(() => 0)];
+  traces.push({ x, y, text, mode: "markers", marker: { opacity: 0 }, hoverinfo: "text", showlegend: false });
+  const layout = timeLayout(id, starts[0], starts.at(-1) + periodMs, state);
   draw(id, traces, layout, (instant) => onPeriod(instant - (instant % periodMs)));
 }
 

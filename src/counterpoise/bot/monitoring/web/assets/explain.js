@@ -4,6 +4,7 @@ import { ask } from "./daemon.js";
 import { drawCurve } from "./charts.js";
 import { byId, el, empty, option, show, table } from "./dom.js";
 import { moment, number, position, seriesName, signed, span, words } from "./format.js";
+import * as plant from "./plant.js";
 import * as tables from "./tables.js";
 
 let wanted = null;
@@ -17,13 +18,13 @@ export async function explain(period, state) {
   if (!byId("explain").open) byId("explain").showModal();
   try {
     const story = await ask(`api/periods/${new Date(period).toISOString()}`);
-    if (wanted === period) tell(story, state.currency);
+    if (wanted === period) tell(story, state);
   } catch (error) {
     if (wanted === period) show("verdict", el("p", "bad", error.message));
   }
 }
 
-function tell(story, currency) {
+function tell(story, state) {
   const { decisions } = story;
   const chooser = byId("decision");
   const label = (each) => `${moment(each.at)}: ${action(each)}`;
@@ -32,7 +33,7 @@ function tell(story, currency) {
   // After a trade, later decisions only say that nothing is left to do.
   const lastTrade = decisions.findLastIndex((each) => each.trade_mwh);
   chooser.value = lastTrade < 0 ? decisions.length - 1 : lastTrade;
-  chooser.onchange = () => describe(story, decisions[chooser.value], currency);
+  chooser.onchange = () => describe(story, decisions[chooser.value], state);
   chooser.onchange();
 }
 
@@ -40,12 +41,21 @@ function action({ trade_mwh: mwh }) {
   return mwh ? `${mwh > 0 ? "Buy" : "Sell"} ${number(Math.abs(mwh))} MWh` : "No trade";
 }
 
-function describe(story, decision, currency) {
-  show("verdict", ...(decision ? verdict(decision, currency) : [empty("No decision was recorded yet.")]));
+function undecided(story, state) {
+  if (story.set_points.length) return null;
+  return empty(state.segments.length ? "No decision was recorded yet." : "No set-point was sent in this period.");
+}
+
+function describe(story, decision, state) {
+  const { currency } = state;
+  show("verdict", ...(decision ? verdict(decision, currency) : [undecided(story, state)]));
   byId("curve").hidden = !decision?.curve.length;
   if (decision?.curve.length) drawCurve("curve", decision, currency);
   const parts = [
     [`Settlement, ${currency}`, story.settlement && settlement(story.settlement)],
+    ["Assets, MWh", story.settlement && plant.flows(story.settlement.assets)],
+    ["Set-points", story.set_points.length && plant.setPoints(story.set_points)],
+    ["Schedules", story.schedules.length && plant.schedules(story.schedules)],
     ["Forecast", decision && forecast(decision, story.settlement)],
     ["Orders", story.orders.length && tables.orders(story.orders)],
     ["Fills", story.fills.length && tables.fills(story.fills)],
@@ -84,12 +94,15 @@ function forecast(decision, settled) {
 }
 
 function settlement(settled) {
+  const cost = (key) => Object.values(settled.assets).reduce((sum, each) => sum - (each[key] ?? 0), 0);
   const parts = [
     ["Contracted elsewhere, at the day-ahead price", settled.contracted_cash],
     ["Day-ahead trades", settled.day_ahead_cash],
     ["Intraday trades", settled.intraday_cash],
     [`Imbalance, ${position(settled.imbalance_mwh)}`, settled.imbalance_cash],
     ["Fees", -settled.fees],
+    ["Battery wear", cost("wear_cost")],
+    ["Subsidy lost", cost("lost_subsidy")],
   ];
   return pairs([...parts.filter(([, cash]) => cash), ["Total", settled.pnl]], signed);
 }

@@ -4,6 +4,7 @@ import { drawFans, drawProfit } from "./charts.js";
 import { byId, el, empty, option, show } from "./dom.js";
 import { explain } from "./explain.js";
 import * as format from "./format.js";
+import * as plant from "./plant.js";
 import * as tables from "./tables.js";
 
 const { duration, number, signed, words } = format;
@@ -20,6 +21,8 @@ export function render(state) {
   profit(state);
   limits(state);
   feeds(state);
+  arrange(state);
+  plant.assets(state, (period) => explain(period, state));
   show("price-title", `Imbalance price, ${state.currency}/MWh`);
   fans("price", PRICES, state);
   fans("imbalance", ["system_imbalance_mwh"], state);
@@ -31,6 +34,14 @@ export function render(state) {
   show("alerts", state.alerts.length ? tables.alerts(state.alerts) : empty("No alerts."));
 }
 
+// A bot that only steers has no orders, and one with no intraday desk has no book.
+function arrange({ segments }) {
+  const intraday = segments.includes("intraday");
+  byId("book-panel").hidden = !intraday;
+  byId("open-panel").className = intraday ? "two-thirds" : "wide";
+  byId("orders-panel").hidden = byId("fills-panel").hidden = !segments.length;
+}
+
 export function badge(id, kind, text) {
   Object.assign(byId(id), { className: `badge ${kind}`, hidden: false });
   show(id, text);
@@ -39,7 +50,8 @@ export function badge(id, kind, text) {
 function header(state) {
   const halted = state.mode === "halted";
   const mode = state.unready && !halted ? "starting" : state.mode;
-  const modeName = MODES[mode] ?? "Not ready";
+  const onlySteers = mode === "trading" && !state.segments.length;
+  const modeName = onlySteers ? "Steering" : (MODES[mode] ?? "Not ready");
   badge("kind", state.kind, state.kind === "replay" ? "Paper replay" : words(state.kind));
   badge("mode", mode, modeName);
   // A bot with no title of its own goes by its market's name.
@@ -47,13 +59,15 @@ function header(state) {
   show("clock", format.fullTime(state.now));
   document.title = `${modeName} · ${state.kind} · ${state.title}`;
   const stopped = Object.entries(state.stopped_desks);
+  const troubles = plant.troubles(state);
   const reasons = [
     halted && `Halted: ${state.halt_reason}`,
     mode === "starting" && `Not ready: ${state.unready}`,
     state.reduce_only.length && `Reduce-only: ${state.reduce_only.join("; ")}`,
     ...stopped.map(([desk, fault]) => `The ${desk.replace("_", "-")} desk has stopped: ${fault}`),
+    ...troubles,
   ].filter(Boolean);
-  Object.assign(byId("why"), { className: stopped.length ? "halted" : mode, hidden: !reasons.length });
+  Object.assign(byId("why"), { className: stopped.length || troubles.length ? "halted" : mode, hidden: !reasons.length });
   show("why", reasons.join(" · "));
   byId("halt").hidden = halted;
   byId("resume").hidden = !halted && !stopped.length;
@@ -71,9 +85,10 @@ function profit(state) {
   const drifts = new Map(state.drifts);
   drawProfit("profit-chart", state.results.map(([start, pnl]) => [start, pnl - (drifts.get(start) ?? 0)]));
   const basis = state.has_output ? "Beyond the output's day-ahead value. " : "";
+  const wear = state.assets.some((asset) => asset.kind === "battery") ? "Net of wear. " : "";
   const chart = state.results.length > 1 ? "Chart: last 48 settled hours." : "";
   const grade = el("strong", "", `${words(state.evidence)}: `);
-  show("profit-note", grade, `${state.evidence_meaning}. ${driftNote(state)}${basis}${chart}`);
+  show("profit-note", grade, `${state.evidence_meaning}. ${driftNote(state)}${basis}${wear}${chart}`);
 }
 
 function driftNote(state) {
@@ -93,7 +108,8 @@ function limits(state) {
     estimated && "Unpriced periods count at the week's worst price.",
   ];
   const note = el("p", "note", notes.filter(Boolean).join(" "));
-  show("limits", ...state.limits.flatMap(limit), note);
+  const uses = state.limits.filter((use) => state.segments.length || use.name !== "order_rate");
+  show("limits", ...uses.flatMap(limit), note);
 }
 
 function limit(use) {
@@ -136,10 +152,11 @@ function fans(name, series, state) {
   const found = Object.entries(state.fans).filter(([key]) => series.includes(key));
   byId(`${name}-chart`).hidden = !found.length;
   if (!found.length) return show(`${name}-note`, "Nothing to show yet.");
-  drawFans(`${name}-chart`, found, state, (period) => explain(period, state));
+  const path = name === "price" ? state.price_path : [];
+  drawFans(`${name}-chart`, found, path, state, (period) => explain(period, state));
   const losses = found.map(([, fan]) => fan.pinball_loss).filter((loss) => loss !== null);
   const score = `Pinball loss over these hours: ${losses.map((loss) => number(loss)).join(", ")}.`;
-  return show(`${name}-note`, losses.length ? score : "No forecast to score in these hours.");
+  return show(`${name}-note`, losses.length ? score : state.price_path.length ? "" : "No forecast to score in these hours.");
 }
 
 export function book(state) {
@@ -155,5 +172,6 @@ export function book(state) {
   if (!shown) return show("book", empty("No order book is coming in."));
   const label = el("p", "note", `Delivery ${format.span(shown.start, shown.end)}`);
   const problem = shown.problem ? el("p", "warn", `Not usable: ${shown.problem}.`) : null;
-  return show("book", label, problem, tables.ladder(shown));
+  const source = shown.from_trades ? el("p", "note", "Quoted from public trades, which show no sizes.") : null;
+  return show("book", label, source, problem, tables.ladder(shown));
 }

@@ -34,6 +34,7 @@ export function openPeriods(state) {
     ["Intraday", "intraday_mwh"],
   ];
   const itemised = rows.some((row) => row.output_mwh || row.contracted_mwh || row.day_ahead_mwh) ? parts : [];
+  if (!state.segments.length) return steeredPeriods(state);
   const columns = [
     ["Delivery", (row) => link(row.start, row.start + state.period_ms)],
     ["Gate closure", (row) => gate(row, state)],
@@ -45,6 +46,20 @@ export function openPeriods(state) {
   return table(columns, rows, { periodOf: (row) => row.start });
 }
 
+function steeredPeriods(state) {
+  const prices = new Map(state.price_path);
+  const stage = ({ start }) =>
+    state.now < start ? `in ${duration(start - state.now)}` : gate({ start, gate: start }, state);
+  const columns = [
+    ["Delivery", (row) => link(row.start, row.start + state.period_ms)],
+    ["", stage],
+    ["Output", (row) => signed(row.output_mwh), "number roomy"],
+    ["Position", (row) => position(row.imbalance_mwh), "number"],
+    ["Expected price", (row) => number(prices.get(row.start)), "number"],
+  ];
+  return table(columns, state.open_periods, { periodOf: (row) => row.start });
+}
+
 export function settledPeriods(state) {
   const price = ({ values, imbalance_mwh: mwh }) =>
     (mwh > 0 ? values.price_long : values.price_short) ?? values.imbalance_price;
@@ -52,7 +67,9 @@ export function settledPeriods(state) {
   const columns = [
     ["Delivery", (row) => link(row.period, row.period + state.period_ms)],
     ["MWh", (row) => position(row.imbalance_mwh), "number"],
-    ["Intraday index", (row) => number(row.values.intraday_index), "number roomy"],
+    state.segments.includes("intraday")
+      ? ["Intraday index", (row) => number(row.values.intraday_index), "number roomy"]
+      : ["Day-ahead price", (row) => number(row.values.day_ahead_price), "number roomy"],
     ["Imb. price", (row) => number(price(row)), "number"],
     [`${state.has_output ? "Revenue" : "Profit"}`, result, "number"],
   ];
@@ -95,7 +112,7 @@ export function ladder(book) {
     ...book.asks.map((level) => ({ ...level, side: "ask" })),
     ...book.bids.map((level) => ({ ...level, side: "bid" })),
   ];
-  const size = (wanted) => (level) => (level.side === wanted && level.mw ? number(level.mw, 1) : "");
+  const size = (wanted) => (level) => (level.side === wanted && level.mw !== 0 ? number(level.mw, 1) : "");
   const ours = (level) => (level.our_mw ? side(level.side === "bid" ? level.our_mw : -level.our_mw) : "");
   const columns = [
     ["Bid MW", size("bid"), "number good"],

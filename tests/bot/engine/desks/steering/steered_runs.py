@@ -54,10 +54,12 @@ def windy(archive, shift=0.0):
 
 
 class Run:
-    def __init__(self, text, *overrides, archive=None, days=(simulated.FIRST, simulated.LAST)):
+    def __init__(
+        self, text, *overrides, archive=None, days=(simulated.FIRST, simulated.LAST), fits=None
+    ):
         self.config = parse_config(tomllib.loads(MARKET + text), overrides)
         self.facts = []
-        spec, fits = spec_for_days(self.config, *days), None if archive else _FITS
+        spec, fits = spec_for_days(self.config, *days), fits if archive else _FITS
         simulate(spec, archive or simulated.archive(), self.facts.append, fits=fits)
         self.settled = list({fact.period: fact for fact in self.of(PeriodSettled)}.values())
         self.set_points = self.of(SetPointSent)

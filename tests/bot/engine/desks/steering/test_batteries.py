@@ -15,6 +15,7 @@ from tests import simulated
 from tests.bot.engine.desks.steering.steered_runs import BATTERY, Run, windy
 from tests.look_ahead import decisions, scrambled
 from tests.simulated import FIRST, GB
+from tests.strategies.forecasters.fuel_world import fuel_batches
 
 pytestmark = pytest.mark.slow
 
@@ -55,6 +56,19 @@ def test_no_set_point_or_schedule_depends_on_later_data(text):
     assert len(decisions(plain, cut)) > 5
     assert decisions(plain, cut) == decisions(other, cut)
     assert decisions(plain) != decisions(other)
+
+
+def test_it_acts_on_five_minute_generation_and_never_on_a_later_reading():
+    market, cut = simulated.market(), NOON + 17 * MINUTE
+    fuel = fuel_batches(market.periods, market.values[series.SYSTEM_IMBALANCE])
+    whole, fits = replace(simulated.archive(), batches=[*market.batches(), *fuel]), {}
+    plain, other = (
+        Run(BATTERY, archive=archive, days=(FIRST, FIRST), fits=fits)
+        for archive in (whole, scrambled(whole, GB, cut))
+    )
+    assert decisions(plain.facts, cut) == decisions(other.facts, cut)
+    assert decisions(plain.facts) != decisions(other.facts)
+    assert any((fact.at - fact.period) // MINUTE in (6, 11, 16) for fact in plain.set_points)
 
 
 def test_the_position_limit_caps_the_imbalance_that_it_takes():

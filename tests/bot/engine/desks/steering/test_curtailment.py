@@ -3,6 +3,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
+from counterpoise.bot.engine.facts import AlertRaised
 from counterpoise.market.instants import MINUTE
 from tests import simulated
 from tests.bot.engine.desks.steering.steered_runs import FARM, Run, windy
@@ -23,6 +24,7 @@ def test_it_stops_for_negative_prices_and_gains_by_it():
     assert 0.1 < curtailed(run).sum() / potential.sum() < 0.9
     assert run.pnl == pytest.approx(run.column("output_mwh") @ run.published())
     assert run.pnl > potential @ run.published() + 1000
+    assert not run.of(AlertRaised)
     stops = [fact for fact in run.set_points if not fact.set_point.is_release]
     assert all(fact.inputs["expected_price"] < 0 for fact in stops)
 

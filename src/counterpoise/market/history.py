@@ -164,6 +164,12 @@ class History:
                 count += column.rows
         return count
 
+    def last_known(self, names: Iterable[str]) -> Instant:
+        """When the newest value of any of these series became known."""
+        columns = (self._columns.get(name) for name in names)
+        times = (c.known_at[: c.rows].max() for c in columns if type(c) is _Column)
+        return int(max(times, default=-NEVER))
+
     def forget(self, before: Instant) -> None:
         kept = (self._columns.pop(name).batch(name, before, NEVER) for name in list(self._columns))
         self._columns = History(self.market, kept)._columns

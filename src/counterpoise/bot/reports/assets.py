@@ -6,7 +6,7 @@ from typing import Any
 
 from counterpoise.bot.engine.facts import AssetFlows, PeriodSettled
 from counterpoise.bot.engine.settler import schedule_mwh
-from counterpoise.bot.reports.page import Block, Headline, Section
+from counterpoise.bot.reports.page import Block, Section
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import PeriodResult
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
@@ -120,14 +120,11 @@ def asset_sections(summary: Mapping[str, Any]) -> list[Section]:
     blocks: list[Block] = [ReportTable(["Asset", "Kind", *heads], rows)]
     if netting := summary.get("netting"):
         alone, netted = (netting[f"imbalance_{way}_mwh"] for way in ("alone", "netted"))
-        blocks += [
-            [
-                Headline("Netting saved", f"{currency} {number(netting['saved'], ',.0f')}", ""),
-                Headline("Imbalance, netted", f"{netted:,.0f} MWh", f"{alone:,.0f} MWh alone"),
-            ],
-            "An asset's own imbalance is its output less what was expected of it at the period's "
-            "last decision, or less a battery's schedule. The saving compares settling each of "
-            "these alone with settling their sum. Under a single price, it comes only from moving "
-            "that price less.",
-        ]
+        blocks.append(
+            f"Netting saved {currency} {number(netting['saved'], ',.0f')}, and cut the imbalance "
+            f"from {alone:,.0f} to {netted:,.0f} MWh. An asset's own imbalance is its output less "
+            "what was expected of it at the period's last decision, or less a battery's schedule. "
+            "The saving compares settling each of these alone with settling their sum. Under a "
+            "single price, it comes only from moving that price less."
+        )
     return [Section("Assets", blocks)]

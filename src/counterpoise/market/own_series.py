@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Annotated, Final
 
 from msgspec import Meta
 
 from counterpoise.market import series
+from counterpoise.market.asset_series import base_name, belongs_to_an_asset, is_owners_plan
 from counterpoise.market.instants import MINUTE
-from counterpoise.market.readings import holds_readings, is_fuel
+from counterpoise.market.readings import FUELS
 from counterpoise.market.settings import Settings
 
 MOST_OWN_SERIES: Final = 200
@@ -19,6 +21,9 @@ SERIES_NAME: Final = re.compile(r"[a-z][a-z0-9_]{0,63}")
 InputNames = Annotated[tuple[str, ...], Meta(max_length=MOST_INPUTS)]
 AgeMinutes = Annotated[float, Meta(gt=0, le=7 * 24 * 60)]
 
+_NAMED = {name for key, name in vars(series).items() if key.isupper() and isinstance(name, str)}
+_BUILT_IN = (_NAMED | {*FUELS}) - {series.PRICE_FORECAST}
+_AUCTION_RESULT = re.compile(r"ida\d+_(price|volume_mwh)")
 _PRICE_QUANTILE = re.compile(rf"{series.PRICE_FORECAST}_q(\d\d)")
 
 
@@ -38,14 +43,17 @@ class SeriesDeclaration(Settings, frozen=True):
         return None if minutes is None else round(minutes * MINUTE)
 
 
+@lru_cache(maxsize=1024)
 def is_own(name: str) -> bool:
     """Whether only the user can say when its values were known."""
-    return name.startswith(series.PRICE_FORECAST) or (holds_readings(name) and not is_fuel(name))
+    return not (
+        base_name(name) in _BUILT_IN or is_owners_plan(name) or _AUCTION_RESULT.fullmatch(name)
+    )
 
 
 def is_private(name: str) -> bool:
     """Whether the market cannot have seen it."""
-    return is_own(name) or name.rpartition(".")[2].startswith(("asset_", series.CONTRACTED))
+    return is_own(name) or belongs_to_an_asset(name) or name == series.CONTRACTED
 
 
 def price_quantile_level(name: str) -> float | None:
@@ -58,7 +66,7 @@ def check_names(names: Iterable[str], key: str) -> None:
     """For a config's `__post_init__`. An asset's series has the asset's name before a dot."""
     seen = set()
     for name in names:
-        if not SERIES_NAME.fullmatch(name.rpartition(".")[2]):
+        if not SERIES_NAME.fullmatch(base_name(name)):
             raise ValueError(
                 f"{key} has {name[:80]!r}, which is not a series name; use up to 64 small "
                 "letters, digits and underscores, starting with a letter"

@@ -40,6 +40,10 @@ def test_missing_issue_times_and_faulty_quantiles_are_warned_of(imported):
     assert "out of order in 1 of 1 periods" in warned
 
 
+def test_issue_times_under_another_heading_are_not_taken_for_a_series(imported):
+    assert "call it known_at" in imported(REVISED.replace("known_at", "Issued at"), code=2).stderr
+
+
 def test_a_store_holds_a_limited_number_of_them(imported):
     def wide(count):
         names = ",".join(f"s{n}" for n in range(count))

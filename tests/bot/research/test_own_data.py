@@ -81,6 +81,12 @@ def test_a_series_with_no_issue_times_is_never_given_a_guess():
     assert decisions(stated) == decisions(facts([signal()], INPUT))
 
 
+@pytest.mark.parametrize("name", ["asset_temperature", "ida1_mood", "wind_forecast_mw_q10"])
+def test_a_name_that_only_looks_built_in_gets_no_guess_either(name):
+    with pytest.raises(InputError, match="no issue time"):
+        summary([replace(signal(name), known_at=None)], f"forecast.inputs=['{name}']")
+
+
 def test_one_lag_serves_every_quantile():
     bare = [replace(batch, known_at=None) for batch in quantiles()]
     with pytest.raises(InputError, match="imbalance_price_forecast = MINUTES"):

@@ -24,6 +24,7 @@ from counterpoise.market.series import Batch
 # Row numbers that pandas and R write beside a table.
 _INDEX = re.compile(r"|unnamed_0|_index_level_0_|index")
 _DIGIT = re.compile(r"\d")
+_ISSUE_TIME = re.compile(r"issue|publi|creat|as_of|run_time|forecast_time")
 _HOURLY_EVIDENCE = 12
 
 
@@ -91,6 +92,11 @@ def _series_columns(table: InputTable) -> tuple[dict[str, int], list[str]]:
         if not has_digits and base_name(name) not in KNOWN_NAMES:
             remarks += [heading] if heading else []
             continue
+        if _ISSUE_TIME.search(name) and any(":" in str(r[at]) for r in table.rows if at < len(r)):
+            raise InputError(
+                f"{table.place}: column {quoted(heading)} holds times. If they say when each row "
+                "became known, call it known_at; otherwise remove it."
+            )
         check_name(name, f"{table.place}, column {at + 1}")
         if columns.setdefault(name, at) != at:
             raise InputError(f"{table.place} has two columns for {name}. Remove one.")

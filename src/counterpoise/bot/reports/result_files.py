@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from counterpoise.bot.reports.assets import flows_of
+from counterpoise.bot.reports.asset_figures import flows_of
 from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.page import Section, write_page
 from counterpoise.bot.reports.reported_run import ReportedRun

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from counterpoise.bot.reports import charts, statistics, summary_text
-from counterpoise.bot.reports.assets import asset_sections
+from counterpoise.bot.reports.asset_figures import asset_sections
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.page import Block, Headline, Page, Section

@@ -9,7 +9,7 @@ import numpy as np
 
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
-from counterpoise.bot.reports.assets import asset_summary
+from counterpoise.bot.reports.asset_figures import asset_summary
 from counterpoise.bot.reports.cautions import cautions_of
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT

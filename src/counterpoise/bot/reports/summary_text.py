@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
 
-from counterpoise.bot.reports.assets import asset_sections
+from counterpoise.bot.reports.asset_figures import asset_sections
 from counterpoise.bot.reports.console import print_cautions, print_line, print_section, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.own_data_text import own_data_sections

@@ -1,6 +1,6 @@
 """Seeded schedules of faults and crashes, run against the real engine.
 
-    python -m tests.bot.engine.faults.simulation COUNT [FIRST_SEED] [--jobs N]
+    python -m tests.bot.engine.faults.simulation COUNT [FIRST_SEED] [--jobs N] [--steering]
 
 A schedule is a storm of faults, a calm in which the bot must put itself right, and settlement.
 The exchange, the machine, the publishers and the traders each bring their faults; `judge.py` says
@@ -40,6 +40,7 @@ from tests.bot.engine.faults.scene import (
     STORM_MS,
     moments,
 )
+from tests.bot.engine.faults.steering import SteeringSchedule
 from tests.bot.engine.faults.traders import Quirks, Reckless, Unreliable
 
 FAULTS = (
@@ -146,14 +147,14 @@ class Schedule:
                 machine.tick()
 
 
-def run(seeds):
+def run(seeds, kind=Schedule):
     """How often each thing happened, and the complaint of each seed that failed."""
     seen, failures = Counter(), {}
     logging.disable()  # Tracebacks of the faults that are planned would bury the result.
     try:
         for seed in seeds:
             try:
-                seen += Schedule(seed).run()
+                seen += kind(seed).run()
             except AssertionError as error:
                 failures[seed] = str(error)
     finally:
@@ -166,10 +167,12 @@ def main():
     parser.add_argument("count", type=int)
     parser.add_argument("first_seed", type=int, nargs="?", default=0)
     parser.add_argument("--jobs", type=int, default=1, help="processes")
+    parser.add_argument("--steering", action="store_true", help="steer plant, and trade nothing")
     asked = parser.parse_args()
+    run_kind = partial(run, kind=SteeringSchedule if asked.steering else Schedule)
     seeds = range(asked.first_seed, asked.first_seed + asked.count)
     with ProcessPoolExecutor(asked.jobs) as pool:
-        shares = list(pool.map(run, (seeds[n :: asked.jobs] for n in range(asked.jobs))))
+        shares = list(pool.map(run_kind, (seeds[n :: asked.jobs] for n in range(asked.jobs))))
     seen = sum((share for share, _ in shares), Counter())
     failures = {seed: complaint for _, share in shares for seed, complaint in share.items()}
     print(", ".join(f"{name} {times:,}" for name, times in sorted(seen.items())))

@@ -93,3 +93,11 @@ def test_every_start_tells_the_plant_afresh_what_its_schedule_is(bot):
     bot.start(NOON + MINUTE)
     [sent] = bot.session.outgoing
     assert (sent.issued_at, sent.level_at(NOON + HOUR)[0]) == (NOON + MINUTE, 0.5)
+
+
+def test_a_reading_from_before_the_start_goes_stale_on_time():
+    bot = SteeredBot()
+    bot.report(0.0, measured_at=NOON - MINUTE)
+    bot.steer(1.0)
+    bot.wait(90 * SECOND)
+    assert (bot.last.is_release, bot.last.issued_at) == (True, NOON + MINUTE)

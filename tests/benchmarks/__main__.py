@@ -14,7 +14,15 @@ from tempfile import TemporaryDirectory
 
 from counterpoise.bot.reports.console import print_table
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
-from tests.benchmarks import books, commands, latency, quantile_regression, steering, storage
+from tests.benchmarks import (
+    books,
+    commands,
+    latency,
+    quantile_regression,
+    set_points,
+    steering,
+    storage,
+)
 from tests.conftest import DATA, ROOT
 
 AT_LEAST = {
@@ -32,6 +40,7 @@ AT_MOST = {
     "asset_scaling": 12,
     "jp_grid_s": 180,
     "order_latency_p99_ms": 10,
+    "set_point_latency_p99_ms": 10,
     "help_s": 0.3,
     "demo_s": 60,
     "import_scaling": 12,
@@ -78,6 +87,7 @@ BENCHMARKS = {
     "help": lambda _: commands.help_time(),
     "demo": commands.first_demo,
     "latency": lambda _: {f"order_latency_{key}": x for key, x in latency.measure().items()},
+    "set_points": lambda _: set_points.measure(),
     "gb_year": lambda scratch: commands.gb_year(imported("gb", scratch), scratch),
     "be_battery": lambda scratch: steering.belgian_battery(imported("be", scratch), scratch),
     "assets": steering.asset_scaling,

@@ -72,6 +72,13 @@ class PluginTimedOut(Event, frozen=True, tag="PluginTimedOut"):
     fault: str
 
 
+class FeedFailed(Event, frozen=True, tag="FeedFailed"):
+    """A user's own feed or venue has raised, hung or emitted nonsense."""
+
+    feed: str
+    fault: str
+
+
 class Observation(Struct, frozen=True, array_like=True, gc=False):
     series: str
     start: Instant
@@ -262,6 +269,7 @@ AnyEvent = (
     | ModelFitted
     | FitFailed
     | PluginTimedOut
+    | FeedFailed
     | Observed
     | PlantReported
     | PlantMeterRead

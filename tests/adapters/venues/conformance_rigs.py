@@ -1,13 +1,7 @@
-"""Every venue behind one interface. Each rig is an async context manager, given a folder.
+"""Each of our venues, joined to the conformance suite."""
 
-`submit` sends an order that waits at the venue. `trade(order, lots)` has the market offer that
-much against it, at the price given to `submit`. `restart` replaces the venue with a new one.
-"""
-
-import asyncio
 import itertools
-import uuid
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from datetime import date
 
 import msgspec
@@ -18,24 +12,22 @@ from counterpoise.adapters.venues.offer_file import OfferFile
 from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
 from counterpoise.adapters.venues.paper.book import PaperBook
 from counterpoise.adapters.venues.paper.index import IndexFills
+from counterpoise.conformance import LiveRig, VenueRig
 from counterpoise.market import series
-from counterpoise.market.commands import Reconcile, SubmitOrder
 from counterpoise.market.events import (
     BookSnapshot,
     MarketTraded,
     Observed,
     OrderEnded,
-    OrderFilled,
     OrderRejected,
     Tick,
-    VenueReconciled,
 )
 from counterpoise.market.history import History
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, to_iso
 from counterpoise.market.markets import find_market
-from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
+from counterpoise.market.orders import Contract, Segment, TimeInForce
 from tests.adapters.venues.nordpool.auction_server import AuctionServer
-from tests.adapters.venues.nordpool.rig import connected, until
+from tests.adapters.venues.nordpool.rig import connected
 from tests.exchange.matching import now_ms
 from tests.exchange.server import Exchange
 
@@ -46,61 +38,14 @@ PRODUCT = Contract(START, START + HOUR, Segment.DAY_AHEAD)
 BEFORE_AUCTION = GB.auction.closes_at(DELIVERY_DAY) - HOUR
 
 
-class Rig:
+class PaperRig(VenueRig):
     contract = Contract(START, START + 30 * MINUTE)
     time_in_force = TimeInForce.CLEARING
     now = BEFORE_AUCTION
 
-    def __init__(self):
-        self.events, self.orders = [], []
-
-    def submit(self, lots, ticks, contract=None):
-        resting = self.time_in_force is TimeInForce.RESTING
-        expires_at = self.now + 15 * MINUTE if resting else None
-        details = lots, self.limit(ticks), self.time_in_force, self.now, expires_at
-        order = Order(str(uuid.uuid4()), contract or self.contract, *details)
-        self.orders.append(order)
-        self.price = ticks / 100
-        self.send(SubmitOrder(order))
-        return order
-
-    def limit(self, ticks):
-        return ticks
-
-    def of(self, kind, order_id=None):
-        found = (event for event in self.events if isinstance(event, kind))
-        return [event for event in found if order_id is None or event.order_id == order_id]
-
-    async def next(self, kind, order_id=None):
-        return (await until(lambda: self.of(kind, order_id), kind))[0]
-
-    async def reconcile(self):
-        before, asked_at = len(self.events), self.now
-        self.send(Reconcile(self.contract.segment, self.orders[0].created_at - MINUTE))
-
-        def answers():
-            later = (event for event in self.events[before:] if isinstance(event, VenueReconciled))
-            return [event for event in later if event.as_of >= asked_at]
-
-        return (await until(answers, "a reconciliation"))[0]
-
-    def reported_fills(self):
-        """Every report of a trade, with repeats."""
-        fills = [event.fill for event in self.of(OrderFilled)]
-        return fills + [fill for event in self.of(VenueReconciled) for fill in event.fills]
-
-
-class PaperRig(Rig):
-    def __init__(self, _):
-        super().__init__()
+    def __init__(self, folder):
+        super().__init__(folder)
         self.history = History(GB)
-
-    async def __aenter__(self):
-        await self.restart()
-        return self
-
-    async def __aexit__(self, *_):
-        pass
 
     async def restart(self):
         fills = list(dict.fromkeys(self.reported_fills()))
@@ -143,6 +88,8 @@ class PaperIndexRig(PaperRig):
 
 
 class PaperAuctionRig(PaperRig):
+    # It has no depth of its own: with no price impact, it takes everything.
+    fills_in_part = False
     contract = PRODUCT
 
     def build(self):
@@ -164,30 +111,6 @@ class PaperBookRig(PaperRig):
 
     async def trade(self, order, lots):
         self.feed(MarketTraded(self.now, self.contract, order.limit_ticks, lots))
-
-
-class LiveRig(Rig):
-    def __init__(self, folder):
-        super().__init__()
-        self.folder, self.outside, self.process = folder, AsyncExitStack(), AsyncExitStack()
-
-    async def __aenter__(self):
-        await self.open()
-        await self.restart()
-        return self
-
-    async def __aexit__(self, *_):
-        await self.process.aclose()
-        await self.outside.aclose()
-
-    async def restart(self):
-        await self.process.aclose()
-        before = len(self.of(VenueReconciled))
-        self.venue = await self.process.enter_async_context(self.running())
-        await until(lambda: len(self.of(VenueReconciled)) > before, "the first reconciliation")
-
-    def send(self, command):
-        self.venue.send([command])
 
 
 class NordPoolRig(LiveRig):
@@ -216,23 +139,14 @@ class NordPoolRig(LiveRig):
 
 class OfferFileRig(LiveRig):
     contract = PRODUCT
-
-    async def open(self):
-        pass
+    time_in_force = TimeInForce.CLEARING
+    now = BEFORE_AUCTION
 
     def exchange(self):
         return OfferFile(str(self.folder)).exchange(GB)
 
-    @asynccontextmanager
-    async def running(self):
-        venue = LiveAuctionVenue(self.exchange(), GB, lambda: self.now, self.folder, 0.05)
-        task = asyncio.create_task(venue.run(self.events.append))
-        try:
-            yield venue
-        finally:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
+    def build(self):
+        return LiveAuctionVenue(self.exchange(), GB, lambda: self.now, self.folder, 0.05)
 
     async def trade(self, order, lots):
         self.now = GB.auction.results_at(DELIVERY_DAY)
@@ -256,13 +170,3 @@ class NordPoolAuctionRig(OfferFileRig):
         for result in itertools.chain(*self.server.trades.values()):
             for trade in result["trades"]:
                 trade["volume"] = lots / 10
-
-
-RIGS = {
-    "paper index": PaperIndexRig,
-    "paper book": PaperBookRig,
-    "paper auction": PaperAuctionRig,
-    "Nord Pool intraday": NordPoolRig,
-    "Nord Pool auction": NordPoolAuctionRig,
-    "offer file": OfferFileRig,
-}

@@ -42,7 +42,8 @@ def _steering_desk(config: Config) -> DeskFactory:
         lead_ms = round(offers.minutes_before * MINUTE)
         costs = AuctionCosts(lead_ms, offers.fee_per_mwh, offers.price_impact)
     forecaster = config.steering.forecast
-    return lambda context, gateway: SteeringDesk(context, gateway, forecaster, costs, fee)
+    own = config.plugins.controller
+    return lambda context, gateway: SteeringDesk(context, gateway, forecaster, costs, fee, own)
 
 
 def forecaster_of(config: Config) -> Forecaster | None:

@@ -10,6 +10,7 @@ from counterpoise.adapters.ports import Clock, LiveVenue, PaperVenue
 from counterpoise.adapters.venues.auction.venue import LiveAuctionVenue
 from counterpoise.adapters.venues.paper.auction import PaperAuctionVenue
 from counterpoise.adapters.venues.registry import AnyAuctionVenue
+from counterpoise.bot.config.plugins.connectors import PluginAuction
 from counterpoise.bot.config.plugins.stand_ins import PluginOffer
 from counterpoise.bot.engine.desks.auction.desk import AuctionDesk
 from counterpoise.bot.engine.desks.auction.offers import Offering
@@ -25,7 +26,7 @@ class DayAhead(Offering, frozen=True, kw_only=True):
     strategy: AnyOffer | PluginOffer = LeastImbalance()  # type: ignore[assignment]
     minutes_before: Annotated[float, Meta(ge=0.1, le=360)] = 30
     """How long before the deadline to offer. What fails is tried again until the deadline."""
-    venue: AnyAuctionVenue | None = None
+    venue: AnyAuctionVenue | PluginAuction | None = None
     """Where live offers go. Backtests and paper runs use a simulated auction."""
     curves: bool = True
     """Whether a backtest's report draws revenue against risk, which takes 12 more runs."""
@@ -51,6 +52,8 @@ class DayAhead(Offering, frozen=True, kw_only=True):
     def live_venue(self, market: Market, clock: Clock, state_folder: Path) -> LiveVenue | None:
         if self.venue is None:
             return None
+        if isinstance(self.venue, PluginAuction):
+            return self.venue.live_venue(market, clock, state_folder, self.fee_per_mwh)
         exchange = self.venue.exchange(market)
         return LiveAuctionVenue(exchange, market, clock, state_folder, self.fee_per_mwh)
 

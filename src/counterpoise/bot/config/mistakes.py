@@ -35,6 +35,7 @@ def explain(
     where = f"[{key}]" if key else "the top level"
     if found := re.match(r"Object contains unknown field `(.*)`", message, re.DOTALL):
         keys = [field.encode_name for kind in _structs(path, table, root) for field in kind.fields]
+        keys = [each for each in keys if key or each != "plugins"]  # It is filled in for the user.
         return f"{where} has no key {found[1]!r}. {_advice(found[1], keys)}"
     if found := re.match(r"Object missing required field `(.*)`", message):
         tags = [str(kind.tag) for kind in _structs(path, table, root) if kind.tag_field == found[1]]

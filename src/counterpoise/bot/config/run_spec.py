@@ -11,6 +11,7 @@ from counterpoise.bot.config import Config
 from counterpoise.bot.config.data_labels import DataLabels, LabelKind
 from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.bot.config.own_data import own_lags
+from counterpoise.bot.config.plugins.listing import plugin_assumptions
 from counterpoise.bot.config.steered_terms import plant_cautions, steering_assumptions
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.settler import settlement_series
@@ -70,6 +71,7 @@ class RunSpec:
             bot_id=bot_id,
             intraday_only=config.intraday_only,
             plants=config.plants(live=live),
+            output_models=tuple(config.plugins.output_model.items()),
         )
 
     def cautions(self, labels: DataLabels, *, live: bool = False) -> list[str]:
@@ -120,12 +122,13 @@ class RunSpec:
             "impact_slope_per_mwh": market.impact.slope,
         }
         assumed |= _asset_assumptions(config) | steering_assumptions(config, live=live)
+        assumed |= plugin_assumptions(config)
         if config.day_ahead:
             assumed |= config.day_ahead.assumptions(market)
         if config.strategy:
-            assumed["strategy"] = str(config.strategy.__struct_config__.tag)
+            assumed["strategy"] = config.strategy.name
             if config.forecast:
-                assumed["forecast"] = str(config.forecast.__struct_config__.tag)
+                assumed["forecast"] = config.forecast.name
                 assumed["refit"] = config.forecast.refit
             assumed["gate_closure_minutes"] = market.gate_closure_ms / MINUTE
             assumed |= config.intraday.assumptions()

@@ -11,6 +11,8 @@ from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.config.intraday import AnyIntraday, BookTrading, IndexTrading, TradesTrading
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
 from counterpoise.bot.config.monitoring import AlertSettings, WebSettings
+from counterpoise.bot.config.plugins.attached import AttachedPlugins
+from counterpoise.bot.config.plugins.connectors import PluginExchange
 from counterpoise.bot.config.plugins.stand_ins import PluginForecaster, PluginStrategy
 from counterpoise.bot.config.steering import SharedConnection, Steering, check_connections
 from counterpoise.bot.engine.risk.limits import Limits
@@ -73,6 +75,9 @@ class Config(Settings, frozen=True, kw_only=True):
 
     feeds: FeedSettings = FeedSettings()
     nordpool: NordPoolSettings | None = None
+    venue: PluginExchange | None = None
+    """An intraday exchange that is a plug-in."""
+    plugins: AttachedPlugins = AttachedPlugins()
     web: WebSettings = WebSettings()
     alerts: AlertSettings = AlertSettings()
     recording: Recording = Recording()
@@ -80,6 +85,7 @@ class Config(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         self.settlement.applied_to(self.market.published())
         self._check_asset_names()
+        self._check_plugins()
         if self.day_ahead:
             market, has_asset = self.market.published(), self.has_assets
             self.day_ahead.check(market, has_asset=has_asset, optimistic=self.optimistic)
@@ -121,6 +127,18 @@ class Config(Settings, frozen=True, kw_only=True):
         """Every generator and supplier, named or not."""
         named = {n: a.as_asset() for n, a in self.assets.items() if not isinstance(a, Battery)}
         return Portfolio.of(self.asset, **named)
+
+    def _check_plugins(self) -> None:
+        for name in self.plugins.controller.keys() - {plant.name for plant in self.plants()}:
+            raise ValueError(
+                f"{name} is not steered, so it can have no controller; a generator's goes in "
+                f"[assets.{name}.curtailment.controller]"
+            )
+        for name in self.plugins.output_model.keys() & self.batteries.keys():
+            raise ValueError(f"{name} is a battery, which has no output model")
+        if self.plugins.feed and self.feeds.rehearsal:
+            name = next(iter(self.plugins.feed))
+            raise ValueError(f"a rehearsal runs on the broker's clock, so remove [feeds.{name}]")
 
     def _check_asset_names(self) -> None:
         for name in self.assets:

@@ -9,7 +9,6 @@ from counterpoise.adapters.ports import Clock, Feed, LiveVenue
 from counterpoise.adapters.publishers.feeds import build_feeds
 from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.venues.registry import (
-    AuctionVenueSettings,
     VenueSettings,
     intraday_choices,
     intraday_venue,
@@ -40,7 +39,7 @@ class Connections:
 
 def configured_venues(config: Config) -> dict[Segment, VenueSettings]:
     """The settings of each live venue that the config names, whether or not this run uses it."""
-    auction: AuctionVenueSettings | None = config.day_ahead.venue if config.day_ahead else None
+    auction: VenueSettings | None = config.day_ahead.venue if config.day_ahead else None
     named = {Segment.INTRADAY: intraday_venue(config), Segment.DAY_AHEAD: auction}
     return {segment: venue for segment, venue in named.items() if venue}
 
@@ -56,6 +55,7 @@ def connect(
 ) -> Connections:
     """Builds them, and reads their secrets. Nothing is opened until each is run."""
     feeds = build_feeds(config.feeds, market, clock, state, store, live=live)
+    feeds += [own.feed(name, market, clock) for name, own in config.plugins.feed.items()]
     venues: dict[Segment, LiveVenue] = {}
     exchange = intraday_venue(config)
     if exchange and config.strategy and not isinstance(config.intraday, IndexTrading):
@@ -76,7 +76,7 @@ def check_can_follow_feeds(config: Config) -> None:
         raise InputError("An optimistic config reads the future. It can backtest or replay only.")
     if config.market.period_minutes:
         raise InputError("market.period_minutes is for backtests and replays. Remove it.")
-    if not (config.feeds.web or config.feeds.mqtt):
+    if not (config.feeds.web or config.feeds.mqtt or config.plugins.feed):
         raise InputError(
             "The config has no feed of imbalance prices. Add one under [feeds], as `poise init` "
             "does, or trade stored history with --replay FROM TO."

@@ -64,8 +64,12 @@ def _builders(config: Config, market: Market, clock: Clock, scratch: Path) -> di
         alone = FeedSettings(**{name: getattr(config.feeds, name)})
         return lambda: build_feeds(alone, market, clock, None, None, live=config.live)
 
+    def own_feed(name: str) -> Builder:
+        return lambda: [config.plugins.feed[name].feed(name, market, clock)]
+
     names = (name for name in FeedSettings.__struct_fields__ if getattr(config.feeds, name))
     builders = {name: feed(name) for name in names}
+    builders |= {name: own_feed(name) for name in config.plugins.feed}
     section, exchange = intraday_section(config), intraday_venue(config)
     if section and exchange:
         if exchange.account():

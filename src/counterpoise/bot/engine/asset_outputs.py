@@ -8,6 +8,7 @@ import numpy as np
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.models import Models, ModelSpec
+from counterpoise.bot.engine.own_outputs import OwnOutputModel
 from counterpoise.bot.engine.screening.screen import series_rules
 from counterpoise.market import asset_series, series
 from counterpoise.market.arrays import Floats, Ints
@@ -158,6 +159,10 @@ class AssetOutputs:
             for name, asset in portfolio.assets
         }
         self._register(mandate)
+        self._own = {
+            name: OwnOutputModel(name, self.each[name].asset, own, data, models)
+            for name, own in mandate.output_models
+        }
         self._series_count = -1
         self._as_of = data.view.now
         self._net: dict[Instant, Floats] = {}
@@ -172,14 +177,15 @@ class AssetOutputs:
                 output.follow(names)
         changed = False
         for output in self.each.values():
-            changed |= output.refresh(now, self._models.get(output.model_name))
+            model, own = self._models.get(output.model_name), self._own.get(output.name)
+            changed |= output.refresh(now, own.merged_with(model, now) if own else model)
         joint = self._models.get(_JOINT_MODEL) if len(self.each) > 1 else None
         if changed or joint is not self._joint or period != self._as_of:
             self._as_of, self._joint, self._net, self._means = period, joint, {}, {}
 
     @property
     def model(self) -> PortfolioModel:
-        models = {name: self._models.get(each.model_name) for name, each in self.each.items()}
+        models = {name: each.model for name, each in self.each.items()}
         joint = self._models.get(_JOINT_MODEL) if len(models) > 1 else None
         return PortfolioModel(self._portfolio, models, joint)
 

@@ -9,6 +9,7 @@ from counterpoise.market.instants import MINUTE, Instant
 from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.plant import Plant
 from counterpoise.market.rules import Market
+from counterpoise.strategies.assets.own_output import OutputForecaster
 from counterpoise.strategies.assets.portfolio import Portfolio
 
 
@@ -32,6 +33,8 @@ class Mandate:
     """Whether the owner means all of an asset's output to be traded intraday."""
     plants: tuple[Plant, ...] = ()
     """The batteries, and the generators that may be curtailed."""
+    output_models: tuple[tuple[str, OutputForecaster], ...] = ()
+    """The assets that have their own, by name."""
 
     @property
     def has_assets(self) -> bool:

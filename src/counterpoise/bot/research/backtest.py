@@ -111,7 +111,7 @@ def simulate(
 
 
 def check_first_fits(session: Session) -> None:
-    if failure := session.engine.models.failure:
+    if failure := session.engine.models.failure or session.engine.models.plugin_fault:
         day = session.engine.market.calendar.day_of(session.engine.mandate.start)
         raise NotEnoughHistory(f"Cannot start on {day}: {failure}.")
 

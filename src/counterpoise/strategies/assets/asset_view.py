@@ -59,13 +59,13 @@ def source_of(asset: str, proxy: Proxy | None, base: str, market: Market) -> Ser
 class AssetView(View):
     """Readings that an outage or curtailment held down are hidden: they show no weather."""
 
-    __slots__ = ("_capacity_mw", "_names", "_plain", "_proxy", "_restricted", "asset")
+    __slots__ = ("_names", "_plain", "_proxy", "_restricted", "asset", "capacity_mw")
 
     def __init__(self, view: View, asset: str, capacity_mw: float, proxy: Proxy | None) -> None:
         super().__init__(view._history, view.now)
         self.asset = asset
         self._plain = view
-        self._capacity_mw = capacity_mw
+        self.capacity_mw = capacity_mw
         self._proxy = proxy
         self._names: list[str] | None = None
         self._restricted = self.has(series.ASSET_AVAILABLE) or self.has(series.ASSET_CURTAILED)
@@ -110,8 +110,16 @@ class AssetView(View):
         known = np.flatnonzero(~np.isnan(values))
         return (periods.item(known[0]), values.item(known[0])) if len(known) else None
 
+    def newest(
+        self, series: str, until: Ints, within_ms: int, known_by: Ints | None = None
+    ) -> tuple[Ints, Floats]:
+        """With no reading hidden."""
+        name, scale = self.source(series)
+        starts, values = self._plain.newest(name, until, within_ms, known_by)
+        return starts, values * scale
+
     def earlier(self, now: Instant) -> "AssetView":
-        return AssetView(self._plain.earlier(now), self.asset, self._capacity_mw, self._proxy)
+        return AssetView(self._plain.earlier(now), self.asset, self.capacity_mw, self._proxy)
 
     def has_reading(self, within_ms: int) -> bool:
         """Whether the meter has been read lately, even if the asset was held down."""
@@ -129,8 +137,8 @@ class AssetView(View):
             np.abs(readings_mwh) >= _NEAR_CAP * available_mw * self.market.calendar.period_hours
         )
         held: NDArray[np.bool_] = (
-            (available_mw < _SLIGHT_OUTAGE * self._capacity_mw)
-            | (at_cap & (available_mw < self._capacity_mw))
+            (available_mw < _SLIGHT_OUTAGE * self.capacity_mw)
+            | (at_cap & (available_mw < self.capacity_mw))
             | (self.as_given(series.ASSET_CURTAILED, periods) > 0)
         )
         return held

@@ -16,6 +16,7 @@ from counterpoise.strategies.assets.forecast_errors import (
     ErrorTable,
     fit_errors,
 )
+from counterpoise.strategies.assets.own_output import OwnOutputs
 from counterpoise.strategies.assets.references import (
     MEDIAN,
     SCORES,
@@ -70,6 +71,8 @@ class OutputModel:
     supplied_errors: ErrorTable
     profile_errors: ErrorTable
     boosted: BoostedQuantiles | None
+    own: OwnOutputs | None = None
+    """What the user's model says. Readings, outages and corrections still outrank it."""
 
     def scenarios(self, view: View, period: Instant) -> Floats:
         """Twenty equally likely outputs in MWh, in rising order."""
@@ -83,7 +86,9 @@ class OutputModel:
         """A row at LEVELS for each period. A reading outranks an outage, and that a correction."""
         own = self.asset.view(view)
         low, high = self.asset.available_mwh(own, periods)
-        result = self._corrected(own, periods, self._forecast(own, periods))
+        result = self._forecast(own, periods)
+        result = self.own.in_place_of(result, periods) if self.own else result
+        result = self._corrected(own, periods, result)
         result = np.clip(result, low[:, None], high[:, None])
         metered = own.as_given(series.ASSET_OUTPUT, periods)[:, None]
         metered = np.clip(metered, *self.asset.bounds_mwh(own.market))

@@ -15,7 +15,13 @@ from counterpoise.market.instants import Instant, to_iso
 from counterpoise.strategies.forecasters import inputs
 from counterpoise.strategies.forecasters.as_known import AsKnown
 from counterpoise.strategies.forecasters.quantiles import forecast_from_quantiles
-from counterpoise.strategies.interfaces import QUANTILE_LEVELS, Cadence, Forecast, Forecaster
+from counterpoise.strategies.interfaces import (
+    QUANTILE_LEVELS,
+    Cadence,
+    Forecast,
+    Forecaster,
+    NoForecast,
+)
 
 _FEATURE_DAYS = 31
 _FEWEST_ROWS = 100
@@ -96,13 +102,14 @@ class _Trained:
     """By lead, and then by series."""
     traded: str | None
 
-    def forecast(self, view: View, period: Instant) -> Forecast | None:
+    def forecast(self, view: View, period: Instant) -> Forecast:
         learner, ahead = self.learner, period - view.now
         # One that was trained further ahead has not learnt to count on news that is yet to come.
         lead = min((lead for lead in self.models if lead >= ahead), default=max(self.models))
         names, x = _table(learner, AsKnown.now(view, period))
         if not (learner.takes_nan or np.isfinite(x).all()):
-            return None
+            lacking = names[np.isfinite(x[0]).argmin()]
+            raise NoForecast(f"the feature {lacking!r} is not known")
         prices = {name: learner.predict(each, x.copy()) for name, each in self.models[lead].items()}
         expected = None
         if self.traded:

@@ -1,11 +1,17 @@
 """The engine of a config with plug-ins. It times them, and makes each time-out an event."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from counterpoise.bot.config.plugins.guarded import STEP, EngineStep
+from counterpoise.bot.engine.desks.answers import describe_fault
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.outbox import EngineOutput
-from counterpoise.market.events import Event, PluginTimedOut
+from counterpoise.market.events import Event, FeedFailed, PluginTimedOut
+
+log = logging.getLogger(__name__)
+
+PLUGIN_FAILED = "plugin_failed"
 
 
 class TimedEngine(Engine):
@@ -29,10 +35,20 @@ class TimedEngine(Engine):
             outputs += super().handle(time_out)
         return outputs
 
+    def _take(self, event: Event) -> None:
+        if isinstance(event, FeedFailed):
+            message = f"The plug-in {event.feed} failed, and will be restarted: {event.fault}."
+            self._outbox.alert(PLUGIN_FAILED, message)
+            return
+        super()._take(event)
+        for desk, error in step.faults.items() if (step := STEP.get()) else ():
+            log.error("The %s failed", desk, exc_info=error)
+            self._kill_switch.stop_desk(desk, describe_fault("it", error))
+
     def _step(
         self, event: Event, recorded: Sequence[PluginTimedOut] | None
     ) -> tuple[Sequence[EngineOutput], list[PluginTimedOut]]:
-        step = EngineStep(event.at, recorded)
+        step = EngineStep(event.at, recorded, self.fail_safe.stopped_desks)
         token = STEP.set(step)
         try:
             return super().handle(event), [*step.timed_out.values()]

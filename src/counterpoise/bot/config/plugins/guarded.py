@@ -1,10 +1,10 @@
 """What stands between the engine and a user's class: the clock, and the naming of its faults."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from msgspec import Meta
 
@@ -18,6 +18,8 @@ from counterpoise.market.instants import Instant
 from counterpoise.market.settings import Settings
 
 T = TypeVar("T")
+Errors = tuple[type[Exception], ...]
+"""Those that a method may raise on purpose."""
 TAG = "plug-in"
 """In a checked or recorded config, the name of every stand-in."""
 
@@ -37,6 +39,10 @@ class EngineStep:
     at: Instant
     recorded: Iterable[PluginTimedOut] | None = None
     """Set when a recording is run again: the calls that timed out then do so again, uncalled."""
+    stopped: Container[str] = ()
+    """The desks that were stopped when it began."""
+    faults: dict[str, PluginFault] = field(default_factory=dict)
+    """By desk, those that the caller could do without, and so has not dealt with."""
     calls: int = 0
     spent_seconds: dict[Plugin, float] = field(default_factory=dict)
     timed_out: dict[Plugin, PluginTimedOut] = field(default_factory=dict)
@@ -53,13 +59,17 @@ class Guarded(Settings, frozen=True):
     """The one that stops with it."""
     limits: TimeLimits = TimeLimits()
 
-    passes: ClassVar[tuple[type[Exception], ...]] = (NotEnoughHistory,)
-    """What a fit may raise on purpose."""
-
     def place_of(self, method: object) -> str:
         return definition(method, self.plugin.code.sources) or self.plugin.name
 
-    def ask(self, method: Any, *arguments: Any, check: Callable[[Any], T], blame: Any = None) -> T:
+    def ask(
+        self,
+        method: Any,
+        *arguments: Any,
+        check: Callable[[Any], T],
+        blame: Any = None,
+        passes: Errors = (),
+    ) -> T:
         """The checked answer. One that is nonsense is put down to `blame`, or else the method."""
         step = STEP.get() or EngineStep(0)
         step.calls += 1
@@ -73,7 +83,7 @@ class Guarded(Settings, frozen=True):
         # A slower machine must not turn a recorded answer into a time-out.
         allowed = seconds - spent if step.recorded is None else 10 * seconds + 60
         try:
-            return self._call(allowed, lambda: check(method(*arguments)), blame or method, ())
+            return self._call(allowed, lambda: check(method(*arguments)), blame or method, passes)
         except Overdue as overdue:
             fault = self._too_slow(overdue, blame or method, "time_limit_seconds", seconds)
             step.timed_out[plugin] = PluginTimedOut(step.at, step.calls, self.desk, fault)
@@ -92,14 +102,12 @@ class Guarded(Settings, frozen=True):
 
         seconds = self.limits.fit_time_limit_seconds
         try:
-            return self._call(seconds, fitted, method, self.passes)
+            return self._call(seconds, fitted, method, (NotEnoughHistory,))
         except Overdue as overdue:
             fault = self._too_slow(overdue, method, "fit_time_limit_seconds", seconds)
             raise PluginFault(fault, self.desk) from None
 
-    def _call(
-        self, seconds: float, call: Callable[[], T], blame: Any, passes: tuple[type[Exception], ...]
-    ) -> T:
+    def _call(self, seconds: float, call: Callable[[], T], blame: Any, passes: Errors) -> T:
         answer, error = call_within(seconds, call)
         if error is None:
             return answer

@@ -67,6 +67,17 @@ def import_from(sources: Sources, module: str) -> ModuleType:
         return importlib.import_module(module)
 
 
+def import_again(module: str) -> ModuleType:
+    """The running script, and our own modules, stay as they are."""
+    with _LOCK:
+        if sources := _IMPORTER.offered.get(module):
+            for name in sources.files:
+                sys.modules.pop(name, None)
+        elif module.partition(".")[0] not in ("__main__", "counterpoise"):
+            sys.modules.pop(module, None)
+        return importlib.import_module(module)
+
+
 def sources_on_path(module: str) -> Sources | None:
     """Of a module that Python can import as it is. They are empty if it has no source file."""
     with _LOCK:

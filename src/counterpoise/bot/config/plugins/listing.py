@@ -7,7 +7,7 @@ from msgspec.structs import asdict
 
 from counterpoise.bot.config.plugins.plugin import Plugin
 
-_WRAPPERS = ("guarded", "plugin")
+_WRAPPERS = ("guarded", "plugin", "plugins")
 
 
 def plugins_in(config: Struct) -> dict[str, Plugin]:
@@ -21,7 +21,7 @@ def _walk(value: object, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...
     elif isinstance(value, Struct | dict):
         for key, item in (asdict(value) if isinstance(value, Struct) else value).items():
             is_wrapper = isinstance(value, Struct) and key in _WRAPPERS
-            yield from _walk(item, path if is_wrapper else (*path, key))
+            yield from _walk(item, path if is_wrapper or not key else (*path, key))
 
 
 def plugin_assumptions(config: Struct) -> dict[str, str]:

@@ -6,7 +6,7 @@ import inspect
 import json
 import marshal
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from importlib.metadata import packages_distributions, version
 from pathlib import Path
@@ -79,6 +79,12 @@ class Plugin(Settings, frozen=True):
             return None
         found = describe_version(today.sha256, today.package)
         return f"{self.name} has changed: it was {self.version}, and is {found}"
+
+    def forget_all(self) -> None:
+        """Run its module again, which leaves it as a new process would find it."""
+        code, module = self.code, self.target.partition(":")[0]
+        kind = _class_in(self.target, code.sources, lambda: importing.import_again(module))
+        self.remember(replace(code, kind=kind))
 
     def remember(self, code: PluginClass) -> None:
         _CLASSES[self] = code

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from counterpoise.bot.config.mistakes import built_in_names, explain
+from counterpoise.bot.config.plugins.connectors import BlockingLimit
 from counterpoise.bot.config.plugins.guarded import TAG, TimeLimits
 from counterpoise.bot.config.plugins.places import describe_error
 from counterpoise.bot.config.plugins.plugin import Plugin, PluginClass, load_class
@@ -23,28 +24,58 @@ Table = dict[str, Any]
 def resolve_plugins(table: Table, folder: Path) -> None:
     """Changes the table. `folder` is where the config lies."""
     for role in ROLES:
-        for path, section in _sections(table, role.path):
-            if not isinstance(name := section.get("name"), str) or name == TAG:
-                continue
-            if ":" in name:
-                target, package = name, ""
-            elif name not in built_in_names(path) and (found := _entry_point(name)):
-                target, package = found
+        for pattern in (place.split(".") for place in role.places):
+            for path, parent in list(_sections(table, pattern)):
+                owner = path[1] if "*" in pattern else ""
+                if not (stand_in := _resolved(role, path, owner, parent[path[-1]], folder)):
+                    continue
+                if role.attached_as:
+                    del parent[path[-1]]
+                    _table_at(table, "plugins", role.attached_as)[owner] = stand_in
+                else:
+                    parent[path[-1]] = stand_in
+
+
+def _resolved(
+    role: Role, path: list[str], owner: str, section: Table, folder: Path
+) -> Table | None:
+    """None for one of ours, and for a name that the config's own checks will refuse."""
+    key = "name" if "name" in section else role.tag_field
+    if not isinstance(name := section.get(key), str) or name == TAG:
+        return None
+    if ":" in name:
+        target, package = name, ""
+    elif name in built_in_names([*path, key]):
+        return None
+    elif found := _entry_point(name):
+        target, package = found
+    elif role.attached_as or role.places == ("venue",):
+        raise InputError(
+            f'{".".join(path)}.name cannot be {name[:80]!r}. Write "module:Class", or the name of '
+            f"an installed package's entry point in {ENTRY_POINTS}."
+        )
+    else:
+        return None
+    own = {each: value for each, value in section.items() if each != key}
+    return _stand_in(role, path, owner, own, _load(path, name, target, folder, package))
+
+
+def _sections(table: Table, pattern: list[str]) -> Iterator[tuple[list[str], Table]]:
+    """The path of each table that fits, and the table that holds it."""
+    for key in list(table) if pattern[0] == "*" else pattern[:1]:
+        if isinstance(inner := table.get(key), dict):
+            if len(pattern) == 1:
+                yield [key], table
             else:
-                continue
-            stand_in = _stand_in(role, path, section, _load(path, name, target, folder, package))
-            section.clear()
-            section.update(stand_in)
+                yield from (([key, *path], held) for path, held in _sections(inner, pattern[1:]))
 
 
-def _sections(table: Any, pattern: tuple[str, ...]) -> Iterator[tuple[list[str], Table]]:
-    if isinstance(table, dict):
-        if not pattern:
-            yield [], table
-            return
-        for key in list(table) if pattern[0] == "*" else pattern[:1]:
-            for path, section in _sections(table.get(key), pattern[1:]):
-                yield [key, *path], section
+def _table_at(table: Table, *path: str) -> Table:
+    for key in path:
+        table = table.setdefault(key, {})
+        if not isinstance(table, dict):
+            raise InputError("Remove `plugins`. A plug-in is named in the section that it is for.")
+    return table
 
 
 def _entry_point(name: str) -> tuple[str, str] | None:
@@ -72,13 +103,13 @@ def _load(
 
 
 def _stand_in(
-    role: Role, path: list[str], section: Table, loaded: tuple[Plugin, PluginClass]
+    role: Role, path: list[str], owner: str, own: Table, loaded: tuple[Plugin, PluginClass]
 ) -> Table:
     plugin, code = loaded
     _check_class(role, path, plugin.name, code.kind)
-    own = {key: value for key, value in section.items() if key != "name"}
-    limits = {key: own.pop(key) for key in TimeLimits.__struct_fields__ if role.desk and key in own}
-    _converted(limits, TimeLimits, path)
+    kind = TimeLimits if role.desk else BlockingLimit
+    limits = {key: own.pop(key) for key in kind.__struct_fields__ if key in own}
+    _converted(limits, kind, path)
     try:
         traits = msgspec.to_builtins(role.traits(_converted(own, code.kind, path)))
     except InputError:
@@ -88,17 +119,17 @@ def _stand_in(
     settings = json.dumps(msgspec.to_builtins(own), sort_keys=True, ensure_ascii=False)
     plugin = msgspec.structs.replace(plugin, settings=settings)
     plugin.remember(code)
-    held: Table = {"plugin": msgspec.to_builtins(plugin)}
+    held: Table = {"plugin": msgspec.to_builtins(plugin), "limits": limits}
     if role.desk:
-        held = {"guarded": held | {"desk": str(role.desk), "limits": limits}}
-    return {"name": TAG, **held, **traits}
+        held = {"guarded": held | {"desk": role.desk_for(owner)}}
+    return {role.tag_field: TAG, **held, **traits}
 
 
 def _check_class(role: Role, path: list[str], name: str, kind: type) -> None:
     base = f"counterpoise.plugins.{role.base.__name__}"
     if not issubclass(kind, role.base):
         raise InputError(f"{name} cannot be the [{'.'.join(path)}]: it must subclass {base}.")
-    if missing := missing_methods(role, kind):
+    if missing := missing_methods(kind):
         raise InputError(f"{name} needs a method called {missing[0]}. See docs/plugins.md.")
 
 

@@ -15,9 +15,16 @@ from counterpoise.bot.engine.desks import answers
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
 from counterpoise.strategies.day_ahead.outlook import Need, OfferStrategy, ProductOutlook
-from counterpoise.strategies.interfaces import Forecast, Forecaster, Situation, Strategy, Target
+from counterpoise.strategies.interfaces import (
+    Forecast,
+    Forecaster,
+    NoForecast,
+    Situation,
+    Strategy,
+    Target,
+)
+from counterpoise.strategies.intraday.spread_share import PUBLIC_SPREAD
 
-PUBLIC_SPREAD = "public_spread"
 _checked_target = partial(answers.checked_target, largest_mwh=math.inf)
 
 
@@ -48,7 +55,14 @@ class _GuardedModel:
     def forecast(self, view: View, period: Instant) -> Forecast | None:
         guarded, check = self.guarded, partial(answers.checked_forecast, market=view.market)
         blame = getattr(guarded.plugin.part, "predict", None)
-        made = guarded.ask(self.model.forecast, own_view(view), period, check=check, blame=blame)
+        made = guarded.ask(
+            self.model.forecast,
+            own_view(view),
+            period,
+            check=check,
+            blame=blame,
+            passes=(NoForecast,),
+        )
         # The market cannot have moved on a model that it has not seen, so it bears the flat drift.
         return made and replace(made, inputs={**made.inputs, PUBLIC_SPREAD: 0.0})
 

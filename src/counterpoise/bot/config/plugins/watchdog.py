@@ -10,6 +10,7 @@ from types import FrameType
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+THREAD_NAME = "plug-in"
 _IDLE_SECONDS = 60.0
 
 
@@ -27,7 +28,7 @@ class _Helper(threading.Thread):
     """A daemon, so that a call which never returns does not keep the process alive."""
 
     def __init__(self) -> None:
-        super().__init__(name="plug-in", daemon=True)
+        super().__init__(name=THREAD_NAME, daemon=True)
         self.calls: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
         self.answers: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
         self._owner = threading.current_thread()
@@ -53,12 +54,18 @@ class _Helper(threading.Thread):
             self.answers.put((None, error))
 
     def abandon(self) -> list[tuple[FrameType, int]]:
-        frame = sys._current_frames().get(self.ident or 0)
-        frames = [*traceback.walk_stack(frame)][::-1] if frame else []
-        thread = ctypes.c_ulong(self.ident or 0)
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Abandoned))
+        frames = interrupt(self)
         self.calls.put(None)
         return frames
+
+
+def interrupt(thread: threading.Thread) -> list[tuple[FrameType, int]]:
+    """Raise in a thread, as soon as it next runs Python. Returns where it was, outermost first."""
+    frame = sys._current_frames().get(thread.ident or 0)
+    frames = [*traceback.walk_stack(frame)][::-1] if frame else []
+    ident = ctypes.c_ulong(thread.ident or 0)
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(_Abandoned))
+    return frames
 
 
 _mine = threading.local()

@@ -17,6 +17,7 @@ from counterpoise.market import series
 from counterpoise.market.errors import PluginFault
 from counterpoise.market.rules import Market
 from counterpoise.market.settlement import PriceForm
+from counterpoise.strategies.assets.controller import PlantTarget
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS, Bound, Forecast, Target
 
 FAULTS = (Exception, SystemExit)
@@ -62,6 +63,16 @@ def checked_target(target: object, largest_mwh: float) -> Target:
         Bound(bound_by),
         None if limit is None else _number("limit_price", limit),
     )
+
+
+def checked_level(target: object, rating_mw: float) -> PlantTarget:
+    if not isinstance(target, PlantTarget):
+        raise Nonsense(f"it returned a {type(target).__name__}, not a PlantTarget")
+    level_mw, reason, inputs = target
+    if not isinstance(reason, str):
+        raise Nonsense(f"its reason is a {type(reason).__name__}, not text")
+    named = {_text(name): _number(name, value) for name, value in (inputs or {}).items()}
+    return PlantTarget(_number("level_mw", level_mw, _ABSURD * rating_mw), _text(reason), named)
 
 
 def checked_curve(curve: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:

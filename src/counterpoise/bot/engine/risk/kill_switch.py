@@ -2,6 +2,7 @@
 
 from collections.abc import Sized
 
+from counterpoise.bot.engine.asset_desks import MEANWHILE, part_of
 from counterpoise.bot.engine.facts import AlertRaised
 from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
@@ -45,10 +46,14 @@ class KillSwitch:
         self._outbox.alert("halted", f"Halted: {reason}. {self._describe_exposure()}")
 
     def stop_desk(self, desk: str, fault: str) -> None:
-        """`desk` is a segment, or STEERING."""
+        """`desk` is a segment, STEERING, or a part of one asset."""
         if desk in self._fail_safe.stopped_desks:
             return
         self._fail_safe.stop_desk(desk, fault)
+        if part := part_of(desk):
+            message = f"The {desk} has stopped: {fault}. {MEANWHILE[part]} until `poise resume`."
+            self._outbox.alert(DESK_STOPPED, message)
+            return
         meanwhile = "leaves all plant to its schedule"
         if desk in tuple(Segment):
             desk = Segment(desk)

@@ -1,11 +1,12 @@
 """Plans each plant again whenever anything is learnt, and proposes its level and its schedule."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 
 import numpy as np
 
+from counterpoise.bot.engine.asset_desks import CONTROLLER, desk_of_asset
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.answers import FAULTS, describe_fault
 from counterpoise.bot.engine.desks.base import Desk
@@ -20,11 +21,12 @@ from counterpoise.bot.engine.facts import STEERING
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.bot.engine.scheduler import Job, Schedule
+from counterpoise.market.errors import PluginFault
 from counterpoise.market.events import OrderEnded, OrderFilled, OrderRejected, VenueEvent
-from counterpoise.market.instants import DAY, HOUR, MINUTE, Instant
+from counterpoise.market.instants import DAY, MINUTE, Instant
 from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.plant import Plant
-from counterpoise.strategies.assets.curtailment import best_cut
+from counterpoise.strategies.assets.controller import Controller, CurtailAtALoss, PlantSituation
 from counterpoise.strategies.forecasters.path import PathForecaster
 from counterpoise.strategies.forecasters.path.features import UsualDay, path_rows, usual_days
 from counterpoise.strategies.interfaces import PricePath
@@ -36,8 +38,6 @@ _ALL_PLANT = Contract(0, 0)
 """Stands for all plant in the review queue, since one forecast serves it all."""
 _QUOTES_EVERY_MS = MINUTE
 _RESULTS_EVERY_MS = 10 * MINUTE
-_LEAST_CUT = 0.05
-"""As a share of capacity. A smaller cut is lost in the error of the output forecast."""
 
 
 class SteeringDesk(Desk):
@@ -50,18 +50,24 @@ class SteeringDesk(Desk):
         forecaster: PathForecaster,
         auction: AuctionCosts | None,
         intraday_fee_per_mwh: float,
+        controllers: Mapping[str, Controller] | None = None,
     ) -> None:
+        """`controllers` are the user's own, by plant."""
         super().__init__(context, gateway)
         self._forecaster = forecaster
         self._alerts = InputAlerts(context, gateway)
         self._auction = auction
         # Generators first: a battery then plans on the output that is left.
         self._plants = sorted(context.mandate.plants, key=lambda plant: plant.storage is not None)
+        curtailed = (plant.name for plant in self._plants if not plant.storage)
+        self._controllers = {**dict.fromkeys(curtailed, CurtailAtALoss()), **(controllers or {})}
         self._batteries = {
             plant.name: BatteryPlanner(context, plant, intraday_fee_per_mwh)
             for plant in self._plants
-            if plant.storage
+            if plant.name not in self._controllers
         }
+        needs = (each.needs_forecast for each in self._controllers.values())
+        self._needs_path = bool(self._batteries) or any(needs)
         self._usual: tuple[Instant, UsualDay] | None = None
         self._auction_due: Instant = 0
         self.path: PricePath | None = None
@@ -69,6 +75,8 @@ class SteeringDesk(Desk):
         """This and `path` are from the last review, for dashboards."""
 
     def models(self) -> Sequence[ModelSpec]:
+        if not self._needs_path:
+            return ()
         model = self._forecaster
         return [ModelSpec(PATH_MODEL, model, model.refit, model.history_days, model.fit)]
 
@@ -102,19 +110,21 @@ class SteeringDesk(Desk):
         self.reviews.request(self.open_contracts(), self.context.now)
 
     def _steer_all(self) -> None:
-        context, model = self.context, self.context.last_good_model(PATH_MODEL)
+        context = self.context
+        model = context.last_good_model(PATH_MODEL) if self._needs_path else None
         path = self.path = model and model.forecast(context.view, self._usual_day())
         self._alerts.lacking(path.lacking if path else "")
         if self._auction and context.now >= self._auction_due:
             self._prepare_auction(self._auction)
         for plant in self._plants:
             obstacle = context.plants.obstacle(plant)
-            if obstacle or path is None:
+            controller = self._controllers.get(plant.name)
+            if controller and not obstacle and (path or not controller.needs_forecast):
+                self._control(plant, controller, path)
+            elif obstacle or path is None:
                 self.gateway.release(plant, obstacle or "there is no price forecast")
-            elif plant.storage:
-                self._steer_battery(plant, path)
             else:
-                self._curtail(plant, path)
+                self._steer_battery(plant, path)
         if context.now < self._auction_due:
             self.reviews.schedule(_ALL_PLANT, self._auction_due)
 
@@ -145,28 +155,36 @@ class SteeringDesk(Desk):
         if promises:
             self.gateway.set_schedule(plant, promises)
 
-    def _curtail(self, plant: Plant, path: PricePath) -> None:
-        context, step = self.context, self.context.market.calendar.period_ms
-        room, hours = context.plants.room(plant), (path.first + step - context.now) / HOUR
-        cut = best_cut(
-            plant,
-            path,
-            context.now,
-            step,
+    def _control(self, plant: Plant, controller: Controller, path: PricePath | None) -> None:
+        """A fault stops this plant's controller, and no other."""
+        desk = desk_of_asset(plant.name, CONTROLLER)
+        if not self.context.desk_fault(desk):
+            try:
+                level_mw, reason, inputs = controller.steer(self._situation(plant, path))
+                self.gateway.steer(plant, level_mw, reason, inputs or {})
+                return
+            except PluginFault as error:
+                log.exception("The %s failed", desk)
+                self.gateway.stop_desk(desk, describe_fault("it", error))
+        self.gateway.release(plant, "its controller has stopped")
+
+    def _situation(self, plant: Plant, path: PricePath | None) -> PlantSituation:
+        context = self.context
+        status, room = context.plants.status(plant.name), context.plants.room(plant)
+        return PlantSituation(
+            view=context.view,
+            plant=plant,
+            period=context.market.calendar.floor(context.now),
+            prices=path,
+            price_impact=impact_per_mwh(context, path.expected[:1]).item() if path else 0.0,
             imbalance_mwh=room.imbalance_mwh,
-            impact=impact_per_mwh(context, path.expected[:1]).item(),
-            is_capped=context.plants.status(plant.name).capped_since is not None,
+            lowest_mw=room.lowest_mw,
+            highest_mw=room.highest_mw,
+            scheduled_mw=status.scheduled_mw,
+            stored_mwh=status.stored_mwh,
+            potential_mw=room.potential_mw,
+            is_capped=status.capped_since is not None,
         )
-        cap_mw, reason = plant.capacity_mw, "its output is worth having"
-        if cut.mwh / hours >= _LEAST_CUT * plant.capacity_mw:
-            cap_mw = max(room.potential_mw - cut.mwh / hours, 0)
-            reason = "its next MWh is expected to be worth less than nothing"
-        inputs = {
-            "expected_price": path.expected.item(0),
-            "value_per_mwh": cut.value_per_mwh,
-            "imbalance_mwh": room.imbalance_mwh,
-        }
-        self.gateway.steer(plant, cap_mw, reason, inputs)
 
     def _prepare_auction(self, costs: AuctionCosts) -> None:
         """Set tomorrow's schedules just before the offers, and drop them if nothing was sold."""

@@ -1,0 +1,1 @@
+"""`poise check`: tries a config for look-ahead, determinism, and its decisions after a restart."""

@@ -22,7 +22,7 @@ _ARGUMENTS = {
         f"--{name.replace('_', '-')}": name
         for name in (
             *("store", "out", "vary", "grid", "workers", "scheduler", "holdout_from"),
-            *("minutes", "again", "asset", "lag_minutes"),
+            *("minutes", "again", "asset", "correction"),
         )
     },
 }

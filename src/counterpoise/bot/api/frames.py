@@ -1,12 +1,15 @@
 """DataFrames in and out. This is the one module that imports pandas."""
 
 import io
+import math
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
 import pyarrow
+import pyarrow.csv
 
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import without_flags
@@ -21,7 +24,6 @@ from counterpoise.market.instants import Instant
 _TIMES = ("start", "end", "known_at")
 _RESULT_TIMES = ("time", "start", "end")
 _RESULT_TEXTS = ("mode", "bound_by", "series", "session", "asset")
-_ISO_IN_UTC = r"\d{4}-\d\d-\d\dT[\d:.]+Z"
 
 
 def as_parquet(given: Any, known_at: Instant | None) -> bytes:
@@ -37,6 +39,8 @@ def as_parquet(given: Any, known_at: Instant | None) -> bytes:
             frame[name] = _in_utc(column, name)
         elif pd.api.types.is_bool_dtype(column):
             frame[name] = column.astype("float64")
+        elif (endless := column.isin([math.inf, -math.inf])).any():
+            raise InputError(f"The frame's {name} is infinite in row {endless.argmax() + 1}.")
     try:
         return bytes(frame.to_parquet(index=False))
     except (pyarrow.ArrowException, ValueError) as error:
@@ -68,13 +72,23 @@ def _tidy(given: Any) -> pd.DataFrame:
 def _in_utc(times: pd.Series, name: str) -> pd.Series:
     if isinstance(times.dtype, pd.DatetimeTZDtype):
         return times.dt.tz_convert("UTC")
-    if pd.api.types.is_datetime64_dtype(times) and times.notna().any():
+    # Each is looked at, since pandas takes a time with no zone, among others, to be in UTC.
+    moments = [None if pd.isna(value) else _moment(value, name) for value in times]
+    return pd.Series(pd.to_datetime(moments, utc=True))
+
+
+def _moment(value: object, name: str) -> datetime:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value)
+    if not isinstance(value, datetime):
+        raise InputError(f"The frame's {name} must hold times, not {str(value)[:60]!r}.")
+    if value.tzinfo is None:
         raise InputError(
             f"The frame's {name} has no time zone, and none is guessed. State it with "
             'tz_localize("UTC"), or with the zone that the times are in.'
         )
-    # Arrow would take a time without a zone, among others, to be in UTC. As text it is refused.
-    return times.map(str, na_action="ignore")
+    return value
 
 
 def times_index(moments: Ints, name: str = "start") -> pd.DatetimeIndex:
@@ -103,20 +117,13 @@ def result_frame(content: bytes, name: str) -> pd.DataFrame:
 def _as_written(content: bytes) -> pd.DataFrame:
     """Raises ValueError for a file that another program has written."""
     names = content[:4096].partition(b"\n")[0].decode().split(",")
-    amounts = [name for name in names if name not in _RESULT_TIMES + _RESULT_TEXTS]
-    frame = pd.read_csv(
-        io.BytesIO(content),
-        dtype=dict.fromkeys(names, str) | dict.fromkeys(amounts, "float64"),
-        keep_default_na=False,
-        na_values={name: [""] for name in amounts},
-        float_precision="round_trip",
-    )
-    times = [name for name in _RESULT_TIMES if name in frame]
-    if "start" not in times or not all(frame[t].str.fullmatch(_ISO_IN_UTC).all() for t in times):
-        raise ValueError("the times are not as they were written")
-    for name in times:
-        frame[name] = pd.to_datetime(frame[name], format="ISO8601", utc=True).dt.as_unit("us")
-    return frame
+    if "start" not in names:
+        raise ValueError("the header is not as it was written")
+    kinds = dict.fromkeys(names, pyarrow.float64()) | dict.fromkeys(_RESULT_TEXTS, pyarrow.string())
+    kinds |= dict.fromkeys(_RESULT_TIMES, pyarrow.timestamp("us", "UTC"))
+    # pandas' own reader may round a number's last digit.
+    options = pyarrow.csv.ConvertOptions(column_types=kinds)
+    return pyarrow.csv.read_csv(io.BytesIO(content), convert_options=options).to_pandas()
 
 
 def _as_saved_again(content: bytes, name: str) -> pd.DataFrame:

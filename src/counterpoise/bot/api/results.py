@@ -95,7 +95,7 @@ class BacktestResult(_Result):
         if name in self._files:
             return result_frame(self._files[name], name)
         warnings.warn(f"This run was saved without {name}, so the table is empty.", stacklevel=4)
-        return result_frame(",".join(_COLUMNS_IF_ABSENT[name]).encode(), name)
+        return result_frame(",".join(_COLUMNS_IF_ABSENT[name]).encode() + b"\n", name)
 
     def __repr__(self) -> str:
         return display.as_text(self._summary, display.run_tables(self._summary))

@@ -1,8 +1,7 @@
 """A store, as DataFrames."""
 
-import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -12,24 +11,23 @@ import numpy as np
 
 from counterpoise.adapters.publishers.reader import read_data
 from counterpoise.adapters.storage.store import Store, WriteCounts, stored_markets
-from counterpoise.adapters.storage.versions import refuse_future
 from counterpoise.adapters.synthetic.market import LABEL, simulate_market
-from counterpoise.adapters.tables.coverage import known_at_warnings
-from counterpoise.adapters.tables.impossible import impossible_warnings
 from counterpoise.adapters.tables.options import ReadOptions
-from counterpoise.adapters.tables.series_names import nearest
 from counterpoise.bot.api import arguments
 from counterpoise.bot.api.arguments import DEFAULT_STORE, Day, PathLike, wrong
+from counterpoise.bot.api.asset_flags import AssetFlags, check_stored, checked_name, export_headings
 from counterpoise.bot.api.calls import own_errors
+from counterpoise.bot.api.storing import store_parsed
 from counterpoise.bot.config import parse_config
+from counterpoise.bot.config.reading import Table
 from counterpoise.bot.config.run_spec import spec_for
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.market.errors import InputError
 from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant
 from counterpoise.market.markets import find_market
+from counterpoise.market.own_series import is_own
 from counterpoise.market.rules import Market
-from counterpoise.market.series import of_asset
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,32 +50,29 @@ class MarketStore:
         *,
         known_at: datetime | str | None = None,
         minutes: int | None = None,
+        asset: str | None = None,
+        correction: bool = False,
         again: bool = False,
     ) -> WriteCounts:
         """Add a column for each series, all or nothing, with the checks of `poise import`.
 
         Each row's start is the index, or the column `start`. When it was issued is the column
         `known_at`, or the argument. Times must have a zone. `minutes` is how long a row lasts, if
-        neither the spacing nor a column `end` shows it. With `again`, a frame that was put before
-        overrides later revisions.
+        neither the spacing nor a column `end` shows it. `asset` says whose `asset_*` series they
+        are, and with `correction` its forecast outranks later issues. With `again`, a frame that
+        was put before overrides later revisions.
         """
         from counterpoise.bot.api.frames import as_parquet
 
         with own_errors():
-            rules = self._rules()
+            rules, flags = self._rules(), AssetFlags(_asset_name(asset), correction)
             issued = None if known_at is None else arguments.as_instant(known_at, "known_at")
             options = ReadOptions(interval_ms=_duration_ms(minutes, "minutes", least=1))
             parsed = read_data(as_parquet(frame, issued), _FRAME, rules, options)
-            refuse_future(parsed.batches, time.time_ns() // 1_000_000, _FRAME)
-            with Store(self.folder, rules, create=True) as store:
-                counts = store.add(parsed.batches, "DataFrame", once=not again, ranked=not again)
-        for text in (
-            *parsed.warnings,
-            *known_at_warnings(parsed.batches, rules),
-            *impossible_warnings(parsed.batches, rules),
-        ):
+            stored = store_parsed(parsed, _FRAME, self.folder, rules, flags, again=again)
+        for text in stored.warnings if stored.found else ["The frame has no values to store."]:
             warnings.warn(text, stacklevel=2)
-        return counts
+        return stored.counts
 
     def get(
         self,
@@ -87,13 +82,15 @@ class MarketStore:
         last: Day | None = None,
         known_at: datetime | str | None = None,
         lead_minutes: float | None = None,
+        lags: Mapping[str, float] | None = None,
         asset: str | None = None,
     ) -> "pd.DataFrame":
         """Some series, or all, by `start` in UTC, on the local days from `first` to `last`.
 
         Values are the latest revisions. With `known_at`, they are as they stood then. With
         `lead_minutes`, each row is as it stood that long before its own start, which is what a
-        model may be trained on. A value that was not out yet is NaN.
+        model may be trained on. A value that was not out yet is NaN. Values with no issue time
+        are dated by the market's lags, and by `lags`, which is as `[market.lags]` in a config.
         """
         from counterpoise.bot.api.frames import series_frame
 
@@ -106,7 +103,7 @@ class MarketStore:
             if known_at is None and lead_ms is None:
                 columns = {shown: store.latest(name, starts) for shown, name in names.items()}
             else:
-                view = self._history(store, list(names.values()), since, until).view(now)
+                view = self._history(store, names.values(), (since, until), lags).view(now)
                 known_by = None if lead_ms is None else starts - lead_ms
                 columns = {shown: view.values(n, starts, known_by) for shown, n in names.items()}
             return series_frame(starts, columns, store.labels())
@@ -117,6 +114,7 @@ class MarketStore:
         *,
         first: Day | None = None,
         last: Day | None = None,
+        lags: Mapping[str, float] | None = None,
         asset: str | None = None,
     ) -> "pd.DataFrame":
         """Every revision of one series, with its `start` and `known_at`, the oldest first."""
@@ -125,9 +123,9 @@ class MarketStore:
         if not isinstance(series, str):
             raise wrong("series", "one series' name", series)
         with own_errors(), Store(self.folder, self._rules()) as store:
-            name = _names(store, series, asset)[series]
+            (name,) = _names(store, series, asset).values()
             since, until = _span(store, [name], first, last)
-            batches = list(self._history(store, [name], since, until).batches(since))
+            batches = list(self._history(store, [name], (since, until), lags).batches(since))
         start, known_at, value = (
             np.hstack([np.empty(0, np.int64), *(getattr(batch, part) for batch in batches)])
             for part in ("start", "known_at", "value")
@@ -168,13 +166,23 @@ class MarketStore:
     def _rules(self) -> Market:
         return find_market(self.market, self.area)
 
-    def _history(self, store: Store, names: list[str], since: Instant, until: Instant) -> History:
+    def _history(
+        self, store: Store, names: Collection[str], span: tuple[Instant, Instant], lags: object
+    ) -> History:
         """Through a backtest's own playback, so that both date each value alike."""
-        place = {"code": self.market} | ({"area": self.area} if self.area else {})
-        config = parse_config({"market": place, "strategy": {"name": "follow_sign"}})
+        market = arguments.plain({"code": self.market, "area": self.area, "lags": lags}, "market")
+        own: Table = {name: {} for name in names if is_own(name)}
+        table = {"market": market, "series": own, "strategy": {"name": "follow_sign"}}
+        spec = spec_for(parse_config(table, (), "lags"), span[0])
         # Whether a series is coarser than the period shows only in whole days.
-        archive = Archive(store.load(since - DAY, until + DAY, names), [])
-        return Playback(archive, spec_for(config, since)).history(since, NEVER)
+        batches = store.load(span[0] - DAY, span[1] + DAY, list(names))
+        for batch in batches:
+            if batch.known_at is None and spec.market.lacks_lag(batch.series):
+                raise InputError(
+                    f"{batch.series} has values with no issue time, and none is guessed. State how "
+                    f'long after its end a value is out: lags={{"{batch.series}": MINUTES}}.'
+                )
+        return Playback(Archive(batches, []), spec).history(span[0], NEVER)
 
 
 def open_store(
@@ -217,16 +225,19 @@ def _duration_ms(minutes: object, name: str, least: int) -> int | None:
     return round(float(minutes) * MINUTE)
 
 
+def _asset_name(asset: object) -> str:
+    if not isinstance(asset, str | None):
+        raise wrong("asset", "an asset's name", asset)
+    return checked_name(asset)
+
+
 def _names(store: Store, series: object, asset: str | None) -> dict[str, str]:
     """For each column, the name that it is stored under."""
-    held, prefix = store.spans(), of_asset(asset or "", "")
-    if series is None:
-        series = [name.removeprefix(prefix) for name in held if name.startswith(prefix)]
-    names = {name: prefix + name for name in arguments.as_texts(series, "series", "names")}
-    for name in (name for name in list(names.values()) or [prefix] if name not in held):
-        hint = f" Did you mean {meant}?" if (meant := nearest(name, held)) else ""
-        raise InputError(f"The store has no {name!r}.{hint} It has: {', '.join(held)}.")
-    return names
+    held = store.spans()
+    asked = [] if series is None else arguments.as_texts(series, "series", "names")
+    headings = export_headings(asked, held, _asset_name(asset))
+    check_stored(headings, held)
+    return {heading: name for name, heading in headings.items()}
 
 
 def _span(

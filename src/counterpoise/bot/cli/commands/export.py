@@ -14,7 +14,6 @@ from counterpoise.bot.cli.options import (
     StoreDir,
     check_days,
 )
-from counterpoise.market.errors import InputError
 
 
 def export(
@@ -38,9 +37,8 @@ def export(
     import numpy as np
 
     from counterpoise.adapters.storage.store import Store
-    from counterpoise.adapters.tables.series_names import nearest
     from counterpoise.adapters.tables.tidy import reading_lines, revision_lines, tidy_lines
-    from counterpoise.bot.cli.handlers.asset_flags import checked_name, export_headings
+    from counterpoise.bot.api.asset_flags import check_stored, checked_name, export_headings
     from counterpoise.bot.cli.handlers.export_trades import export_trades
     from counterpoise.market.markets import find_market
     from counterpoise.market.series import Batch
@@ -55,9 +53,7 @@ def export(
         spans = history.spans()
         headings = export_headings(series or [], spans, checked_name(asset))
         names = list(headings)
-        for name in (name for name in names if name not in spans):
-            hint = f" Did you mean {meant}?" if (meant := nearest(name, spans)) else ""
-            raise InputError(f"The store has no {name!r}.{hint} It has: {', '.join(spans)}.")
+        check_stored(names, spans)
         begins, ends = min(spans[n][0] for n in names), max(spans[n][1] for n in names)
         since = max(begins, calendar.at(first)) if first else begins
         until = min(ends, calendar.span(last, last)[1]) if last else ends

@@ -64,8 +64,8 @@ def import_(
     Publishers' downloads, recorded API replies, EPEX order files, public trades and tidy CSV are
     recognised by their content. For any other CSV, Excel or Parquet table, give --time and --map.
     """
+    from counterpoise.bot.api.asset_flags import AssetFlags, checked_name
     from counterpoise.bot.cli.handlers import import_flags
-    from counterpoise.bot.cli.handlers.asset_flags import AssetFlags, checked_name
     from counterpoise.bot.cli.handlers.import_files import import_files
     from counterpoise.market.markets import find_market
 

@@ -1,34 +1,24 @@
 """Imports files one by one, and says what each held."""
 
 import sys
-import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from counterpoise.adapters.net.text import read_bytes
 from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
 from counterpoise.adapters.publishers.reader import FILE_LIMIT, read_data
 from counterpoise.adapters.publishers.trade_files import import_trade_file
-from counterpoise.adapters.storage.store import Store, WriteCounts
-from counterpoise.adapters.storage.versions import refuse_future
-from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
-from counterpoise.adapters.tables.impossible import impossible_warnings
+from counterpoise.adapters.storage.store import WriteCounts
+from counterpoise.adapters.tables.coverage import SeriesCoverage
 from counterpoise.adapters.tables.options import ReadOptions
-from counterpoise.adapters.tables.own_series import (
-    new_own_series,
-    new_series_notes,
-    own_series_warnings,
-)
-from counterpoise.bot.cli.handlers.asset_flags import AssetFlags
+from counterpoise.bot.api.asset_flags import AssetFlags
+from counterpoise.bot.api.storing import store_parsed
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE, Instant, to_datetime
 from counterpoise.market.rules import Market
-from counterpoise.market.series import ASSET_OUTPUT
 
 _NO_FLAGS = AssetFlags()
-_MANY_REVISED = 48
 
 
 def import_files(
@@ -71,41 +61,18 @@ def _import_file(
             yield from trades.lines()
             return
     reading = read_data(read_bytes(path, FILE_LIMIT), str(path), market, options)
-    reading = replace(reading, batches=flags.applied_to(reading.batches, str(path)))
-    refuse_future(reading.batches, time.time_ns() // 1_000_000, str(path))
-    found = list(coverage(reading.batches, market.calendar.period_ms))
-    if not found:
+    stored = store_parsed(reading, str(path), folder, market, flags, again=again)
+    if not stored.found:
         yield f"{path}: {reading.layout}: no values, so nothing was stored"
         return
-    with Store(folder, market, create=True) as store, store.transaction():
-        new = new_own_series(reading.batches, store.spans(), str(path))
-        source = path.name.encode(errors="replace").decode()
-        counts = store.add(reading.batches, source, once=not again, ranked=not again)
-        for label in reading.labels:
-            store.label(label)
-    yield f"{path}: {reading.layout}: {_describe_counts(counts)}"
-    width = max(len(each.series) for each in found)
-    for each in found:
+    yield f"{path}: {reading.layout}: {_describe_counts(stored.counts)}"
+    width = max(len(each.series) for each in stored.found)
+    for each in stored.found:
         yield f"  {each.series:<{width}}  {_describe_coverage(each, market.calendar)}"
-    for note in (*reading.labels, *new_series_notes(new)):
+    for note in stored.notes:
         yield f"  {note}"
-    for warning in (
-        *reading.warnings,
-        *_overwritten_meter(found, counts),
-        *known_at_warnings(reading.batches, market),
-        *own_series_warnings(reading.batches, market),
-        *impossible_warnings(reading.batches, market),
-    ):
+    for warning in stored.warnings:
         print(f"warning: {path}: {warning}", file=sys.stderr)
-
-
-def _overwritten_meter(found: Sequence[SeriesCoverage], counts: WriteCounts) -> Iterator[str]:
-    mostly_revised = counts.revised > max(counts.unchanged, _MANY_REVISED)
-    if mostly_revised and any(each.series == ASSET_OUTPUT for each in found):
-        yield (
-            f"this replaced most of {ASSET_OUTPUT}. If it is another asset's meter, import it with "
-            "--asset NAME, and import the first meter's file with --again."
-        )
 
 
 def _describe_counts(counts: WriteCounts) -> str:

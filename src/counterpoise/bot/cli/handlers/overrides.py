@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from counterpoise.adapters.storage.store import Store
-from counterpoise.bot.cli.handlers.asset_flags import checked_name
+from counterpoise.bot.api.asset_flags import checked_name
 from counterpoise.bot.daemon.connections import wall_clock
 from counterpoise.bot.monitoring.explain import parse_moment
 from counterpoise.market import asset_series, series

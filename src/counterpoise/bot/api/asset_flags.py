@@ -1,8 +1,9 @@
 """`--asset` and `--correction`: whose series a file or a command is about."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from counterpoise.adapters.tables.series_names import nearest
 from counterpoise.market import asset_series, series
 from counterpoise.market.errors import InputError
 from counterpoise.market.series import Batch
@@ -26,6 +27,12 @@ def export_headings(asked: Sequence[str], stored: Collection[str], asset: str) -
         raise InputError(f"The store has nothing of the asset {asset}. Its named assets: {known}.")
     names = [series.of_asset(asset, n) if n.startswith("asset_") else n for n in asked]
     return {name: name.removeprefix(f"{asset}.") for name in names or own}
+
+
+def check_stored(names: Iterable[str], stored: Collection[str]) -> None:
+    for name in (name for name in names if name not in stored):
+        hint = f" Did you mean {meant}?" if (meant := nearest(name, stored)) else ""
+        raise InputError(f"The store has no {name!r}.{hint} It has: {', '.join(stored)}.")
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,13 +1,17 @@
 """Whole runs on a user's own series."""
 
+import tomllib
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.facts import AlertRaised, DecisionMade, QuoteRecorded, ValueSetAside
+from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.summary import summarise
 from counterpoise.bot.research.archive import Playback
 from counterpoise.bot.research.backtest import backtest
@@ -60,6 +64,20 @@ def test_the_report_credits_the_input_that_helped():
     assert helpful["pinball_loss_without"] > 1.3 * figures["pinball_loss"]
     assert useless["pinball_loss_without"] == pytest.approx(figures["pinball_loss"], rel=0.02)
     assert helpful["too_good"] and not useless["too_good"]
+
+
+def test_a_battery_s_report_gives_each_input_s_profit():
+    example = Path(__file__).parents[3] / "deploy/examples/gb-battery.toml"
+    path = "steering.forecast={inputs=['my_signal','noise'], window_days=10, horizon_hours=4}"
+    config = parse_config(tomllib.loads(example.read_text()), [path, "market.lags.noise=-90"])
+    archive = own_data.archive(signal(), replace(signal("noise", noise=1e6), known_at=None))
+    result = summarise(
+        backtest(spec_for_days(config, date(2024, 3, 29), date(2024, 3, 31)), archive)
+    )
+    added = {name: result["pnl"] - other["pnl"] for name, other in result["references"].items()}
+    assert added["steered_without_my_signal"] > 0.1 * result["pnl"]
+    assert abs(added["steered_without_noise"]) < 0.01 * result["pnl"]
+    assert own_data_sections(result)[0].blocks[1].startswith("my_signal added GBP")
 
 
 def test_series_that_no_config_names_change_no_decision():

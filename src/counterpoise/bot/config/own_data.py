@@ -9,13 +9,15 @@ from counterpoise.bot.config.sections import Config
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.lags import Lag
-from counterpoise.market.own_series import is_own, price_quantile_level
+from counterpoise.market.own_series import SeriesDeclaration, is_own, price_quantile_level
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 from counterpoise.strategies.forecasters.regimes import Regimes
 from counterpoise.strategies.forecasters.supplied import Supplied
 from counterpoise.strategies.forecasters.two_step import Stepwise
 
+_MOST_LEFT_OUT = 4
+"""Each costs a whole run."""
 LAG_ADVICE = (
     "Import it with a known_at column, or state its lag in the config: `{name} = MINUTES` under "
     "[market.lags], counted from the end of each value's interval, and negative if it comes sooner."
@@ -53,6 +55,19 @@ def on_public_data(config: Config) -> Config | None:
     lags = {name: lag for name, lag in config.market.lags.items() if not is_own(name)}
     market = structs.replace(config.market, lags=lags)
     return structs.replace(config, market=market, forecast=forecast, steering=steering, live=False)
+
+
+def without_each_steering_input(config: Config) -> dict[str, Config]:
+    """A price path has no score of its own, so its inputs are told apart by their profit."""
+    path, others = config.steering.forecast, {}
+    if config.plants() and 1 < len(path.inputs) <= _MOST_LEFT_OUT:
+        for name in path.inputs:
+            rest = structs.replace(path, inputs=tuple(n for n in path.inputs if n != name))
+            steering = structs.replace(config.steering, forecast=rest)
+            # Declaring it keeps a lag that the config states for it from being taken for a slip.
+            declared = ({name: SeriesDeclaration()} if is_own(name) else {}) | config.series
+            others[name] = structs.replace(config, steering=steering, series=declared, live=False)
+    return others
 
 
 def own_lags(config: Config) -> dict[str, Lag]:

@@ -14,6 +14,8 @@ from counterpoise.strategies.numerics.scoring import pinball_loss
 
 WITHOUT_OWN_DATA = "without_own_data"
 """The name of the reference run that has only the built-in models and public data."""
+STEERED_WITHOUT = "steered_without_"
+"""Before an input's name, that of the run whose price path lacks only that input."""
 TOO_GOOD = 0.6
 """A rank correlation with the error that public data leaves."""
 _FEWEST_PERIODS = 48

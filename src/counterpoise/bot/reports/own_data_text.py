@@ -1,6 +1,8 @@
 """The section on a user's own data, for the report and the terminal."""
 
-from counterpoise.bot.reports.own_data import WITHOUT_OWN_DATA
+from collections.abc import Iterator
+
+from counterpoise.bot.reports.own_data import STEERED_WITHOUT, WITHOUT_OWN_DATA
 from counterpoise.bot.reports.page import Block, Section
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
@@ -14,12 +16,7 @@ _NOTE = "The correlation is of ranks, between its shift of the price and the err
 
 
 def own_data_sections(summary: Summary) -> list[Section]:
-    blocks: list[Block] = []
-    if without := summary["references"].get(WITHOUT_OWN_DATA):
-        after = summary["drift"] and summary["pnl_after_drift"] is not None
-        key, basis = ("pnl_after_drift", " after drift") if after else ("pnl", "")
-        added = number(summary[key] - without[key], ",.0f")
-        blocks.append(f"It added {summary['currency']} {added}{basis}, over a run without it.")
+    blocks: list[Block] = [*_gains(summary)]
     if (figures := summary.get("own_data")) and figures["scored_periods"]:
         ours, theirs = (
             number(figures[k], ",.3f") for k in ("pinball_loss", "built_in_pinball_loss")
@@ -35,3 +32,13 @@ def own_data_sections(summary: Summary) -> list[Section]:
                 f"The share of its spread that is left over the quote: {share['last']:.2f}."
             )
     return [Section("Your own data", blocks)] if blocks else []
+
+
+def _gains(summary: Summary) -> Iterator[str]:
+    after = summary["drift"] and summary["pnl_after_drift"] is not None
+    key, basis = ("pnl_after_drift", " after drift") if after else ("pnl", "")
+    for name, without in summary["references"].items():
+        if name == WITHOUT_OWN_DATA or name.startswith(STEERED_WITHOUT):
+            what = name.removeprefix(STEERED_WITHOUT).replace(WITHOUT_OWN_DATA, "Your own data")
+            added = number(summary[key] - without[key], ",.0f")
+            yield f"{what} added {summary['currency']} {added}{basis}, over a run without it."

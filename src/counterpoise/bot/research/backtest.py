@@ -8,14 +8,18 @@ from msgspec import structs
 
 from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues
 from counterpoise.bot.config.data_labels import DataLabels
-from counterpoise.bot.config.own_data import on_public_data, series_read
+from counterpoise.bot.config.own_data import (
+    on_public_data,
+    series_read,
+    without_each_steering_input,
+)
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.bot.reports.offers import offer_variants
-from counterpoise.bot.reports.own_data import WITHOUT_OWN_DATA
+from counterpoise.bot.reports.own_data import STEERED_WITHOUT, WITHOUT_OWN_DATA
 from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive, Playback
@@ -117,10 +121,11 @@ def check_first_fits(session: Session) -> None:
 
 
 def reference_specs(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
-    others = _yardsticks(spec, archive)
-    if public := on_public_data(spec.config):
-        return {WITHOUT_OWN_DATA: spec_for(public, spec.start, spec.end), **others}
-    return others
+    configs = {WITHOUT_OWN_DATA: public} if (public := on_public_data(spec.config)) else {}
+    for name, config in without_each_steering_input(spec.config).items():
+        configs[STEERED_WITHOUT + name] = config
+    specs = {name: spec_for(config, spec.start, spec.end) for name, config in configs.items()}
+    return specs | _yardsticks(spec, archive)
 
 
 def _yardsticks(spec: RunSpec, archive: Archive) -> dict[str, RunSpec]:
@@ -155,9 +160,8 @@ def references(
         prices = replace(archive, batches=[b for b in archive.batches if b.series in needed])
         part = _sub_progress(progress, number / len(others), 1 / len(others))
         try:
-            results = simulate_results(
-                spec, archive if name == WITHOUT_OWN_DATA else prices, progress=part
-            )
+            forecasts = name.startswith((WITHOUT_OWN_DATA, STEERED_WITHOUT))
+            results = simulate_results(spec, archive if forecasts else prices, progress=part)
             found[name] = ReferenceRun.of(results, spec.evidence())
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from counterpoise.bot.api.backtests import backtest as backtest
+    from counterpoise.bot.api.checks import CheckResult as CheckResult
+    from counterpoise.bot.api.checks import check as check
     from counterpoise.bot.api.optimisers import plan_storage as plan_storage
     from counterpoise.bot.api.optimisers import solve_position as solve_position
     from counterpoise.bot.api.results import BacktestResult as BacktestResult
@@ -25,6 +27,7 @@ else:
         "bot.api.stores": ("open_store", "MarketStore"),
         "bot.api.backtests": ("backtest",),
         "bot.api.sweeps": ("sweep",),
+        "bot.api.checks": ("check", "CheckResult"),
         "bot.api.results": ("BacktestResult", "SweepResult"),
         "bot.api.saved": ("load_results", "load_sweep"),
         "bot.api.optimisers": ("solve_position", "plan_storage"),

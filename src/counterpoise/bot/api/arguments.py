@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 
 from counterpoise.bot.api import classes
+from counterpoise.bot.config import Config, load_config, parse_config
 from counterpoise.bot.config.reading import Table, parse_toml
 from counterpoise.bot.config.toml_limits import MAX_DEPTH
 from counterpoise.bot.research.sweeps.grid import toml_value
@@ -49,6 +50,11 @@ def as_config(config: ConfigLike) -> Path | Table:
     if not isinstance(config, str | os.PathLike):
         raise wrong("config", "a path, TOML text or a dict", config)
     return as_path(config, "config")
+
+
+def read_config(config: ConfigLike, overrides: OverridesLike) -> Config:
+    given, changes = as_config(config), as_overrides(overrides)
+    return load_config(given, changes) if isinstance(given, Path) else parse_config(given, changes)
 
 
 def as_day(value: object, name: str) -> date:
@@ -94,8 +100,13 @@ def as_overrides(overrides: OverridesLike) -> list[str]:
     return as_texts(overrides, "overrides", 'a dict, or a list of "key=value"')
 
 
+def listed(value: object) -> list[object]:
+    """One may stand for a list of one."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
 def as_texts(value: object, name: str, expected: str) -> list[str]:
-    texts = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    texts = listed(value)
     if not all(isinstance(text, str) for text in texts):
         raise wrong(name, expected, value)
     return list(map(str, texts))

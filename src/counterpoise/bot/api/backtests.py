@@ -10,7 +10,6 @@ from counterpoise.bot.api.arguments import DEFAULT_STORE, ConfigLike, Day, Overr
 from counterpoise.bot.api.calls import ProgressLike, one_blas_thread, own_errors, progress_bars
 from counterpoise.bot.api.results import BacktestResult, read_files
 from counterpoise.bot.api.stores import MarketStore, folder_of
-from counterpoise.bot.config import load_config, parse_config
 from counterpoise.bot.config.run_spec import RunSpec, spec_for_days
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.reports.console import ProgressBars
@@ -39,22 +38,14 @@ def backtest(
     `progress` may be a function of a stage's name and the share of it that is done.
     """
     with own_errors(), one_blas_thread(), ExitStack() as stack:
-        spec = spec_of(config, first, last, overrides)
+        days = arguments.as_days(first, last)
+        spec = spec_for_days(arguments.read_config(config, overrides), *days)
         history, bars = folder_of(store), progress_bars(progress)
         if out is None:
             out = stack.enter_context(TemporaryDirectory(prefix="poise-"))
         folder = arguments.as_path(out, "out")
         summary = write_backtest(spec, history, folder, bars)
         return BacktestResult(summary, read_files(folder))
-
-
-def spec_of(config: ConfigLike, first: Day, last: Day, overrides: OverridesLike) -> RunSpec:
-    days, changes = arguments.as_days(first, last), arguments.as_overrides(overrides)
-    given = arguments.as_config(config)
-    parsed = (
-        load_config(given, changes) if isinstance(given, Path) else parse_config(given, changes)
-    )
-    return spec_for_days(parsed, *days)
 
 
 def write_backtest(spec: RunSpec, store_folder: Path, out: Path, bars: ProgressBars) -> Summary:

@@ -18,6 +18,7 @@ _ARGUMENTS = {
     "--set": "overrides",
     "--from": "first",
     "--to": "last",
+    "--allow-file": "allow_files",
     **{
         f"--{name.replace('_', '-')}": name
         for name in (

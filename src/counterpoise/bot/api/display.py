@@ -129,7 +129,19 @@ def ranking_chart(summary: Summary) -> ChartImage:
 
 def as_html(summary: Summary, tables: Sequence[ReportTable], chart: ChartImage | None) -> str:
     grade = evidence_line(summary["evidence"])
-    return _render("result.html", summary=summary, grade=grade, tables=tables, chart=chart)
+    return plain_html(summary["title"], grade, tables, summary["cautions"], chart)
+
+
+def plain_html(
+    title: str,
+    lead: str,
+    tables: Sequence[ReportTable],
+    cautions: Sequence[str] = (),
+    chart: ChartImage | None = None,
+) -> str:
+    return _render(
+        "result.html", title=title, lead=lead, cautions=cautions, tables=tables, chart=chart
+    )
 
 
 def as_text(summary: Summary, tables: Sequence[ReportTable]) -> str:

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -103,6 +103,10 @@ def series_frame(starts: Ints, columns: Mapping[str, Floats], cautions: list[str
 
 def timed_frame(times: Mapping[str, Ints], columns: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame({name: times_index(at) for name, at in times.items()} | dict(columns))
+
+
+def text_frame(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> pd.DataFrame:
+    return pd.DataFrame([[str(cell) for cell in row] for row in rows], columns=columns)
 
 
 def result_frame(content: bytes, name: str) -> pd.DataFrame:

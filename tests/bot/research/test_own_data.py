@@ -70,13 +70,15 @@ def test_a_battery_s_report_gives_each_input_s_profit():
     example = Path(__file__).parents[3] / "deploy/examples/gb-battery.toml"
     path = "steering.forecast={inputs=['my_signal','noise'], window_days=10, horizon_hours=4}"
     config = parse_config(tomllib.loads(example.read_text()), [path, "market.lags.noise=-90"])
-    archive = own_data.archive(signal(), replace(signal("noise", noise=1e6), known_at=None))
+    ending = signal().take(signal().start < from_iso("2024-04-01T00:00Z"))
+    archive = own_data.archive(ending, replace(signal("noise", noise=1e6), known_at=None))
     result = summarise(
         backtest(spec_for_days(config, date(2024, 3, 29), date(2024, 3, 31)), archive)
     )
     added = {name: result["pnl"] - other["pnl"] for name, other in result["references"].items()}
     assert added["steered_without_my_signal"] > 0.1 * result["pnl"]
     assert abs(added["steered_without_noise"]) < 0.01 * result["pnl"]
+    assert "lacking_input" not in result["alerts"]
     assert own_data_sections(result)[0].blocks[1].startswith("my_signal added GBP")
 
 

@@ -28,6 +28,7 @@ class InputAlerts:
     def _say(self, kind: str, message: str) -> None:
         now, cause = self._context.now, _FIGURES.sub("", message)
         self._said_at = {said: at for said, at in self._said_at.items() if now < at + DAY}
-        if cause not in self._said_at:
+        # A backtest runs on for settlement, after its inputs may have ended.
+        if cause not in self._said_at and now < self._context.mandate.end:
             self._said_at[cause] = now
             self._gateway.alert(kind, message)

@@ -124,7 +124,8 @@ class Positions:
         """
         first = self._mandate.market.calendar.floor(now)
         traded = {period for period in self.traded_periods() if period >= first}
-        return sorted(traded.union(self._held(self._auctioned(now), traded)))
+        held = self._held(self._auctioned(now), traded) if self._may_hold_untraded else ()
+        return sorted(traded.union(held))
 
     def unsettled(self, now: Instant) -> list[Instant]:
         """The delivered periods that had a position, and await a price or a meter reading."""
@@ -139,9 +140,13 @@ class Positions:
         """The worst-case imbalance of each undelivered period."""
         return {period: self.at(period).exposure_mwh for period in self.undelivered(now)}
 
+    @property
+    def _may_hold_untraded(self) -> bool:
+        return bool(self._mandate.asset or self._mandate.plants or self._contracted.is_given)
+
     def _held(self, periods: Iterable[Instant], traded: set[Instant]) -> list[Instant]:
         """Those with output or contracted energy, though no trade of ours."""
-        if not (self._mandate.asset or self._mandate.plants or self._contracted.is_given):
+        if not self._may_hold_untraded:
             return []
         untraded = (period for period in periods if period not in traded)
         return [p for p in untraded if self._contracted.told(p) or self._output.mean(p)]

@@ -76,8 +76,9 @@ def newest_price(prices, contract, _):
 
 
 def newest_quote(prices, contract, _):
-    book = prices._books.get(contract)
-    price = book.mid_ticks * prices._tick if book and book.mid_ticks else -5
+    samples = prices._books.of(contract, prices._outbox.now)
+    quote = samples and samples.quote(1)
+    price = sum(quote) / 2 * prices._tick if quote else -5
     return Reference(price, price)
 
 

@@ -197,6 +197,11 @@ def test_the_demo_trades_a_labelled_simulation(poise, tmp_path):
     assert "simulated" in done.stdout
     assert "simulated" in (tmp_path / "report.html").read_text()
     assert summary["traded_mwh"] > 0
+    assert summary["assets"].keys() == {"wind", "solar", "customers", "battery"}
+    assert summary["battery"]["discharged_mwh"] > 0
+    # Its quotes ignore public data, so nothing may take a view against them.
+    assumed = summary["assumptions"]
+    assert (assumed["strategy"], assumed["battery.battery_intraday"]) == ("balance", False)
     with (tmp_path / "periods.csv").open() as file:
         total = sum(Decimal(row["pnl"]) for row in csv.DictReader(file))
     assert float(total) == pytest.approx(summary["pnl"])

@@ -18,6 +18,7 @@ from counterpoise.bot.reports.output_folder import prepare_folder
 from counterpoise.bot.reports.result_files import write_results
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research import backtest as research
+from counterpoise.bot.research.each_alone import each_alone, is_run_alone
 from counterpoise.bot.research.span import load_archive
 
 
@@ -48,18 +49,24 @@ def backtest(
         return BacktestResult(summary, read_files(folder))
 
 
-def write_backtest(spec: RunSpec, store_folder: Path, out: Path, bars: ProgressBars) -> Summary:
+def write_backtest(
+    spec: RunSpec, store_folder: Path, out: Path, bars: ProgressBars, *, compare: bool = True
+) -> Summary:
+    """Without `compare`, the config is not run again with other offers, or one asset at a time."""
     with Store(store_folder, spec.config.market.published()) as store:
         archive = load_archive(store, spec)
     prepare_folder(out)
     config, supplements = spec.config, []
     # Keeping every fit takes memory, so only a run that will be repeated does.
-    fits: FitCache | None = {} if config.day_ahead and config.netted else None
+    offers, alone = compare and config.day_ahead and config.netted, compare and is_run_alone(config)
+    fits: FitCache | None = {} if offers or alone else None
     with bars("Trading") as progress:
         run = research.backtest(spec, archive, fits=fits, progress=progress)
+    if alone:
+        supplements.append(each_alone(spec, archive, run.results, fits, bars))
     if config.day_ahead:
         others = {}
-        if fits is not None:
+        if offers and fits is not None:
             with bars("Trying other offers") as progress:
                 others = research.offer_references(spec, archive, run.results, fits, progress)
         supplements.append(offer_supplement(run.results, config.netted, others))

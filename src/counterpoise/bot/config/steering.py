@@ -40,6 +40,8 @@ class Steering(Settings, frozen=True):
     """How long it may go without reporting. By default 120, or on paper three of its reports."""
     simulation: PlantSimulation = PlantSimulation()
     """The plant that backtests and paper runs steer."""
+    compare_alone: bool = True
+    """Whether a portfolio's backtest also runs each asset by itself, which takes a run for each."""
     rehearsal: bool = False
     """With `--live`, steer the simulated plant of `poise plant` in place of the real one."""
 

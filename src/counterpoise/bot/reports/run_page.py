@@ -11,7 +11,7 @@ from counterpoise.bot.reports.page import Block, Headline, Page, Section
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.steering.sections import steering_sections
-from counterpoise.bot.reports.steering.wording import only_batteries
+from counterpoise.bot.reports.steering.wording import alone_tables, only_batteries
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.summary_text import earnings, in_words
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
@@ -77,6 +77,7 @@ def _earnings(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Se
     if run.references:
         note = " ".join(text for name, text in _REFERENCES.items() if name in run.references)
         blocks.append(replace(summary_text.comparison(summary), note=note))
+    blocks += alone_tables(summary)
     blocks += [charts.by_date(settled, summary), charts.by_hour(settled, summary)]
     return Section(earnings(summary), blocks)
 
@@ -206,8 +207,14 @@ def _limits(summary: Summary) -> Section:
 
 
 def assumptions_section(title: str, assumptions: dict[str, str | float | bool]) -> Section:
-    rows = [[in_words(name), _setting(value)] for name, value in assumptions.items()]
+    rows = [[_label(name), _setting(value)] for name, value in assumptions.items()]
     return Section(title, [ReportTable(["", ""], rows)])
+
+
+def _label(name: str) -> str:
+    """An asset's name, before the dot, stays as its owner spelt it."""
+    asset, _, key = name.partition(".")
+    return f"{asset}: {in_words(key)}" if key and not name.startswith("lag_of") else in_words(name)
 
 
 def _setting(value: str | float | bool) -> str:

@@ -48,6 +48,10 @@ class SettledPeriods:
         each = (getattr(fact.assets.get(asset, _NO_FLOWS), field) for fact in self.facts)
         return np.array([np.nan if amount is None else float(amount) for amount in each])
 
+    def scheduled(self, battery: str) -> Floats:
+        """The MWh that a battery had promised for each period."""
+        return np.array([row.expected_mwh.get(battery, 0.0) for row in self._rows])
+
     @cached_property
     def asset_names(self) -> set[str]:
         return {name for fact in self.facts for name in fact.assets}

@@ -64,8 +64,11 @@ def drift_headlines(summary: Summary) -> list[Headline]:
 
 def headlines(summary: Summary) -> list[Headline]:
     if steered.only_batteries(summary):
-        return steered.battery_headlines(summary)
-    return steered.curtailment_headlines(summary) + _trading_headlines(summary)
+        return steered.battery_headlines(summary) + steered.alone_headlines(summary)
+    trading, curtailing = _trading_headlines(summary), steered.curtailment_headlines(summary)
+    if len(summary.get("assets", ())) > 1:
+        return steered.alone_headlines(summary) + trading + curtailing
+    return curtailing + trading
 
 
 def _trading_headlines(summary: Summary) -> list[Headline]:
@@ -159,9 +162,8 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     print_table(ReportTable(["", ReportColumn(""), ""], rows))
     if summary["references"]:
         print_table(comparison(summary))
-    print_section(
-        Section("", steered.curtailment_tables(summary) + steered.battery_tables(summary))
-    )
+    for tables in (steered.alone_tables, steered.curtailment_tables, steered.battery_tables):
+        print_section(Section("", tables(summary)))
     for section in (
         *(asset_sections(summary) if "netting" in summary else ()),
         *own_data_sections(summary),

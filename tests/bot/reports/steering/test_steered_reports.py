@@ -7,9 +7,11 @@ import pytest
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import spec_for_days
+from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.result_files import write_results
 from counterpoise.bot.reports.summary_text import print_summary
 from counterpoise.bot.research.backtest import backtest, simulate_results
+from counterpoise.bot.research.each_alone import each_alone, is_run_alone
 from counterpoise.bot.research.resettling.resettlement import Resettlement
 from counterpoise.bot.research.resettling.saved_run import read_run
 from counterpoise.bot.research.review.causes import ComparedRun, ProfitGap
@@ -46,6 +48,8 @@ def test_a_battery_reports_its_profit_cycles_wear_and_losses(battery):
     kept = float(flows[-1].stored_mwh) - 0.6
     assert figures["losses_mwh"] == pytest.approx(-summary["output_mwh"] - kept, abs=1e-4)
     assert summary["pnl_per_output_mwh"] is None
+    impact = 0.07 * sum(float(f.output_mwh) ** 2 for f in flows)
+    assert figures["value"] == pytest.approx(summary["pnl"] + impact)
 
 
 def test_a_battery_makes_less_than_foresight_and_both_bounds_say_that_they_are(battery, capsys):
@@ -108,3 +112,29 @@ def test_curtailment_leads_with_its_gain_over_a_run_that_does_not_curtail(tmp_pa
     print_summary(summary, tmp_path)
     printed = capsys.readouterr().out
     assert printed.index("Gain over not curtailing") < printed.index("Revenue")
+
+
+@pytest.mark.parametrize("desk", ["", "[day_ahead]\ncurves = false\n"])
+def test_a_portfolio_is_set_beside_real_runs_of_each_asset_alone(desk, tmp_path):
+    farm, archive, fits = "[asset]\ncapacity_mw = 20\n", windy(simulated.archive()), {}
+    spec = spec_of(BATTERY + farm + desk)
+    run = backtest(spec, archive, fits=fits)
+    summary = write_results(
+        run, tmp_path, [each_alone(spec, archive, run.results, fits, progress_bar)]
+    )
+    idle = 'curtailment.imbalance = "none"\n'
+    alone = {
+        name: float(simulate_results(spec_of(text + desk), archive, fits=fits).pnl)
+        for name, text in (("store", BATTERY), ("asset", farm + idle))
+    }
+    assert summary["alone"]["pnl_alone"] == pytest.approx(alone)
+    assert summary["alone"]["gain"] == pytest.approx(summary["pnl"] - sum(alone.values()))
+    assert summary["battery"]["pnl"] is None
+    assert 0 < summary["battery"]["value"] < summary["battery"]["foresight_bound"]
+    assert "Gain over running each alone" in (tmp_path / "report.html").read_text()
+
+
+def test_only_a_steered_portfolio_is_run_alone_and_that_can_be_turned_off():
+    assert is_run_alone(spec_of(BATTERY + FARM).config)
+    assert not is_run_alone(spec_of(BATTERY).config)
+    assert not is_run_alone(spec_of(BATTERY + FARM, "steering.compare_alone=false").config)

@@ -21,7 +21,7 @@ def demo(
         str, typer.Option(metavar="HOST:PORT", help="Where --serve listens.")
     ] = "127.0.0.1:8750",
 ) -> None:
-    """Paper-trade a simulated market. It needs no network, broker or key."""
+    """Paper-trade a simulated portfolio. It needs no network, broker or key."""
     from tempfile import TemporaryDirectory
 
     from counterpoise.bot.api.backtests import write_backtest
@@ -39,7 +39,7 @@ def demo(
         config = prepare_demo(store)
         if not serve:
             spec = spec_for_days(config, FIRST, LAST)
-            print_summary(write_backtest(spec, store, out, progress_bar), out)
+            print_summary(write_backtest(spec, store, out, progress_bar, compare=False), out)
             return
 
         def announce(url: str, token_place: str) -> None:

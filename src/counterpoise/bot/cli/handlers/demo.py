@@ -1,10 +1,11 @@
-"""The demo's simulated market, and the config that trades it."""
+"""The demo's simulated market and portfolio, and the config that trades them."""
 
 from datetime import date, timedelta
 from pathlib import Path
 
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
+from counterpoise.adapters.synthetic.assets import simulate_assets
 from counterpoise.adapters.synthetic.books import simulate_books
 from counterpoise.adapters.synthetic.market import LABEL, simulate_market
 from counterpoise.bot.config import Config, parse_config
@@ -18,23 +19,31 @@ HEAD_START_MS = 14 * HOUR
 
 _SEED = 2025
 _HISTORY = timedelta(days=100)
+_CAPACITIES_MW = {"wind": 30, "solar": 12, "customers": 16}
 _CONFIG = {
-    "title": "Demo: a simulated market",
+    "title": "Demo: a simulated portfolio",
     "cautions": [
-        "These quotes are made to ignore public data, so that the bot has something to trade. Real "
-        "ones do not: in GB, public data alone shows no intraday profit after drift."
+        "The wind farm, solar park and customers are simulated too. On the order books the bot "
+        "only balances them: in GB, public data alone shows no intraday profit after drift."
     ],
     "market": {"code": "gb"},
-    "forecast": {"name": "two_step"},
-    "strategy": {"name": "optimal"},
-    "intraday": {"kind": "book", "horizon_periods": 3, "min_order_mw": 2, "pause_seconds": 300},
-    "limits": {
-        "position_mw": 10,
-        "order_mw": 10,
-        "gross_mwh": 30,
-        "price_collar": 150,
-        "daily_loss": 3000,
+    "assets": {
+        "wind": {"kind": "generator", "capacity_mw": _CAPACITIES_MW["wind"], "curtailment": {}},
+        "solar": {"kind": "generator", "capacity_mw": _CAPACITIES_MW["solar"]},
+        "customers": {"kind": "supplier", "capacity_mw": _CAPACITIES_MW["customers"]},
+        "battery": {
+            "kind": "battery",
+            "capacity_mw": 5,
+            "energy_mwh": 10,
+            "wear_per_mwh": 10,
+            # The simulated quotes ignore public data, so trading against them would flatter.
+            "intraday": False,
+        },
     },
+    "day_ahead": {},
+    "strategy": {"name": "balance"},
+    "intraday": {"kind": "book", "horizon_periods": 3, "min_order_mw": 0.5, "pause_seconds": 300},
+    "limits": {"position_mw": 15, "order_mw": 40, "price_collar": 150, "daily_loss": 5000},
 }
 
 
@@ -47,7 +56,8 @@ def prepare_demo(store_folder: Path) -> Config:
     fair = {period: p for period, p in simulated.fair_prices.items() if start <= period < end}
     with Store(store_folder, market, create=True) as store:
         store.label(LABEL)
-        store.add(simulated.batches(), "simulated")
+        assets = simulate_assets(simulated, market.calendar, _CAPACITIES_MW, _SEED)
+        store.add([*simulated.batches(), *assets], "simulated")
     with BookStore(store_folder, market) as books:
         books.add(simulate_books(market, fair, _SEED))
     return parse_config(_CONFIG)

@@ -19,7 +19,7 @@ Figures = dict[str, Any]
 
 _DAYS_A_YEAR = 365.25
 _ADDED_UP = ("capacity_mw", "energy_mwh", "charged_mwh", "discharged_mwh", "losses_mwh")
-_MONEY = ("wear_cost", "day_ahead_bound", "foresight_bound")
+_MONEY = ("wear_cost", "value", "day_ahead_bound", "foresight_bound")
 
 
 def steering_figures(plants: Sequence[Plant], settled: SettledPeriods, *, bounds: bool) -> Figures:
@@ -60,9 +60,18 @@ def _battery(plant: Plant, storage: Storage, settled: SettledPeriods, bounds: bo
         "losses_mwh": (charged - kept + drawn - discharged).sum(),
         "cycles_per_day": drawn.sum() / plant.energy_mwh / _days(settled),
         "wear_cost": wear.sum(),
+        "value": None if plant.trades_on_books else _output_value(plant, settled) - wear.sum(),
         "day_ahead_bound": bound(day_ahead, day_ahead) if bounds else None,
         "foresight_bound": bound(*settled.side_prices) if bounds else None,
     }
+
+
+def _output_value(plant: Plant, settled: SettledPeriods) -> float:
+    """Its schedule at the day-ahead price and the rest at the imbalance price, with no impact."""
+    sold = settled.scheduled(plant.name) * plant.bids_day_ahead
+    rest = settled.flows(plant.name, "output_mwh") - sold
+    prices = np.where(rest > 0, *settled.side_prices)
+    return float(np.nansum([sold * settled.published(series.DAY_AHEAD_PRICE), rest * prices]))
 
 
 def _all_batteries(each: dict[str, Figures], settled: SettledPeriods) -> Figures:

@@ -1,11 +1,23 @@
 """The sections of a report on batteries and on curtailment, with their charts."""
 
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 
 import numpy as np
 
 from counterpoise.bot.reports.charts import running_total
-from counterpoise.bot.reports.page import GREY, ORANGE, Chart, Section, Trace, line, local_times
+from counterpoise.bot.reports.page import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Chart,
+    Section,
+    Trace,
+    line,
+    local_times,
+)
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.steering.figures import curtailment_gains
 from counterpoise.bot.reports.steering.wording import battery_tables, curtailment_tables
@@ -16,6 +28,7 @@ from counterpoise.market.instants import DAY
 from counterpoise.market.plant import Plant
 
 _DETAIL_MS = 3 * DAY
+_COLOURS = (BLUE, GREEN, RED)
 
 
 def steering_sections(
@@ -46,9 +59,10 @@ class _Days:
     def power(self, name: str, mwh: Floats, **style: object) -> Trace:
         return self.steps(name, mwh / self._calendar.period_hours, "y2", **style)
 
-    def at_ends(self, name: str, values: Floats) -> Trace:
+    def charge(self, name: str, stored_mwh: Floats, colour: str) -> Trace:
         ends = self._settled.start[self._rows] + self._calendar.period_ms
-        return line(name, local_times(self._calendar, ends), values[self._rows], yaxis="y3")
+        style = {"yaxis": "y3", "line": {"color": colour, "width": 1.5}, "showlegend": False}
+        return line(name, local_times(self._calendar, ends), stored_mwh[self._rows], **style)
 
     def prices(self) -> list[Trace]:
         sell, buy = self._settled.side_prices
@@ -62,9 +76,9 @@ class _Days:
 def _battery_chart(batteries: Sequence[Plant], settled: SettledPeriods) -> Chart:
     days = _Days(settled, settled.start.item(-1))
     traces = []
-    for name in (plant.name for plant in batteries):
-        traces.append(days.power(f"{name}: output", settled.flows(name, "output_mwh")))
-        traces.append(days.at_ends(f"{name}: charge", settled.flows(name, "stored_mwh")))
+    for name, colour in zip((plant.name for plant in batteries), cycle(_COLOURS)):
+        traces.append(days.power(name, settled.flows(name, "output_mwh"), color=colour))
+        traces.append(days.charge(name, settled.flows(name, "stored_mwh"), colour))
     units = (f"{settled.market.currency}/MWh", "Output, MW", "Charge, MWh")
     title = "Price, output and charge: the last days"
     return _stacked(title, [*traces, *days.prices()], units, "Charging is negative output.")
@@ -75,10 +89,10 @@ def _generator_chart(generators: Sequence[Plant], settled: SettledPeriods) -> Ch
     curtailed = settled.start[np.any(list(cuts.values()), axis=0)]
     last = curtailed.item(-1) + DAY // 2 if len(curtailed) else settled.start.item(-1)
     days, traces = _Days(settled, last), []
-    for name, cut in cuts.items():
-        output, label = settled.flows(name, "output_mwh"), f"{name}: " if name else ""
-        traces.append(days.power(f"{label}output".capitalize(), output))
-        traces.append(days.power(f"{label}possible".capitalize(), output + cut, dash="dot"))
+    for (name, cut), colour in zip(cuts.items(), cycle(_COLOURS)):
+        output, label = settled.flows(name, "output_mwh"), name or "Output"
+        traces.append(days.power(label, output, color=colour))
+        traces.append(days.power(f"{label}, uncurtailed", output + cut, color=colour, dash="dot"))
     title = f"Price and output: {'the last curtailment' if len(curtailed) else 'the last days'}"
     return _stacked(title, [*traces, *days.prices()], (f"{settled.market.currency}/MWh", "MW"))
 

@@ -15,6 +15,12 @@ _BATTERY_COLUMNS = {
     "wear_cost": ReportColumn("Wear", ",.0f"),
 }
 _FORESIGHT = "Perfect foresight of imbalance prices (a bound)"
+_ALONE = (
+    "Each asset was run again by itself, with the same strategies. Alone it has all of each limit, "
+    "its connection and the market's depth, and only its own imbalance moves the price, so the "
+    "gain can be negative. A strategy that takes positions on purpose does so once in each run. "
+    "Results are after any drift, over the periods that every run settled."
+)
 
 
 def only_batteries(summary: Summary) -> bool:
@@ -57,12 +63,33 @@ def curtailment_headlines(summary: Summary) -> list[Headline]:
     ]
 
 
+def alone_headlines(summary: Summary) -> list[Headline]:
+    if "alone" not in summary:
+        return []
+    alone = _part(summary, "alone")
+    note = alone.get("reason") or interval_text(alone["gain_ci95"], ",.0f")
+    return [Headline("Gain over running each alone", money(alone, "gain"), note)]
+
+
+def alone_tables(summary: Summary) -> list[ReportTable]:
+    if not (each := summary.get("alone", {}).get("pnl_alone")):
+        return []
+    rows = [(f"{name}, alone", pnl) for name, pnl in each.items()]
+    rows += [("Their sum", sum(each.values())), ("Together", summary["alone"]["pnl_together"])]
+    amount = ReportColumn(summary["currency"], ",.0f")
+    return [ReportTable(["", amount], rows, "Together and alone", _ALONE)]
+
+
 def battery_tables(summary: Summary) -> list[ReportTable]:
     if "battery" not in summary:
         return []
     battery, alone = summary["battery"], only_batteries(summary)
+    valued = not alone and battery["value"] is not None
+    by_itself = summary.get("alone", {}).get("pnl_alone")
     rows = {
         **({"This run": battery["pnl"]} if alone else {}),
+        **({"This run, before fees and price impact": battery["value"]} if valued else {}),
+        **({"Run alone": sum(map(by_itself.get, battery["by_asset"]))} if by_itself else {}),
         "Day-ahead trading alone, knowing its prices (a bound)": battery["day_ahead_bound"],
         _FORESIGHT: battery["foresight_bound"],
     }

@@ -12,7 +12,7 @@ import typer
 from msgspec import inspect
 
 import counterpoise
-from counterpoise import plugins
+from counterpoise import conformance, plugins
 from counterpoise.adapters.polling import request_log
 from counterpoise.adapters.storage import store
 from counterpoise.adapters.storage.books import imported, recorded
@@ -45,7 +45,7 @@ def current():
     stored = (line for kind in STORED for line in _stored(inspect.type_info(kind), ""))
     config = _keys(inspect.type_info(Config), "")
     commands = _commands(typer.main.get_command(build_app()), "poise")
-    exported = (f"python counterpoise.plugins.{name}" for name in plugins.__all__)
+    exported = (f"python {m.__name__}.{name}" for m in (plugins, conformance) for name in m.__all__)
     return {*commands, *config, *schemas, *stored, *exported, *_python_api()}
 
 

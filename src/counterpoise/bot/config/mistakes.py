@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cache
 from typing import Any, get_type_hints
 
 from msgspec import ValidationError, convert, inspect
@@ -52,8 +53,9 @@ def explain(
     return f"{key}: {message}." if key else f"{message}."
 
 
-def built_in_names(path: list[str]) -> list[str]:
-    return _choices([*path, "name"], {}, Config)
+@cache
+def built_in_names(*key: str) -> list[str]:
+    return _choices(list(key), {}, Config)
 
 
 def _with_entry_name(place: str, table: dict[str, Any]) -> str:

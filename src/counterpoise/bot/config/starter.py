@@ -1,4 +1,4 @@
-"""A commented config to start from."""
+"""A commented config, and plug-ins, to start from."""
 
 from importlib.resources import files
 
@@ -21,7 +21,13 @@ _WITH_INDEX = ("gb", "jp")
 _YEN_PER_POUND = 200
 
 
-def starter_config(market: Market) -> str:
+def starter_plugin(kind: str) -> str:
+    template = f"templates/plugins/my_{kind}.py.txt"
+    return files("counterpoise.bot.config").joinpath(template).read_text("utf-8")
+
+
+def starter_config(market: Market, plugin: str | None = None) -> str:
+    """It names that kind of starter plug-in, if it has the section for one."""
     text = files("counterpoise.bot.config").joinpath("templates/init.toml.j2").read_text("utf-8")
     environment = Environment(
         trim_blocks=True, keep_trailing_newline=True, undefined=StrictUndefined
@@ -29,6 +35,7 @@ def starter_config(market: Market) -> str:
     scale = _YEN_PER_POUND if market.currency == "JPY" else 1
     return environment.from_string(text).render(
         market=market,
+        plugin=plugin,
         flags=f"--market {market.code}" + (f" --area {market.area}" if market.area else ""),
         has_index=market.code in _WITH_INDEX,
         feeds=_FEEDS.get(market.code, {}),

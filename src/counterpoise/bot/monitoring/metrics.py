@@ -188,6 +188,7 @@ class _GaugeCollector:
         yield _gauges("reduce_only", "1 while this cause of reduce-only holds.", "cause", causes)
         mandate = daemon.engine.mandate
         desks = [*mandate.segments, *([STEERING] if mandate.plants else [])]
+        desks += fail_safe.stopped_desks  # An asset's own controller or model, once it stops.
         stopped = {str(desk): desk in fail_safe.stopped_desks for desk in desks}
         yield _gauges("desk_stopped", "1 after a fault, until resumed.", "segment", stopped)
 

@@ -10,6 +10,7 @@ from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.markets import find_market
 
 _MOST_METER_GAPS = 3
+_MOST_STOPS = 5
 _ALERT_CAUTIONS = {
     "halted": "The bot was halted, and traded nothing while it was.",
     "stale_data": "Some data was late or frozen, and the bot only balanced while it was.",
@@ -34,6 +35,7 @@ def cautions_of(run: ReportedRun) -> list[str]:
     if run.optimistic and not any("optimistic" in text.lower() for text in cautions):
         cautions.append("Optimistic mode: the strategy saw data that no trader would have had.")
     cautions += [text for kind, text in _ALERT_CAUTIONS.items() if run.results.alerts[kind]]
+    cautions += run.results.stopped_desks[:_MOST_STOPS]
     cautions += set_aside_cautions(run.results)
     cautions += _late_decisions(run.results)
     if not all(row.settled for row in run.results.periods):

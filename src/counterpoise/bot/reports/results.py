@@ -22,9 +22,10 @@ from counterpoise.bot.engine.facts import (
     ValueSetAside,
 )
 from counterpoise.bot.engine.missing_meters import MISSING_METER
+from counterpoise.bot.engine.risk.kill_switch import DESK_STOPPED
 from counterpoise.bot.reports.index_trades import IndexTrades
 from counterpoise.market.arrays import Floats
-from counterpoise.market.instants import HOUR, Instant
+from counterpoise.market.instants import HOUR, Instant, to_iso
 from counterpoise.market.orders import Fill, Segment
 from counterpoise.market.rules import Market
 from counterpoise.strategies.intraday.spread_share import PUBLIC_SPREAD, SPREAD_SHARE
@@ -63,6 +64,8 @@ class RunResults:
         self.alerts: Counter[str] = Counter()
         self.missing_meters: list[str] = []
         """What each alert of a gap in a meter said."""
+        self.stopped_desks: list[str] = []
+        """What each alert of a stopped desk said."""
         self.doubts: list[Fact] = []
         """Each value that was set aside, and what became of it."""
         self.index_trades = IndexTrades()
@@ -111,6 +114,8 @@ class RunResults:
                 self.doubts.append(fact)
             case AlertRaised():
                 self.alerts[fact.kind] += 1
+                if fact.kind == DESK_STOPPED:
+                    self.stopped_desks.append(f"At {to_iso(fact.at)}: {fact.message}")
                 if fact.kind == MISSING_METER:
                     self.missing_meters.append(fact.message)
 

@@ -8,6 +8,7 @@ from counterpoise.bot.cli.handlers.asset_status import (
     flows_table,
     plant_troubles,
 )
+from counterpoise.bot.engine.asset_desks import part_of
 from counterpoise.bot.reports.console import print_cautions, print_line, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
@@ -90,8 +91,9 @@ def _after_drift(status: JsonObject) -> str | None:
 
 def _stopped_desks(status: JsonObject) -> str:
     return "; ".join(
-        f"the {segment.replace('_', '-')} desk, until `poise resume`: {fault}"
-        for segment, fault in status["stopped_desks"].items()
+        f"the {desk if part_of(desk) else desk.replace('_', '-') + ' desk'}, "
+        f"until `poise resume`: {fault}"
+        for desk, fault in status["stopped_desks"].items()
     )
 
 

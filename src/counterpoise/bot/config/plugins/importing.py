@@ -67,7 +67,7 @@ def import_from(sources: Sources, module: str) -> ModuleType:
         return importlib.import_module(module)
 
 
-def import_again(module: str) -> ModuleType:
+def forget(module: str) -> None:
     """The running script, and our own modules, stay as they are."""
     with _LOCK:
         if sources := _IMPORTER.offered.get(module):
@@ -75,7 +75,6 @@ def import_again(module: str) -> ModuleType:
                 sys.modules.pop(name, None)
         elif module.partition(".")[0] not in ("__main__", "counterpoise"):
             sys.modules.pop(module, None)
-        return importlib.import_module(module)
 
 
 def sources_on_path(module: str) -> Sources | None:

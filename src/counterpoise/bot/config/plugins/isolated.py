@@ -8,17 +8,19 @@ from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, get_args
+from urllib.parse import quote, quote_plus
 
 import msgspec
 import numpy as np
 
+from counterpoise.adapters.net.secrets import Secret
 from counterpoise.adapters.ports import Check, Clock, Emit
 from counterpoise.bot.config.plugins.places import definition, describe_error, own_line
 from counterpoise.bot.config.plugins.plugin import Plugin
 from counterpoise.bot.config.plugins.watchdog import interrupt
 from counterpoise.market import events
 from counterpoise.market.commands import ResyncBook, VenueCommand
-from counterpoise.market.errors import OperationError
+from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.orders import Segment
 
@@ -93,7 +95,10 @@ class IsolatedFeed:
             found = await self._on_own_loop(lambda run: run.inner.check())
         except OperationError as error:
             return [Check(self.name, False, str(error))]
-        return [Check(self.name, bool(passed), str(detail)) for _, passed, detail in found]
+        return [
+            Check(self.name, bool(passed), self._without_secrets(str(detail)))
+            for _, passed, detail in found
+        ]
 
     def resync(self, command: ResyncBook) -> None:
         if run := self._run:
@@ -119,12 +124,23 @@ class IsolatedFeed:
                     )
             await asyncio.sleep(0)  # What it emitted before it ended comes first.
             if error := run.outcome.exception():
-                raise OperationError(describe_error(error, sources, self._entry())) from error
+                fault = describe_error(error, sources, self._entry())
+                raise OperationError(self._without_secrets(fault)) from None
             return run.outcome.result()
         finally:
             self._run = None
             run.stop()
             await asyncio.to_thread(run.join, _STOP_SECONDS)
+
+    def _without_secrets(self, text: str) -> str:
+        """A library's error often quotes the address that failed, with the key in it."""
+        for setting in msgspec.structs.astuple(self._plugin.part):
+            if isinstance(setting, Secret):
+                with suppress(InputError):
+                    secret = setting.read("a secret")
+                    for spelling in (secret, quote(secret, safe=""), quote_plus(secret)):
+                        text = text.replace(spelling, "***")
+        return text
 
     def _entry(self) -> str:
         part, methods = self._plugin.part, ("poll", "feed", "live_venue", "exchange")

@@ -5,9 +5,10 @@ import importlib
 import inspect
 import json
 import marshal
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import partial
 from importlib.metadata import packages_distributions, version
 from pathlib import Path
 from typing import Any
@@ -80,18 +81,14 @@ class Plugin(Settings, frozen=True):
         found = describe_version(today.sha256, today.package)
         return f"{self.name} has changed: it was {self.version}, and is {found}"
 
-    def forget_all(self) -> None:
-        """Run its module again, which leaves it as a new process would find it."""
-        code, module = self.code, self.target.partition(":")[0]
-        kind = _class_in(self.target, code.sources, lambda: importing.import_again(module))
-        self.remember(replace(code, kind=kind))
-
     def remember(self, code: PluginClass) -> None:
         _CLASSES[self] = code
         _PARTS.pop(self, None)
 
     def __reduce__(self) -> tuple[Callable[..., "Plugin"], tuple[Any, ...]]:
         """Its source travels with it, unless it is an installed package's."""
+        if self in _SHIPPED:  # Passing through, as on a scheduler, which need not import it.
+            return _arrive, (astuple(self), _SHIPPED[self])
         sources = self.code.sources
         stays = importing.is_installed(sources.root) or self.target.startswith("counterpoise.")
         return _arrive, (astuple(self), None if stays else sources)
@@ -123,6 +120,16 @@ def _arrive(fields: tuple[str, ...], sources: Sources | None) -> Plugin:
     plugin = Plugin(*fields)
     _SHIPPED[plugin] = sources
     return plugin
+
+
+def load_afresh(plugins: Collection[Plugin]) -> None:
+    """Run their modules again, which leaves them as a new process would find them."""
+    held = [(plugin, plugin.code, plugin.target.partition(":")[0]) for plugin in plugins]
+    for _, _, module in held:
+        importing.forget(module)
+    for plugin, code, module in held:
+        kind = _class_in(plugin.target, code.sources, partial(importlib.import_module, module))
+        plugin.remember(replace(code, kind=kind))
 
 
 def describe_version(sha256: str, package: str) -> str:

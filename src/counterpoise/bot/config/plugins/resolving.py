@@ -17,6 +17,7 @@ from counterpoise.bot.config.plugins.roles import ROLES, Role, missing_methods
 from counterpoise.market.errors import InputError
 
 ENTRY_POINTS = "counterpoise.plugins"
+_ONLY_PLUGINS = ("model", "controller", "venue")
 
 Table = dict[str, Any]
 
@@ -42,14 +43,16 @@ def _resolved(
     """None for one of ours, and for a name that the config's own checks will refuse."""
     key = "name" if "name" in section else role.tag_field
     if not isinstance(name := section.get(key), str) or name == TAG:
+        if name != TAG and path[-1] in _ONLY_PLUGINS and path[0] != "day_ahead":
+            raise InputError(f'[{".".join(path)}] needs name = "module:Class".')
         return None
     if ":" in name:
         target, package = name, ""
-    elif name in built_in_names([*path, key]):
+    elif name in built_in_names(*path, key):
         return None
     elif found := _entry_point(name):
         target, package = found
-    elif role.attached_as or role.places == ("venue",):
+    elif role.attached_as or path == ["venue"]:
         raise InputError(
             f'{".".join(path)}.name cannot be {name[:80]!r}. Write "module:Class", or the name of '
             f"an installed package's entry point in {ENTRY_POINTS}."

@@ -9,6 +9,7 @@ from msgspec.structs import asdict
 
 from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues
 from counterpoise.bot.config.plugins.listing import plugins_in
+from counterpoise.bot.config.plugins.plugin import load_afresh
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.engine.facts import DecisionMade, Fact, ScheduleSet, SetPointSent
 from counterpoise.bot.engine.models import FitCache
@@ -25,8 +26,7 @@ _SHOWN_CHARACTERS = 60
 
 
 def forget_plugins(spec: RunSpec) -> None:
-    for plugin in plugins_in(spec.config).values():
-        plugin.forget_all()
+    load_afresh(plugins_in(spec.config).values())
 
 
 def run(

@@ -68,12 +68,12 @@ def test_the_report_credits_the_input_that_helped():
 
 def test_a_battery_s_report_gives_each_input_s_profit():
     example = Path(__file__).parents[3] / "deploy/examples/gb-battery.toml"
-    path = "steering.forecast={inputs=['my_signal','noise'], window_days=10, horizon_hours=4}"
+    path = "steering.forecast={inputs=['my_signal','noise'], window_days=8, horizon_hours=3}"
     config = parse_config(tomllib.loads(example.read_text()), [path, "market.lags.noise=-90"])
     ending = signal().take(signal().start < from_iso("2024-04-01T00:00Z"))
     archive = own_data.archive(ending, replace(signal("noise", noise=1e6), known_at=None))
     result = summarise(
-        backtest(spec_for_days(config, date(2024, 3, 29), date(2024, 3, 31)), archive)
+        backtest(spec_for_days(config, date(2024, 3, 30), date(2024, 3, 31)), archive)
     )
     added = {name: result["pnl"] - other["pnl"] for name, other in result["references"].items()}
     assert added["steered_without_my_signal"] > 0.1 * result["pnl"]

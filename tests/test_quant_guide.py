@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -28,10 +29,11 @@ def shell(tmp_path):
     """Runs a command in an empty folder, where only a wheel of the package can be imported."""
     site, work = tmp_path / "site-packages", tmp_path / "work"
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-compile"]
+    # Without the builder at hand, pip fetches it.
     build = ["--no-build-isolation"] if find_spec("hatchling") else []
     subprocess.run([*pip, *build, "--target", site, ROOT], check=True)
     work.mkdir()
-    path = os.pathsep.join([str(site / "bin"), os.path.dirname(sys.executable), os.defpath])  # noqa: PTH120
+    path = os.pathsep.join([str(site / "bin"), str(Path(sys.executable).parent), os.defpath])
     env = os.environ | {"PYTHONPATH": str(site), "PATH": path}
 
     def run(command):

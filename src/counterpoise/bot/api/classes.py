@@ -37,7 +37,11 @@ def is_plugin(settings: Settings) -> bool:
 def section(plugin: type | Settings) -> dict[str, Any]:
     if isinstance(plugin, type):
         return {"name": reference(plugin)}
+    table = {"name": reference(type(plugin))}
     for field in msgspec.structs.fields(plugin):
-        if getattr(plugin, field.name) is None and field.default is not None:
+        value = getattr(plugin, field.name)
+        if value is None and field.default is not None:
             raise InputError(f"A config cannot hold None, so make it the default of {field.name}.")
-    return {**msgspec.structs.asdict(plugin), "name": reference(type(plugin))}
+        if value is not field.default:
+            table[field.encode_name] = value
+    return table

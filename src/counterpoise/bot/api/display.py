@@ -109,9 +109,14 @@ def cumulative_chart(summary: Summary, periods: "pd.DataFrame") -> ChartImage | 
         zero=-low / size,
         ends=(summary["from"], summary["to"]),
     )
-    before = "" if summary["pnl_after_drift"] == summary["pnl"] else " before drift"
-    name = summary_text.earnings(summary).lower()
-    return ChartImage(f"Cumulative {name}{before}, {summary['currency']}", svg)
+    title, after = (
+        f"Cumulative {summary_text.earnings(summary).lower()}",
+        summary["pnl_after_drift"],
+    )
+    if after == summary["pnl"]:
+        return ChartImage(f"{title}, {summary['currency']}", svg)
+    drifted = "" if after is None else f"; after drift it ends at {number(after, ',.0f')}"
+    return ChartImage(f"{title} before drift, {summary['currency']}{drifted}", svg)
 
 
 def ranking_chart(summary: Summary) -> ChartImage:

@@ -8,11 +8,11 @@ from counterpoise.adapters.plants.faults import FaultCalendar, PlantFault
 from counterpoise.adapters.plants.simulated import PlantSimulation, SimulatedPlant
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.engine.facts import AlertRaised, PeriodSettled
-from counterpoise.market.events import PlantReported
+from counterpoise.market.events import PlantMeterRead, PlantReported
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
-from counterpoise.market.plant import ScheduleStep, SetPoint
+from counterpoise.market.plant import Flows, ScheduleStep, SetPoint
 from tests import simulated
-from tests.bot.engine.plants.rig import BATTERY, CONFIG, NOON, plant_of
+from tests.bot.engine.plants.rig import BATTERY, CONFIG, GENERATOR, NOON, plant_of
 
 
 def reports(set_point, minutes, plant=BATTERY, **settings):
@@ -61,6 +61,14 @@ def test_a_jumping_charge_is_at_the_far_end_in_every_other_report():
     always = {"faults": (PlantFault.CHARGE_JUMPS,), "fault_minutes": 1440}
     told = reports(SetPoint("cell", NOON, 0, NOON + DAY, 0), 15, **always)
     assert [each.stored_mwh for each in told] == [2, 1, 2, 1]
+
+
+def test_a_quiet_generator_s_meter_gives_the_caps_of_each_whole_period():
+    farm = SimulatedPlant(GENERATOR, PlantSimulation(0, 300, (PlantFault.QUIET,), 1, 1440), HOUR)
+    farm.start(NOON - MINUTE, None)
+    events = farm.take(SetPoint("", NOON - MINUTE, 4, NOON + 10 * MINUTE, 10), NOON - MINUTE)
+    events += farm.run(NOON + HOUR)
+    assert events == [PlantMeterRead(NOON + HOUR, "", NOON, Flows(caps=((4, 10 * MINUTE),)))]
 
 
 def test_faults_come_as_often_and_last_as_long_as_asked_and_a_seed_repeats_them():

@@ -54,6 +54,9 @@ async def test_a_halt_and_a_stop_release_the_plant_and_a_restart_takes_it_up_aga
             await eventually(lambda: not plant.level_mw)
             await bot.resume("test")
             await eventually(lambda: plant.level_mw)
+            # Or the bot would take the old level to hold through the minute that is skipped.
+            heard, changed_at = bot.engine.fleet.trackers["cell"], site.now()
+            await eventually(lambda: heard.heard_at > changed_at)
             site.ahead_ms += MINUTE
             await eventually(lambda: bot.engine.now > NOON + 6 * MINUTE)
         await eventually(lambda: not plant.level_mw)

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from uuid import uuid4
@@ -15,7 +14,8 @@ from counterpoise.adapters.mqtt.acknowledgements import PendingAcks, WaitUntilSt
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.inbox import Inbox
 from counterpoise.adapters.mqtt.rejects import RejectLog
-from counterpoise.adapters.mqtt.send_queue import SendQueue, ignore_outcome, send
+from counterpoise.adapters.mqtt.send_queue import SendQueue, send
+from counterpoise.adapters.mqtt.serving import run_jobs, subscribe
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.ports import Check, Clock, Emit
@@ -26,7 +26,6 @@ from counterpoise.market.rules import Market
 
 log = logging.getLogger(__name__)
 
-_SHUTDOWN_WAIT_S = 2.0
 # Two bots with one client id throw each other off. A short connection therefore counts as failed.
 _STEADY_S = 30.0
 
@@ -126,33 +125,21 @@ class MqttFeed:
                 self._outbox.keep_sending(client),
                 acks.keep_sending(client.acknowledge),
             )
-            tasks = [asyncio.create_task(job) for job in jobs]
-            failure = asyncio.gather(*tasks)
-            failure.add_done_callback(ignore_outcome)
-            try:
-                await asyncio.shield(failure)
-            except asyncio.CancelledError:
+
+            async def farewell() -> None:
                 # The broker drops our last will on a clean disconnection, so publish it here.
-                with suppress(aiomqtt.MqttError, TimeoutError):
-                    async with asyncio.timeout(_SHUTDOWN_WAIT_S):
-                        await self._outbox.emptied.wait()
-                        await send(client, topic, self._presence(online=False), retain=True)
-                        await acks.settled.wait()
-                raise
-            finally:
-                for task in tasks:
-                    task.cancel()
+                await self._outbox.emptied.wait()
+                await send(client, topic, self._presence(online=False), retain=True)
+                await acks.settled.wait()
+
+            await run_jobs(jobs, farewell)
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
         # A late book is of no use. At QoS 0 it takes no place in the broker's in-flight window,
         # where it would wait for our disk, nor in the queue that keeps values while we are down.
         books_qos = 1 if self._settings.rehearsal else 0
         topics = {f"{self._root}/data/#": 1, f"{self._root}/books/#": books_qos}
-        codes = await client.subscribe(list(topics.items()))
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise asyncio.CancelledError  # On Python 3.11, aiomqtt's waits can swallow it.
-        if any(getattr(code, "is_failure", False) for code in codes):
-            raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
+        await subscribe(client, topics)
 
     def _receive(self, emit: Emit, acks: PendingAcks, message: aiomqtt.Message) -> None:
         missed = self._inbox.missed

@@ -17,7 +17,8 @@ import aiomqtt
 from counterpoise.adapters.mqtt.connection import Broker
 from counterpoise.adapters.mqtt.plant_messages import PlantTopics, ReadingFilter, encode_set_point
 from counterpoise.adapters.mqtt.rejects import RejectLog
-from counterpoise.adapters.mqtt.send_queue import ignore_outcome, send
+from counterpoise.adapters.mqtt.send_queue import send
+from counterpoise.adapters.mqtt.serving import run_jobs, subscribe
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.ports import Check, Clock, Emit
@@ -30,7 +31,6 @@ log = logging.getLogger(__name__)
 
 REPEAT_SECONDS = 10.0
 """How often the set-point in force goes again, for a plant that has restarted or was cut off."""
-_SHUTDOWN_WAIT_S = 3.0
 _STEADY_S = 30.0
 _LONGEST_CHECK_S = 100.0
 
@@ -95,24 +95,14 @@ class MqttPlantLink:
                 )
 
     async def _serve(self, emit: Emit, client: aiomqtt.Client) -> None:
-        await subscribe(client, list(self._filters))
+        await subscribe(client, dict.fromkeys(self._filters, 1))
         self.connected = True
         log.info("Connected to %s, for the plant", self._broker)
         jobs = self._listen(client, emit), self._keep_sending(client)
-        tasks = [asyncio.create_task(job) for job in jobs]
-        failure = asyncio.gather(*tasks)
-        failure.add_done_callback(ignore_outcome)
         try:
-            await asyncio.shield(failure)
-        except asyncio.CancelledError:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_SHUTDOWN_WAIT_S):
-                    await self._all_sent.wait()
-            raise
+            await run_jobs(jobs, self._all_sent.wait)
         finally:
             self.connected = False
-            for task in tasks:
-                task.cancel()
 
     async def _listen(self, client: aiomqtt.Client, emit: Emit) -> None:
         async for message in client.messages:
@@ -152,7 +142,7 @@ class MqttPlantLink:
         wait_s = min(plant.quiet_ms / SECOND, _LONGEST_CHECK_S)
         try:
             async with self._broker.client(f"{self._identifier}-{uuid4().hex[:8]}") as client:
-                await subscribe(client, [topic])
+                await subscribe(client, {topic: 1})
                 async with asyncio.timeout(wait_s):
                     report = await self._next_reading(client, self._filters[topic])
         except aiomqtt.MqttError as error:
@@ -172,14 +162,6 @@ class MqttPlantLink:
             message = await anext(client.messages)
             if report := readings.read(message.payload, self._clock(), retained=message.retain):
                 return report
-
-
-async def subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
-    codes = await client.subscribe([(topic, 1) for topic in topics])
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError  # On Python 3.11, aiomqtt's waits can swallow it.
-    if any(getattr(code, "is_failure", False) for code in codes):
-        raise aiomqtt.MqttError(f"it refuses a subscription to {' or '.join(topics)}")
 
 
 async def keep_connected(

@@ -8,9 +8,10 @@ from contextlib import suppress
 import aiomqtt
 
 from counterpoise.adapters.mqtt.connection import Broker
-from counterpoise.adapters.mqtt.plant_link import keep_connected, subscribe
+from counterpoise.adapters.mqtt.plant_link import keep_connected
 from counterpoise.adapters.mqtt.plant_messages import PlantTopics, decode_set_point, encode_reading
 from counterpoise.adapters.mqtt.send_queue import send
+from counterpoise.adapters.mqtt.serving import subscribe
 from counterpoise.adapters.mqtt.settings import Mqtt
 from counterpoise.adapters.ports import Clock, PaperPlant
 from counterpoise.market.events import Event, PlantReported
@@ -42,7 +43,7 @@ class MqttPlantServer:
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         names = {topic: name for name, topic in self._topics.set_points.items()}
-        await subscribe(client, list(names))
+        await subscribe(client, dict.fromkeys(names, 1))
         while True:
             now = self._time()
             for plant in self._plants.values():

@@ -88,6 +88,16 @@ def test_a_frozen_charge_is_noticed_and_the_power_tells_what_is_left():
     assert (tracker.is_frozen, tracker.is_heard, tracker.stored_mwh) == (False, True, 0.88)
 
 
+@pytest.mark.parametrize(
+    "reading", [lambda minute: 1 + minute % 2 / 1000, lambda minute: (1 - minute / 48) / 1000]
+)
+def test_a_charge_that_only_flickers_or_is_a_thousand_times_too_small_is_frozen(reading):
+    tracker = PlantTracker(BATTERY, NOON)
+    for minute in range(8):
+        hear(tracker, 60, -1.0, reading(minute))
+    assert tracker.is_frozen
+
+
 def test_a_charge_in_whole_percents_or_at_rest_is_not_frozen():
     tracker = asked_for(0.5)
     for seconds in range(5, 3000, 5):

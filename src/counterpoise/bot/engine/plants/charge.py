@@ -7,6 +7,8 @@ _JUMP = 0.1
 """As a share of the battery's energy. A larger surprise needs a second reading that agrees."""
 _FROZEN = 0.05
 """As a share of its energy: more than the steps in which a battery counts its charge."""
+_NOISE = 0.004
+"""As a share of its energy. A reading that moves no further than this has not moved."""
 _FROZEN_MS = HOUR
 """A battery at rest cannot show that its reading has thawed, so it is then tried again."""
 
@@ -30,7 +32,7 @@ class ChargeCheck:
 
     def lags(self, read_mwh: float) -> bool:
         """Take a reading. Says whether it has stood still while the battery ran."""
-        if read_mwh != self._last_mwh:
+        if self._last_mwh is None or abs(read_mwh - self._last_mwh) > _NOISE * self._energy_mwh:
             self._last_mwh, self.has_run, self.frozen_until = read_mwh, False, -NEVER
         return self.has_run
 

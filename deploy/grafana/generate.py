@@ -167,6 +167,31 @@ def operations() -> list[stat.Panel | timeseries.Panel]:
     ]
 
 
+def assets() -> list[stat.Panel | timeseries.Panel]:
+    def each(metric: str, legend: str = "") -> dict[str, str]:
+        return {f"{{{{asset}}}} {legend}".strip(): f"counterpoise_{metric}{{}}"}
+
+    return [
+        *status(),
+        figure("Profit today", profit("today"), RED_BELOW_ZERO),
+        figure("Net output", "sum(counterpoise_asset_expected_mw{})", unit="suffix: MW"),
+        figure("Stored", "sum(counterpoise_battery_stored_mwh{})", unit="suffix: MWh"),
+        figure("Plant in trouble", "sum(counterpoise_plant_trouble{})", RED_ABOVE_ZERO),
+        chart("Expected output in this period", "suffix: MW", each("asset_expected_mw")),
+        chart("Charge", "percentunit", each("battery_charge_ratio")),
+        chart(
+            "Set-point, measurement and plan",
+            "suffix: MW",
+            each("plant_set_point_mw", "asked")
+            | each("asset_measured_mw", "measured")
+            | {"{{asset}} next period": "last_over_time(counterpoise_battery_planned_mw{}[5m])"},
+        ),
+        chart("Time left on the set-point", "s", each("plant_set_point_seconds_left")),
+        chart("Since the last report", "s", each("plant_report_age_seconds")),
+        chart("Trouble", "bool_yes_no", each("plant_trouble", "{{kind}}")),
+    ]
+
+
 def board(name: str, panels: list[stat.Panel | timeseries.Panel]) -> str:
     bots = (
         dashboard.QueryVariable("instance")
@@ -192,7 +217,8 @@ def board(name: str, panels: list[stat.Panel | timeseries.Panel]) -> str:
 
 
 def dashboards() -> dict[str, str]:
-    return {f"{make.__name__}.json": board(make.__name__, make()) for make in (trading, operations)}
+    boards = (trading, assets, operations)
+    return {f"{make.__name__}.json": board(make.__name__, make()) for make in boards}
 
 
 if __name__ == "__main__":

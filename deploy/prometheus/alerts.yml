@@ -101,6 +101,29 @@ groups:
           summary: The bot cannot cancel {{ $value }} of its orders, which may still fill.
           runbook: docs/monitoring.md#stuckcancel
 
+      - alert: PlantQuiet
+        expr: counterpoise_plant_trouble{kind="plant_quiet"} == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The plant {{ $labels.asset }} is not reporting, and is left to its schedule.
+          runbook: docs/monitoring.md#plantquiet
+
+      - alert: PlantNotFollowing
+        # The bot lets go of such a plant and tries again each period, so the gauge comes and goes.
+        expr: max_over_time(counterpoise_plant_trouble{kind="plant_not_following"}[30m]) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: The plant {{ $labels.asset }} is not following its set-points.
+          runbook: docs/monitoring.md#plantnotfollowing
+
+      - alert: PlantReading
+        expr: time() - counterpoise_last_alert_timestamp_seconds{kind="plant_reading"} < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: A plant's reading is out of range, has jumped or is frozen.
+          runbook: docs/monitoring.md#plantreading
+
       - alert: TradeCorrected
         expr: time() - counterpoise_last_alert_timestamp_seconds{kind="trade_corrected"} < 3600
         labels: {severity: warning}

@@ -214,3 +214,36 @@ tests:
             exp_annotations:
               summary: Forecasts of p are far worse than over the last two weeks.
               runbook: docs/monitoring.md#forecastsworsening
+
+  - interval: 1m
+    input_series:
+      - {series: 'counterpoise_plant_trouble{instance="a",asset="cell",kind="plant_quiet"}', values: 0x4 1 0x7 1x12 0x40}
+      - {series: 'counterpoise_plant_trouble{instance="a",asset="wind",kind="plant_not_following"}', values: 0x11 1 0x50}
+      - {series: 'counterpoise_last_alert_timestamp_seconds{instance="a",kind="plant_reading"}', values: _x15 900x50}
+    alert_rule_test:
+      - {alertname: PlantQuiet, eval_time: 10m, exp_alerts: []}
+      - {alertname: PlantNotFollowing, eval_time: 10m, exp_alerts: []}
+      - {alertname: PlantReading, eval_time: 10m, exp_alerts: []}
+      - alertname: PlantQuiet
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, asset: cell, kind: plant_quiet}
+            exp_annotations:
+              summary: The plant cell is not reporting, and is left to its schedule.
+              runbook: docs/monitoring.md#plantquiet
+      - alertname: PlantNotFollowing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, asset: wind, kind: plant_not_following}
+            exp_annotations:
+              summary: The plant wind is not following its set-points.
+              runbook: docs/monitoring.md#plantnotfollowing
+      - alertname: PlantReading
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: plant_reading}
+            exp_annotations:
+              summary: A plant's reading is out of range, has jumped or is frozen.
+              runbook: docs/monitoring.md#plantreading
+      - {alertname: PlantQuiet, eval_time: 50m, exp_alerts: []}
+      - {alertname: PlantNotFollowing, eval_time: 50m, exp_alerts: []}

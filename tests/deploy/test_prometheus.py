@@ -8,6 +8,8 @@ from urllib.parse import urlencode
 import pytest
 
 from counterpoise.bot.monitoring.metrics import PREFIX
+from tests import simulated
+from tests.bot.engine.desks.steering.steered_runs import BATTERY
 from tests.bot.monitoring.web.processes import get, replaying
 from tests.conftest import ROOT
 from tests.deploy.servers import free_port, running, wait_for
@@ -25,7 +27,8 @@ QUERIES = {
 def ask(program, poise, tmp_path_factory):
     """Runs an instant query, once the bot has been halted and the alert for that is firing."""
     folder, port = tmp_path_factory.mktemp("prometheus"), free_port()
-    with replaying(folder, "--set", 'web.allowed_hosts=["bot"]', speed=3600) as bot:
+    hosts = "--set", 'web.allowed_hosts=["bot"]'
+    with replaying(folder, *hosts, speed=3600, config=simulated.CONFIG + BATTERY) as bot:
         instance = bot.url.removeprefix("http://")
         config = (DEPLOY / "compose" / "prometheus.yml").read_text()
         changes = {
@@ -50,6 +53,7 @@ def ask(program, poise, tmp_path_factory):
         ]
         with running(command, folder / "prometheus.log"):
             wait_for(lambda: query("increase(counterpoise_forecasts_scored_total[1h]) > 0"))
+            wait_for(lambda: query("counterpoise_battery_planned_mw"))
             poise("halt", "--state", bot.state)
             wait_for(lambda: query('ALERTS{alertname="Halted", alertstate="firing"}'))
             yield query

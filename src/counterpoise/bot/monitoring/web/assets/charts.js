@@ -119,6 +119,7 @@ function timeLayout(id, first, end, state) {
     yaxis: GRID,
     showlegend: true,
     hovermode: "x",
+    width: byId(id).clientWidth,
     shapes: [
       { type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line: { width: 1, dash: "dot" } },
     ],

@@ -35,7 +35,10 @@ export function render(state) {
 }
 
 // A bot that only steers has no orders, and one with no intraday desk has no book.
-function arrange({ segments }) {
+function arrange({ segments, fans: charted }) {
+  const priceOnly = !segments.length && !charted.system_imbalance_mwh;
+  byId("imbalance-panel").hidden = priceOnly;
+  byId("price-panel").className = priceOnly ? "wide" : "";
   const intraday = segments.includes("intraday");
   byId("book-panel").hidden = !intraday;
   byId("open-panel").className = intraday ? "two-thirds" : "wide";
@@ -116,7 +119,7 @@ function limit(use) {
   // A strategy sits at its position limit whenever it sees a good trade, so that is no warning.
   const near = use.share >= NEAR_LIMIT && use.name !== "position";
   const tone = use.share > OVER_LIMIT || (near && use.share >= 1) ? "bad" : near ? "warn" : "";
-  const digits = use.unit === "MWh" ? 1 : 0;
+  const digits = use.unit !== "MWh" ? 0 : use.limit < 1 ? 2 : 1;
   const amounts = `${number(use.used, digits)} of ${number(use.limit, digits)} ${use.unit}`;
   const bar = el("div", tone);
   bar.style.width = `${Math.min(use.share, 1) * 100}%`;

@@ -11,7 +11,10 @@ export function assets(state, onPeriod) {
   const batteries = Object.keys(charts?.stored_mwh ?? {}).length > 0;
   byId("assets-panel").hidden = byId("output-panel").hidden = !state.assets.length;
   byId("charge-panel").hidden = !batteries;
-  byId("output-panel").className = batteries ? "" : "wide";
+  const alone = state.assets.length === 1;
+  byId("assets-panel").className = alone ? "third" : "wide";
+  const widths = alone ? ["two-thirds", "third"] : ["wide", ""];
+  byId("output-panel").className = byId("charge-panel").className = widths[Number(batteries)];
   if (!state.assets.length) return;
   show("assets", ...state.assets.map((asset) => card(asset, state)));
   if (!charts.start.length) return;

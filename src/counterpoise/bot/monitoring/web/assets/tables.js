@@ -48,13 +48,18 @@ export function openPeriods(state) {
 
 function steeredPeriods(state) {
   const prices = new Map(state.price_path);
+  const plans = state.assets.flatMap((asset) => asset.steering?.plan ?? []);
+  const planned = ({ start }) => {
+    const steps = plans.filter((step) => step.start === start);
+    return steps.length ? signed(steps.reduce((sum, step) => sum + step.power_mw, 0)) : "–";
+  };
   const stage = ({ start }) =>
     state.now < start ? `in ${duration(start - state.now)}` : gate({ start, gate: start }, state);
   const columns = [
     ["Delivery", (row) => link(row.start, row.start + state.period_ms)],
     ["", stage],
-    ["Output", (row) => signed(row.output_mwh), "number roomy"],
     ["Position", (row) => position(row.imbalance_mwh), "number"],
+    ...(plans.length ? [["Battery plan, MW", planned, "number"]] : []),
     ["Expected price", (row) => number(prices.get(row.start)), "number"],
   ];
   return table(columns, state.open_periods, { periodOf: (row) => row.start });

@@ -1,12 +1,14 @@
 """Counterpoise: an event-driven trading bot for electricity imbalance markets.
 
-These names are the public API; every other module is internal. Each is loaded on first use.
+These names, and what plug-ins are written against, are the public API: see docs/python.md. Each is
+loaded on first use.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from counterpoise import plugins as plugins
     from counterpoise.bot.api.backtests import backtest as backtest
     from counterpoise.bot.api.checks import CheckResult as CheckResult
     from counterpoise.bot.api.checks import check as check
@@ -36,6 +38,8 @@ else:
     __all__ = [name for names in _HOMES.values() for name in names]
 
     def __getattr__(name):
+        if name == "plugins":
+            return import_module(f"{__name__}.plugins")
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"{__name__}.{home}"), name)

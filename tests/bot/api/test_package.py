@@ -15,6 +15,10 @@ def test_importing_it_and_asking_for_help_load_no_heavy_library():
     assert python("-c", code).splitlines()[-1] == ""
 
 
+def test_the_plug_in_interfaces_need_no_import_of_their_own():
+    assert "Strategy" in python("-c", "import counterpoise; print(counterpoise.plugins.Strategy)")
+
+
 @pytest.mark.slow
 def test_neither_the_daemon_nor_the_backtest_command_loads_pandas(folder, tmp_path):
     (tmp_path / "bot.toml").write_text(PLAIN_TOML)

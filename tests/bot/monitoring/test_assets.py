@@ -130,7 +130,8 @@ def test_status_and_explain_tell_what_a_battery_did(poise, tmp_path):
     poise("run", tmp_path / "bot.toml", "--store", tmp_path / "store", *state, "--replay", day, day)
     status = json.loads(poise("status", *state, "--json").stdout)
     assert status["assets"][0]["steering"]["energy_mwh"] == 6
-    assert "Steering, when the daemon last ran" in poise("status", *state).stdout
+    text = poise("status", *state).stdout
+    assert "Steering, when the daemon last ran\nSimulated plant" in text
     told = poise("explain", f"{day}T18:00Z", *state).stdout
     for words in ("Scheduled store for", "store took", "As settled"):
         assert words in told

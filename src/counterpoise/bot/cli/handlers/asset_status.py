@@ -4,6 +4,7 @@ from typing import Any
 
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell
 from counterpoise.market.asset_series import UNNAMED
+from counterpoise.market.evidence import Evidence
 
 JsonObject = dict[str, Any]
 
@@ -22,8 +23,9 @@ def plant_troubles(assets: list[JsonObject]) -> str:
     return " ".join(f"{name}: {s['trouble_text']}" for name, s in steered if s.get("trouble"))
 
 
-def asset_tables(assets: list[JsonObject], running: bool) -> list[ReportTable]:
-    when = "" if running else ", when the daemon last ran"
+def asset_tables(status: JsonObject) -> list[ReportTable]:
+    assets, when = status["assets"], "" if status["running"] else ", when the daemon last ran"
+    plant = "Plant" if status["evidence"] == Evidence.TRADED else "Simulated plant"
     powers = [ReportColumn(name, "+,.2f") for name in ("Expected MW", "Measured MW")]
     keys = ("name", "kind", "expected_mw", "measured_mw", "measured_at")
     outputs = [[asset[key] for key in keys] for asset in assets]
@@ -32,7 +34,7 @@ def asset_tables(assets: list[JsonObject], running: bool) -> list[ReportTable]:
     return [
         ReportTable(["Asset", "Kind", *powers, "Measured at"], outputs, f"Assets{when}"),
         ReportTable(
-            ["Plant", charge, "Set-point", "Next in the plan", "Why"], steered, f"Steering{when}"
+            [plant, charge, "Set-point", "Next in the plan", "Why"], steered, f"Steering{when}"
         ),
     ]
 

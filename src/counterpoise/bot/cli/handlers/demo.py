@@ -14,7 +14,7 @@ from counterpoise.market.markets import find_market
 
 FIRST, LAST = date(2025, 3, 3), date(2025, 3, 12)
 SPEED = 120.0
-HEAD_START_MS = 14 * HOUR
+HEAD_START_MS = 40 * HOUR
 """This much is replayed at full speed, so that the dashboard is not empty when it opens."""
 
 _SEED = 2025

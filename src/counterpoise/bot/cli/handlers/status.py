@@ -65,7 +65,7 @@ def show_status(status: JsonObject) -> None:
         for feed in status["feeds"]
     ]
     for table in (
-        *asset_tables(status["assets"], status["running"]),
+        *asset_tables(status),
         _positions(status["positions"]),
         ReportTable(["Period", *size_and_limit, "State", "Id"], orders, "Open orders"),
         set_aside_table(aside[-_SET_ASIDE_SHOWN:]),

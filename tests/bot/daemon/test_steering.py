@@ -47,7 +47,7 @@ def assert_reproduced(site):
 async def test_a_halt_and_a_stop_release_the_plant_and_a_restart_takes_it_up_again(site):
     async with site.plant() as plant:
         async with site.daemon() as bot:
-            await eventually(lambda: plant.level_mw)
+            await eventually(lambda: plant.level_mw and site.is_steering())
             assert site.facts(SetPointSent)[-1].set_point.power_mw == plant.level_mw
             assert site.set_points[-1]["until"] == "2024-03-20T12:30:30Z"
             await bot.halt("a drill", "test")
@@ -111,7 +111,7 @@ async def test_a_release_does_not_wait_for_the_disk_or_for_the_next_engine(site,
             mended.set()
             await fresh_run
         assert bot.engine.fail_safe.halt_reason
-        assert not site.is_steering()
+        await eventually(lambda: not site.is_steering())
 
 
 async def test_paper_sends_no_set_point_to_its_broker_and_keeps_its_charge_over_a_restart(site):
@@ -141,10 +141,11 @@ async def test_the_plant_of_a_killed_bot_lets_go_when_its_set_point_expires(brok
             await eventually(lambda: plant.level_mw or bot.returncode is not None, 240)
             assert bot.returncode is None, (tmp_path / "run.log").read_text()
             bot.kill()
-        await asyncio.sleep(0.3)
+        await eventually(
+            lambda: site.is_steering() and site.set_points[-1]["level_mw"] == plant.level_mw
+        )
         last = site.set_points[-1]
         assert last["level_mw"] in {fact.set_point.power_mw for fact in site.facts(SetPointSent)}
-        assert plant.level_mw == last["level_mw"]
         site.ahead_ms = from_iso(last["until"]) + SECOND - site.now()
         await eventually(lambda: not plant.level_mw)
     assert "the plant is simulated" in (tmp_path / "run.log").read_text()

@@ -77,9 +77,12 @@ def _trading_headlines(summary: Summary) -> list[Headline]:
     if output := summary["output_mwh"]:
         energy = "output" if output > 0 else "demand"
         energy = f"net {energy}" if "netting" in summary else energy
+        per_mwh = _per_mwh(summary, f"Revenue per MWh of {energy}", "pnl_per_output_mwh")
+        # Where output and demand nearly cancel, a figure for each MWh of the rest means nothing.
+        kinds = {each.get("kind") for each in summary.get("assets", {}).values()}
         return [
             total,
-            _per_mwh(summary, f"Revenue per MWh of {energy}", "pnl_per_output_mwh"),
+            *([] if kinds >= {"generator", "supplier"} else [per_mwh]),
             Headline(energy.capitalize(), f"{number(abs(output), ',.0f')} MWh"),
             Headline(
                 "Mean absolute imbalance",

@@ -139,7 +139,7 @@ def describe_version(sha256: str, package: str) -> str:
 def load_class(target: str, folder: Path | None) -> PluginClass:
     """From beside the config, or else the Python path, or else the working folder."""
     module, _, name = target.partition(":")
-    if not all(part.isidentifier() for part in (*module.split("."), *name.split("."))):
+    if module.endswith(".py") or not all(map(str.isidentifier, f"{module}.{name}".split("."))):
         raise InputError('Write "module:Class", such as "my_model:Trees" for my_model.py.')
     may_be_beside = folder and module.partition(".")[0] not in ("counterpoise", "__main__")
     if folder and may_be_beside and holds_module(folder, module):

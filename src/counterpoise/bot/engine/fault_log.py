@@ -1,0 +1,13 @@
+"""Logs a fault in a strategy or a model, with the calls that led to it."""
+
+import logging
+
+from counterpoise.market.errors import PluginFault
+
+
+def log_fault(log: logging.Logger, what: str, error: BaseException) -> None:
+    """For a plug-in, the calls begin at the user's own code."""
+    if isinstance(error, PluginFault):
+        log.error("%s failed: %s%s", what, error, error.calls)
+    else:
+        log.error("%s failed", what, exc_info=error)

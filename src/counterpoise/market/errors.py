@@ -12,10 +12,12 @@ class NotEnoughHistory(InputError):
 class PluginFault(Exception):
     """A user's class raised, answered nonsense or took too long. The message gives their line."""
 
-    def __init__(self, fault: str, desk: str = "") -> None:
+    def __init__(self, fault: str, desk: str = "", calls: str = "") -> None:
         super().__init__(fault)
         self.desk = desk
         """The one that must stop."""
+        self.calls = calls
+        """The traceback's lines, from the user's first."""
 
 
 class OperationError(Exception):

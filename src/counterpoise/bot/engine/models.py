@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable, MutableMapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from counterpoise.bot.engine.fault_log import log_fault
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.commands import FitModel
 from counterpoise.market.errors import InputError, PluginFault
@@ -115,7 +116,7 @@ class Models:
                 if self._cache is not None:
                     self._cache[key] = model
         except PluginFault as error:
-            log.error("The fit of the %s model failed", command.model, exc_info=error.__cause__)
+            log_fault(log, f"The fit of the {command.model} model", error)
             reason = f"the fit of the {command.model} model failed: {error}"
             return FitFailed(
                 command.effective_at, command.model, command.cutoff, reason, error.desk

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.assembly import build_engine
 from counterpoise.bot.config.plugins.engine import TimedEngine, with_time_outs
-from counterpoise.bot.config.plugins.listing import plugins_in
+from counterpoise.bot.config.plugins.listing import plugin_changes
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
@@ -57,8 +57,8 @@ def verify(journal: Journal, progress: Callable[[float], None]) -> VerifyResult:
         for number, run in enumerate(runs):
             progress(number / len(runs))
             recorded = journal.facts(run.after_fact, run.last_fact)
-            for plugin in plugins_in(recorded_spec(run, identity).config).values():
-                if (change := plugin.change()) and change not in verdict.changed_plugins:
+            for change in plugin_changes(recorded_spec(run, identity).config):
+                if change not in verdict.changed_plugins:
                     verdict.changed_plugins.append(change)
             engine = _restarted(journal, run, identity)
             again = _decisions(_rerun(engine, journal.inputs(run.id)))

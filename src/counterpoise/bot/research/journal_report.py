@@ -10,6 +10,7 @@ from pathlib import Path
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.own_data import series_read
+from counterpoise.bot.config.plugins.listing import plugin_changes
 from counterpoise.bot.journal.evidence import recorded_evidence
 from counterpoise.bot.journal.journal import Journal, RecordedRun
 from counterpoise.bot.journal.verify import recorded_spec
@@ -85,6 +86,8 @@ class RecordedResults:
             return without_backtest(str(archive))
         since = self._same_config_since
         try:
+            if change := next(plugin_changes(self._spec.config), None):
+                return without_backtest(change)
             return beside_backtest(run, self._decisions, self._simulated, archive, since, progress)
         except InputError as error:
             return without_backtest(str(error))

@@ -42,6 +42,10 @@ def test_verify_repeats_a_time_out_and_notices_a_change(bot, poise, tmp_path, mo
     assert "has changed" not in same
     (bot[0].parent / "sizes.py").write_text("SCALE = 2")
     assert "The plug-in mine:Mine has changed" in poise("verify", *state, code=1).stdout
+    (bot[0].parent / "mine.py").unlink()
+    assert "mine:Mine cannot be loaded" in poise("verify", *state, code=2).stderr
+    poise("report", *state, "--out", tmp_path / "out")
+    assert "mine:Mine, source" in (tmp_path / "out/summary.json").read_text()
 
 
 def traded(poise, bot, *flags):

@@ -14,13 +14,16 @@ pytestmark = pytest.mark.slow
 
 LAST = rig.DAY.replace(day=15)
 CHEAT = """
+PRICES = {}
+
 class Mine(Forecaster):
     def fit(self, view, leads_ms):
         return self
 
     def forecast(self, view, period):
-        starts, prices = np.load(os.path.join(os.path.dirname(__file__), "prices.npy"))
-        price = prices[starts == period][0]
+        if not PRICES:
+            PRICES.update(np.load(os.path.join(os.path.dirname(__file__), "prices.npy")).T.tolist())
+        price = PRICES[period]
         return forecast_from_quantiles(view, period, [price - 1, price + 1], [0.1, 0.9])
 """
 

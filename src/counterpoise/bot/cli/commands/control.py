@@ -97,7 +97,7 @@ def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
                 old, new = (json.dumps(side.get(key))[:200] for side in (then, now))
                 print(f"  {key}: was {old}, now {new}")
     for change in verdict.changed_plugins:
-        print(f"The plug-in {change}. The decisions were run again with today's.")
+        print(change)
     since = f" since {to_iso(verdict.since)}" if verdict.since else ""
     print(f"Ran {verdict.decisions:,} decisions again{since}. Differences: {verdict.differing:,}.")
     raise typer.Exit(1 if verdict.differing else 0)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from counterpoise.bot.config.plugins.guarded import STEP, EngineStep
 from counterpoise.bot.engine.desks.answers import describe_fault
 from counterpoise.bot.engine.engine import Engine
+from counterpoise.bot.engine.fault_log import log_fault
 from counterpoise.bot.engine.outbox import EngineOutput
 from counterpoise.market.events import Event, FeedFailed, PluginTimedOut
 
@@ -42,7 +43,7 @@ class TimedEngine(Engine):
             return
         super()._take(event)
         for desk, error in step.faults.items() if (step := STEP.get()) else ():
-            log.error("The %s failed", desk, exc_info=error)
+            log_fault(log, f"The {desk}", error)
             self._kill_switch.stop_desk(desk, describe_fault("it", error))
 
     def _step(

@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from msgspec import Meta
 
-from counterpoise.bot.config.plugins.places import definition, describe_error, own_line
+from counterpoise.bot.config.plugins.places import definition, describe_error, own_calls, own_line
 from counterpoise.bot.config.plugins.plugin import Plugin
 from counterpoise.bot.config.plugins.watchdog import Overdue, call_within
 from counterpoise.bot.engine.desks.answers import Nonsense
@@ -116,8 +116,9 @@ class Guarded(Settings, frozen=True):
         place = self.place_of(blame)
         if isinstance(error, Nonsense):
             raise PluginFault(f"{place}: {error}", self.desk) from None
-        fault = describe_error(error, self.plugin.code.sources, place)
-        raise PluginFault(fault.encode(errors="replace").decode(), self.desk) from error
+        sources = self.plugin.code.sources
+        fault = describe_error(error, sources, place).encode(errors="replace").decode()
+        raise PluginFault(fault, self.desk, own_calls(error, sources)) from error
 
     def _too_slow(self, overdue: Overdue, method: Any, key: str, seconds: float) -> str:
         place = own_line(overdue.frames, self.plugin.code.sources) or self.place_of(method)

@@ -6,7 +6,9 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from counterpoise.bot.config.plugins.plugin import Plugin
+from counterpoise.market.errors import InputError
 
+_CONNECTORS = ("feed.", "venue", "day_ahead.venue")
 _WRAPPERS = ("guarded", "plugin", "plugins")
 
 
@@ -22,6 +24,19 @@ def _walk(value: object, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...
         for key, item in (asdict(value) if isinstance(value, Struct) else value).items():
             is_wrapper = isinstance(value, Struct) and key in _WRAPPERS
             yield from _walk(item, path if is_wrapper or not key else (*path, key))
+
+
+def plugin_changes(config: Struct) -> Iterator[str]:
+    """How today's code differs from a recorded config's. Raises if the engine's is missing."""
+    for section, plugin in plugins_in(config).items():
+        try:
+            change = plugin.change()
+        except InputError as error:
+            change = f"{plugin.name} cannot be loaded. {str(error).rstrip('.')}"
+            if not section.startswith(_CONNECTORS):
+                raise InputError(f"The plug-in {change}. Put {plugin.version} back.") from None
+        if change:
+            yield f"The plug-in {change}."
 
 
 def plugin_assumptions(config: Struct) -> dict[str, str]:

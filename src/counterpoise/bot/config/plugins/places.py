@@ -29,6 +29,14 @@ def own_line(outermost_first: Frames, sources: Sources) -> str:
     return places[-1] if places else ""
 
 
+def own_calls(error: BaseException, sources: Sources) -> str:
+    """The traceback, without the calls of ours that led to the user's code."""
+    entry = error.__traceback__
+    while entry and not own_line([(entry.tb_frame, entry.tb_lineno)], sources):
+        entry = entry.tb_next
+    return "".join(["\n", *traceback.format_tb(entry)]).rstrip()
+
+
 def definition(method: object, sources: Sources) -> str:
     code = getattr(method, "__code__", None)
     return _place(code, code.co_firstlineno, sources) if code else ""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
-from importlib.metadata import packages_distributions, version
+from importlib.metadata import PackageNotFoundError, packages_distributions, version
 from pathlib import Path
 from typing import Any
 
@@ -76,9 +76,10 @@ class Plugin(Settings, frozen=True):
         """How the code that is there today differs from what ran, if it does."""
         _PARTS.pop(self, None)
         today = _CLASSES[self] = self._load()
-        if (today.sha256, today.package) == (self.sha256, self.package):
+        package = _with_version(self.package.partition(" ")[0])
+        if (today.sha256, package) == (self.sha256, self.package):
             return None
-        found = describe_version(today.sha256, today.package)
+        found = describe_version(today.sha256, package)
         return f"{self.name} has changed: it was {self.version}, and is {found}"
 
     def remember(self, code: PluginClass) -> None:
@@ -147,7 +148,7 @@ def load_class(target: str, folder: Path | None) -> PluginClass:
     if sources := importing.sources_on_path(module):
         kind = _class_in(target, sources, lambda: importlib.import_module(module))
         sha256 = sources.sha256 if sources.files else _hash_of_methods(kind)
-        return PluginClass(kind, sources, sha256, _package_of(module))
+        return PluginClass(kind, sources, sha256, _package_of(module, sources))
     if may_be_beside and holds_module(Path.cwd(), module):
         return _load_from(Path.cwd(), target)
     beside = f"{module.replace('.', '/')}.py in {folder}, and no " if folder else ""
@@ -190,6 +191,16 @@ def _hash_of_methods(kind: type) -> str:
     ).hexdigest()
 
 
-def _package_of(module: str) -> str:
-    names = packages_distributions().get(module.partition(".")[0], [])
-    return f"{names[0]} {version(names[0])}" if names else ""
+def _package_of(module: str, sources: Sources) -> str:
+    """A package is usually named for its module. Looking through them all takes a second."""
+    top = module.partition(".")[0]
+    if (named := _with_version(top)) or not importing.is_installed(sources.root):
+        return named
+    return _with_version(next(iter(packages_distributions().get(top, ())), ""))
+
+
+def _with_version(package: str) -> str:
+    try:
+        return package and f"{package} {version(package)}"
+    except PackageNotFoundError:
+        return ""

@@ -8,6 +8,7 @@ from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks import answers
 from counterpoise.bot.engine.desks.input_alerts import InputAlerts
 from counterpoise.bot.engine.facts import ForecastMade
+from counterpoise.bot.engine.fault_log import log_fault
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.bot.engine.scheduler import Job, Schedule
@@ -110,7 +111,7 @@ class PriceForecasts:
             try:
                 self._made[period] = self._make(period)
             except answers.FAULTS as error:
-                log.exception("A forecast failed")
+                log_fault(log, "A forecast", error)
                 fault = answers.describe_fault("the forecaster", error)
                 self._gateway.alert("failed_forecast", f"No forecast: {fault}.")
                 self._gateway.stop_desk(Segment.INTRADAY, fault)

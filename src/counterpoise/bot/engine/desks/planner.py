@@ -11,6 +11,7 @@ from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks import answers
 from counterpoise.bot.engine.desks.forecasts import listed_quantiles
 from counterpoise.bot.engine.facts import DecisionMade, Mode
+from counterpoise.bot.engine.fault_log import log_fault
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.risk.checks import Headroom
 from counterpoise.bot.engine.settler import schedule_mwh
@@ -114,7 +115,7 @@ class Planner:
         try:
             return answers.checked_target(self.strategy.decide(situation), largest)
         except answers.FAULTS as error:
-            log.exception("The intraday strategy failed")
+            log_fault(log, "The intraday strategy", error)
             fault = answers.describe_fault("the strategy", error, self.strategy.origin)
             self._gateway.stop_desk(Segment.INTRADAY, fault)
             return Target(0.0, f"the desk has stopped: {fault}")

@@ -13,6 +13,7 @@ from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks import answers
 from counterpoise.bot.engine.expected_output import EXPECTED_OUTPUT, OutputBasis
 from counterpoise.bot.engine.facts import DecisionMade, Mode
+from counterpoise.bot.engine.fault_log import log_fault
 from counterpoise.bot.engine.gateway import Gateway, OrderIntent
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.market.arrays import Ints
@@ -145,7 +146,7 @@ class OfferPlanner:
         try:
             return self._decide(strategy, contracts, seen)
         except answers.FAULTS as error:
-            log.exception("The day-ahead strategy failed")
+            log_fault(log, "The day-ahead strategy", error)
             fault = answers.describe_fault("the strategy", error, strategy.origin)
             self._gateway.stop_desk(Segment.DAY_AHEAD, fault)
             return fault

@@ -18,6 +18,7 @@ from counterpoise.bot.engine.desks.steering.battery import (
 )
 from counterpoise.bot.engine.desks.steering.schedules import AuctionCosts, auction_schedule
 from counterpoise.bot.engine.facts import STEERING
+from counterpoise.bot.engine.fault_log import log_fault
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.bot.engine.scheduler import Job, Schedule
@@ -164,7 +165,7 @@ class SteeringDesk(Desk):
                 self.gateway.steer(plant, level_mw, reason, inputs or {})
                 return
             except PluginFault as error:
-                log.exception("The %s failed", desk)
+                log_fault(log, f"The {desk}", error)
                 self.gateway.stop_desk(desk, describe_fault("it", error))
         self.gateway.release(plant, "its controller has stopped")
 

@@ -49,8 +49,10 @@ async def test_a_bot_comes_back_halted_from_a_salvage_and_from_a_backup(tmp_path
         await command("backup", backup, *state)
         assert "already there" in (await command("backup", backup, *state, code=2)).stderr
         trade_by_hand(bot)
-        trades = await bot.wait_for(lambda: booked(bot), "a trade that the backup lacks")
+        # Near a gate the bot has trades of its own, so the first to be booked may not be this one.
+        await bot.wait_for(lambda: any(not fill.order_id for fill in bot.fills()), "the hand trade")
         await bot.stop(signal.SIGKILL)
+        trades = booked(bot)
 
         (bot.state / "journal.sqlite").write_bytes(b"")
         run = ("run", bot.config, "--live", "--store", bot.store)

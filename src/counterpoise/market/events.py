@@ -5,6 +5,7 @@ Recordings store events under their tags and field names.
 
 from msgspec import Struct
 
+from counterpoise.market.actions import AnyAction
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Fill, Segment
 from counterpoise.market.plant import Flows
@@ -33,6 +34,20 @@ class HaltRequested(Event, frozen=True, tag="HaltRequested"):
 
 class ResumeRequested(Event, frozen=True, tag="ResumeRequested"):
     source: str = "operator"
+
+
+class ActionRequested(Event, frozen=True, tag="ActionRequested"):
+    """A person asks for something. The engine answers with one `ActionTaken`."""
+
+    action: AnyAction
+    by: str
+    via: str
+    """The way that it came: the command line, the web and its address, or MQTT."""
+    reason: str = ""
+    id: str = ""
+    """A request that is sent again under the same one acts once."""
+    asked_at: Instant = 0
+    """By the wall clock, which a replay and a stopped bot do not follow."""
 
 
 class ClockChecked(Event, frozen=True, tag="ClockChecked"):
@@ -265,6 +280,7 @@ AnyEvent = (
     | HaltRequested
     | ResumeRequested
     | AdmitRequested
+    | ActionRequested
     | ClockChecked
     | ModelFitted
     | FitFailed

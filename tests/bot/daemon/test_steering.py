@@ -18,6 +18,7 @@ from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, from_iso
 from tests.adapters.mqtt.brokers import Mosquitto
 from tests.adapters.polling.servers import eventually
+from tests.bot import acting
 from tests.bot.daemon.steered_site import CONFIG, Site
 
 NOON = from_iso("2024-03-20T12:00Z")
@@ -50,9 +51,9 @@ async def test_a_halt_and_a_stop_release_the_plant_and_a_restart_takes_it_up_aga
             await eventually(lambda: plant.level_mw and site.is_steering())
             assert site.facts(SetPointSent)[-1].set_point.power_mw == plant.level_mw
             assert site.set_points[-1]["until"] == "2024-03-20T12:30:30Z"
-            await bot.halt("a drill", "test")
+            await acting.halt(bot, "a drill", "test")
             await eventually(lambda: not plant.level_mw)
-            await bot.resume("test")
+            await acting.resume(bot, "test")
             await eventually(lambda: plant.level_mw)
             # Or the bot would take the old level to hold through the minute that is skipped.
             heard, changed_at = bot.engine.fleet.trackers["cell"], site.now()
@@ -105,7 +106,7 @@ async def test_a_release_does_not_wait_for_the_disk_or_for_the_next_engine(site,
         try:
             await eventually(hung.is_set)
             with pytest.raises(OperationError, match="daily recording"):
-                await bot.halt("a drill", "test")
+                await acting.halt(bot, "a drill", "test")
             await eventually(lambda: not plant.level_mw)
         finally:
             mended.set()

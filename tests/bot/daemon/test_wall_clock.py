@@ -35,6 +35,7 @@ from counterpoise.market.orders import Segment
 from counterpoise.market.series import Batch
 from counterpoise.strategies.forecasters.two_step import TwoStep
 from tests import simulated
+from tests.bot import acting
 
 pytestmark = pytest.mark.slow
 
@@ -262,7 +263,7 @@ async def test_a_mismatch_that_was_resumed_from_does_not_halt_again_after_a_rest
         async with rig.running() as service:
             rig.emit(VenueReconciled(0, Segment.INTRADAY, rig.now, ("stranger",), ()))
             assert service.engine.fail_safe.mode is expected
-            await service.resume("test")
+            await acting.resume(service, "test")
 
 
 async def test_a_clock_behind_the_journal_is_refused(rig):

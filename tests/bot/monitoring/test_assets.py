@@ -14,6 +14,7 @@ from counterpoise.market.instants import HOUR, MINUTE, to_iso
 from counterpoise.market.orders import Contract
 from counterpoise.market.tape import TradeTape
 from tests import simulated
+from tests.bot import acting
 from tests.bot.engine.desks.steering.steered_runs import BATTERY, FARM, MARKET, windy
 from tests.bot.monitoring.test_metrics import samples, scrape
 from tests.bot.monitoring.web.stepped import SteppedDaemon
@@ -80,7 +81,7 @@ async def test_metrics_follow_the_plant_and_a_halt_shows_as_its_reason(tmp_path)
     assert found["battery_charge_ratio", "store"] == found["battery_stored_mwh", "store"] / 6
     sent = sum(isinstance(fact, SetPointSent) for fact in daemon.facts)
     assert (found["set_points_total", "store"], found["desk_stopped", "steering"]) == (sent, 0)
-    await daemon.halt("a test", "operator")
+    await acting.halt(daemon, "a test", "operator")
     status = (await shown(daemon))["assets"][0]["steering"]
     assert (status["set_point_mw"], status["plan"]) == (None, [])
     assert status["reason"] == "halted: a test (operator)"

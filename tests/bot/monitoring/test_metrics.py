@@ -9,6 +9,7 @@ from counterpoise.bot.monitoring.metrics import MAX_ALERT_KINDS, PREFIX
 from counterpoise.market.instants import SECOND
 from counterpoise.strategies.numerics.scoring import pinball_loss
 from tests import simulated
+from tests.bot import acting
 from tests.bot.engine.desks.auction import rig as day_ahead
 from tests.bot.monitoring.web.stepped import SteppedDaemon
 from tests.conftest import ROOT
@@ -33,7 +34,7 @@ async def test_metrics_agree_with_the_facts(tmp_path):
     settled = {f.period: f for f in daemon.facts if isinstance(f, PeriodSettled)}
     decisions = {f.period: f for f in daemon.facts if isinstance(f, DecisionMade)}
     daemon.monitor.observe(settled[min(settled)])
-    await daemon.halt("a test", "operator")
+    await acting.halt(daemon, "a test", "operator")
     found = samples(await scrape(daemon))
 
     assert found["pnl", "today"] == float(sum(fact.pnl for fact in settled.values()))
@@ -56,7 +57,7 @@ async def test_metrics_agree_with_the_facts(tmp_path):
 async def test_output_that_missed_its_auction_is_exposure(tmp_path, hours, days_closed):
     farm = "asset.capacity_mw=200", "asset.window_days=10", "strategy.name=balance", "forecast="
     daemon = SteppedDaemon(tmp_path, *farm, archive=day_ahead.archive())
-    await daemon.halt("a test", "operator")
+    await acting.halt(daemon, "a test", "operator")
     daemon.run_hours(hours)
     calendar = simulated.GB.calendar
     end = day_ahead.START if days_closed == 1 else day_ahead.END
@@ -64,8 +65,8 @@ async def test_output_that_missed_its_auction_is_exposure(tmp_path, hours, days_
     unsold = sum(daemon.engine.positions.at(period).output_mwh for period in periods)
     assert unsold > 100
     assert samples(await scrape(daemon))["exposure_mwh",] == pytest.approx(unsold)
-    await daemon.resume("operator")
-    await daemon.halt("again", "operator")
+    await acting.resume(daemon, "operator")
+    await acting.halt(daemon, "again", "operator")
     alert = [fact for fact in daemon.facts if isinstance(fact, AlertRaised)][-1]
     assert f"up to {unsold:g} MWh in {len(periods)} undelivered periods" in alert.message
 

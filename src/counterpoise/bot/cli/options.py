@@ -47,6 +47,10 @@ LastDay = Annotated[date, _TO]
 OptionalFirstDay = Annotated[date | None, _FROM]
 OptionalLastDay = Annotated[date | None, _TO]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+By = Annotated[
+    str | None, typer.Option("--by", metavar="NAME", help="Who asks; default: the system user.")
+]
+Reason = Annotated[str, typer.Option("--reason", help="Why, for the journal.")]
 RuleKeys = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A key of that rule; repeatable."),

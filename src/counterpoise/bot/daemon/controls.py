@@ -1,15 +1,18 @@
-"""Halts, resumes and reports for the dashboard and the command line. None waits for the disk."""
+"""Takes people's actions to the running engine, and answers once they are journalled."""
 
 import asyncio
 from collections.abc import Callable
 from typing import cast
 
 from counterpoise.bot.daemon.runner import EngineRunner
-from counterpoise.bot.engine.facts import AnyFact, DecisionMade
-from counterpoise.bot.journal.control import SOURCE
+from counterpoise.bot.engine.facts import ActionTaken, AnyFact, DecisionMade
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall
+from counterpoise.market.actions import Halt
 from counterpoise.market.errors import OperationError
-from counterpoise.market.events import HaltRequested, ResumeRequested
+from counterpoise.market.events import ActionRequested
+
+_COMMITS_AWAITED = 4
+"""Each for a second at most, which is within the time that the command line waits."""
 
 
 class OperatorControls:
@@ -20,47 +23,58 @@ class OperatorControls:
         self._stop = stop
         self._unready = unready
 
-    async def halt(self, reason: str, source: str) -> None:
-        runner = self._runner
+    async def act(self, request: ActionRequested) -> ActionTaken:
+        """The one way in for the command line, HTTP and MQTT. The answer may be a refusal."""
         self._check_in_service()
-        runner.inject(HaltRequested(0, reason, source))
-        runner.send_cancels()
-        if not await runner.commit_briefly():
-            runner.note_unwritten_halt()
-        if runner.session.engine.fail_safe.halt_reason is None:
-            raise OperationError(
-                "The orders are being cancelled, and the bot halts once it has begun its daily "
-                "recording. Check `poise status`."
-            )
-
-    async def resume(self, source: str) -> None:
-        runner = self._runner
-        self._check_in_service()
+        if isinstance(request.action, Halt):
+            return await self._halt(request)
+        runner, name = self._runner, request.action.name
         if runner.journal_writer.trouble:
             await runner.commit_briefly()
         if trouble := runner.journal_writer.trouble:
-            raise OperationError(f"Cannot resume, since {trouble}. Mend the disk, then resume.")
-        runner.inject(ResumeRequested(0, source))
-        await runner.commit_briefly()
-        if failure := runner.journal_writer.failure:
-            raise OperationError(f"The bot is halted, since a journal write failed: {failure}.")
+            raise OperationError(f"Cannot {name}, since {trouble}. Mend the disk, then {name}.")
+        runner.inject(request)
+        for _ in range(_COMMITS_AWAITED):
+            taken = self._taken(request)
+            if await runner.commit_briefly() and taken:
+                return taken
+            if failure := runner.journal_writer.failure:
+                raise OperationError(f"The bot is halted, since a journal write failed: {failure}.")
+        raise OperationError(
+            f"The {name} stands, but the bot is busy and has not yet journalled it. "
+            "Check `poise status` before you ask again."
+        )
+
+    async def _halt(self, request: ActionRequested) -> ActionTaken:
+        """It never waits for the disk."""
+        runner = self._runner
+        runner.inject(request)
+        runner.send_cancels()
+        if not await runner.commit_briefly():
+            runner.note_unwritten_halt()
+        if taken := self._taken(request):
+            return taken
+        raise OperationError(
+            "The orders are being cancelled, and the bot halts once it has begun its daily "
+            "recording. Check `poise status`."
+        )
+
+    def _taken(self, request: ActionRequested) -> ActionTaken | None:
+        return self._runner.session.engine.actions.taken.get(request.id)
 
     async def answer(self, call: HotlineCall) -> HotlineAnswer | None:
         """With no answer, the command line leaves its request in the journal."""
-        runner, refusal = self._runner, None
-        if call.action != "status" and not self._in_service:
+        runner, refusal, taken = self._runner, None, None
+        if call.request and not self._in_service:
             return None
         try:
-            if call.action == "halt":
-                await self.halt(call.reason, SOURCE)
-            elif call.action == "resume":
-                await self.resume(SOURCE)
+            taken = await self.act(call.request) if call.request else None
         except OperationError as error:
             refusal = str(error)
-        behind = call.action != "status" or runner.journal_writer.is_behind
+        behind = call.request or runner.journal_writer.is_behind
         facts = runner.journal_writer.unwritten if behind else []
         unwritten = [cast(AnyFact, fact) for fact in facts if not isinstance(fact, DecisionMade)]
-        return HotlineAnswer(runner.session.now, self._unready(), unwritten, refusal)
+        return HotlineAnswer(runner.session.now, self._unready(), unwritten, refusal, taken)
 
     @property
     def _in_service(self) -> bool:

@@ -1,4 +1,4 @@
-"""Answers `poise status`, `halt` and `resume` from memory, whatever the disk is doing."""
+"""Answers `poise status`, and takes actions, from memory, whatever the disk is doing."""
 
 import asyncio
 import logging
@@ -24,7 +24,9 @@ async def answering(folder: Path, answerer: Answerer) -> AsyncIterator[None]:
         with closing(writer), suppress(OSError, msgspec.DecodeError, UnicodeError):
             if hotline.is_trusted(writer.get_extra_info("socket"), owner):
                 async with asyncio.timeout(hotline.ANSWER_SECONDS):
-                    body = await reader.read(hotline.MAX_CALL_BYTES)
+                    body = b""
+                    while part := await reader.read(hotline.MAX_CALL_BYTES - len(body)):
+                        body += part
                 if answer := await answerer(msgspec.msgpack.decode(body, type=HotlineCall)):
                     writer.write(codec.encode(answer))
                     await writer.drain()

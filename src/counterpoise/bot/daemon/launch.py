@@ -28,12 +28,12 @@ from counterpoise.bot.daemon.lost_contracts import halt_if_contracts_are_lost
 from counterpoise.bot.daemon.system_clock import SystemClock
 from counterpoise.bot.engine.facts import OrderChanged
 from counterpoise.bot.engine.orders.states import OPEN
-from counterpoise.bot.journal.control import apply_while_stopped
 from counterpoise.bot.journal.integrity import check_memory_is_there, check_state
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Identity, Progress, RunKind, Units
 from counterpoise.bot.journal.seal import claim_if_new
+from counterpoise.bot.journal.waiting_requests import apply_while_stopped
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.span import check_archive, load_archive
 from counterpoise.market.calendar import EARLIEST, LATEST

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from counterpoise.bot.engine.facts import (
+    ActionTaken,
     AlertRaised,
     Fact,
     FillBooked,
@@ -52,9 +53,11 @@ def start_logging() -> None:
 
 
 def log_alerts(fact: Fact, market: Market) -> None:
-    """Alerts and changes of mode."""
+    """Alerts, changes of mode, and what people did."""
     if isinstance(fact, AlertRaised):
         _log(logging.WARNING, fact.message, fact, market)
+    elif isinstance(fact, ActionTaken):
+        _log(logging.INFO, f"{fact.by} asked to {fact.action.name}. {fact.message}", fact, market)
     elif isinstance(fact, ModeChanged):
         _log(logging.INFO, f"Mode: {fact.mode}", fact, market)
 

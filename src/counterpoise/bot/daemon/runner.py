@@ -19,16 +19,13 @@ from counterpoise.bot.engine.facts import DecisionMade, Fact, ForecastMade, Orde
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.orders.write_ahead import WriteAhead
 from counterpoise.bot.engine.session import Session
-from counterpoise.bot.journal.control import SOURCE
 from counterpoise.bot.journal.records import Progress, Request, RunStart
-from counterpoise.bot.journal.set_aside import admissions
+from counterpoise.bot.journal.waiting_requests import event_of
 from counterpoise.market.commands import CancelOrder, FitModel, ResyncBook, VenueCommand
 from counterpoise.market.events import (
     Event,
     FitFailed,
-    HaltRequested,
     ModelFitted,
-    ResumeRequested,
 )
 from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, Instant
@@ -240,7 +237,7 @@ class EngineRunner:
         self.note_unwritten_halt()
         self.send_cancels()
         halt, *rejections = self._write_ahead.failed(failure)
-        if self.session.engine.fail_safe.halt_reason is None:
+        if "(journal)" not in (self.session.engine.fail_safe.halt_reason or ""):
             self.inject(halt)
         for rejection in rejections:
             self.inject(rejection)
@@ -248,12 +245,6 @@ class EngineRunner:
 
     def _obey(self, request: Request) -> None:
         if request.id > self._requests_seen:
-            if request.action == "admit":
-                for admission in admissions(request.reason):
-                    self.inject(admission)
-            elif request.action == "halt":
-                self.inject(HaltRequested(0, request.reason, SOURCE))
-            else:
-                self.inject(ResumeRequested(0, SOURCE))
+            self.inject(event_of(request))
             self._requests_seen = self.journal_writer.pending.requests_done = request.id
             self.urgent.set()

@@ -22,7 +22,7 @@ from counterpoise.bot.daemon.simulated_clock import RehearsalClock, ReplayClock
 from counterpoise.bot.daemon.supervisor import FeedSupervisor
 from counterpoise.bot.daemon.wall_clock import WallClock
 from counterpoise.bot.engine.engine import Engine
-from counterpoise.bot.engine.facts import Fact
+from counterpoise.bot.engine.facts import ActionTaken, Fact
 from counterpoise.bot.engine.risk.fail_safe import CLOCK_STEP, STALLED
 from counterpoise.bot.journal.records import FeedStatus, Heartbeat
 from counterpoise.bot.monitoring.assets import asset_statuses
@@ -31,6 +31,7 @@ from counterpoise.bot.monitoring.monitor import Monitor
 from counterpoise.bot.monitoring.ports import FeedState, RunProfile
 from counterpoise.market.book import Book
 from counterpoise.market.errors import OperationError
+from counterpoise.market.events import ActionRequested
 from counterpoise.market.instants import DAY, Instant, to_iso
 from counterpoise.market.orders import Contract
 
@@ -124,11 +125,8 @@ class DaemonService:
     def books(self) -> Mapping[Contract, Book]:
         return next((desk.books for desk in self.engine.desks if desk.books), {})
 
-    async def halt(self, reason: str, source: str) -> None:
-        await self._controls.halt(reason, source)
-
-    async def resume(self, source: str) -> None:
-        await self._controls.resume(source)
+    async def act(self, request: ActionRequested) -> ActionTaken:
+        return await self._controls.act(request)
 
     async def explain(self, period: Instant) -> Sequence[Fact]:
         return await asyncio.to_thread(self._instance.journal.facts_about, period)

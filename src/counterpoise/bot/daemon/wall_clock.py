@@ -21,10 +21,12 @@ from counterpoise.bot.engine.ledger import OPEN_DAYS
 from counterpoise.bot.engine.risk.fail_safe import CLOCK_STEP, STALLED
 from counterpoise.bot.engine.session import Session
 from counterpoise.market import series
+from counterpoise.market.actions import Halt
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.commands import FitModel
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import (
+    ActionRequested,
     BookEvent,
     ClockChecked,
     Event,
@@ -81,7 +83,8 @@ class WallClock:
     def emit(self, event: Event) -> None:
         if self._held is not None:
             self._held.append(event)
-            if isinstance(event, HaltRequested):
+            asked = event.action if isinstance(event, ActionRequested) else event
+            if isinstance(asked, Halt | HaltRequested):
                 self._runner.cancel_without_engine()
             return
         began, now = time.perf_counter(), self.now()

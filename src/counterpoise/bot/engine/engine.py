@@ -7,6 +7,9 @@ import logging
 from collections.abc import Sequence
 from typing import get_args
 
+from counterpoise.bot.engine.actions.admitting import admitting
+from counterpoise.bot.engine.actions.audit import Actions
+from counterpoise.bot.engine.actions.halting import Halting
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.contract_swings import ContractSwings
 from counterpoise.bot.engine.contracted import Contracted
@@ -14,6 +17,7 @@ from counterpoise.bot.engine.deliveries import Deliveries
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.expected_output import ExpectedOutput
 from counterpoise.bot.engine.facts import (
+    ActionTaken,
     AlertRaised,
     DoubtResolved,
     Fact,
@@ -60,6 +64,7 @@ from counterpoise.bot.engine.stuck.cancels import StuckCancels
 from counterpoise.bot.engine.stuck.causes import Diagnosis
 from counterpoise.bot.engine.stuck.exposures import StuckExposures
 from counterpoise.market import events, series
+from counterpoise.market.actions import Admit, AdmittedValue
 from counterpoise.market.book import Books
 from counterpoise.market.events import Event
 from counterpoise.market.history import History, View
@@ -115,7 +120,7 @@ class Engine:
         valuer = Valuer(mandate, ledger, positions, prices)
         self.daily_loss = DailyLoss(mandate, ledger, valuer, fail_safe)
         self._stale_data = StaleData(mandate, self.screen.rules, data, fail_safe, outbox)
-        self._kill_switch = KillSwitch(mandate, fail_safe, orders, positions, ledger, outbox)
+        self.kill_switch = KillSwitch(mandate, fail_safe, orders, positions, ledger, outbox)
 
         self.supervisor = supervisor = PlantSupervisor(
             fleet, fail_safe, outbox, self._request_reviews
@@ -136,7 +141,7 @@ class Engine:
             plants,
             self._books,
         )
-        gateway = Gateway(outbox, data, orders, risk, self._kill_switch, contracted, dispatcher)
+        gateway = Gateway(outbox, data, orders, risk, self.kill_switch, contracted, dispatcher)
         self.desks = [build(context, gateway) for build in desks]
         for spec in (spec for desk in self.desks for spec in desk.models()):
             models.register(spec)
@@ -152,6 +157,10 @@ class Engine:
             ]
         )
         self._last_active: Instant | None = None
+
+        self.actions = actions = Actions(outbox, self._request_reviews)
+        Halting(fail_safe, outbox, self.kill_switch.withdraw).serve(actions)
+        actions.on(Admit, admitting(self._admit))
 
     @property
     def view(self) -> View:
@@ -181,8 +190,10 @@ class Engine:
             case ModeChanged():
                 self.fail_safe.restore(fact)
                 self.daily_loss.restore(fact)
+            case ActionTaken():
+                self.actions.restore(fact)
             case AlertRaised():
-                self._kill_switch.restore(fact)
+                self.kill_switch.restore(fact)
             case QuoteRecorded():
                 quote = series.INTRADAY_QUOTE, fact.period
                 if self.history.view(fact.at).value(*quote) != fact.price:
@@ -220,7 +231,7 @@ class Engine:
                 self.stuck_exposures.watch()
         except Exception as error:
             log.exception("The engine failed on %s", type(event).__name__)
-            self._kill_switch.halt(f"an internal error: {type(error).__name__}: {error}")
+            self.kill_switch.halt(f"an internal error: {type(error).__name__}: {error}")
             self.stuck_exposures.postpone()
             for desk in self.desks:
                 desk.reviews.take_due(outbox.now)  # A review that fails must not repeat for ever.
@@ -239,6 +250,12 @@ class Engine:
         items, outbox.items = outbox.items, []
         return items
 
+    def take_while_stopped(self, request: events.ActionRequested) -> list[Fact]:
+        """For an engine that is restored, and never started: no desk gets a turn."""
+        self._outbox.items = []
+        self.actions.take(request, while_stopped=True)
+        return [item for item in self._outbox.items if isinstance(item, Fact)]
+
     def _take(self, event: Event) -> None:
         match event:
             case events.Tick():
@@ -251,27 +268,29 @@ class Engine:
             case events.PlantMeterRead():
                 if self.fleet.correct(event) and event.period in self.ledger.settled:
                     self.ledger.touched.add(event.period)
+            case events.ActionRequested():
+                self.actions.take(event)
             case events.AdmitRequested():
-                self._use(self.screen.admit(event))
+                self._admit(AdmittedValue(event.series, event.start, event.value))
             case events.Started():
                 self._start()
             case events.Stopping():
                 self.fail_safe.stopping = True
                 # An offer stands: it is decided once, so withdrawing it would leave it unmade.
-                self._kill_switch.cancel_all("the bot is stopping", on_books_only=True)
+                self.kill_switch.cancel_all("the bot is stopping", on_books_only=True)
             case events.HaltRequested():
-                self._kill_switch.halt(f"{event.reason} ({event.source})")
+                self.kill_switch.halt(f"{event.reason} ({event.source})")
             case events.ResumeRequested():
-                self._kill_switch.resume(event.source)
+                self.kill_switch.resume(event.source)
             case events.ClockChecked():
                 self.fail_safe.set_cause(CLOCK_STEP, event.step)
                 self.fail_safe.set_cause(STALLED, event.stall)
             case events.PluginTimedOut():
-                self._kill_switch.stop_desk(event.desk, f"a plug-in failed: {event.fault}")
+                self.kill_switch.stop_desk(event.desk, f"a plug-in failed: {event.fault}")
             case events.ModelFitted() | events.FitFailed():
                 self.models.answer(event)
                 if isinstance(event, events.FitFailed) and event.desk:
-                    self._kill_switch.stop_desk(event.desk, event.reason)
+                    self.kill_switch.stop_desk(event.desk, event.reason)
                 if not self.models.waiting:
                     self.fail_safe.set_cause(FAILED_FIT, self.models.failure)
                 self._refresh_forecasts()
@@ -308,7 +327,7 @@ class Engine:
         self.models.start()
         self.venues.start(self._last_active)
         if self.fail_safe.halt_reason is not None:
-            self._kill_switch.cancel_all("halted")
+            self.kill_switch.cancel_all("halted")
         if not self.models.waiting:
             self.fail_safe.set_cause(FAILED_FIT, None)
         self._output.refresh(self.now)
@@ -332,6 +351,11 @@ class Engine:
 
     def _observe(self, event: events.Observed) -> None:
         self._use(*self.screen.take(event.observations))
+
+    def _admit(self, value: AdmittedValue) -> bool:
+        believed = self.screen.admit(value)
+        self._use(believed)
+        return bool(believed)
 
     def _use(self, believed: Sequence[Slot], doubted: Sequence[Slot] = ()) -> None:
         self._settle_again(believed)
@@ -402,4 +426,4 @@ class Engine:
         return self._book_desks[0].books if self._book_desks else None
 
     def _mismatch(self, detail: str) -> None:
-        self._kill_switch.mismatch(detail)
+        self.kill_switch.mismatch(detail)

@@ -2,9 +2,11 @@
 
 from decimal import Decimal
 from enum import StrEnum
+from typing import Any
 
 from msgspec import Struct
 
+from counterpoise.market.actions import AnyAction
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Fill, Order, Segment
 from counterpoise.market.plant import Flows, SetPoint
@@ -163,6 +165,14 @@ class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):
         return sum(costs, Decimal(0))
 
 
+class HaltCause(Struct, frozen=True):
+    number: int
+    """Never used twice, so that a resume can name the halts that it means."""
+    at: Instant
+    reason: str
+    by: str
+
+
 class ModeChanged(Fact, frozen=True, tag="ModeChanged"):
     mode: Mode
     halt_reason: str | None
@@ -170,6 +180,35 @@ class ModeChanged(Fact, frozen=True, tag="ModeChanged"):
     """The reason for each cause: stale_data, failed_fit or daily_loss."""
     stopped_desks: dict[str, str] = {}
     """The fault that stopped each, until `resume`."""
+    halts: tuple[HaltCause, ...] = ()
+    """All that are in force. `halt_reason` joins their reasons."""
+    last_halt: int = 0
+    """The highest number given to one so far."""
+
+    @property
+    def halts_in_force(self) -> tuple[HaltCause, ...]:
+        """An earlier release recorded only the reason."""
+        if self.halts or self.halt_reason is None:
+            return self.halts
+        return (HaltCause(self.last_halt, self.at, self.halt_reason, "unknown"),)
+
+
+class ActionTaken(Fact, frozen=True, kw_only=True, tag="ActionTaken"):
+    """The audit trail: one for each thing that a person asked for, granted or not."""
+
+    id: str
+    action: AnyAction
+    by: str
+    via: str
+    reason: str
+    asked_at: Instant
+    """By the wall clock. `at` is market time, which stands still while the bot is stopped."""
+    before: dict[str, Any]
+    after: dict[str, Any]
+    message: str
+    """What was done, or why not."""
+    refused: bool = False
+    while_stopped: bool = False
 
 
 class QuoteRecorded(Fact, frozen=True, omit_defaults=True, tag="QuoteRecorded"):
@@ -226,6 +265,7 @@ AnyFact = (
     | PlantFact
     | PeriodSettled
     | ModeChanged
+    | ActionTaken
     | QuoteRecorded
     | ValueSetAside
     | DoubtResolved

@@ -1,25 +1,21 @@
-"""Halting, resuming and admitting from the command line, whether or not the daemon is running."""
+"""Acting from the command line, whether or not the daemon is running."""
 
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Literal
 
-from counterpoise.bot.engine.facts import Fact
-from counterpoise.bot.engine.outbox import Outbox
-from counterpoise.bot.engine.risk.fail_safe import FailSafe
+from counterpoise.bot.engine.facts import ActionTaken
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_daemon
 from counterpoise.bot.journal.integrity import check_memory_is_there, check_state
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
-from counterpoise.bot.journal.records import Progress
 from counterpoise.bot.journal.seal import has_run
-from counterpoise.bot.journal.set_aside import admitted_while_stopped
+from counterpoise.bot.journal.waiting_requests import apply_while_stopped, leave_request
+from counterpoise.market.actions import Halt
 from counterpoise.market.errors import OperationError
-
-SOURCE = "command line"
-UNWRITTEN_HALT = "a journal write failed before the last stop"
+from counterpoise.market.events import ActionRequested
+from counterpoise.market.instants import DAY
 
 _TIMEOUT_SECONDS = 30
 
@@ -28,44 +24,48 @@ class _Unanswered(OperationError):
     """The request is in the journal all the same."""
 
 
-def request(folder: Path, action: Literal["halt", "resume"], reason: str) -> HotlineAnswer | None:
+def request(folder: Path, asked: ActionRequested) -> HotlineAnswer:
     """Ask the daemon itself, which needs no disk. If none answers, go through the journal."""
-    if answer := call_daemon(folder, HotlineCall(action, reason)):
+    if answer := call_daemon(folder, HotlineCall(asked)):
         if answer.refusal:
             raise OperationError(answer.refusal)
         return answer
     try:
         _check(folder)
         with Journal(folder) as journal:
-            send(journal, action, reason)
+            taken = _send(journal, asked)
     except _Unanswered:
         raise
     except (OperationError, OSError) as error:
-        if action != "halt" or not _halt_without_journal(folder):
+        if not (isinstance(asked.action, Halt) and _halt_without_journal(folder)):
             raise OperationError(
-                f"The {action} is not recorded: {str(error).rstrip('.')}. Check that the disk can "
-                "be written, and try again. Stopping the daemon also cancels its orders."
+                f"The {asked.action.name} is not recorded: {str(error).rstrip('.')}. Check that "
+                "the disk can be written, and try again. Stopping the daemon also cancels its "
+                "orders."
             ) from error
-    return None
+        taken = None
+    return HotlineAnswer(0, None, [], taken=taken)
 
 
-def send(journal: Journal, action: str, reason: str) -> bool:
-    """Returns once the journal has the change: True if a running daemon made it."""
-    journal.started()
-    number = journal.request(action, reason)
+def _send(journal: Journal, asked: ActionRequested) -> ActionTaken | None:
+    """Returns once the journal has the change, whether a daemon made it or we did."""
+    since = journal.started()[1].clock - DAY
+    number = leave_request(journal, asked)
     deadline = time.monotonic() + _TIMEOUT_SECONDS
     while any(waiting.id == number for waiting in journal.requests()):
         with closing(StateLock(journal.folder)) as lock:
             if lock.try_acquire():
                 apply_while_stopped(journal, lock)
-                return False
+                break
         if time.monotonic() > deadline:
             raise _Unanswered(
-                f"The daemon has not answered in {_TIMEOUT_SECONDS} s. The request to {action} "
-                "stands, and takes effect when it answers or restarts. Check its log."
+                f"The daemon has not answered in {_TIMEOUT_SECONDS} s. The request to "
+                f"{asked.action.name} stands, and takes effect when it answers or restarts. "
+                "Check its log."
             )
         time.sleep(0.05)
-    return True
+    facts = journal.facts_of([ActionTaken], since)
+    return next((f for f in facts if isinstance(f, ActionTaken) and f.id == asked.id), None)
 
 
 def _halt_without_journal(folder: Path) -> bool:
@@ -113,30 +113,3 @@ def _check(folder: Path, *, thorough: bool = False) -> None:
     with closing(StateLock(folder, to_look=True)) as lock:
         if (stopped := lock.try_acquire()) or thorough:
             check_state(folder, alone=stopped)
-
-
-def apply_while_stopped(journal: Journal, lock: StateLock) -> None:
-    """Enter what no daemon has: a halt for a failed write, and then the waiting requests."""
-    with journal.transaction():
-        progress = journal.note(Progress)
-        outbox = Outbox(progress.clock if progress else 0)
-        fail_safe = FailSafe(outbox)
-        if mode := journal.mode():
-            fail_safe.restore(mode)
-        requests = journal.requests()
-        actions = [(r.action, f"{r.reason} ({SOURCE})") for r in requests]
-        if lock.journal_failed:
-            actions.insert(0, ("halt", UNWRITTEN_HALT))
-        for action, reason in actions:
-            if action == "halt" and fail_safe.halt_reason is None:
-                fail_safe.set_halt(reason)
-                outbox.alert("halted", f"Halted while stopped: {reason}.")
-            elif action == "resume" and fail_safe.awaits_resume:
-                fail_safe.set_halt(None)
-                outbox.alert("resumed", f"Resumed while stopped ({SOURCE}).")
-        journal.add_facts([item for item in outbox.items if isinstance(item, Fact)])
-        for text in (r.reason for r in requests if r.action == "admit"):
-            journal.add_facts(admitted_while_stopped(text, journal.doubts(), outbox.now))
-        if requests:
-            journal.drop_requests(requests[-1].id)
-    lock.note_journal(failed=False)

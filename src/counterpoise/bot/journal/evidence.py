@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.journal.journal import Journal
-from counterpoise.bot.journal.verify import recorded_spec
+from counterpoise.bot.journal.restarted import recorded_spec
 from counterpoise.market.errors import InputError
 from counterpoise.market.evidence import Evidence
 

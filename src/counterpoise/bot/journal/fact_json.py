@@ -9,6 +9,7 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from counterpoise.bot.engine.facts import Fact, OrderChanged, ScheduleSet
+from counterpoise.market.actions import Action
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import Order
 from counterpoise.market.rules import Market
@@ -41,9 +42,14 @@ def _fields(item: Struct, market: Market) -> dict[str, Any]:
         fields["filled_mw"] = fields.pop("filled_lots") * market.lot_mw
     if isinstance(item, ScheduleSet):
         fields["output_mwh"] = {to_iso(period): mwh for period, mwh in item.output_mwh.items()}
+    if isinstance(item, Action):
+        return {"name": item.name, **fields}
     return {"type": item.stored_name, **fields} if isinstance(item, Fact) else fields
 
 
+def names_a_time(name: str) -> bool:
+    return name in ("at", "period", "start", "end", "until") or name.endswith("_at")
+
+
 def _is_time(name: str, value: Any) -> bool:
-    named = name in ("at", "period", "start", "end", "until") or name.endswith("_at")
-    return named and isinstance(value, int)
+    return names_a_time(name) and isinstance(value, int)

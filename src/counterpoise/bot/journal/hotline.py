@@ -9,24 +9,24 @@ import socket
 import struct
 import sys
 from pathlib import Path
-from typing import Literal
 
 import msgspec
 
-from counterpoise.bot.engine.facts import AnyFact
+from counterpoise.bot.engine.facts import ActionTaken, AnyFact
 from counterpoise.bot.journal import codec
+from counterpoise.market.events import ActionRequested
 from counterpoise.market.instants import Instant
 
 AVAILABLE = sys.platform == "linux"
-MAX_CALL_BYTES = 4096
+MAX_CALL_BYTES = 16 << 20
 ANSWER_SECONDS = 5.0
 
 _CREDENTIALS = struct.Struct("iII")
 
 
 class HotlineCall(msgspec.Struct, frozen=True):
-    action: Literal["status", "halt", "resume"]
-    reason: str = ""
+    request: ActionRequested | None = None
+    """With none, it asks only for the status."""
 
 
 class HotlineAnswer(msgspec.Struct, frozen=True):
@@ -35,11 +35,13 @@ class HotlineAnswer(msgspec.Struct, frozen=True):
     unwritten: list[AnyFact]
     """What a failing or slow journal lacks, apart from decisions."""
     refusal: str | None = None
+    """Why the request could not reach the engine, or the journal."""
+    taken: ActionTaken | None = None
 
 
 def address_of(folder: Path) -> str:
     found = folder.stat()
-    return f"\0counterpoise-1-{found.st_dev}-{found.st_ino}"
+    return f"\0counterpoise-2-{found.st_dev}-{found.st_ino}"
 
 
 def is_trusted(peer: socket.socket, owner: int) -> bool:

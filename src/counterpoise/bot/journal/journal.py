@@ -215,7 +215,8 @@ class Journal:
         books_since = ledger_since(now) - _LONGEST_CONTRACT_MS
         facts = self._facts(
             "period >= ? AND id <= ? AND (period >= ? AND kind IN"
-            " ('OrderChanged', 'DecisionMade', 'AlertRaised') OR period >= ? AND kind IN"
+            " ('OrderChanged', 'DecisionMade', 'AlertRaised', 'ActionTaken')"
+            " OR period >= ? AND kind IN"
             " ('FillBooked', 'FillReversed', 'PeriodSettled', 'QuoteRecorded',"
             " 'SetPointSent', 'PlantMetered', 'ScheduleSet'))",
             *(min(orders_since, books_since), until_fact, orders_since, books_since),

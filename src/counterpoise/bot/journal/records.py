@@ -87,12 +87,12 @@ class RunStart(Struct, frozen=True):
 
 
 class Request(Struct, frozen=True):
-    """From `poise halt`, `resume` or `admit`, to the daemon."""
+    """Left for the daemon, or for its next start."""
 
     id: int
-    action: Literal["halt", "resume", "admit"]
+    action: Literal["act", "halt", "resume", "admit"]
     reason: str
-    """For `admit`, the values."""
+    """For `act`, the `ActionRequested`. For `admit`, the values."""
 
 
 class FeedStatus(Struct, frozen=True):

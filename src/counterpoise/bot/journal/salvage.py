@@ -162,7 +162,7 @@ def _halt(facts: Sequence[Fact], at: Instant) -> list[Fact]:
     if mode := next((fact for fact in reversed(facts) if isinstance(fact, ModeChanged)), None):
         fail_safe.restore(mode)
     before = f"; before that: {fail_safe.halt_reason}" if fail_safe.halt_reason else ""
-    fail_safe.set_halt(f"the state folder was salvaged{before}")
+    fail_safe.add_halt(f"the state folder was salvaged{before}")
     outbox.alert("halted", "Halted after a salvage. Check the positions, and then resume.")
     return [item for item in outbox.items if isinstance(item, Fact)]
 

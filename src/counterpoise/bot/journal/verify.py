@@ -1,6 +1,5 @@
 """Runs the recorded inputs through the engine again, and compares what it decides."""
 
-import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from heapq import merge
@@ -8,11 +7,8 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
-from counterpoise.bot.config import parse_config
-from counterpoise.bot.config.assembly import build_engine
 from counterpoise.bot.config.plugins.engine import TimedEngine, with_time_outs
 from counterpoise.bot.config.plugins.listing import plugin_changes
-from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
     DecisionMade,
@@ -24,11 +20,10 @@ from counterpoise.bot.engine.facts import (
 )
 from counterpoise.bot.engine.outbox import EngineOutput
 from counterpoise.bot.journal import codec
-from counterpoise.bot.journal.journal import Journal, RecordedRun
-from counterpoise.bot.journal.records import Identity
+from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.restarted import engine_at_start, recorded_spec
 from counterpoise.market.commands import FitModel
 from counterpoise.market.events import Event, ModelFitted
-from counterpoise.market.history import History
 from counterpoise.market.instants import Instant
 
 _MAX_SHOWN = 20
@@ -45,11 +40,6 @@ class VerifyResult:
     """How each differs from the version that ran."""
 
 
-def recorded_spec(run: RecordedRun, identity: Identity) -> RunSpec:
-    config = parse_config(json.loads(run.start.config), source="the recorded config")
-    return spec_for(config, identity.start, identity.end)
-
-
 def verify(journal: Journal, progress: Callable[[float], None]) -> VerifyResult:
     with journal.snapshot():
         identity, runs = journal.started()[0], journal.runs()
@@ -60,20 +50,10 @@ def verify(journal: Journal, progress: Callable[[float], None]) -> VerifyResult:
             for change in plugin_changes(recorded_spec(run, identity).config):
                 if change not in verdict.changed_plugins:
                     verdict.changed_plugins.append(change)
-            engine = _restarted(journal, run, identity)
+            engine = engine_at_start(journal, run)
             again = _decisions(_rerun(engine, journal.inputs(run.id)))
             _compare(_decisions(recorded), again, engine, verdict)
     return verdict
-
-
-def _restarted(journal: Journal, run: RecordedRun, identity: Identity) -> Engine:
-    spec, start = recorded_spec(run, identity), run.start
-    mandate = spec.mandate(live=identity.kind == "live", watched=True, bot_id=identity.bot_id)
-    engine = build_engine(spec.config, mandate, start.at)
-    engine.load_history(History(spec.market, journal.history(run.id)))
-    for fact in journal.to_restore(start.at, start.oldest_open, run.after_fact):
-        engine.restore(fact)
-    return engine
 
 
 def _rerun(engine: Engine, inputs: Iterable[Event]) -> Iterator[Fact]:

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol
 
 from counterpoise.bot.engine.engine import Engine
-from counterpoise.bot.engine.facts import Fact
+from counterpoise.bot.engine.facts import ActionTaken, Fact
 from counterpoise.market.book import Book
+from counterpoise.market.events import ActionRequested
 from counterpoise.market.evidence import Evidence
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract
@@ -49,11 +50,8 @@ class Daemon(Protocol):
 
     def books(self) -> Mapping[Contract, Book]: ...
 
-    async def halt(self, reason: str, source: str) -> None:
-        """Returns once the engine has acted. It gives the journal a moment at most."""
-
-    async def resume(self, source: str) -> None:
-        """Likewise. Both raise OperationError if that cannot be done."""
+    async def act(self, request: ActionRequested) -> ActionTaken:
+        """Returns once the engine has acted or refused. Raises OperationError if it cannot."""
 
     async def explain(self, period: Instant) -> Sequence[Fact]:
         """The journal's facts about a period, oldest first."""

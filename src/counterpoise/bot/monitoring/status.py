@@ -10,11 +10,12 @@ from counterpoise.bot.engine.facts import Fact, Mode, ModeChanged, OrderChanged,
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.engine.screening.screen import still_set_aside
 from counterpoise.bot.journal import codec
-from counterpoise.bot.journal.control import UNWRITTEN_HALT, has_unwritten_halt, is_running
+from counterpoise.bot.journal.control import has_unwritten_halt, is_running
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_daemon
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Heartbeat, Identity
+from counterpoise.bot.journal.waiting_requests import UNWRITTEN_HALT
 from counterpoise.bot.monitoring.gauges import shown_result
 from counterpoise.bot.monitoring.graded_profit import graded_total
 from counterpoise.bot.monitoring.held_positions import position_rows
@@ -36,7 +37,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
     """What the journal holds, and what a running daemon has not been able to add to it."""
     running = is_running(journal)
     if running and answer is None:
-        answer = call_daemon(journal.folder, HotlineCall("status"))
+        answer = call_daemon(journal.folder, HotlineCall())
     with journal.snapshot():
         identity, progress = journal.started()
         market, now = market_of(identity), progress.clock
@@ -76,6 +77,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         "market_time": to_iso(now),
         "mode": (mode.mode if mode else Mode.TRADING).value,
         "halt_reason": mode.halt_reason if mode else None,
+        "halts": to_json(mode.halts_in_force, market) if mode else [],
         "reduce_only": mode.reduce_only if mode else {},
         **graded,
         "stopped_desks": mode.stopped_desks if mode else {},

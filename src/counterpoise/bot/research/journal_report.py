@@ -13,7 +13,7 @@ from counterpoise.bot.config.own_data import series_read
 from counterpoise.bot.config.plugins.listing import plugin_changes
 from counterpoise.bot.journal.evidence import recorded_evidence
 from counterpoise.bot.journal.journal import Journal, RecordedRun
-from counterpoise.bot.journal.verify import recorded_spec
+from counterpoise.bot.journal.restarted import recorded_spec
 from counterpoise.bot.reports.offers import offer_supplement
 from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
 from counterpoise.bot.reports.result_files import ReportSupplement

@@ -4,6 +4,7 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 import aiohttp
+from msgspec.structs import replace
 
 from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues
 from counterpoise.bot.config.monitoring import Address
@@ -15,7 +16,6 @@ from counterpoise.bot.monitoring.web.access import TOKEN_FILE
 from counterpoise.bot.research.archive import Playback
 from counterpoise.bot.research.span import begins_at
 from counterpoise.market.commands import FitModel
-from counterpoise.market.events import HaltRequested, ResumeRequested
 from counterpoise.market.instants import HOUR
 from tests import simulated
 
@@ -71,11 +71,9 @@ class SteppedDaemon:
     def books(self):
         return {}
 
-    async def halt(self, reason, source):
-        self.session.dispatch(HaltRequested(self.engine.now, reason, source))
-
-    async def resume(self, source):
-        self.session.dispatch(ResumeRequested(self.engine.now, source))
+    async def act(self, request):
+        self.session.dispatch(replace(request, at=self.engine.now))
+        return self.engine.actions.taken[request.id]
 
     async def explain(self, period):
         return [fact for fact in self.facts if getattr(fact, "period", None) == period]

@@ -10,6 +10,7 @@ from counterpoise.bot.config.monitoring import Address, WebSettings, parse_liste
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.monitoring.web.access import TOKEN_FILE, Access
 from counterpoise.market.errors import InputError
+from tests.bot import acting
 from tests.bot.monitoring.web.stepped import SteppedDaemon
 
 LOOPBACK = Address("127.0.0.1", 0)
@@ -25,7 +26,7 @@ def daemon(tmp_path):
 @pytest.mark.parametrize("action", ["halt", "resume"])
 async def test_control_needs_the_token_our_origin_and_our_host(daemon, action):
     if action == "resume":
-        await daemon.halt("a test", "operator")
+        await acting.halt(daemon, "a test", "operator")
     before, right = daemon.engine.fail_safe.mode, daemon.bearer
     refusals = [
         ({}, 401),

@@ -21,10 +21,12 @@ def admit(
     ] = False,
     state: options.StateDir = options.DEFAULT_STATE,
     as_json: options.AsJson = False,
+    reason: options.Reason = "",
+    by: options.By = None,
 ) -> None:
     """List the values that screening has set aside, or let the bot use one."""
     from counterpoise.bot.cli.handlers.admit import admit_values, list_set_aside
 
     if every or start:
-        admit_values(state, series, start, every=every, quietly=as_json)
+        admit_values(state, series, start, by, reason, every=every, quietly=as_json)
     list_set_aside(state, series, as_json=as_json)

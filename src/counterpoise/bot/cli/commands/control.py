@@ -1,13 +1,11 @@
 """`poise status`, `halt`, `resume`, `explain`, `verify` and `report`."""
 
 import json
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from counterpoise.bot.cli import options
-
-_MAX_REASON = 500
 
 
 def register(app: typer.Typer) -> None:
@@ -34,27 +32,27 @@ def status(
 def halt(
     state: options.StateDir = options.DEFAULT_STATE,
     reason: Annotated[str, typer.Option(help="For the journal and the alert.")] = "by an operator",
+    by: options.By = None,
 ) -> None:
     """Cancel all orders, and send no more until `resume`."""
-    _send(state, "halt", reason[:_MAX_REASON].encode(errors="replace").decode())
+    from counterpoise.bot.cli.handlers.halting import halt_bot
+
+    halt_bot(state, by, reason)
 
 
-def resume(state: options.StateDir = options.DEFAULT_STATE) -> None:
-    """Lift a halt."""
-    _send(state, "resume", "")
+def resume(
+    state: options.StateDir = options.DEFAULT_STATE,
+    halts: Annotated[
+        list[int] | None,
+        typer.Option("--halt", metavar="N", help="Lift only this one of `status`; repeatable."),
+    ] = None,
+    reason: options.Reason = "",
+    by: options.By = None,
+) -> None:
+    """Lift the halts, and let stopped desks try again."""
+    from counterpoise.bot.cli.handlers.halting import resume_bot
 
-
-def _send(state: options.StateDir, action: Literal["halt", "resume"], reason: str) -> None:
-    from counterpoise.bot.cli.handlers.status import show_status
-    from counterpoise.bot.journal.control import opened_to_read, request
-    from counterpoise.bot.monitoring.status import read_status
-
-    answer = request(state, action, reason)
-    with opened_to_read(state) as journal:
-        found = read_status(journal, answer)
-    show_status(found)
-    if not found["running"] and action == "halt" and found["open_orders"]:
-        print("The daemon is not running, so these orders are cancelled only when it next starts.")
+    resume_bot(state, halts, by, reason)
 
 
 def explain(

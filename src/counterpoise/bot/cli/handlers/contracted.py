@@ -14,7 +14,7 @@ from counterpoise.bot.engine.position_alerts import ALL_INTRADAY_ADVICE
 from counterpoise.bot.journal.control import opened_to_read
 from counterpoise.bot.journal.journal import RecordedRun
 from counterpoise.bot.journal.records import Heartbeat, Identity
-from counterpoise.bot.journal.verify import recorded_spec
+from counterpoise.bot.journal.restarted import recorded_spec
 from counterpoise.bot.monitoring.explain import parse_moment
 from counterpoise.bot.monitoring.status import market_of
 from counterpoise.market import series

@@ -48,6 +48,9 @@ def show_status(status: JsonObject) -> None:
     for label, text in lines.items():
         if text:
             print_line(f"{label + ':':13}{text}")
+    for halt in status["halts"]:
+        label = f"Halt {halt['number']}:"
+        print_line(f"{label:13}{halt['at']}, by {halt['by']}: {halt['reason']}")
     orders = [
         [
             order["contract"]["start"],

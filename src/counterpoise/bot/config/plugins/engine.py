@@ -44,7 +44,7 @@ class TimedEngine(Engine):
         super()._take(event)
         for desk, error in step.faults.items() if (step := STEP.get()) else ():
             log_fault(log, f"The {desk}", error)
-            self._kill_switch.stop_desk(desk, describe_fault("it", error))
+            self.kill_switch.stop_desk(desk, describe_fault("it", error))
 
     def _step(
         self, event: Event, recorded: Sequence[PluginTimedOut] | None

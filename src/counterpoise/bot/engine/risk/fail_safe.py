@@ -1,8 +1,8 @@
 """The two fail-safe steps: reduce-only while a cause lasts, and halted until `resume`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
-from counterpoise.bot.engine.facts import Mode, ModeChanged
+from counterpoise.bot.engine.facts import HaltCause, Mode, ModeChanged
 from counterpoise.bot.engine.outbox import Outbox
 
 STALE_DATA = "stale_data"
@@ -10,6 +10,9 @@ FAILED_FIT = "failed_fit"
 DAILY_LOSS = "daily_loss"
 CLOCK_STEP = "clock_step"
 STALLED = "stalled"
+
+THE_BOT = "the bot"
+_MOST_OWN_HALTS = 10
 
 
 class FailSafe:
@@ -19,7 +22,10 @@ class FailSafe:
         self.stopping = False
         """The daemon is shutting down, so no new order may leave."""
         self.mode = Mode.TRADING
+        self.halts: tuple[HaltCause, ...] = ()
         self.halt_reason: str | None = None
+        """Their reasons, joined."""
+        self._last_halt = 0
         self.causes: dict[str, str] = {}
         self.stopped_desks: dict[str, str] = {}
         """The fault in each one's strategy or forecaster. The others go on."""
@@ -42,14 +48,23 @@ class FailSafe:
             self._announce()
             self._outbox.alert(cause, f"Reduce-only: {reason}.")
 
-    def set_halt(self, reason: str | None) -> None:
-        """With no reason, lift the halt, and let stopped desks try again."""
-        self.halt_reason = reason
-        restarts = reason is None and bool(self.stopped_desks)
-        if restarts:
-            self.stopped_desks = {}
+    def add_halt(self, reason: str, by: str = THE_BOT) -> bool:
+        """Says whether that is news. Each halt stands until it is lifted."""
+        if any((halt.reason, halt.by) == (reason, by) for halt in self.halts):
+            return False
+        if by == THE_BOT and sum(halt.by == by for halt in self.halts) >= _MOST_OWN_HALTS:
+            return False  # A fault that words itself anew each time must not fill the journal.
+        self._last_halt += 1
+        self.halts += (HaltCause(self._last_halt, self._outbox.now, reason, by),)
         self._announce()
-        if restarts:
+        return True
+
+    def lift(self, halts: Collection[HaltCause], desks: Collection[str]) -> None:
+        """Lift these halts, and let these stopped desks try again."""
+        self.halts = tuple(halt for halt in self.halts if halt not in halts)
+        self.stopped_desks = {d: why for d, why in self.stopped_desks.items() if d not in desks}
+        self._announce()
+        if desks:
             self._on_new_mode()
 
     def stop_desk(self, desk: str, fault: str) -> None:
@@ -58,16 +73,24 @@ class FailSafe:
 
     def restore(self, fact: ModeChanged) -> None:
         self.mode, self.halt_reason = fact.mode, fact.halt_reason
+        self.halts, self._last_halt = fact.halts_in_force, fact.last_halt
         self.causes, self.stopped_desks = dict(fact.reduce_only), fact.stopped_desks
 
     def _announce(self) -> None:
         before = self.mode
+        self.halt_reason = "; ".join(halt.reason for halt in self.halts) if self.halts else None
         if self.halt_reason is not None:
             self.mode = Mode.HALTED
         else:
             self.mode = Mode.REDUCE_ONLY if self.causes else Mode.TRADING
         fact = ModeChanged(
-            self._outbox.now, self.mode, self.halt_reason, dict(self.causes), self.stopped_desks
+            self._outbox.now,
+            self.mode,
+            self.halt_reason,
+            dict(self.causes),
+            self.stopped_desks,
+            self.halts,
+            self._last_halt,
         )
         self._outbox.put(fact)
         if self.mode is not before:

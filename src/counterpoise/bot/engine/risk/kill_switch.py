@@ -10,7 +10,8 @@ from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
-from counterpoise.market.orders import Segment, TimeInForce
+from counterpoise.market.instants import to_iso
+from counterpoise.market.orders import Order, Segment, TimeInForce
 
 MISMATCH = "mismatch"
 DESK_STOPPED = "desk_stopped"
@@ -39,11 +40,29 @@ class KillSwitch:
             self._mismatches.add(alert.message)
 
     def halt(self, reason: str) -> None:
-        if self._fail_safe.halt_reason is not None:
-            return
-        self._fail_safe.set_halt(reason)
+        if self._fail_safe.add_halt(reason):
+            self._outbox.alert("halted", f"Halted: {reason}. {self.withdraw()}")
+
+    def withdraw(self) -> str:
+        """Cancel all that can be, and say what stands."""
         self.cancel_all("halted")
-        self._outbox.alert("halted", f"Halted: {reason}. {self._describe_exposure()}")
+        return f"{self._describe_exposure()} {self.describe_orders()}".rstrip()
+
+    def standing(self) -> list[Order]:
+        """The open orders that no halt can withdraw."""
+        return [t.order for t in self._orders.open.values() if self._is_past_gate(t.order)]
+
+    def describe_orders(self) -> str:
+        standing = self.standing()
+        others = len(self._orders.open) - len(standing)
+        said = [f"Cancelling {others} of them, which may fill meanwhile."] if others else []
+        if standing:
+            starts = sorted(order.contract.start for order in standing)
+            said.append(
+                f"Past the gate, and so still to fill: {_count(standing, 'order')} for delivery "
+                f"from {to_iso(starts[0])}."
+            )
+        return " ".join(said)
 
     def stop_desk(self, desk: str, fault: str) -> None:
         """`desk` is a segment, STEERING, or a part of one asset."""
@@ -69,7 +88,7 @@ class KillSwitch:
 
     def resume(self, source: str) -> None:
         if self._fail_safe.awaits_resume:
-            self._fail_safe.set_halt(None)
+            self._fail_safe.lift(self._fail_safe.halts, self._fail_safe.stopped_desks)
             self._outbox.alert("resumed", f"Resumed ({source}).")
 
     def mismatch(self, detail: str) -> None:
@@ -87,9 +106,13 @@ class KillSwitch:
             order = ticket.order
             if segment not in (None, order.contract.segment):
                 continue
-            stands = on_books_only or self._outbox.now >= self._mandate.closes_at(order.contract)
-            if not (stands and order.time_in_force is TimeInForce.CLEARING):
+            is_kept = on_books_only and order.time_in_force is TimeInForce.CLEARING
+            if not (is_kept or self._is_past_gate(order)):
                 self._orders.cancel(ticket, reason)
+
+    def _is_past_gate(self, order: Order) -> bool:
+        clears = order.time_in_force is TimeInForce.CLEARING
+        return clears and self._outbox.now >= self._mandate.closes_at(order.contract)
 
     def _describe_exposure(self) -> str:
         try:

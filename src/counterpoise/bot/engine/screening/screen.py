@@ -17,7 +17,8 @@ from counterpoise.bot.engine.screening.verdicts import (
     objection,
 )
 from counterpoise.market import series
-from counterpoise.market.events import AdmitRequested, Observation
+from counterpoise.market.actions import AdmittedValue
+from counterpoise.market.events import Observation
 from counterpoise.market.history import History, View
 from counterpoise.market.instants import DAY, NEVER, Instant, to_iso
 from counterpoise.market.orders import Segment
@@ -130,7 +131,7 @@ class Screen:
             self._report(doubted)
         return added, [doubt.row[:2] for doubt in doubted]
 
-    def admit(self, request: AdmitRequested) -> list[Slot]:
+    def admit(self, request: AdmittedValue) -> list[Slot]:
         """Only the value that the operator saw: another may have replaced it since."""
         doubt = self.held.get((request.series, request.start))
         if doubt is None or doubt.row.value != request.value:

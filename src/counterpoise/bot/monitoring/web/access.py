@@ -58,6 +58,10 @@ class Access:
                 text="The token is missing or wrong.", headers={hdrs.WWW_AUTHENTICATE: "Bearer"}
             )
 
+    def name_of(self, request: web.Request) -> str:
+        """Of the token that passed `check_control`."""
+        return "operator"
+
     def _check_host(self, request: web.Request) -> None:
         """Another site can point its own name at this machine, and so become our origin."""
         host, _ = split_authority(request.headers.get(hdrs.HOST, "")) or ("", None)

@@ -5,7 +5,6 @@ import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Annotated
 
 import msgspec
 from aiohttp import hdrs, web
@@ -14,11 +13,18 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 
 from counterpoise.bot.config.monitoring import Address
+from counterpoise.bot.journal.action_requests import (
+    ACTIONS,
+    MAX_SENT_BYTES,
+    read_request,
+    sent_fields,
+)
+from counterpoise.bot.journal.fact_json import to_json
+from counterpoise.bot.monitoring.halts import halt_state
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.state import dashboard_state, explanation
-from counterpoise.bot.reports.console import printable
 from counterpoise.bot.reports.page import plotly_script
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.errors import InputError, OperationError
@@ -27,7 +33,7 @@ from counterpoise.market.instants import from_iso
 log = logging.getLogger(__name__)
 
 MAX_BODY_BYTES = 4096
-MAX_REASON_CHARS = 200
+_ACTIONS_SHOWN = 100
 
 _ASSETS = Path(__file__).parent / "assets"
 _CONTENT_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html"}
@@ -45,10 +51,6 @@ _HEADERS = {
 _JSON = msgspec.json.Encoder(decimal_format="number", enc_hook=lambda number: number.item())
 
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
-
-
-class _Halt(msgspec.Struct, forbid_unknown_fields=True):
-    reason: Annotated[str, msgspec.Meta(max_length=MAX_REASON_CHARS)] = ""
 
 
 class Routes:
@@ -70,8 +72,11 @@ class Routes:
                 web.get("/assets/{name}", self._file),
                 web.get("/api/state", self._state),
                 web.get("/api/periods/{start}", self._period),
-                web.post("/api/halt", self._halt),
-                web.post("/api/resume", self._resume),
+                web.get("/api/halts", self._halts),
+                web.get("/api/actions", self._actions),
+                web.post("/api/actions/{name}", self._act),
+                web.post("/api/halt", self._act),
+                web.post("/api/resume", self._act),
                 web.get("/metrics", self._metrics),
                 web.get("/healthz", self._health),
                 web.get("/readyz", self._readiness),
@@ -100,7 +105,7 @@ class Routes:
 
     async def _state(self, request: web.Request) -> web.Response:
         state = dashboard_state(self._daemon, self._recent)
-        return _json(state | {"signed_in": self._access.private})
+        return _json(state | halt_state(self._daemon.engine) | {"signed_in": self._access.private})
 
     async def _period(self, request: web.Request) -> web.Response:
         market = self._daemon.engine.market
@@ -113,24 +118,30 @@ class Routes:
         period = market.calendar.floor(instant)
         return _json(explanation(market, period, await self._daemon.explain(period)))
 
-    async def _halt(self, request: web.Request) -> web.Response:
+    async def _act(self, request: web.Request) -> web.Response:
+        by, via = self._access.name_of(request), f"web {request.remote}"
+        name = request.path.rpartition("/")[2]
+        if name not in ACTIONS:
+            raise web.HTTPNotFound(text=f"The actions are: {', '.join(ACTIONS)}.")
+        if name not in ("halt", "resume"):
+            request = request.clone(client_max_size=MAX_SENT_BYTES)
         try:
-            body = msgspec.json.decode(await request.read() or b"{}", type=_Halt)
-        except (msgspec.DecodeError, UnicodeError):
-            raise web.HTTPBadRequest(
-                text=f'Send {{"reason": "..."}}, with at most {MAX_REASON_CHARS} characters.'
-            ) from None
-        reason = " ".join(printable(body.reason).split()) or "no reason given"
-        await self._daemon.halt(reason, f"web {request.remote}")
-        return self._mode()
+            asked = read_request(name, sent_fields(await request.read()), by, via)
+        except InputError as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+        taken = await self._daemon.act(asked)
+        if taken.refused:
+            raise web.HTTPConflict(text=taken.message)
+        engine = self._daemon.engine
+        mode = {"mode": engine.fail_safe.mode, "reason": engine.fail_safe.reason}
+        return _json(mode | halt_state(engine) | {"taken": to_json(taken, engine.market)})
 
-    async def _resume(self, request: web.Request) -> web.Response:
-        await self._daemon.resume(f"web {request.remote}")
-        return self._mode()
+    async def _halts(self, request: web.Request) -> web.Response:
+        return _json(halt_state(self._daemon.engine))
 
-    def _mode(self) -> web.Response:
-        fail_safe = self._daemon.engine.fail_safe
-        return _json({"mode": fail_safe.mode, "reason": fail_safe.reason})
+    async def _actions(self, request: web.Request) -> web.Response:
+        engine = self._daemon.engine
+        return _json(to_json(list(engine.actions.taken.values())[-_ACTIONS_SHOWN:], engine.market))
 
     async def _metrics(self, request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get(hdrs.ACCEPT, ""))

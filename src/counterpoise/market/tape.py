@@ -16,6 +16,12 @@ QUOTED_TRADES = 5
 _TOGETHER_MS = MINUTE
 _UNKNOWN_DEPTH_LOTS = 10**6
 """Trades do not show what is on offer. Later trades decide how much of an order fills."""
+_ALLOWANCE_PER_MWH = {"GBP": 35, "EUR": 45, "JPY": 2000}
+
+
+def allowance_ticks(market: Market) -> int:
+    """How far past the quote an order may fill when its strategy names no price."""
+    return market.ticks(_ALLOWANCE_PER_MWH.get(market.currency, _ALLOWANCE_PER_MWH["EUR"]))
 
 
 def is_usable(trade: MarketTraded, market: Market) -> bool:

@@ -9,6 +9,7 @@ import msgspec
 
 from counterpoise.adapters.venues.paper.book import PaperBook, PaperBookVenue
 from counterpoise.adapters.venues.paper.queue import LiveOrder
+from counterpoise.adapters.venues.paper.stray_trades import GoingPrices
 from counterpoise.market.commands import VenueCommand
 from counterpoise.market.events import Event, MarketTraded
 from counterpoise.market.history import View
@@ -50,6 +51,7 @@ class PaperTradesVenue(PaperBookVenue):
         self._share = Fraction(exact(settings.volume_share))
         self._part_lots: dict[Contract, Fraction] = {}
         """Our share of earlier trades that fell short of a lot. It waits for the next trade."""
+        self._going = GoingPrices(market)
         self._started_at: Instant | None = None
 
     def execute(self, commands: Sequence[VenueCommand], view: View) -> Sequence[Event]:
@@ -63,6 +65,9 @@ class PaperTradesVenue(PaperBookVenue):
         if event.at >= self._tidy_at:
             self._tidy(event.at)
             self._part_lots = {c: part for c, part in self._part_lots.items() if c.end > event.at}
+            self._going.forget(event.at)
+        if type(event) is MarketTraded and is_usable(event, self._market):
+            self._going.add(event)
         return event
 
     def _share_trade(self, trade: MarketTraded) -> None:
@@ -85,7 +90,9 @@ class PaperTradesVenue(PaperBookVenue):
         # A trade from before a restart has had its chance to fill the order.
         arrived_at = max(order.created_at + self._latency_ms, self._started_at or trade.at)
         in_time = arrived_at < trade.made_at and trade.at < min(order.expires_at or gate, gate)
-        return in_time and live.side * (live.limit - self._price_ticks(live, trade)) >= 0
+        return in_time and live.side * (live.limit - trade.price_ticks) >= self._cost_ticks
 
     def _price_ticks(self, live: LiveOrder, trade: MarketTraded) -> int:
-        return trade.price_ticks + live.side * self._cost_ticks
+        side = live.side
+        ticks = self._going.ticks_for(side, trade) + side * self._cost_ticks
+        return side * min(side * ticks, side * live.limit)

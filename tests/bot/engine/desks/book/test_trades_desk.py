@@ -163,3 +163,21 @@ def test_every_fill_has_its_own_later_trade_and_the_limits_hold(seed):
         assert 0 < side * fill.power_mw * 10 < lots / 4 + 1
     assert 0 < sum(abs(fill.power_mw) for fill in bot.fills()) * 10 <= offered / 4
     assert OrderState.DENIED not in {fact.state for fact in bot.of(OrderChanged)}
+
+
+@pytest.mark.parametrize(("side", "stray"), [(1, -50_000), (1, 500), (-1, 50_000)])
+def test_a_fat_finger_in_our_favour_fills_at_the_going_price_even_if_printed_twice(side, stray):
+    bot = TapeTrader(short_lots=50 * side)
+    bot.hear(lots=1, then=5 * SECOND)
+    bot.hear(lots=1, then=5 * SECOND)
+    made_at = bot.now
+    bot.hear(stray, then=1, made_at=made_at)
+    bot.hear(stray, then=SECOND, made_at=made_at)
+    assert [fill.price * 100 for fill in bot.fills()] == [5000 + side * 50] * 2
+
+
+def test_a_real_fall_is_believed_at_its_second_trade():
+    bot = TapeTrader(short_lots=50)
+    for ticks in (5000, 3000, 2900):
+        bot.hear(ticks)
+    assert [fill.price for fill in bot.fills()] == [Decimal("50.5"), Decimal("29.5")]

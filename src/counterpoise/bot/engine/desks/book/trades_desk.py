@@ -11,15 +11,13 @@ from counterpoise.market.book import Book
 from counterpoise.market.events import BookEvent, MarketTraded
 from counterpoise.market.instants import MINUTE, SECOND, Instant
 from counterpoise.market.orders import TimeInForce
-from counterpoise.market.tape import TradeTape, is_usable
+from counterpoise.market.tape import TradeTape, allowance_ticks, is_usable
 from counterpoise.strategies.interfaces import Forecaster, Strategy
 
 _REVIEW_EVERY_MS = 30 * SECOND
 """Only a contract's first trade in each such interval starts a review."""
 _REPRICE_AFTER_MS = MINUTE
 _IDLE_MS = 5 * MINUTE
-_ALLOWANCE_PER_MWH = {"GBP": 35, "EUR": 45, "JPY": 2000}
-"""How far past the quote an order may fill when its strategy names no price."""
 
 
 class TradesDesk(BookDesk):
@@ -38,8 +36,7 @@ class TradesDesk(BookDesk):
         self.books = TradeTape(cost_ticks)
         self._cost_ticks = cost_ticks
         self._limit_follows_quote = strategy.needs_forecast
-        allowance = _ALLOWANCE_PER_MWH.get(context.market.currency, _ALLOWANCE_PER_MWH["EUR"])
-        self._allowance_ticks = context.market.ticks(allowance)
+        self._allowance_ticks = allowance_ticks(context.market)
 
     def on_book(self, event: BookEvent) -> None:
         if type(event) is not MarketTraded or not is_usable(event, self.context.market):

@@ -1,16 +1,20 @@
 import gzip
 import json
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from counterpoise.adapters.publishers.trade_files import import_trade_file, tidy_trade_lines
 from counterpoise.adapters.storage.trades import PublicTrade, TradeStore
 from counterpoise.adapters.tables.options import ReadOptions
+from counterpoise.bot.cli.handlers.import_files import import_files
 from counterpoise.market.errors import InputError
 from counterpoise.market.events import MarketTraded
 from counterpoise.market.instants import HOUR, MINUTE, NEVER, from_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Contract
+from tests.adapters.tables.samples import workbook
 
 NL = find_market("nl")
 NOON = from_iso("2024-03-05T12:00:00Z")
@@ -119,3 +123,33 @@ def test_a_run_that_starts_later_is_told_when_the_earlier_trades_were_made(load,
             MarketTraded(NOON - 45 * MINUTE, QUARTER, -1250, 40, TRADE.traded_at),
             MarketTraded(NOON - 30 * MINUTE, QUARTER, 8107, 1),
         ]
+
+
+def test_a_workbook_of_trades_reads_as_its_csv_does(tmp_path):
+    times = [datetime(2024, 3, 5, *time) for time in ((11, 0, 7, 250_000), (12,), (12, 15))]
+    rows = [["Our trades"], HEADER.strip().split(","), [*times, -12.5, 4]]
+    path, options = tmp_path / "trades.xlsx", ReadOptions(zone=ZoneInfo("UTC"))
+    path.write_bytes(workbook(Notes=[["From the exchange"]], March=rows))
+    import_files([path], tmp_path, NL, options, again=False)
+    assert stored(tmp_path) == [TRADE._replace(traded_at=TRADE.traded_at + 7000)]
+    path.write_bytes(workbook(March=rows, Copy=rows))
+    with pytest.raises(InputError, match=r"2 sheets of trades.*--sheet"):
+        import_files([path], tmp_path, NL, options, again=False)
+
+
+def test_a_tidy_files_ids_and_areas_keep_a_trade_from_counting_twice(load, tmp_path):
+    marks = ("7,BUY,NL", "7,SELL,NL", "8,BUY,BE")
+    rows = "".join(f"{FIRST.strip()},{mark}\n" for mark in marks)
+    load(f"{HEADER.strip()},trade_id,side,area\n{rows}")
+    assert stored(tmp_path) == [TRADE]
+
+
+def test_twins_and_trades_after_the_gate_are_counted_aloud(load):
+    said = "".join(load(f"{HEADER}{FIRST * 2}2024-03-05T12:01:00Z,{DELIVERY},5,1\n").lines())
+    assert "1 rows equal another" in said
+    assert "1 trades were made after gate closure" in said
+
+
+def test_trades_with_no_time_of_day_are_refused(load):
+    with pytest.raises(InputError, match="time of day"):
+        load(f"{HEADER}2024-03-05,{DELIVERY},5,1\n")

@@ -31,9 +31,10 @@ _UTC = ZoneInfo("UTC")
 
 
 def in_area(table: InputTable, market: Market, foreign: Counter[str]) -> InputTable:
-    if not table.has("DeliveryArea"):
+    column = next(filter(table.has, ("DeliveryArea", "Area")), None)
+    if column is None:
         return table
-    areas = table.texts("DeliveryArea")
+    areas = table.texts(column)
     others = {area for area in set(areas) - EMPTY if not _is_ours(area, market)}
     foreign.update(area[:20] for area in areas if area in others)
     return table.where(area not in others for area in areas) if others else table

@@ -111,6 +111,13 @@ def _read_reply(document: object, name: str, market: Market) -> ParsedFile:
     return ParsedFile(found.parse(document, market, name), layout=f"{found.publisher} reply")
 
 
+def is_sheets(data: bytes, name: str) -> bool:
+    """Whether the file is itself a workbook or Parquet, and not an archive that holds one."""
+    if is_zip(data):
+        return _is_workbook(unzip(data, name))
+    return data.startswith((_OLD_EXCEL, b"PAR1"))
+
+
 def _is_workbook(members: Sequence[tuple[str, bytes]]) -> bool:
     names = {member for member, _ in members}
     return "xl/workbook.xml" in names and "xl/workbook.bin" not in names

@@ -1,5 +1,6 @@
 """Files of a market's public trades: our tidy one, and EPEX SPOT's and Nord Pool's exports."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,12 +12,13 @@ import numpy as np
 from counterpoise.adapters.publishers import exchange_columns as columns
 from counterpoise.adapters.publishers.nordpool_trades import is_trades_reply, reply_tables
 from counterpoise.adapters.storage.trades import LONGEST_LEAD_MS, PublicTrade, TradeStore
+from counterpoise.adapters.tables import grids
 from counterpoise.adapters.tables.chunks import has_columns, tables
 from counterpoise.adapters.tables.extra_rows import without_totals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import ReadOptions
-from counterpoise.adapters.tables.table import InputTable, key_of
+from counterpoise.adapters.tables.table import InputTable, find_header, key_of
 from counterpoise.adapters.tables.times import instants
 from counterpoise.adapters.tables.units import unit_key
 from counterpoise.market.arrays import Floats, Ints
@@ -44,6 +46,7 @@ _EPEX = TradeLayout("EPEX trades", ("ExecutionTime", *_DELIVERY), "Volume|Quanti
 _NORD_POOL = TradeLayout("Nord Pool trades", ("TradeTime", *_DELIVERY), "Volume", "TradeId")
 _LAYOUTS = (_TIDY, _EPEX, _NORD_POOL)
 _MOST_WARNINGS = 5
+_DAY_ALONE = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}(T00:00:00)?")
 _MW_PER_UNIT = {"mw": 1.0, "maw": 1.0, "kw": 0.001, "mwh": 1.0, "kwh": 0.001}
 _UNREAL = (
     ("SelfTrade", ("y", "yes", "true"), "of trades within one company"),
@@ -60,6 +63,8 @@ class TradeImport:
     first: Instant = NEVER
     last: Instant = -NEVER
     out_of_range: int = 0
+    after_gate: int = 0
+    twins: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
 
@@ -75,6 +80,17 @@ class TradeImport:
                 f"  {self.out_of_range:,} rows are priced outside the market's range. They are "
                 "stored, but give no quote and no fill"
             )
+        if self.after_gate:
+            yield (
+                f"  {self.after_gate:,} trades were made after gate closure, and can fill no "
+                "order. If that is too many, check their time zone"
+            )
+        if self.twins:
+            yield (
+                f"  at least {self.twins:,} rows equal another, and count as further trades. If "
+                "they are repeats, or the two sides of a trade, add a trade_id column and import "
+                "into a new store: volume that counts twice fills twice as much"
+            )
 
 
 def import_trade_file(
@@ -87,6 +103,40 @@ def import_trade_file(
         layout, parts = found, tables(path, found.marks, options)
     else:
         return None
+    return _store(path, folder, market, layout, parts)
+
+
+class TradesInSheets(InputError):
+    """The reader of series has met a table of trades. `import_trade_sheets` can take it."""
+
+
+def import_trade_sheets(
+    path: Path, data: bytes, folder: Path, market: Market, options: ReadOptions
+) -> TradeImport:
+    """For a workbook or a Parquet file that has passed the reader's checks on size."""
+    name, is_parquet = str(path), data.startswith(b"PAR1")
+    sheets = [grids.parquet_grid(data, name)] if is_parquet else grids.workbook_grids(data, name)
+    if options.sheet is not None and not is_parquet:
+        sheets = [sheet for sheet in sheets if sheet.sheet.casefold() == options.sheet.casefold()]
+    found = [
+        (layout, InputTable.below(sheet, header_row, options))
+        for sheet in (grids.split_again(each) or each for each in sheets)
+        for layout in _LAYOUTS
+        if (header_row := find_header(sheet, layout.marks)) is not None
+    ]
+    if len(found) != 1:
+        raise InputError(f"{name} has {len(found)} sheets of trades. Choose one with --sheet.")
+    ((layout, table),) = found
+    table.check_shape()
+    report = _store(path, folder, market, layout, [table])
+    if len(sheets) > 1:
+        report.warnings.append("Its other sheets were left out. Import each with --sheet")
+    return report
+
+
+def _store(
+    path: Path, folder: Path, market: Market, layout: TradeLayout, parts: Iterable[InputTable]
+) -> TradeImport:
     report = TradeImport(path, layout.name)
     with TradeStore(folder, market) as store:
         report.new = store.add_file(_rows(parts, layout, market, report))
@@ -101,7 +151,7 @@ def tidy_trade_lines(trades: Iterable[PublicTrade]) -> Iterator[str]:
 
 
 def _refuse(table: InputTable, market: Market) -> ParsedFile:
-    raise InputError(f"{table.place} holds public trades, which are read from CSV. Save it so.")
+    raise TradesInSheets(f"{table.place} holds public trades. Import it by itself, unpacked.")
 
 
 TRADES_NOT_AS_TEXT = tuple(TableLayout(each.name, (), each.marks, _refuse) for each in _LAYOUTS)
@@ -119,7 +169,10 @@ def _rows(
         table = columns.in_area(table, market, foreign)
         table = columns.without(table, (*columns.BLOCKS, *_UNREAL), report.left_out)
         if table.rows:
-            rows = zip(_trades(table, layout, market, report), _ids(table, layout), strict=True)
+            trades = list(_trades(table, layout, market, report))
+            if not table.has("TradeId"):
+                report.twins += len(trades) - len(set(trades))
+            rows = zip(trades, _ids(table), strict=True)
             yield from ((trade, key) for trade, key in rows if trade.volume_mw)
     columns.check_some_are_ours(str(report.path), market, report.rows, foreign, report.left_out)
 
@@ -131,6 +184,7 @@ def _trades(
     price, volume_mw = _prices(table, market), _power_mw(table, layout, end - start)
     lowest, highest = market.price_range
     report.out_of_range += int(((price < lowest) | (price > highest)).sum())
+    report.after_gate += int((traded_at >= start - market.gate_closure_ms).sum())
     report.first, report.last = min(report.first, start.min()), max(report.last, end.max())
     if empty := int((volume_mw == 0).sum()):
         report.left_out["with no volume"] += empty
@@ -138,6 +192,9 @@ def _trades(
 
 
 def _times(table: InputTable, layout: TradeLayout) -> tuple[Ints, Ints, Ints]:
+    # Read as midnight, a day's later prices would be known before they were made.
+    if all(map(_DAY_ALONE.fullmatch, table.texts(layout.times[0]))):
+        raise table.fault(0, "needs the trade's time of day", layout.times[0])
     traded_at, start, end = (
         columns.utc_times(table, name)
         if layout.trade_id
@@ -166,6 +223,9 @@ def _prices(table: InputTable, market: Market) -> Floats:
 
 def _power_mw(table: InputTable, layout: TradeLayout, duration_ms: Ints) -> Floats:
     """EPEX gives a quarter-hour at 4 MW as a volume of 1 MWh."""
+    if not table.has(layout.volume):
+        names = "volume_mw or volume_mwh" if layout is _TIDY else "Volume"
+        raise InputError(f"{table.place} has no column for the trades' size. Add {names}.")
     volumes, units = numbers(table, layout.volume), _units(table, layout)
     if (wrong := ~(volumes >= 0)).any():
         raise table.fault(int(wrong.argmax()), "should be a volume of zero or more", layout.volume)
@@ -187,10 +247,10 @@ def _units(table: InputTable, layout: TradeLayout) -> list[str]:
     return [unit] * len(table.rows)
 
 
-def _ids(table: InputTable, layout: TradeLayout) -> list[str]:
-    if not layout.trade_id:
+def _ids(table: InputTable) -> list[str]:
+    if not table.has("TradeId"):
         return [str(line) for line in table.lines]
-    ids = table.texts(layout.trade_id)
+    ids = table.texts("TradeId")
     if "" in ids:
-        raise table.fault(ids.index(""), "should be the trade's id", layout.trade_id)
+        raise table.fault(ids.index(""), "should be the trade's id", "TradeId")
     return ids

@@ -6,8 +6,12 @@ from pathlib import Path
 
 from counterpoise.adapters.net.text import read_bytes
 from counterpoise.adapters.publishers.epex.order_files import import_order_file, is_order_file
-from counterpoise.adapters.publishers.reader import FILE_LIMIT, read_data
-from counterpoise.adapters.publishers.trade_files import import_trade_file
+from counterpoise.adapters.publishers.reader import FILE_LIMIT, is_sheets, read_data
+from counterpoise.adapters.publishers.trade_files import (
+    TradesInSheets,
+    import_trade_file,
+    import_trade_sheets,
+)
 from counterpoise.adapters.storage.store import WriteCounts
 from counterpoise.adapters.tables.coverage import SeriesCoverage
 from counterpoise.adapters.tables.options import ReadOptions
@@ -60,7 +64,14 @@ def _import_file(
         if trades := import_trade_file(path, folder, market, options):
             yield from trades.lines()
             return
-    reading = read_data(read_bytes(path, FILE_LIMIT), str(path), market, options)
+    data = read_bytes(path, FILE_LIMIT)
+    try:
+        reading = read_data(data, str(path), market, options)
+    except TradesInSheets:
+        if flags != _NO_FLAGS or not is_sheets(data, str(path)):
+            raise
+        yield from import_trade_sheets(path, data, folder, market, options).lines()
+        return
     stored = store_parsed(reading, str(path), folder, market, flags, again=again)
     if not stored.found:
         yield f"{path}: {reading.layout}: no values, so nothing was stored"

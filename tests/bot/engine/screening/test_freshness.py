@@ -2,6 +2,7 @@ import pytest
 
 from counterpoise.bot.engine.facts import ModeChanged
 from counterpoise.market.instants import DAY, HOUR, MINUTE
+from counterpoise.market.readings import FUELS
 from tests.bot.engine.screening.rig import NOON, STEP, Watched
 
 
@@ -60,6 +61,12 @@ def test_a_series_that_forecasts_can_do_without_raises_one_alert_and_stops_nothi
     bot = Watched()
     bot.feed(imbalance_price=moving(30), wind_actual_mw=[9000, 9100] + [None] * 28)
     assert (len(bot.alerts("late_data")), bot.stale) == (1, None)
+
+
+def test_each_outage_of_the_fuel_feed_raises_one_alert():
+    bot, twice = Watched(), [900, 910, *[None] * 8] * 2
+    bot.feed(imbalance_price=moving(20), **dict.fromkeys(FUELS, twice))
+    assert len(bot.alerts("late_data")) == 2
 
 
 def dutch_bot():

@@ -13,6 +13,7 @@ from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant
 from counterpoise.market.orders import Segment
 from counterpoise.market.plausible import IfLate, SeriesRules
+from counterpoise.market.readings import FUELS, is_fuel
 
 LATE_DATA = "late_data"
 """The kind of alert for a series that the bot can do without."""
@@ -84,12 +85,21 @@ class StaleData:
 
     def _review(self, view: View) -> None:
         received, states = self._data.received.view(view.now), self._states
+        fuel_was_late = bool(self._late_fuels())
         for name, before in states.items():
             if before.holds_until <= view.now:
                 rule, heard_at = self._rules[name], self._heard_at.get(name)
                 states[name] = state = freshness(name, rule, view, received, heard_at)
-                if state.late and not before.late and not self._is_needed(name):
+                if (
+                    state.late
+                    and not before.late
+                    and not self._is_needed(name)
+                    and not is_fuel(name)
+                ):
                     self._outbox.alert(LATE_DATA, f"{state.late}. The bot goes on without it.")
+        if not fuel_was_late and (late := self._late_fuels()):
+            more = f", as are {len(late) - 1} more fuels" if late[1:] else ""
+            self._outbox.alert(LATE_DATA, f"{late[0]}{more}. The bot goes on without it.")
         self._holds_until = min((state.holds_until for state in states.values()), default=NEVER)
         running = (states[name].holds_until for name in _RUNNING if name in states)
         self.next_due = min(running, default=NEVER) if self._intraday else NEVER
@@ -99,6 +109,10 @@ class StaleData:
             if state.late or state.frozen
         ]
         self._reasons = [reason for _, reason in sorted(faults) if reason]
+
+    def _late_fuels(self) -> list[str]:
+        """They come in one feed, so one outage is one alert."""
+        return [late for name in FUELS if (late := self._states.get(name, _UNKNOWN).late)]
 
     def _is_needed(self, name: str) -> bool:
         return self._intraday and self._rules[name].if_late is IfLate.REDUCE_ONLY

@@ -53,7 +53,7 @@ def test_an_export_of_readings_and_periods_imports_as_the_same(poise, tmp_path):
     files[1].write_text(table("imbalance_price", [0, 30]))
     first, second = (("--market", "gb", "--store", tmp_path / name) for name in "ab")
     assert "7 5-minute readings" in poise("import", *files[:2], *first).stdout
-    exported = poise("export", *first).stdout
+    exported = poise("export", *first, "--readings").stdout
     assert exported.splitlines()[:3] == [
         "start,end,imbalance_price,my_signal",
         "2024-05-01T00:00:00Z,2024-05-01T00:05:00Z,,0",
@@ -61,4 +61,17 @@ def test_an_export_of_readings_and_periods_imports_as_the_same(poise, tmp_path):
     ]
     files[2].write_text(exported)
     poise("import", files[2], *second)
-    assert poise("export", *second).stdout == exported
+    assert poise("export", *second, "--readings").stdout == exported
+
+
+@pytest.mark.slow
+def test_a_plain_export_has_one_row_for_each_whole_period_unless_fuel_is_named(poise, tmp_path):
+    file, store = tmp_path / "fine.csv", ("--market", "gb", "--store", tmp_path)
+    file.write_text(table("my_mwh,my_signal,fuel_wind_mw", range(0, 65, 5), lambda m: f"{m},{m},9"))
+    poise("import", file, *store)
+    assert poise("export", *store).stdout.splitlines() == [
+        "start,fuel_wind_mw,my_mwh,my_signal",
+        "2024-05-01T00:00:00Z,9,75,12.5",
+        "2024-05-01T00:30:00Z,9,255,42.5",
+    ]
+    assert len(poise("export", "fuel_wind_mw", *store).stdout.splitlines()) == 14

@@ -29,6 +29,9 @@ def export(
     revisions: Annotated[
         bool, typer.Option("--revisions", help="Every revision, with when it was known.")
     ] = False,
+    readings: Annotated[
+        bool, typer.Option("--readings", help="Each reading of a series finer than the period.")
+    ] = False,
 ) -> None:
     """Print the latest values of some series, or of all, as tidy CSV.
 
@@ -41,6 +44,8 @@ def export(
     from counterpoise.bot.api.asset_flags import check_stored, checked_name, export_headings
     from counterpoise.bot.cli.handlers.export_trades import export_trades
     from counterpoise.market.markets import find_market
+    from counterpoise.market.period_values import period_values
+    from counterpoise.market.readings import is_fuel
     from counterpoise.market.series import Batch
 
     check_days(first, last)
@@ -59,17 +64,24 @@ def export(
         until = min(ends, calendar.span(last, last)[1]) if last else ends
         periods = np.arange(since, until, calendar.period_ms, dtype=np.int64)
         starts = {name: history.starts(name, since, until) for name in names}
+        finer = [name for name, at in starts.items() if (at % calendar.period_ms).any()]
+        readings = readings or any(map(is_fuel, series or ())) or all(map(is_fuel, names))
+        cautions = history.labels()
         if revisions:
             lines = revision_lines(history.load(since, until, names), calendar.period_ms)
-        elif any((each % calendar.period_ms).any() for each in starts.values()):
+        elif finer and readings:
             batches = [
                 Batch(headings[name], at, history.latest(name, at)) for name, at in starts.items()
             ]
             lines = reading_lines(batches, calendar.period_ms)
         else:
             columns = {headings[name]: history.latest(name, periods) for name in names}
+            for name in finer:
+                batch = Batch(name, starts[name], history.latest(name, starts[name]))
+                columns[headings[name]] = period_values(batch, periods, calendar.period_ms)
+            if finer:
+                cautions.append("Readings are combined into whole periods. --readings gives each.")
             lines = tidy_lines(periods, columns, calendar.period_ms)
-        cautions = history.labels()
     if not revisions and any(name.startswith("running_") for name in names):
         cautions.append("These are each period's last running values. --revisions gives them all.")
     if not any(map(len, starts.values())):

@@ -157,3 +157,12 @@ def test_a_cancelled_trade_is_not_in_fills_csv(tmp_path):
         "time,start,end,session,volume_mw,price,fee",
         f"{to_iso(START)},{to_iso(START)},{to_iso(CONTRACT.end)},intraday,10,70,5",
     ]
+
+
+def test_the_drift_can_be_worked_out_again_from_its_file(tmp_path):
+    summary = write_results(run_of(one_trade(5, held=-2, spread=10)), tmp_path)
+    assert (tmp_path / "drift.csv").read_text().splitlines() == [
+        "start,chosen_mwh,minutes_before,public_spread,drift",
+        f"{to_iso(START)},3,15,10,25.5",
+    ]
+    assert summary["pnl_after_drift"] == pytest.approx(summary["pnl"] - 3 * 0.85 * 10)

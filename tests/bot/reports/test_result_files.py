@@ -21,7 +21,15 @@ from tests import simulated
 from tests.bot.engine.desks.auction import rig as day_ahead
 from tests.bot.reports.runs import GB, decided, desk_results, empty_results, run_of, settled
 
-FILES = ["assets.csv", "fills.csv", "forecasts.csv", "periods.csv", "report.html", "summary.json"]
+FILES = [
+    "assets.csv",
+    "drift.csv",
+    "fills.csv",
+    "forecasts.csv",
+    "periods.csv",
+    "report.html",
+    "summary.json",
+]
 
 
 def rows_of(path):

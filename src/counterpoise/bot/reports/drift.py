@@ -1,5 +1,6 @@
 """A run's result after drift, and the drift at which it breaks even."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats
 from counterpoise.market.evidence import Evidence
+from counterpoise.market.instants import MINUTE, to_iso
 
 
 class DriftedResult:
@@ -42,6 +44,16 @@ class DriftedResult:
             "pnl_after_drift_ci95": None if daily is None else statistics.total_interval(daily),
             "drift": self._details() if self._at_index else None,
         }
+
+    def csv_lines(self) -> Iterator[str]:
+        """What each settled period was charged, and on what grounds."""
+        yield "start,chosen_mwh,minutes_before,public_spread,drift\n"
+        terms = self._settled.market.drift
+        for start, trade in zip(self._settled.start.tolist(), self._trades, strict=True):
+            if trade:
+                grounds = (trade.mwh, trade.lead_ms / MINUTE, trade.public_spread)
+                drift = f"{trade.drift(terms):.10g}" if terms else ""
+                yield ",".join((to_iso(start), *(f"{n:.10g}" for n in grounds), drift)) + "\n"
 
     def _details(self) -> dict[str, Any]:
         cost = None if self._drift is None else float(self._drift.sum())

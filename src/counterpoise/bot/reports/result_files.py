@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from counterpoise.bot.reports.asset_figures import flows_of
+from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.page import Section, write_page
 from counterpoise.bot.reports.reported_run import ReportedRun
@@ -21,6 +22,7 @@ from counterpoise.bot.reports.run_page import run_page
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary, json_safe, summarise
 from counterpoise.market.asset_series import UNNAMED
+from counterpoise.market.evidence import Evidence
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import Fill, exact
 from counterpoise.market.series import CONTRACTED
@@ -68,6 +70,7 @@ def write_results(
             write_file(out / name, lines)
     write_file(out / "periods.csv", _periods_csv(rows))
     write_file(out / "fills.csv", _fills_csv(run.results.fills))
+    write_file(out / "drift.csv", DriftedResult(settled, Evidence(summary["evidence"])).csv_lines())
     write_file(out / "assets.csv", _assets_csv(rows))
     write_file(out / "forecasts.csv", _forecasts_csv(rows))
     write_file(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")

@@ -32,6 +32,7 @@ def test_a_cell_has_the_figures_of_its_backtest(rig, poise, tmp_path):
     assert "0 to run, 4 already done" in again.stderr
     for text in (again.stdout, (tmp_path / "report.html").read_text()):
         assert "chosen in hindsight" in text
+        assert "differ in intraday.cost_per_mwh, which a trader cannot choose" in text
         assert "simulated" in text.lower()
         assert f"{cell['pnl']:,.0f}" in text
 

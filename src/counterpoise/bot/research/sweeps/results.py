@@ -15,6 +15,11 @@ from counterpoise.strategies.intraday.basic import PerfectForesight
 
 FORMAT_VERSION = 1
 
+_ASSUMED = {
+    "intraday": ("cost_per_mwh", "fee_per_mwh", "drift_per_mwh", "volume_share"),
+    "settlement": ("impact_slope",),
+}
+
 
 class CellResult(NamedTuple):
     cell: SweepCell
@@ -85,11 +90,25 @@ class SweepResults:
             names = [row.cell.point.name for row in self.ran if text in row.figures["cautions"]]
             which = f" This holds for {len(names)} of {len(self.ran)} cells, first {names[0]}."
             cautions.append(text if len(names) == len(self.ran) else text + which)
+        if assumed := self._varied_assumptions():
+            cautions.append(
+                f"The cells differ in {assumed}, which a trader cannot choose. The best cell, on "
+                "any days, is likely to be the one that assumes the most."
+            )
         if halted := [row.cell.point.name for row in self.ran if row.figures["halted_periods"]]:
             cautions.append(f"Cells that halted: {len(halted)}, first {halted[0]}.")
         if len({(row.cell.spec.start, row.cell.spec.end) for row in self.ran}) > 1:
             cautions.append("The cells cover different periods, so their totals do not compare.")
         return cautions
+
+    def _varied_assumptions(self) -> str:
+        configs = [row.cell.spec.config for row in self.candidates]
+        return ", ".join(
+            f"{section}.{key}"
+            for section, keys in _ASSUMED.items()
+            for key in keys
+            if len({getattr(getattr(each, section), key, None) for each in configs}) > 1
+        )
 
     def shared_assumptions(self) -> Summary:
         first, *others = (row.figures["assumptions"] for row in self.ran)

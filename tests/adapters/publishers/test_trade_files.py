@@ -126,7 +126,7 @@ def test_a_run_that_starts_later_is_told_when_the_earlier_trades_were_made(load,
 
 
 def test_a_workbook_of_trades_reads_as_its_csv_does(tmp_path):
-    times = [datetime(2024, 3, 5, *time) for time in ((11, 0, 7, 250_000), (12,), (12, 15))]
+    times = [datetime.fromisoformat(f"2024-03-05T{t}") for t in ("11:00:07.250", "12:00", "12:15")]
     rows = [["Our trades"], HEADER.strip().split(","), [*times, -12.5, 4]]
     path, options = tmp_path / "trades.xlsx", ReadOptions(zone=ZoneInfo("UTC"))
     path.write_bytes(workbook(Notes=[["From the exchange"]], March=rows))

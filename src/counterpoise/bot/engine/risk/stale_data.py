@@ -90,12 +90,7 @@ class StaleData:
             if before.holds_until <= view.now:
                 rule, heard_at = self._rules[name], self._heard_at.get(name)
                 states[name] = state = freshness(name, rule, view, received, heard_at)
-                if (
-                    state.late
-                    and not before.late
-                    and not self._is_needed(name)
-                    and not is_fuel(name)
-                ):
+                if state.late and not (before.late or self._is_needed(name) or is_fuel(name)):
                     self._outbox.alert(LATE_DATA, f"{state.late}. The bot goes on without it.")
         if not fuel_was_late and (late := self._late_fuels()):
             more = f", as are {len(late) - 1} more fuels" if late[1:] else ""

@@ -19,6 +19,7 @@ from counterpoise.bot.reports.wording import money
 from counterpoise.market.evidence import Evidence
 
 _DAYS_FOR_A_TAIL = 100
+_MOST_IN_A_ROW = 5
 _REFERENCES = {
     "without_own_data": "Without own data is the built-in model, on public data alone.",
     "baseline": "The baseline follows the sign of the last known system imbalance.",
@@ -57,7 +58,7 @@ def _figures(summary: Summary) -> list[Section]:
     evidence = Evidence(summary["evidence"])
     grade = [Headline("Evidence", evidence.value, evidence.meaning)]
     if not (drift := summary["drift"]):
-        return [Section("", [summary_text.headlines(summary), grade])]
+        return [Section("", [*_headline_rows(summary), grade])]
     note = "Drift is how far the quote has moved from the index, against us, by the time we trade."
     if drift["terms"]:
         note += (
@@ -67,8 +68,14 @@ def _figures(summary: Summary) -> list[Section]:
     rest = "Every figure below is before drift, unless it says otherwise."
     return [
         Section("", [summary_text.drift_headlines(summary) + grade, note]),
-        Section("Before drift", [summary_text.headlines(summary), rest]),
+        Section("Before drift", [*_headline_rows(summary), rest]),
     ]
+
+
+def _headline_rows(summary: Summary) -> list[list[Headline]]:
+    figures = summary_text.headlines(summary)
+    half = (len(figures) + 1) // 2
+    return [figures] if len(figures) <= _MOST_IN_A_ROW else [figures[:half], figures[half:]]
 
 
 def _earnings(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Section:

@@ -7,6 +7,7 @@ import pytest
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import spec_for_days
+from counterpoise.bot.engine.facts import Mode, ModeChanged
 from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.result_files import write_results
 from counterpoise.bot.reports.summary_text import print_summary
@@ -97,6 +98,17 @@ def test_other_steering_and_its_wear_are_not_put_down_to_the_meter(battery):
     assert found.keys() == {"steering", "plant_costs"}
     assert found["plant_costs"] == pytest.approx(wear[1] - wear[0])
     assert sum(found.values()) == pytest.approx(float(sides[0].pnl - sides[1].pnl), abs=1e-3)
+
+
+def test_steering_that_a_halt_prevented_is_put_down_to_the_halt(battery):
+    idle, halted = spec_of(BATTERY, 'assets.store.imbalance="none"'), DecisionRecord()
+    halted.add(ModeChanged(idle.start, Mode.HALTED, "a test", {}))
+    run = ComparedRun(simulate_results(idle, simulated.archive(), fits=FITS), halted, True)
+    gap = ProfitGap(run, ComparedRun(battery[0].results, DecisionRecord(), True), -NEVER)
+    assert {cause for cause, found in gap.by_cause().items() if found} == {
+        "restricted",
+        "plant_costs",
+    }
 
 
 def test_curtailment_leads_with_its_gain_over_a_run_that_does_not_curtail(tmp_path, capsys):

@@ -1,0 +1,1 @@
+"""The back office: blotters, the daily summary and reconciliation, all from the journal."""

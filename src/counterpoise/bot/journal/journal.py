@@ -139,7 +139,7 @@ class Journal:
         """Notes whose journal this is, in it and beside it. Call it outside a transaction."""
         if identity:
             self._put(NOTES, NOTE_NAMES[Identity], codec.encode(identity))
-        wanted = seal.Seal(identity, self._last_fact())
+        wanted = seal.Seal(identity, self.last_fact())
         with suppress(DamagedFile):
             if seal.read_seal(self.folder) == wanted:
                 return
@@ -164,7 +164,7 @@ class Journal:
             FACTS.put(
                 connection, [(f.at, f.stored_name, _period_of(f), codec.encode(f)) for f in facts]
             )
-            self._unsealed = self._last_fact()
+            self._unsealed = self.last_fact()
             if profits := [(f.period, str(f.pnl)) for f in facts if isinstance(f, PeriodSettled)]:
                 PROFITS.put(connection, profits)
 
@@ -185,6 +185,23 @@ class Journal:
         while page := self._rows(query, after, since, json.dumps(tags), _PAGE_ROWS):
             yield from (self._decoded(codec.decode_fact, body) for _, body in page)
             after = page[-1][0]
+
+    def facts_by_period(
+        self, kinds: Sequence[type[Fact]], since: Instant, until: Instant, until_fact: int
+    ) -> Iterator[tuple[Instant, Fact]]:
+        """Each with the first period that it is about, in that order, and then as written."""
+        tags, after = json.dumps([kind.__struct_config__.tag for kind in kinds]), 0
+        query = (
+            f"SELECT period, id, {_FACT} FROM facts INDEXED BY facts_by_period WHERE period >= ?1"
+            " AND period < ?2 AND (period > ?1 OR id > ?3) AND id <= ?4 AND kind IN"
+            " (SELECT value FROM json_each(?5)) ORDER BY period, id LIMIT ?6"
+        )
+        while page := self._rows(query, since, until, after, until_fact, tags, _PAGE_ROWS):
+            yield from ((row[0], self._decoded(codec.decode_fact, row[2])) for row in page)
+            since, after, _ = page[-1]
+
+    def is_settled(self, period: Instant) -> bool:
+        return bool(self._rows("SELECT 1 FROM profits WHERE period = ?", period))
 
     def settled_periods(self) -> set[Instant]:
         return {period for (period,) in self._rows("SELECT period FROM profits")}
@@ -237,7 +254,7 @@ class Journal:
     def begin_run(self, start: RunStart, history: Iterable[Batch]) -> int:
         body, known = codec.encode(start), codec.encode_history(history)
         with self.transaction():
-            return self._put(RUNS, start.at, self._last_fact(), body, known)
+            return self._put(RUNS, start.at, self.last_fact(), body, known)
 
     def add_inputs(self, run: int, events: Sequence[Event]) -> None:
         if events:
@@ -300,7 +317,7 @@ class Journal:
             problem = f"is damaged (a row cannot be understood: {error})"
             raise seal.damaged(self._database.path, problem) from error
 
-    def _last_fact(self) -> int:
+    def last_fact(self) -> int:
         return int(self._rows("SELECT coalesce(max(id), 0) FROM facts")[0][0])
 
     def _put(self, table: CheckedTable, *row: object) -> int:

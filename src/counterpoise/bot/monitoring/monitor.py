@@ -34,6 +34,7 @@ class Monitor:
     ) -> None:
         self._daemon = daemon
         self._listen = listen
+        self._state_folder = state_folder
         self._access = Access(web, listen, state_folder) if listen else None
         self._webhook = None
         if alerts.webhook_url:
@@ -84,7 +85,13 @@ class Monitor:
             if self._webhook:
                 await stack.enter_async_context(self._webhook.running())
             if self._listen and self._access:
-                routes = Routes(self._daemon, self._access, self._recent, self._metrics.registry)
+                routes = Routes(
+                    self._daemon,
+                    self._access,
+                    self._recent,
+                    self._metrics.registry,
+                    self._state_folder,
+                )
                 url = await stack.enter_async_context(serving(routes, self._listen))
                 stack.callback(asyncio.create_task(self._probe_lag()).cancel)
             yield url

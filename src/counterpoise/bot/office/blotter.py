@@ -269,7 +269,8 @@ SHEETS = {
         "set_point_mw expires_at fallback_mw reason inputs",
     ),
     "actions": BlotterSheet(
-        _actions, "time asked_at action by via reason refused message details before after action_id"
+        _actions,
+        "time asked_at action by via reason refused message details before after action_id",
     ),
 }
 FILLS_WITH_REVERSALS = BlotterSheet(_entries, _FILL_COLUMNS)

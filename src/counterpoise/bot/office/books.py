@@ -100,7 +100,7 @@ class Books:
         """The run's periods that have a trade or a settlement, in order."""
         since, until = max(span[0], self.identity.start), min(span[1], self.identity.end)
         step, books = self.market.calendar.period_ms, dict[Instant, PeriodBook]()
-        kinds = [FillBooked, FillReversed, PeriodSettled]
+        kinds: list[type[Fact]] = [FillBooked, FillReversed, PeriodSettled]
         # No contract is longer than a local day.
         for start, facts in self.grouped(kinds, (since - DAY - HOUR, until)):
             complete = sorted(period for period in books if period + step <= start)

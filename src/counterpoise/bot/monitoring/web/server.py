@@ -24,6 +24,7 @@ from counterpoise.bot.monitoring.halts import halt_state
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
+from counterpoise.bot.monitoring.web.downloads import BlotterDownloads
 from counterpoise.bot.monitoring.web.state import dashboard_state, explanation
 from counterpoise.bot.reports.page import plotly_script
 from counterpoise.market.calendar import EARLIEST, LATEST
@@ -55,12 +56,18 @@ _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 class Routes:
     def __init__(
-        self, daemon: Daemon, access: Access, recent: RecentFacts, registry: CollectorRegistry
+        self,
+        daemon: Daemon,
+        access: Access,
+        recent: RecentFacts,
+        registry: CollectorRegistry,
+        state_folder: Path,
     ) -> None:
         self._daemon = daemon
         self._access = access
         self._recent = recent
         self._registry = registry
+        self._downloads = BlotterDownloads(state_folder)
         self._files = {path.name: path for path in (*_ASSETS.iterdir(), plotly_script())}
 
     def application(self) -> web.Application:
@@ -77,6 +84,7 @@ class Routes:
                 web.post("/api/actions/{name}", self._act),
                 web.post("/api/halt", self._act),
                 web.post("/api/resume", self._act),
+                web.get("/api/blotter/{sheet}", self._downloads.send),
                 web.get("/metrics", self._metrics),
                 web.get("/healthz", self._health),
                 web.get("/readyz", self._readiness),

@@ -65,17 +65,25 @@ def test_a_faulty_strategy_stops_its_desk_and_no_other(tmp_path, line, place, ca
     assert [d.trade_mwh for d in rig.decided(facts, "day_ahead")] == [-0.5] * 144
 
 
-def test_a_proposal_is_cut_to_the_limit_and_the_view_cannot_be_moved(tmp_path):
+def test_a_slow_import_is_not_a_time_out(tmp_path):
+    (tmp_path / "heavy.py").write_text("import time; time.sleep(0.8)")
+    limit = "strategy.time_limit_seconds=0.5"
+    facts = rig.facts(rig.config(tmp_path, at_noon("import heavy"), rig.STRATEGY, limit))
+    assert [d.trade_mwh for d in rig.decided(facts)] == [1] * 48
+
+
+def test_no_proposal_passes_the_limit_and_the_view_cannot_be_moved(tmp_path):
     source = """
     class Mine(Strategy):
         def decide(self, situation):
             situation.view.now += DAY
             assert situation.view.value("imbalance_price", situation.period) is None
-            return Target(50.0, "greedy")
+            return Target(50.0 if situation.period % HOUR else 2.0, "greedy")
     """
     facts = rig.facts(rig.config(tmp_path, source, rig.STRATEGY, "limits.position_mw=4"))
     fills = [fact.fill for fact in facts if type(fact).__name__ == "FillBooked"]
     assert not rig.alerts(facts)
+    assert fills
     assert all(fill.power_mw <= 4 for fill in fills)
     assert all(d.period - d.at == 15 * 60_000 for d in rig.decided(facts))
 
@@ -92,6 +100,7 @@ class Mine(Forecaster):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["raise KeyError('rain')", "time.sleep(30)"])
 def test_a_fit_that_fails_later_stops_its_desk_and_restricts_no_other(tmp_path, line):
     source = FIT.format(since=1710288000000, line=line)

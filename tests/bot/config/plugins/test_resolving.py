@@ -114,6 +114,7 @@ def test_an_entry_point_brings_its_packages_version_and_cannot_replace_ours(tmp_
     assert type(load_config(path, ["strategy.name=balance"]).strategy).__name__ == "Balance"
 
 
+@pytest.mark.slow
 def test_ours_decide_the_same_when_they_are_named_as_plugins(tmp_path):
     path, module = rig.write(tmp_path, ""), "counterpoise.strategies"
     ours = ["strategy.name=optimal", "forecast.name=two_step", "forecast.window_days=20"]

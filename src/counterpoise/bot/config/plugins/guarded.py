@@ -1,6 +1,5 @@
 """What stands between the engine and a user's class: the clock, and the naming of its faults."""
 
-import time
 from collections.abc import Callable, Container, Iterable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from msgspec import Meta
 
 from counterpoise.bot.config.plugins.places import definition, describe_error, own_calls, own_line
 from counterpoise.bot.config.plugins.plugin import Plugin
-from counterpoise.bot.config.plugins.watchdog import Overdue, call_within
+from counterpoise.bot.config.plugins.watchdog import Allowance, Overdue, call_within
 from counterpoise.bot.engine.desks.answers import Nonsense
 from counterpoise.market.errors import NotEnoughHistory, PluginFault
 from counterpoise.market.events import PluginTimedOut
@@ -44,7 +43,7 @@ class EngineStep:
     faults: dict[str, PluginFault] = field(default_factory=dict)
     """By desk, those that the caller could do without, and so has not dealt with."""
     calls: int = 0
-    spent_seconds: dict[Plugin, float] = field(default_factory=dict)
+    allowances: dict[Plugin, Allowance] = field(default_factory=dict)
     timed_out: dict[Plugin, PluginTimedOut] = field(default_factory=dict)
 
 
@@ -79,17 +78,15 @@ class Guarded(Settings, frozen=True):
                 step.timed_out[plugin] = event
         if plugin in step.timed_out:
             raise PluginFault(step.timed_out[plugin].fault, self.desk)
-        began, spent = time.monotonic(), step.spent_seconds.get(plugin, 0.0)
         # A slower machine must not turn a recorded answer into a time-out.
-        allowed = seconds - spent if step.recorded is None else 10 * seconds + 60
+        whole = Allowance(seconds if step.recorded is None else 10 * seconds + 60)
+        allowed = step.allowances.setdefault(plugin, whole)
         try:
             return self._call(allowed, lambda: check(method(*arguments)), blame or method, passes)
         except Overdue as overdue:
             fault = self._too_slow(overdue, blame or method, "time_limit_seconds", seconds)
             step.timed_out[plugin] = PluginTimedOut(step.at, step.calls, self.desk, fault)
             raise PluginFault(fault, self.desk) from None
-        finally:
-            step.spent_seconds[plugin] = spent + time.monotonic() - began
 
     def fit(self, method: Any, *arguments: Any, needs: str) -> Any:
         """The fitted model, which must have the method `needs`."""
@@ -102,13 +99,13 @@ class Guarded(Settings, frozen=True):
 
         seconds = self.limits.fit_time_limit_seconds
         try:
-            return self._call(seconds, fitted, method, (NotEnoughHistory,))
+            return self._call(Allowance(seconds), fitted, method, (NotEnoughHistory,))
         except Overdue as overdue:
             fault = self._too_slow(overdue, method, "fit_time_limit_seconds", seconds)
             raise PluginFault(fault, self.desk) from None
 
-    def _call(self, seconds: float, call: Callable[[], T], blame: Any, passes: Errors) -> T:
-        answer, error = call_within(seconds, call)
+    def _call(self, allowed: Allowance, call: Callable[[], T], blame: Any, passes: Errors) -> T:
+        answer, error = call_within(allowed, call)
         if error is None:
             return answer
         if isinstance(error, passes):

@@ -67,11 +67,11 @@ class _GuardedModel:
         return made and replace(made, inputs={**made.inputs, PUBLIC_SPREAD: 0.0})
 
 
-class PluginStrategy(Strategy, frozen=True, tag=TAG):
+class _Deciding:
+    """Goes by the plug-in's name, and blames its `decide`."""
+
+    __slots__ = ()
     guarded: Guarded
-    needs_forecast: bool = False  # type: ignore[misc]
-    deliberate: bool = True  # type: ignore[misc]
-    has_risk_caps: bool = False
 
     @property
     def name(self) -> str:
@@ -80,6 +80,13 @@ class PluginStrategy(Strategy, frozen=True, tag=TAG):
     @property
     def origin(self) -> str:
         return self.guarded.place_of(self.guarded.plugin.part.decide)
+
+
+class PluginStrategy(_Deciding, Strategy, frozen=True, tag=TAG):
+    guarded: Guarded
+    needs_forecast: bool = False  # type: ignore[misc]
+    deliberate: bool = True  # type: ignore[misc]
+    has_risk_caps: bool = False
 
     def decide(self, situation: Situation) -> Target:
         decide = self.guarded.plugin.part.decide
@@ -105,19 +112,11 @@ def _own_situation(situation: Situation) -> Situation:
     )
 
 
-class PluginOffer(OfferStrategy, frozen=True, tag=TAG):
+class PluginOffer(_Deciding, OfferStrategy, frozen=True, tag=TAG):
     guarded: Guarded
     needs: tuple[Need, ...] = ()  # type: ignore[misc]
     needs_asset: bool = True  # type: ignore[misc]
     deliberate: bool = True  # type: ignore[misc]
-
-    @property
-    def name(self) -> str:
-        return self.guarded.plugin.name
-
-    @property
-    def origin(self) -> str:
-        return self.guarded.place_of(self.guarded.plugin.part.decide)
 
     def decide(self, outlook: ProductOutlook) -> Target:
         shared = {id(outlook.view): own_view(outlook.view), id(outlook.terms): outlook.terms}

@@ -3,6 +3,7 @@
 import ctypes
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
@@ -10,7 +11,9 @@ from types import FrameType
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-THREAD_NAME = "plug-in"
+_PREPARERS = ("importlib._bootstrap", "numba.core.dispatcher")
+_PREPARING_SECONDS = 120.0
+_GLANCE_SECONDS = 0.05
 _IDLE_SECONDS = 60.0
 
 
@@ -28,7 +31,7 @@ class _Helper(threading.Thread):
     """A daemon, so that a call which never returns does not keep the process alive."""
 
     def __init__(self) -> None:
-        super().__init__(name=THREAD_NAME, daemon=True)
+        super().__init__(name="plug-in", daemon=True)
         self.calls: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
         self.answers: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
         self._owner = threading.current_thread()
@@ -59,10 +62,14 @@ class _Helper(threading.Thread):
         return frames
 
 
+def _stack(thread: threading.Thread) -> list[tuple[FrameType, int]]:
+    frame = sys._current_frames().get(thread.ident or 0)
+    return [*traceback.walk_stack(frame)][::-1] if frame else []
+
+
 def interrupt(thread: threading.Thread) -> list[tuple[FrameType, int]]:
     """Raise in a thread, as soon as it next runs Python. Returns where it was, outermost first."""
-    frame = sys._current_frames().get(thread.ident or 0)
-    frames = [*traceback.walk_stack(frame)][::-1] if frame else []
+    frames = _stack(thread)
     ident = ctypes.c_ulong(thread.ident or 0)
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(_Abandoned))
     return frames
@@ -71,7 +78,38 @@ def interrupt(thread: threading.Thread) -> list[tuple[FrameType, int]]:
 _mine = threading.local()
 
 
-def call_within(seconds: float, call: Callable[[], T]) -> tuple[T, BaseException | None]:
+class Allowance:
+    """The time that calls may still take.
+
+    Importing and compiling happen once and can be slow, so they have an allowance of their own.
+    """
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self._preparing_seconds = _PREPARING_SECONDS
+
+    def wait_for(self, helper: _Helper) -> tuple[Any, BaseException | None]:
+        while self.seconds > 0:
+            began = time.monotonic()
+            try:
+                answer = helper.answers.get(timeout=min(self.seconds, _GLANCE_SECONDS))
+            except Empty:
+                if self._preparing_seconds > 0 and _is_preparing(helper):
+                    self._preparing_seconds -= time.monotonic() - began
+                else:
+                    self.seconds -= time.monotonic() - began
+            else:
+                self.seconds -= time.monotonic() - began
+                return answer
+        return helper.answers.get_nowait()
+
+
+def _is_preparing(thread: threading.Thread) -> bool:
+    modules = (str(frame.f_globals.get("__name__")) for frame, _ in _stack(thread))
+    return any(name in _PREPARERS for name in modules)
+
+
+def call_within(allowance: Allowance, call: Callable[[], T]) -> tuple[T, BaseException | None]:
     """What the call returned, or else what it raised. Raises Overdue if it did neither in time."""
     helper: _Helper | None = getattr(_mine, "helper", None)
     if helper is None or not helper.is_alive():
@@ -79,7 +117,7 @@ def call_within(seconds: float, call: Callable[[], T]) -> tuple[T, BaseException
         helper.start()
     helper.calls.put(call)
     try:
-        return helper.answers.get(timeout=max(seconds, 0))
+        return allowance.wait_for(helper)
     except BaseException as error:  # Ctrl-C too: a late answer must not pass for the next call's.
         _mine.helper = None
         frames = helper.abandon()

@@ -124,6 +124,8 @@ class _Checker:
 
     def restart(self) -> Finding:
         spec, at = self._spec, self._decided_at(0.45) + MINUTE
+        if not decisions(self._facts, at):
+            return Finding(Outcome.NOT_TRIED, "restart", "", "Nothing follows one. Give more days.")
         restored = trials.left_in_journal(self._facts, at, spec)
         expected = self._facts
         if reads_books(spec) or spec.config.plants():

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from uuid import uuid4
@@ -44,6 +45,8 @@ class MqttFeed:
         self.connected = False
         self.until_stored: WaitUntilStored = partial(asyncio.sleep, 0)
         """Acknowledgements wait for this."""
+        self.on_action: Callable[[str, bytes], None] | None = None
+        """Is given the name and payload of each. It raises ValueError for a bad one."""
         self._settings = settings
         self._clock = clock
         self._broker = Broker(settings)
@@ -139,6 +142,8 @@ class MqttFeed:
         # where it would wait for our disk, nor in the queue that keeps values while we are down.
         books_qos = 1 if self._settings.rehearsal else 0
         topics = {f"{self._root}/data/#": 1, f"{self._root}/books/#": books_qos}
+        if self._settings.actions:
+            topics[f"{self._own}/actions/+"] = 1
         await subscribe(client, topics)
 
     def _receive(self, emit: Emit, acks: PendingAcks, message: aiomqtt.Message) -> None:
@@ -156,6 +161,9 @@ class MqttFeed:
         if not payload:
             return  # This is how a retained message is cleared.
         try:
+            if topic.startswith(f"{self._own}/actions/"):
+                self._act(topic.rpartition("/")[2], message)
+                return
             # A persistent session keeps the subscriptions of earlier configs.
             if not f"{topic}/".startswith((f"{self._root}/data/", f"{self._root}/books/")):
                 raise ValueError(f"its topic is not under {self._root}; use a new client_id")
@@ -166,6 +174,13 @@ class MqttFeed:
             return
         for event in events:
             emit(event)
+
+    def _act(self, name: str, message: aiomqtt.Message) -> None:
+        if not self.on_action or name not in self._settings.actions:
+            raise ValueError("this action is not among `actions` under [feeds.mqtt]")
+        if message.retain:
+            raise ValueError("a retained action would be taken at every start; clear it")
+        self.on_action(name, message.payload)
 
     def _presence(self, *, online: bool) -> bytes:
         presence = {"version": 1, "online": online, "rehearsal": self._settings.rehearsal}

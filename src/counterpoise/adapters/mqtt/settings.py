@@ -33,6 +33,8 @@ class Mqtt(Settings, frozen=True):
     """The first levels of every topic."""
     keepalive_seconds: Annotated[int, Meta(ge=1, le=600)] = 15
     """A silent connection is given up after about twice this."""
+    actions: tuple[Annotated[str, Meta(pattern=r"\A[\w-]{1,64}\Z")], ...] = ()
+    """Those that the bot takes from the broker, by name. By default, none."""
     rehearsal: bool = False
     """Take only the messages of `poise publish`, and follow their clock."""
 

@@ -11,6 +11,7 @@ from counterpoise.market.actions import Halt
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import ActionRequested
 
+_POLL_SECONDS = 0.1
 _COMMITS_AWAITED = 4
 """Each for a second at most, which is within the time that the command line waits."""
 
@@ -75,6 +76,10 @@ class OperatorControls:
         facts = runner.journal_writer.unwritten if behind else []
         unwritten = [cast(AnyFact, fact) for fact in facts if not isinstance(fact, DecisionMade)]
         return HotlineAnswer(runner.session.now, self._unready(), unwritten, refusal, taken)
+
+    async def until_in_service(self) -> None:
+        while not self._in_service:  # noqa: ASYNC110
+            await asyncio.sleep(_POLL_SECONDS)
 
     @property
     def _in_service(self) -> bool:

@@ -49,6 +49,7 @@ class MqttPublisher:
             "unready": daemon.unready(),
             "mode": fail_safe.mode.value,
             "halt_reason": fail_safe.halt_reason,
+            "halts": to_json(fail_safe.halts, daemon.engine.market),
             "reduce_only": fail_safe.causes,
             "stopped_desks": fail_safe.stopped_desks,
         }

@@ -16,6 +16,7 @@ from counterpoise.bot.daemon.hotline_server import answering
 from counterpoise.bot.daemon.launch import BotInstance
 from counterpoise.bot.daemon.live_plant import steering_cautions
 from counterpoise.bot.daemon.logs import log_alerts, log_trading
+from counterpoise.bot.daemon.mqtt_actions import MqttActions
 from counterpoise.bot.daemon.publisher import MqttPublisher
 from counterpoise.bot.daemon.runner import EngineRunner
 from counterpoise.bot.daemon.simulated_clock import RehearsalClock, ReplayClock
@@ -81,6 +82,9 @@ class DaemonService:
         broker = next((feed for feed in feeds if isinstance(feed, MqttFeed)), None)
         if broker and not isinstance(self.clock, ReplayClock):
             broker.until_stored = self.clock.until_stored
+        self._mqtt_actions = None
+        if broker and config.feeds.mqtt and (allowed := config.feeds.mqtt.actions):
+            self._mqtt_actions = MqttActions(broker, allowed, self._controls, spec.market)
         self._publisher = MqttPublisher(broker, self, launch.kind) if broker else None
         runner.decision_took = self._monitor.decision_took
         runner.watchers += [self._monitor.observe, lambda fact: log_alerts(fact, spec.market)]
@@ -160,6 +164,7 @@ class DaemonService:
     async def _trade(self) -> None:
         runner = self.runner
         jobs: list[Coroutine[Any, Any, None]] = [self._beat(), runner.keep_committing()]
+        jobs += [self._mqtt_actions.run()] if self._mqtt_actions else []
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             trading = asyncio.create_task(self.clock.run())

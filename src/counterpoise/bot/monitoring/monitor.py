@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
+from counterpoise.adapters.net.http import is_loopback
 from counterpoise.bot.config.monitoring import Address, AlertSettings, WebSettings
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.journal.journal import Journal
@@ -15,6 +16,7 @@ from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.server import Routes, serving
+from counterpoise.bot.monitoring.web.tls import server_context
 from counterpoise.bot.monitoring.webhook import Webhook
 from counterpoise.market.instants import Instant
 
@@ -36,6 +38,9 @@ class Monitor:
         self._listen = listen
         self._state_folder = state_folder
         self._access = Access(web, listen, state_folder) if listen else None
+        self._tls = server_context(web) if listen else None
+        if listen and not (self._tls or is_loopback(listen.host)):
+            log.warning("Tokens reach %s in clear text. Set cert_file under [web].", listen.host)
         self._webhook = None
         if alerts.webhook_url:
             title, market = daemon.profile.title, daemon.engine.market.key
@@ -92,7 +97,7 @@ class Monitor:
                     self._metrics.registry,
                     self._state_folder,
                 )
-                url = await stack.enter_async_context(serving(routes, self._listen))
+                url = await stack.enter_async_context(serving(routes, self._listen, self._tls))
                 stack.callback(asyncio.create_task(self._probe_lag()).cancel)
             yield url
 

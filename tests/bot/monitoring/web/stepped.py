@@ -12,7 +12,7 @@ from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.monitoring.monitor import Monitor
 from counterpoise.bot.monitoring.ports import FeedState, RunProfile
-from counterpoise.bot.monitoring.web.access import TOKEN_FILE
+from counterpoise.bot.monitoring.web.tokens import TOKEN_FILE
 from counterpoise.bot.research.archive import Playback
 from counterpoise.bot.research.span import begins_at
 from counterpoise.market.commands import FitModel

@@ -8,7 +8,8 @@ import pytest
 from counterpoise.adapters.net.secrets import Secret
 from counterpoise.bot.config.monitoring import Address, WebSettings, parse_listen
 from counterpoise.bot.engine.facts import Mode
-from counterpoise.bot.monitoring.web.access import TOKEN_FILE, Access
+from counterpoise.bot.monitoring.web.access import Access
+from counterpoise.bot.monitoring.web.tokens import TOKEN_FILE
 from counterpoise.market.errors import InputError
 from tests.bot import acting
 from tests.bot.monitoring.web.stepped import SteppedDaemon

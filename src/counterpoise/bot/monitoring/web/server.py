@@ -5,6 +5,7 @@ import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
+from ssl import SSLContext
 
 import msgspec
 from aiohttp import hdrs, web
@@ -113,7 +114,7 @@ class Routes:
 
     async def _state(self, request: web.Request) -> web.Response:
         state = dashboard_state(self._daemon, self._recent)
-        return _json(state | halt_state(self._daemon.engine) | {"signed_in": self._access.private})
+        return _json(state | halt_state(self._daemon.engine) | self._access.visitor(request))
 
     async def _period(self, request: web.Request) -> web.Response:
         market = self._daemon.engine.market
@@ -133,8 +134,10 @@ class Routes:
             raise web.HTTPNotFound(text=f"The actions are: {', '.join(ACTIONS)}.")
         if name not in ("halt", "resume"):
             request = request.clone(client_max_size=MAX_SENT_BYTES)
+        if self._access.tokens.is_in(body := await request.read()):
+            raise web.HTTPBadRequest(text="That holds a token, which the journal must not keep.")
         try:
-            asked = read_request(name, sent_fields(await request.read()), by, via)
+            asked = read_request(name, sent_fields(body), by, via)
         except InputError as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         taken = await self._daemon.act(asked)
@@ -186,18 +189,21 @@ log.addFilter(_without_request_text)
 
 
 @asynccontextmanager
-async def serving(routes: Routes, address: Address) -> AsyncIterator[str]:
+async def serving(
+    routes: Routes, address: Address, tls: SSLContext | None = None
+) -> AsyncIterator[str]:
     """Yields the dashboard's URL."""
     runner = web.AppRunner(routes.application(), access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, address.host, address.port).start()
+            await web.TCPSite(runner, address.host, address.port, ssl_context=tls).start()
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(
                 f"Cannot listen on {address.url}: {cause}. Give another address with --listen."
             ) from None
-        yield Address(address.host, runner.addresses[0][1]).url
+        url = Address(address.host, runner.addresses[0][1]).url
+        yield url.replace("http:", "https:", 1) if tls else url
     finally:
         await runner.cleanup()

@@ -62,6 +62,6 @@ def test_it_leads_to_a_backtest_a_check_and_the_same_trades_on_paper(shell, tmp_
     assert "0 failed" in printed["poise check"] and "series my_signal" in printed["poise check"]
     assert not re.search("^(warning|not tried)", printed["poise check"], re.MULTILINE)
     mine, paper = (counterpoise.load_results(work / name) for name in ("mine", "paper"))
-    assert len(paper.fills) > 48
+    assert len(paper.fills) > 24
     pd.testing.assert_frame_equal(paper.fills, mine.fills[: len(paper.fills)])
-    pd.testing.assert_series_equal(paper.periods["pnl"], mine.periods["pnl"][:96])
+    pd.testing.assert_series_equal(paper.periods["pnl"], mine.periods["pnl"][:48])

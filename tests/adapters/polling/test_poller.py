@@ -196,13 +196,15 @@ async def test_a_gap_of_years_is_left_to_fetch(tmp_path, served, start, caplog):
     ("day", "name", "count"), [("2025-10-26", "october_bst", 50), ("2026-03-29", "march_bst", 46)]
 )
 async def test_recorded_clock_change_days_come_whole(
-    real_data, clock, elexon, start, day, name, count
+    real_data, tmp_path, clock, elexon, start, day, name, count
 ):
     elexon.recorded[PRICES + day] = (real_data / f"replies/elexon/{name}.json").read_bytes()
     periods = GB.calendar.periods(*[date.fromisoformat(day)] * 2).tolist()
-    clock.now = periods[-1] + 2 * HOUR
-    bot = start("prices")
-    await bot.feed.pollers[0].poll(bot._keep)
+    clock.now = periods[-1] + 26 * HOUR  # The recorded replies hold the next day's revisions.
+    with Store(tmp_path, GB, create=True) as store:
+        store.add([Batch(PRICE, np.array([periods[0] - HOUR]), np.ones(1))], "test")
+        bot = start("prices", store=store)
+        await bot.feed.pollers[0].poll(bot._keep)
     assert len(periods) == count
     assert set(periods) <= set(bot.values(PRICE))
     assert bot.values(PRICE)[periods[0]] == {50: 24.51, 46: 69.02}[count]

@@ -4,11 +4,20 @@ A new one needs a class here, a place in `AnyAction`, and a handler in the engin
 The command line, HTTP and MQTT then all carry it, under its tag.
 """
 
-from typing import ClassVar
+from typing import Annotated, ClassVar, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from counterpoise.market.instants import Instant
+from counterpoise.market.orders import Segment
+
+QUESTIONED = "Not booked, since it looks like a slip:"
+"""How the refusal of a trade begins, if `confirm` would book it."""
+MOST_TRADES = 2000
+TRADE_ID = r"\A(?:[^\W_][\w .:/#+-]{0,63})?\Z"
+TRADER_NAME = r"\A[\w .,'@()-]{0,64}\Z"
+
+_Name = Annotated[str, Meta(max_length=80)]
 
 
 class Action(Struct, frozen=True, tag_field="name", forbid_unknown_fields=True):
@@ -45,4 +54,74 @@ class Admit(Action, frozen=True, tag="admit"):
     values: tuple[AdmittedValue, ...]
 
 
-AnyAction = Halt | Resume | Admit
+class HandTrade(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    start: Instant
+    end: Instant | None = None
+    """By default, one period later."""
+    volume_mw: float
+    """Positive if we bought."""
+    price: float
+    purpose: Literal["hedge", "own"]
+    trade_id: Annotated[str, Meta(pattern=TRADE_ID)] = ""
+    """The exchange's, or any other that tells it from the rest."""
+    trader: Annotated[str, Meta(pattern=TRADER_NAME)] = ""
+    """By default, whoever enters it."""
+    session: Segment = Segment.INTRADAY
+    fee: float = 0.0
+    traded_at: Instant | None = None
+    off_exchange: bool = False
+    """The bot's exchange will never report it, so no report is taken for it."""
+    row: int = 0
+    """Of its file, for messages."""
+
+
+class AddTrade(Action, frozen=True, tag="trade_add"):
+    trade: HandTrade
+    confirm: bool = False
+
+
+class ImportTrades(Action, frozen=True, tag="trade_import"):
+    """Books those that are not booked yet."""
+
+    trades: Annotated[tuple[HandTrade, ...], Meta(min_length=1, max_length=MOST_TRADES)]
+    confirm: bool = False
+
+
+class CancelTrade(Action, frozen=True, tag="trade_cancel"):
+    trade_id: Annotated[str, Meta(min_length=1, max_length=80)]
+
+
+class Pause(Action, frozen=True, tag="pause"):
+    """Of some periods, of an asset, or of an asset in some periods."""
+
+    start: Instant | None = None
+    end: Instant | None = None
+    asset: _Name | None = None
+    until: Instant | None = None
+    """When it lifts by itself."""
+
+
+class Unpause(Action, frozen=True, tag="unpause"):
+    numbers: tuple[int, ...] = ()
+    all: bool = False
+
+
+class CancelOneOrder(Action, frozen=True, tag="cancel_order"):
+    """It also pauses the order's periods, or the bot would replace it."""
+
+    needs_daemon: ClassVar[bool] = True
+    order_id: _Name
+    until: Instant | None = None
+
+
+class ClosePosition(Action, frozen=True, tag="close"):
+    needs_daemon: ClassVar[bool] = True
+    start: Instant
+    end: Instant | None = None
+    with_own: bool = False
+    """Also close what people hold as their own."""
+
+
+_Trading = AddTrade | ImportTrades | CancelTrade
+_TakingOver = Pause | Unpause | CancelOneOrder | ClosePosition
+AnyAction = Halt | Resume | Admit | _Trading | _TakingOver

@@ -50,7 +50,32 @@ class Order(Struct, frozen=True, gc=False):
     expires_at: Instant | None = None
 
 
-class Fill(Struct, frozen=True, gc=False):
+class Purpose(StrEnum):
+    HEDGE = "hedge"
+    """The bot counts it as part of its own position, and builds on it."""
+    OWN = "own"
+    """The trader's own position, which the bot leaves alone."""
+    UNSTATED = "unstated"
+    """It came from the exchange, and nobody has spoken for it."""
+
+
+class HandMark(Struct, frozen=True, omit_defaults=True, gc=False):
+    """Whose a trade is, if it is not the bot's."""
+
+    purpose: Purpose
+    trader: str = ""
+    reference: str = ""
+    """The id that it was entered under."""
+    terms: str = ""
+    """A digest of what was entered, by which a repeat is known after the exchange corrects it."""
+    is_entry: bool = False
+    """It rests on a person's word. The exchange's own report takes its place."""
+    off_exchange: bool = False
+    hedge_mw: Decimal = Decimal(0)
+    """Unsigned: how much of an unstated trade is taken as a hedge."""
+
+
+class Fill(Struct, frozen=True, omit_defaults=True, gc=False):
     trade_id: str
     """Unique in its segment, and the same each time that the venue repeats the trade."""
     order_id: str | None
@@ -61,6 +86,14 @@ class Fill(Struct, frozen=True, gc=False):
     fee: Decimal
     """For the whole fill, in the market's currency."""
     traded_at: Instant
+    hand: HandMark | None = None
+
+    @property
+    def own_mw(self) -> Decimal:
+        """The part that is a person's own position."""
+        if self.hand is None or self.hand.purpose is Purpose.HEDGE:
+            return Decimal(0)
+        return max(abs(self.power_mw) - self.hand.hedge_mw, Decimal(0)).copy_sign(self.power_mw)
 
 
 def exact(number: float) -> Decimal:

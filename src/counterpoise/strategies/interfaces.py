@@ -141,6 +141,7 @@ class Bound(StrEnum):
     CAPACITY = "capacity"
     LIMIT_PRICE = "limit_price"
     COLLAR = "price_collar"
+    PAUSED = "paused"
 
 
 class Target(NamedTuple):

@@ -70,6 +70,7 @@ class RunSpec:
             watched=watched,
             bot_id=bot_id,
             intraday_only=config.intraday_only,
+            unannounced_trades=config.unannounced_trades,
             plants=config.plants(live=live),
             output_models=tuple(config.plugins.output_model.items()),
         )

@@ -15,6 +15,7 @@ from counterpoise.bot.config.plugins.attached import AttachedPlugins
 from counterpoise.bot.config.plugins.connectors import PluginExchange
 from counterpoise.bot.config.plugins.stand_ins import PluginForecaster, PluginStrategy
 from counterpoise.bot.config.steering import SharedConnection, Steering, check_connections
+from counterpoise.bot.engine.mandate import UnannouncedRule
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market.asset_series import NAME_ADVICE, UNNAMED, is_asset_name
 from counterpoise.market.own_series import MOST_OWN_SERIES, SeriesDeclaration, check_names, is_own
@@ -57,6 +58,8 @@ class Config(Settings, frozen=True, kw_only=True):
     """States that we control an asset which can undo a position in real time, as Belgium asks."""
     intraday_only: bool = False
     """States that an asset with no `[day_ahead]` is meant to trade all its output intraday."""
+    unannounced_trades: UnannouncedRule = "infer"
+    """How to take a trade that the exchange reports, which nobody has entered."""
 
     market: MarketSettings
     settlement: SettlementSettings = SettlementSettings()

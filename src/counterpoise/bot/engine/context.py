@@ -10,6 +10,7 @@ from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.models import Models
 from counterpoise.bot.engine.orders.manager import OrderManager, OrderStatus
 from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.bot.engine.people.takeovers import brief
 from counterpoise.bot.engine.plants.limits import SteeringLimits
 from counterpoise.bot.engine.positions import Position, Positions
 from counterpoise.bot.engine.risk.checks import Headroom, RiskEngine
@@ -110,7 +111,18 @@ class DeskContext:
         return self._models.last_good(name)
 
     def position(self, period: Instant) -> Position:
-        return self._positions.at(period)
+        """Without what people hold as their own. The limits count that too."""
+        return self._positions.of_bot(period)
+
+    def pause(self, contract: Contract) -> str | None:
+        """Who has paused any of a contract's periods, and why."""
+        pause = self._positions.takeovers.pause_of(contract)
+        return brief(pause) if pause else None
+
+    def closing(self, contract: Contract) -> str | None:
+        """Who has asked for any of a contract's periods to be closed, and why."""
+        close = self._positions.takeovers.close_of(contract)
+        return brief(close) if close else None
 
     def position_doubt(self, period: Instant) -> str | None:
         """Why the period's earlier trades are unknown, if they are. It cannot then be traded."""
@@ -118,7 +130,7 @@ class DeskContext:
 
     def positions_in(self, contract: Contract, basis: OutputBasis | None) -> list[Position]:
         positions = self._positions.on_basis(contract, basis)
-        return [positions.at(period) for period in contract.periods(self.market.calendar.period_ms)]
+        return list(map(positions.of_bot, contract.periods(self.market.calendar.period_ms)))
 
     @property
     def plants(self) -> SteeringLimits:

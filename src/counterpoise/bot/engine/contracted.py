@@ -72,7 +72,9 @@ class Contracted:
 
     def _missed_auction(self, period: Instant) -> bool:
         auction = self._mandate.market.auction
-        if period in self._nothing_to_offer or self._ledger.account(period).day_ahead_mwh:
+        fills = self._ledger.account(period).fills
+        sold = any(f.contract.segment is Segment.DAY_AHEAD and not f.own_mw for f in fills)
+        if sold or period in self._nothing_to_offer:
             return False
         closes = auction.closes_at(auction.delivery_day(period))
         return self._data.view.now > closes and not any(

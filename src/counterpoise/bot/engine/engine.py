@@ -27,6 +27,7 @@ from counterpoise.bot.engine.facts import (
     QuoteRecorded,
     ScheduleSet,
     SetPointSent,
+    TakeoversChanged,
     ValueSetAside,
 )
 from counterpoise.bot.engine.forecast_gaps import ForecastGaps
@@ -39,6 +40,8 @@ from counterpoise.bot.engine.models import FitCache, Models
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.outbox import EngineOutput, Outbox
+from counterpoise.bot.engine.people.colleagues import Colleagues
+from counterpoise.bot.engine.people.takeovers import Takeovers
 from counterpoise.bot.engine.plants.dispatcher import Dispatcher
 from counterpoise.bot.engine.plants.fleet import Fleet
 from counterpoise.bot.engine.plants.limits import SteeringLimits
@@ -104,7 +107,10 @@ class Engine:
         self.orders = orders = OrderManager(mandate, ledger, outbox, self._mismatch)
         self.venues = Reconciler(mandate, orders, outbox, self._mismatch)
         self._contracted = contracted = Contracted(mandate, data, ledger, orders)
-        self.positions = positions = Positions(mandate, output, contracted, ledger, orders)
+        self.takeovers = takeovers = Takeovers(outbox, market.calendar.period_ms)
+        self.positions = positions = Positions(
+            mandate, output, contracted, ledger, orders, takeovers
+        )
         self._position_alerts = PositionAlerts(mandate, outbox, positions, contracted)
         self._missing_meters = MissingMeters(mandate, data, ledger, outbox)
         self._forecast_gaps = ForecastGaps(mandate, data, outbox)
@@ -146,7 +152,7 @@ class Engine:
         for spec in (spec for desk in self.desks for spec in desk.models()):
             models.register(spec)
         self._book_desks = [desk for desk in self.desks if desk.books is not None]
-        diagnosis = Diagnosis(mandate, orders, self.venues, risk, fail_safe)
+        diagnosis = Diagnosis(mandate, orders, self.venues, risk, fail_safe, positions)
         self.stuck_exposures = StuckExposures(mandate, outbox, self.desks, positions, diagnosis)
         self.stuck_cancels = StuckCancels(mandate, outbox, orders, self.venues)
         self._scheduler = Scheduler(
@@ -161,6 +167,9 @@ class Engine:
         self.actions = actions = Actions(outbox, self._request_reviews)
         Halting(fail_safe, outbox, self.kill_switch.withdraw).serve(actions)
         actions.on(Admit, admitting(self._admit))
+        self._colleagues = Colleagues(
+            context, self.desks, ledger, orders, positions, prices, diagnosis, outbox, actions
+        )
 
     @property
     def view(self) -> View:
@@ -192,6 +201,8 @@ class Engine:
                 self.daily_loss.restore(fact)
             case ActionTaken():
                 self.actions.restore(fact)
+            case TakeoversChanged():
+                self.takeovers.restore(fact)
             case AlertRaised():
                 self.kill_switch.restore(fact)
             case QuoteRecorded():
@@ -245,6 +256,7 @@ class Engine:
             self.stuck_exposures.next_due,
             self.stuck_cancels.next_due,
             self.supervisor.next_due,
+            self.takeovers.next_due,
             self._next_review(),
         )
         items, outbox.items = outbox.items, []
@@ -304,6 +316,8 @@ class Engine:
 
     def _settle_and_review(self) -> None:
         self._settle()
+        if self.takeovers.in_force and not self.models.waiting:
+            self._colleagues.taking_over.note_outputs()
         for desk in self.desks:
             if desk.reviews.next_due <= self.now and not self.models.waiting:
                 desk.review()
@@ -326,6 +340,7 @@ class Engine:
         self.supervisor.start()
         self.models.start()
         self.venues.start(self._last_active)
+        self._colleagues.start()
         if self.fail_safe.halt_reason is not None:
             self.kill_switch.cancel_all("halted")
         if not self.models.waiting:
@@ -336,6 +351,9 @@ class Engine:
 
     def _tick(self) -> None:
         now = self.now
+        if self.takeovers.next_due <= now:
+            self._colleagues.taking_over.lift_ended()
+            self._request_reviews()
         if self.venues.throttle_ends_at <= now:
             self.venues.lift_throttles()
             self._request_reviews()
@@ -399,6 +417,7 @@ class Engine:
     def _start_period(self) -> None:
         view = self.view
         self._position_alerts.check()
+        self._colleagues.closing.warn()
         self._missing_meters.check()
         self._forecast_gaps.check()
         self._settler.sweep(view)

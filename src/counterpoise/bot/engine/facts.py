@@ -158,6 +158,8 @@ class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):
     """That energy at the day-ahead price, since its own price is not known. It is in `pnl`."""
     assets: dict[str, AssetFlows] = {}
     """By name, which is empty for `[asset]`. `pnl` is net of their wear and lost subsidy."""
+    pnl_by_trader: dict[str, Decimal] = {}
+    """The part of `pnl` that each person's trades made. The rest is the bot's."""
 
     @property
     def asset_costs(self) -> Decimal:
@@ -191,6 +193,36 @@ class ModeChanged(Fact, frozen=True, tag="ModeChanged"):
         if self.halts or self.halt_reason is None:
             return self.halts
         return (HaltCause(self.last_halt, self.at, self.halt_reason, "unknown"),)
+
+
+class TakeoverKind(StrEnum):
+    PAUSE = "pause"
+    CANCELLED_ORDER = "cancelled_order"
+    """A pause of one segment, which keeps an order from being replaced."""
+    CLOSE = "close"
+
+
+class Takeover(Struct, frozen=True):
+    """A part of the book that a person has taken from the strategy. None means no bound."""
+
+    number: int
+    kind: TakeoverKind
+    at: Instant
+    by: str
+    reason: str
+    start: Instant | None = None
+    end: Instant | None = None
+    asset: str | None = None
+    segment: Segment | None = None
+    until: Instant | None = None
+    with_own: bool = False
+    output_mwh: tuple[tuple[Instant, float], ...] | None = None
+    """What a paused asset was expected to deliver in the periods that had been traded."""
+
+
+class TakeoversChanged(Fact, frozen=True, tag="TakeoversChanged"):
+    in_force: tuple[Takeover, ...]
+    last_number: int
 
 
 class ActionTaken(Fact, frozen=True, kw_only=True, tag="ActionTaken"):
@@ -266,6 +298,7 @@ AnyFact = (
     | PeriodSettled
     | ModeChanged
     | ActionTaken
+    | TakeoversChanged
     | QuoteRecorded
     | ValueSetAside
     | DoubtResolved

@@ -29,6 +29,8 @@ class PeriodAccount:
     fees: Decimal = _ZERO
     net_mwh: float = 0.0
     """Day-ahead plus intraday, for sizing and limits."""
+    own_mwh: float = 0.0
+    """The part of that which people hold as their own."""
     fills: list[Fill] = field(default_factory=list)
     """Those that stand, in the order booked."""
 
@@ -134,6 +136,10 @@ class Ledger:
             account.fees += sign * (fill.fee - share * (len(periods) - 1) if last else share)
             account.traded_mwh += sign * abs(energy)
             account.net_mwh = float(account.day_ahead_mwh + account.intraday_mwh)
+            if fill.hand:
+                account.own_mwh = round(
+                    account.own_mwh + float(energy * fill.own_mw / fill.power_mw), 9
+                )
             if sign > 0:
                 account.fills.append(fill)
             elif fill in account.fills:

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market import series
 from counterpoise.market.instants import MINUTE, Instant
-from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
 from counterpoise.market.plant import Plant
 from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.own_output import OutputForecaster
 from counterpoise.strategies.assets.portfolio import Portfolio
+
+UnannouncedRule = Literal["infer", "own", "hedge"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +38,8 @@ class Mandate:
     """The batteries, and the generators that may be curtailed."""
     output_models: tuple[tuple[str, OutputForecaster], ...] = ()
     """The assets that have their own, by name."""
+    unannounced_trades: UnannouncedRule = "hedge"
+    """How to take a trade that the venue reports, which nobody has entered."""
 
     @property
     def has_assets(self) -> bool:
@@ -66,6 +71,10 @@ class Mandate:
             return contract.start - self.market.gate_closure_ms
         auction = self.market.auction
         return auction.closes_at(auction.delivery_day(contract.start))
+
+    def is_past_gate(self, order: Order, now: Instant) -> bool:
+        """An auction or index order cannot be withdrawn once its gate has closed."""
+        return order.time_in_force is TimeInForce.CLEARING and now >= self.closes_at(order.contract)
 
     def auction_products(self, day: date) -> list[Contract]:
         """The day-ahead contracts of a delivery day that it covers."""

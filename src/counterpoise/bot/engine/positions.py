@@ -1,15 +1,18 @@
 """The position of each delivery period. Every limit, gauge, table and desk reads it from here."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
 from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.expected_output import ExpectedOutput, OutputBasis
+from counterpoise.bot.engine.facts import Takeover, TakeoverKind
 from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager
+from counterpoise.bot.engine.people.takeovers import Takeovers
+from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Segment
 
@@ -65,6 +68,7 @@ class Positions:
         contracted: Contracted,
         ledger: Ledger,
         orders: OrderManager,
+        takeovers: Takeovers,
         auction_output: Mapping[Instant, float] | None = None,
     ) -> None:
         self._mandate = mandate
@@ -72,6 +76,7 @@ class Positions:
         self._contracted = contracted
         self._ledger = ledger
         self._orders = orders
+        self.takeovers = takeovers
         self._auction_output = auction_output or {}
 
     def at(self, period: Instant) -> Position:
@@ -85,11 +90,61 @@ class Positions:
             self._contracted.mwh(period),
         )
 
+    def of_bot(self, period: Instant) -> Position:
+        """What the desks work on: the company's position, less what they are to leave alone."""
+        position, left = self.at(period), self.left_alone_mwh(period)
+        return position._replace(traded_mwh=position.traded_mwh - left) if left else position
+
+    def left_alone_mwh(self, period: Instant) -> float:
+        """People's own positions, and the output of paused assets that is not traded."""
+        if not self.takeovers.in_force:
+            return self._ledger.account(period).own_mwh
+        if self._closes_all(period):
+            return 0.0
+        return self.own_mwh(period) + sum(mwh for _, mwh in self._paused_outputs(period))
+
+    def own_mwh(self, period: Instant) -> float:
+        """What people hold as their own, unless they have asked the bot to close it."""
+        return 0.0 if self._closes_all(period) else self._ledger.account(period).own_mwh
+
+    def pause_behind(self, period: Instant) -> Takeover | None:
+        """The pause that keeps the bot from trading some of a period's position intraday."""
+        if pause := self.takeovers.pause_of(Contract(period, period + 1)):
+            return pause
+        lot_mwh = self._mandate.market.lot_mwh(self._mandate.market.calendar.period_ms)
+        return next((p for p, mwh in self._paused_outputs(period) if abs(mwh) >= lot_mwh), None)
+
+    def traded_output(self, asset: str) -> tuple[tuple[Instant, float], ...]:
+        """An asset's expected output in each period in which the bot has traded or offered."""
+        name = next(name for name in self._mandate.meters if (name or UNNAMED) == asset)
+        return tuple(
+            (period, self.output_by_asset(period).get(name, 0.0))
+            for period in sorted(self.traded_periods())
+            if self._orders.open_in(period)
+            or any(not fill.own_mw for fill in self._ledger.account(period).fills)
+        )
+
+    def _closes_all(self, period: Instant) -> bool:
+        close = self.takeovers.of_period(period, Segment.INTRADAY)
+        return bool(close and close.kind is TakeoverKind.CLOSE and close.with_own)
+
+    def _paused_outputs(self, period: Instant) -> Iterator[tuple[Takeover, float]]:
+        """Where nothing was traded, only what meets a contract or another asset's need counts."""
+        portfolio = self._mandate.asset
+        for name, _ in portfolio.assets if portfolio else ():
+            if pause := self.takeovers.of_asset(name, period):
+                mwh = self.output_by_asset(period)[name]
+                needed = mwh - self._output.mean(period) - self._contracted.mwh(period)
+                spoken_for = sorted((0.0, needed, mwh))[1]
+                yield pause, mwh - dict(pause.output_mwh or ()).get(period, spoken_for)
+
     def output_by_asset(self, period: Instant) -> dict[str, float]:
         return self._output.by_asset(period, None)
 
     def committed_mwh(self, period: Instant) -> float:
-        return self._ledger.account(period).net_mwh + self._contracted.mwh(period)
+        """As in `of_bot`."""
+        traded = self._ledger.account(period).net_mwh - self.left_alone_mwh(period)
+        return traded + self._contracted.mwh(period)
 
     def on_basis(self, contract: Contract, basis: OutputBasis | None) -> "Positions":
         """The same positions, with the output of a contract's auction estimated on this basis."""
@@ -97,9 +152,8 @@ class Positions:
             return self
         day = self._mandate.market.auction.delivery_day(contract.start)
         estimates = self._output.for_auction(day, basis)
-        return Positions(
-            self._mandate, self._output, self._contracted, self._ledger, self._orders, estimates
-        )
+        parts = self._output, self._contracted, self._ledger, self._orders, self.takeovers
+        return Positions(self._mandate, *parts, estimates)
 
     def doubt(self, period: Instant) -> str | None:
         """Why the period's earlier trades are unknown, if they are."""

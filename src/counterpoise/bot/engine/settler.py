@@ -9,6 +9,7 @@ from counterpoise.bot.engine.facts import PeriodSettled
 from counterpoise.bot.engine.ledger import Ledger, energy_price
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager
+from counterpoise.bot.engine.people.profit import profit_by_trader
 from counterpoise.market import series
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
@@ -113,13 +114,16 @@ class Settler:
             contracted, contracted_cash = exact(bought), -exact(bought) * price
         imbalance = output + contracted + account.day_ahead_mwh + account.intraday_mwh
         before = self._ledger.settled.get(period)
-        if before and (values, output, imbalance, account.traded_mwh, account.cash - costs) == (
+        by_hand = [fill for fill in account.fills if fill.order_id is None]
+        now = values, output, imbalance, account.traded_mwh, account.cash - costs
+        unchanged = before and now == (
             before.values,
             before.output_mwh,
             before.imbalance_mwh,
             before.traded_mwh,
             before.pnl - before.imbalance_cash - before.contracted_cash,
-        ):
+        )
+        if unchanged and not by_hand:
             return
         schedule = schedule_mwh(float(output), account.net_mwh + (bought or 0.0), self._has_asset)
         rule = self._market.rule_at(period)
@@ -128,6 +132,16 @@ class Settler:
         if parts is None and (imbalance or period >= self._overdue_until):
             return
         cash = cash_of(parts or ())
+
+        def price_of(mwh: Decimal) -> Decimal:
+            """What our imbalance was settled at. With none, what this much would have been."""
+            if imbalance:
+                return cash / imbalance
+            return cash_of(settled_parts(rule, Impact(), needed, float(mwh), schedule) or ()) / mwh
+
+        by_trader = profit_by_trader(by_hand, self._market.calendar.period_ms, price_of)
+        if before and unchanged and by_trader == before.pnl_by_trader:
+            return
         self._ledger.settle(
             PeriodSettled(
                 view.now,
@@ -146,5 +160,6 @@ class Settler:
                 contracted_mwh=contracted,
                 contracted_cash=contracted_cash,
                 assets=assets,
+                pnl_by_trader=by_trader,
             )
         )

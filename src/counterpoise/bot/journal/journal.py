@@ -28,6 +28,7 @@ from counterpoise.bot.engine.facts import (
     PlantFact,
     QuoteRecorded,
     ScheduleSet,
+    TakeoversChanged,
     ValueSetAside,
 )
 from counterpoise.bot.engine.ledger import ledger_since
@@ -56,6 +57,8 @@ _LONGEST_SCHEDULE_MS = 2 * DAY
 _LONGEST_CONTRACT_MS = DAY
 _DOUBTS = -1
 """In place of a period: a value stays set aside, or admitted, for as long as any fit reads it."""
+_TAKEOVERS = -2
+"""Likewise: a pause may last for any time."""
 _PAGE_ROWS = 2000
 
 _FACT = FACTS.checked("body")
@@ -226,6 +229,11 @@ class Journal:
         fact = self._decoded(codec.decode_fact, found[0][0]) if found else None
         return fact if isinstance(fact, ModeChanged) else None
 
+    def takeovers(self, until_fact: int = NEVER) -> list[Fact]:
+        """The last change to the pauses, if there is one."""
+        last = "SELECT max(id) FROM facts WHERE period = ? AND id <= ?"
+        return self._facts(f"period = ? AND id = ({last})", _TAKEOVERS, _TAKEOVERS, until_fact)
+
     def to_restore(self, now: Instant, oldest_open: Instant, until_fact: int = NEVER) -> list[Fact]:
         """What an engine that starts now must be told, oldest first."""
         orders_since = min(oldest_open, now - REMEMBER_MS - _LONGEST_CONTRACT_MS)
@@ -238,7 +246,7 @@ class Journal:
             " 'SetPointSent', 'PlantMetered', 'ScheduleSet'))",
             *(min(orders_since, books_since), until_fact, orders_since, books_since),
         )
-        facts = self.doubts(until_fact) + facts
+        facts = self.doubts(until_fact) + self.takeovers(until_fact) + facts
         mode = self.mode(until_fact)
         return ([mode] if mode else []) + [
             fact
@@ -349,6 +357,8 @@ def _period_of(fact: Fact) -> Instant:
         return fact.period
     if isinstance(fact, ValueSetAside | DoubtResolved):
         return _DOUBTS
+    if isinstance(fact, TakeoversChanged):
+        return _TAKEOVERS
     contract = _contract_of(fact)
     return contract.start if contract else fact.at
 

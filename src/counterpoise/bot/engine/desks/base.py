@@ -11,7 +11,7 @@ from counterpoise.bot.engine.reviews import ReviewQueue
 from counterpoise.bot.engine.scheduler import Job
 from counterpoise.market.book import Books
 from counterpoise.market.events import BookEvent, VenueEvent
-from counterpoise.market.instants import Instant
+from counterpoise.market.instants import NEVER, Instant
 from counterpoise.market.orders import Contract
 
 
@@ -47,6 +47,10 @@ class Desk:
     def aims(self) -> Mapping[Instant, float]:
         """For each period that it trades on books now, the imbalance that it means to hold."""
         return {}
+
+    def last_chance(self, period: Instant) -> Instant:
+        """When it decides on a period for good, if it does so before the gate."""
+        return NEVER
 
     def review(self) -> None:
         """Take the due contracts from `reviews`, and decide on each. Not before the first fits."""

@@ -10,6 +10,7 @@ from counterpoise.bot.engine.desks.planner import Planner
 from counterpoise.bot.engine.gateway import Gateway, OrderIntent
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market import series
+from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, TimeInForce
 from counterpoise.strategies.interfaces import Forecaster, Strategy
 
@@ -37,6 +38,9 @@ class IndexDesk(Desk):
     def jobs(self) -> Sequence[Job]:
         decisions = Schedule.every(self.context.market.calendar.period_ms, -self._lead_ms)
         return [*self.forecasts.jobs(), Job(decisions, self._decide)]
+
+    def last_chance(self, period: Instant) -> Instant:
+        return period - self._lead_ms
 
     def _decide(self) -> None:
         context, market = self.context, self.context.market

@@ -16,7 +16,7 @@ from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.risk.checks import Headroom
 from counterpoise.bot.engine.settler import schedule_mwh
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Segment
+from counterpoise.market.orders import Contract, Segment
 from counterpoise.strategies.interfaces import Bound, Forecast, Ladder, Situation, Strategy, Target
 from counterpoise.strategies.intraday.basic import Balance
 from counterpoise.strategies.intraday.targets import aim_at
@@ -44,6 +44,7 @@ class Planner:
     def __init__(self, context: DeskContext, gateway: Gateway, strategy: Strategy) -> None:
         self._context = context
         self._gateway = gateway
+        self._period_ms = context.market.calendar.period_ms
         self.strategy = strategy
 
     def situation(
@@ -88,7 +89,7 @@ class Planner:
             return Plan(strategy, situation, Target(0.0, restriction))
         if idle := self._idle(situation):
             return Plan(strategy, situation, idle)
-        if restriction:
+        if restriction := restriction or context.closing(self._contract(situation)) or "":
             stand_aside = restriction
         elif strategy.needs_forecast and situation.forecast is None:
             stand_aside = "there is no forecast"
@@ -101,11 +102,16 @@ class Planner:
             return Plan(_BALANCE, situation, target)
         return Plan(strategy, situation, self._ask(situation))
 
+    def _contract(self, situation: Situation) -> Contract:
+        return Contract(situation.period, situation.period + self._period_ms)
+
     def _idle(self, situation: Situation) -> Target | None:
         """The decision for a period that cannot be traded at all, not even to balance it."""
         context, period = self._context, situation.period
         if fault := context.desk_fault(Segment.INTRADAY):
             return Target(0.0, f"the desk has stopped: {fault}")
+        if pause := context.pause(self._contract(situation)):
+            return Target(0.0, pause, bound_by=Bound.PAUSED)
         if doubt := context.position_doubt(period) or context.output_doubt(np.array([period])):
             return Target(0.0, f"standing aside: {doubt}", bound_by=Bound.UNKNOWN_POSITION)
         return None

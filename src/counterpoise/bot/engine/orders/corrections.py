@@ -39,11 +39,17 @@ class Corrections:
             return None
         if listed_at is not None and listed_at <= self._ledger.changed_at[key]:
             return None
-        self._ledger.reverse(*key)
-        self._ledger.book(replace(fill, trade_id=_version_id(fill.trade_id, len(earlier) + 2)))
+        self.restate(replace(fill, hand=held.hand))
         change = "is listed again" if vanished else f"was booked as {_describe(held)}, and is now"
         self._alert(f"Trade {fill.trade_id} {change}{':' * vanished} {_describe(fill)}")
         return held
+
+    def restate(self, fill: Fill) -> None:
+        """Book these terms in place of any that the trade has now."""
+        segment, trade_id = fill.contract.segment, first_id(fill.trade_id)
+        if versions := self._versions(segment, trade_id):
+            self._ledger.reverse(segment, versions[-1].trade_id)
+        self._ledger.book(replace(fill, trade_id=_version_id(trade_id, len(versions) + 1)))
 
     def withdraw(self, segment: Segment, trade_id: str) -> None:
         versions = self._versions(segment, trade_id)
@@ -62,6 +68,7 @@ class Corrections:
             and key[0] is event.segment
             and fill.trade_id not in listed
             and key not in ledger.cancelled
+            and not (fill.hand and fill.hand.is_entry)
             and fill.trade_id.rpartition(_VERSION_MARK)[0] not in listed
         ]
         for fill in unlisted:
@@ -81,6 +88,11 @@ class Corrections:
 
     def _alert(self, change: str) -> None:
         self._outbox.alert(TRADE_CORRECTED, f"{change}. The ledger has been put right.")
+
+
+def first_id(version_id: str) -> str:
+    trade_id, _, number = version_id.rpartition(_VERSION_MARK)
+    return trade_id if trade_id and number.isdigit() else version_id
 
 
 def _version_id(trade_id: str, number: int) -> str:

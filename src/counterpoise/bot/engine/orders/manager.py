@@ -104,6 +104,8 @@ class OrderManager:
         self._outbox = outbox
         self._on_mismatch = on_mismatch
         self.corrections = Corrections(ledger, outbox)
+        self.book_foreign: Callable[[Fill], object] = ledger.book
+        """Takes each new trade that is of no order of ours."""
         self.tickets: dict[str, Ticket] = {}
         self.open: dict[str, Ticket] = {}
         self.by_period: dict[Instant, dict[str, Ticket]] = {}
@@ -176,7 +178,10 @@ class OrderManager:
             if before := self.corrections.repeated(fill, listed_at):
                 self._check_revision(before, fill)
             return
-        if not self._ledger.book(fill) or fill.order_id is None:
+        if fill.order_id is None:
+            self.book_foreign(fill)
+            return
+        if not self._ledger.book(fill):
             return
         ticket = self.tickets.get(fill.order_id)
         if ticket is None:

@@ -40,7 +40,9 @@ class Closing:
 
     def check(self, span: Contract) -> None:
         context = self._context
-        last_chance = min((desk.last_chance(span.start) for desk in self._desks), default=0)
+        last_chance = min(
+            context.mandate.closes_at(span), *(desk.last_chance(span.start) for desk in self._desks)
+        )
         obstacle = None
         if Segment.INTRADAY not in context.mandate.segments:
             obstacle = "this bot has no intraday desk"
@@ -74,11 +76,12 @@ class Closing:
                 said.append("It trades at its usual time, at the index.")
             elif period not in desk.aims():
                 said.append("It cannot yet: the period is beyond intraday.horizon_periods.")
-            elif found := self._diagnosis.of(period, side, desk, context.now):
-                if found.cause is not StuckCause.NOT_FILLING:
+            else:
+                found = self._diagnosis.of(period, side, desk, context.now)
+                if found and found.cause is not StuckCause.NOT_FILLING:
                     said.append(f"It cannot now, and will keep trying: {found.detail}.")
         if left := round(self._positions.left_alone_mwh(period), 6):
-            said.append(f"People's own {describe_imbalance(period, left)} is left alone.")
+            said.append(f"It leaves alone {describe_imbalance(period, left)}, which people hold.")
         return " ".join(said)
 
     def warn(self) -> None:

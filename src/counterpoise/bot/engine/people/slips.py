@@ -54,15 +54,17 @@ class Slips:
         price, (lowest, highest) = float(fill.price), self._market.price_range
         usual = self._usual_price(fill.contract)
         # Prices near zero are ordinary, so the market's own range gives the least scale.
-        scale = max(abs(usual or 0), highest / 1000)
+        least = highest / 1000
+        scale = max(abs(usual or 0), least)
         if not lowest <= price <= highest:
             yield f"the price is outside the market's range, {lowest:g} to {highest:g}"
         elif usual is None:
             if 0 < abs(price) < scale / _PRICE_RATIO:
                 yield "the price is very low for a MWh (is it per kWh?)"
-        elif abs(price) > scale * _PRICE_RATIO or abs(price) < abs(usual) / _PRICE_RATIO:
-            if abs(price - usual) > highest / 1000:
-                yield f"the market is near {usual:,.2f} per MWh"
+        elif abs(price - usual) > least and not (
+            abs(usual) / _PRICE_RATIO <= abs(price) <= scale * _PRICE_RATIO
+        ):
+            yield f"the market is near {usual:,.2f} per MWh"
 
     def _of_times(self, fill: Fill, now: Instant) -> Iterator[str]:
         contract, auction = fill.contract, self._market.auction

@@ -9,13 +9,14 @@ from counterpoise.bot.engine.expected_output import ExpectedOutput
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
+from counterpoise.bot.engine.people.takeovers import brief
 from counterpoise.bot.engine.plants.fleet import Fleet, PlantStatus
 from counterpoise.bot.engine.plants.supervisor import PlantSupervisor
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.market.arrays import Floats, Ints
-from counterpoise.market.instants import HOUR
-from counterpoise.market.orders import Segment
+from counterpoise.market.instants import HOUR, Instant
+from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.plant import Plant
 
 
@@ -74,14 +75,29 @@ class SteeringLimits:
             return "it only follows its schedule"
         if not mandate.start <= now < mandate.end:
             return "outside the trading window"
-        return self._supervisor.obstacle(plant.name) or self._positions.doubt(
-            self._calendar.floor(now)
+        period = self._calendar.floor(now)
+        return (
+            self._supervisor.obstacle(plant.name)
+            or self.pause(plant, period)
+            or self._positions.doubt(period)
         )
+
+    def pause(self, plant: Plant, period: Instant) -> str | None:
+        """Who has paused the plant or the period, and why."""
+        pause = self._positions.takeovers.of_plant(plant.name, period)
+        return brief(pause) if pause else None
+
+    def may_promise(self, plant: Plant, period: Instant) -> bool:
+        """Whether a change to a battery's schedule would be traded."""
+        takeover = self._positions.takeovers.of_period(period, Segment.INTRADAY)
+        return not (takeover or self.pause(plant, period) or self._positions.doubt(period))
 
     def may_deviate(self, plant: Plant) -> bool:
         """Whether it may make the imbalance larger on purpose."""
         allowed = self._mandate.deliberate_allowed and self._fail_safe.mode is Mode.TRADING
-        return allowed and plant.imbalance == "deliberate"
+        period = self._calendar.floor(self._data.view.now)
+        closing = self._positions.takeovers.close_of(Contract(period, period + 1))
+        return allowed and not closing and plant.imbalance == "deliberate"
 
     def power_ranges(self, plant: Plant, periods: Ints) -> tuple[Floats, Floats]:
         """The most MW that a battery can take and give, with outages and its grid connection."""
@@ -101,7 +117,7 @@ class SteeringLimits:
         """Steering never takes the imbalance past the limit, nor further past it than it was."""
         now, step, fleet = self._data.view.now, self._calendar.period_ms, self._fleet
         period, hours = now - now % step, (step - now % step) / HOUR
-        status, position = fleet.status(plant.name), self._positions.at(period)
+        status, position = fleet.status(plant.name), self._positions.of_bot(period)
         potential_mw = self._output.potential_mwh(plant.name, period) / self._calendar.period_hours
         coming, scheduled = (
             fleet.coming_mwh(plant.name, level, potential_mw)
@@ -109,8 +125,11 @@ class SteeringLimits:
         )
         limit = self._mandate.position_limit_mwh(Segment.INTRADAY) * self.may_deviate(plant)
         shortest, longest = (mwh - coming for mwh in position.extremes_mwh)
-        low_mw = min(-limit - shortest, scheduled) / hours
-        high_mw = max(limit - longest, scheduled) / hours
+        # What people hold is not steered away, but it uses up the company's limit.
+        most_mwh = self._mandate.position_limit_mwh(Segment.INTRADAY)
+        left = self._positions.left_alone_mwh(period)
+        low_mw = min(max(-limit, -most_mwh - left) - shortest, scheduled) / hours
+        high_mw = max(min(limit, most_mwh - left) - longest, scheduled) / hours
         if status.storage is None:
             low_mw, high_mw = self._caps(plant, status, potential_mw + low_mw)
         else:

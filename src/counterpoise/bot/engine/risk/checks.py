@@ -88,6 +88,8 @@ class RiskEngine:
         step, positions = market.calendar.period_ms, self._positions.on_basis(contract, basis)
         if any(map(positions.doubt, contract.periods(step))):
             return Headroom(0, Bound.UNKNOWN_POSITION)
+        if positions.takeovers.pause_of(contract):
+            return Headroom(0, Bound.PAUSED)
         reach = {period: positions.at(period).reach_mwh(side) for period in contract.periods(step)}
         balancing = -sum(reach.values()) / len(reach)
         # An asset can always be offered, though one product covers periods of unequal output.
@@ -96,8 +98,10 @@ class RiskEngine:
         space, limit = max(space, balancing) if is_offer else space, Bound.POSITION
         if is_offer and (capacity := self._capacity_space(contract, side)) < space:
             space, limit = capacity, Bound.CAPACITY
-        if reduce_only and balancing < space:
-            space, limit = balancing, Bound.REDUCE_ONLY
+        if reduce_only or positions.takeovers.close_of(contract):
+            reducing = balancing + side * sum(map(positions.left_alone_mwh, reach)) / len(reach)
+            if reducing < space:
+                space, limit = reducing, Bound.REDUCE_ONLY
         if limits.gross_mwh is not None:
             gross = self._gross_space(positions, limits.gross_mwh, reach)
             gross = max(gross, balancing) if is_offer else gross
@@ -132,9 +136,8 @@ class RiskEngine:
         least, most = asset.bounds_mwh(self._market)
         stored = self._mandate.battery_mw * self._market.calendar.period_hours
         least, most = least - stored, most + stored
-        stored = self._mandate.battery_mw * self._market.calendar.period_hours
-        least, most = least - stored, most + stored
-        held = [self._positions.at(p) for p in contract.periods(self._market.calendar.period_ms)]
+        periods = contract.periods(self._market.calendar.period_ms)
+        held = list(map(self._positions.of_bot, periods))
         if side > 0:
             return -least - fmean(each.committed_mwh + each.buying_mwh for each in held)
         return most + fmean(each.committed_mwh + each.selling_mwh for each in held)

@@ -111,8 +111,7 @@ class KillSwitch:
                 self._orders.cancel(ticket, reason)
 
     def _is_past_gate(self, order: Order) -> bool:
-        clears = order.time_in_force is TimeInForce.CLEARING
-        return clears and self._outbox.now >= self._mandate.closes_at(order.contract)
+        return self._mandate.is_past_gate(order, self._outbox.now)
 
     def _describe_exposure(self) -> str:
         try:

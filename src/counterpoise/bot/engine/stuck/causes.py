@@ -10,11 +10,13 @@ from counterpoise.bot.engine.facts import OrderState
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager, Ticket
 from counterpoise.bot.engine.orders.reconciler import Reconciler
+from counterpoise.bot.engine.people.takeovers import brief
+from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.checks import RiskEngine
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.market.book import Book, Books
 from counterpoise.market.instants import MINUTE, Instant
-from counterpoise.market.orders import Segment, TimeInForce
+from counterpoise.market.orders import Contract, Segment, TimeInForce
 
 _RECENT_MS = 2 * MINUTE
 _REST_UNTIL_MS = 10 * MINUTE
@@ -27,6 +29,8 @@ class StuckCause(StrEnum):
 
     HALTED = "halted"
     DESK_STOPPED = "desk_stopped"
+    PAUSED = "paused"
+    POSITION_LIMIT = "position_limit"
     VENUE_DOWN = "venue_down"
     THROTTLED = "throttled"
     NOT_READY = "not_ready"
@@ -53,6 +57,7 @@ class Diagnosis:
         venues: Reconciler,
         risk: RiskEngine,
         fail_safe: FailSafe,
+        positions: Positions,
     ) -> None:
         self._mandate = mandate
         self._market = mandate.market
@@ -60,6 +65,7 @@ class Diagnosis:
         self._venues = venues
         self._risk = risk
         self._fail_safe = fail_safe
+        self._positions = positions
 
     @property
     def may_hold(self) -> bool:
@@ -69,7 +75,7 @@ class Diagnosis:
     def of(self, period: Instant, side: int, desk: Desk, now: Instant) -> Hindrance | None:
         """`side` is 1 to buy and -1 to sell. None while an order of ours rests there on purpose."""
         tickets = [t for t in self._orders.open_in(period) if self._delivers_in(t, period)]
-        if found := self._of_venue():
+        if found := self._of_venue() or self._of_people(period, side):
             return found
         if desk.context.fitting:
             return Hindrance(StuckCause.NOT_READY, "the bot is waiting for its first fit")
@@ -91,6 +97,15 @@ class Diagnosis:
         if obstacle := self._venues.obstacle(Segment.INTRADAY):
             is_up = self._venues.reconciled.get(Segment.INTRADAY)
             return Hindrance(StuckCause.THROTTLED if is_up else StuckCause.VENUE_DOWN, obstacle)
+        return None
+
+    def _of_people(self, period: Instant, side: int) -> Hindrance | None:
+        if pause := self._positions.pause_behind(period):
+            return Hindrance(StuckCause.PAUSED, f"it is {brief(pause)}")
+        if side * self._positions.own_mwh(period) > 0 and not self._orders.open_in(period):
+            contract = Contract(period, period + self._market.calendar.period_ms)
+            if not self._risk.headroom(contract, side, reduce_only=False).lots:
+                return Hindrance(StuckCause.POSITION_LIMIT, "people's own trades use up the limit")
         return None
 
     def _of_books(self, period: Instant, side: int, books: Books, now: Instant) -> Hindrance | None:

@@ -103,10 +103,13 @@ class StuckExposures:
                 if not now < self._gate(period) <= now + _WATCHED_MS:
                     continue
                 imbalance = self._positions.at(period).imbalance_mwh
+                imbalance = round(imbalance - self._positions.own_mwh(period), 9)
                 # A period whose position is unknown has an alert of its own.
                 if imbalance and not self._positions.doubt(period):
                     side = 1 if imbalance > 0 else -1
-                    kept = min(max(side * aim, 0), limit) if self._diagnosis.may_hold else 0
+                    taken_over = self._positions.takeovers.of_period(period, Segment.INTRADAY)
+                    may_hold = self._diagnosis.may_hold and not taken_over
+                    kept = min(max(side * aim, 0), limit) if may_hold else 0
                     excess = abs(imbalance) - kept
                     yield period, side * excess * (excess > desk.min_order_mwh - 1e-9), desk
 
@@ -135,7 +138,7 @@ class StuckExposures:
                 self._alerted.add((period, found.cause))
                 news[found].append(period)
         for (cause, detail), periods in news.items():
-            amounts = ", ".join(_describe(p, self._unwanted[p].mwh) for p in periods)
+            amounts = ", ".join(describe_imbalance(p, self._unwanted[p].mwh) for p in periods)
             minutes = (self._gate(periods[0]) - now) // MINUTE
             self._outbox.alert(
                 STUCK_EXPOSURE,
@@ -147,5 +150,5 @@ class StuckExposures:
         return period - self._mandate.market.gate_closure_ms
 
 
-def _describe(period: Instant, mwh: float) -> str:
+def describe_imbalance(period: Instant, mwh: float) -> str:
     return f"{round(abs(mwh), 3):g} MWh {'long' if mwh > 0 else 'short'} for {to_iso(period)}"

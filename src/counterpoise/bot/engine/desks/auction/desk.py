@@ -110,7 +110,7 @@ class AuctionDesk(Desk):
         wanted = [
             contract
             for contract in self.context.mandate.auction_products(day)
-            if self._needs_offer(contract)
+            if self._needs_offer(contract) and not context.pause(contract)
         ]
         if not wanted or self._planner.obstacle(wanted):
             return
@@ -200,7 +200,9 @@ class AuctionDesk(Desk):
         lacking = [contract for contract in products if not self._is_covered(contract, closes)]
         if not lacking:
             return None
-        if status := self._status(lacking[0]):
+        if pause := self.context.pause(lacking[0]):
+            cause = f"the first is {pause}"
+        elif status := self._status(lacking[0]):
             state = "unconfirmed" if status.state is OrderState.SENT else status.state
             cause = f"the first is {state}" + (f": {status.reason}" if status.reason else "")
         elif in_this_run:

@@ -281,7 +281,8 @@ class BookDesk(Desk):
     def _intent(self, book: Book, trade: WantedTrade, closing_at: Instant) -> OrderIntent:
         context, contract, rest_seconds = self.context, book.contract, self._settings.rest_seconds
         expires_at = min(context.now + round((rest_seconds or 0) * SECOND), closing_at)
-        if expires_at > context.now + 2 * SECOND and context.mode is Mode.TRADING:
+        may_wait = context.mode is Mode.TRADING and not context.closing(contract)
+        if expires_at > context.now + 2 * SECOND and may_wait:
             limit = _passive_ticks(book, trade)
             return OrderIntent(contract, trade.lots, limit, TimeInForce.RESTING, expires_at)
         self._own_impact.add(book, trade)

@@ -143,7 +143,7 @@ class BatteryPlanner:
         promised = np.nan_to_num(context.plants.schedule(plant.name, periods))
         for place, period in enumerate(periods.tolist()):
             quote = context.quote(Contract(period, period + step))
-            if place and quote and not context.position_doubt(period):
+            if place and quote and context.plants.may_promise(plant, period):
                 open_mwh = context.position(period).imbalance_mwh - promised[place]
                 depth_mwh = min(quote.depth_mwh, limit)
                 quotes.append((place, quote.bid - fee, quote.ask + fee, depth_mwh, open_mwh))

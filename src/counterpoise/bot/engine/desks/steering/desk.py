@@ -213,7 +213,8 @@ class SteeringDesk(Desk):
         for plant in self._plants:
             undecided = np.isnan(context.plants.schedule(plant.name, np.array([start]))).item()
             known = context.plants.status(plant.name).is_heard and not np.isnan(prices).any()
-            free = not context.restriction(deliberate=False)
+            paused = any(context.pause(p) or context.plants.pause(plant, p.start) for p in products)
+            free = not (paused or context.restriction(deliberate=False))
             if plant.bids_day_ahead and undecided and known and free:
                 schedule = auction_schedule(context, plant, products, prices, costs)
                 self.gateway.set_schedule(plant, schedule)

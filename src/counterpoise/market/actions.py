@@ -54,6 +54,17 @@ class Admit(Action, frozen=True, tag="admit"):
     values: tuple[AdmittedValue, ...]
 
 
+class Reload(Action, frozen=True, tag="reload"):
+    """Takes changed limits and strategy settings from the daemon's config file."""
+
+    needs_daemon: ClassVar[bool] = True
+    dry_run: bool = False
+    config: str = ""
+    """The daemon fills this in: all that it read, as JSON."""
+    fault: str = ""
+    """Or this: why it could not."""
+
+
 class HandTrade(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     start: Instant
     end: Instant | None = None
@@ -124,4 +135,4 @@ class ClosePosition(Action, frozen=True, tag="close"):
 
 _Trading = AddTrade | ImportTrades | CancelTrade
 _TakingOver = Pause | Unpause | CancelOneOrder | ClosePosition
-AnyAction = Halt | Resume | Admit | _Trading | _TakingOver
+AnyAction = Halt | Resume | Admit | Reload | _Trading | _TakingOver

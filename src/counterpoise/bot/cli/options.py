@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from counterpoise.bot.cli.demo_state import running_demo
 from counterpoise.market.errors import InputError
 from counterpoise.market.markets import MARKETS
 
@@ -30,6 +31,13 @@ def check_days(first: date | None, last: date | None) -> None:
         raise InputError(f"The last day, {last}, is before the first, {first}. Swap them.")
 
 
+def _or_the_demos(state: Path) -> Path:
+    if state == DEFAULT_STATE and not state.exists() and (demo := running_demo()):
+        typer.echo(f"There is no {state} here, so this is the running demo.", err=True)
+        return demo
+    return state
+
+
 _FROM = typer.Option("--from", parser=parse_day, metavar="DAY", help="First local day.")
 _TO = typer.Option("--to", parser=parse_day, metavar="DAY", help="Last local day, included.")
 
@@ -37,7 +45,10 @@ ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML confi
 MarketCode = Annotated[str, typer.Option("--market", help=f"{MARKET_CHOICES}.")]
 Area = Annotated[str | None, typer.Option("--area", help="Price zone, in Italy and Japan.")]
 StoreDir = Annotated[Path, typer.Option("--store", metavar="DIR", help="Market history.")]
-StateDir = Annotated[Path, typer.Option("--state", metavar="DIR", help="One bot's state.")]
+OwnStateDir = Annotated[Path, typer.Option("--state", metavar="DIR", help="One bot's state.")]
+StateDir = Annotated[
+    Path, typer.Option("--state", metavar="DIR", help="One bot's state.", callback=_or_the_demos)
+]
 OutDir = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where results go.")]
 OptionalOutDir = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="Also write an HTML report here.")

@@ -7,12 +7,14 @@ from counterpoise.adapters.ports import PaperPlant, PaperVenue
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.plugins.engine import TimedEngine
 from counterpoise.bot.config.plugins.listing import plugins_in
+from counterpoise.bot.config.reloading import Reloader
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.desks.steering.desk import SteeringDesk
 from counterpoise.bot.engine.desks.steering.schedules import AuctionCosts
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.models import FitCache
+from counterpoise.market.actions import Reload
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE, Instant
 from counterpoise.market.orders import Segment
@@ -33,7 +35,9 @@ def build_engine(
         if config.intraday.lead_ms(mandate.market) < mandate.market.gate_closure_ms:
             raise InputError("[intraday] would decide after gate closure. Make it earlier.")
         desks.append(config.intraday.desk(strategy, forecaster_of(config)))
-    return (TimedEngine if plugins_in(config) else Engine)(mandate, now, desks, fits)
+    engine = (TimedEngine if plugins_in(config) else Engine)(mandate, now, desks, fits)
+    engine.actions.on(Reload, Reloader(engine, config).reload)
+    return engine
 
 
 def _steering_desk(config: Config) -> DeskFactory:

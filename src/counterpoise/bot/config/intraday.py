@@ -61,7 +61,7 @@ class BookTrading(PaperBook, frozen=True, tag_field="kind", tag="book"):
         return market.gate_closure_ms
 
     def desk(self, strategy: Strategy, forecaster: Forecaster | None) -> DeskFactory:
-        settings = BookExecution(*(getattr(self, key) for key in BookExecution._fields))
+        settings = BookExecution.of(self)
         return partial(BookDesk, strategy=strategy, forecaster=forecaster, settings=settings)
 
 
@@ -79,7 +79,7 @@ class TradesTrading(PaperTrades, frozen=True, tag_field="kind", tag="trades"):
         return market.gate_closure_ms
 
     def desk(self, strategy: Strategy, forecaster: Forecaster | None) -> DeskFactory:
-        settings = BookExecution(*(getattr(self, key) for key in BookExecution._fields))
+        settings = BookExecution.of(self)
         return lambda context, gateway: TradesDesk(
             context, gateway, strategy, forecaster, settings, self.cost_ticks(context.market)
         )

@@ -1,15 +1,22 @@
 """Takes people's actions to the running engine, and answers once they are journalled."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from typing import cast
 
+from msgspec.structs import replace
+
+from counterpoise.bot.daemon.config_file import with_config
 from counterpoise.bot.daemon.runner import EngineRunner
 from counterpoise.bot.engine.facts import ActionTaken, AnyFact, DecisionMade
+from counterpoise.bot.journal.action_requests import new_request
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall
-from counterpoise.market.actions import Halt
+from counterpoise.market.actions import Halt, Reload
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import ActionRequested
+
+log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
 _COMMITS_AWAITED = 4
@@ -30,6 +37,9 @@ class OperatorControls:
         if isinstance(request.action, Halt):
             return await self._halt(request)
         runner, name = self._runner, request.action.name
+        if isinstance(request.action, Reload):
+            request = replace(request, action=await with_config(request.action, runner.instance))
+            self._check_in_service()
         if runner.journal_writer.trouble:
             await runner.commit_briefly()
         if trouble := runner.journal_writer.trouble:
@@ -76,6 +86,15 @@ class OperatorControls:
         facts = runner.journal_writer.unwritten if behind else []
         unwritten = [cast(AnyFact, fact) for fact in facts if not isinstance(fact, DecisionMade)]
         return HotlineAnswer(runner.session.now, self._unready(), unwritten, refusal, taken)
+
+    async def reload_on(self, signalled: asyncio.Event) -> None:
+        while await signalled.wait():
+            await self.until_in_service()
+            signalled.clear()
+            try:
+                await self.act(new_request(Reload(), "unknown", "SIGHUP"))
+            except OperationError as error:
+                log.error("SIGHUP: %s", error)
 
     async def until_in_service(self) -> None:
         while not self._in_service:  # noqa: ASYNC110

@@ -57,6 +57,9 @@ class LaunchOptions:
     live: bool = False
     paced_after_ms: int = -HOUR
     """A replay goes flat out until this long after its first period starts."""
+    config_file: Path | None = None
+    overrides: tuple[str, ...] = ()
+    """What `config` was read from, and a reload reads again."""
 
     @property
     def kind(self) -> RunKind:

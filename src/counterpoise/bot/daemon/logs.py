@@ -57,7 +57,8 @@ def log_alerts(fact: Fact, market: Market) -> None:
     if isinstance(fact, AlertRaised):
         _log(logging.WARNING, fact.message, fact, market)
     elif isinstance(fact, ActionTaken):
-        _log(logging.INFO, f"{fact.by} asked to {fact.action.name}. {fact.message}", fact, market)
+        text = f"{fact.action.name}, by {fact.by} ({fact.via}): {fact.message}"
+        _log(logging.WARNING if fact.refused else logging.INFO, text, fact, market)
     elif isinstance(fact, ModeChanged):
         _log(logging.INFO, f"Mode: {fact.mode}", fact, market)
 

@@ -1,7 +1,6 @@
 """A session with its journal: what the daemon does under every kind of clock."""
 
 import asyncio
-import json
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from contextlib import suppress
 import msgspec
 
 from counterpoise.bot.config.assembly import build_engine, paper_plants, paper_venues, warm_up
+from counterpoise.bot.config.changes import as_recorded
 from counterpoise.bot.config.plugins.engine import TimedEngine
 from counterpoise.bot.daemon.journal_writer import JournalWriter, Outgoing
 from counterpoise.bot.daemon.launch import BotInstance
@@ -76,7 +76,7 @@ class EngineRunner:
         restored = await self.journal_writer.call(
             lambda: instance.journal.to_restore(now, oldest_open)
         )
-        config = json.dumps(msgspec.to_builtins(instance.spec.config)).encode()
+        config = as_recorded(instance.spec.config).encode()
         store, series = str(instance.store.folder.resolve()), history.view(now).series()
         start = RunStart(now, oldest_open, config, store, instance.labels, series)
         await self.journal_writer.call(lambda: instance.journal.put_note(instance.identity))

@@ -10,6 +10,7 @@ from counterpoise.adapters.mqtt.feed import MqttFeed
 from counterpoise.adapters.ports import Clock, Emit
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.daemon import systemd
+from counterpoise.bot.daemon.config_file import follow_reloads
 from counterpoise.bot.daemon.connections import wall_clock
 from counterpoise.bot.daemon.controls import OperatorControls
 from counterpoise.bot.daemon.hotline_server import answering
@@ -49,6 +50,7 @@ class DaemonService:
         self._instance = instance
         launch, spec = instance.launch, instance.spec
         self.stop = asyncio.Event()
+        self.reload_wanted = asyncio.Event()
         self.url: str | None = None
         self.on_listening: Callable[[str, str], None] | None = None
         """Is given the dashboard's address, and where its token is."""
@@ -88,6 +90,7 @@ class DaemonService:
         self._publisher = MqttPublisher(broker, self, launch.kind) if broker else None
         runner.decision_took = self._monitor.decision_took
         runner.watchers += [self._monitor.observe, lambda fact: log_alerts(fact, spec.market)]
+        runner.watchers.append(lambda fact: follow_reloads(fact, instance))
         if not launch.replay:
             runner.publishers.append(self._log_trading)
         if self._publisher:
@@ -139,6 +142,8 @@ class DaemonService:
         runner, loop = self.runner, asyncio.get_running_loop()
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._signalled)
+        if self._instance.launch.config_file:
+            loop.add_signal_handler(signal.SIGHUP, self.reload_wanted.set)
         try:
             await self._recall()
             hotline = answering(self._instance.launch.state, self._controls.answer)
@@ -164,6 +169,7 @@ class DaemonService:
     async def _trade(self) -> None:
         runner = self.runner
         jobs: list[Coroutine[Any, Any, None]] = [self._beat(), runner.keep_committing()]
+        jobs.append(self._controls.reload_on(self.reload_wanted))
         jobs += [self._mqtt_actions.run()] if self._mqtt_actions else []
         tasks = [asyncio.create_task(job) for job in jobs]
         try:

@@ -21,9 +21,13 @@ class ContractSwings:
         self._data = data
         self._outbox = outbox
         self._gate_ms = mandate.market.gate_closure_ms
-        self._limit_mwh = mandate.position_limit_mwh(Segment.INTRADAY)
+        self._mandate = mandate
         kinds = {asset.kind for _, asset in mandate.asset.assets} if mandate.asset else set()
         self._only_kind = kinds.pop() if len(kinds) == 1 and not mandate.battery_mw else None
+
+    @property
+    def _limit_mwh(self) -> float:
+        return self._mandate.position_limit_mwh(Segment.INTRADAY)
 
     def hear(self, believed: Iterable[Slot]) -> None:
         """One alert for all the values that came together."""

@@ -57,7 +57,9 @@ from counterpoise.bot.engine.risk.fail_safe import (
     FailSafe,
 )
 from counterpoise.bot.engine.risk.kill_switch import KillSwitch
+from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.engine.risk.market_prices import MarketPrices
+from counterpoise.bot.engine.risk.open_breaches import OpenBreaches
 from counterpoise.bot.engine.risk.stale_data import StaleData
 from counterpoise.bot.engine.risk.valuation import Valuer
 from counterpoise.bot.engine.scheduler import Job, Schedule, Scheduler
@@ -261,6 +263,24 @@ class Engine:
         )
         items, outbox.items = outbox.items, []
         return items
+
+    def set_limits(self, limits: Limits) -> int:
+        """Put them in force at once. Returns how many working orders that cancels."""
+        breaches = OpenBreaches(self.mandate, self.orders, self.positions, self.risk)
+        tolerated = set(breaches.find(self.now))
+        # Every part shares the mandate. It is frozen so that no desk can do this.
+        object.__setattr__(self.mandate, "limits", limits)
+        self.screen.set_rules(series_rules(self.mandate))
+        if not self._follows_books and (limits.price_collar or limits.daily_loss):
+            self._follows_books = True
+            for event in books.restated(self.now) if (books := self._books()) else ():
+                self._prices.on_book(event)
+        self._stale_data.check(afresh=True)
+        self.daily_loss.check(self.view)
+        broken = dict(each for each in breaches.find(self.now) if each not in tolerated)
+        for order_id, limit in broken.items():
+            self.orders.cancel(self.orders.open[order_id], f"{limit}: the limit has changed")
+        return len(broken)
 
     def take_while_stopped(self, request: events.ActionRequested) -> list[Fact]:
         """For an engine that is restored, and never started: no desk gets a turn."""

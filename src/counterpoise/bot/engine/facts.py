@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from counterpoise.market.actions import AnyAction
+from counterpoise.market.actions import AnyAction, Reload
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Fill, Order, Segment
 from counterpoise.market.plant import Flows, SetPoint
@@ -241,6 +241,12 @@ class ActionTaken(Fact, frozen=True, kw_only=True, tag="ActionTaken"):
     """What was done, or why not."""
     refused: bool = False
     while_stopped: bool = False
+
+    @property
+    def reloaded_config(self) -> str:
+        """The config that it put in force, if it did."""
+        is_change = self.before != self.after
+        return self.action.config if isinstance(self.action, Reload) and is_change else ""
 
 
 class QuoteRecorded(Fact, frozen=True, omit_defaults=True, tag="QuoteRecorded"):

@@ -25,11 +25,10 @@ class ForecastGaps:
         self._data = data
         self._outbox = outbox
         self._step = mandate.market.calendar.period_ms
-        intraday = Segment.INTRADAY in mandate.segments
-        limit_mwh = mandate.position_limit_mwh(Segment.INTRADAY) if intraday else 0.0
+        self._mandate = mandate
         hours = mandate.market.calendar.period_hours
         self._allowed_mwh = {
-            name: max(limit_mwh, _SMALLEST_SHARE * asset.capacity_mw * hours)
+            name: _SMALLEST_SHARE * asset.capacity_mw * hours
             for name, asset in (mandate.asset.assets if mandate.asset else ())
         }
         self._alerted_at: dict[str, Instant] = {}
@@ -57,7 +56,10 @@ class ForecastGaps:
     def _is_far_off(self, name: str, period: Instant) -> bool:
         read = self._data.view.value(series.of_asset(name, series.ASSET_OUTPUT), period)
         forecast = self._forecast(name, period)
-        if read is None or forecast is None or abs(read - forecast) <= self._allowed_mwh[name]:
+        allowed_mwh, mandate = self._allowed_mwh[name], self._mandate
+        if Segment.INTRADAY in mandate.segments:
+            allowed_mwh = max(allowed_mwh, mandate.position_limit_mwh(Segment.INTRADAY))
+        if read is None or forecast is None or abs(read - forecast) <= allowed_mwh:
             return False
         return max(abs(read), abs(forecast)) >= _SMALLEST_RATIO * min(abs(read), abs(forecast))
 

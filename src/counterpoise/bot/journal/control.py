@@ -15,7 +15,7 @@ from counterpoise.bot.journal.waiting_requests import apply_while_stopped, leave
 from counterpoise.market.actions import Halt
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import ActionRequested
-from counterpoise.market.instants import DAY
+from counterpoise.market.instants import DAY, NEVER
 
 _TIMEOUT_SECONDS = 30
 
@@ -64,7 +64,7 @@ def _send(journal: Journal, asked: ActionRequested) -> ActionTaken | None:
                 "Check its log."
             )
         time.sleep(0.05)
-    facts = journal.facts_of([ActionTaken], since)
+    facts = (fact for _, fact in journal.facts_by_period([ActionTaken], since, NEVER, NEVER))
     return next((f for f in facts if isinstance(f, ActionTaken) and f.id == asked.id), None)
 
 

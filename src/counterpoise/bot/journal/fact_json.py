@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from counterpoise.bot.engine.facts import Fact, OrderChanged, ScheduleSet
-from counterpoise.market.actions import Action
+from counterpoise.market.actions import Action, Reload
 from counterpoise.market.instants import to_iso
 from counterpoise.market.orders import Order
 from counterpoise.market.rules import Market
@@ -42,6 +42,8 @@ def _fields(item: Struct, market: Market) -> dict[str, Any]:
         fields["filled_mw"] = fields.pop("filled_lots") * market.lot_mw
     if isinstance(item, ScheduleSet):
         fields["output_mwh"] = {to_iso(period): mwh for period, mwh in item.output_mwh.items()}
+    if isinstance(item, Reload):
+        del fields["config"], fields["fault"]  # The record says what changed, or why not.
     if isinstance(item, Action):
         return {"name": item.name, **fields}
     return {"type": item.stored_name, **fields} if isinstance(item, Fact) else fields

@@ -17,6 +17,7 @@ import msgspec
 from counterpoise.adapters.storage.checksums import CheckedTable, absence
 from counterpoise.adapters.storage.sqlite import DamagedFile, Database
 from counterpoise.bot.engine.facts import (
+    ActionTaken,
     DecisionMade,
     DoubtResolved,
     Fact,
@@ -205,6 +206,13 @@ class Journal:
 
     def is_settled(self, period: Instant) -> bool:
         return bool(self._rows("SELECT 1 FROM profits WHERE period = ?", period))
+
+    def actions(self, after: int, until: int) -> list[ActionTaken]:
+        """By row numbers, as `facts`."""
+        query = f"SELECT {_FACT} FROM facts WHERE id > ? AND id <= ? AND kind = 'ActionTaken'"
+        rows = self._rows(f"{query} ORDER BY id", after, until)
+        facts = (self._decoded(codec.decode_fact, body) for (body,) in rows)
+        return [fact for fact in facts if isinstance(fact, ActionTaken)]
 
     def settled_periods(self) -> set[Instant]:
         return {period for (period,) in self._rows("SELECT period FROM profits")}

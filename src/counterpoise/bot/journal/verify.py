@@ -11,6 +11,7 @@ from counterpoise.bot.config.plugins.engine import TimedEngine, with_time_outs
 from counterpoise.bot.config.plugins.listing import plugin_changes
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
+    ActionTaken,
     DecisionMade,
     Fact,
     OrderChanged,
@@ -73,12 +74,15 @@ def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:
             OrderState.SENT,
             OrderState.DENIED,
         )
-        if placed or isinstance(fact, DecisionMade | SetPointSent | ScheduleSet):
+        acted = isinstance(fact, ActionTaken) and not fact.while_stopped
+        if placed or acted or isinstance(fact, DecisionMade | SetPointSent | ScheduleSet):
             yield fact
 
 
 def _agree(old: Fact, new: Fact) -> bool:
     """A later release may record more of a decision's inputs, and still decide the same."""
+    if isinstance(old, ActionTaken) and isinstance(new, ActionTaken):
+        return (old.id, old.refused) == (new.id, new.refused)
     if isinstance(old, DecisionMade) and isinstance(new, DecisionMade):
         inputs = dict(new.inputs)
         if "plain_forecast_mwh" in inputs.keys() - old.inputs.keys():

@@ -16,7 +16,7 @@ from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Progress, Request
 from counterpoise.market.actions import Admit, AdmittedValue, AnyAction, Resume
 from counterpoise.market.events import ActionRequested, HaltRequested
-from counterpoise.market.instants import DAY
+from counterpoise.market.instants import DAY, NEVER
 
 UNWRITTEN_HALT = "a journal write failed before the last stop"
 
@@ -72,7 +72,7 @@ class _StoppedBot:
 
     def take(self, request: ActionRequested) -> list[Fact]:
         request = replace(request, at=self._outbox.now)
-        for fact in self._journal.facts_of([ActionTaken], request.at - DAY):
+        for _, fact in self._journal.facts_by_period([ActionTaken], request.at - DAY, NEVER, NEVER):
             if isinstance(fact, ActionTaken):
                 self._actions.restore(fact)
         if isinstance(request.action, Admit):

@@ -1,10 +1,9 @@
 """A daemon's run so far, in the shape that a backtest's report takes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 
 from counterpoise.adapters.storage.store import Store
@@ -12,8 +11,9 @@ from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.own_data import series_read
 from counterpoise.bot.config.plugins.listing import plugin_changes
 from counterpoise.bot.journal.evidence import recorded_evidence
-from counterpoise.bot.journal.journal import Journal, RecordedRun
-from counterpoise.bot.journal.restarted import recorded_spec
+from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.restarted import latest_spec
+from counterpoise.bot.journal.settings_history import settings_eras
 from counterpoise.bot.reports.offers import offer_supplement
 from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
 from counterpoise.bot.reports.result_files import ReportSupplement
@@ -23,27 +23,25 @@ from counterpoise.bot.research.backtest import ProgressCallback, reference_specs
 from counterpoise.bot.research.review.beside_backtest import beside_backtest, without_backtest
 from counterpoise.bot.research.review.decisions import DecisionRecord
 from counterpoise.bot.research.review.execution import execution_supplement, review_fills
+from counterpoise.bot.research.review.settings_held import settings_supplement
 from counterpoise.bot.research.span import check_archive, load_archive, reads_books
 from counterpoise.market.errors import InputError
 from counterpoise.market.events import BookEvent
-from counterpoise.market.instants import NEVER, Instant, to_iso
+from counterpoise.market.instants import NEVER, to_iso
 from counterpoise.market.settlement import Impact
 
 
 class RecordedResults:
-    """Covers the delivered periods, and states the assumptions of the latest start."""
+    """Covers the delivered periods, and states the assumptions that held last."""
 
     def __init__(self, journal: Journal) -> None:
         with journal.snapshot():
             (identity, progress), runs = journal.started(), journal.runs()
-            if not runs:
-                raise InputError("The salvaged journal has lost its config. Start the bot first.")
-            spec = recorded_spec(runs[-1], identity)
-            end = min(spec.end, spec.market.calendar.floor(progress.clock))
-            if end <= spec.start:
-                raise InputError(
-                    f"No period has been delivered yet: the first starts at {to_iso(spec.start)}."
-                )
+            spec = latest_spec(journal)
+            # Until one is delivered it covers the first, so that there is a report to read.
+            delivered = min(spec.end, spec.market.calendar.floor(progress.clock))
+            self._has_delivered = delivered > spec.start
+            end = max(delivered, spec.start + spec.market.calendar.period_ms)
             self._simulated = self._spec = spec = replace(spec, end=end)
             if identity.kind == "live":
                 self._spec = replace(spec, market=replace(spec.market, impact=Impact()))
@@ -53,8 +51,8 @@ class RecordedResults:
                 self._results.add(fact)
                 self._decisions.add(fact)
             self._parts = recorded_evidence(journal)
+            self._eras = settings_eras(journal)
         self._kind, self._start = identity.kind, runs[-1].start
-        self._same_config_since = _same_config_since(runs)
 
     def run(self) -> ReportedRun:
         spec, labels = self._spec, DataLabels(self._start.labels)
@@ -63,7 +61,7 @@ class RecordedResults:
             f"{spec.title} ({self._kind})",
             self._results,
             {"run": self._kind, **spec.assumptions(self._start.series, live=live)},
-            spec.cautions(labels, live=live),
+            spec.cautions(labels, live=live) + [self._undelivered] * (not self._has_delivered),
             optimistic=spec.config.optimistic,
             simulated=labels.simulated,
             references=self._references(),
@@ -71,6 +69,13 @@ class RecordedResults:
             own_series=series_read(spec.config),
             plants=spec.config.plants(live=live),
         )
+
+    @property
+    def _undelivered(self) -> str:
+        return f"No period has been delivered yet: the first starts at {to_iso(self._spec.start)}."
+
+    def settings(self) -> list[ReportSupplement]:
+        return settings_supplement(self._eras)
 
     def offers(self) -> list[ReportSupplement]:
         config = self._spec.config
@@ -84,7 +89,7 @@ class RecordedResults:
     def beside_backtest(self, run: ReportedRun, progress: ProgressCallback) -> ReportSupplement:
         if isinstance(archive := self._archive, InputError):
             return without_backtest(str(archive))
-        since = self._same_config_since
+        since = self._eras[-1].since if len(self._eras) > 1 else -NEVER
         try:
             if change := next(plugin_changes(self._spec.config), None):
                 return without_backtest(change)
@@ -95,6 +100,8 @@ class RecordedResults:
     @cached_property
     def _archive(self) -> Archive | InputError:
         """The store may have gone, or may not hold these days."""
+        if not self._has_delivered:
+            return InputError(self._undelivered)
         try:
             with Store(Path(self._start.store), self._spec.config.market.published()) as store:
                 archive = load_archive(store, self._spec)
@@ -114,9 +121,3 @@ class RecordedResults:
             folder = Path(self._start.store)
             with suppress(InputError), intraday_store(folder, self._spec) as store:
                 yield from store.events(fills[0].traded_at, self._spec.end)
-
-
-def _same_config_since(runs: Sequence[RecordedRun]) -> Instant:
-    latest = runs[-1].start.config
-    changes = [later.start.at for run, later in pairwise(runs) if run.start.config != latest]
-    return max(changes, default=-NEVER)

@@ -117,7 +117,7 @@ def report(
     with opened_to_read(state) as journal:
         prepare_folder(out)
         recorded = RecordedResults(journal)
-    run, review = recorded.run(), [recorded.execution()]
+    run, review = recorded.run(), [*recorded.settings(), recorded.execution()]
     if backtest:
         with progress_bar("Backtesting the same days") as progress:
             review.append(recorded.beside_backtest(run, progress))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from counterpoise.bot.cli import options
+from counterpoise.bot.cli.demo_state import scratch_prefix
 
 
 def register(app: typer.Typer) -> None:
@@ -34,7 +35,7 @@ def demo(
     from counterpoise.bot.reports.summary_text import print_summary
 
     address = parse_listen(listen)
-    with TemporaryDirectory(prefix="poise-demo-") as scratch:
+    with TemporaryDirectory(prefix=scratch_prefix()) as scratch:
         store, state = Path(scratch, "store"), Path(scratch, "state")
         config = prepare_demo(store)
         if not serve:
@@ -44,6 +45,7 @@ def demo(
 
         def announce(url: str, token_place: str) -> None:
             print(f"The simulated market is on {url} at {SPEED:g} times real speed.")
+            print(f"`poise status` works in this folder, and elsewhere with --state {state}")
             print(f"The token for halt and resume is in {token_place}. Ctrl-C stops.", flush=True)
 
         launch = LaunchOptions(

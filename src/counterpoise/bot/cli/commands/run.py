@@ -1,5 +1,6 @@
 """`poise run`."""
 
+import signal
 from datetime import date
 from typing import Annotated
 
@@ -16,7 +17,7 @@ def register(app: typer.Typer) -> None:
 def run(
     config: options.ConfigFile,
     store: options.StoreDir = options.DEFAULT_STORE,
-    state: options.StateDir = options.DEFAULT_STATE,
+    state: options.OwnStateDir = options.DEFAULT_STATE,
     listen: Annotated[
         str | None,
         typer.Option(metavar="HOST:PORT", help="Serve the dashboard, metrics and health here."),
@@ -44,6 +45,10 @@ def run(
     if speed is not None and not (replay and speed > 0):
         raise InputError("--speed goes with --replay, and must be above zero.")
 
+    # Loading takes seconds, and a reload that is asked for meanwhile must not end the bot.
+    hang_ups: list[int] = []
+    signal.signal(signal.SIGHUP, lambda number, _: hang_ups.append(number))
+
     from counterpoise.bot.cli.handlers.run import run_daemon
     from counterpoise.bot.config import load_config
     from counterpoise.bot.config.monitoring import parse_listen
@@ -51,5 +56,16 @@ def run(
 
     address = parse_listen(listen) if listen else None
     settings = load_config(config, overrides or ())
-    run_daemon(LaunchOptions(settings, store, state, address, days, speed, live))
+    launch = LaunchOptions(
+        settings,
+        store,
+        state,
+        address,
+        days,
+        speed,
+        live,
+        config_file=config.absolute(),
+        overrides=tuple(overrides or ()),
+    )
+    run_daemon(launch, hang_ups=hang_ups)
     print(f"For the report: poise report --state {state}")

@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.daemon.launch import LaunchOptions, opened
@@ -16,7 +16,9 @@ from counterpoise.market.instants import to_iso
 
 
 def run_daemon(
-    launch: LaunchOptions, on_listening: Callable[[str, str], None] | None = None
+    launch: LaunchOptions,
+    on_listening: Callable[[str, str], None] | None = None,
+    hang_ups: Sized = (),
 ) -> None:
     with stop_deadline() as start_deadline, opened(launch) as instance:
         start_logging()
@@ -29,6 +31,8 @@ def run_daemon(
             service = DaemonService(instance)
             service.on_listening = on_listening
             service.on_signal = start_deadline
+            if len(hang_ups):
+                service.reload_wanted.set()
             await service.run()
 
         asyncio.run(serve())

@@ -35,6 +35,9 @@ class IndexDesk(Desk):
         self._lead_ms = lead_ms
         self._cost_per_mwh = cost_per_mwh
 
+    def set_strategy(self, strategy: Strategy) -> None:
+        self._planner.strategy = strategy
+
     def jobs(self) -> Sequence[Job]:
         decisions = Schedule.every(self.context.market.calendar.period_ms, -self._lead_ms)
         return [*self.forecasts.jobs(), Job(decisions, self._decide)]

@@ -26,7 +26,7 @@ class Reconciler:
         outbox: Outbox,
         on_mismatch: Callable[[str], None],
     ) -> None:
-        self._in_flight_ms = round(mandate.limits.in_flight_seconds * SECOND)
+        self._mandate = mandate
         self._orders = orders
         self._outbox = outbox
         self._on_mismatch = on_mismatch
@@ -37,6 +37,10 @@ class Reconciler:
         self._asked_at: dict[Segment, Instant] = {}
         self._started_at: Instant = 0
         self._due, self._due_revision = NEVER, -1
+
+    @property
+    def _in_flight_ms(self) -> int:
+        return round(self._mandate.limits.in_flight_seconds * SECOND)
 
     def obstacle(self, segment: Segment) -> str | None:
         """Why no order can go to this venue now."""

@@ -38,7 +38,6 @@ class RiskEngine:
     ) -> None:
         self._mandate = mandate
         self._market = mandate.market
-        self._limits = mandate.limits
         self._data = data
         self._prices = prices
         self._positions = positions
@@ -65,7 +64,7 @@ class RiskEngine:
         return (
             self.obstacle(contract.segment)
             or self._size_breach(order, basis)
-            or self._price_breach(order)
+            or self.price_breach(order)
             or self._rate_breach(order)
         )
 
@@ -84,7 +83,7 @@ class RiskEngine:
         self, contract: Contract, side: int, *, reduce_only: bool, basis: OutputBasis | None = None
     ) -> Headroom:
         """`side` is 1 to buy and -1 to sell."""
-        market, limits = self._market, self._limits
+        market, limits = self._market, self._mandate.limits
         step, positions = market.calendar.period_ms, self._positions.on_basis(contract, basis)
         if any(map(positions.doubt, contract.periods(step))):
             return Headroom(0, Bound.UNKNOWN_POSITION)
@@ -117,7 +116,7 @@ class RiskEngine:
     def collar(self, contract: Contract) -> tuple[float, float]:
         """The lowest price that we may sell at, and the highest that we may buy at."""
         low, high = self._market.price_range
-        width = self._limits.price_collar
+        width = self._mandate.limits.price_collar
         if width is None or contract.segment is not Segment.INTRADAY:
             return low, high
         # Where the evidence is split, each side takes the end that is safer for it.
@@ -127,7 +126,7 @@ class RiskEngine:
         return lowest_sale, highest_purchase
 
     def orders_left(self) -> int:
-        return max(self._limits.orders_per_minute - self._orders.sent_last_minute(), 0)
+        return max(self._mandate.limits.orders_per_minute - self._orders.sent_last_minute(), 0)
 
     def _capacity_space(self, contract: Contract, side: int) -> float:
         """Offers stay within what the assets can deliver or take: a generator alone never buys."""
@@ -164,7 +163,7 @@ class RiskEngine:
             return f"{room.limit}: {abs(order.lots) * lot} MW, with room for {room.lots * lot}"
         return None
 
-    def _price_breach(self, order: Order) -> str | None:
+    def price_breach(self, order: Order) -> str | None:
         if order.limit_ticks is None:
             takes_any_price = order.time_in_force is TimeInForce.CLEARING
             return None if takes_any_price else "price_collar: an order on a book needs a limit"
@@ -178,5 +177,5 @@ class RiskEngine:
 
     def _rate_breach(self, order: Order) -> str | None:
         if order.contract.segment is Segment.INTRADAY and not self.orders_left():
-            return f"order_rate: {self._limits.orders_per_minute} orders in the last minute"
+            return f"order_rate: {self._mandate.limits.orders_per_minute} orders in the last minute"
         return None

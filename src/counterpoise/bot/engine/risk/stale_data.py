@@ -69,13 +69,13 @@ class StaleData:
         if changed or STALE_DATA in self._fail_safe.causes:
             self.check()
 
-    def check(self) -> None:
+    def check(self, *, afresh: bool = False) -> None:
         """Go reduce-only while the data is stale."""
         view = self._data.view
         state = view.now, self._data.history.changes
         if view.now >= self._mandate.end:
             self.next_due = NEVER
-        elif state != self._checked or view.now >= self._holds_until:
+        elif afresh or state != self._checked or view.now >= self._holds_until:
             self._checked = state
             if view.now >= self._holds_until:
                 self._review(view)

@@ -76,6 +76,10 @@ class Screen:
         self._standing: dict[Slot, float] = {}
         self._journalled: dict[Slot, float] = {}
 
+    def set_rules(self, rules: SeriesRules) -> None:
+        """They judge the values that come from now on."""
+        self.rules, self._last_clear = rules, {}
+
     def load(self, received: History) -> None:
         self._data.received = received
         self._data.history, doubts = screen_history(received, self.rules)

@@ -46,6 +46,11 @@ class AuctionDesk(Desk):
         self._tried = False
         self._unpriced: date | None = None
 
+    def set_offering(self, offering: Offering) -> None:
+        """Offers that are made stand. One that a new limit withdraws is made again at once."""
+        self._planner.set_offering(offering)
+        self._try_again_at(self.context.now)
+
     def jobs(self) -> Sequence[Job]:
         """Reviews wait for the first fits. A deadline does not, so these are jobs."""
         auction, day = self._auction, date(2001, 1, 10)

@@ -73,7 +73,11 @@ class OfferPlanner:
     def __init__(self, context: DeskContext, gateway: Gateway, settings: Offering) -> None:
         self._context = context
         self._gateway = gateway
-        self._settings = settings
+        self.set_offering(settings)
+
+    def set_offering(self, settings: Offering) -> None:
+        """It also takes the position limit as it stands."""
+        self._settings, context = settings, self._context
         position_mwh = context.mandate.position_limit_mwh(Segment.DAY_AHEAD)
         self._terms = AuctionTerms(
             context.mandate.asset, position_mwh, settings.fee_per_mwh, settings.price_impact

@@ -49,6 +49,10 @@ class BookExecution(NamedTuple):
     fee_per_mwh: float
     spread_share: float | None
 
+    @classmethod
+    def of(cls, section: object) -> "BookExecution":
+        return cls(*(getattr(section, key) for key in cls._fields))
+
 
 class BookDesk(Desk):
     """A period has one order at a time, so our own orders can never meet."""
@@ -66,11 +70,10 @@ class BookDesk(Desk):
     ) -> None:
         super().__init__(context, gateway)
         market, planner = context.market, Planner(context, gateway, strategy)
-        self._settings = settings
+        self._planner = planner
+        self._execute_by(settings)
         self._step = market.calendar.period_ms
         self._tick = float(market.tick)
-        self._fewest_lots = max(round(settings.min_order_mw / float(market.lot_mw)), 1)
-        self.min_order_mwh = self._fewest_lots * market.lot_mwh(self._step)
         self._aims = Aims()
         # An hour's contract may start in the last period of the horizon.
         self._reach = settings.horizon_periods + HOUR // self._step - 1
@@ -89,6 +92,18 @@ class BookDesk(Desk):
         self._first_open = market.calendar.ceil(context.now + market.gate_closure_ms + 1)
         self._last_state: tuple[Mode, str | None] | None = None
         """The mode, and any obstacle to trading, at the last review."""
+
+    def set_strategy(self, strategy: Strategy, settings: BookExecution) -> None:
+        """For a reload, which changes neither the horizon nor the need for a forecast."""
+        self._planner.strategy = strategy
+        self._execute_by(settings)
+        self._edge.fix_share(settings.spread_share)
+        self._log.keep_next()
+
+    def _execute_by(self, settings: BookExecution) -> None:
+        self._settings, market = settings, self.context.market
+        self._fewest_lots = max(round(settings.min_order_mw / float(market.lot_mw)), 1)
+        self.min_order_mwh = self._fewest_lots * market.lot_mwh(market.calendar.period_ms)
 
     def jobs(self) -> Sequence[Job]:
         gates = Schedule.every(self._step, -self.context.market.gate_closure_ms)

@@ -34,6 +34,9 @@ class QuoteEdge:
         self._cut: dict[Instant, tuple[Forecast, Forecast]] = {}
         """By period, the model's forecast and what was made of it."""
 
+    def fix_share(self, share: float | None) -> None:
+        self._fixed_share, self._cut = share, {}
+
     def get(self, period: Instant) -> Forecast | None:
         if (forecast := self._forecasts.get(period)) is None:
             return None

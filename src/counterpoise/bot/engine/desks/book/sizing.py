@@ -55,7 +55,6 @@ class BookSizer:
         self._forecasts = forecasts
         self._fee_per_mwh = fee_per_mwh
         self._tick = float(context.market.tick)
-        self._has_risk_caps = planner.strategy.has_risk_caps
 
     def size(self, book: Book, conditions: BookConditions) -> WantedTrade:
         market = self._context.market
@@ -68,7 +67,8 @@ class BookSizer:
         )
         plans = [self._plan(book, situation, conditions) for situation in situations]
         wanted = [market.lots(plan.target.trade_mwh, duration) for plan in plans]
-        lots = _agreed(wanted, unanimous=conditions.unanimous or self._has_risk_caps)
+        has_risk_caps = self._planner.strategy.has_risk_caps
+        lots = _agreed(wanted, unanimous=conditions.unanimous or has_risk_caps)
         side = 1 if lots > 0 else -1
         plans = [plan.naming_limit(each, room) for plan, each in zip(plans, wanted, strict=True)]
         if takeable != levels and any(plan.target.bound_by for plan in plans):

@@ -28,6 +28,7 @@ FILES = [
     "forecasts.csv",
     "periods.csv",
     "report.html",
+    "revisions.csv",
     "summary.json",
 ]
 

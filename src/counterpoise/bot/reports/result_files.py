@@ -7,17 +7,22 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
 from counterpoise.bot.reports.asset_figures import flows_of
+from counterpoise.bot.reports.csv_text import digits
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.page import Section, write_page
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import PeriodResult
+from counterpoise.bot.reports.revised_periods import (
+    revision_figures,
+    revision_sections,
+    revisions_csv,
+)
 from counterpoise.bot.reports.run_page import run_page
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary import Summary, json_safe, summarise
@@ -64,6 +69,8 @@ def write_results(
     rows, settled = run.results.periods, SettledPeriods(run.results)
     summary = summarise(run, settled)
     summary["column_checks"] = _column_checks(rows)
+    revisions = run.results.revisions
+    summary |= json_safe(revision_figures(revisions))
     for supplement in supplements:
         summary |= json_safe(supplement.summary)
         for name, lines in supplement.files.items():
@@ -71,10 +78,12 @@ def write_results(
     write_file(out / "periods.csv", _periods_csv(rows))
     write_file(out / "fills.csv", _fills_csv(run.results.fills))
     write_file(out / "drift.csv", DriftedResult(settled, Evidence(summary["evidence"])).csv_lines())
+    write_file(out / "revisions.csv", revisions_csv(revisions))
     write_file(out / "assets.csv", _assets_csv(rows))
     write_file(out / "forecasts.csv", _forecasts_csv(rows))
     write_file(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
     sections = [section for supplement in supplements for section in supplement.sections]
+    sections += revision_sections(revisions, run.results.market.currency)
     write_page(run_page(run, settled, summary, sections), out / "report.html")
     return summary
 
@@ -103,16 +112,13 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
         writer.writerow(
             [
                 to_iso(row.start),
-                _digits(position.day_ahead_mwh),
-                _digits(position.intraday_mwh),
-                *(
-                    _digits(getattr(row.settled, c)) if row.settled else ""
-                    for c in _SETTLED_COLUMNS
-                ),
+                digits(position.day_ahead_mwh),
+                digits(position.intraday_mwh),
+                *(digits(getattr(row.settled, c)) if row.settled else "" for c in _SETTLED_COLUMNS),
                 row.mode.value,
                 row.bound_by,
-                *(_digits(exact(published[n])) if n in published else "" for n in series),
-                *(_digits(getattr(row.settled, c)) if row.settled else "" for c in extra),
+                *(digits(exact(published[n])) if n in published else "" for n in series),
+                *(digits(getattr(row.settled, c)) if row.settled else "" for c in extra),
             ]
         )
     return text.getvalue()
@@ -123,7 +129,7 @@ def _assets_csv(rows: Sequence[PeriodResult]) -> Iterator[str]:
     for settled in (row.settled for row in rows if row.settled):
         for name, flows in sorted(flows_of(settled).items()):
             amounts = (getattr(flows, column) for column in _ASSET_AMOUNTS)
-            cells = ("" if amount is None else _digits(amount) for amount in amounts)
+            cells = ("" if amount is None else digits(amount) for amount in amounts)
             yield ",".join((to_iso(settled.period), name or UNNAMED, *cells)) + "\n"
 
 
@@ -137,15 +143,7 @@ def fill_cells(fill: Fill) -> tuple[str, ...]:
     """Under FILL_COLUMNS."""
     contract = fill.contract
     times = map(to_iso, (fill.traded_at, contract.start, contract.end))
-    return (*times, contract.segment.value, *map(_digits, (fill.power_mw, fill.price, fill.fee)))
-
-
-def _digits(amount: Decimal) -> str:
-    """Equal values give equal text: no exponent, padding or signed zero."""
-    if not amount:
-        return "0"
-    text = f"{amount:f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
+    return (*times, contract.segment.value, *map(digits, (fill.power_mw, fill.price, fill.fee)))
 
 
 def _forecasts_csv(rows: Sequence[PeriodResult]) -> Iterator[str]:

@@ -24,6 +24,7 @@ from counterpoise.bot.engine.facts import (
 from counterpoise.bot.engine.missing_meters import MISSING_METER
 from counterpoise.bot.engine.risk.kill_switch import DESK_STOPPED
 from counterpoise.bot.reports.index_trades import IndexTrades
+from counterpoise.bot.reports.revisions import SettlementRevision, revision_of
 from counterpoise.market.arrays import Floats
 from counterpoise.market.instants import HOUR, Instant, to_iso
 from counterpoise.market.orders import Fill, Segment
@@ -68,6 +69,7 @@ class RunResults:
         """What each alert of a stopped desk said."""
         self.doubts: list[Fact] = []
         """Each value that was set aside, and what became of it."""
+        self.revisions: list[SettlementRevision] = []
         self.index_trades = IndexTrades()
         self._fills: dict[tuple[Segment, str], Fill] = {}
 
@@ -99,6 +101,8 @@ class RunResults:
                 row.spread_share = fact.inputs.get(SPREAD_SHARE, row.spread_share)
                 row.quantiles |= {name: np.array(q) for name, q in fact.quantiles.items()}
             case PeriodSettled() if row := self._periods.get(fact.period):
+                if row.settled and (revision := revision_of(row.settled, fact)):
+                    self.revisions.append(revision)
                 row.settled = fact
             case ScheduleSet():
                 for period, mwh in fact.output_mwh.items():

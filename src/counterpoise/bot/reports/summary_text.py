@@ -9,6 +9,7 @@ from counterpoise.bot.reports.console import print_cautions, print_line, print_s
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.page import Headline, Section
+from counterpoise.bot.reports.revised_periods import revision_line
 from counterpoise.bot.reports.steering import wording as steered
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
@@ -139,6 +140,8 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     print_line(summary["title"], "bold")
     print_line(span_text(summary))
     print_line(evidence_line(summary["evidence"]), "bold")
+    if revisions := summary.get("revisions"):
+        print_line(revision_line(revisions, summary["currency"]))
     print_cautions(summary["cautions"])
     print_line()
     if leading := drift_headlines(summary):

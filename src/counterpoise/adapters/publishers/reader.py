@@ -5,10 +5,11 @@ import io
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from counterpoise.adapters.net.http import Reply
 from counterpoise.adapters.net.payloads import is_zip, parse_json, parse_xml, unzip
-from counterpoise.adapters.net.text import MEGABYTE, check_size, decode
+from counterpoise.adapters.net.text import MEGABYTE, check_size, decode, read_bytes
 from counterpoise.adapters.polling.skipped_rows import skip_or_raise
 from counterpoise.adapters.polling.web_service import name_of
 from counterpoise.adapters.publishers.formats import LAYOUTS, REPLY_FORMATS, find_reply_format
@@ -52,7 +53,7 @@ def read_data(
     parts = {
         member: _read_one(content, f"{name}, member {member!r}", market, options)
         for member, content in sorted(members)
-        if not member.startswith("__MACOSX/") and not member.endswith(".DS_Store")
+        if not _is_clutter(member)
     }
     return _merged([*parts.values(), ParsedFile((), _disagreements(parts))])
 
@@ -85,15 +86,8 @@ def _read_one(
     options: ReadOptions,
     members: Sequence[tuple[str, bytes]] = (),
 ) -> ParsedFile:
-    if is_zip(data):
-        members = members or unzip(data, name)
-        if not _is_workbook(members):
-            raise InputError(f"{name} is an empty archive, or one within another. Unpack it first.")
-        grids.check_workbook(members, name)
-    if is_zip(data) or data.startswith(_OLD_EXCEL):
-        return _read_sheets(grids.workbook_grids(data, name), name, market, options)
-    if data.startswith(b"PAR1"):
-        return _read_sheets([grids.parquet_grid(data, name)], name, market, options)
+    if (sheets := _stored_grids(data, name, members)) is not None:
+        return _read_sheets(sheets, name, market, options)
     text = decode(data, name, options.encoding)
     opening = text[:4096].lstrip()[:1]
     if opening == "<":
@@ -101,6 +95,40 @@ def _read_one(
     if opening in ("{", "[") and not options.columns:
         return _read_reply(parse_json(text.encode(), name), name, market)
     return _read_sheets([grids.text_grid(text, name)], name, market, options)
+
+
+def file_grids(path: Path, options: ReadOptions) -> list[CellGrid]:
+    """The tables in a file of any layout. It may be packed, if it is alone in its archive."""
+    data, name = read_bytes(path, FILE_LIMIT), str(path)
+    if data.startswith(_GZIP):
+        data = _gunzip(data, name)
+    if is_zip(data) and not _is_workbook(members := unzip(data, name)):
+        contents = [content for member, content in members if not _is_clutter(member)]
+        if len(contents) != 1:
+            raise InputError(f"{name} holds {len(contents)} files. Unpack it, and give one.")
+        data = contents[0]
+    sheets = _stored_grids(data, name)
+    if sheets is None:
+        sheets = [grids.text_grid(decode(data, name, options.encoding), name)]
+    return _chosen(sheets, name, options)
+
+
+def _stored_grids(
+    data: bytes, name: str, members: Sequence[tuple[str, bytes]] = ()
+) -> list[CellGrid] | None:
+    """Of a workbook or a Parquet file. None for text."""
+    if is_zip(data):
+        members = members or unzip(data, name)
+        if not _is_workbook(members):
+            raise InputError(f"{name} is an empty archive, or one within another. Unpack it first.")
+        grids.check_workbook(members, name)
+    if is_zip(data) or data.startswith(_OLD_EXCEL):
+        return grids.workbook_grids(data, name)
+    return [grids.parquet_grid(data, name)] if data.startswith(b"PAR1") else None
+
+
+def _is_clutter(member: str) -> bool:
+    return member.startswith("__MACOSX/") or member.endswith(".DS_Store")
 
 
 def _read_reply(document: object, name: str, market: Market) -> ParsedFile:
@@ -133,16 +161,20 @@ def _gunzip(data: bytes, name: str) -> bytes:
     return content
 
 
-def _read_sheets(
-    sheets: list[CellGrid], name: str, market: Market, options: ReadOptions
-) -> ParsedFile:
+def _chosen(sheets: list[CellGrid], name: str, options: ReadOptions) -> list[CellGrid]:
     if options.sheet is not None and any(sheet.sheet for sheet in sheets):
         titles = ", ".join(repr(sheet.sheet) for sheet in sheets)
         sheets = [sheet for sheet in sheets if sheet.sheet.casefold() == options.sheet.casefold()]
         if not sheets:
             raise InputError(f"{name} has no sheet {options.sheet!r}. It has: {titles}.")
+    return [grids.split_again(sheet) or sheet for sheet in sheets]
+
+
+def _read_sheets(
+    sheets: list[CellGrid], name: str, market: Market, options: ReadOptions
+) -> ParsedFile:
     layouts = (mapped_layout(options.columns),) if options.columns else LAYOUTS
-    sheets = [grids.split_again(sheet) or sheet for sheet in sheets]
+    sheets = _chosen(sheets, name, options)
     parts = [_read_grid(sheet, layouts, market, options) for sheet in sheets]
     found = [parsed for parsed in parts if parsed]
     if not found:

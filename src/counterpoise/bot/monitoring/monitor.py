@@ -10,6 +10,7 @@ from counterpoise.adapters.net.http import is_loopback
 from counterpoise.bot.config.monitoring import Address, AlertSettings, WebSettings
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.monitoring.daily_summary import DailySummary
 from counterpoise.bot.monitoring.graded_profit import RECALL_MS, recall_index_trades
 from counterpoise.bot.monitoring.metrics import Metrics
 from counterpoise.bot.monitoring.ports import Daemon
@@ -89,6 +90,8 @@ class Monitor:
             url = None
             if self._webhook:
                 await stack.enter_async_context(self._webhook.running())
+                summary = DailySummary(self._daemon, self._webhook, self._state_folder)
+                await stack.enter_async_context(summary.running())
             if self._listen and self._access:
                 routes = Routes(
                     self._daemon,

@@ -4,7 +4,7 @@ import asyncio
 import html
 import logging
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager, suppress
 from urllib.parse import urlsplit
 
@@ -69,6 +69,13 @@ class Webhook:
                 task.cancel()
                 await asyncio.wait([task])
 
+    async def post(self, alert: AlertRaised, figures: Mapping[str, object]) -> bool:
+        """Send one message apart from the alerts, where no later one replaces it. Did it arrive?"""
+        async with open_session() as session:
+            delivered = await self._deliver(session, {**figures, **self._body(alert, 1)})
+        self.outcomes["sent" if delivered else "failed"] += 1
+        return delivered
+
     async def _send_all(self, session: aiohttp.ClientSession) -> None:
         while await self._wake.wait():
             alert, count = self._waiting.pop(next(iter(self._waiting)))
@@ -92,7 +99,7 @@ class Webhook:
             **self._sender,
         }
 
-    async def _deliver(self, session: aiohttp.ClientSession, body: dict[str, str | int]) -> bool:
+    async def _deliver(self, session: aiohttp.ClientSession, body: Mapping[str, object]) -> bool:
         backoff = Backoff(PAUSE_S)
         while True:
             # Neither the error's text nor the reply is logged: both may quote the URL.

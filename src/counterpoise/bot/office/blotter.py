@@ -16,7 +16,7 @@ from counterpoise.bot.engine.facts import (
 )
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.records import Heartbeat, UntradedPosition
-from counterpoise.bot.office.books import BookedTrade, Books, PeriodBook, Span, energy_mwh
+from counterpoise.bot.office.books import BookedTrade, PeriodBook, RecordedBooks, Span, energy_mwh
 from counterpoise.bot.reports.csv_text import CsvCell, csv_chunks
 from counterpoise.bot.reports.revisions import settled_price
 from counterpoise.market.asset_series import UNNAMED
@@ -35,11 +35,11 @@ _SOURCE = re.compile(r"\((command line|web [^()]*|mqtt[^()]*)\)\.", re.IGNORECAS
 _EARLIER_ACTIONS = {"halted": "halt", "resumed": "resume"}
 
 
-def _fills(books: Books, span: Span) -> Iterator[Row]:
+def _fills(books: RecordedBooks, span: Span) -> Iterator[Row]:
     return (_fill(books, trade) for trade in books.trades(span) if trade.stands)
 
 
-def _entries(books: Books, span: Span) -> Iterator[Row]:
+def _entries(books: RecordedBooks, span: Span) -> Iterator[Row]:
     """A reversed trade is followed by its opposite, so that the columns add up the same."""
     for trade in books.trades(span):
         yield _fill(books, trade)
@@ -48,7 +48,7 @@ def _entries(books: Books, span: Span) -> Iterator[Row]:
             yield _fill(books, trade, -1) | reversal
 
 
-def _fill(books: Books, trade: BookedTrade, sign: int = 1) -> Row:
+def _fill(books: RecordedBooks, trade: BookedTrade, sign: int = 1) -> Row:
     fill = trade.fill
     mwh = sign * energy_mwh(fill)
     last_period = fill.contract.periods(books.market.calendar.period_ms)[-1]
@@ -70,7 +70,7 @@ def _fill(books: Books, trade: BookedTrade, sign: int = 1) -> Row:
     }
 
 
-def _orders(books: Books, span: Span) -> Iterator[Row]:
+def _orders(books: RecordedBooks, span: Span) -> Iterator[Row]:
     lot_mw, tick = books.market.lot_mw, books.market.tick
     for _, facts in books.grouped([OrderChanged], span):
         latest = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
@@ -91,7 +91,7 @@ def _orders(books: Books, span: Span) -> Iterator[Row]:
             }
 
 
-def _positions(books: Books, span: Span) -> Iterator[Row]:
+def _positions(books: RecordedBooks, span: Span) -> Iterator[Row]:
     step, heartbeat = books.market.calendar.period_ms, books.journal.note(Heartbeat)
     held = heartbeat.positions if heartbeat else []
     untraded = {each.start: each for each in held if span[0] <= each.start < span[1]}
@@ -149,7 +149,7 @@ def _expectation(book: PeriodBook, untraded: UntradedPosition | None, step: int)
     return row
 
 
-def _decisions(books: Books, span: Span) -> Iterator[Row]:
+def _decisions(books: RecordedBooks, span: Span) -> Iterator[Row]:
     for fact in books.facts([DecisionMade, SetPointSent], span):
         if isinstance(fact, DecisionMade):
             row: Row = {
@@ -179,7 +179,7 @@ def _decisions(books: Books, span: Span) -> Iterator[Row]:
         }
 
 
-def _actions(books: Books, span: Span) -> Iterator[Row]:
+def _actions(books: RecordedBooks, span: Span) -> Iterator[Row]:
     for _, facts in books.grouped([ActionTaken, AlertRaised], span):
         if actions := [fact for fact in facts if isinstance(fact, ActionTaken)]:
             yield from (_action(books, action) for action in actions)
@@ -187,7 +187,7 @@ def _actions(books: Books, span: Span) -> Iterator[Row]:
             yield from _earlier_actions([fact for fact in facts if isinstance(fact, AlertRaised)])
 
 
-def _action(books: Books, fact: ActionTaken) -> Row:
+def _action(books: RecordedBooks, fact: ActionTaken) -> Row:
     details = to_json(fact.action, books.market)
     return {
         "time": to_iso(fact.at),
@@ -224,7 +224,7 @@ def _delivery(contract: Contract) -> Row:
     return {"start": start, "end": end, "session": contract.segment}
 
 
-def _basis(books: Books) -> Row:
+def _basis(books: RecordedBooks) -> Row:
     currency, run = books.market.currency, books.identity.kind
     return {"currency": currency, "run": run, "simulated": books.simulated}
 
@@ -233,15 +233,15 @@ def _time(instant: Instant | None) -> str | None:
     return None if instant is None else to_iso(instant)
 
 
-def _json(books: Books, values: object) -> str:
+def _json(books: RecordedBooks, values: object) -> str:
     return json.dumps(to_json(values, books.market), ensure_ascii=False) if values else ""
 
 
 class BlotterSheet(NamedTuple):
-    rows: Callable[[Books, Span], Iterator[Row]]
+    rows: Callable[[RecordedBooks, Span], Iterator[Row]]
     columns: str
 
-    def csv(self, books: Books, span: Span) -> Iterator[str]:
+    def csv(self, books: RecordedBooks, span: Span) -> Iterator[str]:
         columns = self.columns.split()
         return csv_chunks(columns, ([*map(row.get, columns)] for row in self.rows(books, span)))
 

@@ -12,7 +12,7 @@ from aiohttp import hdrs, web
 
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.office.blotter import FILLS_WITH_REVERSALS, SHEETS, BlotterSheet
-from counterpoise.bot.office.books import Books
+from counterpoise.bot.office.books import RecordedBooks
 from counterpoise.market.errors import InputError, OperationError
 
 log = logging.getLogger(__name__)
@@ -76,7 +76,7 @@ class BlotterDownloads:
         self, sheet: BlotterSheet, first: date | None, last: date | None
     ) -> Generator[str, None, None]:
         with Journal(self._folder) as journal:
-            books = Books(journal)
+            books = RecordedBooks(journal)
             yield from sheet.csv(books, books.span(first, last))
 
 

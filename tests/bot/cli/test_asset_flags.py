@@ -41,3 +41,24 @@ def test_outages_of_any_length_are_imported_and_can_be_lifted_early(run):
     assert "48 periods" in lifted.stdout
     caps = [line.split(",")[1] for line in run("export", "--asset", "north").stdout.split()[1:]]
     assert caps == ["20"] * 48 + ["0"] * 2 + ["20"] * 46 + ["1000000000"] * 48
+
+
+def test_an_entry_that_no_backtest_would_act_on_says_so(run):
+    run("import", "--asset", "north", text=meter(1))
+    past = "outage", "--asset", "north", "--available-mw", "0", "--from", "2024-07-01T00:00Z"
+    past += "--until", "2024-07-02T00:00Z"
+    assert "again with --known-at" in run(*past).stdout
+    assert "--known-at" not in run(*past, "--known-at", "2024-06-30T00:00Z").stdout
+
+
+def test_a_correction_with_the_opposite_sign_to_the_meter_is_questioned(run):
+    run("import", "--asset", "homes", text=meter(-3))
+    correct = "correct", "--asset", "homes", "--from", "2024-07-01T00:00Z"
+    correct += "--until", "2024-07-02T00:00Z", "--output-mw"
+    assert "opposite sign" in run(*correct, "6").stderr
+    assert not run(*correct, "-6").stderr
+
+
+def test_a_meter_in_kwh_is_told_how_to_become_the_assets_meter(run):
+    imported = run("import", "--asset", "north", text=meter(900, "asset_output_kwh"))
+    assert "divide it by 1,000 and name its column asset_output_mwh" in imported.stdout

@@ -36,7 +36,10 @@ def new_series_notes(names: Sequence[str]) -> Iterator[str]:
     for name in (name for name in names if not price_quantile_level(name)):
         like = nearest(_QUANTILE.sub("", name), KNOWN_NAMES, _RESEMBLES)
         resembles = f" It resembles the built-in {like}." if like else ""
-        yield f"{name} is a new series.{resembles} To use it, list it in [forecast] inputs."
+        advice = "To use it, list it in [forecast] inputs."
+        if name.endswith("_kwh") and like and like.endswith("_mwh"):
+            advice = f"For that, divide it by 1,000 and name its column {like}."
+        yield f"{name} is a new series.{resembles} {advice}"
 
 
 def own_series_warnings(batches: Sequence[Batch], market: Market) -> Iterator[str]:

@@ -1,9 +1,12 @@
 """What a report must say of steered plant: that it is simulated, and the settings that matter."""
 
+from collections.abc import Iterator
+
 from msgspec import structs
 
 from counterpoise.bot.config.sections import Config
-from counterpoise.market import series
+from counterpoise.market import asset_series, series
+from counterpoise.market.plant import Plant
 from counterpoise.market.settings import Settings
 
 Assumptions = dict[str, str | float | bool]
@@ -22,7 +25,31 @@ def plant_cautions(config: Config, *, live: bool) -> list[str]:
     if any(plant.ramp_ms for plant in plants):
         when += ", within its ramp"
     faults = "has simulated faults" if simulation.faults else "never fails"
-    return [f"The steered plant is simulated. It follows each set-point {when}, and {faults}."]
+    simulated = f"The steered plant is simulated. It follows each set-point {when}, and {faults}."
+    return [simulated, *(text for plant in plants for text in _held_back(config, plant))]
+
+
+def _held_back(config: Config, plant: Plant) -> Iterator[str]:
+    """Settings that keep a plant idle, or below its power, with no alert to show for it."""
+    name, limit_mw = asset_series.describe(plant.name), config.limits.position_mw
+    trades = plant.bids_day_ahead or plant.trades_on_books
+    if plant.imbalance == "deliberate" and not trades and limit_mw < plant.rating_mw:
+        yield (
+            f"limits.position_mw is {limit_mw:g}, so {name} may be steered by less than its "
+            f"{plant.rating_mw:g} MW. Raise the limit to use all of it."
+        )
+    if not plant.storage:
+        return
+    lot_mw = float(config.market.published().lot_mw)
+    if trades and min(plant.capacity_mw, plant.charge_mw) < lot_mw:
+        yield f"The market's lot of {lot_mw:g} MW is more than {name} can buy or sell."
+    if not trades and plant.imbalance == "none":
+        yield (
+            f'With imbalance = "none" and no market to trade in, {name} rests. Add [day_ahead], '
+            "or trade on books or public trades."
+        )
+    if not trades and plant.imbalance == "cover" and not config.netted:
+        yield f"There is no generator or supplier, so {name} covers only energy traded elsewhere."
 
 
 def steering_assumptions(config: Config, *, live: bool) -> Assumptions:

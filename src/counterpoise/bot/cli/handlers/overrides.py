@@ -19,6 +19,11 @@ from counterpoise.market.markets import find_market
 from counterpoise.market.series import Batch
 
 _TAKEN_UP = "A bot that runs on this store takes it up within a minute."
+_TOO_LATE = (
+    "That span is over, and this counts as known from now, so no backtest of those days acts on "
+    "it. For a backtest, enter it again with --known-at."
+)
+_SIGN_DAYS = 14
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +57,7 @@ class Overrides:
             )
         step = market.calendar.period_ms
         self._periods = np.arange(market.calendar.floor(start), end, step, dtype=np.int64)
+        self._effect = _TOO_LATE if end <= now and not flags.known_at else _TAKEN_UP
 
     def set(self, base: str, power_mw: float) -> str:
         if not abs(power_mw) < 1e6:
@@ -60,11 +66,13 @@ class Overrides:
         value = power_mw * hours if series.is_energy(base) else power_mw
         with Store(self._folder, self._market) as store:
             self._warn_if_unknown(store)
+            if base == series.ASSET_CORRECTION:
+                self._warn_of_sign(store, power_mw)
             batches = [self._batch(name, self._periods, value)]
             # Quantiles of an earlier correction would otherwise come back when this one ends.
             batches += [batch for batch in self._withdrawals(store, base) if batch.series != name]
             store.add(batches, "by hand")
-        return f"Set {name} to {value:g} in {self._span(self._periods)}. {_TAKEN_UP}"
+        return f"Set {name} to {value:g} in {self._span(self._periods)}. {self._effect}"
 
     def withdraw(self, base: str) -> str:
         name = series.of_asset(self._asset, base)
@@ -76,7 +84,7 @@ class Overrides:
                 )
             store.add(batches, "by hand")
         periods = np.unique(np.concatenate([batch.start for batch in batches]))
-        return f"Withdrew {name} in {self._span(periods)}. {_TAKEN_UP}"
+        return f"Withdrew {name} in {self._span(periods)}. {self._effect}"
 
     def _withdrawals(self, store: Store, base: str) -> list[Batch]:
         prefix = series.of_asset(self._asset, base)
@@ -88,11 +96,23 @@ class Overrides:
         owned = filter(asset_series.belongs_to_an_asset, store.spans())
         if self._asset not in (known := {asset_series.split(name)[0] for name in owned}):
             others = ", ".join(sorted(name or "the unnamed asset" for name in known))
+            listed = f" It knows: {others}." if others else ""
             print(
                 f"warning: the store has nothing else of {asset_series.describe(self._asset)}. "
-                f"Check --asset.{f' It knows: {others}.' if others else ''}",
+                f"Check --asset, unless it is a battery.{listed}",
                 file=sys.stderr,
             )
+
+    def _warn_of_sign(self, store: Store, power_mw: float) -> None:
+        meter = series.of_asset(self._asset, series.ASSET_OUTPUT)
+        if span := store.spans().get(meter):
+            recent = store.starts(meter, span[1] - _SIGN_DAYS * DAY, span[1])
+            if power_mw * store.latest(meter, recent).sum() < 0:
+                print(
+                    f"warning: {power_mw:g} MW has the opposite sign to {meter}. Output is "
+                    "positive and consumption negative. If the sign is wrong, enter it again.",
+                    file=sys.stderr,
+                )
 
     def _batch(self, name: str, periods: Ints, value: float) -> Batch:
         count = len(periods)

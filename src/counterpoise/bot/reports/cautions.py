@@ -24,6 +24,10 @@ _ALERT_CAUTIONS = {
     ),
     "auction_fallback": "Some days' offers fell back from the configured strategy or forecast.",
     "missed_auction": "Some auctions were missed, so nothing or only a part was offered in them.",
+    "auction_results": (
+        "Some day-ahead offers had no result in time, as when a price is missing. What an unfilled "
+        "offer was to trade is settled as imbalance, which can distort the profit."
+    ),
 }
 """By kind of alert. Each means that the bot did not trade as configured for part of the run."""
 
@@ -40,15 +44,23 @@ def cautions_of(run: ReportedRun) -> list[str]:
     cautions += _late_decisions(run.results)
     if not all(row.settled for row in run.results.periods):
         cautions += run.results.missing_meters[:_MOST_METER_GAPS]
-    exposed = sum(
-        1 for row in run.results.periods if not row.settled and row.day_ahead_mwh + row.intraday_mwh
-    )
-    if exposed:
+    if exposed := _unsettled_positions(run):
         cautions.append(
             f"Periods with a position but no price or meter reading to settle it: {exposed:,}. "
             "Their profit or loss is in none of these figures."
         )
     return cautions
+
+
+def _unsettled_positions(run: ReportedRun) -> int:
+    """Plant holds a position with no trade, so each gap between its settled periods counts."""
+    rows = run.results.periods
+    settled = [row.start for row in rows if row.settled] if run.plants else []
+    first, last = min(settled, default=0), max(settled, default=0)
+    unsettled = (row for row in rows if not row.settled)
+    return sum(
+        1 for row in unsettled if row.day_ahead_mwh + row.intraday_mwh or first < row.start < last
+    )
 
 
 def _late_decisions(results: RunResults) -> Iterator[str]:

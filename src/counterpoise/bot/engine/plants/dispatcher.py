@@ -47,15 +47,17 @@ class Dispatcher:
             close = abs(last.power_mw - allowed) < _DEADBAND * plant.rating_mw
             if close and room.lowest_mw - 1e-6 <= last.power_mw <= room.highest_mw + 1e-6:
                 allowed = last.power_mw
-        # Towards zero, so that rounding cannot carry it past a limit.
-        allowed = math.trunc(round(allowed * 10**_DIGITS, 3)) / 10**_DIGITS
+        allowed = _towards_zero(allowed)
         if abs(allowed - status.scheduled_mw) < 10**-_DIGITS:
             self._fleet.send(plant.name, None, reason, inputs)
         else:
             self._fleet.send(plant.name, allowed, reason, inputs)
 
     def release(self, plant: Plant, reason: str) -> None:
-        self._fleet.send(plant.name, None, reason)
+        """Back to its schedule, or to as much of it as an outage leaves."""
+        if (level_mw := self._limits.derated_mw(plant)) is not None:
+            level_mw, reason = _towards_zero(level_mw), f"{reason}, as far as an outage allows"
+        self._fleet.send(plant.name, level_mw, reason)
 
     def set_schedule(self, plant: Plant, output_mwh: Mapping[Instant, float]) -> None:
         if not output_mwh:
@@ -70,3 +72,9 @@ class Dispatcher:
         possible = (power.clip(-taken, given) * hours).round(9) + 0.0
         self._fleet.set_schedule(plant.name, dict(zip(output_mwh, possible.tolist(), strict=True)))
         self._on_schedule()
+
+
+def _towards_zero(level_mw: float) -> float:
+    """So that rounding cannot carry a level past a limit."""
+    scale: int = 10**_DIGITS
+    return math.trunc(round(level_mw * scale, 3)) / scale

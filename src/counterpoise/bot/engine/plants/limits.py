@@ -70,9 +70,13 @@ class SteeringLimits:
 
     def obstacle(self, plant: Plant) -> str | None:
         """Why the plant must be left to its schedule."""
-        mandate, now = self._mandate, self._data.view.now
         if plant.imbalance == "none":
             return "it only follows its schedule"
+        return self.out_of_reach(plant)
+
+    def out_of_reach(self, plant: Plant) -> str | None:
+        """Why the bot may give it neither a level nor a new schedule."""
+        mandate, now = self._mandate, self._data.view.now
         if not mandate.start <= now < mandate.end:
             return "outside the trading window"
         period = self._calendar.floor(now)
@@ -81,6 +85,17 @@ class SteeringLimits:
             or self.pause(plant, period)
             or self._positions.doubt(period)
         )
+
+    def derated_mw(self, plant: Plant) -> float | None:
+        """What is left of a battery's scheduled level, if an outage cuts it."""
+        if not plant.storage or not (scheduled_mw := self.status(plant.name).scheduled_mw):
+            return None
+        period = np.array([self._calendar.floor(self._data.view.now)])
+        is_cut = self._output.available_mw(plant.name, period).item() < abs(scheduled_mw) - 1e-6
+        if not is_cut or self.out_of_reach(plant):
+            return None
+        room = self.room(plant)
+        return min(max(scheduled_mw, room.lowest_mw), room.highest_mw)
 
     def pause(self, plant: Plant, period: Instant) -> str | None:
         """Who has paused the plant or the period, and why."""
@@ -138,7 +153,21 @@ class SteeringLimits:
             least = max(-taken.item(), filling / hours)
             most = min(given.item(), min(emptying, status.allowance_mwh) / hours)
             low_mw, high_mw = (min(max(mw, least), most) for mw in (low_mw, high_mw))
+            if owed_mwh := self._owed_today_mwh(plant, period, limit):
+                spare_mw = max(status.allowance_mwh - owed_mwh, 0) / hours
+                high_mw = max(low_mw, min(high_mw, spare_mw))
         return SteeringRoom(low_mw, high_mw, position.imbalance_mwh - coming, limit, potential_mw)
+
+    def _owed_today_mwh(self, plant: Plant, period: Instant, limit_mwh: float) -> float:
+        """How much of its cycle limit later sales need, to stay within the position limit."""
+        if plant.daily_mwh == math.inf:
+            return 0.0
+        day = self._calendar.day_of(period)
+        return sum(
+            mwh - limit_mwh
+            for later, mwh in self._fleet.schedule(plant.name).items()
+            if later > period and mwh > limit_mwh and self._calendar.day_of(later) == day
+        )
 
     def _caps(self, plant: Plant, status: PlantStatus, least_mw: float) -> tuple[float, float]:
         """The position limit outranks the least time off."""

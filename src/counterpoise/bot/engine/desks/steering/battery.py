@@ -123,7 +123,7 @@ class BatteryPlanner:
         if Segment.INTRADAY in context.mandate.segments:
             tradable = int(periods.searchsorted(context.now + context.market.gate_closure_ms))
         # Where a desk can still balance the rest of the portfolio, only the promise is left.
-        balanced = min(tradable, horizon.unauctioned_from)
+        balanced = 0 if plant.imbalance == "none" else min(tradable, horizon.unauctioned_from)
         imbalance[balanced:] = -own[balanced:]
         limit = np.zeros(len(periods))
         if room.limit_mwh:
@@ -131,6 +131,9 @@ class BatteryPlanner:
         if plant.trades_on_books:
             limit[tradable:] = math.inf
         imbalance[0], limit[0] = room.imbalance_mwh, room.limit_mwh
+        if plant.imbalance == "none":
+            step = context.market.calendar.period_ms
+            imbalance[0] = -own[0] * (1 - context.now % step / step)
         return imbalance, limit
 
     def _quotes(self, periods: Ints) -> list[tuple[int, float, float, float, float]]:

@@ -21,6 +21,7 @@ from counterpoise.bot.engine.facts import STEERING
 from counterpoise.bot.engine.fault_log import log_fault
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
+from counterpoise.bot.engine.plants.limits import SteeringRoom
 from counterpoise.bot.engine.scheduler import Job, Schedule
 from counterpoise.market.errors import PluginFault
 from counterpoise.market.events import OrderEnded, OrderFilled, OrderRejected, VenueEvent
@@ -124,6 +125,9 @@ class SteeringDesk(Desk):
                 self._control(plant, controller, path)
             elif obstacle or path is None:
                 self.gateway.release(plant, obstacle or "there is no price forecast")
+                trades = plant.trades_on_books and not controller
+                if path and trades and not context.plants.out_of_reach(plant):
+                    self._promise(plant, self._plan(plant, path, context.plants.room(plant)))
             else:
                 self._steer_battery(plant, path)
         if context.now < self._auction_due:
@@ -135,10 +139,14 @@ class SteeringDesk(Desk):
             self._usual = midnight, usual_days(self.context.view, np.array([midnight]))
         return self._usual[1]
 
-    def _steer_battery(self, plant: Plant, path: PricePath) -> None:
-        context = self.context
-        status, room = context.plants.status(plant.name), context.plants.room(plant)
+    def _plan(self, plant: Plant, path: PricePath, room: SteeringRoom) -> BatteryPlan:
+        status = self.context.plants.status(plant.name)
         planned = self.plans[plant.name] = self._batteries[plant.name].plan(path, status, room)
+        return planned
+
+    def _steer_battery(self, plant: Plant, path: PricePath) -> None:
+        room = self.context.plants.room(plant)
+        planned = self._plan(plant, path, room)
         inputs = {
             "expected_price": path.expected.item(0),
             "stored_value_per_mwh": planned.plan.value_per_mwh,
@@ -146,6 +154,11 @@ class SteeringDesk(Desk):
         }
         reason = "the best plan" if room.limit_mwh else "it covers the portfolio's imbalance"
         self.gateway.steer(plant, planned.power_mw, reason, inputs)
+        self._promise(plant, planned)
+
+    def _promise(self, plant: Plant, planned: BatteryPlan) -> None:
+        """Bring the schedule of each quoted period to the plan, in whole lots."""
+        context = self.context
         step, promises = context.market.calendar.period_ms, {}
         promised = np.nan_to_num(context.plants.schedule(plant.name, planned.periods))
         for place in planned.quoted:
@@ -188,7 +201,7 @@ class SteeringDesk(Desk):
         )
 
     def _prepare_auction(self, costs: AuctionCosts) -> None:
-        """Set tomorrow's schedules just before the offers, and drop them if nothing was sold."""
+        """Set tomorrow's schedules just before the offers, and drop what was not traded."""
         context, auction = self.context, self.context.market.auction
         day = auction.delivery_day(context.now) + timedelta(days=1)
         closes, products = auction.closes_at(day), context.mandate.auction_products(day)
@@ -220,10 +233,19 @@ class SteeringDesk(Desk):
                 self.gateway.set_schedule(plant, schedule)
 
     def _drop_unsold(self, products: Sequence[Contract]) -> None:
+        """A period with no trade keeps its schedule only where that nets the other assets."""
         context, step = self.context, self.context.market.calendar.period_ms
         periods = [period for product in products for period in product.periods(step)]
-        if any(context.position(period).traded_mwh for period in periods):
-            return
+        untraded = [period for period in periods if not context.position(period).traded_mwh]
         for plant in self._plants:
-            if np.nan_to_num(context.plants.schedule(plant.name, np.array(periods))).any():
-                self.gateway.set_schedule(plant, dict.fromkeys(periods, 0.0))
+            promised = np.nan_to_num(context.plants.schedule(plant.name, np.array(untraded)))
+            dropped = {
+                period: 0.0
+                for period, mwh in zip(untraded, promised.tolist(), strict=True)
+                if mwh and (untraded == periods or self._widens_imbalance(period, mwh))
+            }
+            self.gateway.set_schedule(plant, dropped)
+
+    def _widens_imbalance(self, period: Instant, output_mwh: float) -> bool:
+        imbalance_mwh = self.context.position(period).imbalance_mwh
+        return abs(imbalance_mwh) > abs(imbalance_mwh - output_mwh)

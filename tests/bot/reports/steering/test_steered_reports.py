@@ -1,5 +1,6 @@
 import json
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,7 +18,9 @@ from counterpoise.bot.research.resettling.resettlement import Resettlement
 from counterpoise.bot.research.resettling.saved_run import read_run
 from counterpoise.bot.research.review.causes import ComparedRun, ProfitGap
 from counterpoise.bot.research.review.decisions import DecisionRecord
-from counterpoise.market.instants import NEVER
+from counterpoise.market import series
+from counterpoise.market.instants import HOUR, NEVER
+from counterpoise.market.series import Batch
 from counterpoise.market.settlement import Single
 from tests import simulated
 from tests.bot.engine.desks.steering.steered_runs import BATTERY, FARM, MARKET, windy
@@ -150,3 +153,20 @@ def test_only_a_steered_portfolio_is_run_alone_and_that_can_be_turned_off():
     assert is_run_alone(spec_of(BATTERY + FARM).config)
     assert not is_run_alone(spec_of(BATTERY).config)
     assert not is_run_alone(spec_of(BATTERY + FARM, "steering.compare_alone=false").config)
+
+
+def test_missing_prices_under_a_battery_are_cautioned(tmp_path):
+    plain = simulated.archive()
+    noon = simulated.GB.calendar.at(simulated.FIRST) + 12 * HOUR
+    gaps = series.IMBALANCE_PRICE, series.DAY_AHEAD_PRICE
+    batches = [
+        Batch(b.series, b.start[keep], b.value[keep])
+        for b in plain.batches
+        for keep in [(b.series not in gaps) | (b.start < noon) | (b.start >= noon + 8 * HOUR)]
+    ]
+    config = parse_config(tomllib.loads(MARKET + BATTERY + "[day_ahead]"), [])
+    spec = spec_for_days(config, simulated.FIRST, simulated.FIRST)
+    summary = write_results(backtest(spec, replace(plain, batches=batches)), tmp_path)
+    cautions = " ".join(summary["cautions"])
+    assert f"to settle it: {summary['unsettled_periods']}." in cautions
+    assert "had no result in time" in cautions

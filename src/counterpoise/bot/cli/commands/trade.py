@@ -1,0 +1,106 @@
+"""`poise trade`: trades that people make beside the bot."""
+
+from typing import Annotated, Any, Literal
+
+import typer
+
+from counterpoise.bot.cli import options
+from counterpoise.market.errors import InputError
+
+Text = str | None
+Number = float | None
+
+
+def _flag(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+Hedge = Annotated[bool, typer.Option("--hedge", help="The bot builds on it.")]
+Own = Annotated[bool, typer.Option("--own", help="The bot leaves it alone.")]
+Trader = Annotated[Text, _flag("--trader", "NAME", "Who traded, if not whoever enters it.")]
+OffExchange = Annotated[
+    bool, typer.Option("--off-exchange", help="The bot's exchange will not report it.")
+]
+Confirm = Annotated[bool, typer.Option("--confirm", help="Book what looks like a slip.")]
+
+
+def register(app: typer.Typer) -> None:
+    trade = typer.Typer(help="Enter, import, list and cancel trades made elsewhere.")
+    trade.command()(add)
+    trade.command()(cancel)
+    trade.command("list")(list_trades)
+    app.add_typer(trade, name="trade", no_args_is_help=True)
+
+
+def add(
+    start: Annotated[str, _flag("--from", "TIME", "Start of delivery: 2024-03-05T17:30Z.")],
+    price: Annotated[float, _flag("--price", "PRICE", "Per MWh.")],
+    bought_mw: Annotated[Number, _flag("--bought-mw", "MW", "Power bought.")] = None,
+    sold_mw: Annotated[Number, _flag("--sold-mw", "MW", "Or power sold.")] = None,
+    hedge: Hedge = False,
+    own: Own = False,
+    end: Annotated[Text, _flag("--until", "TIME", "End of delivery; default: one period.")] = None,
+    trade_id: Annotated[str, _flag("--id", "ID", "The exchange's id, or one of your own.")] = "",
+    trader: Trader = None,
+    session: Annotated[Literal["intraday", "day_ahead"], typer.Option()] = "intraday",
+    fee: Annotated[float, _flag("--fee", "AMOUNT", "For the whole trade.")] = 0.0,
+    traded_at: Annotated[Text, _flag("--traded-at", "TIME", "By default, now.")] = None,
+    off_exchange: OffExchange = False,
+    confirm: Confirm = False,
+    state: options.StateDir = options.DEFAULT_STATE,
+    by: options.By = None,
+    reason: options.Reason = "",
+) -> None:
+    """Book one trade, as a hedge or as your own position."""
+    from counterpoise.bot.cli.handlers import people
+    from counterpoise.bot.office.hand_trade_files import checked_trade
+    from counterpoise.market.actions import AddTrade
+
+    given = [mw for mw in (bought_mw, sold_mw) if mw is not None]
+    if len(given) != 1 or not given[0] > 0:
+        raise InputError("Give either --bought-mw or --sold-mw, above zero.")
+    if not (purpose := _purpose(hedge, own)):
+        raise InputError("Give --hedge if the bot is to build on it, or --own to be left alone.")
+    trade = checked_trade(
+        **people.moments(state, start=start, end=end, traded_at=traded_at),
+        volume_mw=(bought_mw or 0.0) - (sold_mw or 0.0),
+        price=price,
+        purpose=purpose,
+        trade_id=trade_id.strip(),
+        trader=trader or "",
+        session=session,
+        fee=fee,
+        off_exchange=off_exchange,
+    )
+    people.tell(state, AddTrade(trade, confirm), by, reason)
+
+
+def cancel(
+    trade_id: Annotated[str, typer.Argument(metavar="ID", help="As `trade list` shows it.")],
+    state: options.StateDir = options.DEFAULT_STATE,
+    by: options.By = None,
+    reason: options.Reason = "",
+) -> None:
+    """Take back a trade that was entered by hand."""
+    from counterpoise.bot.cli.handlers import people
+    from counterpoise.bot.journal.action_requests import one_line
+    from counterpoise.market.actions import CancelTrade
+
+    if not 0 < len(trade_id := one_line(trade_id)) <= people.LONGEST_NAME:
+        raise InputError("That is not a trade's id. `poise trade list` shows them.")
+    people.tell(state, CancelTrade(trade_id), by, reason)
+
+
+def list_trades(
+    state: options.StateDir = options.DEFAULT_STATE, as_json: options.AsJson = False
+) -> None:
+    """Show the standing trades that are not the bot's, for delivery from a week ago."""
+    from counterpoise.bot.cli.handlers import people
+
+    people.list_trades(state, as_json=as_json)
+
+
+def _purpose(hedge: bool, own: bool) -> str:
+    if hedge and own:
+        raise InputError("Give --hedge or --own, not both.")
+    return "hedge" if hedge else "own" if own else ""

@@ -17,6 +17,7 @@ MOST_TRADES = 2000
 TRADE_ID = r"\A(?:[^\W_][\w .:/#+-]{0,63})?\Z"
 TRADER_NAME = r"\A[\w .,'@()-]{0,64}\Z"
 
+_Power = Annotated[float, Meta(gt=-1e6, lt=1e6)]
 _Name = Annotated[str, Meta(max_length=80)]
 
 
@@ -133,6 +134,29 @@ class ClosePosition(Action, frozen=True, tag="close"):
     """Also close what people hold as their own."""
 
 
+class Outage(Action, frozen=True, kw_only=True, tag="outage"):
+    asset: _Name = ""
+    start: Instant
+    end: Instant
+    available_mw: Annotated[float, Meta(ge=0, lt=1e6)] | None
+    """None lifts it."""
+
+
+class CorrectForecast(Action, frozen=True, kw_only=True, tag="correct"):
+    asset: _Name = ""
+    start: Instant
+    end: Instant
+    output_mw: _Power | None
+    """None withdraws it."""
+
+
+class SetContracted(Action, frozen=True, tag="contracted"):
+    start: Instant
+    end: Instant
+    bought_mw: _Power
+
+
+OwnersWord = Outage | CorrectForecast | SetContracted
 _Trading = AddTrade | ImportTrades | CancelTrade
 _TakingOver = Pause | Unpause | CancelOneOrder | ClosePosition
-AnyAction = Halt | Resume | Admit | Reload | _Trading | _TakingOver
+AnyAction = Halt | Resume | Admit | Reload | _Trading | _TakingOver | OwnersWord

@@ -20,6 +20,7 @@ KILLS = 50
 PERIODS = 8
 BALANCING = (
     "strategy.name=balance",
+    "unannounced_trades=hedge",
     f"intraday.horizon_periods={PERIODS}",
     "intraday.pause_seconds=1",
     "limits={position_mw=50, order_mw=50, gross_mwh=500, price_collar=100, daily_loss=1e6}",

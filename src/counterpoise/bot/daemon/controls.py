@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import cast
 
 from msgspec.structs import replace
@@ -10,15 +10,17 @@ from msgspec.structs import replace
 from counterpoise.bot.daemon.config_file import with_config
 from counterpoise.bot.daemon.runner import EngineRunner
 from counterpoise.bot.engine.facts import ActionTaken, AnyFact, DecisionMade
+from counterpoise.bot.engine.people.owners_word import observations_of
 from counterpoise.bot.journal.action_requests import new_request
 from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall
-from counterpoise.market.actions import Halt, Reload
+from counterpoise.market.actions import Halt, OwnersWord, Reload
 from counterpoise.market.errors import OperationError
-from counterpoise.market.events import ActionRequested
+from counterpoise.market.events import ActionRequested, Observed
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
+_STORE_SECONDS = 3
 _COMMITS_AWAITED = 4
 """Each for a second at most, which is within the time that the command line waits."""
 
@@ -30,6 +32,8 @@ class OperatorControls:
         self._runner = runner
         self._stop = stop
         self._unready = unready
+        self.until_stored: Callable[[], Awaitable[None]] | None = None
+        """Waits until the values that were injected are in the store."""
 
     async def act(self, request: ActionRequested) -> ActionTaken:
         """The one way in for the command line, HTTP and MQTT. The answer may be a refusal."""
@@ -44,10 +48,13 @@ class OperatorControls:
             await runner.commit_briefly()
         if trouble := runner.journal_writer.trouble:
             raise OperationError(f"Cannot {name}, since {trouble}. Mend the disk, then {name}.")
+        is_new = self._taken(request) is None
         runner.inject(request)
         for _ in range(_COMMITS_AWAITED):
             taken = self._taken(request)
             if await runner.commit_briefly() and taken:
+                if is_new and isinstance(taken.action, OwnersWord) and not taken.refused:
+                    await self._observe(taken.action)
                 return taken
             if failure := runner.journal_writer.failure:
                 raise OperationError(f"The bot is halted, since a journal write failed: {failure}.")
@@ -55,6 +62,18 @@ class OperatorControls:
             f"The {name} stands, but the bot is busy and has not yet journalled it. "
             "Check `poise status` before you ask again."
         )
+
+    async def _observe(self, word: OwnersWord) -> None:
+        engine = self._runner.session.engine
+        self._runner.inject(Observed(0, observations_of(word, engine.received.view(engine.now))))
+        try:
+            if self.until_stored:
+                await asyncio.wait_for(self.until_stored(), _STORE_SECONDS)
+        except TimeoutError:
+            raise OperationError(
+                f"The bot acts on the {word.name}, but has not yet written it to the store, so a "
+                "restart could lose it. Check its log."
+            ) from None
 
     async def _halt(self, request: ActionRequested) -> ActionTaken:
         """It never waits for the disk."""

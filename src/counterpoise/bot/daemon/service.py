@@ -77,6 +77,7 @@ class DaemonService:
             emit = self.clock.emit
         else:
             self.clock = WallClock(runner, self.stop, clock, check_clock)
+            self._controls.until_stored = self.clock.until_stored
             emit = self.clock.emit
         feeds = instance.connections.feeds
         segments = {id(venue): segment for segment, venue in instance.connections.venues.items()}

@@ -41,6 +41,7 @@ from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.outbox import EngineOutput, Outbox
 from counterpoise.bot.engine.people.colleagues import Colleagues
+from counterpoise.bot.engine.people.owners_word import OwnersWords
 from counterpoise.bot.engine.people.takeovers import Takeovers
 from counterpoise.bot.engine.plants.dispatcher import Dispatcher
 from counterpoise.bot.engine.plants.fleet import Fleet
@@ -169,6 +170,7 @@ class Engine:
         self.actions = actions = Actions(outbox, self._request_reviews)
         Halting(fail_safe, outbox, self.kill_switch.withdraw).serve(actions)
         actions.on(Admit, admitting(self._admit))
+        OwnersWords(mandate, data).serve(actions)
         self._colleagues = Colleagues(
             context, self.desks, ledger, orders, positions, prices, diagnosis, outbox, actions
         )

@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from counterpoise.bot.engine.facts import Fact, Mode, ModeChanged, OrderChanged, PeriodSettled
+from counterpoise.bot.engine.facts import (
+    Fact,
+    Mode,
+    ModeChanged,
+    OrderChanged,
+    PeriodSettled,
+    TakeoversChanged,
+)
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.engine.screening.screen import still_set_aside
 from counterpoise.bot.journal import codec
@@ -19,6 +26,8 @@ from counterpoise.bot.journal.waiting_requests import UNWRITTEN_HALT
 from counterpoise.bot.monitoring.gauges import shown_result
 from counterpoise.bot.monitoring.graded_profit import graded_total
 from counterpoise.bot.monitoring.held_positions import position_rows
+from counterpoise.bot.monitoring.people import takeover_rows
+from counterpoise.bot.reports.by_trader import pnl_by_trader
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.market.instants import DAY, MINUTE, SECOND, Instant, to_iso
 from counterpoise.market.markets import find_market
@@ -53,13 +62,15 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         profit = journal.profit() + sum(gains.values())
         profit_today = journal.profit(*today)
         profit_today += sum(gain for start, gain in gains.items() if today[0] <= start < today[1])
-        doubts = journal.doubts()
+        doubts, taken_over = journal.doubts(), journal.takeovers()
+        settlements = [*journal.facts_of([PeriodSettled]), *unwritten]
         graded = graded_total(journal, market)
         labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
     facts += unwritten
     mode = next((fact for fact in reversed(unwritten) if isinstance(fact, ModeChanged)), mode)
     if not answer and not (mode and mode.halt_reason) and has_unwritten_halt(journal.folder):
         mode = ModeChanged(now, Mode.HALTED, UNWRITTEN_HALT, mode.reduce_only if mode else {})
+    pauses = [f.in_force for f in taken_over + unwritten if isinstance(f, TakeoversChanged)]
     first = market.calendar.floor(now)
     results = RunResults(market, first, first + 3 * DAY)
     for fact in facts:
@@ -82,6 +93,8 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         **graded,
         "stopped_desks": mode.stopped_desks if mode else {},
         "pnl": float(profit),
+        "pnl_by_trader": pnl_by_trader(f for f in settlements if isinstance(f, PeriodSettled)),
+        "pauses": takeover_rows(pauses[-1] if pauses else (), market),
         "pnl_today": float(profit_today),
         "trading_result_today": _trading_result(facts, *today),
         "positions": position_rows(results.periods, last_beat.positions if last_beat else ()),

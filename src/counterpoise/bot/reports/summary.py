@@ -10,6 +10,7 @@ import numpy as np
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.asset_figures import asset_summary
+from counterpoise.bot.reports.by_trader import pnl_by_trader
 from counterpoise.bot.reports.cautions import cautions_of
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT
@@ -61,6 +62,7 @@ def summarise(
             "halted_periods": modes[Mode.HALTED],
             **{part: settled.total(part) for part in _CASH},
             **_contracted(settled),
+            **_by_trader(settled),
             **_risk(settled),
             **_asset(run, settled),
             **asset_summary(run),
@@ -112,6 +114,11 @@ def _contracted(settled: SettledPeriods) -> Summary:
     if not settled.amounts("contracted_mwh").any():
         return {}
     return {name: settled.total(name) for name in ("contracted_mwh", "contracted_cash")}
+
+
+def _by_trader(settled: SettledPeriods) -> Summary:
+    by_hand = any(fact.pnl_by_trader for fact in settled.facts)
+    return {"pnl_by_trader": pnl_by_trader(settled.facts)} if by_hand else {}
 
 
 def _risk(settled: SettledPeriods) -> Summary:

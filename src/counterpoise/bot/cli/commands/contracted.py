@@ -22,6 +22,8 @@ def contracted(
         str | None, typer.Option("--until", metavar="TIME", help="The end of the last period.")
     ] = None,
     state: options.StateDir = options.DEFAULT_STATE,
+    by: options.By = None,
+    reason: options.Reason = "",
 ) -> None:
     """Tell a bot what was traded elsewhere: by default, for the periods that it is waiting on."""
     from counterpoise.bot.cli.handlers.contracted import tell_contracted
@@ -34,4 +36,4 @@ def contracted(
     if (start is None) != (end is None):
         raise InputError("Give both --from and --until, or neither.")
     span = None if start is None or end is None else (start, end)
-    print(tell_contracted(state, (bought_mw or 0.0) - (sold_mw or 0.0), span))
+    print(tell_contracted(state, (bought_mw or 0.0) - (sold_mw or 0.0), span, by, reason))

@@ -10,7 +10,8 @@ from counterpoise.market.errors import InputError
 Text = str | None
 _FROM = typer.Option("--from", metavar="TIME", help="The first period: 2024-03-05T17:30Z.")
 End = Annotated[
-    Text, typer.Option("--until", metavar="TIME", help="The last period's end; default: one period.")
+    Text,
+    typer.Option("--until", metavar="TIME", help="Their end; default: one period."),
 ]
 LiftAt = Annotated[
     Text, typer.Option("--lift-at", metavar="TIME", help="When the bot takes it back by itself.")

@@ -2,13 +2,14 @@
 
 import getpass
 import os
+import sys
 from pathlib import Path
 
 from counterpoise.bot.engine.facts import ActionTaken
 from counterpoise.bot.journal.action_requests import COMMAND_LINE, new_request, one_line
 from counterpoise.bot.journal.control import request
 from counterpoise.bot.journal.hotline import HotlineAnswer
-from counterpoise.market.actions import AnyAction
+from counterpoise.market.actions import AnyAction, OwnersWord
 from counterpoise.market.errors import InputError, OperationError
 
 
@@ -30,6 +31,14 @@ def ask(state: Path, action: AnyAction, by: str | None, reason: str) -> HotlineA
     if answer.taken and answer.taken.refused:
         raise InputError(answer.taken.message)
     return answer
+
+
+def put_on_record(state: Path, word: OwnersWord, by: str | None, reason: str) -> None:
+    """For values that are in the store already, and stand whatever the bot says."""
+    try:
+        act(state, word, by, reason)
+    except (InputError, OperationError) as error:
+        print(f"warning: the store has it, but the bot answers: {error}", file=sys.stderr)
 
 
 def _system_user() -> str:

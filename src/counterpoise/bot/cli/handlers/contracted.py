@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.cli.handlers.acting import put_on_record
 from counterpoise.bot.config import Config
 from counterpoise.bot.daemon.connections import wall_clock
 from counterpoise.bot.engine.contracted import ceiling_mwh
@@ -18,6 +19,7 @@ from counterpoise.bot.journal.restarted import recorded_spec
 from counterpoise.bot.monitoring.explain import parse_moment
 from counterpoise.bot.monitoring.status import market_of
 from counterpoise.market import series
+from counterpoise.market.actions import SetContracted
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, MINUTE, Instant, to_iso
@@ -26,7 +28,9 @@ from counterpoise.market.series import Batch
 _LONGEST_DAYS = 366
 
 
-def tell_contracted(state: Path, bought_mw: float, span: tuple[str, str] | None) -> str:
+def tell_contracted(
+    state: Path, bought_mw: float, span: tuple[str, str] | None, by: str | None, reason: str
+) -> str:
     """Returns what it did, in words."""
     with opened_to_read(state) as journal:
         identity, heartbeat, runs = journal.started()[0], journal.note(Heartbeat), journal.runs()
@@ -42,6 +46,9 @@ def tell_contracted(state: Path, bought_mw: float, span: tuple[str, str] | None)
     values, known_at = np.full(len(starts), mwh), np.full(len(starts), wall_clock())
     with Store(Path(runs[-1].start.store), market) as store:
         store.add([Batch(series.CONTRACTED, starts, values, known_at)], "poise contracted")
+    step = calendar.period_ms
+    for run in np.split(starts, np.flatnonzero(np.diff(starts) != step) + 1):
+        put_on_record(state, SetContracted(run.item(0), run.item(-1) + step, bought_mw), by, reason)
     done = (
         f"Set {series.CONTRACTED} to {mwh:g} in each of {len(periods)} periods from "
         f"{to_iso(periods[0])} to {to_iso(periods[-1] + calendar.period_ms)}."

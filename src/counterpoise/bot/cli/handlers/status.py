@@ -9,7 +9,8 @@ from counterpoise.bot.cli.handlers.asset_status import (
     plant_troubles,
 )
 from counterpoise.bot.engine.asset_desks import part_of
-from counterpoise.bot.reports.console import print_cautions, print_line, print_table
+from counterpoise.bot.reports.by_trader import by_trader_sections
+from counterpoise.bot.reports.console import print_cautions, print_line, print_section, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.market.evidence import Evidence
@@ -51,6 +52,11 @@ def show_status(status: JsonObject) -> None:
     for halt in status["halts"]:
         label = f"Halt {halt['number']}:"
         print_line(f"{label:13}{halt['at']}, by {halt['by']}: {halt['reason']}")
+    for pause in status["pauses"]:
+        label = f"{'Close' if pause['kind'] == 'close' else 'Pause'} {pause['number']}:"
+        print_line(f"{label:13}{pause['text']}")
+    for section in by_trader_sections(status):
+        print_section(section)
     orders = [
         [
             order["contract"]["start"],
@@ -160,7 +166,8 @@ def _describe_fact(fact: JsonObject, money: str) -> str:
             return f"Order {order['id'][:8]} for {order['power_mw']:+g} MW{limit}, {state}"
         case "FillBooked":
             fill = fact["fill"]
-            by_hand = "" if fill["order_id"] else ", by hand"
+            trader = (fill["hand"] or {}).get("trader")
+            by_hand = "" if fill["order_id"] else f", by {trader or 'hand'}"
             return f"Filled {fill['power_mw']:+g} MW at {fill['price']:,.2f}{by_hand}"
         case "FillReversed":
             return f"Trade {fact['trade_id']} was cancelled"

@@ -26,6 +26,7 @@ from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.downloads import BlotterDownloads
+from counterpoise.bot.monitoring.web.people_routes import PeopleRoutes
 from counterpoise.bot.monitoring.web.state import dashboard_state, explanation
 from counterpoise.bot.reports.page import plotly_script
 from counterpoise.market.calendar import EARLIEST, LATEST
@@ -86,6 +87,7 @@ class Routes:
                 web.post("/api/halt", self._act),
                 web.post("/api/resume", self._act),
                 web.get("/api/blotter/{sheet}", self._downloads.send),
+                *PeopleRoutes(self._daemon).routes(),
                 web.get("/metrics", self._metrics),
                 web.get("/healthz", self._health),
                 web.get("/readyz", self._readiness),

@@ -5,6 +5,7 @@ Backtests, paper runs and live runs all use it. Only the clock, the feeds and th
 
 import logging
 from collections.abc import Sequence
+from copy import copy
 from typing import get_args
 
 from counterpoise.bot.engine.actions.admitting import admitting
@@ -268,8 +269,7 @@ class Engine:
 
     def set_limits(self, limits: Limits) -> int:
         """Put them in force at once. Returns how many working orders that cancels."""
-        breaches = OpenBreaches(self.mandate, self.orders, self.positions, self.risk)
-        tolerated = set(breaches.find(self.now))
+        before = copy(self.mandate)
         # Every part shares the mandate. It is frozen so that no desk can do this.
         object.__setattr__(self.mandate, "limits", limits)
         self.screen.set_rules(series_rules(self.mandate))
@@ -279,7 +279,8 @@ class Engine:
                 self._prices.on_book(event)
         self._stale_data.check(afresh=True)
         self.daily_loss.check(self.view)
-        broken = dict(each for each in breaches.find(self.now) if each not in tolerated)
+        breaches = OpenBreaches(self.mandate, self.orders, self.positions, self.risk)
+        broken = breaches.find(self.now, before)
         for order_id, limit in broken.items():
             self.orders.cancel(self.orders.open[order_id], f"{limit}: the limit has changed")
         return len(broken)

@@ -1,5 +1,6 @@
 """Finds the working orders that the limits would not allow, for when the limits have changed."""
 
+import math
 from collections.abc import Iterator
 
 from counterpoise.bot.engine.mandate import Mandate
@@ -23,11 +24,16 @@ class OpenBreaches:
         self._positions = positions
         self._risk = risk
 
-    def find(self, now: Instant) -> list[tuple[str, Bound]]:
-        """Each order that can still be withdrawn, by id, with each limit that it breaks."""
-        gross_mwh = sum(self._positions.exposures(now).values())
-        tickets = (t for t in self._orders.open.values() if self._can_withdraw(t, now))
-        return [(t.order.id, limit) for t in tickets for limit in self._broken(t, gross_mwh)]
+    def find(self, now: Instant, before: Mandate) -> dict[str, Bound]:
+        """The orders that can still be withdrawn, by id, and break a limit that has tightened."""
+        gross_mwh, found = sum(self._positions.exposures(now).values()), {}
+        for order_id, ticket in self._orders.open.items():
+            segment = ticket.order.contract.segment
+            old, new = (_ceilings(mandate, segment) for mandate in (before, self._mandate))
+            broken = self._broken(ticket, gross_mwh) if self._can_withdraw(ticket, now) else ()
+            if limit := next((each for each in broken if new[each] < old[each]), None):
+                found[order_id] = limit
+        return found
 
     def _can_withdraw(self, ticket: Ticket, now: Instant) -> bool:
         order = ticket.order
@@ -52,3 +58,13 @@ class OpenBreaches:
         adds = any(each.reach_mwh(side) > abs(each.imbalance_mwh) + _SLACK_MWH for each in held)
         if adds and limits.gross_mwh is not None and gross_mwh > limits.gross_mwh + _SLACK_MWH:
             yield Bound.GROSS
+
+
+def _ceilings(mandate: Mandate, segment: Segment) -> dict[Bound, float]:
+    limits = mandate.limits
+    return {
+        Bound.ORDER_SIZE: limits.order_mw or math.inf,
+        Bound.COLLAR: limits.price_collar or math.inf,
+        Bound.POSITION: mandate.position_limit_mwh(segment),
+        Bound.GROSS: limits.gross_mwh or math.inf,
+    }

@@ -16,7 +16,18 @@ def trade(volume_mw=3, price=50, purpose="own", start=NOON, **more):
     return HandTrade(start=start, volume_mw=volume_mw, price=price, purpose=purpose, **more)
 
 
-class Shift(Trader):
+class People:
+    def ask(self, action, by="ann", reason="testing"):
+        request = asked(action, self.now, by, reason)
+        self.session.dispatch(request)
+        assert "internal error" not in self.engine.fail_safe.reason
+        return self.engine.actions.taken[request.id]
+
+    def add(self, *terms, confirm=False, by="ann", **more):
+        return self.ask(AddTrade(trade(*terms, **more), confirm), by)
+
+
+class Shift(People, Trader):
     def __init__(self, strategy=None, unannounced="infer", **settings):
         self._unannounced = unannounced
         super().__init__(strategy or Balance(), **settings)
@@ -29,15 +40,6 @@ class Shift(Trader):
         self.start(self.now)
         self.wait(SECOND)
         self.quote()
-
-    def ask(self, action, by="ann", reason="testing"):
-        request = asked(action, self.now, by, reason)
-        self.session.dispatch(request)
-        assert "internal error" not in self.engine.fail_safe.reason
-        return self.engine.actions.taken[request.id]
-
-    def add(self, *terms, confirm=False, by="ann", **more):
-        return self.ask(AddTrade(trade(*terms, **more), confirm), by)
 
     def report(self, trade_id, power_mw, price=50):
         """The exchange tells of a trade that is not the bot's."""

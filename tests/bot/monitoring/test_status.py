@@ -31,6 +31,7 @@ def journal(tmp_path):
 def settled(period, output_mwh, pnl):
     amounts = dict.fromkeys(PeriodSettled.__struct_fields__, Decimal(0))
     given = {"at": NOW, "period": period, "values": {"day_ahead_price": 50.0}, "assets": {}}
+    del amounts["pnl_by_trader"]
     return PeriodSettled(**amounts | given | {"output_mwh": output_mwh, "pnl": pnl})
 
 

@@ -133,7 +133,7 @@ class Engine:
         self.kill_switch = KillSwitch(mandate, fail_safe, orders, positions, ledger, outbox)
 
         self.supervisor = supervisor = PlantSupervisor(
-            fleet, fail_safe, outbox, self._request_reviews
+            fleet, fail_safe, takeovers, outbox, self._request_reviews
         )
         plants = SteeringLimits(mandate, data, fleet, supervisor, output, positions, fail_safe)
         dispatcher = Dispatcher(market.calendar, outbox, fleet, plants, self._request_reviews)

@@ -46,6 +46,7 @@ def position_rows(
                 "output_mwh": rest.output_mwh,
                 "contracted_mwh": rest.contracted_mwh,
                 "imbalance_mwh": round(rest.output_mwh + rest.contracted_mwh + fills, 9),
+                "own_mwh": float(row.own_mwh),
                 "unknown": rest.unknown,
             }
         )

@@ -39,6 +39,8 @@ class PeriodResult:
     """None while a price or a meter reading is missing."""
     day_ahead_mwh: Decimal = Decimal(0)
     intraday_mwh: Decimal = Decimal(0)
+    own_mwh: Decimal = Decimal(0)
+    """The part of those two that people hold as their own."""
     mode: Mode = Mode.TRADING
     """This and the fields below come from the period's last decision."""
     bound_by: str = ""
@@ -133,6 +135,8 @@ class RunResults:
         elif rows:
             self._fills[key] = fill
         for row in rows:
+            if fill.hand:
+                row.own_mwh += energy * fill.own_mw / fill.power_mw
             if fill.contract.segment is Segment.DAY_AHEAD:
                 row.day_ahead_mwh += energy
             else:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from counterpoise.bot.reports import charts, statistics, summary_text
 from counterpoise.bot.reports.asset_figures import asset_sections
+from counterpoise.bot.reports.by_trader import by_trader_sections
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.page import Block, Headline, Page, Section
@@ -38,6 +39,7 @@ def run_page(
             *steering_sections(run.plants, settled, summary),
             *asset_sections(summary),
             *own_data_sections(summary),
+            *by_trader_sections(summary),
             _risk(settled, summary),
             _costs(summary),
             *([_forecasts(settled, summary)] if summary["forecasts"] or not run.plants else []),

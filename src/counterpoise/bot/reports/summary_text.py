@@ -5,6 +5,7 @@ from dataclasses import astuple
 from pathlib import Path
 
 from counterpoise.bot.reports.asset_figures import asset_sections
+from counterpoise.bot.reports.by_trader import by_trader_sections
 from counterpoise.bot.reports.console import print_cautions, print_line, print_section, print_table
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.own_data_text import own_data_sections
@@ -173,6 +174,7 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     for section in (
         *(asset_sections(summary) if "netting" in summary else ()),
         *own_data_sections(summary),
+        *by_trader_sections(summary),
         *extra,
     ):
         print_section(section)

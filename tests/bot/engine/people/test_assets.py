@@ -128,7 +128,7 @@ def test_a_paused_plant_returns_to_its_schedule(pause):
 
 @pytest.mark.parametrize(("purpose", "level_mw"), [("hedge", 0.4), ("own", 0)])
 def test_a_battery_covers_a_hedge_and_not_an_own_position(purpose, level_mw):
-    bot = Battery("steering.imbalance=cover")
+    bot = Battery("assets.cell.imbalance=cover")
     bot.add(-0.4, purpose=purpose, confirm=True)
     bot.report(0)
     bot.steer(1)

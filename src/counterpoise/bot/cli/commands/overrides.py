@@ -1,10 +1,11 @@
 """`poise outage` and `poise correct`: the owner's word on an asset, which outranks forecasts."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from counterpoise.bot.cli.options import DEFAULT_STORE, Area, MarketCode, StoreDir
+from counterpoise.bot.cli.options import DEFAULT_STORE, Area, By, MarketCode, Reason, StoreDir
 from counterpoise.market.errors import InputError
 
 AssetName = Annotated[
@@ -15,6 +16,9 @@ Start = Annotated[
     typer.Option("--from", metavar="TIME", help="Such as 2024-03-05T17:30Z, or else now."),
 ]
 End = Annotated[str | None, typer.Option("--until", metavar="TIME", help="When it ends.")]
+BotState = Annotated[
+    Path | None, typer.Option("--state", metavar="DIR", help="The bot to tell, on its audit trail.")
+]
 KnownAt = Annotated[
     str | None,
     typer.Option("--known-at", metavar="TIME", help="When it became known, for backtests."),
@@ -31,13 +35,16 @@ def outage(
     known_at: KnownAt = None,
     area: Area = None,
     store: StoreDir = DEFAULT_STORE,
+    state: BotState = None,
+    by: By = None,
+    reason: Reason = "",
 ) -> None:
     """Cap an asset's power for a span, whatever its forecasts say, or lift the cap."""
     from counterpoise.bot.cli.handlers.overrides import Overrides, SpanFlags
     from counterpoise.market.series import ASSET_AVAILABLE as NAME
 
     _check(available_mw, end, lift, "--available-mw", "--lift")
-    caps = Overrides(SpanFlags(market, area, store, asset, start, end, known_at))
+    caps = Overrides(SpanFlags(market, area, store, asset, start, end, known_at, state, by, reason))
     print(caps.withdraw(NAME) if available_mw is None else caps.set(NAME, available_mw))
 
 
@@ -51,13 +58,18 @@ def correct(
     known_at: KnownAt = None,
     area: Area = None,
     store: StoreDir = DEFAULT_STORE,
+    state: BotState = None,
+    by: By = None,
+    reason: Reason = "",
 ) -> None:
     """Replace an asset's forecast for a span, later issues included, or withdraw the correction."""
     from counterpoise.bot.cli.handlers.overrides import Overrides, SpanFlags
     from counterpoise.market.series import ASSET_CORRECTION as NAME
 
     _check(output_mw, end, withdraw, "--output-mw", "--withdraw")
-    by_hand = Overrides(SpanFlags(market, area, store, asset, start, end, known_at))
+    by_hand = Overrides(
+        SpanFlags(market, area, store, asset, start, end, known_at, state, by, reason)
+    )
     print(by_hand.withdraw(NAME) if output_mw is None else by_hand.set(NAME, output_mw))
 
 

@@ -72,7 +72,7 @@ def reconcile(
         unit or "",
         _SIGNS.get(positive or ""),
         _SIGNS.get(amounts or ""),
-        dict(map(_named_column, column or ())),
+        dict(map(named_column, column or ())),
         span_given=bool(first and last),
     )
     try:
@@ -93,7 +93,7 @@ def reconcile(
     raise typer.Exit(1 if found.breaks else 0)
 
 
-def _named_column(text: str) -> tuple[str, str]:
+def named_column(text: str) -> tuple[str, str]:
     name, _, heading = (part.strip() for part in text.partition("="))
     if name not in _COLUMNS or not heading:
         raise InputError(

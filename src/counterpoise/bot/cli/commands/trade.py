@@ -1,5 +1,6 @@
 """`poise trade`: trades that people make beside the bot."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -27,6 +28,7 @@ Confirm = Annotated[bool, typer.Option("--confirm", help="Book what looks like a
 def register(app: typer.Typer) -> None:
     trade = typer.Typer(help="Enter, import, list and cancel trades made elsewhere.")
     trade.command()(add)
+    trade.command("import")(import_trades)
     trade.command()(cancel)
     trade.command("list")(list_trades)
     app.add_typer(trade, name="trade", no_args_is_help=True)
@@ -73,6 +75,52 @@ def add(
         off_exchange=off_exchange,
     )
     people.tell(state, AddTrade(trade, confirm), by, reason)
+
+
+def import_trades(
+    file: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
+    hedge: Hedge = False,
+    own: Own = False,
+    trader: Trader = None,
+    off_exchange: OffExchange = False,
+    confirm: Confirm = False,
+    unit: Annotated[Text, _flag("--unit", "UNIT", "MW or MWh, if the file does not say.")] = None,
+    positive: Annotated[
+        Literal["bought", "sold"] | None, typer.Option(help="What a positive volume is.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, _flag("--column", "NAME=HEADING", "Name a column; repeatable.")
+    ] = None,
+    timezone: Annotated[Text, _flag("--timezone", "ZONE", "By default, the market's.")] = None,
+    minutes: Annotated[int | None, _flag("--minutes", "N", "Length of a row with no end.")] = None,
+    encoding: Annotated[Text, _flag("--encoding", "NAME", "Such as cp1250.")] = None,
+    sheet: Annotated[Text, _flag("--sheet", "NAME", "Which one of a workbook.")] = None,
+    decimal: Annotated[Text, _flag("--decimal", "MARK", "The decimal mark.")] = None,
+    date_order: Annotated[Text, _flag("--date-order", "ORDER", "dmy, mdy or ymd.")] = None,
+    state: options.StateDir = options.DEFAULT_STATE,
+    by: options.By = None,
+    reason: options.Reason = "",
+) -> None:
+    """Book a file's trades, all or none. Those that are booked already are skipped."""
+    from counterpoise.bot.cli.commands.reconcile import named_column
+    from counterpoise.bot.cli.handlers import people
+    from counterpoise.bot.cli.handlers.import_flags import read_options
+    from counterpoise.bot.office.hand_trade_files import RowDefaults, read_trade_file
+    from counterpoise.bot.office.reconcile.stated import StatedTerms
+    from counterpoise.bot.reports.console import print_line
+    from counterpoise.market.actions import ImportTrades
+
+    terms = StatedTerms(
+        read_options(encoding, sheet, decimal, date_order, timezone, minutes, None),
+        unit=unit or "",
+        volume_sign={"bought": 1, "sold": -1}.get(positive or ""),
+        columns=dict(map(named_column, column or ())),
+    )
+    defaults = RowDefaults(_purpose(hedge, own), trader or "", off_exchange)
+    found = read_trade_file(file, people.market_in(state), terms, defaults)
+    for note in found.notes:
+        print_line(note)
+    people.tell(state, ImportTrades(found.trades, confirm), by, reason or f"from {file.name}")
 
 
 def cancel(

@@ -8,9 +8,14 @@ import numpy as np
 
 from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.api.asset_flags import checked_name
+from counterpoise.bot.cli.handlers.acting import put_on_record
+from counterpoise.bot.cli.options import DEFAULT_STATE
 from counterpoise.bot.daemon.connections import wall_clock
+from counterpoise.bot.journal.control import opened_to_read
+from counterpoise.bot.journal.seal import has_run
 from counterpoise.bot.monitoring.explain import parse_moment
 from counterpoise.market import asset_series, series
+from counterpoise.market.actions import CorrectForecast, Outage
 from counterpoise.market.arrays import Ints
 from counterpoise.market.asset_series import LONGEST_SPAN_DAYS, WITHDRAWN, WITHDRAWN_FROM
 from counterpoise.market.errors import InputError
@@ -18,7 +23,7 @@ from counterpoise.market.instants import DAY, Instant, to_iso
 from counterpoise.market.markets import find_market
 from counterpoise.market.series import Batch
 
-_TAKEN_UP = "A bot that runs on this store takes it up within a minute."
+_TAKEN_UP = "A bot that runs on this store takes it up within a minute; --state tells it now."
 _TOO_LATE = (
     "That span is over, and this counts as known from now, so no backtest of those days acts on "
     "it. For a backtest, enter it again with --known-at."
@@ -35,13 +40,18 @@ class SpanFlags:
     start: str | None
     end: str | None
     known_at: str | None
+    state: Path | None
+    by: str | None
+    reason: str
 
 
 class Overrides:
     """Each method returns what it did, in words."""
 
     def __init__(self, flags: SpanFlags) -> None:
+        self._flags = flags
         self._folder = flags.store
+        self._state = _bot_on(flags.store, flags.state)
         self._market = market = find_market(flags.market, flags.area)
         self._asset = checked_name(flags.asset)
         now = wall_clock()
@@ -72,7 +82,8 @@ class Overrides:
             # Quantiles of an earlier correction would otherwise come back when this one ends.
             batches += [batch for batch in self._withdrawals(store, base) if batch.series != name]
             store.add(batches, "by hand")
-        return f"Set {name} to {value:g} in {self._span(self._periods)}. {self._effect}"
+        told = self._tell_bot(base, self._periods, power_mw)
+        return f"Set {name} to {value:g} in {self._span(self._periods)}. {told}"
 
     def withdraw(self, base: str) -> str:
         name = series.of_asset(self._asset, base)
@@ -84,7 +95,21 @@ class Overrides:
                 )
             store.add(batches, "by hand")
         periods = np.unique(np.concatenate([batch.start for batch in batches]))
-        return f"Withdrew {name} in {self._span(periods)}. {self._effect}"
+        return f"Withdrew {name} in {self._span(periods)}. {self._tell_bot(base, periods, None)}"
+
+    def _tell_bot(self, base: str, periods: Ints, power_mw: float | None) -> str:
+        if self._state is None:
+            return self._effect
+        asset, start = self._asset, periods.item(0)
+        end = periods.item(-1) + self._market.calendar.period_ms
+        word = (
+            Outage(asset=asset, start=start, end=end, available_mw=power_mw)
+            if base == series.ASSET_AVAILABLE
+            else CorrectForecast(asset=asset, start=start, end=end, output_mw=power_mw)
+        )
+        put_on_record(self._state, word, self._flags.by, self._flags.reason)
+        told = f"It is on the audit trail of the bot in {self._state}."
+        return told if self._effect is _TAKEN_UP else f"{self._effect} {told}"
 
     def _withdrawals(self, store: Store, base: str) -> list[Batch]:
         prefix = series.of_asset(self._asset, base)
@@ -121,3 +146,16 @@ class Overrides:
     def _span(self, periods: Ints) -> str:
         end: Instant = periods.item(-1) + self._market.calendar.period_ms
         return f"{len(periods):,} periods from {to_iso(periods.item(0))} to {to_iso(end)}"
+
+
+def _bot_on(store: Path, state: Path | None) -> Path | None:
+    """The state folder that was given, or else the usual one if its bot follows this store."""
+    if state is None and not has_run(DEFAULT_STATE):
+        return None
+    with opened_to_read(state or DEFAULT_STATE) as journal:
+        followed = [Path(run.start.store).resolve() for run in journal.runs()[-1:]]
+    if store.resolve() in followed:
+        return state or DEFAULT_STATE
+    if state and followed:
+        raise InputError(f"The bot in {state} follows another store. Give --store {followed[0]}.")
+    return None

@@ -122,6 +122,8 @@ def _positions(rows: list[JsonObject]) -> ReportTable:
     others = {"output_mwh": "Output MWh", "contracted_mwh": "Elsewhere MWh"}
     if held := {key: name for key, name in others.items() if any(row[key] for row in rows)}:
         headings = held | headings | {"imbalance_mwh": "Position MWh"}
+    if any(row["own_mwh"] for row in rows):
+        headings["own_mwh"] = "People's own MWh"
     columns = [ReportColumn(name, ",.3f") for name in headings.values()]
     cells = [[row["start"], *(row[key] for key in headings)] for row in rows]
     return ReportTable(["Period", *columns], cells, "Positions")

@@ -80,11 +80,7 @@ class SteeringLimits:
         if not mandate.start <= now < mandate.end:
             return "outside the trading window"
         period = self._calendar.floor(now)
-        return (
-            self._supervisor.obstacle(plant.name)
-            or self.pause(plant, period)
-            or self._positions.doubt(period)
-        )
+        return self._supervisor.obstacle(plant.name) or self._positions.doubt(period)
 
     def derated_mw(self, plant: Plant) -> float | None:
         """What is left of a battery's scheduled level, if an outage cuts it."""

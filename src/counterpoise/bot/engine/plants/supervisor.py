@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from counterpoise.bot.engine.facts import STEERING
 from counterpoise.bot.engine.outbox import Outbox
+from counterpoise.bot.engine.people.takeovers import Takeovers, brief
 from counterpoise.bot.engine.plants.fleet import Fleet
 from counterpoise.bot.engine.plants.tracker import PlantTracker
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
@@ -20,10 +21,16 @@ _MISSES_TO_RELEASE = 2
 
 class PlantSupervisor:
     def __init__(
-        self, fleet: Fleet, fail_safe: FailSafe, outbox: Outbox, on_release: Callable[[], None]
+        self,
+        fleet: Fleet,
+        fail_safe: FailSafe,
+        takeovers: Takeovers,
+        outbox: Outbox,
+        on_release: Callable[[], None],
     ) -> None:
         self._fleet = fleet
         self._fail_safe = fail_safe
+        self._takeovers = takeovers
         self._outbox = outbox
         self._on_release = on_release
         self._started_at: Instant = NEVER
@@ -46,6 +53,8 @@ class PlantSupervisor:
             return f"halted: {fail_safe.halt_reason}"
         if fail_safe.stopping:
             return "the bot is stopping"
+        if pause := self._takeovers.of_plant(name, self._outbox.now):
+            return brief(pause)
         if tracker.is_frozen:
             return "the plant's charge reading is frozen"
         if not tracker.is_heard:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.bot.engine.desks.book.desk import BookDesk
+from counterpoise.bot.engine.facts import ScheduleSet
 from counterpoise.market.events import BookSnapshot
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.orders import Contract
@@ -53,16 +55,27 @@ def test_it_keeps_enough_of_its_cycle_limit_for_what_it_has_sold(limit_mw):
     assert np.abs(run.column("imbalance_mwh")).max() <= limit_mw / 2 + 1e-4
 
 
-def test_one_that_takes_no_imbalance_still_trades_on_books(tmp_path):
+def on_books(folder):
     quotes = []
     for period in range(START + 4 * HOUR, START + 8 * HOUR, STEP):
         ticks = 15000 if period >= START + 6 * HOUR else 2000
         book = ((ticks - 100, 500),), ((ticks + 100, 500),)
         for at in range(period - 3 * HOUR, period - 15 * MINUTE, 4 * MINUTE):
             quotes.append(BookSnapshot(at, Contract(period, period + STEP), at, at, *book))
-    with BookStore(tmp_path, GB) as store:
+    with BookStore(folder, GB) as store:
         store.add(sorted(quotes, key=lambda quote: quote.at))
     books = '[strategy]\nname = "balance"\n[intraday]\nkind = "book"\n'
-    run = one_day(BATTERY + books, ONLY_SOLD, book_folder=tmp_path)
+    return one_day(BATTERY + books, ONLY_SOLD, book_folder=folder)
+
+
+def test_it_takes_back_at_the_gate_what_was_not_traded(tmp_path, monkeypatch):
+    monkeypatch.setattr(BookDesk, "review", lambda desk: desk.reviews.take_due(desk.context.now))
+    run = on_books(tmp_path)
+    assert any(any(fact.output_mwh.values()) for fact in run.of(ScheduleSet))
+    assert not run.flows("output_mwh").any()
+
+
+def test_one_that_takes_no_imbalance_still_trades_on_books(tmp_path):
+    run = on_books(tmp_path)
     assert run.column("intraday_cash").sum() > 300
     assert np.abs(run.column("imbalance_mwh")).sum() < 0.02 * np.abs(run.column("output_mwh")).sum()

@@ -127,7 +127,7 @@ class SteeringDesk(Desk):
                 self.gateway.release(plant, obstacle or "there is no price forecast")
                 trades = plant.trades_on_books and not controller
                 if path and trades and not context.plants.out_of_reach(plant):
-                    self._promise(plant, self._plan(plant, path, context.plants.room(plant)))
+                    self._trade_only(plant, path)
             else:
                 self._steer_battery(plant, path)
         if context.now < self._auction_due:
@@ -155,6 +155,19 @@ class SteeringDesk(Desk):
         reason = "the best plan" if room.limit_mwh else "it covers the portfolio's imbalance"
         self.gateway.steer(plant, planned.power_mw, reason, inputs)
         self._promise(plant, planned)
+
+    def _trade_only(self, plant: Plant, path: PricePath) -> None:
+        """For a battery that is never steered off its schedule."""
+        context, step = self.context, self.context.market.calendar.period_ms
+        # With other assets, there is no telling whose part of an order went unfilled.
+        if context.mandate.asset is None:
+            gate = min(context.now + context.market.gate_closure_ms + 1, context.mandate.end)
+            for period in range(path.first + step, gate, step):
+                unfilled_mwh = context.position(period).imbalance_mwh
+                promised = np.nan_to_num(context.plants.schedule(plant.name, np.array([period])))
+                if abs(unfilled_mwh) > 1e-6 and context.plants.may_promise(plant, period):
+                    self.gateway.set_schedule(plant, {period: promised.item() - unfilled_mwh})
+        self._promise(plant, self._plan(plant, path, context.plants.room(plant)))
 
     def _promise(self, plant: Plant, planned: BatteryPlan) -> None:
         """Bring the schedule of each quoted period to the plan, in whole lots."""

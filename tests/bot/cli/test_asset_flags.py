@@ -61,4 +61,7 @@ def test_a_correction_with_the_opposite_sign_to_the_meter_is_questioned(run):
 
 def test_a_meter_in_kwh_is_told_how_to_become_the_assets_meter(run):
     imported = run("import", "--asset", "north", text=meter(900, "asset_output_kwh"))
-    assert "divide it by 1,000 and name its column asset_output_mwh" in imported.stdout
+    assert "--unit asset_output_mwh=kWh" in imported.stdout
+    advice = "--time start --map asset_output_mwh=asset_output_kwh --unit asset_output_mwh=kWh"
+    run("import", "--asset", "south", *advice.split(), text=meter(900, "asset_output_kwh"))
+    assert run("export", "--asset", "south").stdout == meter(0.9)

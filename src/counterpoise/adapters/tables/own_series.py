@@ -38,7 +38,7 @@ def new_series_notes(names: Sequence[str]) -> Iterator[str]:
         resembles = f" It resembles the built-in {like}." if like else ""
         advice = "To use it, list it in [forecast] inputs."
         if name.endswith("_kwh") and like and like.endswith("_mwh"):
-            advice = f"For that, divide it by 1,000 and name its column {like}."
+            advice = f"For that, import it with --time, --map {like}=COLUMN and --unit {like}=kWh."
         yield f"{name} is a new series.{resembles} {advice}"
 
 

@@ -3,12 +3,14 @@
 import csv
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from counterpoise.bot.engine.facts import AssetFlows, FillBooked, FillReversed, PeriodSettled
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Identity, Progress, Units
 from counterpoise.bot.office.books import RecordedBooks
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, from_iso
-from counterpoise.market.orders import Contract, Fill, Segment
+from counterpoise.market.orders import Contract, Fill, HandMark, Purpose, Segment
 
 MIDNIGHT = from_iso("2024-06-20T00:00+01:00")
 NOON = from_iso("2024-06-20T12:00Z")
@@ -30,6 +32,12 @@ def booked(trade_id, slot, mw, price, fee="0", periods=1, segment=Segment.INTRAD
     contract = Contract(start, start + periods * STEP, segment)
     terms = (Decimal(str(each)) for each in (mw, price, fee))
     return FillBooked(NOON - HOUR, Fill(trade_id, "order", contract, *terms, NOON - HOUR))
+
+
+def by_hand(fact, trader, **mark):
+    mark = HandMark(Purpose.HEDGE, trader, fact.fill.trade_id, is_entry=True, **mark)
+    trade_id = f"hand-{mark.reference}"
+    return replace(fact, fill=replace(fact.fill, trade_id=trade_id, order_id=None, hand=mark))
 
 
 def undone(fact):

@@ -14,7 +14,7 @@ from counterpoise.bot.office.reconcile.stated import FileKind, StatedTerms
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, HOUR, from_iso, to_iso
 from counterpoise.market.orders import Segment
-from tests.bot.office.ledgers import NOON, STEP, booked, settled, undone, write_journal
+from tests.bot.office.ledgers import NOON, STEP, booked, by_hand, settled, undone, write_journal
 
 REVISED = booked("B7:SELL", 1, -4, 60, "0.2")
 AUTUMN = (from_iso("2024-10-27T00:00Z") - NOON) // STEP
@@ -28,6 +28,9 @@ FACTS = [
     booked("auction", 2, -9, 55, periods=2, segment=Segment.DAY_AHEAD),
     booked("E5:BUY", 9, 3, 40),
     *(booked(f"X{n}", AUTUMN + n, n + 1, 30) for n in range(4)),
+    by_hand(booked("77", 48, 5, 40), "Ann"),
+    by_hand(booked("otc", 48, 7, 41), "Ann", off_exchange=True),
+    by_hand(booked("mine", 48, 5, 40), "Bob"),
     settled(0, 10, 80, traded=-8),
     settled(1, 10, 90, traded=-13),
     settled(1, 10, 95, traded=-13, later=DAY),
@@ -142,6 +145,12 @@ def test_a_trade_that_the_exchange_cancelled_is_a_break_while_we_hold_it(compare
     text = TRADES.replace("\n", ",done\n").replace("fee,done", "fee,status")
     (found,) = compare(text.replace("0.3,done", "0.3,Cancelled")).breaks
     assert (found.trade_id, "cancelled" in found.detail) == ("C3:BUY", True)
+
+
+def test_a_hand_trade_goes_by_its_given_id_and_one_off_the_exchange_is_not_looked_for(compare):
+    found = compare("id,start,side,MW,price\n77,2024-06-21T12:00Z,buy,5,40\n")
+    assert [(each.cause, each.trade_id) for each in found.breaks] == [("duplicate", "hand-mine")]
+    assert "entered by Bob" in found.breaks[0].detail
 
 
 OPPOSITE = "start,volume_mw,price\n2024-06-20T12:00Z,-2,50\n2024-06-20T12:30Z,4,61\n"

@@ -14,6 +14,7 @@ from counterpoise.bot.engine.facts import (
     OrderChanged,
     SetPointSent,
 )
+from counterpoise.bot.engine.people.profit import UNANNOUNCED
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.records import Heartbeat, UntradedPosition
 from counterpoise.bot.office.books import BookedTrade, PeriodBook, RecordedBooks, Span, energy_mwh
@@ -21,7 +22,7 @@ from counterpoise.bot.reports.csv_text import CsvCell, csv_chunks
 from counterpoise.bot.reports.revisions import settled_price
 from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.instants import Instant, to_iso
-from counterpoise.market.orders import Contract, Segment, exact
+from counterpoise.market.orders import Contract, Fill, Segment, exact
 
 Row = dict[str, CsvCell]
 
@@ -62,11 +63,28 @@ def _fill(books: RecordedBooks, trade: BookedTrade, sign: int = 1) -> Row:
         "cash": -mwh * fill.price,
         "trade_id": fill.trade_id,
         "order_id": fill.order_id,
+        **_whose(fill),
         "entry": "trade" if trade.stands else "reversed",
         "booked_at": to_iso(trade.booked_at),
         "settled": books.journal.is_settled(last_period),
         **_basis(books),
         "evidence": books.evidence([fill]),
+    }
+
+
+def _whose(fill: Fill) -> Row:
+    if (mark := fill.hand) is None:
+        return {
+            "trader": UNANNOUNCED if fill.order_id is None else "bot",
+            "by_hand": not fill.order_id,
+        }
+    reported = "entered" if mark.is_entry else "exchange"
+    return {
+        "trader": mark.trader or UNANNOUNCED,
+        "by_hand": True,
+        "purpose": mark.purpose,
+        "reference": mark.reference,
+        "source": "off exchange" if mark.off_exchange else reported,
     }
 
 
@@ -125,12 +143,16 @@ def _with_untraded(books: Iterator[PeriodBook], untraded: list[Instant]) -> Iter
 def _settlement(book: PeriodBook) -> Row:
     if (settled := book.settled) is None:
         return {}
-    assets, revisions = settled.assets.values(), book.revisions
+    assets, revisions, by_trader = settled.assets.values(), book.revisions, settled.pnl_by_trader
     return {
         **{name: getattr(settled, name) for name in _SETTLED_AMOUNTS},
         "wear_cost": sum(flows.wear_cost for flows in assets),
         "lost_subsidy": sum(flows.lost_subsidy for flows in assets),
         "pnl": settled.pnl,
+        "hand_pnl": sum(by_trader.values()),
+        "pnl_by_trader": json.dumps(by_trader, default=float, ensure_ascii=False)
+        if by_trader
+        else "",
         "settled_price": settled_price(settled),
         "settled_at": to_iso(settled.at),
         "revised_pnl": settled.pnl - book.settlements[0].pnl,
@@ -248,7 +270,7 @@ class BlotterSheet(NamedTuple):
 
 _FILL_COLUMNS = (
     "time start end session volume_mw price fee volume_mwh cash trade_id order_id entry booked_at "
-    f"settled {_BASIS}"
+    f"trader by_hand purpose reference source settled {_BASIS}"
 )
 SHEETS = {
     "fills": BlotterSheet(_fills, _FILL_COLUMNS),
@@ -260,8 +282,8 @@ SHEETS = {
     "positions": BlotterSheet(
         _positions,
         f"start end settled day_ahead_mwh intraday_mwh {' '.join(_SETTLED_AMOUNTS)} wear_cost "
-        "lost_subsidy pnl settled_price settled_at revised_pnl revised_for open_output_mwh "
-        f"open_contracted_mwh open_imbalance_mwh open_cash {_BASIS}",
+        "lost_subsidy pnl hand_pnl pnl_by_trader settled_price settled_at revised_pnl revised_for "
+        f"open_output_mwh open_contracted_mwh open_imbalance_mwh open_cash {_BASIS}",
     ),
     "decisions": BlotterSheet(
         _decisions,

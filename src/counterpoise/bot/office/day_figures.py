@@ -1,11 +1,17 @@
 """One day of delivery, summed up for the back office."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from counterpoise.bot.engine.facts import ActionTaken, AlertRaised, DecisionMade, FillBooked
+from counterpoise.bot.engine.facts import (
+    ActionTaken,
+    AlertRaised,
+    DecisionMade,
+    FillBooked,
+    PeriodSettled,
+)
 from counterpoise.bot.engine.ledger import OPEN_DAYS
 from counterpoise.bot.journal.evidence import recorded_specs
 from counterpoise.bot.office.books import PeriodBook, RecordedBooks, Span
@@ -47,6 +53,7 @@ def day_figures(books: RecordedBooks, day: date, revised_since: Instant) -> dict
             "simulated": books.simulated,
             **totals,
             "pnl_after_drift": None if drift is None else float(totals["pnl"]) - drift,
+            "pnl_by_trader": _by_trader(settled),
             "abs_imbalance_mwh": sum(abs(each.imbalance_mwh) for each in settled),
             "settled_periods": len(settled),
             "unsettled_periods": len(range(*span, books.market.calendar.period_ms)) - len(settled),
@@ -61,8 +68,10 @@ def day_figures(books: RecordedBooks, day: date, revised_since: Instant) -> dict
 
 def day_text(figures: dict[str, Any]) -> str:
     currency, unsettled = figures["currency"], figures["unsettled_periods"]
+    people = ", ".join(f"{name} {pnl:,.2f}" for name, pnl in figures["pnl_by_trader"].items())
     sentences = (
         f"Summary of {figures['day']}: profit {currency} {graded_profit(figures, ',.2f')}.",
+        people and f"Of that, traded by hand: {people}.",
         figures["simulated"] and "The data is simulated.",
         unsettled and f"Periods not yet settled, and left out: {unsettled}.",
         f"Fills: {figures['fills']:,}. Traded: {figures['traded_mwh']:,.1f} MWh.",
@@ -72,6 +81,15 @@ def day_text(figures: dict[str, Any]) -> str:
         evidence_line(figures["evidence"]),
     )
     return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _by_trader(settled: list[PeriodSettled]) -> dict[str, Decimal]:
+    """People's parts of the profit. The rest is the bot's."""
+    parts: defaultdict[str, Decimal] = defaultdict(Decimal)
+    for each in settled:
+        for trader, pnl in each.pnl_by_trader.items():
+            parts[trader] += pnl
+    return dict(parts)
 
 
 def _drift(

@@ -23,6 +23,11 @@ def venue_id(trade_id: str) -> str:
     return _OUR_SUFFIX.sub("", trade_id).casefold().lstrip("0")
 
 
+def known_id(fill: Fill) -> str:
+    """A trade that a person entered goes by the id that they gave."""
+    return venue_id(fill.hand.reference if fill.hand and fill.hand.is_entry else fill.trade_id)
+
+
 def listed_mwh(listed: ListedTrade, fill: Fill) -> Decimal:
     """A row that gives no end is taken to last as long as our trade."""
     length = listed.end - listed.start if listed.end else fill.contract.duration_ms
@@ -68,8 +73,8 @@ class TradePairing:
         self._by_id: defaultdict[str, list[Fill]] = defaultdict(list)
         for fill in fills:
             self._by_start[fill.contract.start].append(fill)
-            self._by_id[venue_id(fill.trade_id)].append(fill)
-        self._shares_ids = any(venue_id(each.trade_id) in self._by_id for each in listed)
+            self._by_id[known_id(fill)].append(fill)
+        self._shares_ids = any(self._named(each) for each in listed)
         self._pair_all(market)
 
     @property
@@ -87,20 +92,27 @@ class TradePairing:
         self._by_sums()
         self._by_shifts(market)
         self._set_repeats_aside(by_id=False)
-        if self._shares_ids:
+        self._loosely(lambda one, fill: same_price(one, fill) and opposite_volume(one, fill))
+        self._loosely(lambda one, fill: same_length(one, fill) and same_volume(one, fill))
+        self._loosely(same_price)
+        self._loosely(lambda one, fill: one.traded_at == fill.traded_at)
+
+    def _loosely(self, alike: Likeness) -> None:
+        def may_be(listed: ListedTrade, fill: Fill) -> bool:
+            if fill.hand and fill.hand.is_entry:
+                return not fill.hand.off_exchange and alike(listed, fill)
             # Two different ids from the same venue are two trades, however alike.
-            named = [each for each in self.listed if each.trade_id]
-            self.listed = [each for each in self.listed if not each.trade_id]
-        else:
-            named = []
-        self._by_delivery(lambda one, fill: same_price(one, fill) and opposite_volume(one, fill))
-        self._by_delivery(lambda one, fill: same_length(one, fill) and same_volume(one, fill))
-        self._by_delivery(same_price)
-        self._by_delivery(lambda one, fill: one.traded_at == fill.traded_at)
-        self.listed += named
+            return not (self._shares_ids and listed.trade_id) and alike(listed, fill)
+
+        self._by_delivery(may_be)
 
     def _by_trade_id(self, alike: Likeness) -> None:
-        self._pair(lambda each: self._by_id.get(venue_id(each.trade_id), []), alike)
+        self._pair(self._named, alike)
+
+    def _named(self, listed: ListedTrade) -> list[Fill]:
+        """Our own blotter's ids name a hand trade with a prefix."""
+        name = venue_id(listed.trade_id.removeprefix("hand-"))
+        return self._by_id.get(name, []) if listed.trade_id else []
 
     def _by_delivery(self, alike: Likeness, shift_ms: int = 0) -> None:
         self._pair(lambda each: self._near(each, shift_ms), alike)
@@ -131,7 +143,7 @@ class TradePairing:
 
     def _take(self, fill: Fill) -> None:
         self._by_start[fill.contract.start].remove(fill)
-        self._by_id[venue_id(fill.trade_id)].remove(fill)
+        self._by_id[known_id(fill)].remove(fill)
 
     def _by_sums(self) -> None:
         groups: defaultdict[object, list[ListedTrade]] = defaultdict(list)

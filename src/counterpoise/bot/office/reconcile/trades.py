@@ -40,6 +40,7 @@ class TradeComparison:
         self._cancelled = {venue_id(row.trade_id) for row in rows if row.cancelled} - {""}
         standing = [row for row in self._rows if not row.cancelled]
         self._pairing = TradePairing(standing, (t.fill for t in booked if t.stands), books.market)
+        self._paired_by_terms = {_terms(fill): fill for _, fill in self._pairing.pairs}
 
     def result(self) -> Reconciliation:
         self._check_sign()
@@ -131,10 +132,13 @@ class TradeComparison:
     def _not_in_file(self, fill: Fill) -> Break:
         mwh = energy_mwh(fill)
         cause, detail = BreakCause.NOT_IN_FILE, f"{_side(mwh)} at {shown(fill.price)}"
-        twins = (other for _, other in self._pairing.pairs if other.traded_at == fill.traded_at)
-        if venue_id(fill.trade_id) in self._cancelled:
+        entered = fill.hand if fill.hand and fill.hand.is_entry else None
+        if entered:
+            detail += f", entered by {entered.trader}"
+        twin = self._paired_by_terms.get(_terms(fill))
+        if pairing.known_id(fill) in self._cancelled:
             detail += ": the file says that it was cancelled"
-        elif twin := next((other for other in twins if _terms(other) == _terms(fill)), None):
+        elif twin and (entered or twin.traded_at == fill.traded_at):
             cause, detail = BreakCause.DUPLICATE, f"{detail}: we also have it as {twin.trade_id}"
         money = mwh * fill.price + fill.fee
         return Break(fill.contract.start, cause, money, detail, None, fill.trade_id)
@@ -157,13 +161,14 @@ class TradeComparison:
         expected = [
             fill
             for fill in inside
+            if not (fill.hand and fill.hand.off_exchange)
             if not segments or fill.contract.segment in segments
             if every_day or not first or not last or first <= day_of(fill.traded_at) <= last
         ]
         if others := len(inside) - len(expected):
             self._stated.notes.append(
-                f"Not compared: {others:,} of our trades, from sessions or days of trading that "
-                "the file does not have."
+                f"Not compared: {others:,} of our trades, made off the exchange, or in sessions or "
+                "on days of trading that the file does not have."
             )
         whole_days = self._books.span(day_of(start), day_of(end - 1))
         beside = sum(

@@ -104,6 +104,9 @@ class DaemonService:
     def now(self) -> Instant:
         return self.clock.now()
 
+    def is_loaded(self) -> bool:
+        return self.runner.started
+
     def unready(self) -> str | None:
         engine = self.engine
         if self.stop.is_set():

@@ -43,6 +43,9 @@ class Daemon(Protocol):
     def now(self) -> Instant:
         """Market time, which runs on between events."""
 
+    def is_loaded(self) -> bool:
+        """Until the journal is read, the engine's profit, positions and mode are blanks."""
+
     def unready(self) -> str | None:
         """Why it is not trading yet, or None once it is."""
 

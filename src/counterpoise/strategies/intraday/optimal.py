@@ -90,6 +90,16 @@ class Optimal(Strategy, frozen=True, tag="optimal"):
         )
 
 
+def expected_imbalance_price(situation: Situation, trade_mwh: float) -> float:
+    """For the side that the trade leaves us on, before our own impact. NaN if there is none."""
+    forecast, mid = situation.forecast, mid_price(situation.bids, situation.asks)
+    tariff = _tariff(situation, forecast, mid, 1) if forecast and not math.isnan(mid) else None
+    if tariff is None:
+        return math.nan
+    prices = tariff.long if situation.imbalance_mwh + trade_mwh >= 0 else tariff.short
+    return float(prices.sum()) / len(prices)
+
+
 def _tariff(situation: Situation, forecast: Forecast, mid: float, repeats: int) -> Tariff | None:
     """Every price scenario, anchored on the quote, once for each output."""
     view, period = situation.view, situation.period

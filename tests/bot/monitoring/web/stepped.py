@@ -62,6 +62,9 @@ class SteppedDaemon:
     def now(self):
         return self.engine.now
 
+    def is_loaded(self):
+        return True
+
     def unready(self):
         return "fitting" if self.engine.models.waiting else None
 

@@ -19,6 +19,7 @@ from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Segment
 from counterpoise.strategies.interfaces import Bound, Forecast, Ladder, Situation, Strategy, Target
 from counterpoise.strategies.intraday.basic import Balance
+from counterpoise.strategies.intraday.optimal import expected_imbalance_price
 from counterpoise.strategies.intraday.targets import aim_at
 
 log = logging.getLogger(__name__)
@@ -141,8 +142,10 @@ class Planner:
         """`trade_mwh` is what the desk asks for in this period, in whole lots."""
         context, (strategy, situation, target) = self._context, plan
         forecast = situation.forecast
+        expected = expected_imbalance_price(situation, trade_mwh) if trade_mwh else math.nan
         known = {
             **(forecast.inputs if forecast else {}),
+            "expected_imbalance_price": expected,
             "expected_intraday_price": forecast.intraday_price if forecast else math.nan,
             "expected_output_mwh": context.position(situation.period).output_mwh,
             **context.output_inputs(situation.period),

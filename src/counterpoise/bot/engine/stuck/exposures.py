@@ -60,6 +60,10 @@ class StuckExposures:
                 totals[unwanted.hindrance.cause] += abs(unwanted.mwh)
         return totals
 
+    def hindrance_of(self, period: Instant) -> Hindrance | None:
+        unwanted = self._unwanted.get(period)
+        return unwanted.hindrance if unwanted else None
+
     def watch(self) -> None:
         """Call after each event that may have changed a position.
 

@@ -26,6 +26,7 @@ from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.downloads import BlotterDownloads
+from counterpoise.bot.monitoring.web.farewell import Farewell
 from counterpoise.bot.monitoring.web.people_routes import PeopleRoutes
 from counterpoise.bot.monitoring.web.state import dashboard_state, explanation
 from counterpoise.bot.reports.page import plotly_script
@@ -70,16 +71,19 @@ class Routes:
         self._recent = recent
         self._registry = registry
         self._downloads = BlotterDownloads(state_folder)
+        self._farewell = Farewell(daemon, state_folder)
         self._files = {path.name: path for path in (*_ASSETS.iterdir(), plotly_script())}
 
     def application(self) -> web.Application:
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
         app.on_response_prepare.append(_add_headers)
+        app.on_shutdown.append(self._say_farewell)
         app.add_routes(
             [
                 web.get("/", self._file),
                 web.get("/assets/{name}", self._file),
                 web.get("/api/state", self._state),
+                web.get("/api/farewell", self._farewell.wait),
                 web.get("/api/periods/{start}", self._period),
                 web.get("/api/halts", self._halts),
                 web.get("/api/actions", self._actions),
@@ -115,8 +119,13 @@ class Routes:
         return web.FileResponse(path, headers={hdrs.CONTENT_TYPE: content_type})
 
     async def _state(self, request: web.Request) -> web.Response:
-        state = dashboard_state(self._daemon, self._recent)
-        return _json(state | halt_state(self._daemon.engine) | self._access.visitor(request))
+        return _json(self._shown() | self._access.visitor(request))
+
+    def _shown(self) -> dict[str, object]:
+        return dashboard_state(self._daemon, self._recent) | halt_state(self._daemon.engine)
+
+    async def _say_farewell(self, _: web.Application) -> None:
+        await self._farewell.send(lambda ending: _JSON.encode(self._shown() | {"ending": ending}))
 
     async def _period(self, request: web.Request) -> web.Response:
         market = self._daemon.engine.market

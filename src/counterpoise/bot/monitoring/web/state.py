@@ -1,9 +1,11 @@
 """What the dashboard shows, as JSON. Instants are milliseconds, and the page makes them local."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
@@ -24,6 +26,8 @@ from counterpoise.bot.monitoring.graded_profit import graded_windows
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.recent import RecentFacts
 from counterpoise.bot.monitoring.web.asset_charts import asset_charts, price_path
+from counterpoise.bot.monitoring.web.gates import coming_gates
+from counterpoise.bot.monitoring.web.outlook import Outlook
 from counterpoise.market import series
 from counterpoise.market.book import Book
 from counterpoise.market.history import View
@@ -42,6 +46,7 @@ _NEAR_PERIODS = 3
 _MAX_OPEN_PERIODS = 250
 _MAX_SETTLED = 24
 _MAX_OPEN_ORDERS = 100
+_MAX_ACTIONS = 30
 _MAX_BOOKS = 12
 _BOOK_DEPTH = 5
 _MAX_EXPLAINED = 50
@@ -50,13 +55,16 @@ _MAX_EXPLAINED = 50
 def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
     engine, market, now = daemon.engine, daemon.engine.market, daemon.now()
     view = engine.history.view(now)
+    outlook = Outlook(engine, recent, now)
     return {
         **daemon.profile._asdict(),
         "market": f"{market.name} ({market.area})" if market.area else market.name,
         "zone": market.calendar.zone.key,
         "currency": market.currency,
         "period_ms": market.calendar.period_ms,
+        "gate_closure_ms": market.gate_closure_ms,
         "now": now,
+        "loaded": daemon.is_loaded(),
         "unready": daemon.unready(),
         "mode": engine.fail_safe.mode,
         "halt_reason": engine.fail_safe.halt_reason,
@@ -73,6 +81,11 @@ def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
         "asset_charts": asset_charts(engine),
         "price_path": price_path(engine),
         "fans": _fans(recent, view),
+        "exposure": outlook.exposure(),
+        "gates": [gate._asdict() for gate in coming_gates(engine, outlook, now)],
+        "days": outlook.days(),
+        "takeovers": [replace(each, output_mwh=None) for each in engine.takeovers.in_force],
+        "actions": _actions(engine),
         "open_periods": _open_periods(engine, recent, now),
         **_settled(engine, now),
         "books": _books(daemon, now),
@@ -100,6 +113,13 @@ def explanation(market: Market, period: Instant, facts: Sequence[Fact]) -> Json:
         ][-_MAX_EXPLAINED:],
         "settlement": settlements[-1] if settlements else None,
     }
+
+
+def _actions(engine: Engine) -> list[Json]:
+    """The newest first, without their terms: an import can hold thousands of trades."""
+    keys = ("id", "at", "by", "via", "reason", "message", "refused")
+    newest = islice(reversed(engine.actions.taken.values()), _MAX_ACTIONS)
+    return [{"name": each.action.name} | {k: getattr(each, k) for k in keys} for each in newest]
 
 
 def _fans(recent: RecentFacts, view: View) -> Json:

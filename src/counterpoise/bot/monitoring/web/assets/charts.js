@@ -3,10 +3,11 @@
 import { byId } from "./dom.js";
 import { dayOf, HOUR, number, seriesName, span, timeOfDay } from "./format.js";
 
-const BLUE = "#1f6fb2";
-const OUTTURN_COLOURS = ["#d9822b", "#1d7a52", "#7d5ba6"];
-const ASSET_COLOURS = [BLUE, ...OUTTURN_COLOURS, "#c0392b", "#1aa3a3", "#a68a1f", "#7a8594"];
-const GRID = { gridcolor: "#e8ebef", zerolinecolor: "#b6bec9", fixedrange: true, automargin: true };
+const BLUE = "#3584c9";
+const OUTTURN_COLOURS = ["#d9822b", "#2a9968", "#9370c0"];
+const ASSET_COLOURS = [BLUE, ...OUTTURN_COLOURS, "#d6503f", "#1aa3a3", "#a68a1f", "#7a8594"];
+const GRID = { gridcolor: "#8894a433", zerolinecolor: "#8894a499", fixedrange: true, automargin: true };
+const ink = () => getComputedStyle(document.body).color;
 const drawn = new Map();
 
 // The status and the halt button work before this large script has arrived.
@@ -17,12 +18,14 @@ const plotly = new Promise((resolve) => {
 
 async function draw(id, traces, layout, onClick) {
   await plotly;
-  const text = JSON.stringify([traces, layout]);
+  const text = JSON.stringify([traces, layout, ink()]);
   if (drawn.get(id) === text) return;
   const first = !drawn.has(id);
   drawn.set(id, text);
   const usual = {
-    font: { family: "system-ui, sans-serif", size: 11, color: "#1c2530" },
+    font: { family: "system-ui, sans-serif", size: 11, color: ink() },
+    paper_bgcolor: "#0000",
+    plot_bgcolor: "#0000",
     margin: { l: 4, r: 8, t: 4, b: 4 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     dragmode: false,
@@ -51,7 +54,7 @@ function band(fan, rank, name, opacity, periodMs) {
       run = [];
     }
   }
-  const fillcolor = `rgba(31,111,178,${opacity})`;
+  const fillcolor = `rgba(53,132,201,${opacity})`;
   return { x, y, name, fillcolor, fill: "toself", mode: "none", hoverinfo: "skip" };
 }
 
@@ -93,7 +96,7 @@ function indexTrace(fan, periodMs) {
     y: fan.index,
     name: "Intraday index",
     mode: "lines",
-    line: { color: "#1c2530", width: 1, dash: "dash" },
+    line: { color: ink(), width: 1, dash: "dash" },
     hoverinfo: "skip",
   };
 }
@@ -121,7 +124,7 @@ function timeLayout(id, first, end, state) {
     hovermode: "x",
     width: byId(id).clientWidth,
     shapes: [
-      { type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line: { width: 1, dash: "dot" } },
+      { type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line: { color: ink(), width: 1, dash: "dot" } },
     ],
     annotations: [{ x: now, yref: "paper", y: 1, xanchor: "right", yanchor: "top", text: "now", showarrow: false }],
   };
@@ -179,7 +182,7 @@ export function drawProfit(id, results) {
     y: results.map(([, result]) => (total += result)),
     mode: "lines",
     fill: "tozeroy",
-    fillcolor: "rgba(31,111,178,0.12)",
+    fillcolor: "rgba(53,132,201,0.15)",
     line: { color: BLUE, width: 1.5 },
     hoverinfo: "skip",
   };

@@ -1,60 +1,101 @@
-// Halt and resume. The token is kept in this tab only.
+// The dialog in which a person acts. The token is kept in this tab only.
 
 import { ask, Refusal } from "./daemon.js";
-import { byId, show } from "./dom.js";
+import { byId, markFocus, openDialog, show } from "./dom.js";
+import { FORMS } from "./forms.js";
 
 const CONTROL_LIMIT_MS = 15_000;
-const ACTIONS = {
-  halt: {
-    label: "Halt trading",
-    effect: "Working orders are cancelled and no more are sent. Open positions stay open.",
-  },
-  resume: { label: "Resume trading", effect: "The bot may send orders again at once." },
-};
 
-export function offerControl(action, state, onDone) {
-  const { label, effect } = ACTIONS[action];
-  const dialog = byId("control");
-  show("control-title", state ? `${label} (${state.kind})` : label);
-  show("control-effect", effect);
-  show("confirm", label);
+let shown = null;
+
+// `state` is null until the daemon has loaded, when only a halt is offered.
+export function offerControl(name, subject, state, onDone) {
+  const form = FORMS[name](state, subject);
+  const element = byId("control").querySelector("form");
+  shown = { form, name, id: requestId(), busy: false };
+  show("control-title", state ? `${form.label} (${state.kind})` : form.label);
+  show("confirm", form.label);
   show("control-error");
-  byId("confirm").className = action === "halt" ? "danger" : "";
-  byId("reason").value = "";
-  byId("reason-field").hidden = action !== "halt";
+  byId("control-effect").replaceChildren();
+  byId("fields").replaceChildren(...(form.fields ?? []));
+  byId("confirm").className = name === "halt" ? "danger" : "primary";
+  Object.assign(byId("reason"), { value: "", required: !form.reasonOptional });
   byId("token").value = sessionStorage.getItem("token") ?? "";
   byId("token-field").hidden = Boolean(state?.signed_in || byId("token").value);
-  dialog.querySelector("form").onsubmit = async (event) => {
-    event.preventDefault();
-    byId("confirm").disabled = true;
-    if (await send(action)) {
-      dialog.close();
-      onDone();
-    }
-    byId("confirm").disabled = false;
+  askToVouch(false);
+  element.oninput = ({ target }) => {
+    if (!byId("fields").contains(target)) return;
+    askToVouch(false);
+    refreshControl(shown.state);
   };
-  dialog.showModal();
+  element.onsubmit = (event) => {
+    event.preventDefault();
+    submit(shown, onDone);
+  };
+  openDialog("control");
+  refreshControl(state);
+  element.querySelector("#fields :is(input, select), #reason").focus();
 }
 
-async function send(action) {
+export function refreshControl(state) {
+  if (!byId("control").open) return;
+  shown.state = state;
+  show("control-effect", ...shown.form.effect(state, entered()));
+}
+
+const entered = () => new FormData(byId("control").querySelector("form"));
+
+// A request that is sent again under its id is not carried out twice.
+const requestId = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
+
+function askToVouch(asked) {
+  byId("vouch-field").hidden = !asked;
+  byId("vouch").checked = false;
+}
+
+// Disabling the button would drop the focus.
+async function submit(dialog, onDone) {
+  if (dialog.busy) return;
+  dialog.busy = true;
+  byId("confirm").ariaDisabled = "true";
+  const answer = await send(dialog);
+  dialog.busy = false;
+  byId("confirm").ariaDisabled = null;
+  if (!answer) return;
+  show("done", answer.taken.message);
+  if (dialog === shown) byId("control").close();
+  onDone();
+}
+
+async function send(dialog) {
   const token = byId("token").value.trim();
-  const request = {
-    method: "POST",
-    headers: token ? { Authorization: `Bearer ${token.replace(/[^!-~]/g, "?")}` } : {},
-    body: JSON.stringify(action === "halt" ? { reason: byId("reason").value } : {}),
-  };
+  const headers = token ? { Authorization: `Bearer ${token.replace(/[^!-~]/g, "?")}` } : {};
   try {
-    const outcome = await ask(`api/${action}`, request, CONTROL_LIMIT_MS);
+    const fields = { ...(await dialog.form.body(entered())), reason: byId("reason").value };
+    if (byId("vouch").checked) fields.confirm = true;
+    const terms = JSON.stringify(fields);
+    if (terms !== dialog.terms) Object.assign(dialog, { terms, id: requestId() });
+    const body = JSON.stringify({ ...fields, id: dialog.id });
+    const answer = await ask(dialog.form.path, { method: "POST", headers, body }, CONTROL_LIMIT_MS);
     if (token) sessionStorage.setItem("token", token);
-    if (action === "halt" || outcome.mode !== "halted") return true;
-    show("control-error", `It is still halted: ${outcome.reason}`);
+    return answer;
   } catch (error) {
-    if (error.status === 401) {
-      sessionStorage.removeItem("token");
-      byId("token-field").hidden = false;
-    }
-    const doubt = ` It may or may not have acted. Use "poise ${action}" on its machine.`;
-    show("control-error", error.message + (error instanceof Refusal ? "" : doubt));
+    if (dialog === shown) explainFailure(error, dialog);
+    return null;
   }
-  return false;
+}
+
+function explainFailure(error, dialog) {
+  const restoreFocus = markFocus();
+  if (error.status === 401 || error.status === 403) {
+    sessionStorage.removeItem("token");
+    byId("token-field").hidden = false;
+  }
+  if (error.status === 409) {
+    dialog.id = requestId();
+    askToVouch(dialog.form.isQuestion?.(error.message));
+  }
+  const doubt = ` It may or may not have acted. Use "poise ${dialog.form.command}" on its machine.`;
+  show("control-error", error.message + (error instanceof Refusal ? "" : doubt));
+  restoreFocus();
 }

@@ -9,12 +9,13 @@ export class Refusal extends Error {
   }
 }
 
+// A page opened as user:password@host may not use relative addresses.
+export const address = (path) => new URL(path, location.origin + location.pathname);
+
 export async function ask(path, options = {}, limitMs = READ_LIMIT_MS) {
-  // A page opened as user:password@host may not use relative addresses.
-  const url = new URL(path, location.origin + location.pathname);
   const signal = AbortSignal.timeout(limitMs);
   try {
-    const reply = await fetch(url, { ...options, signal, cache: "no-store" });
+    const reply = await fetch(address(path), { ...options, signal, cache: "no-store" });
     if (!reply.ok) throw new Refusal(reply.status, await reply.text());
     return await reply.json();
   } catch (error) {

@@ -2,39 +2,50 @@
 
 import { ask } from "./daemon.js";
 import { drawCurve } from "./charts.js";
-import { byId, el, empty, option, show, table } from "./dom.js";
+import { byId, el, empty, openDialog, option, show, table } from "./dom.js";
 import { moment, number, position, seriesName, signed, span, words } from "./format.js";
 import * as plant from "./plant.js";
 import * as tables from "./tables.js";
 
-let wanted = null;
+let shown = null;
 
-export async function explain(period, state) {
-  wanted = period;
+export function explain(period, state) {
+  shown = { period, state, story: null, chosen: null, asking: false };
   show("explain-title", `Delivery ${span(period, period + state.period_ms)}`);
   show("verdict", empty("Loading…"));
   show("details");
+  show("explain-error");
   byId("curve").hidden = byId("decision").hidden = true;
-  if (!byId("explain").open) byId("explain").showModal();
-  try {
-    const story = await ask(`api/periods/${new Date(period).toISOString()}`);
-    if (wanted === period) tell(story, state);
-  } catch (error) {
-    if (wanted === period) show("verdict", el("p", "bad", error.message));
-  }
+  openDialog("explain");
+  refreshExplanation(state);
 }
 
-function tell(story, state) {
+export async function refreshExplanation(state) {
+  const mine = shown;
+  if (!byId("explain").open || mine.asking) return;
+  mine.asking = true;
+  const story = await ask(`api/periods/${new Date(mine.period).toISOString()}`).catch((error) => error);
+  mine.asking = false;
+  if (mine !== shown) return;
+  if (story instanceof Error) return show("explain-error", `${story.message}${mine.story ? " This may be out of date." : ""}`);
+  show("explain-error");
+  Object.assign(mine, { story, state });
+  tell(mine);
+}
+
+const keyOf = (decision) => `${decision.at} ${decision.segment} ${decision.trade_mwh}`;
+
+function tell({ story, state, chosen }) {
   const { decisions } = story;
   const chooser = byId("decision");
-  const label = (each) => `${moment(each.at)}: ${action(each)}`;
-  show("decision", ...decisions.map((each, index) => option(index, label(each))));
+  show("decision", ...decisions.map((each) => option(keyOf(each), `${moment(each.at)}: ${action(each)}`)));
   chooser.hidden = decisions.length < 2;
   // After a trade, later decisions only say that nothing is left to do.
-  const lastTrade = decisions.findLastIndex((each) => each.trade_mwh);
-  chooser.value = lastTrade < 0 ? decisions.length - 1 : lastTrade;
-  chooser.onchange = () => describe(story, decisions[chooser.value], state);
-  chooser.onchange();
+  const usual = decisions.findLast((each) => each.trade_mwh) ?? decisions.at(-1);
+  const decision = decisions.findLast((each) => keyOf(each) === chosen) ?? usual;
+  if (decision) chooser.value = keyOf(decision);
+  chooser.onchange = () => tell(Object.assign(shown, { chosen: chooser.value }));
+  describe(story, decision, state);
 }
 
 function action({ trade_mwh: mwh }) {
@@ -61,7 +72,7 @@ function describe(story, decision, state) {
     ["Fills", story.fills.length && tables.fills(story.fills)],
     ["What it knew", decision && pairs(Object.entries(decision.inputs), number)],
   ].filter(([, part]) => part);
-  show("details", ...parts.flatMap(([name, part]) => [el("h3", "", name), el("div", "scroll", part)]));
+  show("details", ...parts.flatMap(([name, part]) => [el("h3", "", name), part]));
 }
 
 function verdict(decision, currency) {
@@ -75,8 +86,25 @@ function verdict(decision, currency) {
   return [
     el("p", "", `${action(decision)}: ${decision.reason}`),
     el("p", "", sentences.filter(Boolean).join(" ")),
+    el("p", "", prices(decision.inputs)),
     el("p", "note", `Decided at ${moment(decision.at)} · ${context.join(" · ")}`),
   ];
+}
+
+const CITED_PRICES = {
+  expected_imbalance_price: "Expected imbalance price, before our impact",
+  best_bid: "Bid",
+  best_ask: "Ask",
+  expected_intraday_price: "Expected intraday price",
+  day_ahead_price_forecast: "Expected day-ahead price",
+  long_price_forecast: "Expected price if long",
+  short_price_forecast: "Expected price if short",
+  fee_per_mwh: "Fee",
+};
+
+function prices(inputs) {
+  const known = Object.entries(CITED_PRICES).filter(([key]) => key in inputs);
+  return known.map(([key, name]) => `${name}: ${number(inputs[key])}.`).join(" ");
 }
 
 function forecast(decision, settled) {
@@ -94,17 +122,15 @@ function forecast(decision, settled) {
 }
 
 function settlement(settled) {
-  const cost = (key) => Object.values(settled.assets).reduce((sum, each) => sum - (each[key] ?? 0), 0);
-  const parts = [
-    ["Contracted elsewhere, at the day-ahead price", settled.contracted_cash],
-    ["Day-ahead trades", settled.day_ahead_cash],
-    ["Intraday trades", settled.intraday_cash],
-    [`Imbalance, ${position(settled.imbalance_mwh)}`, settled.imbalance_cash],
-    ["Fees", -settled.fees],
-    ["Battery wear", cost("wear_cost")],
-    ["Subsidy lost", cost("lost_subsidy")],
+  const parts = tables.settlementParts(settled).filter((part) => part.cash || part.working);
+  const columns = [
+    ["", (part) => part.name],
+    ["MWh and price", (part) => part.working, "text"],
+    ["Cash", (part) => signed(part.cash), "number"],
   ];
-  return pairs([...parts.filter(([, cash]) => cash), ["Total", settled.pnl]], signed);
+  const published = `The published imbalance price is ${number(tables.publishedPrice(settled))}.`;
+  const note = el("p", "note", `${published} Ours is after any band, and any simulated impact of our own position.`);
+  return el("div", "", table(columns, [...parts, { name: "Total", cash: settled.pnl, working: "" }]), note);
 }
 
 function pairs(entries, spell) {

@@ -36,7 +36,8 @@ function dated(instant, text) {
 }
 
 export const moment = (instant) => dated(instant, formats.seconds.format(instant));
-export const span = (start, end) => dated(start, `${timeOfDay(start)}–${timeOfDay(end)}`);
+export const minute = (instant) => dated(instant, timeOfDay(instant));
+export const span = (start, end) => dated(start, `${timeOfDay(start)}–${end - start > 24 * HOUR ? `${dayOf(end)} ` : ""}${timeOfDay(end)}`);
 
 export function duration(ms) {
   const seconds = Math.max(Math.floor(ms / 1000), 0);
@@ -62,9 +63,11 @@ export function number(value, digits = 2, signDisplay = "negative") {
 export const signed = (value, digits = 2) => number(value, digits, "exceptZero");
 export const tone = (amount) => (amount >= 0.005 ? "good" : amount <= -0.005 ? "bad" : "");
 
-export function position(mwh) {
-  return Math.abs(mwh) < 0.005 ? "flat" : `${mwh > 0 ? "long" : "short"} ${number(Math.abs(mwh))}`;
+export function position(mwh, unit = "") {
+  return Math.abs(mwh) < 0.005 ? "flat" : `${mwh > 0 ? "long" : "short"} ${number(Math.abs(mwh))}${unit}`;
 }
+
+export const count = (amount, noun) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 
 const UNITS = { mwh: "MWh", mw: "MW", cvar: "CVaR" };
 

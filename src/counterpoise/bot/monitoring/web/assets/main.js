@@ -1,11 +1,11 @@
-// Polls the daemon, and says so plainly when it no longer answers.
+// Polls the daemon, and says so plainly when what is shown is not live.
 
-import { offerControl } from "./control.js";
-import { ask, Refusal } from "./daemon.js";
-import { byId, show } from "./dom.js";
-import { explain } from "./explain.js";
-import { duration } from "./format.js";
-import { badge, book, render } from "./panels.js";
+import { offerControl, refreshControl } from "./control.js";
+import { address, ask, Refusal } from "./daemon.js";
+import { byId, markFocus, show } from "./dom.js";
+import { explain, refreshExplanation } from "./explain.js";
+import { duration, fullTime, signed } from "./format.js";
+import { badge, identify, render } from "./panels.js";
 
 const POLL_MS = 1000;
 const STALE_MS = 7000;
@@ -13,18 +13,59 @@ const STALE_MS = 7000;
 let state = null;
 let heardAt = Date.now();
 let asked = 0;
+let farewell = null;
 
-function lose(cause) {
-  const age = state ? ` What you see is ${duration(Date.now() - heardAt)} old.` : "";
-  show("lost", `Connection lost. ${cause}${age} The bot may still be trading.`);
-  badge("mode", "", "Unknown");
-  document.title = "Connection lost · Counterpoise";
-  markLost(true);
+// The condition is live, loading, lost, stopped or finished.
+function declare(condition, name, text) {
+  document.body.dataset.condition = condition;
+  byId("lost").hidden = condition === "live";
+  if (condition === "live") return;
+  show("lost", text);
+  badge("mode", "", name);
+  document.title = `${condition === "lost" ? "Connection lost" : name} · Counterpoise`;
 }
 
-function markLost(lost) {
-  byId("lost").hidden = !lost;
-  document.body.classList.toggle("lost", lost);
+const age = () => (state ? ` What you see is ${duration(Date.now() - heardAt)} old.` : "");
+
+function lose(cause) {
+  if (state?.ending && document.body.dataset.condition !== "loading") return;
+  declare("lost", "Unknown", `Connection lost. ${cause}${age()} The bot may still be trading.`);
+}
+
+// Until the journal is read, the daemon's profit, positions and mode are all blanks.
+function take(answer) {
+  const restoreFocus = markFocus();
+  if (answer.loaded) {
+    byId("figures").hidden = false;
+    render(answer);
+    [state, heardAt] = [answer, Date.now()];
+    declare("live");
+    refreshControl(state);
+    refreshExplanation(state);
+  } else {
+    identify(answer);
+    declare("loading", "Loading", `The bot is ${answer.unready}. Its profit, positions and halts are not known yet.${age()}`);
+  }
+  if (answer.loaded && answer.ending) end(answer);
+  restoreFocus();
+}
+
+function end({ ending, now, currency }) {
+  if (ending.how !== "finished") {
+    return declare("stopped", "Stopped", `The bot stopped at ${fullTime(now)}. These are its last figures. Open positions stay open.`);
+  }
+  const drifted = ending.pnl_after_drift !== null && Math.abs(ending.pnl_after_drift - ending.pnl) >= 0.005;
+  const drift = drifted ? `, or ${signed(ending.pnl_after_drift)} after drift` : "";
+  return declare("finished", "Finished", `The run has finished. Final profit: ${currency} ${signed(ending.pnl)}${drift} (${ending.evidence}).`);
+}
+
+function awaitFarewell() {
+  if (farewell && farewell.readyState !== WebSocket.CLOSED) return;
+  farewell = new WebSocket(address("api/farewell").href.replace(/^http/, "ws"));
+  farewell.onmessage = ({ data }) => {
+    asked++;
+    take({ ...state, ...JSON.parse(data) });
+  };
 }
 
 async function refresh() {
@@ -33,9 +74,8 @@ async function refresh() {
   if (turn !== asked) return;
   if (answer instanceof Refusal) return lose(`The daemon answered ${answer.status}.`);
   if (answer instanceof Error) return lose(answer.message);
-  render(answer);
-  [state, heardAt] = [answer, Date.now()];
-  markLost(false);
+  awaitFarewell();
+  take(answer);
 }
 
 async function poll() {
@@ -53,16 +93,21 @@ document.addEventListener("visibilitychange", () => {
   if (!document.hidden && Date.now() - heardAt > STALE_MS) lose("Reconnecting.");
 });
 
-document.querySelector("main").addEventListener("click", (event) => {
-  const row = event.target.closest("[data-period]");
-  if (row) explain(Number(row.dataset.period), state);
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("[data-form]");
+  const row = target.closest("main [data-period]");
+  if (button) offerControl(button.dataset.form, button.dataset.subject, state, refresh);
+  else if (row) explain(Number(row.dataset.period), state);
+  else if (target.matches("dialog .close")) target.closest("dialog").close();
 });
-for (const action of ["halt", "resume"]) {
-  byId(action).addEventListener("click", () => offerControl(action, state, refresh));
-}
-for (const button of document.querySelectorAll("dialog .close")) {
-  button.addEventListener("click", () => button.closest("dialog").close());
-}
-byId("contract").addEventListener("change", () => book(state));
+byId("figures").addEventListener("change", () => {
+  const { condition } = document.body.dataset;
+  if (condition === "live" || state.ending) take(state);
+});
+
+// So that the browser scrolls whatever has the focus clear of the header.
+new ResizeObserver(([{ target }]) => {
+  document.documentElement.style.setProperty("--header", `${target.offsetHeight}px`);
+}).observe(document.querySelector("header"));
 
 poll();

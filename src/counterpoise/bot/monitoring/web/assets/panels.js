@@ -1,23 +1,29 @@
 // Draws one state of the daemon.
 
 import { drawFans, drawProfit } from "./charts.js";
+import { address } from "./daemon.js";
+import { days } from "./days.js";
 import { byId, el, empty, option, show } from "./dom.js";
 import { explain } from "./explain.js";
 import * as format from "./format.js";
+import { glance, lateSeries, LIMIT_NAMES, OVER_LIMIT, stoppages } from "./glance.js";
+import { people } from "./people.js";
 import * as plant from "./plant.js";
 import * as tables from "./tables.js";
 
 const { duration, number, signed, words } = format;
 const MODES = { trading: "Trading", reduce_only: "Reduce-only", halted: "Halted" };
 const WINDOWS = { today: "Today", "7d": "7 days", "30d": "30 days" };
-const LIMITS = { position: "Position, worst period", gross: "Gross exposure" };
+const SHEETS = ["fills", "orders", "positions", "decisions", "actions"];
 const PRICES = ["imbalance_price", "price_short", "price_long"];
 const NEAR_LIMIT = 0.8;
-const OVER_LIMIT = 1.001;
 
 export function render(state) {
-  format.setClock(state.zone, state.now);
+  identify(state);
   header(state);
+  glance(state);
+  days(state);
+  people(state);
   profit(state);
   limits(state);
   feeds(state);
@@ -28,19 +34,22 @@ export function render(state) {
   fans("imbalance", ["system_imbalance_mwh"], state);
   show("open", tables.openPeriods(state));
   book(state);
-  show("orders", state.orders.length ? tables.orders(state.orders) : empty("No orders yet."));
+  show("orders", state.orders.length ? tables.orders(state.orders, state.cancellable_orders) : empty("No orders yet."));
   show("fills", state.fills.length ? tables.fills(state.fills) : empty("No fills yet."));
   show("settled", state.settled.length ? tables.settledPeriods(state) : empty("None yet."));
   show("alerts", state.alerts.length ? tables.alerts(state.alerts) : empty("No alerts."));
+  show("actions", state.actions.length ? tables.actions(state.actions) : empty("Nobody has acted yet."));
+  downloads();
 }
 
 // A bot that only steers has no orders, and one with no intraday desk has no book.
-function arrange({ segments, fans: charted }) {
+function arrange({ segments, assets, fans: charted }) {
+  byId("outage").hidden = !assets.length;
   const priceOnly = !segments.length && !charted.system_imbalance_mwh;
   byId("imbalance-panel").hidden = priceOnly;
   byId("price-panel").className = priceOnly ? "wide" : "";
   const intraday = segments.includes("intraday");
-  byId("book-panel").hidden = !intraday;
+  byId("book-panel").hidden = byId("close").hidden = !intraday;
   byId("open-panel").className = intraday ? "two-thirds" : "wide";
   byId("orders-panel").hidden = byId("fills-panel").hidden = !segments.length;
 }
@@ -50,31 +59,38 @@ export function badge(id, kind, text) {
   show(id, text);
 }
 
+export function identify(state) {
+  format.setClock(state.zone, state.now);
+  badge("kind", state.kind, state.kind === "replay" ? "Paper replay" : words(state.kind));
+  // A bot with no title of its own goes by its market's name.
+  show("title", state.market.startsWith(state.title) ? state.market : `${state.title} · ${state.market}`);
+  document.body.classList.toggle("viewer", state.role === "view");
+  show("user", state.user ? `${state.user}${state.role === "view" ? ", view only" : ""}` : "");
+}
+
 function header(state) {
   const halted = state.mode === "halted";
   const mode = state.unready && !halted ? "starting" : state.mode;
   const onlySteers = mode === "trading" && !state.segments.length;
   const modeName = onlySteers ? "Steering" : (MODES[mode] ?? "Not ready");
-  badge("kind", state.kind, state.kind === "replay" ? "Paper replay" : words(state.kind));
   badge("mode", mode, modeName);
-  // A bot with no title of its own goes by its market's name.
-  show("title", state.market.startsWith(state.title) ? state.market : `${state.title} · ${state.market}`);
   show("clock", format.fullTime(state.now));
   document.title = `${modeName} · ${state.kind} · ${state.title}`;
-  const stopped = Object.entries(state.stopped_desks);
-  const troubles = plant.troubles(state);
-  const reasons = [
-    halted && `Halted: ${state.halt_reason}`,
-    mode === "starting" && `Not ready: ${state.unready}`,
-    state.reduce_only.length && `Reduce-only: ${state.reduce_only.join("; ")}`,
-    ...stopped.map(([desk, fault]) => `The ${desk.replace("_", "-")} desk has stopped: ${fault}`),
-    ...troubles,
-  ].filter(Boolean);
-  Object.assign(byId("why"), { className: stopped.length || troubles.length ? "halted" : mode, hidden: !reasons.length });
+  const stopped = Object.keys(state.stopped_desks).length;
+  const reasons = stoppages(state);
+  Object.assign(byId("why"), { className: stopped || plant.troubles(state).length ? "halted" : mode, hidden: !reasons.length });
   show("why", reasons.join(" · "));
-  byId("halt").hidden = halted;
-  byId("resume").hidden = !halted && !stopped.length;
-  show("cautions", ...state.cautions.map((text) => el("p", "caution", text)));
+  byId("resume").hidden = !halted && !stopped;
+  show("cautions", ...state.cautions.map((text) => el("p", "", text)));
+}
+
+function downloads() {
+  const days = ["from", "to"].map((id) => [id, byId(id).value]).filter(([, day]) => day);
+  const link = (sheet) => {
+    const url = Object.assign(address(`api/blotter/${sheet}.csv`), { search: new URLSearchParams(days) });
+    return Object.assign(el("a", "", words(sheet)), { href: url, download: "" });
+  };
+  show("sheets", ...SHEETS.map(link));
 }
 
 function profit(state) {
@@ -123,7 +139,7 @@ function limit(use) {
   const amounts = `${number(use.used, digits)} of ${number(use.limit, digits)} ${use.unit}`;
   const bar = el("div", tone);
   bar.style.width = `${Math.min(use.share, 1) * 100}%`;
-  return [pair("p", LIMITS[use.name] ?? words(use.name), amounts, tone), el("div", "gauge", bar)];
+  return [pair("p", LIMIT_NAMES[use.name] ?? words(use.name), amounts, tone), el("div", "gauge", bar)];
 }
 
 function pair(tag, label, value, tone) {
@@ -140,8 +156,7 @@ function feeds(state) {
   const venues = Object.entries(state.venues).map(([segment, up]) =>
     pair("li", `${words(segment)} venue`, up ? "connected" : "not connected", up ? "good" : "bad"),
   );
-  // A value is often a few minutes late, which makes its series one period behind.
-  const late = Object.entries(state.lateness_ms).filter(([, ms]) => ms > state.period_ms);
+  const late = lateSeries(state);
   const data = late.map(([name, ms]) =>
     pair("li", format.seriesName(name), `${duration(ms)} behind`, "warn"),
   );
@@ -162,7 +177,7 @@ function fans(name, series, state) {
   return show(`${name}-note`, losses.length ? score : state.price_path.length ? "" : "No forecast to score in these hours.");
 }
 
-export function book(state) {
+function book(state) {
   const chooser = byId("contract");
   const key = (each) => `${each.start} ${each.end}`;
   const chosen = chooser.value;

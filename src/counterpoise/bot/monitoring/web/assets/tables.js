@@ -1,12 +1,13 @@
 // The tables of periods, orders, fills and the book.
 
-import { el, table } from "./dom.js";
+import { el, formButton, noted, table } from "./dom.js";
 import { duration, moment, number, position, signed, span, tone, words } from "./format.js";
 
+const NEAR_PERIODS = 4;
 const ORDER_TONES = { filled: "good", unknown: "bad", rejected: "bad", denied: "warn" };
 
 const link = (start, end) => el("button", "", span(start, end));
-const side = (mw) => `${mw > 0 ? "Buy" : "Sell"} ${number(Math.abs(mw), 1)}`;
+export const side = (mw) => `${mw > 0 ? "Buy" : "Sell"} ${number(Math.abs(mw), 1)}`;
 const byContract = { periodOf: (item) => item.contract.start };
 
 function delivery({ contract }) {
@@ -14,36 +15,36 @@ function delivery({ contract }) {
   return el("span", "", link(contract.start, contract.end), auction);
 }
 
-function gate(row, state) {
-  if (state.now < row.gate) return el("strong", "", `in ${duration(row.gate - state.now)}`);
-  if (state.now < row.start) return "closed";
-  return state.now < row.start + state.period_ms ? "delivering" : "delivered";
+export function gateOf(start, state, lead = "in") {
+  const gate = start - state.gate_closure_ms;
+  if (state.now < gate) return `${lead} ${duration(gate - state.now)}`;
+  if (state.now < start) return "gate closed";
+  return state.now < start + state.period_ms ? "delivering" : "delivered";
 }
 
-function working({ working_mwh: [selling, buying] }) {
+export function working({ working_mwh: [selling, buying] }) {
   const parts = [buying && `buy ${number(buying)}`, selling && `sell ${number(-selling)}`];
   return parts.filter(Boolean).join(", ") || "–";
 }
 
+// Those further off are in the tables of today and tomorrow, unless they come later still.
+function nearPeriods(state) {
+  const horizon = state.now + state.gate_closure_ms + NEAR_PERIODS * state.period_ms;
+  const listed = new Set(state.days.flatMap((day) => day.rows.map((row) => row.start)));
+  return state.open_periods.filter((row) => row.start <= horizon || !listed.has(row.start));
+}
+
 export function openPeriods(state) {
-  const rows = state.open_periods;
-  const parts = [
-    ["Output", "output_mwh"],
-    ...(rows.some((row) => row.contracted_mwh) ? [["Elsewhere", "contracted_mwh"]] : []),
-    ["Day-ahead", "day_ahead_mwh"],
-    ["Intraday", "intraday_mwh"],
-  ];
-  const itemised = rows.some((row) => row.output_mwh || row.contracted_mwh || row.day_ahead_mwh) ? parts : [];
   if (!state.segments.length) return steeredPeriods(state);
+  const unknown = new Set(state.days.flatMap((day) => day.rows.filter((row) => row.doubt).map((row) => row.start)));
   const columns = [
     ["Delivery", (row) => link(row.start, row.start + state.period_ms)],
-    ["Gate closure", (row) => gate(row, state)],
-    ...itemised.map(([name, key]) => [name, (row) => signed(row[key]), "number roomy"]),
-    ["Position", (row) => position(row.imbalance_mwh), "number"],
+    ["Gate closure", (row) => gateOf(row.start, state)],
+    ["Position", (row) => (unknown.has(row.start) ? "not known" : position(row.imbalance_mwh)), "number"],
     ["On order", working, "number"],
-    ["Last decision", (row) => row.reason, "text roomy"],
+    ["Last decision", (row) => row.reason, "text"],
   ];
-  return table(columns, rows, { periodOf: (row) => row.start });
+  return table(columns, nearPeriods(state), { periodOf: (row) => row.start });
 }
 
 function steeredPeriods(state) {
@@ -54,7 +55,7 @@ function steeredPeriods(state) {
     return steps.length ? signed(steps.reduce((sum, step) => sum + step.power_mw, 0)) : "–";
   };
   const stage = ({ start }) =>
-    state.now < start ? `in ${duration(start - state.now)}` : gate({ start, gate: start }, state);
+    state.now < start ? `in ${duration(start - state.now)}` : gateOf(start, state);
   const columns = [
     ["Delivery", (row) => link(row.start, row.start + state.period_ms)],
     ["", stage],
@@ -62,26 +63,52 @@ function steeredPeriods(state) {
     ...(plans.length ? [["Battery plan, MW", planned, "number"]] : []),
     ["Expected price", (row) => number(prices.get(row.start)), "number"],
   ];
-  return table(columns, state.open_periods, { periodOf: (row) => row.start });
+  return table(columns, nearPeriods(state), { periodOf: (row) => row.start });
 }
+
+// Each part of a settlement: its name, its cash, and the energy and price that make that cash.
+export function settlementParts(row) {
+  const leg = (name, cash, mwh, sign, [more, less]) => {
+    const working = mwh ? `${mwh > 0 ? more : less} ${number(Math.abs(mwh), 3)} at ${number((sign * cash) / mwh, 3)}` : "";
+    return { name, cash, working: working || (cash ? "bought and sold alike" : "") };
+  };
+  const trade = (name, key) => leg(name, row[`${key}_cash`], row[`${key}_mwh`], -1, ["bought", "sold"]);
+  const cost = (key) => Object.values(row.assets).reduce((sum, each) => sum - (each[key] ?? 0), 0);
+  return [
+    trade("Elsewhere", "contracted"),
+    trade("Day-ahead", "day_ahead"),
+    trade("Intraday", "intraday"),
+    leg("Imbalance", row.imbalance_cash, row.imbalance_mwh, 1, ["long", "short"]),
+    { name: "Fees", cash: -row.fees, working: row.fees ? `on ${number(row.traded_mwh, 3)}` : "" },
+    { name: "Battery wear", cash: cost("wear_cost"), working: "" },
+    { name: "Subsidy lost", cash: cost("lost_subsidy"), working: "" },
+  ];
+}
+
+export const publishedPrice = ({ values, imbalance_mwh: mwh }) =>
+  (mwh > 0 ? values.price_long : values.price_short) ?? values.imbalance_price;
 
 export function settledPeriods(state) {
-  const price = ({ values, imbalance_mwh: mwh }) =>
-    (mwh > 0 ? values.price_long : values.price_short) ?? values.imbalance_price;
-  const result = (row) => el("span", tone(row.pnl), signed(row.pnl));
+  const rows = state.settled.map((row) => ({ ...row, parts: settlementParts(row) }));
+  const parts = rows[0].parts
+    .map(({ name }, index) => [name, index])
+    .filter(([name, index]) => name === "Imbalance" || rows.some((row) => row.parts[index].cash || row.parts[index].working))
+    .map(([name, index]) => [name, ({ parts: { [index]: part } }) => noted(signed(part.cash), part.working), "number"]);
   const columns = [
     ["Delivery", (row) => link(row.period, row.period + state.period_ms)],
-    ["MWh", (row) => position(row.imbalance_mwh), "number"],
     state.segments.includes("intraday")
-      ? ["Intraday index", (row) => number(row.values.intraday_index), "number roomy"]
-      : ["Day-ahead price", (row) => number(row.values.day_ahead_price), "number roomy"],
-    ["Imb. price", (row) => number(price(row)), "number"],
-    [`${state.has_output ? "Revenue" : "Profit"}`, result, "number"],
+      ? ["Intraday index", (row) => number(row.values.intraday_index), "number"]
+      : ["Day-ahead price", (row) => number(row.values.day_ahead_price), "number"],
+    ["Published imbalance price", (row) => number(publishedPrice(row)), "number"],
+    ...parts,
+    [state.has_output ? "Revenue" : "Profit", (row) => el("strong", tone(row.pnl), signed(row.pnl)), "number"],
   ];
-  return table(columns, state.settled, { periodOf: (row) => row.period });
+  return table(columns, rows, { periodOf: (row) => row.period });
 }
 
-export function orders(rows) {
+export function orders(rows, cancellable = []) {
+  const ids = new Set(cancellable.map((order) => order.id));
+  const cancel = (row) => (ids.has(row.id) ? formButton("cancelOrder", row.id, "Cancel order") : null);
   const outcome = (row) =>
     el(
       "span",
@@ -90,26 +117,27 @@ export function orders(rows) {
       row.reason ? el("small", "", ` ${row.reason}`) : null,
     );
   const columns = [
-    ["Sent", (row) => moment(row.at), "roomy"],
+    ["Sent", (row) => moment(row.at)],
     ["Delivery", delivery],
     ["MW", (row) => side(row.mw), "number"],
     ["Limit", (row) => (row.limit === null ? "any" : number(row.limit)), "number"],
-    ["Filled", (row) => number(row.filled_mw, 1), "number roomy"],
+    ["Filled", (row) => number(row.filled_mw, 1), "number"],
     ["State", outcome, "text"],
+    ...(ids.size ? [["", cancel]] : []),
   ];
-  return table(columns, rows, byContract);
+  return table(columns, rows, { ...byContract, idOf: (row) => row.id });
 }
 
 export function fills(rows) {
   const remark = (row) => (row.reversed ? "cancelled by the venue" : row.ours ? "" : "not the bot's");
   const columns = [
-    ["Booked", (row) => moment(row.at), "roomy"],
+    ["Booked", (row) => moment(row.at)],
     ["Delivery", delivery],
     ["MW", (row) => side(row.mw), "number"],
     ["Price", (row) => number(row.price), "number"],
     ["", remark, "warn"],
   ];
-  return table(columns, rows, byContract);
+  return table(columns, rows, { ...byContract, idOf: (row) => `${row.at} ${row.contract.start}` });
 }
 
 export function ladder(book) {
@@ -126,6 +154,18 @@ export function ladder(book) {
     ["Ours", ours, "number"],
   ];
   return table(columns, levels, { classOf: (level) => `${level.side}${level.our_mw ? " ours" : ""}` });
+}
+
+export function actions(rows) {
+  const outcome = (row) => el("span", "", row.refused ? el("strong", "bad", "Refused: ") : null, row.message);
+  const columns = [
+    ["When", (row) => moment(row.at)],
+    ["Who", (row) => noted(row.by, row.via)],
+    ["Action", (row) => words(row.name)],
+    ["Reason", (row) => row.reason, "text"],
+    ["Outcome", outcome, "text"],
+  ];
+  return table(columns, rows);
 }
 
 export function alerts(rows) {

@@ -121,7 +121,10 @@ def test_cautions_show_everywhere_even_if_only_flagged(tmp_path, capsys):
     print_summary(write_results(run, tmp_path), tmp_path)
     terminal = capsys.readouterr().out
     assert "\x1b" not in terminal
-    for text in (terminal, *((tmp_path / name).read_text() for name in FILES[-2:])):
+    for text in (
+        terminal,
+        *((tmp_path / name).read_text() for name in ("summary.json", "report.html")),
+    ):
         assert all(word in text for word in ("[red]proxy", "is simulated", "Optimistic mode"))
 
 

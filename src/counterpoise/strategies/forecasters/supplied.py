@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Annotated, Literal
 
 import numpy as np
@@ -14,6 +13,7 @@ from counterpoise.market.errors import NotEnoughHistory
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, MINUTE, Instant
 from counterpoise.market.own_series import AgeMinutes, price_quantile_level
+from counterpoise.strategies.assets.references import interpolation, normal_scores
 from counterpoise.strategies.forecasters import scenarios
 from counterpoise.strategies.forecasters.inputs import MIN_HISTORY_DAYS
 from counterpoise.strategies.forecasters.own import records
@@ -34,7 +34,6 @@ _FEWEST_LEVELS = 3
 _TAIL_LEVEL = 0.25
 _WRONG_UNIT_TIMES = 30
 _WHAT = f"{series.PRICE_FORECAST} quantiles"
-_normal_score = np.vectorize(NormalDist().inv_cdf)
 
 
 class Supplied(Forecaster, frozen=True, tag="supplied", kw_only=True):
@@ -126,11 +125,7 @@ def _too_few(levels: Floats) -> str:
 
 
 def _interpolated(levels: Floats, prices: Floats, wanted: Floats, view: View) -> Floats:
-    """Straight between the levels on a normal scale, and on beyond the outermost."""
-    given, scores = _normal_score(levels), _normal_score(wanted)
-    slopes = np.diff(prices) / np.diff(given)
-    below, above = np.minimum(scores - given[0], 0), np.maximum(scores - given[-1], 0)
-    found: Floats = np.interp(scores, given, prices) + slopes[0] * below + slopes[-1] * above
+    found: Floats = prices @ interpolation(normal_scores(levels), normal_scores(wanted))
     return found.clip(*scenarios.possible_prices(view.market))
 
 

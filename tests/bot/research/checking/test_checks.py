@@ -98,6 +98,31 @@ def test_each_fault_fails_its_own_check(tmp_path, source, check):
     assert failed(findings(rig.config(tmp_path, source))) == {check}
 
 
+def test_a_forecaster_that_never_forecasts_does_not_pass(tmp_path):
+    source = CHEAT.replace(
+        "if not PRICES:", 'raise NoForecast("the vendor is down")\n        if 0:'
+    )
+    found = findings(rig.config(tmp_path, source, rig.FORECASTER))
+    assert failed(found) == {"run"}
+    assert "the vendor is down" in found["run"].found
+
+
+def test_a_cheat_on_too_few_days_is_not_called_chance(tmp_path, prices):
+    source = CHEAT.replace("PRICES[period]", "PRICES[period] + 150 * np.sin(period)")
+    spec = spec_for_days(
+        rig.config(tmp_path, source, rig.FORECASTER), rig.DAY, LAST.replace(day=13)
+    )
+    found = {each.name: each for each in run_checks(spec, simulated.archive(), [prices])}
+    assert found["blind run"].outcome is Outcome.WARNING, found["blind run"]
+
+
+def test_a_database_that_is_opened_by_uri_is_named_by_its_path(tmp_path):
+    (database := tmp_path / "my data.sqlite").touch()
+    opening = f"import sqlite3; sqlite3.connect('{database.as_uri()}?mode=ro', uri=True).close()"
+    found = findings(rig.config(tmp_path, deciding("1.0", opening)))
+    assert f"it read {database}." in found["outside data"].found
+
+
 def test_a_short_lag_is_look_ahead(tmp_path):
     early = "optimistic=true", "market.lags.imbalance_price=-60"
     source = deciding('np.sin(view.value("imbalance_price", situation.period))')

@@ -10,7 +10,8 @@ import numpy as np
 
 from counterpoise.bot.config.plugins.listing import plugins_in
 from counterpoise.bot.config.run_spec import RunSpec
-from counterpoise.bot.engine.facts import AlertRaised, Fact
+from counterpoise.bot.engine.desks.input_alerts import LACKING_INPUT, NO_FORECAST
+from counterpoise.bot.engine.facts import AlertRaised, DecisionMade, Fact
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.risk.kill_switch import DESK_STOPPED
 from counterpoise.bot.research.archive import Archive, Playback
@@ -36,6 +37,7 @@ BLIND_SPOTS = (
 _SAME_AS_OUTCOME = 0.9
 _SUSPICIOUS = 0.6
 _MOST_NAMED = 3
+_TOO_FEW = "That is high, but so few periods cannot tell it from chance. Give more days."
 
 
 class Outcome(StrEnum):
@@ -103,13 +105,18 @@ class _Checker:
             self._facts = self._afresh(self._archive, self._spec.end, self._fits)
         except InputError as error:
             return Finding(Outcome.FAILED, "run", tried, str(error))
-        alerts = (fact for fact in self._facts if isinstance(fact, AlertRaised))
-        fault = next((alert.message for alert in alerts if alert.kind == DESK_STOPPED), None)
+        alerts = [fact for fact in reversed(self._facts) if isinstance(fact, AlertRaised)]
+        first = {alert.kind: alert.message for alert in alerts}
+        fault = first.get(DESK_STOPPED)
         if not (made := decisions(self._facts)):
             fault = fault or "It decided nothing, so there is nothing to check. Choose other days."
-        return _finding(
-            "run", tried, fault, f"It made {len(made):,} decisions, and nothing stopped."
-        )
+        has_forecast = any(isinstance(each, DecisionMade) and each.quantiles for each in made)
+        if NO_FORECAST in first and not has_forecast:
+            fault = fault or f"It made no forecast, so nothing was checked. {first[NO_FORECAST]}"
+        found = f"It made {len(made):,} decisions, and nothing stopped."
+        if not fault and (lack := first.get(NO_FORECAST) or first.get(LACKING_INPUT)):
+            return Finding(Outcome.WARNING, "run", tried, f"{found} At times: {lack}")
+        return _finding("run", tried, fault, found)
 
     def determinism(self) -> Finding:
         again = self._afresh(self._archive, self._spec.end)
@@ -177,6 +184,9 @@ class _Checker:
         if like is None:
             why = "Its choices did not vary from day to day, or there are under three days."
             return Finding(Outcome.NOT_TRIED, name, tried, why)
+        if like.correlation > _SUSPICIOUS and not like.beats_chance:
+            found = f"The correlation of {like.row} with {like.outcome} is {like.correlation:.2f}."
+            return Finding(Outcome.WARNING, name, tried, f"{found} {_TOO_FEW}")
         fault = (
             f"Even so, {like.row} followed {like.outcome}, with a correlation of "
             f"{like.correlation:.2f}. It knows the outcome from somewhere other than the view."
@@ -215,11 +225,15 @@ def _series_finding(name: str, known: Floats, truths: dict[str, Floats], day: in
     like = foresight.closest({name: known}, truths, day)
     if like is None:
         count = np.isfinite(known).sum()
-        why = f"It was known in time for {count:,} of {len(known):,} periods, or does not vary."
+        why = f"It was known in time for {count:,} of {len(known):,} periods."
+        if count:
+            why += " That is too few in a row, or it does not vary. Give more days."
         return Finding(Outcome.NOT_TRIED, f"series {name}", "", why)
     found = f"Its correlation with the surprises in {like.outcome} is {like.correlation:.2f}."
     outcome = Outcome.PASSED
     if like.correlation > _SUSPICIOUS and like.beats_chance:
         outcome = Outcome.FAILED if like.correlation > _SAME_AS_OUTCOME else Outcome.WARNING
         found += " That is too good to be true: check its issue times, and their time zone."
+    elif like.correlation > _SUSPICIOUS:
+        outcome, found = Outcome.WARNING, f"{found} {_TOO_FEW}"
     return Finding(outcome, f"series {name}", tried, found)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 from counterpoise.bot.config.plugins.importing import is_installed
 from counterpoise.bot.config.plugins.places import own_line
@@ -54,7 +55,10 @@ class OutsideReads:
             return None
         if event == "open" and arguments[2] & (os.O_WRONLY | os.O_CREAT):
             return None
-        path = Path(os.fsdecode(name)).resolve()
+        name = os.fsdecode(name)
+        if event != "open" and name.startswith("file:"):
+            name = unquote(urlsplit(name).path)
+        path = Path(name).resolve()
         is_harmless = path.suffix in _CODE or is_installed(str(path)) or path.is_dir()
         if is_harmless or any(path.is_relative_to(folder) for folder in self._allowed):
             return None

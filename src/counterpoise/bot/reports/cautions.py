@@ -40,6 +40,8 @@ def cautions_of(run: ReportedRun) -> list[str]:
         cautions.append("Optimistic mode: the strategy saw data that no trader would have had.")
     cautions += [text for kind, text in _ALERT_CAUTIONS.items() if run.results.alerts[kind]]
     cautions += run.results.stopped_desks[:_MOST_STOPS]
+    if run.results.first_refusal:
+        cautions.append(f"Some periods had no forecast, first {run.results.first_refusal}")
     cautions += set_aside_cautions(run.results)
     cautions += _late_decisions(run.results)
     if not all(row.settled for row in run.results.periods):

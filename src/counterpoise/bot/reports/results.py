@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from counterpoise.bot.engine.desks.input_alerts import NO_FORECAST
 from counterpoise.bot.engine.expected_output import EXPECTED_OUTPUT
 from counterpoise.bot.engine.facts import (
     AlertRaised,
@@ -69,6 +70,8 @@ class RunResults:
         """What each alert of a gap in a meter said."""
         self.stopped_desks: list[str] = []
         """What each alert of a stopped desk said."""
+        self.first_refusal = ""
+        """When and why the forecaster first declined to forecast."""
         self.doubts: list[Fact] = []
         """Each value that was set aside, and what became of it."""
         self.revisions: list[SettlementRevision] = []
@@ -122,6 +125,8 @@ class RunResults:
                 self.alerts[fact.kind] += 1
                 if fact.kind == DESK_STOPPED:
                     self.stopped_desks.append(f"At {to_iso(fact.at)}: {fact.message}")
+                if fact.kind == NO_FORECAST and not self.first_refusal:
+                    self.first_refusal = f"at {to_iso(fact.at)}: {fact.message}"
                 if fact.kind == MISSING_METER:
                     self.missing_meters.append(fact.message)
 

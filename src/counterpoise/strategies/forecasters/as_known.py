@@ -33,7 +33,10 @@ class AsKnown:
         return cls(view, starts, np.full(len(starts), view.now))
 
     def value(self, series: str, periods_back: int = 0) -> Floats:
-        """The value for the period itself, such as a forecast of it, or for an earlier one."""
+        """The value for the period itself, such as a forecast of it, or for an earlier one.
+
+        Of a series that is finer than the period, it is the period's first reading.
+        """
         back_ms = periods_back * self._view.market.calendar.period_ms
         return self._view.values(series, self.periods - back_ms, self.decided_at)
 

@@ -1,7 +1,7 @@
 """A forecaster in three steps, for a model from any library: features, train and predict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -25,6 +25,14 @@ from counterpoise.strategies.interfaces import (
 
 _FEATURE_DAYS = 31
 _FEWEST_ROWS = 100
+_ROWS_TRIED_ALONE = 16
+_NEVER_KNOWN = (
+    "Check the name of its series, and that it has issue times or a lag under [market.lags]. "
+    "An outcome comes after its period is decided, so read it with known.latest."
+)
+
+_Table = tuple[list[str], Floats]
+"""The features' names, and a row of them for each period."""
 
 
 class QuantileForecaster(Forecaster, frozen=True, kw_only=True):
@@ -40,7 +48,7 @@ class QuantileForecaster(Forecaster, frozen=True, kw_only=True):
     """If not, a period that lacks a feature is not trained on, and has no forecast."""
 
     def features(self, known: AsKnown) -> Mapping[str, ArrayLike]:
-        """By name, a column with a number for each of `known.periods`."""
+        """By name, a column with a number for each of `known.periods`, each worked out alone."""
         raise NotImplementedError
 
     def train(self, x: Floats, y: Floats) -> Any:
@@ -59,30 +67,60 @@ class QuantileForecaster(Forecaster, frozen=True, kw_only=True):
         periods, prices = inputs.training_window(view, self.window_days)
         traded = inputs.traded_series(view, periods)
         targets = (*prices, traded) if traded else prices
-        models = {lead: _train(self, view, periods, lead, targets) for lead in leads_ms}
-        return _Trained(self, models, traded)
+        models, ever_known = {}, dict[str, bool]()
+        for lead in leads_ms:
+            names, x = _table(self, AsKnown.past(view, periods, lead))
+            _check_rows_stand_alone(self, view, periods, lead, (names, x))
+            models[lead] = _train(self, view, periods, (names, x), targets)
+            for name, column in zip(names, x.T, strict=True):
+                ever_known[name] = ever_known.get(name, False) or bool(np.isfinite(column).any())
+        unknown = next((name for name, known in ever_known.items() if not known), None)
+        lacking = f"the feature {unknown!r}, which was never known in training" if unknown else ""
+        return _Trained(self, models, traded, lacking)
+
+
+def _check_rows_stand_alone(
+    learner: QuantileForecaster, view: View, periods: Ints, lead_ms: int, table: _Table
+) -> None:
+    """A fit has all periods at once, the later ones too, and a forecast has only its own.
+
+    A few rows may differ, as where a rare gap is filled from the row before.
+    """
+    names, x = table
+    rows = np.linspace(0, len(periods) - 1, _ROWS_TRIED_ALONE).astype(int)
+    alone = [_table(learner, AsKnown.past(view, periods[[row]], lead_ms)) for row in rows]
+    if any(named != names for named, _ in alone):
+        raise ValueError("the features must have the same names for one period as for many")
+    same = np.isclose(np.vstack([row for _, row in alone]), x[rows], 1e-4, 1e-6, equal_nan=True)
+    for name, share in zip(names, same.mean(axis=0), strict=True):
+        if share <= 0.75:
+            raise ValueError(
+                f"the feature {name!r} depends on other rows, but a forecast has only one. Shift "
+                "or average with periods_back, and scale in train"
+            )
 
 
 def _train(
-    learner: QuantileForecaster, view: View, periods: Ints, lead_ms: int, targets: Sequence[str]
+    learner: QuantileForecaster, view: View, periods: Ints, table: _Table, targets: Sequence[str]
 ) -> dict[str, Any]:
-    names, x = _table(learner, AsKnown.past(view, periods, lead_ms))
+    names, x = table
     usable, models = learner.takes_nan | np.isfinite(x).all(axis=1), {}
     for target in targets:
         y = view.values(target, periods)
         rows = usable & np.isfinite(y)
         if rows.sum() < _FEWEST_ROWS:
             known = np.isfinite(x).sum(axis=0)
+            advice = "Check its series, or import more history." if known.min() else _NEVER_KNOWN
             raise NotEnoughHistory(
                 f"Only {rows.sum()} periods before {to_iso(view.now)} have {target} and every "
                 f"feature. The feature {names[known.argmin()]!r} was known in time for "
-                f"{known.min()} of {len(periods)}. Check its series, or import more history."
+                f"{known.min()} of {len(periods)}. {advice}"
             )
         models[target] = learner.train(x[rows], y[rows])
     return models
 
 
-def _table(learner: QuantileForecaster, known: AsKnown) -> tuple[list[str], Floats]:
+def _table(learner: QuantileForecaster, known: AsKnown) -> _Table:
     columns = {
         str(name): np.asarray(column, dtype=np.float64)
         for name, column in learner.features(known).items()
@@ -101,6 +139,7 @@ class _Trained:
     models: Mapping[int, Mapping[str, Any]]
     """By lead, and then by series."""
     traded: str | None
+    lacking: str
 
     def forecast(self, view: View, period: Instant) -> Forecast:
         learner, ahead = self.learner, period - view.now
@@ -117,6 +156,7 @@ class _Trained:
             made = forecast_from_quantiles(view, period, traded, learner.levels)
             expected = float(made.scenarios[self.traded].mean())
         seen = {name: v for name, v in zip(names, x[0].tolist(), strict=True) if np.isfinite(v)}
-        return forecast_from_quantiles(
+        forecast = forecast_from_quantiles(
             view, period, prices, learner.levels, intraday_price=expected, inputs=seen
         )
+        return replace(forecast, lacking=self.lacking)

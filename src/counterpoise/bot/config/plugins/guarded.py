@@ -88,7 +88,7 @@ class Guarded(Settings, frozen=True):
             step.timed_out[plugin] = PluginTimedOut(step.at, step.calls, self.desk, fault)
             raise PluginFault(fault, self.desk) from None
 
-    def fit(self, method: Any, *arguments: Any, needs: str) -> Any:
+    def fit(self, method: Any, *arguments: Any, needs: str, blame: Any = None) -> Any:
         """The fitted model, which must have the method `needs`."""
 
         def fitted() -> Any:
@@ -99,7 +99,7 @@ class Guarded(Settings, frozen=True):
 
         seconds = self.limits.fit_time_limit_seconds
         try:
-            return self._call(Allowance(seconds), fitted, method, (NotEnoughHistory,))
+            return self._call(Allowance(seconds), fitted, blame or method, (NotEnoughHistory,))
         except Overdue as overdue:
             fault = self._too_slow(overdue, method, "fit_time_limit_seconds", seconds)
             raise PluginFault(fault, self.desk) from None

@@ -9,13 +9,22 @@ from counterpoise.bot.config.plugins.sources import Sources
 
 Frames = Iterable[tuple[FrameType, int]]
 
+_IN_OUR_WORDS = {
+    "Struct types cannot define __init__": (
+        "a plug-in has no __init__. Write each setting as an attribute, such as `size: float = 1`"
+    ),
+    "immutable type": "a plug-in is frozen, and keeps nothing between calls",
+}
+"""By the start of msgspec's message, which means nothing to the author of a plug-in."""
+
 
 def describe_error(error: BaseException, sources: Sources, otherwise: str = "") -> str:
     """`otherwise` is the place to give if the error passed through none of the user's lines."""
     if isinstance(error, SyntaxError) and error.filename:
         return f"{PurePath(error.filename).name}, line {error.lineno}: {error.msg}"
     place = own_line(traceback.walk_tb(error.__traceback__), sources) or otherwise
-    cause = f"{type(error).__name__}: {error}".rstrip(":. ")
+    said = _IN_OUR_WORDS.get(str(error).partition(":")[0], error)
+    cause = f"{type(error).__name__}: {said}".rstrip(":. ")
     return f"{place}: {cause}" if place else cause
 
 

@@ -136,8 +136,20 @@ def _check_class(role: Role, path: list[str], name: str, kind: type) -> None:
         raise InputError(f"{name} needs a method called {missing[0]}. See docs/plugins.md.")
 
 
+def _untyped(kind: type) -> set[str]:
+    typed = {key for base in kind.__mro__ for key in vars(base).get("__annotations__", ())}
+    return set(vars(kind)) - typed
+
+
 def _converted(settings: Table, kind: type, path: list[str]) -> Any:
     try:
         return msgspec.convert(settings, kind)
     except msgspec.ValidationError as error:
+        for key in settings:
+            plain = vars(kind).get(key)
+            if isinstance(plain, int | float | str) and key in _untyped(kind):
+                raise InputError(
+                    f"{'.'.join(path)}.{key} is no setting until {kind.__name__} gives it a type: "
+                    f"write `{key}: {type(plain).__name__} = ...` in the class."
+                ) from None
         raise InputError(explain(str(error), settings, kind, path)) from None

@@ -15,6 +15,7 @@ from counterpoise.bot.engine.desks import answers
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
 from counterpoise.strategies.day_ahead.outlook import Need, OfferStrategy, ProductOutlook
+from counterpoise.strategies.forecasters.learner import QuantileForecaster
 from counterpoise.strategies.interfaces import (
     Forecast,
     Forecaster,
@@ -42,8 +43,9 @@ class PluginForecaster(Forecaster, frozen=True, tag=TAG, kw_only=True):
         return self.guarded.plugin.name
 
     def fit(self, view: View, leads_ms: Sequence[int]) -> "_GuardedModel":
-        fit = self.guarded.plugin.part.fit
-        model = self.guarded.fit(fit, own_view(view), tuple(leads_ms), needs="forecast")
+        part, leads = self.guarded.plugin.part, tuple(leads_ms)
+        blame = part.features if type(part).fit is QuantileForecaster.fit else None
+        model = self.guarded.fit(part.fit, own_view(view), leads, needs="forecast", blame=blame)
         return _GuardedModel(self.guarded, model)
 
 

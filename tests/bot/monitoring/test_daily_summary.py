@@ -56,6 +56,12 @@ async def test_missed_days_follow_with_what_is_unsettled_and_what_was_revised(ru
     assert await run_until(MIDNIGHT + 3 * DAY + 7 * HOUR) == []
 
 
+async def test_a_bot_that_stops_before_its_first_summary_sends_it_later(run_until):
+    assert await run_until(MIDNIGHT + DAY, FIRST_DAY[:-1]) == []
+    posts = await run_until(MIDNIGHT + 3 * DAY + HOUR, FIRST_DAY[-1:])
+    assert [post["day"] for post in posts] == ["2024-06-20", "2024-06-21"]
+
+
 async def test_a_summary_that_the_webhook_refuses_is_not_taken_as_sent(run_until, receiver):
     receiver[1].append(404)
     assert len(await run_until(MIDNIGHT + DAY + HOUR, FIRST_DAY)) == 1

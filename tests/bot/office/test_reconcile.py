@@ -198,6 +198,7 @@ def test_a_doubt_gets_a_question_and_the_answer_settles_it(compare, text, questi
         (TRADES.replace("price", "price (EUR/MWh)"), "in GBP, not EUR"),
         (TRADES.replace("sell,4", "hold,4"), "row 3.*should be buy or sell"),
         (TRADES.replace("4,61", "4,"), "row 3 has no price"),
+        (TRADES.replace("buy,6", "buy,-6"), "row 4.*another sign"),
         (TRADES[:-12], "cut short"),
     ],
 )
@@ -210,6 +211,8 @@ def test_a_file_that_cannot_be_compared_says_why(compare, text, message):
     ("old", "new", "expected"),
     [
         ("", "", []),
+        ("95,-285", "£95.00,-£285.00", []),
+        ("Price (£/MWh),Amount (£)", "Imbalance (£/MWh),Imbalance (£)", []),
         ("2,80,160", "2,85,170", [("price", 10)]),
         ("-3,95,-285", "-3,90,-270", [("revised price", 15)]),
         ("3,70,210", "1,70,70", [("revised meter", -140)]),
@@ -233,6 +236,11 @@ def test_a_shifted_statement_shows_the_shift_and_what_else_differs(compare):
     )
     found = compare("start,imbalance_mwh,imbalance_price\n" + "".join(lines))
     assert sorted(breaks(found)) == [("price", 3), *[("time zone", 0)] * 4]
+
+
+def test_a_blank_figure_is_not_passed_over_in_silence(compare):
+    found = compare(STATEMENT.replace("80,160", "80,"))
+    assert "Figures compared: imbalance, price, amount (blank in 1 of the rows)." in found.notes
 
 
 def test_a_statements_own_meter_is_named_as_the_cause(compare):

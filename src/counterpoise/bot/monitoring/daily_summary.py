@@ -60,13 +60,10 @@ class DailySummary:
             await asyncio.wait([task])
 
     async def _keep_sending(self) -> None:
-        # With nothing on record, it starts from yesterday, and not from the start of a long run.
-        first = self._calendar.day_of(self._daemon.now()) - _ONE_DAY
-        self._last = self._last or SentSummary(1, first - _ONE_DAY, self._calendar.at(first))
         while True:
             last_round, pause_s = self._stopping.is_set(), RETRY_S
             try:
-                if await self._send_due(self._last):
+                if await self._send_due(await self._last_sent()):
                     pause_s = POLL_S
             except Exception:
                 # A fault in the back office must not stop the trading.
@@ -75,6 +72,15 @@ class DailySummary:
                 return
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), pause_s)
+
+    async def _last_sent(self) -> SentSummary:
+        """With none, it starts from yesterday. So does a rehearsal, whose clock jumps back."""
+        today = self._calendar.day_of(self._daemon.now())
+        if self._last is None or self._last.day > today:
+            yesterday = today - _ONE_DAY
+            self._last = SentSummary(1, yesterday - _ONE_DAY, self._calendar.at(yesterday))
+            await asyncio.to_thread(self._record, self._last)
+        return self._last
 
     async def _send_due(self, last: SentSummary) -> bool:
         """False if the webhook would not take one."""
@@ -114,9 +120,10 @@ class DailySummary:
             start, end = run_span(books, day)
             if start >= end:
                 return since, {}
-            figures = day_figures(books, day, since)
-        is_behind = figures["unsettled_periods"] and books.now < end + _WAIT_FOR_PRICES_MS
-        return None if is_behind else (books.now, figures)
+            periods = range(start, end, self._calendar.period_ms)
+            if books.now < end + _WAIT_FOR_PRICES_MS and not all(map(journal.is_settled, periods)):
+                return None
+            return books.now, day_figures(books, day, since)
 
     def _recall(self) -> SentSummary | None:
         """The last line that can be read: a crash may have cut one short."""

@@ -63,7 +63,7 @@ _NAMES = {
     Holds.SESSION: ("session|segment|market|markettype",),
     Holds.STATUS: ("(trade)?(state|status)",),
     Holds.SIDE: ("(trade)?(side|direction)|buy(or)?sell|bs|long(or)?short",),
-    Holds.VOLUME: (f"(traded?|net|signed)?{_SIZE}|power|size", ""),
+    Holds.VOLUME: (f"(traded?|net|signed)?{_SIZE}|power|size",),
     Holds.BOUGHT: (f"(buy|bought|purchased?){_SIZE}?|{_SIZE}(buy|bought)",),
     Holds.SOLD: (f"(sell|sold|sales?){_SIZE}?|{_SIZE}(sell|sold)",),
     Holds.UNIT: (f"{_SIZE}?units?|uom",),
@@ -97,15 +97,13 @@ class HeadedColumn(NamedTuple):
 
 
 def recognise(header: Sequence[Cell]) -> dict[Holds, HeadedColumn]:
-    named = [(at, *_split(text_of(cell))) for at, cell in enumerate(header) if text_of(cell)]
+    named = [
+        (at, *_by_unit(*_split(text_of(cell)))) for at, cell in enumerate(header) if text_of(cell)
+    ]
     found = {}
     for holds, patterns in _NAMES.items():
         for pattern in patterns:
-            fitting = [
-                (at, note)
-                for at, name, note in named
-                if re.fullmatch(pattern, name) and (name or re.fullmatch(_ENERGY, note))
-            ]
+            fitting = [(at, note) for at, name, note in named if re.fullmatch(pattern, name)]
             if fitting:
                 # The same volume in two units, or the same time in two zones, leaves no doubt.
                 at, note = next((each for each in fitting if each[1] == "utc"), fitting[0])
@@ -113,6 +111,17 @@ def recognise(header: Sequence[Cell]) -> dict[Holds, HeadedColumn]:
                 found[holds] = HeadedColumn(at, note, rivals)
                 break
     return found
+
+
+def _by_unit(name: str, note: str) -> tuple[str, str]:
+    """Some names, such as Imbalance and Amount, mean whatever their unit says."""
+    if name in ("", "imbalance", "amount", "total"):
+        stem = name if name == "imbalance" else ""
+        units = {"volume": _ENERGY, "amount": _MONEY, "price": f"{_MONEY}.*{_ENERGY}"}
+        for meaning, unit in units.items():
+            if re.fullmatch(unit, note):
+                return stem + meaning, note
+    return name, note
 
 
 def _split(heading: str) -> tuple[str, str]:

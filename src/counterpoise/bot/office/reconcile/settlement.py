@@ -223,4 +223,4 @@ def _opposed(pairs: list[tuple[Decimal | None, Decimal]]) -> bool:
     given = [(theirs, ours) for theirs, ours in pairs if theirs and ours]
     against = sum(abs(theirs + ours) < abs(ours) / 100 for theirs, ours in given)
     unsigned = all(theirs > 0 for theirs, _ in given)
-    return 2 * against > len(given) or (unsigned and against > 1)
+    return 2 * against > len(given) or (unsigned and against > 0)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from enum import StrEnum
 from zoneinfo import ZoneInfo
@@ -10,9 +10,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from counterpoise.adapters.tables import times, units
+from counterpoise.adapters.tables.grids import Cell
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import ReadOptions
-from counterpoise.adapters.tables.table import InputTable, quoted
+from counterpoise.adapters.tables.table import InputTable, key_of, quoted
 from counterpoise.bot.office.reconcile.columns import HeadedColumn, Holds
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar
@@ -32,6 +33,7 @@ _ZONES = {
     **dict.fromkeys(("utc", "gmt", "z"), "UTC"),
     "jst": "Asia/Tokyo",
 }
+_CURRENCY_SIGNS = {"GBP": "£", "EUR": "€", "JPY": "[¥円]"}
 _QUARTER_MS = 15 * MINUTE
 
 
@@ -201,13 +203,17 @@ class StatedTable:
     def sided(self, holds: Holds, plus: str, minus: str) -> list[StatedVolume | None]:
         """Signed by the side column, whose words match one of these patterns."""
         found: list[StatedVolume | None] = []
-        pairs = zip(self.volumes(holds), self.texts(Holds.SIDE), strict=True)
+        signs: dict[bool, bool] = {}
+        pairs = zip(self.volumes(holds), map(key_of, self.texts(Holds.SIDE)), strict=True)
         for row, (volume, side) in enumerate(pairs):
             if volume and volume.amount:
-                positive = re.fullmatch(plus, side, re.IGNORECASE)
-                if not positive and not re.fullmatch(minus, side, re.IGNORECASE):
+                positive = bool(re.fullmatch(plus, side))
+                if not positive and not re.fullmatch(minus, side):
                     words = f"{plus.split('|')[0]} or {minus.split('|')[0]}"
                     raise self.table.fault(row, f"should be {words}", self.at(Holds.SIDE))
+                if signs.setdefault(positive, volume.amount > 0) != (volume.amount > 0):
+                    problem = f"has another sign than the earlier rows marked {side}. Correct it"
+                    raise self.table.fault(row, problem, self.at(holds))
                 size = abs(volume.amount)
                 found.append(StatedVolume(size if positive else -size, volume.is_energy))
             else:
@@ -218,7 +224,7 @@ class StatedTable:
         if holds is None:
             return [None] * len(self.table.rows)
         currency, unit = self.market.currency, self._unit(holds)
-        values = numbers(self.table, self.at(holds))
+        values = self._numbers(holds)
         plain = units.unit_key(unit) in ("", "mwh") or units.is_currency(unit, currency)
         try:
             return _exact(values if plain else units.converted(values, unit, "price", currency, 1))
@@ -242,7 +248,18 @@ class StatedTable:
                 raise self.table.fault(row, problem, self.at(Holds.CURRENCY))
 
     def _amounts(self, holds: Holds) -> Amounts:
-        return _exact(numbers(self.table, self.at(holds)))
+        return _exact(self._numbers(holds))
+
+    def _numbers(self, holds: Holds) -> Floats:
+        """A spreadsheet writes the currency into each cell that is formatted as money."""
+        at, currency = self.at(holds), self.market.currency
+        sign = re.compile(rf" ?({currency}|{_CURRENCY_SIGNS.get(currency, currency)}) ?")
+
+        def bare(cell: Cell) -> Cell:
+            return sign.sub("", cell) if isinstance(cell, str) else cell
+
+        rows = [(*row[:at], bare(row[at]), *row[at + 1 :]) for row in self.table.rows]
+        return numbers(replace(self.table, rows=rows), at)
 
 
 def _exact(values: Floats) -> Amounts:

@@ -7,6 +7,7 @@ from counterpoise.bot.office.reconcile.columns import Holds
 from counterpoise.bot.office.reconcile.stated import Amounts, StatedTable, StatedVolume
 from counterpoise.market.instants import MINUTE, Instant
 
+_FIGURES = ("imbalance", "price", "amount", "meter")
 _LONG = "long|l|surplus|spill"
 _SHORT = "short|s|shortage|shortfall|deficit"
 
@@ -52,8 +53,22 @@ def stated_periods(stated: StatedTable) -> list[StatedPeriod]:
     prices = stated.prices(stated.first(Holds.IMBALANCE_PRICE, Holds.PRICE))
     fees = stated.money(Holds.FEE)
     columns = (stated.table.lines, starts, _imbalances(stated), prices, _amounts(stated), meters)
-    rows = (StatedPeriod(*cells) for cells in zip(*columns, fees, strict=True))
+    rows = [StatedPeriod(*cells) for cells in zip(*columns, fees, strict=True)]
+    stated.notes.append(_what_is_given(rows))
     return [row for row in rows if any(figure is not None for figure in row.figures)]
+
+
+def _what_is_given(rows: list[StatedPeriod]) -> str:
+    """A figure that is missing, or under a heading that is not known, cannot be a break."""
+    counts = {
+        name: sum(row.figures[n] is not None for row in rows) for n, name in enumerate(_FIGURES)
+    }
+    given = (
+        name if count == len(rows) else f"{name} (blank in {len(rows) - count:,} of the rows)"
+        for name, count in counts.items()
+        if count
+    )
+    return f"Figures compared: {', '.join(given)}."
 
 
 def _imbalances(stated: StatedTable) -> Amounts:

@@ -69,7 +69,7 @@ class TradeComparison:
         pairs = self._pairing.pairs
         against = sum((row.volume.amount > 0) != (fill.power_mw > 0) for row, fill in pairs)
         unsigned = all(row.volume.amount > 0 for row in self._rows)
-        if 2 * against > len(pairs) or (unsigned and against > 1):
+        if 2 * against > len(pairs) or (unsigned and against):
             raise InputError(
                 f"Does a positive volume in {self._stated.table.place} mean that we bought, or "
                 f"that we sold? It does not say, and read as bought, {against:,} of {len(pairs):,} "

@@ -172,8 +172,18 @@ class Engine:
         Halting(fail_safe, outbox, self.kill_switch.withdraw).serve(actions)
         actions.on(Admit, admitting(self._admit))
         OwnersWords(mandate, data).serve(actions)
+        breaches = OpenBreaches(mandate, orders, positions, risk)
         self._colleagues = Colleagues(
-            context, self.desks, ledger, orders, positions, prices, diagnosis, outbox, actions
+            context,
+            self.desks,
+            ledger,
+            orders,
+            positions,
+            prices,
+            breaches,
+            diagnosis,
+            outbox,
+            actions,
         )
 
     @property

@@ -38,6 +38,15 @@ def test_an_own_position_uses_up_the_limit_and_is_not_sold_back_beyond_it():
     assert len(alerts(bot, "over_limit")) == 1
 
 
+def test_a_resting_order_gives_way_when_a_hand_trade_uses_up_its_room():
+    bot = Shift(Optimal(min_slope=0), rest_seconds=600)
+    bot.expect(30)
+    assert [order.lots for order in bot.orders()] == [100]
+    bot.add(7)
+    assert [order.lots for order in bot.orders()] == [100, 30]
+    assert bot.engine.positions.at(NOON).exposure_mwh == pytest.approx(5)
+
+
 def test_it_says_when_an_own_position_keeps_it_from_balancing():
     bot = Shift()
     bot.add(14)

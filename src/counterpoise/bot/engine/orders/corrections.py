@@ -39,7 +39,7 @@ class Corrections:
             return None
         if listed_at is not None and listed_at <= self._ledger.changed_at[key]:
             return None
-        self.restate(replace(fill, hand=held.hand))
+        self.restate(replace(fill, hand=held.hand if fill.power_mw else None))
         change = "is listed again" if vanished else f"was booked as {_describe(held)}, and is now"
         self._alert(f"Trade {fill.trade_id} {change}{':' * vanished} {_describe(fill)}")
         return held

@@ -18,6 +18,7 @@ from counterpoise.bot.engine.people.slips import Slips
 from counterpoise.bot.engine.people.taking_over import TakingOver
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.market_prices import MarketPrices
+from counterpoise.bot.engine.risk.open_breaches import OpenBreaches
 from counterpoise.bot.engine.stuck.causes import Diagnosis
 from counterpoise.market.events import ActionRequested
 from counterpoise.market.instants import DAY, Instant
@@ -35,16 +36,22 @@ class Colleagues:
         orders: OrderManager,
         positions: Positions,
         prices: MarketPrices,
+        breaches: OpenBreaches,
         diagnosis: Diagnosis,
         outbox: Outbox,
         actions: Actions,
     ) -> None:
         self._context = context
         self._desks = desks
+        self._ledger = ledger
+        self._orders = orders
         self._prices = prices
+        self._breaches = breaches
         self._is_running = False
         mandate, corrections, takeovers = context.mandate, orders.corrections, positions.takeovers
-        reported = ReportedTrades(mandate, ledger, corrections, positions, outbox, self._unwanted)
+        reported = ReportedTrades(
+            mandate, ledger, corrections, positions, outbox, self._unwanted, self._make_room
+        )
         orders.book_foreign = reported.book
         slips = Slips(mandate, self._usual_price)
         HandTrades(mandate, ledger, corrections, reported, slips, self._time_of).serve(actions)
@@ -57,6 +64,15 @@ class Colleagues:
     def start(self) -> None:
         self._is_running = True
         self.taking_over.start()
+        now = self._context.now
+        if any(fill.hand and fill.contract.start > now for fill in self._ledger.fills.values()):
+            self._make_room()
+
+    def _make_room(self) -> None:
+        if self._is_running and self._orders.open:
+            for order_id, limit in self._breaches.too_large(self._context.now).items():
+                reason = f"{limit}: a hand trade has used up its room"
+                self._orders.cancel(self._orders.tickets[order_id], reason)
 
     def _time_of(self, request: ActionRequested) -> Instant:
         """A stopped bot's clock stands still. One that stood far back was replaying history."""

@@ -27,8 +27,12 @@ class ReportedTrades:
         positions: Positions,
         outbox: Outbox,
         unwanted_mwh: Callable[[Instant], float | None],
+        make_room: Callable[[], None],
     ) -> None:
-        """`unwanted_mwh` is the imbalance that the bot would cut, or None if it cannot tell."""
+        """`unwanted_mwh` is the imbalance that the bot would cut, or None if it cannot tell.
+
+        `make_room` cancels the bot's orders that no longer fit within the limits.
+        """
         self._mandate = mandate
         self._calendar = mandate.market.calendar
         self._ledger = ledger
@@ -36,6 +40,7 @@ class ReportedTrades:
         self._positions = positions
         self._outbox = outbox
         self._unwanted_mwh = unwanted_mwh
+        self._make_room = make_room
         self._alerted: set[Instant] = set()
 
     def book(self, fill: Fill) -> None:
@@ -56,9 +61,11 @@ class ReportedTrades:
 
     def check_limits(self, fills: Iterable[Fill]) -> str:
         """A trade that is done cannot be refused. Returns the alert's text, after a space."""
+        self._make_room()
         now, step = self._outbox.now, self._calendar.period_ms
         limit = self._mandate.position_limit_mwh(Segment.INTRADAY)
-        exposures = self._positions.exposures(now)
+        held = self._positions.undelivered(now)
+        exposures = {period: abs(self._positions.at(period).imbalance_mwh) for period in held}
         periods = {period for fill in fills for period in fill.contract.periods(step)}
         over = [p for p in sorted(periods) if exposures.get(p, 0) > limit + 1e-9]
         over = [period for period in over if self._is_worsened_by_hand(period)]
@@ -82,7 +89,7 @@ class ReportedTrades:
 
     def _mark(self, fill: Fill) -> HandMark | None:
         rule = self._mandate.unannounced_trades
-        if rule == "hedge":
+        if rule == "hedge" or not fill.power_mw:
             return None
         hedge_mw = Decimal(0) if rule == "own" else self._hedge_mw(fill)
         return HandMark(Purpose.UNSTATED, hedge_mw=hedge_mw)

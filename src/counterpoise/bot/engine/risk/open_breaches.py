@@ -1,4 +1,4 @@
-"""Finds the working orders that the limits would not allow, for when the limits have changed."""
+"""Finds the working orders that the limits would not allow, now that something has changed."""
 
 import math
 from collections.abc import Iterator
@@ -34,6 +34,17 @@ class OpenBreaches:
             if limit := next((each for each in broken if new[each] < old[each]), None):
                 found[order_id] = limit
         return found
+
+    def too_large(self, now: Instant) -> dict[str, Bound]:
+        """The intraday orders that no longer fit, since someone else has used up the room."""
+        gross_mwh = sum(self._positions.exposures(now).values())
+        return {
+            order_id: limit
+            for order_id, ticket in self._orders.open.items()
+            if ticket.order.contract.segment is Segment.INTRADAY and self._can_withdraw(ticket, now)
+            for limit in self._broken(ticket, gross_mwh)
+            if limit in (Bound.POSITION, Bound.GROSS)
+        }
 
     def _can_withdraw(self, ticket: Ticket, now: Instant) -> bool:
         order = ticket.order

@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -25,8 +26,11 @@ from counterpoise.bot.engine.facts import (
     ValueSetAside,
 )
 from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.restarted import stopped_engine
+from counterpoise.bot.journal.settings_history import settings_eras
 from counterpoise.bot.journal.verify import verify
 from counterpoise.bot.monitoring.monitor import Monitor
+from counterpoise.market.actions import Reload
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import Observation, Observed, VenueReconciled
 from counterpoise.market.history import with_known_at
@@ -198,6 +202,23 @@ async def test_old_recordings_go_while_the_facts_stay_and_the_rest_verifies(rig)
         verdict = verify(journal, lambda _: None)
     assert verdict.since > BEGIN
     assert (0 < verdict.decisions < 4, verdict.differing) == (True, 0)
+
+
+async def test_a_reload_holds_in_the_next_days_engine_and_for_a_stopped_bot(rig):
+    file, overrides = rig.folder / "bot.toml", ("feeds.mqtt.port=1", "strategy.name=follow_sign")
+    file.write_text(simulated.CONFIG + "[limits]\nposition_mw = 3")
+    async with rig.running(*overrides[1:]) as service:
+        instance, engine = service.runner.instance, service.engine
+        instance.launch = replace(instance.launch, config_file=file, overrides=overrides)
+        await service.act(acting.asked(Reload()))
+        with Journal(rig.folder / "state") as journal:
+            assert stopped_engine(journal).mandate.limits.position_mw == 3
+        rig.now = NOON + DAY - 18 * MINUTE
+        await until(lambda: service.engine is not engine and rig.is_ready(service))
+        assert service.engine.mandate.limits.position_mw == 3
+    with Journal(rig.folder / "state") as journal:
+        assert [era.config.limits.position_mw for era in settings_eras(journal)] == [10, 3]
+        assert verify(journal, lambda _: None).differing == 0
 
 
 async def test_a_paper_order_outlives_an_outage_and_fills_from_the_backfill(rig):

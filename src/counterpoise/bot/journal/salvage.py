@@ -161,8 +161,7 @@ def _halt(facts: Sequence[Fact], at: Instant) -> list[Fact]:
     fail_safe = FailSafe(outbox)
     if mode := next((fact for fact in reversed(facts) if isinstance(fact, ModeChanged)), None):
         fail_safe.restore(mode)
-    before = f"; before that: {fail_safe.halt_reason}" if fail_safe.halt_reason else ""
-    fail_safe.add_halt(f"the state folder was salvaged{before}")
+    fail_safe.add_halt("the state folder was salvaged")
     outbox.alert("halted", "Halted after a salvage. Check the positions, and then resume.")
     return [item for item in outbox.items if isinstance(item, Fact)]
 

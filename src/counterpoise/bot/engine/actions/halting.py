@@ -29,11 +29,10 @@ class Halting:
 
     def _halt(self, _: Halt, request: ActionRequested) -> ActionOutcome:
         before, reason = self._state(), f"{request.reason or NO_REASON} ({request.via})"
-        is_new = self._fail_safe.add_halt(reason, request.by)
+        self._fail_safe.add_halt(reason, request.by)
         stands = f" {self._withdraw()}" if self._withdraw else ""
         message = f"Halted{self._when}: {reason}.{stands}"
-        if is_new:
-            self._outbox.alert("halted", message + _signed(request))
+        self._outbox.alert("halted", message + _signed(request))
         return ActionOutcome(message, before, self._state())
 
     def _resume(self, resume: Resume, request: ActionRequested) -> ActionOutcome:

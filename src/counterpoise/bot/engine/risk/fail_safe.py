@@ -12,7 +12,7 @@ CLOCK_STEP = "clock_step"
 STALLED = "stalled"
 
 THE_BOT = "the bot"
-_MOST_OWN_HALTS = 10
+_MOST_HALTS_EACH = 10
 
 
 class FailSafe:
@@ -50,10 +50,14 @@ class FailSafe:
 
     def add_halt(self, reason: str, by: str = THE_BOT) -> bool:
         """Says whether that is news. Each halt stands until it is lifted."""
-        if any((halt.reason, halt.by) == (reason, by) for halt in self.halts):
-            return False
-        if by == THE_BOT and sum(halt.by == by for halt in self.halts) >= _MOST_OWN_HALTS:
-            return False  # A fault that words itself anew each time must not fill the journal.
+        same = [halt for halt in self.halts if (halt.reason, halt.by) == (reason, by)]
+        theirs = [halt for halt in self.halts if halt.by == by]
+        is_full = len(theirs) >= _MOST_HALTS_EACH
+        if by == THE_BOT and (same or is_full):
+            return False  # A fault that comes back with every event must not fill the journal.
+        # Said again, it takes a new number, so that a resume which missed it does not lift it.
+        replaced = same or theirs[-1:] * is_full
+        self.halts = tuple(halt for halt in self.halts if halt not in replaced)
         self._last_halt += 1
         self.halts += (HaltCause(self._last_halt, self._outbox.now, reason, by),)
         self._announce()

@@ -8,7 +8,7 @@ from aiohttp import hdrs, web
 
 from counterpoise.adapters.net.http import is_loopback
 from counterpoise.bot.config.monitoring import Address, WebSettings, split_authority
-from counterpoise.bot.monitoring.web.tokens import TokenHolder, Tokens
+from counterpoise.bot.monitoring.web.tokens import TokenHolder, WebTokens
 from counterpoise.market.errors import InputError
 
 
@@ -20,7 +20,7 @@ class Access:
                 f"Listening on {address.host} lets other machines in, so it needs a token. Add "
                 'token = { env = "POISE_WEB_TOKEN" } under [web], or listen on 127.0.0.1.'
             )
-        self.tokens = Tokens(settings, None if exposed else state_folder)
+        self.tokens = WebTokens(settings, None if exposed else state_folder)
         self.token_place = self.tokens.place
         named = filter(None, map(split_authority, settings.allowed_hosts))
         self._hosts = {host for host, _ in named} | {address.host} - {"0.0.0.0", "::"}

@@ -19,7 +19,7 @@ class TokenHolder(NamedTuple):
     operates: bool
 
 
-class Tokens:
+class WebTokens:
     def __init__(self, settings: WebSettings, generate_in: Path | None) -> None:
         """If no token may operate, one that may is made in `generate_in`."""
         named = dict(settings.tokens)

@@ -17,6 +17,8 @@ _RELOADABLE = (
     "day_ahead.max_price",
     *(f"intraday.{key}" for key in _BOOK_KEYS),
 )
+_AS_RELEASED = {"unannounced_trades": "hedge"}
+"""How a bot behaved whose recorded config is older than these keys."""
 _MAY_BE_PRIVATE = ("feeds.", "nordpool.", "venue.", "day_ahead.venue.", "plugins.feed.", "web.")
 
 
@@ -46,7 +48,7 @@ def as_recorded(config: Config) -> str:
 
 
 def from_recorded(text: str | bytes) -> Config:
-    return parse_config(json.loads(text), source="the recorded config")
+    return parse_config(_AS_RELEASED | json.loads(text), source="the recorded config")
 
 
 def changes_between(old: Config, new: Config) -> list[SettingChange]:

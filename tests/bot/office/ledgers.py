@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from counterpoise.bot.engine.facts import AssetFlows, FillBooked, FillReversed, PeriodSettled
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Identity, Progress, Units
-from counterpoise.bot.office.books import RecordedBooks
+from counterpoise.bot.office.books import TradingBooks
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, from_iso
 from counterpoise.market.orders import Contract, Fill, HandMark, Purpose, Segment
 
@@ -67,7 +67,7 @@ def settled(slot, output, price, traded=0, cash=0, later=0, wear=0):
 
 def sheet_rows(folder, sheet, first=None, last=None):
     with Journal(folder) as journal:
-        books = RecordedBooks(journal)
+        books = TradingBooks(journal)
         text = "".join(sheet.csv(books, books.span(first, last)))
     return list(csv.DictReader(text.splitlines()))
 

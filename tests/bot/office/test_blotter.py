@@ -13,7 +13,7 @@ from counterpoise.bot.engine.facts import ActionTaken, SetPointSent
 from counterpoise.bot.journal import journal as journal_module
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.office.blotter import FILLS_WITH_REVERSALS, SHEETS
-from counterpoise.bot.office.books import RecordedBooks
+from counterpoise.bot.office.books import TradingBooks
 from counterpoise.bot.reports.csv_text import csv_chunks
 from counterpoise.market.actions import Halt
 from counterpoise.market.instants import DAY
@@ -122,7 +122,7 @@ def test_no_text_starts_a_formula_whichever_separator_splits_it(text, amount):
 def test_a_sheet_is_read_in_pages_and_stays_as_it_was_when_opened(state, monkeypatch):
     monkeypatch.setattr(journal_module, "_PAGE_ROWS", 2)
     with Journal(state) as reader, Journal(state) as writer:
-        books = RecordedBooks(reader)
+        books = TradingBooks(reader)
         writer.add_facts([booked("late", 30, 1, 1)])
         trades = books.trades(books.span(None, None))
         assert [trade.fill.trade_id for trade in trades] == ["A", "A~2", "hand-7"]

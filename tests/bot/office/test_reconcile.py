@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from counterpoise.adapters.tables.options import ReadOptions
 from counterpoise.bot.journal.journal import Journal
-from counterpoise.bot.office.books import RecordedBooks
+from counterpoise.bot.office.books import TradingBooks
 from counterpoise.bot.office.reconcile.outcome import reconcile_file
 from counterpoise.bot.office.reconcile.stated import FileKind, StatedTerms
 from counterpoise.market.errors import InputError
@@ -64,7 +64,7 @@ def compare(state, tmp_path_factory):
     def run(text, day=None, **terms):
         path.write_text(text)
         with Journal(state) as journal:
-            books, terms = RecordedBooks(journal), StatedTerms(span_given=bool(day), **terms)
+            books, terms = TradingBooks(journal), StatedTerms(span_given=bool(day), **terms)
             return reconcile_file(books, path, terms, books.span(day, day))
 
     return run

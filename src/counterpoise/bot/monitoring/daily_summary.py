@@ -17,7 +17,7 @@ from counterpoise.bot.journal.records import Progress
 from counterpoise.bot.journal.schema import FILE_NAME
 from counterpoise.bot.monitoring.ports import Daemon
 from counterpoise.bot.monitoring.webhook import Webhook
-from counterpoise.bot.office.books import RecordedBooks
+from counterpoise.bot.office.books import TradingBooks
 from counterpoise.bot.office.day_figures import day_figures, day_text, run_span
 from counterpoise.market.instants import HOUR, Instant
 
@@ -116,7 +116,7 @@ class DailySummary:
         with Journal(self._folder) as journal:
             if journal.note(Progress) is None:
                 return None
-            books = RecordedBooks(journal)
+            books = TradingBooks(journal)
             start, end = run_span(books, day)
             if start >= end:
                 return since, {}

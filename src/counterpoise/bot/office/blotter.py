@@ -17,7 +17,7 @@ from counterpoise.bot.engine.facts import (
 from counterpoise.bot.engine.people.profit import UNANNOUNCED
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.records import Heartbeat, UntradedPosition
-from counterpoise.bot.office.books import BookedTrade, PeriodBook, RecordedBooks, Span, energy_mwh
+from counterpoise.bot.office.books import BookedTrade, PeriodBook, Span, TradingBooks, energy_mwh
 from counterpoise.bot.reports.csv_text import CsvCell, csv_chunks
 from counterpoise.bot.reports.revisions import settled_price
 from counterpoise.market.asset_series import UNNAMED
@@ -36,11 +36,11 @@ _SOURCE = re.compile(r"\((command line|web [^()]*|mqtt[^()]*)\)\.", re.IGNORECAS
 _EARLIER_ACTIONS = {"halted": "halt", "resumed": "resume"}
 
 
-def _fills(books: RecordedBooks, span: Span) -> Iterator[Row]:
+def _fills(books: TradingBooks, span: Span) -> Iterator[Row]:
     return (_fill(books, trade) for trade in books.trades(span) if trade.stands)
 
 
-def _entries(books: RecordedBooks, span: Span) -> Iterator[Row]:
+def _entries(books: TradingBooks, span: Span) -> Iterator[Row]:
     """A reversed trade is followed by its opposite, so that the columns add up the same."""
     for trade in books.trades(span):
         yield _fill(books, trade)
@@ -49,7 +49,7 @@ def _entries(books: RecordedBooks, span: Span) -> Iterator[Row]:
             yield _fill(books, trade, -1) | reversal
 
 
-def _fill(books: RecordedBooks, trade: BookedTrade, sign: int = 1) -> Row:
+def _fill(books: TradingBooks, trade: BookedTrade, sign: int = 1) -> Row:
     fill = trade.fill
     mwh = sign * energy_mwh(fill)
     last_period = fill.contract.periods(books.market.calendar.period_ms)[-1]
@@ -88,7 +88,7 @@ def _whose(fill: Fill) -> Row:
     }
 
 
-def _orders(books: RecordedBooks, span: Span) -> Iterator[Row]:
+def _orders(books: TradingBooks, span: Span) -> Iterator[Row]:
     lot_mw, tick = books.market.lot_mw, books.market.tick
     for _, facts in books.grouped([OrderChanged], span):
         latest = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
@@ -109,7 +109,7 @@ def _orders(books: RecordedBooks, span: Span) -> Iterator[Row]:
             }
 
 
-def _positions(books: RecordedBooks, span: Span) -> Iterator[Row]:
+def _positions(books: TradingBooks, span: Span) -> Iterator[Row]:
     step, heartbeat = books.market.calendar.period_ms, books.journal.note(Heartbeat)
     held = heartbeat.positions if heartbeat else []
     untraded = {each.start: each for each in held if span[0] <= each.start < span[1]}
@@ -171,7 +171,7 @@ def _expectation(book: PeriodBook, untraded: UntradedPosition | None, step: int)
     return row
 
 
-def _decisions(books: RecordedBooks, span: Span) -> Iterator[Row]:
+def _decisions(books: TradingBooks, span: Span) -> Iterator[Row]:
     for fact in books.facts([DecisionMade, SetPointSent], span):
         if isinstance(fact, DecisionMade):
             row: Row = {
@@ -201,7 +201,7 @@ def _decisions(books: RecordedBooks, span: Span) -> Iterator[Row]:
         }
 
 
-def _actions(books: RecordedBooks, span: Span) -> Iterator[Row]:
+def _actions(books: TradingBooks, span: Span) -> Iterator[Row]:
     for _, facts in books.grouped([ActionTaken, AlertRaised], span):
         if actions := [fact for fact in facts if isinstance(fact, ActionTaken)]:
             yield from (_action(books, action) for action in actions)
@@ -209,7 +209,7 @@ def _actions(books: RecordedBooks, span: Span) -> Iterator[Row]:
             yield from _earlier_actions([fact for fact in facts if isinstance(fact, AlertRaised)])
 
 
-def _action(books: RecordedBooks, fact: ActionTaken) -> Row:
+def _action(books: TradingBooks, fact: ActionTaken) -> Row:
     details = to_json(fact.action, books.market)
     return {
         "time": to_iso(fact.at),
@@ -246,7 +246,7 @@ def _delivery(contract: Contract) -> Row:
     return {"start": start, "end": end, "session": contract.segment}
 
 
-def _basis(books: RecordedBooks) -> Row:
+def _basis(books: TradingBooks) -> Row:
     currency, run = books.market.currency, books.identity.kind
     return {"currency": currency, "run": run, "simulated": books.simulated}
 
@@ -255,15 +255,15 @@ def _time(instant: Instant | None) -> str | None:
     return None if instant is None else to_iso(instant)
 
 
-def _json(books: RecordedBooks, values: object) -> str:
+def _json(books: TradingBooks, values: object) -> str:
     return json.dumps(to_json(values, books.market), ensure_ascii=False) if values else ""
 
 
 class BlotterSheet(NamedTuple):
-    rows: Callable[[RecordedBooks, Span], Iterator[Row]]
+    rows: Callable[[TradingBooks, Span], Iterator[Row]]
     columns: str
 
-    def csv(self, books: RecordedBooks, span: Span) -> Iterator[str]:
+    def csv(self, books: TradingBooks, span: Span) -> Iterator[str]:
         columns = self.columns.split()
         return csv_chunks(columns, ([*map(row.get, columns)] for row in self.rows(books, span)))
 

@@ -51,7 +51,7 @@ class PeriodBook:
         return [found for pair in pairwise(self.settlements) if (found := revision_of(*pair))]
 
 
-class RecordedBooks:
+class TradingBooks:
     """They stay as they were when opened, though a daemon writes on, and hold no lock."""
 
     def __init__(self, journal: Journal) -> None:

@@ -14,7 +14,7 @@ from counterpoise.bot.engine.facts import (
 )
 from counterpoise.bot.engine.ledger import OPEN_DAYS
 from counterpoise.bot.journal.evidence import recorded_specs
-from counterpoise.bot.office.books import PeriodBook, RecordedBooks, Span
+from counterpoise.bot.office.books import PeriodBook, Span, TradingBooks
 from counterpoise.bot.reports.evidence_text import evidence_line, graded_profit
 from counterpoise.bot.reports.index_trades import IndexTrades
 from counterpoise.bot.reports.revised_periods import revision_figures, revision_line
@@ -28,13 +28,13 @@ _TOTALS = (
 )
 
 
-def run_span(books: RecordedBooks, day: date) -> Span:
+def run_span(books: TradingBooks, day: date) -> Span:
     """The part of a day that the run covers."""
     start, end = books.span(day, day)
     return max(start, books.identity.start), min(end, books.identity.end)
 
 
-def day_figures(books: RecordedBooks, day: date, revised_since: Instant) -> dict[str, Any]:
+def day_figures(books: TradingBooks, day: date, revised_since: Instant) -> dict[str, Any]:
     """With what was revised for earlier days after `revised_since`, in market time."""
     span, whole_day = run_span(books, day), books.span(day, day)
     periods = list(books.periods(span))
@@ -93,7 +93,7 @@ def _by_trader(settled: list[PeriodSettled]) -> dict[str, Decimal]:
 
 
 def _drift(
-    books: RecordedBooks, span: Span, periods: list[PeriodBook], evidence: Evidence
+    books: TradingBooks, span: Span, periods: list[PeriodBook], evidence: Evidence
 ) -> float | None:
     """None if the market's drift is not known."""
     if evidence in (Evidence.TRADED, Evidence.EXECUTABLE):

@@ -35,14 +35,14 @@ def blotter(
     """Print a bot's fills, orders, positions, decisions or actions as CSV, by day of delivery."""
     from counterpoise.bot.journal.control import opened_to_read
     from counterpoise.bot.office.blotter import FILLS_WITH_REVERSALS, SHEETS
-    from counterpoise.bot.office.books import RecordedBooks
+    from counterpoise.bot.office.books import TradingBooks
 
     options.check_days(first, last)
     if reversals and sheet is not SheetName.FILLS:
         raise InputError("Only fills are reversed. Leave out --reversals.")
     chosen = FILLS_WITH_REVERSALS if reversals else SHEETS[sheet]
     with opened_to_read(state) as journal:
-        books = RecordedBooks(journal)
+        books = TradingBooks(journal)
         try:
             for chunk in chosen.csv(books, books.span(first, last)):
                 sys.stdout.buffer.write(chunk.encode())

@@ -60,7 +60,7 @@ def reconcile(
     """
     from counterpoise.bot.cli.handlers.import_flags import read_options
     from counterpoise.bot.journal.control import opened_to_read
-    from counterpoise.bot.office.books import RecordedBooks
+    from counterpoise.bot.office.books import TradingBooks
     from counterpoise.bot.office.reconcile import outcome
     from counterpoise.bot.office.reconcile.stated import FileKind, StatedTerms
     from counterpoise.bot.reports.console import printable
@@ -77,7 +77,7 @@ def reconcile(
     )
     try:
         with opened_to_read(state) as journal:
-            books = RecordedBooks(journal)
+            books = TradingBooks(journal)
             found = outcome.reconcile_file(books, file, terms, books.span(first, last))
     except (OperationError, OSError) as error:
         # Their usual exit code is the one that means a break.

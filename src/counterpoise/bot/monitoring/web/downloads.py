@@ -12,7 +12,7 @@ from aiohttp import hdrs, web
 
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.office.blotter import FILLS_WITH_REVERSALS, SHEETS, BlotterSheet
-from counterpoise.bot.office.books import RecordedBooks
+from counterpoise.bot.office.books import TradingBooks
 from counterpoise.market.errors import InputError, OperationError
 
 log = logging.getLogger(__name__)
@@ -76,7 +76,7 @@ class BlotterDownloads:
         self, sheet: BlotterSheet, first: date | None, last: date | None
     ) -> Generator[str, None, None]:
         with Journal(self._folder) as journal:
-            books = RecordedBooks(journal)
+            books = TradingBooks(journal)
             yield from sheet.csv(books, books.span(first, last))
 
 

@@ -1,12 +1,12 @@
 """The span that a file is compared over."""
 
-from counterpoise.bot.office.books import RecordedBooks, Span
+from counterpoise.bot.office.books import Span, TradingBooks
 from counterpoise.bot.office.reconcile.stated import StatedTable
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import NEVER, to_iso
 
 
-def compared_span(books: RecordedBooks, stated: StatedTable, rows: list[Span], asked: Span) -> Span:
+def compared_span(books: TradingBooks, stated: StatedTable, rows: list[Span], asked: Span) -> Span:
     """The deliveries that the file covers, or the days asked for, within the bot's run."""
     covered = min((s for s, _ in rows), default=NEVER), max((e for _, e in rows), default=-NEVER)
     start = covered[0] if asked[0] == -NEVER else asked[0]

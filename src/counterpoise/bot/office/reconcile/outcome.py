@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 
-from counterpoise.bot.office.books import RecordedBooks, Span
+from counterpoise.bot.office.books import Span, TradingBooks
 from counterpoise.bot.office.reconcile.breaks import Break, BreakCause, Reconciliation
 from counterpoise.bot.office.reconcile.opening import open_stated
 from counterpoise.bot.office.reconcile.settlement import SettlementComparison
@@ -20,7 +20,7 @@ _KINDS = {FileKind.TRADES: "a list of trades", FileKind.SETTLEMENT: "a settlemen
 
 
 def reconcile_file(
-    books: RecordedBooks, path: Path, terms: StatedTerms, asked: Span
+    books: TradingBooks, path: Path, terms: StatedTerms, asked: Span
 ) -> Reconciliation:
     stated = open_stated(path, books.market, terms)
     stated.check_currency()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from counterpoise.bot.engine.facts import PeriodSettled
-from counterpoise.bot.office.books import PeriodBook, RecordedBooks, Span, energy_mwh
+from counterpoise.bot.office.books import PeriodBook, Span, TradingBooks, energy_mwh
 from counterpoise.bot.office.reconcile.breaks import (
     MWH_ROUNDING,
     PRICE_ROUNDING,
@@ -36,7 +36,7 @@ _Finding = tuple[BreakCause, Decimal, str]
 
 
 class SettlementComparison:
-    def __init__(self, books: RecordedBooks, stated: StatedTable, asked: Span) -> None:
+    def __init__(self, books: TradingBooks, stated: StatedTable, asked: Span) -> None:
         self._stated, self._market = stated, books.market
         self._penny, self._step = money_rounding(books.market), books.market.calendar.period_ms
         rows = stated_periods(stated)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
-from counterpoise.bot.office.books import RecordedBooks, Span, energy_mwh
+from counterpoise.bot.office.books import Span, TradingBooks, energy_mwh
 from counterpoise.bot.office.reconcile import pairing
 from counterpoise.bot.office.reconcile.breaks import (
     ZERO,
@@ -26,7 +26,7 @@ from counterpoise.market.orders import Fill
 
 
 class TradeComparison:
-    def __init__(self, books: RecordedBooks, stated: StatedTable, asked: Span) -> None:
+    def __init__(self, books: TradingBooks, stated: StatedTable, asked: Span) -> None:
         self._books, self._stated, self._market = books, stated, books.market
         rows = listed_trades(stated)
         self._span = span = compared_span(books, stated, [*map(self._delivery, rows)], asked)

@@ -21,7 +21,8 @@ def check_name(name: str, place: str) -> None:
         example = nearest(name, KNOWN_NAMES) or series.IMBALANCE_PRICE
         raise InputError(
             f"{place}: {name[:80]!r} is not a series name. Use up to 64 small letters, digits and "
-            f"underscores, as in {example}, or name the columns with --time and --map."
+            f"underscores, as in {example}. Rename the column, or give `poise import` "
+            "--time and --map."
         )
 
 

@@ -18,7 +18,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SUMMARY_FILE, SWEEP_FILE, REPORT_FILE = "summary.json", "sweep.json", "report.html"
-_TABLES = ("periods.csv", "forecasts.csv", "fills.csv", "assets.csv", "execution.csv")
+_TABLES = (
+    "periods.csv",
+    "forecasts.csv",
+    "fills.csv",
+    "assets.csv",
+    "execution.csv",
+    "drift.csv",
+    "revisions.csv",
+)
 _COLUMNS_IF_ABSENT = {
     "forecasts.csv": ("start", "series", "quantile", "value"),
     "fills.csv": FILL_COLUMNS,

@@ -16,9 +16,11 @@ from counterpoise.bot.engine.facts import (
     FillBooked,
     FillReversed,
     Mode,
+    ModeChanged,
     OrderChanged,
     OrderState,
     PeriodSettled,
+    PlantMetered,
     ScheduleSet,
     ValueSetAside,
 )
@@ -43,7 +45,9 @@ class PeriodResult:
     own_mwh: Decimal = Decimal(0)
     """The part of those two that people hold as their own."""
     mode: Mode = Mode.TRADING
-    """This and the fields below come from the period's last decision."""
+    """This and the fields below come from the period's last decision. With none, a steered
+    period has the mode that it ended in."""
+    decided: bool = False
     bound_by: str = ""
     quantiles: dict[str, Floats] = field(default_factory=dict)
     spread_share: float | None = None
@@ -76,6 +80,7 @@ class RunResults:
         """Each value that was set aside, and what became of it."""
         self.revisions: list[SettlementRevision] = []
         self.index_trades = IndexTrades()
+        self._mode = Mode.TRADING
         self._fills: dict[tuple[Segment, str], Fill] = {}
 
     @property
@@ -95,7 +100,7 @@ class RunResults:
         self.index_trades.add(fact)
         match fact:
             case DecisionMade() if row := self._periods.get(fact.period):
-                row.mode, row.bound_by = fact.mode, fact.bound_by
+                row.mode, row.bound_by, row.decided = fact.mode, fact.bound_by, True
                 if fact.segment is Segment.DAY_AHEAD:
                     row.auction_inputs = fact.inputs
                 elif PUBLIC_SPREAD in fact.inputs:
@@ -109,6 +114,10 @@ class RunResults:
                 if row.settled and (revision := revision_of(row.settled, fact)):
                     self.revisions.append(revision)
                 row.settled = fact
+            case ModeChanged():
+                self._mode = fact.mode
+            case PlantMetered() if (row := self._periods.get(fact.period)) and not row.decided:
+                row.mode, row.decided = self._mode, True
             case ScheduleSet():
                 for period, mwh in fact.output_mwh.items():
                     if row := self._periods.get(period):

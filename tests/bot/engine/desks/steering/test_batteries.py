@@ -6,6 +6,7 @@ import pytest
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.bot.engine.desks.steering.battery import BatteryPlanner
 from counterpoise.bot.engine.facts import AlertRaised, FillBooked, ModeChanged, ScheduleSet
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.market import series
 from counterpoise.market.events import BookSnapshot
 from counterpoise.market.instants import HOUR, MINUTE, from_iso
@@ -159,6 +160,10 @@ def test_with_stale_prices_it_takes_no_imbalance():
     last = run.set_points[-1]
     assert last.set_point.is_release
     assert last.at <= GB.calendar.ceil(stale_at + 1)
+    results = RunResults(GB, NOON, NOON + 4 * HOUR)
+    for fact in run.facts:
+        results.add(fact)
+    assert [results.periods[at].mode for at in (0, -1)] == ["trading", "reduce_only"]
 
 
 def test_a_dual_price_leaves_it_nothing_to_take_beyond_the_day_ahead_price():

@@ -29,6 +29,7 @@ from counterpoise.bot.monitoring.web.asset_charts import asset_charts, price_pat
 from counterpoise.bot.monitoring.web.gates import coming_gates
 from counterpoise.bot.monitoring.web.outlook import Outlook
 from counterpoise.market import series
+from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.book import Book
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, Instant
@@ -78,6 +79,7 @@ def dashboard_state(daemon: Daemon, recent: RecentFacts) -> Json:
         "lateness_ms": gauges.lateness_ms(view),
         "segments": engine.mandate.segments,
         "assets": asset_statuses(engine),
+        "unnamed_asset": UNNAMED if "" in engine.mandate.meters else None,
         "asset_charts": asset_charts(engine),
         "price_path": price_path(engine),
         "fans": _fans(recent, view),

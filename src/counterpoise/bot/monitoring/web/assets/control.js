@@ -12,7 +12,7 @@ let shown = null;
 export function offerControl(name, subject, state, onDone) {
   const form = FORMS[name](state, subject);
   const element = byId("control").querySelector("form");
-  shown = { form, name, id: requestId(), busy: false };
+  shown = { form, state, busy: false };
   show("control-title", state ? `${form.label} (${state.kind})` : form.label);
   show("confirm", form.label);
   show("control-error");
@@ -40,7 +40,9 @@ export function offerControl(name, subject, state, onDone) {
 export function refreshControl(state) {
   if (!byId("control").open) return;
   shown.state = state;
+  const restoreFocus = markFocus(byId("reason"));
   show("control-effect", ...shown.form.effect(state, entered()));
+  restoreFocus();
 }
 
 const entered = () => new FormData(byId("control").querySelector("form"));
@@ -70,13 +72,15 @@ async function submit(dialog, onDone) {
 async function send(dialog) {
   const token = byId("token").value.trim();
   const headers = token ? { Authorization: `Bearer ${token.replace(/[^!-~]/g, "?")}` } : {};
+  const post = (path, body) => ask(path, { method: "POST", headers, body }, CONTROL_LIMIT_MS);
   try {
-    const fields = { ...(await dialog.form.body(entered())), reason: byId("reason").value };
+    const asked = await dialog.form.body(entered(), post);
+    if (!asked) return showAgain();
+    const fields = { ...asked, reason: byId("reason").value };
     if (byId("vouch").checked) fields.confirm = true;
     const terms = JSON.stringify(fields);
     if (terms !== dialog.terms) Object.assign(dialog, { terms, id: requestId() });
-    const body = JSON.stringify({ ...fields, id: dialog.id });
-    const answer = await ask(dialog.form.path, { method: "POST", headers, body }, CONTROL_LIMIT_MS);
+    const answer = await post(dialog.form.path, JSON.stringify({ ...fields, id: dialog.id }));
     if (token) sessionStorage.setItem("token", token);
     return answer;
   } catch (error) {
@@ -85,17 +89,22 @@ async function send(dialog) {
   }
 }
 
+// A form with no body yet has more to show first.
+function showAgain() {
+  show("control-error");
+  refreshControl(shown.state);
+  return null;
+}
+
 function explainFailure(error, dialog) {
-  const restoreFocus = markFocus();
   if (error.status === 401 || error.status === 403) {
     sessionStorage.removeItem("token");
     byId("token-field").hidden = false;
   }
   if (error.status === 409) {
     dialog.id = requestId();
-    askToVouch(dialog.form.isQuestion?.(error.message));
+    if (dialog.form.isQuestion?.(error.message)) askToVouch(true);
   }
   const doubt = ` It may or may not have acted. Use "poise ${dialog.form.command}" on its machine.`;
   show("control-error", error.message + (error instanceof Refusal ? "" : doubt));
-  restoreFocus();
 }

@@ -5,7 +5,7 @@ import { count, dayOf, number, signed, timeOfDay } from "./format.js";
 import { gateOf, working } from "./tables.js";
 
 const SOLD = [
-  ["Sold day-ahead", "sold_day_ahead_mwh", (state) => state.segments.includes("day_ahead")],
+  ["Sold day\u2011ahead", "sold_day_ahead_mwh", (state) => state.segments.includes("day_ahead")],
   ["Sold intraday", "sold_intraday_mwh", (state) => state.segments.includes("intraday")],
   ["Sold elsewhere", "sold_elsewhere_mwh", () => false],
 ];
@@ -36,7 +36,9 @@ function showDay(id, day, columns, state) {
     ...day.rows.slice(folded ? day.delivered.periods : 0),
   ];
   const options = { periodOf: (row) => row.start, idOf: (row) => row.label ?? row.start, classOf: (row) => row.label && "total" };
-  return show(id, table(columns, rows, options));
+  const doubts = new Set(day.rows.map((row) => row.doubt).filter(Boolean));
+  const why = doubts.size ? `Not known, since ${[...doubts].join("; ")}.` : "";
+  return show(id, el("p", "warn", why), table(columns, rows, options));
 }
 
 function delivery(row, state) {
@@ -48,8 +50,8 @@ function delivery(row, state) {
 }
 
 function open(row) {
-  if (row.open_mwh === null) return noted("not known", row.doubt);
-  const both = row.long_mwh && row.short_mwh && `long ${number(row.long_mwh, 1)}, short ${number(row.short_mwh, 1)}`;
+  if (row.open_mwh === null) return "not known";
+  const both = row.long_mwh && row.short_mwh && `+${number(row.long_mwh, 1)}, -${number(row.short_mwh, 1)}`;
   return noted(el("strong", "", signed(row.open_mwh, 3)), row.unknown ? `${row.unknown} not known` : both);
 }
 

@@ -52,14 +52,14 @@ function patch(old, node) {
 }
 
 // Returns a function that puts a lost focus back, or as near as is still on the page.
-export function markFocus() {
+export function markFocus(lastResort = byId("halt")) {
   const trail = [];
   for (let node = document.activeElement; node && node !== document.body; node = node.parentElement) trail.push(node);
   const usable = (node) => node.isConnected && node.getClientRects().length && node.matches("a, button, input, select, [tabindex]");
   return () => {
     const { activeElement } = document;
     if (!trail.length || (activeElement !== document.body && activeElement.getClientRects().length)) return;
-    (trail.find(usable) ?? byId("halt")).focus({ preventScroll: true });
+    [...trail, lastResort, byId("title")].find(usable)?.focus({ preventScroll: true });
   };
 }
 

@@ -4,14 +4,13 @@ import { el } from "./dom.js";
 import { amount, choice, currentPeriod, entry, forcedChoice, periodChoices, tick, timeChoice, times } from "./fields.js";
 import { count, HOUR, number, position, signed, span, words } from "./format.js";
 import { halt, resume } from "./halting.js";
-import { deliveryOf, handTrades, scopeOf } from "./people.js";
+import { importTrades } from "./importing.js";
+import { deliveryOf, handTrades, isQuestion, PURPOSES, scopeOf } from "./people.js";
 import { side } from "./tables.js";
 
-const PURPOSES = [["hedge", "Hedge: the bot builds on it"], ["own", "Own: the bot leaves it alone"]];
 const OUTAGE_DAYS = 7;
 const line = (text, tone = "") => el("p", tone, text);
 const assetsOf = (state) => state.assets.map(({ name }) => [name, name]);
-const isQuestion = (message) => message.startsWith("Not booked, since it looks like a slip");
 
 function chosenSpan(state, entered) {
   const start = Number(entered.get("start"));
@@ -145,7 +144,7 @@ function outage(opened) {
     path: "api/actions/outage",
     command: "status",
     fields: [
-      choice("Asset", "asset", assetsOf(opened)),
+      choice("Asset", "asset", assetsOf(opened).map(([name]) => [name === opened.unnamed_asset ? "" : name, name])),
       amount("Still available, MW", "available_mw", { min: 0, value: 0 }),
       ...periodChoices(opened, { days: OUTAGE_DAYS, value: currentPeriod(opened) }),
       tick("Lift the outage in these periods instead", "lift"),
@@ -158,4 +157,4 @@ function outage(opened) {
   };
 }
 
-export const FORMS = { halt, resume, trade, cancelTrade, pause, unpause, cancelOrder, close, outage };
+export const FORMS = { halt, resume, trade, importTrades, cancelTrade, pause, unpause, cancelOrder, close, outage };

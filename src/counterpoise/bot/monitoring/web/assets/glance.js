@@ -73,7 +73,7 @@ function wrong(state) {
   const all = [...faults, ...doubts];
   const [alert] = state.alerts;
   const latest = alert && `Last alert, ${duration(state.now - alert.at)} ago: ${alert.message}`;
-  if (!all.length) return ["good", "No fault stands", [latest || "Feeds, venues and limits are in order."]];
+  if (!all.length) return ["good", "No", [latest || "Feeds, venues and limits are in order."]];
   return [faults.length ? "bad" : "warn", `Yes: ${count(all.length, "thing")}`, all];
 }
 

@@ -100,10 +100,14 @@ function profit(state) {
     const amount = (drifted || state.profit)[key];
     return el("div", "", el("dt", "", label), el("dd", format.tone(amount), signed(amount, 0)));
   });
-  show("profit", ...figures);
+  const { how, pnl, pnl_after_drift: afterDrift } = state.ending ?? {};
+  // The clock runs on past the last period, which leaves "today" empty.
+  const final = (drifted ? afterDrift : null) ?? pnl;
+  const whole = el("div", "", el("dt", "", state.has_output ? "Whole run, with the output's value" : "Whole run"), el("dd", format.tone(final), signed(final)));
+  show("profit", ...(how === "finished" ? [whole] : figures));
   const drifts = new Map(state.drifts);
   drawProfit("profit-chart", state.results.map(([start, pnl]) => [start, pnl - (drifts.get(start) ?? 0)]));
-  const basis = state.has_output ? "Beyond the output's day-ahead value. " : "";
+  const basis = state.has_output && how !== "finished" ? "Beyond the output's day-ahead value. " : "";
   const wear = state.assets.some((asset) => asset.kind === "battery") ? "Net of wear. " : "";
   const chart = state.results.length > 1 ? "Chart: last 48 settled hours." : "";
   const grade = el("strong", "", `${words(state.evidence)}: `);

@@ -5,12 +5,14 @@ import { byId, el, empty, formButton, markFocus, noted, show, table } from "./do
 import { moment, number, span, words } from "./format.js";
 import { side } from "./tables.js";
 
+export const PURPOSES = [["hedge", "Hedge: the bot builds on it"], ["own", "Own: the bot leaves it alone"]];
 const KINDS = { pause: "Paused", cancelled_order: "Order cancelled", close: "Closing" };
 
 let listedAt = null;
 let trades = [];
 
 export const handTrades = () => trades;
+export const isQuestion = (message) => message.startsWith("Not booked, since it looks like a slip");
 export const deliveryOf = (trade) => span(Date.parse(trade.start), Date.parse(trade.end));
 
 export function scopeOf({ asset, start, end, segment }) {

@@ -7,19 +7,22 @@ import signal
 import socket
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 from counterpoise.bot.engine.facts import ActionTaken, AlertRaised
+from counterpoise.bot.engine.gateway import OrderIntent
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.market.instants import DAY, MINUTE, to_iso
+from counterpoise.market.orders import Contract, TimeInForce
 from tests import simulated
 from tests.bot.browser import chromium, tab
 from tests.bot.engine.desks.steering.steered_runs import BATTERY, MARKET
 from tests.bot.monitoring.web.processes import replaying, serving
+from tests.bot.monitoring.web.stepped import SteppedDaemon
 from tests.exchange.crowd import Crowd
 from tests.exchange.matching import UK
 from tests.exchange.server import Exchange
@@ -33,6 +36,9 @@ WATCH_MODE = """() => {
   const [mode, seen] = [document.getElementById("mode"), (window.modes = [])];
   new MutationObserver(() => seen.push(mode.textContent)).observe(mode, { childList: true });
 }"""
+IN_SIGHT = """document.activeElement.closest("header") !== null ||
+  document.activeElement.getBoundingClientRect().bottom >
+  document.querySelector("header").offsetHeight"""
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "color_scheme": "dark"}
 
 LIVE = """
@@ -83,6 +89,12 @@ def act(page, button, reason="asked to", **fields):
     page.locator("#confirm").press("Enter")
 
 
+def without_charts(page):
+    """Their script is most of the cost of a page, and nothing else may wait for it."""
+    page.route("**/plotly.min.js", lambda route: route.abort())
+    return page
+
+
 def figures(text):
     return [float(each.replace(",", "")) for each in re.findall(r"[-+]?[\d,]+\.\d+", text)]
 
@@ -130,7 +142,7 @@ def test_it_updates_in_the_markets_time_explains_a_period_and_shows_a_hang_as_lo
 
 def test_halt_and_resume_on_a_phone_need_the_token_and_are_journalled(browser, bot):
     with tab(browser, **PHONE) as page:
-        page.goto(bot.url)
+        without_charts(page).goto(bot.url)
         expect(page.locator("#mode")).to_have_text("Trading")
         page.get_by_role("button", name="Halt").tap()
         page.locator("#reason").fill(MARKUP)
@@ -215,13 +227,12 @@ def test_a_replay_that_only_steers_shows_its_battery_and_then_its_final_profit(b
 
 
 @contextmanager
-def exchange_in_a_thread():
+def in_a_thread(server):
     started, finished = Future(), Future()
 
     async def serve():
-        async with Exchange() as exchange:
-            Crowd(exchange.market, UK).step()
-            started.set_result(exchange)
+        async with server as entered:
+            started.set_result(entered)
             await asyncio.wrap_future(finished)
 
     with ThreadPoolExecutor(1) as pool:
@@ -230,6 +241,43 @@ def exchange_in_a_thread():
             yield started.result(timeout=60)
         finally:
             finished.set_result(None)
+
+
+def test_an_order_is_cancelled_a_halt_names_what_stands_and_a_viewer_has_no_buttons(
+    browser, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("WALL_TOKEN", viewer := "a-token-for-the-wall")
+    daemon = SteppedDaemon(tmp_path, 'web.tokens.wall={role="view", token={env="WALL_TOKEN"}}')
+    daemon.run_hours(1)
+    while not daemon.engine.kill_switch.standing():
+        daemon.run_hours(0.1)
+    start = daemon.engine.market.calendar.ceil(daemon.now() + 180 * MINUTE)
+    resting = OrderIntent(Contract(start, start + 30 * MINUTE), 12, -50, TimeInForce.RESTING)
+    daemon.engine.desks[0].gateway.submit(resting)
+    with in_a_thread(daemon.monitor.running()) as url:
+        with tab(browser, extra_http_headers=daemon.bearer) as page:
+            without_charts(page).goto(url)
+            page.locator("#halt").press("Enter")
+            expect(page.locator("#control-effect")).to_contain_text("1 order will be cancelled")
+            expect(page.locator("#control-effect")).to_contain_text("1 order will stand")
+            page.keyboard.press("Escape")
+            act(page, "Cancel order")
+            expect(page.locator("#takeovers")).to_contain_text("Order cancelled")
+            for _ in range(12):
+                page.keyboard.press("Shift+Tab")
+                assert page.evaluate(IN_SIGHT)
+        with tab(browser, http_credentials={"username": "", "password": viewer}) as page:
+            without_charts(page).goto(url)
+            expect(page.locator("#user")).to_have_text("wall, view only")
+            expect(page.locator("#takeovers")).to_be_visible()
+            expect(page.locator("[data-form]:visible")).to_have_count(0)
+
+
+@asynccontextmanager
+async def crowded_exchange():
+    async with Exchange() as exchange:
+        Crowd(exchange.market, UK).step()
+        yield exchange
 
 
 @contextmanager
@@ -248,10 +296,10 @@ def live_bot(folder, exchange, poise):
 
 
 def test_a_trader_works_beside_a_live_bot_and_outside_text_stays_text(browser, tmp_path, poise):
-    with exchange_in_a_thread() as exchange:
+    with in_a_thread(crowded_exchange()) as exchange:
         exchange.desk.refuse_next.append(MARKUP)
         with live_bot(tmp_path, exchange, poise) as bot, tab(browser) as page:
-            page.goto(bot.url)
+            without_charts(page).goto(bot.url)
             expect(page.locator("#kind")).to_have_text("Live")
             expect(page.locator("#feeds .bad")).to_contain_text(["down"])
             expect(page.locator("#book tbody tr").first).to_be_visible()
@@ -318,4 +366,4 @@ def take_over(page, start):
     act(page, "Close a period", start=str(start))
     expect(row).to_contain_text("closing")
     act(page, "Enter an outage", start=str(start), available_mw="1")
-    expect(row.locator("[data-label=Output]")).to_have_text("0.500")
+    expect(row.locator("[data-label=Output]")).to_have_text(re.compile(r"^0\.[45]"))

@@ -56,6 +56,19 @@ async def test_output_that_a_halt_left_unsold_is_exposure_and_asks_for_a_person(
     assert first["worth"] == float(settled[first["start"]].imbalance_cash)
 
 
+def test_a_farm_with_no_intraday_desk_asks_for_a_person_only_where_its_auction_sold_nothing(
+    tmp_path,
+):
+    text = FARM.replace('[strategy]\nname = "balance"\n', "")
+    for overrides, obstacle in (([], None), (["day_ahead.min_price=2000"], "none of it")):
+        config = parse_config(tomllib.loads(text), overrides)
+        daemon = SteppedDaemon(tmp_path, config=config, archive=windy(simulated.archive()))
+        daemon.run_hours(26)
+        gate = dashboard_state(daemon, RecentFacts())["gates"][0]
+        assert gate["open_mwh"]
+        assert obstacle in gate["obstacle"] if obstacle else gate["obstacle"] is None
+
+
 def test_output_with_no_forecast_is_not_known_rather_than_zero(tmp_path):
     daemon = farm(tmp_path, simulated.archive())
     daemon.run_hours(1)

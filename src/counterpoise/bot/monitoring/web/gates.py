@@ -42,20 +42,30 @@ def coming_gates(engine: Engine, outlook: Outlook, now: Instant) -> list[ComingG
     return sorted(gates, key=lambda gate: gate.closes_at)
 
 
+def _left_open(engine: Engine, row: OutlookRow) -> str | None:
+    """With no intraday desk, a forecast's error is left open by design. A missed auction is not."""
+    mandate = engine.mandate
+    if Segment.DAY_AHEAD in mandate.segments and not (
+        row.sold_day_ahead_mwh or row.sold_intraday_mwh or row.sold_elsewhere_mwh
+    ):
+        return "the auction traded none of it"
+    over = abs(row.open_mwh or 0) > mandate.position_limit_mwh(Segment.DAY_AHEAD)
+    return "it is over the limit" if over else None
+
+
 def _obstacle(engine: Engine, segment: Segment, row: OutlookRow) -> str | None:
     market, mandate, fail_safe = engine.market, engine.mandate, engine.fail_safe
     if row.open_mwh is None:
         return row.doubt
     if abs(row.open_mwh) < market.lot_mwh(market.calendar.period_ms):
         return None
+    if segment not in mandate.segments:
+        return _left_open(engine, row)
     if fail_safe.halts:
         return "the bot is halted"
     takeover = engine.takeovers.of_period(row.start, segment)
     if takeover and takeover.kind is not TakeoverKind.CLOSE:
         return f"{takeover.by} has paused it"
-    if segment not in mandate.segments:
-        over = abs(row.open_mwh) > mandate.position_limit_mwh(Segment.DAY_AHEAD)
-        return "it is over the limit, and the bot does not trade intraday" if over else None
     if segment in fail_safe.stopped_desks:
         return "the desk has stopped"
     if not engine.venues.reconciled.get(segment, True):

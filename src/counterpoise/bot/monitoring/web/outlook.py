@@ -129,7 +129,7 @@ class Outlook:
         for name in names:
             if name in forecast:
                 return round(fmean(forecast[name]), 2), "forecast"
-        for back, basis in ((0, "day-ahead"), (DAY, "day before")):
+        for back, basis in ((0, "day-ahead"), (DAY, "earlier day"), (2 * DAY, "earlier day")):
             if (price := self._view.value(series.DAY_AHEAD_PRICE, period - back)) is not None:
                 return round(price, 2), basis
         return None, ""

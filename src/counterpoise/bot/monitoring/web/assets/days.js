@@ -21,7 +21,7 @@ export function days(state) {
     ["Open", open, "number"],
     ...(state.segments.length ? [["On order", working, "number"]] : []),
     ["Price", (row) => (row.label ? "" : noted(number(row.price), row.price !== null && row.price_basis)), "number"],
-    [`Worth, ${state.currency}`, worth, "number"],
+    [`Worth of open, ${state.currency}`, worth, "number"],
   ];
   ["today", "tomorrow"].forEach((id, index) => showDay(id, state.days[index], columns, state));
 }

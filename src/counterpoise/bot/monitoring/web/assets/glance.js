@@ -33,12 +33,14 @@ function exposed(state) {
     worst && `Open in ${count(exposure.open_periods, "undelivered period")}, ${worth}.`,
     worst && `Largest: ${position(worst.open_mwh)} MWh, ${span(worst.start, worst.start + periodMs)}.`,
     (selling || buying) && `On order: sell ${number(-selling)}, buy ${number(buying)} MWh.`,
+    state.standing_orders.length && `Past the gate, and so not to be withdrawn: ${count(state.standing_orders.length, "order")}.`,
     waiting.length && `Delivered with a position, and not yet settled: ${count(waiting.length, "period")}.`,
   ];
   const over = state.limits.some((use) => use.unit === "MWh" && use.share > OVER_LIMIT);
   if (worst) return [over ? "bad" : exposure.unknown ? "warn" : "", `Yes: ${amounts} MWh`, lines];
   if (exposure.unknown) return ["warn", "Not known", lines];
-  return selling || buying ? ["", "Only if orders fill", lines] : ["good", "No: nothing is open", lines];
+  if (selling || buying) return ["", state.standing_orders.length ? "Yes, as orders fill" : "Only if orders fill", lines];
+  return waiting.length ? ["", "Only to prices still to come", lines] : ["good", "No: nothing is open", lines];
 }
 
 // What keeps the bot from trading as usual. It also stands in the header, which is always in sight.
@@ -83,7 +85,7 @@ function mustAct(state) {
     const name = gate.segment === "day_ahead" ? "Auction" : "Gate";
     const open = gate.open_mwh === null ? "position not known" : position(gate.open_mwh, " MWh");
     const unattended = gate.segment === "intraday" && !state.segments.includes("intraday") && gate.open_mwh;
-    const remark = gate.obstacle ? `, and ${gate.obstacle}` : unattended ? ". The bot does not trade intraday" : "";
+    const remark = (gate.obstacle ? `, and ${gate.obstacle}` : "") + (unattended ? ". The bot does not trade intraday" : "");
     const delivery = gate.segment === "day_ahead" ? "tomorrow" : span(gate.start, gate.end);
     return `${name} at ${timeOfDay(gate.closes_at)}, in ${duration(gate.closes_at - state.now)}, for ${delivery}: ${open}${remark}.`;
   });

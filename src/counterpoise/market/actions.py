@@ -15,8 +15,9 @@ QUESTIONED = "Not booked, since it looks like a slip:"
 """How the refusal of a trade begins, if `confirm` would book it."""
 MOST_TRADES = 2000
 TRADE_ID = r"\A(?:[^\W_][\w .:/#+-]{0,63})?\Z"
-TRADER_NAME = r"\A[\w .,'@()-]{0,64}\Z"
+TRADER_NAME = r"\A[^\x00-\x1f\x7f-\x9f]{0,64}\Z"
 
+_Amount = Annotated[float, Meta(gt=-1e9, lt=1e9)]
 _Power = Annotated[float, Meta(gt=-1e6, lt=1e6)]
 _Name = Annotated[str, Meta(max_length=80)]
 
@@ -70,16 +71,16 @@ class HandTrade(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     start: Instant
     end: Instant | None = None
     """By default, one period later."""
-    volume_mw: float
+    volume_mw: _Amount
     """Positive if we bought."""
-    price: float
+    price: _Amount
     purpose: Literal["hedge", "own"]
     trade_id: Annotated[str, Meta(pattern=TRADE_ID)] = ""
     """The exchange's, or any other that tells it from the rest."""
     trader: Annotated[str, Meta(pattern=TRADER_NAME)] = ""
     """By default, whoever enters it."""
     session: Segment = Segment.INTRADAY
-    fee: float = 0.0
+    fee: _Amount = 0.0
     traded_at: Instant | None = None
     off_exchange: bool = False
     """The bot's exchange will never report it, so no report is taken for it."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from counterpoise.bot.journal.action_requests import one_line
 from counterpoise.adapters.tables.table import InputTable, key_of, text_of
 from counterpoise.bot.office.reconcile.columns import Holds
 from counterpoise.bot.office.reconcile.opening import open_stated
@@ -19,7 +20,10 @@ from counterpoise.market.rules import Market
 
 _ADVICE = {
     "trade_id": "An id has up to 64 letters, digits, spaces and . : / # + - _",
-    "trader": "A trader's name has up to 64 letters, digits, spaces and . , ' @ ( ) - _",
+    "trader": "A trader's name has up to 64 characters.",
+    **dict.fromkeys(
+        ("volume_mw", "price", "fee"), "A volume, price or fee must be under a billion."
+    ),
 }
 _PURPOSES = {"hedge": "hedge", "own": "own", "ownposition": "own"}
 _OFF_EXCHANGE = ("otc", "bilateral", "offexchange")
@@ -61,7 +65,7 @@ def read_trade_file(
 def checked_trade(**fields: Any) -> HandTrade:
     """Held to what the journal will read back."""
     try:
-        return msgspec.convert(fields, HandTrade)
+        return msgspec.convert(fields | {"trader": one_line(fields["trader"])}, HandTrade)
     except msgspec.ValidationError as error:
         advice = next((text for key, text in _ADVICE.items() if f"$.{key}" in str(error)), error)
         place = f"Row {fields['row']}: " if fields.get("row") else ""

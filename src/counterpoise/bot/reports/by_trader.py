@@ -33,5 +33,5 @@ def by_trader_sections(figures: Mapping[str, Any]) -> list[Section]:
     if len(parts) < 2:
         return []
     rows = [*map(list, parts.items()), ["Total", figures["pnl"]]]
-    table = ReportTable(["Who", ReportColumn(figures["currency"])], rows, note=_NOTE)
+    table = ReportTable(["Who traded", ReportColumn(figures["currency"])], rows, note=_NOTE)
     return [Section("Profit by who traded", [table])]

@@ -5,6 +5,8 @@ import os
 import sys
 from pathlib import Path
 
+import msgspec
+
 from counterpoise.bot.engine.facts import ActionTaken
 from counterpoise.bot.journal.action_requests import COMMAND_LINE, new_request, one_line
 from counterpoise.bot.journal.control import request
@@ -23,6 +25,11 @@ def act(state: Path, action: AnyAction, by: str | None, reason: str) -> ActionTa
 
 def ask(state: Path, action: AnyAction, by: str | None, reason: str) -> HotlineAnswer:
     user = _system_user()
+    try:
+        # A request that waits in the journal must be one that the daemon can read back.
+        msgspec.json.decode(msgspec.json.encode(action), type=type(action))
+    except (msgspec.ValidationError, UnicodeError) as error:
+        raise InputError(f"Cannot ask for this {action.name}: {error}.") from None
     if by is not None and not one_line(by):
         raise InputError("--by is empty. Give a name, or leave it out.")
     # Anyone can type any name, so the account that typed it is kept as well.

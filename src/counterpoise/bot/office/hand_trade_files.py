@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from counterpoise.bot.journal.action_requests import one_line
 from counterpoise.adapters.tables.table import InputTable, key_of, text_of
+from counterpoise.bot.journal.action_requests import one_line
 from counterpoise.bot.office.reconcile.columns import Holds
 from counterpoise.bot.office.reconcile.opening import open_stated
 from counterpoise.bot.office.reconcile.stated import FileKind, StatedTable, StatedTerms

@@ -185,7 +185,7 @@ def test_a_private_page_outlives_a_crash_and_the_halt_does_too(browser, tmp_path
     (tmp_path / "state" / "web-token").write_text(token := "a-token-of-twenty-two")
     with tab(browser, http_credentials={"username": "", "password": token}) as page:
         with replaying(tmp_path, *private, speed=600) as bot:
-            page.goto(bot.url)
+            without_charts(page).goto(bot.url)
             expect(page.locator("#mode")).to_have_text("Trading")
             page.get_by_role("button", name="Halt").click()
             confirm(page)

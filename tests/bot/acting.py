@@ -6,7 +6,7 @@ from counterpoise.bot.journal.action_requests import new_request
 from counterpoise.market.actions import Halt, Resume
 
 
-def asked(action, at=0, by="ann", reason="", via="test"):
+def asked(action, at=0, by="north", reason="", via="test"):
     return replace(new_request(action, by, via, reason), at=at)
 
 

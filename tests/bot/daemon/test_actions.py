@@ -62,7 +62,7 @@ async def test_reloads_halts_and_resumes_are_recorded_and_outlive_a_kill(tmp_pat
         assert all(order in resting(bot) for order in first)
 
         edit(bot, "order_mw = 6", "order_mw = 0.6")
-        said = await command("reload", "--by", "ann", "--reason", "thin books")
+        said = await command("reload", "--by", "north", "--reason", "thin books")
         assert "limits.order_mw from 6 to 0.6. Orders beyond the new limits" in said.stdout
         await bot.wait_for(
             lambda: (open_ := bot.open_orders()) and all(abs(o.order.lots) <= 6 for o in open_),
@@ -70,14 +70,14 @@ async def test_reloads_halts_and_resumes_are_recorded_and_outlive_a_kill(tmp_pat
         )
         assert reconciliations(bot) == 1
 
-        await command("halt", "--by", "ann", "--reason", "lunch")
+        await command("halt", "--by", "north", "--reason", "lunch")
         await bot.stop(signal.SIGKILL)
-        await command("halt", "--by", "bo", "--reason", "a fire")
+        await command("halt", "--by", "east", "--reason", "a fire")
         await kill_and_restart(bot)
-        assert [(h["number"], h["by"]) for h in status(bot)["halts"]] == [(1, "ann"), (2, "bo")]
-        assert "Still in force: halt 2, by bo" in (await command("resume", "--halt", "1")).stdout
+        assert [(h["number"], h["by"]) for h in status(bot)["halts"]] == [(1, "north"), (2, "east")]
+        assert "Still in force: halt 2, by east" in (await command("resume", "--halt", "1")).stdout
         await bot.stop(signal.SIGKILL)
-        assert [halt["by"] for halt in status(bot)["halts"]] == ["bo"]
+        assert [halt["by"] for halt in status(bot)["halts"]] == ["east"]
 
         with opened_to_read(bot.state) as journal:
             verdict = await asyncio.to_thread(verify, journal, lambda _: None)
@@ -89,5 +89,5 @@ async def test_reloads_halts_and_resumes_are_recorded_and_outlive_a_kill(tmp_pat
         await command("report", "--out", tmp_path / "out")
         summary = json.loads((tmp_path / "out/summary.json").read_text())
         change = summary["settings_changes"][-1]
-        assert (change["after"], change["by"], change["reason"]) == (0.6, "ann", "thin books")
+        assert (change["after"], change["by"], change["reason"]) == (0.6, "north", "thin books")
         assert summary["assumptions"]["limit_order_mw"] == 0.6

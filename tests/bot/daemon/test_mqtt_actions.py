@@ -27,21 +27,21 @@ async def test_the_broker_carries_only_listed_actions_once_each_and_across_a_sto
         await client.subscribe(f"{OWN}/answers", qos=1)
         async with site.daemon(*SETTINGS) as bot:
             await eventually(lambda: bot.runner.instance.connections.feeds[0].connected)
-            await send("reload", id="0", by="ann")
+            await send("reload", id="0", by="north")
             await send("halt", id="1")
-            await send("resume", id="2", by="ann")
+            await send("resume", id="2", by="north")
             for _ in range(2):
-                await send("halt", id="3", by="ann", reason="a grid fault")
+                await send("halt", id="3", by="north", reason="a grid fault")
             await eventually(lambda: len(answers) == 4)
         assert [(each["id"], each["refused"]) for each in answers] == [
             ("1", True),
             ("2", True),
             *[("3", False)] * 2,
         ]
-        await send("resume", id="4", by="bo", halts=[1])
+        await send("resume", id="4", by="east", halts=[1])
         async with site.daemon(*SETTINGS) as bot:
             await eventually(lambda: answers[-1]["id"] == "4")
             assert not bot.engine.fail_safe.halts
     trail = [(fact.by, fact.via, fact.reason) for fact in site.facts(ActionTaken)]
-    assert trail == [("ann", "mqtt", "a grid fault"), ("bo", "mqtt", "")]
+    assert trail == [("north", "mqtt", "a grid fault"), ("east", "mqtt", "")]
     assert site.verify().examples == []

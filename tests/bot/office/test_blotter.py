@@ -29,10 +29,11 @@ FACTS = [
     FIRST_TERMS,
     ledgers.undone(FIRST_TERMS),
     booked("A~2", 0, 2, 52, "0.1"),
-    ledgers.by_hand(booked("7", 21, -4, -10, periods=2), "@ann"),
+    ledgers.by_hand(booked("7", 21, -4, -10, periods=2), "@north"),
     settled(0, 3, 80, traded=1, cash=-52, wear=2),
     replace(
-        settled(0, 3, 90, traded=1, cash=-52, wear=2, later=DAY), pnl_by_trader={"ann": Decimal(5)}
+        settled(0, 3, 90, traded=1, cash=-52, wear=2, later=DAY),
+        pnl_by_trader={"north": Decimal(5)},
     ),
     SetPointSent(
         NOON, NOON, "battery", SetPoint("battery", NOON, -1.5, NOON + STEP, 0), Flows(), "cheap", {}
@@ -41,7 +42,7 @@ FACTS = [
         NOON,
         id="1",
         action=Halt(),
-        by="+ann",
+        by="+north",
         via="web",
         reason=FORMULA,
         asked_at=NOON,
@@ -68,7 +69,7 @@ def test_a_revised_trade_counts_once_with_or_without_its_reversal(state):
     standing, entries = sheet_rows(state, SHEETS["fills"]), sheet_rows(state, FILLS_WITH_REVERSALS)
     assert [(row["trade_id"], row["trader"], row["cash"]) for row in standing] == [
         ("A~2", "bot", "-52"),
-        ("hand-7", "'@ann", "-40"),
+        ("hand-7", "'@north", "-40"),
     ]
     assert [row["entry"] for row in entries] == ["reversed", "reversal", "trade", "trade"]
     for column in ("volume_mwh", "cash", "fee"):
@@ -98,7 +99,7 @@ def test_a_set_point_is_a_decision(state):
 
 def test_an_action_says_who_and_why_as_text(state):
     (row,) = sheet_rows(state, SHEETS["actions"])
-    assert (row["action"], row["by"], row["reason"]) == ("halt", "'+ann", f"'{FORMULA}")
+    assert (row["action"], row["by"], row["reason"]) == ("halt", "'+north", f"'{FORMULA}")
     assert json.loads(row["after"]) == {"mode": "halted"}
 
 

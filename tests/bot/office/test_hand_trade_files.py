@@ -14,7 +14,7 @@ from tests.bot.engine.rig import GB, NOON
 from tests.bot.monitoring.test_status import settled
 
 HEAD = "Trade ID,Start,Side,Volume MW,Price,Purpose,Trader\n"
-ROW = "A1,2024-06-03T12:00Z,Sell,2.5,78.25,hedge,Zoë\n"
+ROW = "A1,2024-06-03T12:00Z,Sell,2.5,78.25,hedge,Équipe\n"
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def read(tmp_path):
 def test_a_trade_reads_the_same_however_its_file_was_saved(read, text, encoding):
     (found,) = read(text, encoding)
     assert (found.start, found.volume_mw, found.price) == (NOON, -2.5, 78.25)
-    assert (found.trade_id, found.purpose, found.trader) == ("A1", "hedge", "Zoë")
+    assert (found.trade_id, found.purpose, found.trader) == ("A1", "hedge", "Équipe")
 
 
 @pytest.mark.parametrize(
@@ -67,6 +67,6 @@ def test_the_parts_of_the_profit_add_up_by_each_periods_last_settlement():
         by_trader = {name: Decimal(part) for name, part in parts.items()}
         return replace(settled(start, Decimal(0), Decimal(pnl)), pnl_by_trader=by_trader)
 
-    parts = pnl_by_trader([period(0, 9, ann=9), period(0, 10, ann=4), period(1, -3, bot=2)])
-    assert parts == {"bot": 1, "ann": 4, "bot (by hand)": 2}
+    parts = pnl_by_trader([period(0, 9, north=9), period(0, 10, north=4), period(1, -3, bot=2)])
+    assert parts == {"bot": 1, "north": 4, "bot (by hand)": 2}
     assert by_trader_sections({"pnl_by_trader": parts, "pnl": 7, "currency": "GBP"})

@@ -28,9 +28,9 @@ FACTS = [
     booked("auction", 2, -9, 55, periods=2, segment=Segment.DAY_AHEAD),
     booked("E5:BUY", 9, 3, 40),
     *(booked(f"X{n}", AUTUMN + n, n + 1, 30) for n in range(4)),
-    by_hand(booked("77", 48, 5, 40), "Ann"),
-    by_hand(booked("otc", 48, 7, 41), "Ann", off_exchange=True),
-    by_hand(booked("mine", 48, 5, 40), "Bob"),
+    by_hand(booked("77", 48, 5, 40), "North"),
+    by_hand(booked("otc", 48, 7, 41), "North", off_exchange=True),
+    by_hand(booked("mine", 48, 5, 40), "South"),
     settled(0, 10, 80, traded=-8),
     settled(1, 10, 90, traded=-13),
     settled(1, 10, 95, traded=-13, later=DAY),
@@ -150,7 +150,7 @@ def test_a_trade_that_the_exchange_cancelled_is_a_break_while_we_hold_it(compare
 def test_a_hand_trade_goes_by_its_given_id_and_one_off_the_exchange_is_not_looked_for(compare):
     found = compare("id,start,side,MW,price\n77,2024-06-21T12:00Z,buy,5,40\n")
     assert [(each.cause, each.trade_id) for each in found.breaks] == [("duplicate", "hand-mine")]
-    assert "entered by Bob" in found.breaks[0].detail
+    assert "entered by South" in found.breaks[0].detail
 
 
 OPPOSITE = "start,volume_mw,price\n2024-06-20T12:00Z,-2,50\n2024-06-20T12:30Z,4,61\n"

@@ -45,7 +45,7 @@ def test_a_resume_leaves_what_came_after_the_operator_looked_also_across_a_resta
     take(bot, Resume((2,)))
     assert (halts(bot), list(bot.engine.fail_safe.stopped_desks)) == ([], ["intraday"])
     take(bot, Halt())
-    assert halts(bot) == [(4, "ann")]
+    assert halts(bot) == [(4, "north")]
 
 
 def test_a_flood_of_halts_is_bounded_and_hides_nobody_elses():
@@ -53,9 +53,9 @@ def test_a_flood_of_halts_is_bounded_and_hides_nobody_elses():
     for count in range(30):
         take(bot, Halt(), by="a script", reason=f"try {count}")
         bot.tell(HaltRequested, f"fault {count}")
-    take(bot, Halt(), by="bo")
+    take(bot, Halt(), by="east")
     assert [by for _, by in halts(bot)].count("a script") == 10
-    assert (len(halts(bot)), halts(bot)[-1][1]) == (21, "bo")
+    assert (len(halts(bot)), halts(bot)[-1][1]) == (21, "east")
 
 
 def test_a_halt_that_was_journalled_with_only_its_reason_can_be_named():
@@ -63,6 +63,6 @@ def test_a_halt_that_was_journalled_with_only_its_reason_can_be_named():
     bot.facts.append(ModeChanged(bot.now, Mode.HALTED, "by an operator", {}))
     bot.start(bot.now + MINUTE)
     take(bot, Halt())
-    assert halts(bot) == [(0, "unknown"), (1, "ann")]
+    assert halts(bot) == [(0, "unknown"), (1, "north")]
     take(bot, Resume((0,)))
-    assert halts(bot) == [(1, "ann")]
+    assert halts(bot) == [(1, "north")]

@@ -17,13 +17,13 @@ def trade(volume_mw=3, price=50, purpose="own", start=NOON, **more):
 
 
 class People:
-    def ask(self, action, by="ann", reason="testing"):
+    def ask(self, action, by="north", reason="testing"):
         request = asked(action, self.now, by, reason)
         self.session.dispatch(request)
         assert "internal error" not in self.engine.fail_safe.reason
         return self.engine.actions.taken[request.id]
 
-    def add(self, *terms, confirm=False, by="ann", **more):
+    def add(self, *terms, confirm=False, by="north", **more):
         return self.ask(AddTrade(trade(*terms, **more), confirm), by)
 
 

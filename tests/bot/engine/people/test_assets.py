@@ -119,7 +119,7 @@ def test_a_paused_plant_returns_to_its_schedule(pause):
     assert bot.fleet.status("cell").level_mw == 0.5
     bot.ask(pause, reason="inspection")
     assert bot.fleet.status("cell").level_mw == 0
-    assert bot.reason == "paused by ann: inspection"
+    assert bot.reason == "paused by north: inspection"
     bot.start(bot.now)
     bot.report(0)
     bot.steer(0.5)

@@ -102,7 +102,7 @@ def test_an_import_books_all_or_nothing_and_nothing_twice():
     assert bot.held_mw() == (0, 0)
     bot.ask(ImportTrades(rows))
     bot.restart()
-    assert "Booked 0 of 3" in bot.ask(ImportTrades(rows[::-1]), by="bob").message
+    assert "Booked 0 of 3" in bot.ask(ImportTrades(rows[::-1]), by="south").message
     assert "Booked 1 of 4" in bot.ask(ImportTrades((*rows, trade(1)))).message
     assert bot.held_mw() == (5, 5)
     bot.ask(CancelTrade("B7"))
@@ -132,7 +132,7 @@ def test_a_trade_counts_once_in_any_order_with_or_without_its_id(seed):
     fills = bot.engine.ledger.account(NOON).fills
     assert bot.held_mw() == (1, 1)
     assert sorted(fill.price for fill in fills) == [48, 50.5, 52, 52]
-    assert {(fill.hand.trader, fill.hand.is_entry) for fill in fills} == {("ann", False)}
+    assert {(fill.hand.trader, fill.hand.is_entry) for fill in fills} == {("north", False)}
     assert "already" in bot.add(3, trade_id="T1").message
     assert bot.sent() == []
 
@@ -199,10 +199,10 @@ def test_an_unannounced_trade_against_a_deliberate_position_is_not_bought_back()
 def test_profit_is_split_by_who_traded_and_a_late_entry_settles_the_period_again():
     bot = Shift()
     bot.add(4, 40, fee=1)
-    bot.add(-2, 45, purpose="hedge", by="bob")
+    bot.add(-2, 45, purpose="hedge", by="south")
     bot.wait(3 * HOUR)
-    assert "delivery is over" in bot.add(-4, 60, by="cy").message
-    bot.add(-4, 60, by="cy", confirm=True)
+    assert "delivery is over" in bot.add(-4, 60, by="west").message
+    bot.add(-4, 60, by="west", confirm=True)
     settled = bot.engine.ledger.settled[NOON]
-    assert settled.pnl_by_trader == {"ann": 19, "bob": -5, "cy": 20}
+    assert settled.pnl_by_trader == {"north": 19, "south": -5, "west": 20}
     assert settled.pnl - sum(settled.pnl_by_trader.values()) == -1  # It bought 1 MWh at 51.

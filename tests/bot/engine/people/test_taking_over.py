@@ -28,7 +28,7 @@ def test_a_paused_period_loses_its_order_and_still_alerts_while_the_rest_trades_
     assert bot.engine.orders.tickets[order.id].state is OrderState.ENDED
     assert [each.contract for each in bot.orders()[1:]] == [SECOND_HALF]
     assert bot.engine.positions.exposures(bot.now)[NOON] == 1.5
-    assert any("(paused): it is paused by ann: mine" in a.message for a in bot.of(AlertRaised))
+    assert any("(paused): it is paused by north: mine" in a.message for a in bot.of(AlertRaised))
     bot.ask(Unpause((1,)))
     assert bot.orders()[-1].contract == order.contract
 

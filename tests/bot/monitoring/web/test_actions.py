@@ -12,7 +12,7 @@ from counterpoise.market.errors import InputError
 from tests import simulated
 from tests.bot.monitoring.web.stepped import SteppedDaemon
 
-ROLES = {"ann": "operate", "bo": "operate", "wall": "view"}
+ROLES = {"north": "operate", "east": "operate", "wall": "view"}
 
 
 def token(name):
@@ -45,27 +45,27 @@ async def test_a_resume_lifts_only_the_halts_that_were_shown_and_names_who_asked
         state = await (await client.get("/api/state", headers=bearer("wall"))).json()
         assert (state["user"], state["role"], state["signed_in"]) == ("wall", "view", False)
         assert await post("wall", "halt") == 403
-        assert await post("ann", "halt", reason=f"pasted {token('bo')}") == 400
-        assert await post("ann", "actions/resume", halts="all") == 400
-        assert await post("ann", "actions/nothing") == 404
+        assert await post("north", "halt", reason=f"pasted {token('east')}") == 400
+        assert await post("north", "actions/resume", halts="all") == 400
+        assert await post("north", "actions/nothing") == 404
 
-        shown = [each["number"] for each in (await post("ann", "halt", reason="lunch"))["halts"]]
+        shown = [each["number"] for each in (await post("north", "halt", reason="lunch"))["halts"]]
         for _ in range(2):
-            await post("bo", "actions/halt", reason="a fire", id="sent twice")
-        answer = await post("ann", "resume", halts=shown, reason="back")
+            await post("east", "actions/halt", reason="a fire", id="sent twice")
+        answer = await post("north", "resume", halts=shown, reason="back")
         assert answer["mode"] == "halted"
         assert [(each["by"], each["reason"]) for each in answer["halts"]] == [
-            ("bo", "a fire (web 127.0.0.1)")
+            ("east", "a fire (web 127.0.0.1)")
         ]
-        assert await post("ann", "resume", halts=shown) == 409
-        assert (await post("bo", "resume"))["mode"] != "halted"
+        assert await post("north", "resume", halts=shown) == 409
+        assert (await post("east", "resume"))["mode"] != "halted"
         trail = await (await client.get("/api/actions", headers=bearer("wall"))).json()
     assert [(each["by"], each["action"]["name"], each["refused"]) for each in trail] == [
-        ("ann", "halt", False),
-        ("bo", "halt", False),
-        ("ann", "resume", False),
-        ("ann", "resume", True),
-        ("bo", "resume", False),
+        ("north", "halt", False),
+        ("east", "halt", False),
+        ("north", "resume", False),
+        ("north", "resume", True),
+        ("east", "resume", False),
     ]
     assert [len(trail[2][side]["halts"]) for side in ("before", "after")] == [2, 1]
     assert sum(isinstance(fact, ActionTaken) for fact in daemon.facts) == 5
@@ -74,15 +74,15 @@ async def test_a_resume_lifts_only_the_halts_that_were_shown_and_names_who_asked
 
 
 def test_two_people_cannot_share_a_token(tmp_path, named, monkeypatch):
-    monkeypatch.setenv("TOKEN_wall", token("ann"))
-    with pytest.raises(InputError, match="ann and wall have one token"):
+    monkeypatch.setenv("TOKEN_wall", token("north"))
+    with pytest.raises(InputError, match="north and wall have one token"):
         SteppedDaemon(tmp_path, *named)
 
 
 def test_a_token_that_is_written_into_the_config_is_refused_and_not_repeated():
     with pytest.raises(InputError) as error:
-        simulated.config(f'web.tokens.ann={{role="view", token="{token("ann")}"}}')
-    assert token("ann") not in str(error.value)
+        simulated.config(f'web.tokens.north={{role="view", token="{token("north")}"}}')
+    assert token("north") not in str(error.value)
 
 
 async def test_it_serves_over_tls_and_not_beside_it(tmp_path):

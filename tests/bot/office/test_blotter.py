@@ -16,6 +16,7 @@ from counterpoise.bot.office.blotter import FILLS_WITH_REVERSALS, SHEETS
 from counterpoise.bot.office.books import TradingBooks
 from counterpoise.bot.reports.csv_text import csv_chunks
 from counterpoise.market.actions import Halt
+from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY
 from counterpoise.market.plant import Flows, SetPoint
 from tests.bot.monitoring.web.stepped import SteppedDaemon
@@ -158,3 +159,18 @@ def test_a_released_journals_blotter_adds_up_to_its_report(tmp_path, poise):
     reported = table((out / "fills.csv").read_text())
     fills = table(poise("blotter", "fills", "--state", state).stdout)
     assert [{name: row[name] for name in reported[0]} for row in fills[: len(reported)]] == reported
+
+
+@pytest.mark.parametrize("late", [booked("late", 0, 1, 70), ledgers.undone(FACTS[2])])
+def test_the_sheets_add_up_while_a_change_to_a_settled_period_waits_for_the_bot(tmp_path, late):
+    state = ledgers.write_journal(tmp_path, [*FACTS, late])
+    positions = sheet_rows(state, SHEETS["positions"])
+    cash = total(positions, "intraday_cash") + total(positions, "open_cash")
+    assert cash == total(sheet_rows(state, SHEETS["fills"]), "cash")
+    output, traded = (total(positions[:1], name) for name in ("output_mwh", "intraday_mwh"))
+    assert output + traded == total(positions, "imbalance_mwh")
+
+
+def test_a_bot_that_is_starting_for_the_first_time_is_not_taken_for_a_wrong_folder(tmp_path):
+    with Journal(tmp_path, create=True) as journal, pytest.raises(InputError, match="try again"):
+        TradingBooks(journal)

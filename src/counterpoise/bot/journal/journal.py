@@ -82,7 +82,9 @@ class Journal:
         if (problem := absence(path)) and seal.has_run(folder):
             raise seal.damaged(path, f"{problem}, though a bot has run here")
         if not create and not path.is_file():
-            raise self._never_ran()
+            raise InputError(
+                f"No bot has run in {folder}. Give the --state that `poise run` was given."
+            )
         advice = seal.salvage_advice(folder)
         self._database = Database(
             path,
@@ -130,7 +132,10 @@ class Journal:
     def started(self) -> tuple[Identity, Progress]:
         identity, progress = self.note(Identity), self.note(Progress)
         if identity is None or progress is None:
-            raise self._never_ran()
+            raise InputError(
+                f"The bot in {self.folder} has not finished its first start. If it is running, "
+                "try again in a minute. Otherwise see its log."
+            )
         return identity, progress
 
     def put_note(self, note: Identity | Progress | Heartbeat) -> None:
@@ -344,11 +349,6 @@ class Journal:
     def _change(self, statement: str, *values: object) -> None:
         with self._database.write() as connection:
             connection.execute(statement, values)
-
-    def _never_ran(self) -> InputError:
-        return InputError(
-            f"No bot has run in {self.folder}. Give the --state that `poise run` was given."
-        )
 
 
 def _contract_of(fact: Fact) -> Contract | None:

@@ -124,7 +124,7 @@ def _positions(books: TradingBooks, span: Span) -> Iterator[Row]:
             "settled": book.settled is not None,
             "day_ahead_mwh": day_ahead_mwh,
             "intraday_mwh": sum(net_mwh.values()),
-            **(_settlement(book) or _expectation(book, untraded.get(book.start), step)),
+            **(_settlement(book, step) or _expectation(book, untraded.get(book.start), step)),
             **_basis(books),
             "evidence": books.evidence(book.fills),
         }
@@ -140,12 +140,14 @@ def _with_untraded(books: Iterator[PeriodBook], untraded: list[Instant]) -> Iter
     yield from map(PeriodBook, untraded)
 
 
-def _settlement(book: PeriodBook) -> Row:
+def _settlement(book: PeriodBook, step: int) -> Row:
     if (settled := book.settled) is None:
         return {}
     assets, revisions, by_trader = settled.assets.values(), book.revisions, settled.pnl_by_trader
     return {
         **{name: getattr(settled, name) for name in _SETTLED_AMOUNTS},
+        "day_ahead_mwh": settled.day_ahead_mwh,
+        "intraday_mwh": settled.intraday_mwh,
         "wear_cost": sum(flows.wear_cost for flows in assets),
         "lost_subsidy": sum(flows.lost_subsidy for flows in assets),
         "pnl": settled.pnl,
@@ -157,12 +159,18 @@ def _settlement(book: PeriodBook) -> Row:
         "settled_at": to_iso(settled.at),
         "revised_pnl": settled.pnl - book.settlements[0].pnl,
         "revised_for": " ".join(sorted({cause for each in revisions for cause in each.money})),
+        # A trade that is entered or cancelled while the bot is stopped waits to be settled.
+        "open_cash": _cash(book, step) - settled.day_ahead_cash - settled.intraday_cash or None,
     }
+
+
+def _cash(book: PeriodBook, step: int) -> Decimal:
+    return sum((-energy_mwh(fill, step) * fill.price for fill in book.fills), _ZERO)
 
 
 def _expectation(book: PeriodBook, untraded: UntradedPosition | None, step: int) -> Row:
     """In columns of its own, so that the settled ones add up to the report."""
-    row: Row = {"open_cash": sum(-energy_mwh(fill, step) * fill.price for fill in book.fills)}
+    row: Row = {"open_cash": _cash(book, step)}
     if untraded:
         output, contracted = exact(untraded.output_mwh), exact(untraded.contracted_mwh)
         traded = sum(energy_mwh(fill, step) for fill in book.fills)

@@ -373,12 +373,12 @@ class Engine:
         self.supervisor.start()
         self.models.start()
         self.venues.start(self._last_active)
+        self._output.refresh(self.now)
         self._colleagues.start()
         if self.fail_safe.halt_reason is not None:
             self.kill_switch.cancel_all("halted")
         if not self.models.waiting:
             self.fail_safe.set_cause(FAILED_FIT, None)
-        self._output.refresh(self.now)
         self._start_period()
         self._refresh_forecasts()
 

@@ -206,3 +206,11 @@ def test_profit_is_split_by_who_traded_and_a_late_entry_settles_the_period_again
     settled = bot.engine.ledger.settled[NOON]
     assert settled.pnl_by_trader == {"north": 19, "south": -5, "west": 20}
     assert settled.pnl - sum(settled.pnl_by_trader.values()) == -1  # It bought 1 MWh at 51.
+
+
+def test_a_second_cancel_says_that_the_first_worked():
+    bot = Shift()
+    bot.add(3, trade_id="T1")
+    bot.ask(CancelTrade("T1"))
+    assert bot.ask(CancelTrade("T1")).message == "T1 is cancelled already."
+    assert "No trade with that id" in bot.ask(CancelTrade("T2")).message

@@ -99,3 +99,12 @@ def test_a_close_says_why_it_cannot():
     assert "cannot close it: halted" in bot.ask(ClosePosition(NOON)).message
     bot.wait(HOUR)
     assert "last chance" in bot.ask(ClosePosition(NOON)).message
+
+
+def test_an_unknown_number_lifts_nothing_and_the_list_tells_two_closes_apart():
+    bot = Shift()
+    bot.ask(ClosePosition(NOON))
+    bot.ask(ClosePosition(NOON, with_own=True))
+    said = bot.ask(Unpause((1, 9))).message
+    assert said.startswith("Nothing is lifted, since 9 is not in force.")
+    assert ["own positions" in each for each in said.split("; ")] == [False, True]

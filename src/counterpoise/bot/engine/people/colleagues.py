@@ -43,13 +43,12 @@ class Colleagues:
     ) -> None:
         self._context = context
         self._desks = desks
-        self._ledger = ledger
         self._orders = orders
         self._prices = prices
         self._breaches = breaches
         self._is_running = False
         mandate, corrections, takeovers = context.mandate, orders.corrections, positions.takeovers
-        reported = ReportedTrades(
+        self._reported = reported = ReportedTrades(
             mandate, ledger, corrections, positions, outbox, self._unwanted, self._make_room
         )
         orders.book_foreign = reported.book
@@ -64,9 +63,7 @@ class Colleagues:
     def start(self) -> None:
         self._is_running = True
         self.taking_over.start()
-        now = self._context.now
-        if any(fill.hand and fill.contract.start > now for fill in self._ledger.fills.values()):
-            self._make_room()
+        self._reported.start()
 
     def _make_room(self) -> None:
         if self._is_running and self._orders.open:

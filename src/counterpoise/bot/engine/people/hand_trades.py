@@ -100,6 +100,8 @@ class HandTrades:
             if matching.has_id(fill, action.trade_id)
             or (fill.hand and fill.hand.reference == action.trade_id)
         ]
+        if not named and self._by_reference().get(action.trade_id):
+            raise ActionRefused(f"{action.trade_id} is cancelled already.")
         if not named:
             raise ActionRefused("No trade with that id stands. `poise trade list` shows them.")
         if not (entries := list(filter(matching.is_entry, named))):

@@ -42,6 +42,15 @@ class ReportedTrades:
         self._unwanted_mwh = unwanted_mwh
         self._make_room = make_room
         self._alerted: set[Instant] = set()
+        self._knows_output = not mandate.meters
+
+    def start(self) -> None:
+        """A stopped bot has no forecast of output, so it could not judge what was entered."""
+        self._knows_output = True
+        now, fills = self._outbox.now, self._ledger.fills
+        standing = (fill for key, fill in fills.items() if key not in self._ledger.cancelled)
+        if ahead := [fill for fill in standing if fill.hand and fill.contract.end > now]:
+            self.check_limits(ahead)
 
     def book(self, fill: Fill) -> None:
         standing = self._ledger.account(self._calendar.floor(fill.contract.start)).fills
@@ -61,6 +70,8 @@ class ReportedTrades:
 
     def check_limits(self, fills: Iterable[Fill]) -> str:
         """A trade that is done cannot be refused. Returns the alert's text, after a space."""
+        if not self._knows_output:
+            return ""
         self._make_room()
         now, step = self._outbox.now, self._calendar.period_ms
         limit = self._mandate.position_limit_mwh(Segment.INTRADAY)

@@ -74,5 +74,6 @@ def describe_takeover(takeover: Takeover) -> str:
     if takeover.start and takeover.end:
         session = f"{takeover.segment.replace('_', '-')} trading in " if takeover.segment else ""
         parts.append(f"{session}{to_iso(takeover.start)} to {to_iso(takeover.end)}")
+    parts += ["with people's own positions"] * takeover.with_own
     until = f", until {to_iso(takeover.until)}" if takeover.until else ""
     return f"{', '.join(parts)}{until}, {brief(takeover)}"

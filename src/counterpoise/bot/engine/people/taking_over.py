@@ -103,7 +103,8 @@ class TakingOver:
         unknown = set(action.numbers) - {each.number for each in held}
         if unknown or not lifted:
             listed = "; ".join(before["takeovers"]) or "none"
-            raise ActionRefused(f"Name what to lift by its number. In force: {listed}.")
+            fault = f"Nothing is lifted, since {min(unknown)} is not in force. " if unknown else ""
+            raise ActionRefused(f"{fault}Name what to lift by its number. In force: {listed}.")
         self._takeovers.change_to([each for each in held if each not in lifted])
         said = " ".join(f"Lifted {each.number}: {describe_takeover(each)}." for each in lifted)
         self._outbox.alert(UNPAUSED, said)

@@ -55,4 +55,5 @@ def test_the_heftcom_example_reaches_second_place(backtest):
 def test_each_example_trades_and_settles(backtest, example, market, patterns, days, periods):
     summary = backtest(example, market, patterns, *(f"2024-{day}" for day in days))
     assert summary["periods"] == periods and summary["traded_mwh"] > 0
-    assert not summary["alerts"]
+    # The wind farm's real meter has gusts and stray zeros, which screening reports.
+    assert set(summary["alerts"]) == ({"set_aside"} if example == "gb-wind-farm" else set())

@@ -19,7 +19,7 @@ async def test_only_real_curtailment_is_kept_in_the_store(site, live, stored):  
     async with site.daemon("assets.cell=", FARM, live=live) as bot:
         flows = Flows(caps=((0.0, 6 * MINUTE),))
         bot.engine.fleet._record(PlantMetered(bot.engine.now, period, "farm", flows))
-        site.ahead_ms += MINUTE
+        site.ahead_ms += 2 * MINUTE  # To the next event: the check for a quiet plant.
         await eventually(lambda: site.facts(PlantMetered))
     with Store(site.folder / "store", GB) as store:
         share = store.latest("farm.asset_curtailed_share", np.array([period])).item()

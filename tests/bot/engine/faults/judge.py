@@ -155,6 +155,8 @@ class Judge:
             "a journal write failed": seen["failed_write"],
             "but not the venue's": seen["vanished_trade"],
             "more than the venue's trades show": seen["vanished_trade"] + seen["shrunk_trade"],
+            # Its account left the trade out, so the order was closed before the report came.
+            **{f"trade {trade_id} of ": True for trade_id in self.exchange.vanished},
         }
         return any(happened and words in reason for words, happened in causes.items())
 

@@ -20,6 +20,10 @@ def test_the_true_position_and_loss_stay_within_limits_and_the_books_end_right()
     assert not [kind for kind in KINDS if seen[kind] < 3]
 
 
+def test_a_late_report_of_a_trade_that_the_venue_has_dropped_ends_with_the_books_right():
+    assert not simulation.run([5048])[1]
+
+
 def test_a_seed_repeats_exactly():
     first, second = simulation.Schedule(3), simulation.Schedule(3)
     assert first.run() == second.run()

@@ -90,8 +90,8 @@ class Session:
         for venue in self._venues:
             if (its := venue.next_due()) < due:
                 due = its
-        for plant in self._plants.values():
-            due = min(due, plant.next_due)
+        if self._plants:
+            due = min(due, *(plant.next_due for plant in self._plants.values()))
         self.due = min(due, self._fitted[0].at) if self._fitted else due
 
     def run_due(self, at: Instant | None = None) -> None:

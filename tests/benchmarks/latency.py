@@ -30,6 +30,7 @@ WARM_UP_S = 4
 PERIODS = 48
 SETTINGS = (
     "strategy.name=balance",
+    "unannounced_trades=hedge",  # The short position that it buys back is made at the exchange.
     f"intraday.horizon_periods={PERIODS}",
     "intraday.pause_seconds=1",
     "limits={position_mw=100, order_mw=100, gross_mwh=1e4, price_collar=100, daily_loss=1e6}",

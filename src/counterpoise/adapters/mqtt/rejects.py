@@ -56,15 +56,20 @@ class RejectLog:
         topic, reason = entries[-1]["topic"], entries[-1]["reason"]
         log.warning("Rejected a message on %r (%d so far): %r", topic, self.count, reason)
         if self._path:
+            lines = msgspec.json.Encoder().encode_lines(entries)
+            writing = asyncio.ensure_future(asyncio.to_thread(_append, self._path, lines))
             try:
-                lines = msgspec.json.Encoder().encode_lines(entries)
-                await asyncio.to_thread(_append, self._path, lines)
-            except OSError as error:
-                log.warning("Cannot write %s: %s", self._path, error.strerror)
+                await asyncio.shield(writing)
+            except asyncio.CancelledError:
+                await writing  # These entries have left the queue, so a stop must see them out.
+                raise
 
 
 def _append(path: Path, lines: bytes) -> None:
-    if path.exists() and path.stat().st_size + len(lines) > FILE_LIMIT:
-        path.replace(path.with_suffix(".1.jsonl"))
-    with path.open("ab") as file:
-        file.write(lines)
+    try:
+        if path.exists() and path.stat().st_size + len(lines) > FILE_LIMIT:
+            path.replace(path.with_suffix(".1.jsonl"))
+        with path.open("ab") as file:
+            file.write(lines)
+    except OSError as error:
+        log.warning("Cannot write %s: %s", path, error.strerror)

@@ -40,6 +40,11 @@ class Storage(NamedTuple):
         low, high = self.lowest_mwh, self.highest_mwh
         return self._replace(lowest_mwh=share * low, highest_mwh=share * high)
 
+    def possible_mwh(self, stored_mwh: float, output_mwh: float) -> float:
+        """As much of this output as it has the charge, or the room, for."""
+        filling, emptying = self.output_range(stored_mwh)
+        return min(max(output_mwh, filling), emptying)
+
     def lasts_ms(self, stored_mwh: float, power_mw: float) -> int:
         """How long it can hold this power."""
         if not power_mw:

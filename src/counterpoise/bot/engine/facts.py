@@ -134,6 +134,10 @@ class AssetFlows(Struct, frozen=True, omit_defaults=True):
     wear_cost: Decimal = Decimal(0)
     lost_subsidy: Decimal = Decimal(0)
 
+    @property
+    def cost(self) -> Decimal:
+        return self.wear_cost + self.lost_subsidy
+
 
 class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):
     """A later one for the same period replaces it. Cash is positive when we receive it."""
@@ -163,8 +167,7 @@ class PeriodSettled(Fact, frozen=True, kw_only=True, tag="PeriodSettled"):
 
     @property
     def asset_costs(self) -> Decimal:
-        costs = (flows.wear_cost + flows.lost_subsidy for flows in self.assets.values())
-        return sum(costs, Decimal(0))
+        return sum((flows.cost for flows in self.assets.values()), Decimal(0))
 
 
 class HaltCause(Struct, frozen=True):

@@ -106,7 +106,7 @@ class Settler:
         values = view.known(self._series, period)
         account = self._ledger.account(period)
         output = sum((flows.output_mwh for flows in assets.values()), _ZERO)
-        costs = sum((flows.wear_cost + flows.lost_subsidy for flows in assets.values()), _ZERO)
+        costs = sum((flows.cost for flows in assets.values()), _ZERO)
         contracted, contracted_cash = _ZERO, _ZERO
         if bought := values.get(series.CONTRACTED):
             if (price := energy_price(values)) is None:

@@ -138,8 +138,7 @@ class Fleet:
             return -max(potential_mw - level_mw, 0) * hours if capped else 0.0
         if tracker.stored_mwh is None:
             return level_mw * hours
-        filling, emptying = tracker.storage.output_range(tracker.stored_mwh)
-        return min(max(level_mw * hours, filling), emptying)
+        return tracker.storage.possible_mwh(tracker.stored_mwh, level_mw * hours)
 
     def send(
         self,

@@ -57,8 +57,9 @@ def auction_schedule(
     schedule: dict[Instant, float] = {}
     lot_mwh = context.market.lot_mwh(products[0].duration_ms)
     for row, output_mwh in zip(periods.tolist(), plan.output_mwh.tolist(), strict=True):
-        filling, emptying = storage.output_range(stored)
-        lots = context.market.lots(min(max(output_mwh, filling), emptying), products[0].duration_ms)
+        lots = context.market.lots(
+            storage.possible_mwh(stored, output_mwh), products[0].duration_ms
+        )
         stored = storage.after(stored, lots * lot_mwh)
         schedule |= dict.fromkeys(row, lots * lot_mwh / width)
     return schedule
@@ -73,6 +74,5 @@ def _charge_by(
     promised = np.nan_to_num(context.plants.schedule(plant.name, periods))
     promised[:1] *= 1 - now % step / step
     for output_mwh in promised.tolist():
-        filling, emptying = storage.output_range(stored_mwh)
-        stored_mwh = storage.after(stored_mwh, min(max(output_mwh, filling), emptying))
+        stored_mwh = storage.after(stored_mwh, storage.possible_mwh(stored_mwh, output_mwh))
     return stored_mwh

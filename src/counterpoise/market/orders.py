@@ -9,8 +9,23 @@ from counterpoise.market.instants import Instant
 
 
 class Segment(StrEnum):
+    """Where a contract trades: continuously, or in one of the day's auction sessions."""
+
     DAY_AHEAD = "day_ahead"
     INTRADAY = "intraday"
+    IDA1 = "ida1"
+    IDA2 = "ida2"
+    IDA3 = "ida3"
+    IDA4 = "ida4"
+    IDA5 = "ida5"
+    IDA6 = "ida6"
+
+    @property
+    def is_auction(self) -> bool:
+        return self is not Segment.INTRADAY
+
+
+INTRADAY_AUCTIONS = tuple(s for s in Segment if s not in (Segment.DAY_AHEAD, Segment.INTRADAY))
 
 
 class TimeInForce(StrEnum):

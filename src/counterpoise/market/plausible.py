@@ -117,8 +117,15 @@ class SeriesRules(dict[str, SeriesRule]):
         for asset in assets:
             self.update(_asset_rules(asset, market.calendar.period_hours, position_mw))
         self._unsized = self[names.CONTRACTED]
+        for session in market.intraday_auctions:
+            self[session.price_series] = self._result_rule(names.DAY_AHEAD_PRICE)
+            self[session.volume_series] = self._result_rule(names.INTRADAY_VOLUME)
         self.update(_own_rules(market, self))
         self.update(declared or {})
+
+    def _result_rule(self, like: str) -> SeriesRule:
+        """An intraday auction is thin and is often called off, so it is never late or frozen."""
+        return replace(self[like], greatest_age_ms=None, frozen_ms=None)
 
     def __missing__(self, name: str) -> SeriesRule:
         rule = _UNDECLARED
@@ -126,7 +133,7 @@ class SeriesRules(dict[str, SeriesRule]):
             rule = _quantile_rule(quantile[1], self[quantile[1]])
         elif auction := _AUCTION.fullmatch(name):
             like = names.DAY_AHEAD_PRICE if auction[1] == "price" else names.INTRADAY_VOLUME
-            rule = replace(self[like], greatest_age_ms=None, frozen_ms=None)
+            rule = self._result_rule(like)
         elif name.endswith((names.ASSET_OUTPUT, names.ASSET_FORECAST)):
             rule = self._unsized  # With no asset to go by, the whole system is the bound.
         elif name.endswith(names.ASSET_CORRECTION):

@@ -16,6 +16,7 @@ from counterpoise.market.dated import Dated
 from counterpoise.market.evidence import Drift
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.lags import AUCTION_RESULTS, BEFORE_AUCTION, Lag, published_at
+from counterpoise.market.orders import Segment
 from counterpoise.market.own_series import SeriesDeclaration, is_own
 from counterpoise.market.readings import FUEL_LAG_MINUTES, FUELS, reading_ends
 from counterpoise.market.settlement import Impact, Rule
@@ -60,6 +61,7 @@ class Market:
     stress_prices: Dated[tuple[float, float]]
     """A low and a high imbalance price, at or beyond any that the market has cleared at."""
     auction: Auction
+    """The day-ahead session."""
     settlement: Dated[Rule]
     impact: Impact
     deliberate_imbalance: Literal["allowed", "conditional", "forbidden"]
@@ -71,11 +73,30 @@ class Market:
     """What fills at the index leave out. None where it has not been measured."""
     declared: Mapping[str, SeriesDeclaration] = field(default_factory=dict)
     """What a config says of the user's own series."""
+    intraday_auctions: tuple[Auction, ...] = ()
 
     @property
     def key(self) -> str:
         """Names the market and area in stores and state folders."""
         return f"{self.code}/{self.area}" if self.area else self.code
+
+    @property
+    def sessions(self) -> tuple[Auction, ...]:
+        """Every auction, in the order in which they close."""
+        return (self.auction, *self.intraday_auctions)
+
+    def session(self, name: Segment) -> Auction:
+        for session in self.sessions:
+            if session.name is name:
+                return session
+        raise KeyError(f"{self.name} has no {name} auction")
+
+    def session_behind(self, series: str) -> Auction | None:
+        """The intraday auction whose price or volume the series is."""
+        for session in self.intraday_auctions:
+            if series in (session.price_series, session.volume_series):
+                return session
+        return None
 
     def rule_at(self, period: Instant) -> Rule:
         if not self.settlement.changes:
@@ -87,12 +108,14 @@ class Market:
 
     def lacks_lag(self, series: str) -> bool:
         """Whether it is the user's own, and only its issue times can say when it was known."""
-        return is_own(series) and series not in self.lags
+        return is_own(series) and series not in self.lags and not self.session_behind(series)
 
     def lag(self, series: str) -> Lag:
         """A series that no table lists is taken as known a day late, so that it cannot leak."""
         if (own := self.lags.get(series)) is not None:
             return own
+        if self.session_behind(series):
+            return AUCTION_RESULTS
         if "asset_" in series:
             series = base_name(series)
             if is_owners_plan(series) and series not in self.lags:
@@ -101,7 +124,8 @@ class Market:
 
     def published_at(self, series: str, starts: Ints) -> Ints:
         ends = reading_ends(series, starts, self.calendar.period_ms)
-        return published_at(self.lag(series), starts, ends, self.calendar, self.auction)
+        auction = self.session_behind(series) or self.auction
+        return published_at(self.lag(series), starts, ends, self.calendar, auction)
 
     def newest_published(self, series: str, now: Instant) -> Instant:
         """The latest period whose value should be out by now, going by the lag table."""

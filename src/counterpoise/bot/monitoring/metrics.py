@@ -92,7 +92,7 @@ class Metrics:
             self._doubts.labels(verdict)
         for plant in daemon.engine.mandate.plants:
             self._set_points.labels(plant.name or UNNAMED)
-        for segment in Segment:
+        for segment in (Segment.DAY_AHEAD, Segment.INTRADAY, *daemon.engine.mandate.segments):
             self._decisions.labels(segment)
             for outcome in _OUTCOMES:
                 self._orders.labels(segment, outcome)

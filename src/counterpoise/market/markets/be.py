@@ -30,6 +30,7 @@ AREAS = (
         # It cleared at -4,575 on 7 April 2024.
         stress_prices=Dated((-5000, 5000)),
         auction=coupled.AUCTION,
+        intraday_auctions=coupled.intraday_auctions(Dated(15)),
         settlement=Dated(Published()),
         impact=Impact(2.7),
         deliberate_imbalance="conditional",

@@ -1,17 +1,43 @@
-"""What the markets of the coupled European day-ahead auction share."""
+"""What the markets of the coupled European auctions share."""
 
 from collections.abc import Mapping
 from datetime import date, time
 from zoneinfo import ZoneInfo
 
 from counterpoise.market import series
-from counterpoise.market.auction import Auction
+from counterpoise.market.auction import Auction, result_series
 from counterpoise.market.dated import Dated
 from counterpoise.market.lags import BEFORE_AUCTION, Lag
+from counterpoise.market.orders import Segment
 
 AUCTION = Auction(
     ZoneInfo("Europe/Brussels"), time(12), time(13), Dated(60, ((date(2025, 10, 1), 15),))
 )
+
+
+def intraday_auctions(product_minutes: Dated[int]) -> tuple[Auction, ...]:
+    """Their results come about 20 minutes after they close."""
+    timetable = (
+        (Segment.IDA1, 15, 1, None),
+        (Segment.IDA2, 22, 1, None),
+        (Segment.IDA3, 10, 0, time(12)),
+    )
+    return tuple(
+        Auction(
+            AUCTION.zone,
+            time(hour),
+            time(hour, 20),
+            product_minutes,
+            name=name,
+            days_before=days_before,
+            delivery_from=delivery_from,
+            first_day=date(2024, 6, 13),
+            price_series=result_series(name)[0],
+            volume_series=result_series(name)[1],
+        )
+        for name, hour, days_before, delivery_from in timetable
+    )
+
 
 # The deadlines of the ENTSO-E Transparency Platform.
 LAGS: Mapping[str, Lag] = {

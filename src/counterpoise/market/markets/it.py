@@ -1,5 +1,6 @@
 """Italy, by bidding zone."""
 
+from datetime import date
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -29,6 +30,7 @@ AREAS = tuple(
         price_range=(-9999, 9999),
         stress_prices=Dated((-500, 3000)),
         auction=coupled.AUCTION,
+        intraday_auctions=coupled.intraday_auctions(Dated(60, ((date(2025, 1, 1), 15),))),
         settlement=Dated(Published()),
         impact=Impact(0.35),
         deliberate_imbalance="forbidden",

@@ -31,6 +31,7 @@ AREAS = (
         # In 2024 it cleared at -1,862 and at 2,888, each further out than the year before.
         stress_prices=Dated((-3000, 5000)),
         auction=coupled.AUCTION,
+        intraday_auctions=coupled.intraday_auctions(Dated(15)),
         settlement=Dated(Published()),
         impact=Impact(1.2),
         deliberate_imbalance="allowed",

@@ -41,7 +41,9 @@ def main():
 
 
 async def serve(quirks, faults, seed, port):
-    async with Exchange(quirks, faults, seed=seed, port=port, hours_ahead=6) as exchange:
+    async with Exchange(
+        quirks, faults, seed=seed, port=port, hours_ahead=6, steady_minutes=0
+    ) as exchange:
         print("# A simulated exchange with invented prices. In the bot's shell:")
         for name, value in exchange.environment().items():
             print(f"#   export {name}={shlex.quote(value)}")

@@ -92,9 +92,13 @@ class Trade:
 
 
 class Market:
-    """Tells `listener` of each change: `on_contract`, `on_order`, `on_book` and `on_trade`."""
+    """Tells `listener` of each change: `on_contract`, `on_order`, `on_book` and `on_trade`.
 
-    def __init__(self, quirks, listener, hours_ahead):
+    What the timetable would do in the first `steady_ms` is done at once, so that no gate closes
+    under a test by chance.
+    """
+
+    def __init__(self, quirks, listener, hours_ahead, steady_ms=0):
         self.contracts = {}
         self.orders = []
         """Every order of the member company's."""
@@ -107,6 +111,8 @@ class Market:
         self._run = now_ms() // 1000 % 10**8
         self._listed_until = now_ms() // HOUR * HOUR - HOUR
         self._suspended = set()
+        self._began = now_ms()
+        self._steady_until = self._began + steady_ms
         self.advance()
 
     def contract_at(self, start, end, area=UK):
@@ -143,7 +149,7 @@ class Market:
     def advance(self):
         """List, open and close contracts, and expire orders."""
         now = now_ms()
-        while self._listed_until < now + self._hours_ahead * HOUR:
+        while self._listed_until < max(now, self._steady_until) + self._hours_ahead * HOUR:
             self._list_hour(self._listed_until)
             self._listed_until += HOUR
         for contract in list(self.contracts.values()):
@@ -225,6 +231,8 @@ class Market:
                     opens = start - 30 * HOUR
                     for market, lead in area.markets:
                         closes = start - lead * MINUTE
+                        if self._began < closes <= self._steady_until:
+                            closes = self._began
                         end = start + minutes * MINUTE
                         self.add_contract(area, market, start, end, opens, closes)
                         opens = closes

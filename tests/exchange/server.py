@@ -20,7 +20,9 @@ from tests.exchange.switches import Faults, Quirks
 class Exchange:
     """Use with `async with`. Tests act as other traders through `market`."""
 
-    def __init__(self, quirks=None, faults=None, *, seed=0, port=0, hours_ahead=4):
+    def __init__(
+        self, quirks=None, faults=None, *, seed=0, port=0, hours_ahead=4, steady_minutes=4
+    ):
         self.quirks = quirks or Quirks()
         self.faults = faults or Faults()
         self.random = random.Random(seed)
@@ -38,7 +40,7 @@ class Exchange:
         self.clock_error_s = 0
         self.sign_on = SignOn(self.quirks)
         self.desk = OrderDesk(self)
-        self.market = Market(self.quirks, self, hours_ahead)
+        self.market = Market(self.quirks, self, hours_ahead, steady_minutes * 60_000)
 
     async def __aenter__(self):
         app = web.Application()

@@ -5,9 +5,11 @@ import sys
 import tomllib
 from dataclasses import fields
 
+import pytest
+
 from tests.conftest import ROOT
 from tests.exchange import matching
-from tests.exchange.matching import PORTFOLIO
+from tests.exchange.matching import HOUR, PORTFOLIO, now_ms
 from tests.exchange.server import Exchange
 from tests.exchange.switches import Faults, Quirks
 
@@ -64,3 +66,14 @@ def test_the_manual_names_every_switch_and_fault():
     manual = (ROOT / "docs/nordpool.md").read_text()
     flags = [f"`--{field.name.replace('_', '-')}`" for field in fields(Quirks) + fields(Faults)]
     assert [flag for flag in flags if flag not in manual] == []
+
+
+@pytest.mark.parametrize("seconds_to_gate", [1, 60, 230])
+def test_no_gate_closes_in_the_first_minutes_of_a_test(monkeypatch, seconds_to_gate):
+    began = now_ms() // HOUR * HOUR + HOUR * 3 // 4 - seconds_to_gate * 1000
+    monkeypatch.setattr("tests.exchange.matching.now_ms", lambda: began)
+    market = Exchange().market
+    before = {key: contract.state for key, contract in market.contracts.items()}
+    monkeypatch.setattr("tests.exchange.matching.now_ms", lambda: began + 235_000)
+    market.advance()
+    assert {key: contract.state for key, contract in market.contracts.items()} == before

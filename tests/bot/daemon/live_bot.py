@@ -75,7 +75,7 @@ class LiveBot:
 @asynccontextmanager
 async def live_bot(folder, quirks=None, seed=0, *, busy=True):
     """In a market that is not busy, an order that rests is never filled."""
-    async with Exchange(quirks, seed=seed, hours_ahead=6) as exchange:
+    async with Exchange(quirks, seed=seed, hours_ahead=6, steady_minutes=0) as exchange:
         bot = LiveBot(exchange, folder)
         crowd = asyncio.create_task(Crowd(exchange.market, UK, seed=seed).run(20 if busy else 1e-6))
         try:

@@ -1,6 +1,5 @@
 """HTTP requests with limits on time and size, whose errors never show a secret."""
 
-import ipaddress
 import ssl
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +8,9 @@ from urllib.parse import quote, quote_plus, urlsplit
 
 import aiohttp
 
-from counterpoise.market.errors import OperationError
+from counterpoise.adapters.net.proxy import ProxiedRequest
+from counterpoise.adapters.net.proxy import is_loopback as is_loopback
+from counterpoise.market.errors import InputError, OperationError
 
 REPLY_LIMIT = 64_000_000
 _EXCERPT_CHARS = 300
@@ -67,6 +68,7 @@ def open_session(tls: ssl.SSLContext | None = None) -> aiohttp.ClientSession:
         connector=aiohttp.TCPConnector(ssl=tls or True),
         headers={"User-Agent": "counterpoise"},
         cookie_jar=aiohttp.DummyCookieJar(),
+        request_class=ProxiedRequest,
     )
     # Or aiohttp repeats a request after a disconnection, unknown to whoever counts a quota.
     session._retry_connection = False
@@ -97,9 +99,15 @@ async def request(
             return Reply(place, response.status, response.headers, body, secrets)
     except TimeoutError:
         failure = RequestFailed(f"{place} did not answer within {timeout_s:g} s")
+    except InputError as error:
+        failure = RequestFailed(str(error).rstrip("."), sent=False)
+    except aiohttp.ClientHttpProxyError as error:
+        failure = RequestFailed(f"The proxy answered {error.status} for {place}", sent=False)
     except aiohttp.ClientConnectorError as error:
         cause = redact(str(error.os_error), secrets)
-        failure = RequestFailed(f"Cannot connect to {place}: {cause}", sent=False)
+        proxied = isinstance(error, aiohttp.ClientProxyConnectionError)
+        where = f"the proxy for {place}" if proxied else place
+        failure = RequestFailed(f"Cannot connect to {where}: {cause}", sent=False)
     except (aiohttp.ClientError, OSError, ValueError) as error:
         # aiohttp's own texts quote the whole URL, and sometimes a header.
         failure = RequestFailed(f"The request to {place} failed: {type(error).__name__}")
@@ -127,13 +135,6 @@ def redact(text: str, secrets: Collection[str]) -> str:
 def place_of(url: str) -> str:
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def check_url(url: str, *, carries_secret: bool = False) -> None:

@@ -6,16 +6,18 @@ import threading
 import time
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Self
 
+from counterpoise.adapters.storage.wal_guard import sole_writer
 from counterpoise.market.errors import InputError, OperationError
 
 Migration = Sequence[str]
 """The SQL statements that take a schema from one version to the next."""
 
 _BUSY_SECONDS = 30.0
+_FREE = nullcontext(True)
 _DAMAGED = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT)
 
 
@@ -68,7 +70,7 @@ class Database:
 
     def write(self) -> AbstractContextManager[sqlite3.Connection]:
         """A transaction: all of it is committed, or none. A nested one joins the outer one."""
-        return self._transaction("BEGIN IMMEDIATE")
+        return self._transaction("BEGIN IMMEDIATE", writes=True)
 
     def read(self) -> AbstractContextManager[sqlite3.Connection]:
         """A consistent snapshot, which neither waits for a writer nor holds one up."""
@@ -76,19 +78,24 @@ class Database:
 
     def checkpoint(self) -> None:
         """Move commits into the main file now, so that no later commit has to stop and do it."""
-        with self._lock, self._explained():
-            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        with self._lock, self._explained(), sole_writer(self.path, 0) as free:
+            if free:
+                self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[sqlite3.Connection]:
+    def _transaction(self, begin: str, *, writes: bool = False) -> Iterator[sqlite3.Connection]:
         with self._lock, self._explained():
             if self._connection.in_transaction:
                 yield self._connection
                 return
             self._connection.execute(begin)
             try:
-                yield self._connection
-                self._connection.commit()
+                # It covers the commit, in which SQLite may run a checkpoint of its own.
+                with sole_writer(self.path, _BUSY_SECONDS) if writes else _FREE as free:
+                    if not free:
+                        raise OperationError(f"Another process keeps {self.path} locked.")
+                    yield self._connection
+                    self._connection.commit()
             except BaseException:
                 self._connection.rollback()
                 raise

@@ -17,6 +17,22 @@ class SubmitOrder(Struct, frozen=True, gc=False):
         return self.order.contract.segment
 
 
+class AmendOrder(Struct, frozen=True, gc=False):
+    """Sent once only, for a live resting order, and only to a venue that says it amends.
+
+    Answered by `OrderAmended` or `AmendRefused`. An order has one unanswered at most.
+    """
+
+    order: Order
+    """With its new price, size and expiry. The size includes all that has ever traded of it."""
+    number: int
+    """Counts this order's amendments from 1."""
+
+    @property
+    def segment(self) -> Segment:
+        return self.order.contract.segment
+
+
 class CancelOrder(Struct, frozen=True, gc=False):
     """May be repeated, and may name an order that the venue has not acknowledged."""
 
@@ -45,6 +61,6 @@ class FitModel(Struct, frozen=True, gc=False):
     effective_at: Instant
 
 
-VenueCommand = SubmitOrder | CancelOrder | Reconcile
+VenueCommand = SubmitOrder | AmendOrder | CancelOrder | Reconcile
 OutgoingCommand = VenueCommand | ResyncBook | SetPoint
 Command = OutgoingCommand | FitModel

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from counterpoise.market.actions import AnyAction
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract, Fill, Segment
+from counterpoise.market.orders import Contract, Fill, Segment, VenueAbilities
 from counterpoise.market.plant import Flows
 
 
@@ -220,6 +220,21 @@ class CancelRefused(Event, frozen=True, tag="CancelRefused"):
     reason: str
 
 
+class OrderAmended(Event, frozen=True, tag="OrderAmended"):
+    """The new terms hold: the order's fills, earlier ones included, stay within the new size."""
+
+    order_id: str
+    number: int
+
+
+class AmendRefused(Event, frozen=True, tag="AmendRefused"):
+    """The new terms certainly never held. Says nothing of whether the order is still live."""
+
+    order_id: str
+    number: int
+    reason: str
+
+
 class OrderFilled(Event, frozen=True, tag="OrderFilled"):
     """May be repeated, and may overtake the order's other reports."""
 
@@ -246,6 +261,7 @@ class VenueReconciled(Event, frozen=True, tag="VenueReconciled"):
     cancelled_trade_ids: tuple[str, ...] = ()
     complete_since: Instant | None = None
     """Every trade made from this instant to `as_of` is listed; None promises nothing."""
+    abilities: VenueAbilities = VenueAbilities()
 
 
 class VenueLost(Event, frozen=True, tag="VenueLost"):
@@ -267,6 +283,8 @@ VenueEvent = (
     | OrderLost
     | OrderEnded
     | CancelRefused
+    | OrderAmended
+    | AmendRefused
     | OrderFilled
     | TradeCancelled
     | VenueReconciled

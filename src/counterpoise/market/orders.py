@@ -63,6 +63,19 @@ class Order(Struct, frozen=True, gc=False):
     time_in_force: TimeInForce
     created_at: Instant
     expires_at: Instant | None = None
+    display_lots: int | None = None
+    """Unsigned: the most that the book shows at a time, for an iceberg. None shows it all."""
+
+    @property
+    def side(self) -> int:
+        return 1 if self.lots > 0 else -1
+
+
+class VenueAbilities(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What a venue can do beyond taking and cancelling orders."""
+
+    amends: bool = False
+    icebergs: bool = False
 
 
 class Purpose(StrEnum):

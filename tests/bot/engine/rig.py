@@ -14,7 +14,7 @@ from counterpoise.market.commands import FitModel
 from counterpoise.market.events import OrderFilled, Tick, VenueReconciled
 from counterpoise.market.instants import DAY, HOUR, from_iso
 from counterpoise.market.markets import find_market
-from counterpoise.market.orders import Contract, Fill, Segment, TimeInForce
+from counterpoise.market.orders import Contract, Fill, Segment, TimeInForce, VenueAbilities
 
 GB = find_market("gb")
 NOON = from_iso("2024-06-03T12:00:00Z")
@@ -23,12 +23,15 @@ WHOLE_HOUR = Contract(NOON, NOON + HOUR)
 
 
 class Bot:
-    def __init__(self, desk=None, *, market=GB, paper=None, now=NOON - HOUR, **limits):
+    def __init__(
+        self, desk=None, *, market=GB, paper=None, now=NOON - HOUR, amends=False, **limits
+    ):
         """`desk` is a desk factory, and `paper` is a paper venue's settings."""
         self.mandate = Mandate(
             market, Limits(**limits), None, (Segment.INTRADAY,), NOON, NOON + DAY
         )
         self.facts, self._desk, self._paper = [], desk or Desk, paper
+        self.abilities = VenueAbilities(amends=amends, icebergs=amends)
         self.start(now)
         if not paper:
             self.reconcile()
@@ -63,6 +66,11 @@ class Bot:
         self.tell(Tick)
         return ticket
 
+    def amend(self, ticket, **changes):
+        objection = self.desk.gateway.amend(ticket.order.id, **changes)
+        self.tell(Tick)
+        return objection
+
     def cancel(self, ticket):
         self.desk.gateway.cancel(ticket.order.id, "not wanted")
         self.tell(Tick)
@@ -81,7 +89,16 @@ class Bot:
         return fill
 
     def reconcile(self, open_ids=(), fills=(), cancelled=(), since=0):
-        self.tell(VenueReconciled, Segment.INTRADAY, self.now, open_ids, fills, cancelled, since)
+        self.tell(
+            VenueReconciled,
+            Segment.INTRADAY,
+            self.now,
+            open_ids,
+            fills,
+            cancelled,
+            since,
+            self.abilities,
+        )
 
     def position_mwh(self, period=NOON):
         return self.engine.ledger.account(period).net_mwh

@@ -15,12 +15,13 @@ from counterpoise.bot.engine.plants.limits import SteeringLimits
 from counterpoise.bot.engine.positions import Position, Positions
 from counterpoise.bot.engine.risk.checks import Headroom, RiskEngine
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
+from counterpoise.bot.engine.risk.message_limits import MessageBudget
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.asset_series import UNNAMED, describe
 from counterpoise.market.book import Books
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.orders import Contract, Segment, VenueAbilities
 from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.portfolio import PortfolioModel
 
@@ -193,6 +194,13 @@ class DeskContext:
 
     def orders_left(self) -> int:
         return self._risk.orders_left()
+
+    def message_budget(self, contract: Contract) -> MessageBudget:
+        return self._risk.message_budget(contract, self.now)
+
+    def abilities(self, segment: Segment) -> VenueAbilities:
+        """Whether the venue amends in place, and shows part of a size."""
+        return self._risk.abilities(segment)
 
     def obstacle(self, segment: Segment) -> str | None:
         """Why no order at all can be placed now."""

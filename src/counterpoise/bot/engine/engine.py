@@ -38,6 +38,7 @@ from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.missing_meters import MissingMeters
 from counterpoise.bot.engine.models import FitCache, Models
+from counterpoise.bot.engine.orders.amendments import Amendments
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.outbox import EngineOutput, Outbox
@@ -109,6 +110,7 @@ class Engine:
             market.calendar, outbox, max(mandate.start, ledger_since(now))
         )
         self.orders = orders = OrderManager(mandate, ledger, outbox, self._mismatch)
+        self._amendments = Amendments(orders, outbox)
         self.venues = Reconciler(mandate, orders, outbox, self._mismatch)
         self._contracted = contracted = Contracted(mandate, data, ledger, orders)
         self.takeovers = takeovers = Takeovers(outbox, market.calendar.period_ms)
@@ -151,7 +153,9 @@ class Engine:
             plants,
             self._books,
         )
-        gateway = Gateway(outbox, data, orders, risk, self.kill_switch, contracted, dispatcher)
+        self._gateway = gateway = Gateway(
+            outbox, data, orders, self._amendments, risk, self.kill_switch, contracted, dispatcher
+        )
         self.desks = [build(context, gateway) for build in desks]
         for spec in (spec for desk in self.desks for spec in desk.models()):
             models.register(spec)
@@ -429,6 +433,8 @@ class Engine:
             case events.VenueReconciled():
                 self.venues.reconcile(event)
                 self._request_reviews()
+            case events.OrderAmended() | events.AmendRefused():
+                self._amendments.answer(event)
             case events.VenueLost():
                 self.venues.lost(event, stopping=self.fail_safe.stopping)
             case events.VenueThrottled():
@@ -437,6 +443,8 @@ class Engine:
                 self.orders.report(event)
         if self._book_desks:
             self._settle()  # So that the loss is checked before a desk can answer a fill.
+        if self._amendments.replacing:
+            self._gateway.place_replacements()
         for desk in self.desks:
             desk.on_report(event)
 

@@ -26,6 +26,7 @@ class OrderState(StrEnum):
     """By our own limits: it never left."""
     SENT = "sent"
     WORKING = "working"
+    AMENDING = "amending"
     CANCELLING = "cancelling"
     UNKNOWN = "unknown"
     ENDING = "ending"
@@ -79,6 +80,31 @@ class OrderChanged(Fact, frozen=True, tag="OrderChanged"):
     reason: str = ""
     reported_lots: int | None = None
     """What the venue said had traded when the order ended."""
+    amending_to: Order | None = None
+    """The terms of an amendment that the venue has not answered."""
+    amendments: int = 0
+    """How many have been sent."""
+
+
+class AmendmentState(StrEnum):
+    DENIED = "denied"
+    SENT = "sent"
+    APPLIED = "applied"
+    REFUSED = "refused"
+    REPLACING = "replacing"
+    """The venue cannot amend, so the order is cancelled, and a new one follows it."""
+
+
+class AmendmentChanged(Fact, frozen=True, tag="AmendmentChanged"):
+    """For the record. What a restart needs is in `OrderChanged`."""
+
+    order: Order
+    """On its terms before."""
+    wanted: Order
+    number: int
+    """How many the order has had sent."""
+    state: AmendmentState
+    reason: str = ""
 
 
 class FillBooked(Fact, frozen=True, tag="FillBooked"):
@@ -301,6 +327,7 @@ AnyFact = (
     ForecastMade
     | DecisionMade
     | OrderChanged
+    | AmendmentChanged
     | FillBooked
     | FillReversed
     | PlantFact

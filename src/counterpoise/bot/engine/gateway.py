@@ -1,13 +1,17 @@
 """How a desk acts. It proposes an order, and the risk check decides whether it leaves."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.expected_output import OutputBasis
 from counterpoise.bot.engine.facts import DecisionMade, ForecastMade, QuoteRecorded
 from counterpoise.bot.engine.market_data import MarketData
+from counterpoise.bot.engine.orders.amendments import Amendments
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.plants.dispatcher import Dispatcher
@@ -30,6 +34,7 @@ class OrderIntent(NamedTuple):
     expires_at: Instant | None = None
     basis: OutputBasis | None = None
     """For an auction offer: which of the engine's estimates of output it is measured from."""
+    display_lots: int | None = None
 
 
 class Gateway:
@@ -38,6 +43,7 @@ class Gateway:
         outbox: Outbox,
         data: MarketData,
         orders: OrderManager,
+        amendments: Amendments,
         risk: RiskEngine,
         kill_switch: KillSwitch,
         contracted: Contracted,
@@ -46,6 +52,7 @@ class Gateway:
         self._outbox = outbox
         self._data = data
         self._orders = orders
+        self._amendments = amendments
         self._risk = risk
         self._kill_switch = kill_switch
         self._contracted = contracted
@@ -53,20 +60,59 @@ class Gateway:
 
     def submit(self, intent: OrderIntent) -> str:
         """The only way to an order. Returns its id; it is DENIED, with a reason, if it fails."""
-        contract, lots, limit_ticks, time_in_force, expires_at, basis = intent
+        contract, lots, limit_ticks, time_in_force, expires_at, basis, display_lots = intent
         order_id, now = self._orders.new_id(contract), self._outbox.now
-        order = Order(order_id, contract, lots, limit_ticks, time_in_force, now, expires_at)
+        order = Order(
+            order_id, contract, lots, limit_ticks, time_in_force, now, expires_at, display_lots
+        )
+        self._place(order, self._checked(lambda: self._risk.objection(order, basis)))
+        return order_id
+
+    def amend(
+        self,
+        order_id: str,
+        *,
+        limit_ticks: int | None = None,
+        lots: int | None = None,
+        expires_at: Instant | None = None,
+    ) -> str | None:
+        """Change a resting order. Returns why not, if it is denied and the order stays as it was.
+
+        `lots` is signed, and includes what has traded. Where the venue cannot amend, the order is
+        cancelled, and what is left of it follows as a new one.
+        """
+        ticket = self._orders.tickets[order_id]
+        changes = {"limit_ticks": limit_ticks, "lots": lots, "expires_at": expires_at}
+        wanted = replace(ticket.order, **{k: v for k, v in changes.items() if v is not None})
+        now = self._outbox.now
+        if objection := self._checked(lambda: self._risk.amendment_objection(ticket, wanted, now)):
+            self._amendments.deny(ticket, wanted, objection)
+        elif self._risk.abilities(wanted.contract.segment).amends:
+            self._amendments.send(ticket, wanted)
+        else:
+            self._amendments.cancel_to_replace(ticket, wanted)
+        return objection
+
+    def place_replacements(self) -> None:
+        """The engine calls this after each report. Each is checked afresh as it leaves."""
+        for ticket, order in self._amendments.due_replacements():
+            ticket.replaced_by = order.id
+            self._place(order, self._checked(partial(self._risk.objection, order, replaces=True)))
+
+    def _checked(self, check: Callable[[], str | None]) -> str | None:
         try:
-            objection = self._risk.objection(order, basis)
+            return check()
         except Exception as error:
             log.exception("A risk check failed")
             objection = f"a risk check failed: {type(error).__name__}: {error}"
             self._kill_switch.halt(objection)
+            return objection
+
+    def _place(self, order: Order, objection: str | None) -> None:
         if objection:
             self._orders.deny(order, objection)
         else:
             self._orders.submit(order)
-        return order_id
 
     def cancel(self, order_id: str, reason: str) -> None:
         self._orders.cancel(self._orders.tickets[order_id], reason)

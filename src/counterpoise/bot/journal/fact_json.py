@@ -36,9 +36,13 @@ def _fields(item: Struct, market: Market) -> dict[str, Any]:
     if isinstance(item, Order):
         limit = fields.pop("limit_ticks")
         fields["power_mw"] = fields.pop("lots") * market.lot_mw
+        if shown := fields.pop("display_lots"):
+            fields["display_mw"] = shown * market.lot_mw
         fields["limit_price"] = None if limit is None else limit * market.tick
     if isinstance(item, OrderChanged):
         del fields["reported_lots"]
+        if not item.amendments:
+            del fields["amending_to"], fields["amendments"]
         fields["filled_mw"] = fields.pop("filled_lots") * market.lot_mw
     if isinstance(item, ScheduleSet):
         fields["output_mwh"] = {to_iso(period): mwh for period, mwh in item.output_mwh.items()}

@@ -18,6 +18,7 @@ from counterpoise.adapters.storage.checksums import CheckedTable, absence
 from counterpoise.adapters.storage.sqlite import DamagedFile, Database
 from counterpoise.bot.engine.facts import (
     ActionTaken,
+    AmendmentChanged,
     DecisionMade,
     DoubtResolved,
     Fact,
@@ -352,7 +353,7 @@ class Journal:
 
 
 def _contract_of(fact: Fact) -> Contract | None:
-    if isinstance(fact, OrderChanged):
+    if isinstance(fact, OrderChanged | AmendmentChanged):
         return fact.order.contract
     if isinstance(fact, FillBooked | FillReversed) and fact.fill:
         return fact.fill.contract

@@ -12,6 +12,7 @@ from counterpoise.bot.config.plugins.listing import plugin_changes
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import (
     ActionTaken,
+    AmendmentChanged,
     DecisionMade,
     Fact,
     OrderChanged,
@@ -75,7 +76,11 @@ def _decisions(facts: Iterable[Fact]) -> Iterator[Fact]:
             OrderState.DENIED,
         )
         acted = isinstance(fact, ActionTaken) and not fact.while_stopped
-        if placed or acted or isinstance(fact, DecisionMade | SetPointSent | ScheduleSet):
+        if (
+            placed
+            or acted
+            or isinstance(fact, DecisionMade | AmendmentChanged | SetPointSent | ScheduleSet)
+        ):
             yield fact
 
 

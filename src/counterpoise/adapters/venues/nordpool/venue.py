@@ -36,7 +36,13 @@ from counterpoise.adapters.venues.nordpool.sequencing import TopicMessage
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.adapters.venues.nordpool.throttle import Throttle
 from counterpoise.adapters.venues.nordpool.tokens import Tokens
-from counterpoise.market.commands import CancelOrder, ResyncBook, SubmitOrder, VenueCommand
+from counterpoise.market.commands import (
+    CancelOrder,
+    Reconcile,
+    ResyncBook,
+    SubmitOrder,
+    VenueCommand,
+)
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import Event, OrderRejected, VenueLost, VenueThrottled
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
@@ -97,7 +103,7 @@ class NordPoolVenue:
                 self._queue.append(command.order)
             elif isinstance(command, CancelOrder):
                 self._cancel(command.order_id)
-            else:
+            elif isinstance(command, Reconcile):
                 self._reconciler.ask(command.since)
         if self._trouble is not None:
             self._reject_queue(self._trouble)

@@ -5,8 +5,15 @@ from collections.abc import Sequence
 
 from counterpoise.adapters.venues.paper.price_timeout import PriceTimeout
 from counterpoise.market import series
-from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder, VenueCommand
+from counterpoise.market.commands import (
+    AmendOrder,
+    CancelOrder,
+    Reconcile,
+    SubmitOrder,
+    VenueCommand,
+)
 from counterpoise.market.events import (
+    AmendRefused,
     CancelRefused,
     Event,
     Observed,
@@ -108,6 +115,8 @@ class PaperAuctionVenue:
                     return CancelRefused(now, order_id, "the offer can no longer be withdrawn")
                 del self._orders[order_id]
                 return OrderEnded(now, order_id, 0, "cancelled")
+            case AmendOrder(order=order, number=number):
+                return AmendRefused(now, order.id, number, "this venue does not amend")
             case Reconcile():
                 since = max(command.since, now - _REMEMBER_MS)
                 fills = tuple(fill for fill in self._fills if fill.traded_at >= since)

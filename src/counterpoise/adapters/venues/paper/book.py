@@ -11,8 +11,15 @@ import msgspec
 from counterpoise.adapters.venues.paper.liquidity import UsedLiquidity
 from counterpoise.adapters.venues.paper.queue import LiveOrder
 from counterpoise.market.book import Book, Books
-from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder, VenueCommand
+from counterpoise.market.commands import (
+    AmendOrder,
+    CancelOrder,
+    Reconcile,
+    SubmitOrder,
+    VenueCommand,
+)
 from counterpoise.market.events import (
+    AmendRefused,
     BookChanged,
     BookLost,
     BookSnapshot,
@@ -20,6 +27,7 @@ from counterpoise.market.events import (
     Event,
     MarketTraded,
     OrderAccepted,
+    OrderAmended,
     OrderEnded,
     OrderFilled,
     OrderRejected,
@@ -27,7 +35,15 @@ from counterpoise.market.events import (
 )
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, NEVER, Instant
-from counterpoise.market.orders import Contract, Fill, Order, Segment, TimeInForce, exact
+from counterpoise.market.orders import (
+    Contract,
+    Fill,
+    Order,
+    Segment,
+    TimeInForce,
+    VenueAbilities,
+    exact,
+)
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import NonNegative, Settings
 
@@ -53,6 +69,7 @@ class PaperBook(Settings, frozen=True):
 
 class PaperBookVenue:
     _needs_book = True
+    _abilities = VenueAbilities(amends=True, icebergs=True)
 
     def __init__(self, settings: PaperBook, market: Market) -> None:
         self._market = market
@@ -149,11 +166,13 @@ class PaperBookVenue:
             at, _, item = heapq.heappop(self._agenda)
             if isinstance(item, SubmitOrder):
                 self._enter(item.order, at)
+            elif isinstance(item, AmendOrder):
+                self._amend(item, at)
             elif isinstance(item, CancelOrder):
                 self._cancel(item.order_id, at)
             elif isinstance(item, Reconcile):
                 self._reconcile(item, at)
-            elif item.order.id in self._open:
+            elif item.order.id in self._open and at >= item.ends_at:
                 self._end(item, "expired", at)
         self._due = self._agenda[0][0] if self._agenda else NEVER
 
@@ -185,6 +204,27 @@ class PaperBookVenue:
             self._rest(live)
             live.follow(book, now)
 
+    def _amend(self, command: AmendOrder, now: Instant) -> None:
+        order, book = command.order, self._books[command.order.contract]
+        live = self._open.get(order.id)
+        if live is None:
+            reason = "no such order is in the book"
+        elif abs(order.lots) < live.filled:
+            reason = "more than the new size has traded"
+            self._end(live, reason, now)
+        else:
+            reason = self._refusal(LiveOrder(order), book, now)
+        if live is None or reason:
+            self._reports.append(AmendRefused(now, order.id, command.number, reason))
+            return
+        self._reports.append(OrderAmended(now, order.id, command.number))
+        if not live.amend(order):
+            self._take(live, book, now, resting=False)
+            self._requeue(live, book, now)
+        self._plan_expiry(live)
+        if not live.left:
+            self._end(live, "filled", now)
+
     def _refusal(self, live: LiveOrder, book: Book, now: Instant) -> str:
         order = live.order
         lowest, highest = self._market.price_range
@@ -208,11 +248,30 @@ class PaperBookVenue:
     def _rest(self, live: LiveOrder) -> None:
         order = live.order
         self._open[order.id] = live
-        queue = self._resting.setdefault(order.contract, [])
+        self._join_queue(live)
+        self._plan_expiry(live)
+
+    def _join_queue(self, live: LiveOrder) -> None:
+        live.requeue()
+        queue = self._resting.setdefault(live.order.contract, [])
         queue.append(live)
         queue.sort(key=lambda own: -own.side * own.limit)
-        gate = self._books[order.contract].gate(self._market.gate_closure_ms)
-        self._plan(min(order.expires_at or gate, gate), live)
+
+    def _requeue(self, live: LiveOrder, book: Book, now: Instant) -> None:
+        self._resting[book.contract].remove(live)
+        self._join_queue(live)
+        live.follow(book, now)
+
+    def _plan_expiry(self, live: LiveOrder) -> None:
+        gate = self._books[live.order.contract].gate(self._market.gate_closure_ms)
+        live.ends_at = min(live.order.expires_at or gate, gate)
+        self._plan(live.ends_at, live)
+
+    def _after_trading(self, live: LiveOrder, book: Book, now: Instant) -> None:
+        if not live.left:
+            self._end(live, "filled", now)
+        elif live.shown <= 0:
+            self._requeue(live, book, now)
 
     def _take(self, live: LiveOrder, book: Book, now: Instant, *, resting: bool) -> None:
         """Trade with the other side. The price is that of whichever order was there first."""
@@ -232,8 +291,7 @@ class PaperBookVenue:
         for live in list(self._resting.get(book.contract, ())):
             live.follow(book, now)
             self._take(live, book, now, resting=True)
-            if not live.left:
-                self._end(live, "filled", now)
+            self._after_trading(live, book, now)
 
     def _share_trade(self, trade: MarketTraded) -> None:
         book, unclaimed = self._books[trade.contract], trade.lots
@@ -241,8 +299,7 @@ class PaperBookVenue:
             if lots := live.claim(trade, unclaimed, book):
                 unclaimed -= lots
                 self._fill(live, live.limit, lots, trade.at)
-            if not live.left:
-                self._end(live, "filled", trade.at)
+            self._after_trading(live, book, trade.at)
 
     def _fill(self, live: LiveOrder, ticks: int, lots: int, now: Instant) -> None:
         live.filled += lots
@@ -273,5 +330,7 @@ class PaperBookVenue:
         since = max(command.since, self._complete_since)
         fills = tuple(fill for fill in self._fills if fill.traded_at >= since)
         self._reports.append(
-            VenueReconciled(now, Segment.INTRADAY, now, tuple(self._open), fills, (), since)
+            VenueReconciled(
+                now, Segment.INTRADAY, now, tuple(self._open), fills, (), since, self._abilities
+            )
         )

@@ -8,8 +8,15 @@ from msgspec import Meta
 
 from counterpoise.adapters.venues.paper.price_timeout import PriceTimeout
 from counterpoise.market import series
-from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder, VenueCommand
+from counterpoise.market.commands import (
+    AmendOrder,
+    CancelOrder,
+    Reconcile,
+    SubmitOrder,
+    VenueCommand,
+)
 from counterpoise.market.events import (
+    AmendRefused,
     CancelRefused,
     Event,
     OrderAccepted,
@@ -100,6 +107,8 @@ class PaperIndexVenue:
                     return CancelRefused(now, order_id, "the order can no longer be withdrawn")
                 del self._orders[order_id]
                 return OrderEnded(now, order_id, 0, "cancelled")
+            case AmendOrder(order=order, number=number):
+                return AmendRefused(now, order.id, number, "this venue does not amend")
             case Reconcile():
                 since = max(command.since, now - _REMEMBER_MS + DAY)
                 fills = (f for part in self._fills.values() for f in part if f.traded_at >= since)

@@ -10,13 +10,30 @@ _TRADE_LAG_MS = SECOND
 
 
 class LiveOrder:
-    __slots__ = ("_ahead", "_crossed", "_gone", "_gone_at", "filled", "limit", "order", "side")
+    __slots__ = (
+        "_ahead",
+        "_crossed",
+        "_gone",
+        "_gone_at",
+        "_slice_end",
+        "ends_at",
+        "filled",
+        "limit",
+        "order",
+        "side",
+    )
 
     def __init__(self, order: Order, filled: int = 0) -> None:
         self.order = order
         self.side = 1 if order.lots > 0 else -1
         self.limit = order.limit_ticks or 0
         self.filled = filled
+        self.ends_at: Instant = NEVER
+        self.requeue()
+
+    def requeue(self) -> None:
+        """Go to the back of the queue, with a fresh slice if it is an iceberg."""
+        self._slice_end = self.filled + (self.order.display_lots or NEVER)
         self._ahead = NEVER
         self._crossed = False
         self._gone = 0
@@ -26,6 +43,16 @@ class LiveOrder:
     @property
     def left(self) -> int:
         return abs(self.order.lots) - self.filled
+
+    @property
+    def shown(self) -> int:
+        return min(self.left, self._slice_end - self.filled)
+
+    def amend(self, order: Order) -> bool:
+        """Take new terms. Says whether it keeps its place: not at a new price or a larger size."""
+        keeps_place = order.limit_ticks == self.limit and abs(order.lots) <= abs(self.order.lots)
+        self.order, self.limit = order, order.limit_ticks or 0
+        return keeps_place
 
     def crosses(self, book: Book) -> bool:
         return book.best_ask <= self.limit if self.side > 0 else book.best_bid >= self.limit
@@ -53,7 +80,8 @@ class LiveOrder:
         if not better:
             reaching -= self._ahead
             self._ahead = max(self._ahead - (trade.lots - explained), 0)
-        return max(min(self.left, reaching), 0)
+        # A trade at a worse price would first have used up every slice of an iceberg.
+        return max(min(self.left if better else self.shown, reaching), 0)
 
     def _just_gone(self, now: Instant) -> int:
         return self._gone if now - self._gone_at <= _TRADE_LAG_MS else 0

@@ -14,7 +14,7 @@ from counterpoise.market.commands import VenueCommand
 from counterpoise.market.events import Event, MarketTraded
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract, exact
+from counterpoise.market.orders import Contract, VenueAbilities, exact
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import NonNegative
 from counterpoise.market.tape import is_usable
@@ -44,6 +44,7 @@ class PaperTradesVenue(PaperBookVenue):
     """Orders travel, rest and expire as on a book. This book stays empty, so nothing is taken."""
 
     _needs_book = False
+    _abilities = VenueAbilities()
 
     def __init__(self, settings: PaperTrades, market: Market) -> None:
         super().__init__(settings, market)

@@ -1,16 +1,15 @@
 """Follows each order from its intent until all its fills are in the ledger."""
 
-from collections import deque
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from hashlib import blake2b
-from typing import NamedTuple
 
 from counterpoise.bot.engine.facts import OrderChanged, OrderState
 from counterpoise.bot.engine.ledger import Ledger
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.corrections import Corrections
+from counterpoise.bot.engine.orders.message_log import MessageLog
 from counterpoise.bot.engine.orders.states import OPEN, TRANSITIONS, Trigger
+from counterpoise.bot.engine.orders.ticket import REPLY_MS, OrderStatus, Ticket
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.commands import CancelOrder, SubmitOrder
 from counterpoise.market.events import (
@@ -20,78 +19,17 @@ from counterpoise.market.events import (
     OrderLost,
     OrderRejected,
 )
-from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant
+from counterpoise.market.instants import DAY, MINUTE, Instant
 from counterpoise.market.orders import Contract, Fill, Order, Segment, TimeInForce
 
-REPLY_MS = 10 * SECOND
-"""How long a venue has to answer, before the order's outcome counts as unknown."""
+__all__ = ["REMEMBER_MS", "REPLY_MS", "OrderManager", "OrderStatus", "Ticket"]
+
 REMEMBER_MS = 7 * DAY
 """How long after delivery a finished order is kept, to recognise late reports."""
 
 _MAX_REASON = 500
 
 OrderReport = OrderAccepted | OrderRejected | OrderLost | OrderEnded | CancelRefused
-
-
-class OrderStatus(NamedTuple):
-    """A ticket as it stands now, for those who may read it but not change it."""
-
-    order: Order
-    state: OrderState
-    changed_at: Instant
-    filled_lots: int
-    open_lots: int
-    reason: str
-    seen_live_at: Instant
-    cancel_wanted: bool
-
-
-@dataclass(slots=True)
-class Ticket:
-    """One order, and all that we know of its fate."""
-
-    order: Order
-    state: OrderState
-    changed_at: Instant
-    filled_lots: int = 0
-    """Unsigned. A trade that is later cancelled still used up its part of the order."""
-    reported_lots: int | None = None
-    reason: str = ""
-    seen_live_at: Instant = NEVER
-    cancel_wanted: bool = False
-    cancel_refusal: str | None = None
-    """The venue's reason, the last time that it refused to cancel the order."""
-
-    def status(self) -> OrderStatus:
-        return OrderStatus(
-            self.order,
-            self.state,
-            self.changed_at,
-            self.filled_lots,
-            self.open_lots,
-            self.reason,
-            self.seen_live_at,
-            self.cancel_wanted,
-        )
-
-    @property
-    def open_lots(self) -> int:
-        """Signed: what may yet reach the ledger."""
-        most = abs(self.order.lots) if self.reported_lots is None else self.reported_lots
-        lots = max(most - self.filled_lots, 0)
-        return lots if self.order.lots > 0 else -lots
-
-    @property
-    def answer_due(self) -> Instant:
-        """When silence from the venue puts the order in doubt."""
-        order = self.order
-        if self.state in (OrderState.UNKNOWN, OrderState.ENDING):
-            return NEVER
-        if self.state is not OrderState.WORKING or order.time_in_force is TimeInForce.IMMEDIATE:
-            return self.changed_at + REPLY_MS
-        if order.time_in_force is TimeInForce.RESTING and order.expires_at is not None:
-            return max(order.expires_at, self.changed_at) + REPLY_MS
-        return NEVER
 
 
 class OrderManager:
@@ -112,7 +50,7 @@ class OrderManager:
         """The open tickets again, under each period that they deliver in."""
         self.revision = 0
         """Rises whenever an order changes."""
-        self._sent_at: deque[Instant] = deque()
+        self.messages = MessageLog()
 
     def open_in(self, period: Instant) -> Collection[Ticket]:
         tickets = self.by_period.get(period)
@@ -128,9 +66,7 @@ class OrderManager:
 
     def sent_last_minute(self) -> int:
         """Intraday orders only: an auction's offers leave as one message."""
-        while self._sent_at and self._sent_at[0] <= self._outbox.now - MINUTE:
-            self._sent_at.popleft()
-        return len(self._sent_at)
+        return self.messages.orders_after(self._outbox.now - MINUTE)
 
     def new_id(self, contract: Contract) -> str:
         """A UUID that a rerun of the same inputs repeats, and that no other order has."""
@@ -150,6 +86,7 @@ class OrderManager:
 
     def cancel(self, ticket: Ticket, reason: str) -> None:
         """Asks once, and again if the order turns out to be live after all."""
+        ticket.replacement = None
         if not ticket.cancel_wanted and ticket.state in OPEN:
             ticket.cancel_wanted = True
             self.revision += 1
@@ -190,6 +127,7 @@ class OrderManager:
         order, expected = ticket.order, ticket.open_lots if ticket.state in OPEN else 0
         lots = round(fill.power_mw / self._market.lot_mw)
         ticket.filled_lots += abs(lots)
+        self.messages.count_trade(order.contract)
         fits = 0 <= lots * order.lots <= expected * order.lots and fill.contract == order.contract
         # A venue may leave a cancelled trade out of its account, and still report it late.
         if not fits and (fill.contract.segment, fill.trade_id) not in self._ledger.cancelled:
@@ -197,7 +135,7 @@ class OrderManager:
                 f"trade {fill.trade_id} of {fill.power_mw} MW does not fit order {order.id}, "
                 f"which was {ticket.state}"
             )
-        if ticket.filled_lots >= abs(order.lots):
+        if ticket.filled_lots >= ticket.most_lots:
             self.move(ticket, Trigger.FULLY_FILLED, always=True)
         elif ticket.state is OrderState.ENDING and not ticket.open_lots:
             self.move(ticket, Trigger.ACCOUNTED_FOR, ticket.reason)
@@ -209,8 +147,13 @@ class OrderManager:
 
     def seen_live(self, ticket: Ticket) -> None:
         ticket.seen_live_at = min(ticket.seen_live_at, self._outbox.now)
-        if self.move(ticket, Trigger.SEEN_LIVE) and ticket.cancel_wanted:
+        if not self.move(ticket, Trigger.SEEN_LIVE):
+            return
+        if ticket.cancel_wanted:
             self._send_cancel(ticket, "still live after a cancel")
+        elif ticket.amending_to is not None:
+            # No listing could settle its terms: the amendment may still be on its way.
+            self.cancel(ticket, "its amendment was never answered")
 
     def move(
         self, ticket: Ticket, trigger: Trigger, reason: str = "", *, always: bool = False
@@ -239,7 +182,9 @@ class OrderManager:
         ticket = Ticket(
             order, fact.state, fact.at, fact.filled_lots, fact.reported_lots, fact.reason
         )
+        ticket.amending_to, ticket.amendments = fact.amending_to, fact.amendments
         if before := self.tickets.get(order.id):
+            self._count_again(before, fact)
             ticket.seen_live_at, ticket.cancel_wanted = before.seen_live_at, before.cancel_wanted
         if fact.state is OrderState.WORKING:
             ticket.seen_live_at = min(ticket.seen_live_at, fact.at)
@@ -254,7 +199,17 @@ class OrderManager:
             for order_id, ticket in self.tickets.items()
             if ticket.order.contract.end > oldest or order_id in self.open
         }
-        self.sent_last_minute()
+        self.messages.forget(self._outbox.now)
+
+    def _count_again(self, before: Ticket, fact: OrderChanged) -> None:
+        """After a restart, the exchange's limits still count what was sent before it."""
+        contract = fact.order.contract
+        if fact.amendments > before.amendments:
+            self.messages.count_order(contract, fact.at)
+        if fact.state is OrderState.CANCELLING and before.state is not fact.state:
+            self.messages.count_cancel(contract, fact.at)
+        if fact.filled_lots > before.filled_lots:
+            self.messages.count_trade(contract)
 
     def _check_revision(self, before: Fill, fill: Fill) -> None:
         """A trade that shrinks still used up its part of the order, as a cancelled one does."""
@@ -267,7 +222,7 @@ class OrderManager:
             ticket.filled_lots += more_lots
             self._record(ticket)
         fits = fill.contract == order.contract and fill.power_mw * order.lots > 0
-        if not fits or abs(fill.power_mw) > abs(order.lots) * self._market.lot_mw:
+        if not fits or abs(fill.power_mw) > ticket.most_lots * self._market.lot_mw:
             self._on_mismatch(f"trade {fill.trade_id}, as revised, does not fit order {order.id}")
 
     def _ended(self, ticket: Ticket, event: OrderEnded) -> None:
@@ -282,6 +237,7 @@ class OrderManager:
     def _send_cancel(self, ticket: Ticket, reason: str) -> None:
         if ticket.state is not OrderState.ENDING:
             self.move(ticket, Trigger.CANCEL_SENT, reason)
+            self.messages.count_cancel(ticket.order.contract, self._outbox.now)
             self._outbox.put(CancelOrder(ticket.order.contract.segment, ticket.order.id))
 
     def _enter(self, order: Order, state: OrderState, reason: str) -> None:
@@ -290,8 +246,8 @@ class OrderManager:
         self._record(ticket)
 
     def _count(self, order: Order, state: OrderState) -> None:
-        if state is not OrderState.DENIED and order.contract.segment is Segment.INTRADAY:
-            self._sent_at.append(order.created_at)
+        if state is not OrderState.DENIED:
+            self.messages.count_order(order.contract, order.created_at)
 
     def _record(self, ticket: Ticket) -> None:
         self._index(ticket)
@@ -303,6 +259,8 @@ class OrderManager:
                 ticket.filled_lots,
                 ticket.reason,
                 ticket.reported_lots,
+                ticket.amending_to,
+                ticket.amendments,
             )
         )
 

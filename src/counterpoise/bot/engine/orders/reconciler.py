@@ -10,7 +10,7 @@ from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.commands import CancelOrder, Reconcile
 from counterpoise.market.events import VenueLost, VenueReconciled, VenueThrottled
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, Instant
-from counterpoise.market.orders import Segment
+from counterpoise.market.orders import Segment, VenueAbilities
 
 _FILLS_DUE_MS = 2 * SECOND
 _TRADING_OPENS_MS = 2 * DAY
@@ -31,6 +31,7 @@ class Reconciler:
         self._outbox = outbox
         self._on_mismatch = on_mismatch
         self.reconciled = dict.fromkeys(mandate.segments, False)
+        self.abilities = dict.fromkeys(mandate.segments, VenueAbilities())
         self._throttled_until: dict[Segment, Instant] = {}
         self.throttle_ends_at: Instant = NEVER
         """When the next throttle ends."""
@@ -97,6 +98,7 @@ class Reconciler:
     def reconcile(self, event: VenueReconciled) -> None:
         if event.segment not in self.reconciled:
             return
+        self.abilities[event.segment] = event.abilities
         cancelled = set(event.cancelled_trade_ids)
         for fill in event.fills:
             # A listing that cancels a trade must not also bring it back.

@@ -11,6 +11,9 @@ class Trigger(Enum):
     REFUSED = auto()
     DOUBTED = auto()
     """A time-out, a lost connection, a restart or a refused cancel."""
+    AMEND_SENT = auto()
+    AMEND_ANSWERED = auto()
+    """It was applied or refused, so the order's terms are known again."""
     CANCEL_SENT = auto()
     LEFT_MARKET = auto()
     ACCOUNTED_FOR = auto()
@@ -33,6 +36,13 @@ TRANSITIONS: dict[State, dict[Trigger, State]] = {
         **_ENDINGS,
     },
     State.WORKING: {
+        Trigger.AMEND_SENT: State.AMENDING,
+        Trigger.DOUBTED: State.UNKNOWN,
+        Trigger.CANCEL_SENT: State.CANCELLING,
+        **_ENDINGS,
+    },
+    State.AMENDING: {
+        Trigger.AMEND_ANSWERED: State.WORKING,
         Trigger.DOUBTED: State.UNKNOWN,
         Trigger.CANCEL_SENT: State.CANCELLING,
         **_ENDINGS,
@@ -50,5 +60,7 @@ TRANSITIONS: dict[State, dict[Trigger, State]] = {
     State.DENIED: {},
 }
 
-OPEN = frozenset({State.SENT, State.WORKING, State.CANCELLING, State.UNKNOWN, State.ENDING})
+OPEN = frozenset(
+    {State.SENT, State.WORKING, State.AMENDING, State.CANCELLING, State.UNKNOWN, State.ENDING}
+)
 """The states in which an order's unfilled part counts towards limits."""

@@ -1,31 +1,33 @@
-"""Write before sending: a new order or set-point waits for the journal, and nothing else does."""
+"""Write before sending: only an order, amendment or set-point waits for the journal."""
 
 from collections.abc import Iterable, Mapping
 
 from counterpoise.bot.engine.orders.manager import REPLY_MS, Ticket
-from counterpoise.market.commands import OutgoingCommand, SubmitOrder
-from counterpoise.market.events import Event, HaltRequested, OrderRejected
+from counterpoise.market.commands import AmendOrder, OutgoingCommand, SubmitOrder
+from counterpoise.market.events import AmendRefused, Event, HaltRequested, OrderRejected
 from counterpoise.market.plant import SetPoint
 
 HUNG_MS = REPLY_MS
 """A write that takes this long has failed: the orders in it are already in doubt."""
+
+NewTerms = SubmitOrder | AmendOrder
 
 
 class WriteAhead:
     """The events that it returns are for the engine, once the caller has put the time on them."""
 
     def __init__(self) -> None:
-        self._waiting: list[SubmitOrder] = []
-        self._being_written: list[SubmitOrder] = []
+        self._waiting: list[NewTerms] = []
+        self._being_written: list[NewTerms] = []
         self._set_points: dict[str, SetPoint] = {}
         """The newest for each plant, while it waits."""
         self._set_points_being_written: list[SetPoint] = []
 
     def admit(self, commands: Iterable[OutgoingCommand]) -> list[OutgoingCommand]:
-        """Holds back the new orders, and returns what may leave at once."""
+        """Holds back new orders and amendments, and returns what may leave at once."""
         free: list[OutgoingCommand] = []
         for command in commands:
-            if isinstance(command, SubmitOrder):
+            if isinstance(command, NewTerms):
                 self._waiting.append(command)
             elif isinstance(command, SetPoint) and not command.is_release:
                 self._set_points[command.asset] = command
@@ -48,16 +50,16 @@ class WriteAhead:
         waiting = self._set_points
         return [waiting.pop(each.asset) for each in written if waiting.get(each.asset) is each]
 
-    def written(self, open_tickets: Mapping[str, Ticket]) -> tuple[list[SubmitOrder], list[Event]]:
+    def written(self, open_tickets: Mapping[str, Ticket]) -> tuple[list[NewTerms], list[Event]]:
         """The orders that may leave, and the rejections of those that were given up meanwhile."""
         orders, self._being_written = self._being_written, []
-        leaving: list[SubmitOrder] = []
+        leaving: list[NewTerms] = []
         rejections: list[Event] = []
         for command in orders:
             ticket = open_tickets.get(command.order.id)
             # Its cancel has gone ahead of it, and would not stop it at the venue.
             if ticket is None or ticket.cancel_wanted:
-                rejections.append(OrderRejected(0, command.order.id, "not sent: withdrawn"))
+                rejections.append(_refusal(command, "not sent: withdrawn"))
             else:
                 leaving.append(command)
         return leaving, rejections
@@ -68,5 +70,11 @@ class WriteAhead:
         self._being_written, self._waiting, self._set_points = [], [], {}
         return [
             HaltRequested(0, f"a journal write failed: {failure}", "journal"),
-            *(OrderRejected(0, each.order.id, "not sent: the journal failed") for each in orders),
+            *(_refusal(each, "not sent: the journal failed") for each in orders),
         ]
+
+
+def _refusal(command: NewTerms, reason: str) -> Event:
+    if isinstance(command, AmendOrder):
+        return AmendRefused(0, command.order.id, command.number, reason)
+    return OrderRejected(0, command.order.id, reason)

@@ -4,17 +4,25 @@ import math
 from statistics import fmean
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from counterpoise.bot.engine.expected_output import OutputBasis
-from counterpoise.bot.engine.facts import Mode
+from counterpoise.bot.engine.facts import Mode, OrderState
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
-from counterpoise.bot.engine.orders.manager import OrderManager
+from counterpoise.bot.engine.orders.manager import OrderManager, Ticket
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.bot.engine.risk.market_prices import MarketPrices
+from counterpoise.bot.engine.risk.message_limits import (
+    RESERVE_OPENS_MS,
+    MessageBudget,
+    MessageKind,
+    MessageLimits,
+)
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
+from counterpoise.market.orders import Contract, Order, Segment, TimeInForce, VenueAbilities
 from counterpoise.strategies.interfaces import Bound
 
 
@@ -44,13 +52,16 @@ class RiskEngine:
         self._orders = orders
         self._venues = venues
         self._fail_safe = fail_safe
+        self._messages = MessageLimits(mandate, orders)
 
     @property
     def may_deviate(self) -> bool:
         """Whether a deliberate position is allowed now."""
         return self._fail_safe.mode is Mode.TRADING and self._mandate.deliberate_allowed
 
-    def objection(self, order: Order, basis: OutputBasis | None = None) -> str | None:
+    def objection(
+        self, order: Order, basis: OutputBasis | None = None, *, replaces: bool = False
+    ) -> str | None:
         """Why the order may not leave. A limit that it would break is given as `name: detail`."""
         contract = order.contract
         # An exchange's own closing time for a book may be later than the market table's.
@@ -65,8 +76,34 @@ class RiskEngine:
             self.obstacle(contract.segment)
             or self._size_breach(order, basis)
             or self.price_breach(order)
-            or self._rate_breach(order)
+            or self._display_fault(order)
+            or self._rate_breach(order, replaces=replaces)
         )
+
+    def amendment_objection(self, ticket: Ticket, wanted: Order, now: Instant) -> str | None:
+        """Why an order may not take these terms. Its present ones count until the venue answers."""
+        if ticket.state is not OrderState.WORKING or ticket.cancel_wanted:
+            return f"only a working order can be amended, and this one is {ticket.state}"
+        if wanted.time_in_force is not TimeInForce.RESTING:
+            return "only a resting order can be amended"
+        if wanted == ticket.order:
+            return "the amendment changes nothing"
+        if ticket.order.side * wanted.lots <= ticket.filled_lots:
+            return "the amendment leaves nothing to trade on the order's side: cancel it instead"
+        if now > wanted.contract.start or (wanted.expires_at or now + 1) <= now:
+            return "the gate has closed, or the expiry has passed"
+        return (
+            self.obstacle(wanted.contract.segment)
+            or self._amended_size_breach(ticket, wanted)
+            or self.price_breach(wanted)
+            or self._messages.breach(wanted, MessageKind.AMENDMENT, now)
+        )
+
+    def abilities(self, segment: Segment) -> VenueAbilities:
+        return self._venues.abilities.get(segment, VenueAbilities())
+
+    def message_budget(self, contract: Contract, now: Instant) -> MessageBudget:
+        return self._messages.budget(contract, now)
 
     def obstacle(self, segment: Segment) -> str | None:
         """Why no order at all can be placed now."""
@@ -80,16 +117,23 @@ class RiskEngine:
         return self._venues.obstacle(segment)
 
     def headroom(
-        self, contract: Contract, side: int, *, reduce_only: bool, basis: OutputBasis | None = None
+        self,
+        contract: Contract,
+        side: int,
+        *,
+        reduce_only: bool,
+        basis: OutputBasis | None = None,
+        freed_lots: int = 0,
     ) -> Headroom:
-        """`side` is 1 to buy and -1 to sell."""
+        """`side` is 1 to buy and -1 to sell. `freed_lots` are open, and would make way for it."""
         market, limits = self._market, self._mandate.limits
         step, positions = market.calendar.period_ms, self._positions.on_basis(contract, basis)
         if any(map(positions.doubt, contract.periods(step))):
             return Headroom(0, Bound.UNKNOWN_POSITION)
         if positions.takeovers.pause_of(contract):
             return Headroom(0, Bound.PAUSED)
-        reach = {period: positions.at(period).reach_mwh(side) for period in contract.periods(step)}
+        freed_mwh = freed_lots * self._mandate.lot_mwh(contract) if freed_lots else 0.0
+        reach = {p: positions.at(p).reach_mwh(side) - freed_mwh for p in contract.periods(step)}
         balancing = -sum(reach.values()) / len(reach)
         # An asset can always be offered, though one product covers periods of unequal output.
         is_offer = contract.segment is Segment.DAY_AHEAD
@@ -156,11 +200,32 @@ class RiskEngine:
         free = sorted(exposures[period] - reached for period, reached in reach.items())
         return min((spare + sum(free[:count])) / count for count in range(1, len(free) + 1))
 
-    def _size_breach(self, order: Order, basis: OutputBasis | None) -> str | None:
-        side, lot = 1 if order.lots > 0 else -1, self._market.lot_mw
-        room = self.headroom(order.contract, side, reduce_only=not self.may_deviate, basis=basis)
+    def _size_breach(
+        self, order: Order, basis: OutputBasis | None, freed_lots: int = 0
+    ) -> str | None:
+        lot, reducing = self._market.lot_mw, not self.may_deviate
+        room = self.headroom(
+            order.contract, order.side, reduce_only=reducing, basis=basis, freed_lots=freed_lots
+        )
         if abs(order.lots) > room.lots:
             return f"{room.limit}: {abs(order.lots) * lot} MW, with room for {room.lots * lot}"
+        return None
+
+    def _amended_size_breach(self, ticket: Ticket, wanted: Order) -> str | None:
+        """What would be left of it must pass as a new order would, unless it only shrinks."""
+        before = ticket.order
+        if replace(wanted, lots=before.lots) == before and abs(wanted.lots) < abs(before.lots):
+            return None
+        left = replace(wanted, lots=wanted.lots - wanted.side * ticket.filled_lots)
+        return self._size_breach(left, None, abs(ticket.open_lots))
+
+    def _display_fault(self, order: Order) -> str | None:
+        if order.display_lots is None:
+            return None
+        if order.display_lots < 1 or order.time_in_force is not TimeInForce.RESTING:
+            return "only a resting order can show part of its size, and it shows a lot or more"
+        if not self.abilities(order.contract.segment).icebergs:
+            return "this venue cannot show part of an order"
         return None
 
     def price_breach(self, order: Order) -> str | None:
@@ -175,7 +240,16 @@ class RiskEngine:
             return f"price_collar: {price:g} is outside {low:g} to {high:g}"
         return None
 
-    def _rate_breach(self, order: Order) -> str | None:
-        if order.contract.segment is Segment.INTRADAY and not self.orders_left():
-            return f"order_rate: {self._mandate.limits.orders_per_minute} orders in the last minute"
-        return None
+    def _rate_breach(self, order: Order, *, replaces: bool) -> str | None:
+        if order.contract.segment is not Segment.INTRADAY:
+            return None
+        kind = MessageKind.AMENDMENT if replaces else MessageKind.ORDER
+        breach = self._messages.breach(order, kind, order.created_at)
+        if breach and not replaces and self._is_last_balancing(order):
+            return self._messages.breach(order, MessageKind.LAST_BALANCING, order.created_at)
+        return breach
+
+    def _is_last_balancing(self, order: Order) -> bool:
+        is_near = order.created_at >= self._mandate.closes_at(order.contract) - RESERVE_OPENS_MS
+        room = self.headroom(order.contract, order.side, reduce_only=True)
+        return is_near and abs(order.lots) <= room.lots

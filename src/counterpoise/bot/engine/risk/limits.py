@@ -18,6 +18,14 @@ class Limits(Settings, frozen=True):
     price_collar: Positive | None = None
     """How far above the reference price a buy, or below it a sell, may be priced."""
     orders_per_minute: Count = 60
+    """New orders and amendments."""
+    messages_per_10s: Annotated[int, Meta(ge=4)] | None = None
+    """The exchange's limit on orders, amendments and cancels together."""
+    messages_per_hour: Annotated[int, Meta(ge=4)] | None = None
+    order_to_trade_ratio: Annotated[int, Meta(ge=2)] | None = None
+    """The most orders and amendments in a contract for each trade in it, or before the first."""
+    message_reserve: Annotated[float, Meta(ge=0, le=0.5)] = 0.2
+    """The share of each of those limits that is kept for balancing near the gate."""
     daily_loss: Positive | None = None
     stale_minutes: Positive = 90
     """How late the imbalance price may be."""

@@ -9,7 +9,7 @@ from counterpoise.adapters.tables.outages import outage_periods
 from counterpoise.adapters.tables.spacing import AmbiguousSpacing, ambiguous_spacings, infer_lengths
 from counterpoise.adapters.tables.table import InputTable, quoted
 from counterpoise.adapters.tables.times import local_days, numbered, period_numbers
-from counterpoise.adapters.tables.units import converted, same_unit
+from counterpoise.adapters.tables.units import converted, currency_of, same_unit
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.asset_series import base_name
 from counterpoise.market.errors import InputError
@@ -93,7 +93,8 @@ class Intervals:
                 f"{self.table.place}, column {heading} {problem}, but the publisher's unit is "
                 f"{' or '.join(usual)}. Correct the unit, or use --time, --map and --unit."
             )
-        values = numbers(self.table, column)
+        values = numbers(self.table, column, currency_of(series, self.market.currency))
+        self.table.note(column, f"{series}, in {matching[0]}")
         return converted(values, matching[0], series, self.market.currency, self.length)
 
     def read(self, series: str, column: str, *usual: str) -> list[Batch]:

@@ -7,12 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from counterpoise.adapters.tables.grids import Cell
+from counterpoise.adapters.tables.options import FlagChoice
 from counterpoise.adapters.tables.table import InputTable, text_of
+from counterpoise.adapters.tables.units import is_currency
 from counterpoise.market.arrays import Floats
 
 _LARGEST = 1e12
-_MISSING = frozenset(("", "-", "--", "***", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"))
+_MISSING = frozenset(
+    ("", "-", "--", "***", "na", "n.a.", "n/a", "#n/a", "n/e", "nan", "null", "none")
+)
+_CURRENCIES = {"£": "GBP", "€": "EUR", "¥": "JPY", "円": "JPY", "$": "USD"}
+_MONEY = re.compile(r"\s*(Â£|â‚¬|[£€¥円$]|GBP|EUR|JPY|USD|CHF|[DN][KO]K|SEK|PLN)\s*", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+.\deE\n]*")
+_DIGITS = re.compile(r"[-.,\d]*")
 _SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _FOOTNOTE = re.compile("[\u00b2\u00b3\u00b9\u2070-\u2089]")
@@ -42,9 +49,22 @@ def parse_number(text: str, mark: str = ".") -> float:
     )
 
 
-def numbers(table: InputTable, column: str | int) -> Floats:
-    """A column's values, with NaN for each that is missing."""
+def is_number(cell: Cell) -> bool:
+    """Under either decimal mark, and with any currency sign."""
+    text = _MONEY.sub("", text_of(cell))
+    return any(map(str.isdigit, text)) and bool(_possible_marks(text))
+
+
+def is_missing(cell: Cell) -> bool:
+    return text_of(cell).translate(_SIGNS).lower() in _MISSING
+
+
+def numbers(table: InputTable, column: str | int, currency: str = "") -> Floats:
+    """A column's values, with NaN for each that is missing. They may bear `currency`'s sign."""
+    table.note(column, "numbers", unless_noted=True)
     cells = table.cells(column)
+    if currency and not _DIGITS.fullmatch("".join(map(str, cells))):
+        cells = _without_currency(table, column, cells, currency)
     mark = table.options.decimal or _decimal_mark(table, column, cells)
     values = _plain(cells, mark)
     if values is None:
@@ -62,6 +82,21 @@ def numbers(table: InputTable, column: str | int) -> Floats:
     if len(huge := np.flatnonzero(np.abs(values) > _LARGEST)):
         raise table.fault(int(huge[0]), "is too large to be a market value", column)
     return values
+
+
+def _without_currency(
+    table: InputTable, column: str | int, cells: Sequence[Cell], currency: str
+) -> list[Cell]:
+    bare = list(cells)
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and (found := _MONEY.search(text := text_of(cell))):
+            if is_currency(found[1], currency):
+                bare[row] = _MONEY.sub("", text, 1)
+            elif is_number(text):
+                named = _CURRENCIES.get(found[1], found[1].upper())
+                problem = f"is in {named}, but this market's prices are in {currency}"
+                raise table.fault(row, f"{problem}. Convert it, or check --market", column)
+    return bare
 
 
 def _plain(cells: Sequence[Cell], mark: str) -> Floats | None:
@@ -101,7 +136,8 @@ def _decimal_mark(table: InputTable, column: str | int, cells: Sequence[Cell]) -
         return "."
     problem = "may have a decimal mark or a thousands separator"
     advice = "Give --decimal . or --decimal , to say which mark is decimal"
-    raise table.flag_needed(doubtful, problem, column, advice)
+    choices = (FlagChoice("--decimal", mark) for mark in _OTHER)
+    raise table.flag_needed(doubtful, problem, column, advice, *choices)
 
 
 def _possible_marks(cell: str) -> list[str]:

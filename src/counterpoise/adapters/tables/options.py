@@ -1,7 +1,9 @@
 """What a user can tell the readers about a file."""
 
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from counterpoise.market.errors import InputError
@@ -38,13 +40,27 @@ class ReadOptions:
     columns: ColumnMapping | None = None
 
 
+class FlagChoice(NamedTuple):
+    """One answer to a doubt about a file."""
+
+    flag: str
+    value: str = ""
+    when: str = ""
+    """When it is the right answer, as in `if they are ends`."""
+
+    def __str__(self) -> str:
+        words = (self.flag, self.value and shlex.quote(self.value), self.when)
+        return " ".join(filter(None, words))
+
+
 class FlagNeeded(InputError):
     """A fault in a file that a flag of `poise import` would settle."""
 
-    def __init__(self, problem: str, advice: str) -> None:
-        super().__init__(problem, advice)
+    def __init__(self, problem: str, advice: str = "", choices: Sequence[FlagChoice] = ()) -> None:
+        super().__init__(problem, advice, choices)
         self.problem = problem
-        self.advice = advice
+        self.advice = advice or f"Give {', or '.join(map(str, choices))}"
+        self.choices = choices
 
     def __str__(self) -> str:
         return f"{self.problem} {self.advice}."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import compress, count
 
 from counterpoise.adapters.tables.grids import Cell, CellGrid
-from counterpoise.adapters.tables.options import FlagNeeded, ReadOptions
+from counterpoise.adapters.tables.options import FlagChoice, FlagNeeded, ReadOptions
 from counterpoise.adapters.tables.units import UNITS, is_currency, unit_key
 from counterpoise.market.errors import InputError
 
@@ -17,6 +17,7 @@ _BRACKET = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _NOT_A_WORD = re.compile(r"[\W_]+")
 # These begin like a comment: a cell too narrow to show, a spreadsheet's error, and a row's number.
 _HASHED_CELL = re.compile(r"#{2,}|#[A-Z][A-Z/0.]*[!?]|#N/?[A-Z]|#\d+")
+_NUMBERED = re.compile(r"(?:col(?:umn)? ?|#)?([1-9]\d{0,3})|unnamed: ?(\d{1,4})", re.IGNORECASE)
 _NOTE = re.compile(r"\s*(#|`|[^\W\d]{3}\D{8})")
 
 
@@ -66,6 +67,24 @@ def _matches(header: Sequence[str], name: str) -> list[int]:
     return []
 
 
+def column_number(name: str) -> int | None:
+    """From 0, for a column that is given as `col3` or `3`, or as pandas' `Unnamed: 2`."""
+    found = _NUMBERED.fullmatch(name)
+    if found is None:
+        return None
+    return int(found[1]) - 1 if found[1] else int(found[2])
+
+
+@dataclass(slots=True)
+class TableNotes:
+    """What its readers made of a table. Every selection of its rows shares one."""
+
+    roles: dict[int, str] = field(default_factory=dict)
+    """By column, what it was read as."""
+    touched: set[int] = field(default_factory=set)
+    warnings: list[str] = field(default_factory=list)
+
+
 class RowFault(InputError):
     """A fault that is confined to one row of a table."""
 
@@ -84,6 +103,7 @@ class InputTable:
     """The cells above the header."""
     units_below: Mapping[int, str] = field(default_factory=dict)
     """By column, what a row of units below the header says."""
+    notes: TableNotes = field(default_factory=TableNotes, compare=False)
 
     @classmethod
     def below(cls, grid: CellGrid, header_row: int, options: ReadOptions) -> "InputTable":
@@ -133,13 +153,29 @@ class InputTable:
             return found[0]
         if found:
             twins = " and ".join(quoted(self.header[n]) for n in found)
-            raise InputError(f"{self.place} has columns {twins}. Remove or rename all but one.")
+            advice = "Remove or rename all but one"
+            if self.options.columns:
+                advice = f"Give its number instead: {' or '.join(f'col{n + 1}' for n in found)}"
+            raise InputError(f"{self.place} has columns {twins}. {advice}.")
+        if (at := column_number(name)) is not None and at < len(self.header):
+            return at
         raise InputError(
             f"{self.place} has no column {name!r}. It has: {describe_header(self.header)}."
         )
 
     def heading(self, column: str | int) -> str:
         return self.header[self._at(column)]
+
+    def name(self, column: str | int) -> str:
+        """Its heading, or its number if that does not single it out."""
+        at = self._at(column)
+        heading = self.header[at]
+        return heading if heading and self.header.count(heading) == 1 else f"col{at + 1}"
+
+    def note(self, column: str | int, role: str, *, unless_noted: bool = False) -> None:
+        at = self._at(column)
+        if not (unless_noted and at in self.notes.roles):
+            self.notes.roles[at] = role
 
     def unit(self, name: str) -> str:
         heading = self.heading(name)
@@ -153,6 +189,7 @@ class InputTable:
 
     def cells(self, column: str | int) -> list[Cell]:
         at = self._at(column)
+        self.notes.touched.add(at)
         return [row[at] for row in self.rows]
 
     def texts(self, column: str | int) -> list[str]:
@@ -179,12 +216,15 @@ class InputTable:
         else:
             at = self._at(column)
             cell = quoted(self.rows[row][at])
-            fault = RowFault(f"{place}, column {quoted(self.header[at])}: {cell} {problem}.")
+            heading = quoted(self.header[at] or self.name(at))
+            fault = RowFault(f"{place}, column {heading}: {cell} {problem}.")
         fault.line = self.lines[row]
         return fault
 
-    def flag_needed(self, row: int, problem: str, column: str | int, advice: str) -> FlagNeeded:
-        return FlagNeeded(str(self.fault(row, problem, column)), advice)
+    def flag_needed(
+        self, row: int, problem: str, column: str | int, advice: str = "", *choices: FlagChoice
+    ) -> FlagNeeded:
+        return FlagNeeded(str(self.fault(row, problem, column)), advice, choices)
 
     def _at(self, column: str | int) -> int:
         return column if isinstance(column, int) else self.column(column)

@@ -10,20 +10,20 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from counterpoise.adapters.tables.dates import days
-from counterpoise.adapters.tables.table import InputTable
+from counterpoise.adapters.tables.options import FlagChoice
+from counterpoise.adapters.tables.table import InputTable, RowFault, quoted
+from counterpoise.adapters.tables.zones import ZONE_HOURS, headed_zone
 from counterpoise.market.arrays import Ints
 from counterpoise.market.calendar import EARLIEST, LATEST, Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, SECOND, from_datetime
 
 NO_OFFSET = NEVER
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "JST": 9}
 _CLOCK_STARTS = re.compile(r"(?:[T_]|,? +)(?=\d\d?:\d\d)|(?<=\d)T(?=\d)", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)? ?([AP]M)? ?"
-    rf"\(?({'|'.join(_ZONES)})?(?:([-+])([01]?\d)(?::?([0-5]\d))?)?\)?"
+    rf"\(?({'|'.join(ZONE_HOURS)})?(?:([-+])([01]?\d)(?::?([0-5]\d))?)?\)?"
 )
 _RANGE = re.compile(r"(?<![\d:])(\d\d?):(\d\d) ?[-\u2013] ?(\d\d?):(\d\d)$")
-_UTC_HEADING = re.compile(r"(?<![a-z])utc(?![a-z]| ?[-+] ?\d)", re.IGNORECASE)
 _SERIAL = re.compile(r"(\d{5})[.,](\d+)")
 _DOTTED_CLOCK = re.compile(r"(\S{6,}) +(\d\d?\.\d\d(?:\.\d\d)?)")
 _ALL_DIGITS = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})")
@@ -38,6 +38,15 @@ class WrittenTimes(NamedTuple):
     offset: Ints
 
 
+class ClockChangeRows(RowFault):
+    """Local times that the clocks skipped, or repeated with no sign of which pass is meant."""
+
+    skipped: Sequence[int] = ()
+    repeated: Sequence[int] = ()
+    """Both hold the rows' numbers in the file."""
+    zone = ""
+
+
 def labels(
     table: InputTable,
     column: str | int,
@@ -47,11 +56,12 @@ def labels(
 ) -> WrittenTimes:
     """Read a column, or `texts` that were cut from it."""
     texts = table.texts(column) if texts is None else texts
+    table.note(column, "time", unless_noted=True)
     _check_not_ranges(table, column, texts)
     dates, clocks = [], []
     for row, text in enumerate(texts):
         try:
-            day, clock = _split(text)
+            day, clock = split_time(text)
         except ValueError:
             problem = "is not a time. Write it like 2024-01-31T17:30:00+01:00"
             raise table.fault(row, problem, column) from None
@@ -64,17 +74,22 @@ def labels(
 
 
 def _check_not_ranges(table: InputTable, column: str | int, texts: Sequence[str]) -> None:
+    if offsets_are_ends(texts):
+        problem = "is a range of times. Keep only the start of each, or use --time and --map"
+        raise table.fault(0, problem, column)
+
+
+def offsets_are_ends(texts: Sequence[str]) -> bool:
     """01:00-02:00 parses as a time and an offset. If the offset follows the time, it is a range."""
-    ends = set()
+    ends, longest = set(), 0
     for text in texts:
         if not (found := _RANGE.search(text)):
-            return
+            return False
         hour, minute, end_hour, end_minute = map(int, found.groups())
-        if not 0 < ((end_hour - hour) * HOUR + (end_minute - minute) * MINUTE) % DAY <= HOUR:
-            return
+        longest = max(longest, ((end_hour - hour) * HOUR + (end_minute - minute) * MINUTE) % DAY)
         ends.add((end_hour, end_minute))
-    if len(ends) > 1:
-        raise table.fault(0, "is a range of times. Keep only the start of each", column)
+    # A place has two offsets at most.
+    return len(ends) > (1 if longest <= HOUR else 2)
 
 
 def _check_winter_names(
@@ -91,6 +106,7 @@ def _check_winter_names(
 def instants(table: InputTable, column: str | int, zone: ZoneInfo | None) -> Ints:
     """A column of timestamps. Those with no offset are in `zone`."""
     texts = table.texts(column)
+    table.note(column, "time", unless_noted=True)
     _check_not_ranges(table, column, texts)
     try:
         found = np.array([from_datetime(datetime.fromisoformat(n)) for n in texts], dtype=np.int64)
@@ -113,60 +129,105 @@ def placed(
     local = times.offset == NO_OFFSET
     if not local.any():
         return times.wall - times.offset
-    if is_headed_utc(table, column):
-        told = zone if zone == table.options.zone else None
-        if told and (_candidates(times.wall, told)[0] != times.wall)[local].any():
-            problem = f"is headed as UTC, not {told.key}"
-            advice = "Correct the heading, or --timezone"
-            raise table.flag_needed(int(local.argmax()), problem, column, advice)
-        zone = ZoneInfo("UTC")
-    if zone is None:
-        advice = "Add one, or give --timezone, such as --timezone UTC"
-        raise table.flag_needed(int(local.argmax()), "has no UTC offset", column, advice)
+    zone = clock_of(table, column, times.wall, zone, int(local.argmax()))
     early, late = _candidates(times.wall, zone)
     if ends and _ends_on_the_old_clock(times.wall, early, late, zone):
         early, late = (candidate + 1 for candidate in _candidates(times.wall - 1, zone))
-    if len(skipped := np.flatnonzero(local & (early > late))):
-        problem = f"does not exist in {zone.key}: the clocks skipped it. Check the time zone"
-        raise table.fault(int(skipped[0]), problem, column)
     found = np.where(local, early, times.wall - times.offset)
     repeated = local & (early < late)
+    undecided: list[int] = []
     for day in np.unique(times.wall[repeated] // DAY):
         rows = np.flatnonzero(repeated & (times.wall // DAY == day))
         second = _second_pass(times.wall, rows)
         if second is None:
-            problem = (
-                f"happens twice in {zone.key}, and the rows do not show which is meant. "
-                "Add UTC offsets, or list both passes of the hour in order"
-            )
-            raise table.fault(int(rows[0]), problem, column)
-        found[second] = late[second]
+            undecided += rows.tolist()
+        else:
+            found[second] = late[second]
+    skipped = np.flatnonzero(local & (early > late)).tolist()
+    if skipped or undecided:
+        raise _clock_change_rows(table, column, zone, skipped, undecided)
     return found
 
 
+def _clock_change_rows(
+    table: InputTable, column: str | int, zone: ZoneInfo, skipped: list[int], repeated: list[int]
+) -> ClockChangeRows:
+    problem = (
+        f"does not exist in {zone.key}: the clocks skipped it. Check the time zone"
+        if skipped
+        else f"happens twice in {zone.key}, and the rows do not show which is meant. "
+        "Add UTC offsets, or list both passes of the hour in order"
+    )
+    first = (skipped or repeated)[0]
+    fault = ClockChangeRows(str(table.fault(first, problem, column)))
+    fault.line, fault.zone = table.lines[first], zone.key
+    fault.skipped = [table.lines[row] for row in skipped]
+    fault.repeated = [table.lines[row] for row in repeated]
+    return fault
+
+
+def clock_of(
+    table: InputTable, column: str | int, wall: Ints, zone: ZoneInfo | None, row: int = 0
+) -> ZoneInfo:
+    """The zone of times with no offset: `zone`, checked against what the heading says.
+
+    GMT and CET are also written loosely for the clock on the wall, so `zone` outranks them.
+    """
+    said, meanings = headed_zone(table, column)
+    told = zone if zone == table.options.zone else None
+    readings = [_candidates(wall, meaning)[0] for meaning in meanings]
+    if told and said and not any((_candidates(wall, told)[0] == at).all() for at in readings):
+        if said == "UTC":
+            advice = "Leave out --timezone, or correct the heading"
+            raise table.flag_needed(row, f"is headed as UTC, not {told.key}", column, advice)
+        table.notes.warnings.append(
+            f"Column {quoted(table.name(column))} is in {said} by the file, but was read as "
+            f"--timezone {told.key}. If the file is right, use --timezone {meanings[0].key}."
+        )
+    if zone and said != "UTC":
+        return zone
+    if not said:
+        advice = "Add one, or give --timezone with the file's clock: UTC, or a place's zone"
+        raise table.flag_needed(row, "has no UTC offset", column, advice)
+    if (differ := readings[0] != readings[-1]).any():
+        raise table.flag_needed(
+            int(differ.argmax()),
+            f"is in summer and headed {said}, which may mean either offset",
+            column,
+            "",
+            FlagChoice("--timezone", meanings[0].key, "if the file follows summer time"),
+            FlagChoice("--timezone", meanings[-1].key, "if it keeps winter time all year"),
+        )
+    return meanings[0]
+
+
 def is_headed_utc(table: InputTable, column: str | int) -> bool:
-    return any(map(_UTC_HEADING.search, (table.heading(column), table.unit_below(column))))
+    return headed_zone(table, column)[0] in ("UTC", "GMT")
+
+
+def midnights(day: Ints, zone: ZoneInfo) -> Ints:
+    return _candidates(day * DAY, zone)[0]
 
 
 def numbered(
     table: InputTable, day: Ints, column: str | int, zone: ZoneInfo, lengths: int | Ints
 ) -> Ints:
     """The starts of intervals that are counted from 1 on each local day, in elapsed time."""
-    midnight = _candidates(day * DAY, zone)[0]
     number, count = period_numbers(table, column), day_lengths(day, zone) // lengths
     if len(beyond := np.flatnonzero(number > count)):
         row = int(beyond[0])
         problem = f"is beyond that day, which has periods 1 to {count[row]} in {zone.key}"
         raise table.fault(row, problem, column)
-    return midnight + (number - 1) * lengths
+    return midnights(day, zone) + (number - 1) * lengths
 
 
 def day_lengths(day: Ints, zone: ZoneInfo) -> Ints:
-    return _candidates((day + 1) * DAY, zone)[0] - _candidates(day * DAY, zone)[0]
+    return midnights(day + 1, zone) - midnights(day, zone)
 
 
 def local_days(table: InputTable, column: str | int, *, day_first: bool = False) -> Ints:
     """A column of dates, which may carry a time of midnight."""
+    table.note(column, "date", unless_noted=True)
     wall = labels(table, column, day_first=day_first).wall
     if len(timed := np.flatnonzero(wall % DAY)):
         raise table.fault(int(timed[0]), "should be a date, with no time of day", column)
@@ -174,6 +235,7 @@ def local_days(table: InputTable, column: str | int, *, day_first: bool = False)
 
 
 def period_numbers(table: InputTable, column: str | int) -> Ints:
+    table.note(column, "period of the day, from 1", unless_noted=True)
     texts = table.texts(column)
     parsed = {}
     for text in dict.fromkeys(texts):
@@ -188,7 +250,7 @@ def _plainly(text: str) -> str:
     return f"{float(text):g}" if re.fullmatch(r"\d(\.\d+)?[eE]\+?\d+", text) else text
 
 
-def _split(text: str) -> tuple[str, tuple[int, int]]:
+def split_time(text: str) -> tuple[str, tuple[int, int]]:
     """The date's text, then the time since midnight and the offset."""
     if len(text) > 80:
         raise ValueError(text)
@@ -223,7 +285,7 @@ def _clock(text: str) -> tuple[int, int]:
     if sign:
         size = int(offset_hours) * HOUR + int(offset_minutes or 0) * MINUTE
         return elapsed, size if sign == "+" else -size
-    return elapsed, _ZONES[zone] * HOUR if zone else NO_OFFSET
+    return elapsed, ZONE_HOURS[zone] * HOUR if zone else NO_OFFSET
 
 
 def _candidates(wall: Ints, zone: ZoneInfo) -> tuple[Ints, Ints]:

@@ -45,6 +45,12 @@ def unit_key(text: str) -> str:
     return re.sub(r"\bper\b|[\W_]", "", text)
 
 
+def words_of(heading: str) -> list[str]:
+    """Split at punctuation, at digits, and where a capital follows two small letters."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)
+    return re.findall(r"[£€¥$円]|[^\W\d_円]+", spaced)
+
+
 def is_like_a_unit(text: str) -> bool:
     key = unit_key(text)
     return key in UNITS or key == "utc" or "%" in text or bool(_LIKE_A_UNIT.fullmatch(key))
@@ -59,6 +65,11 @@ def own_unit(series: str, currency: str) -> str | None:
     if is_energy(series) or is_power(series):
         return "MWh" if is_energy(series) else "MW"
     return f"{currency}/MWh" if is_price(series) else None
+
+
+def currency_of(series: str, currency: str) -> str:
+    """The currency whose sign may stand in the series' cells. Empty for power and energy."""
+    return "" if is_energy(series) or is_power(series) else currency
 
 
 def measures(text: str, series: str) -> bool:

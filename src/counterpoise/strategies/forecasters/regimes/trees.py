@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-import lightgbm
 import numpy as np
 
 from counterpoise.market.arrays import Floats
 from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
+from counterpoise.strategies.numerics.lightgbm_library import model_text
 
 _ALWAYS = {
     "max_bin": 31,
@@ -19,8 +19,7 @@ _ALWAYS = {
 
 
 def boost(x: Floats, y: Floats, settings: Mapping[str, object]) -> Forest:
-    booster = lightgbm.train({**_ALWAYS, **settings}, lightgbm.Dataset(x, y))
-    forest = flatten(booster.model_to_string())
+    forest = flatten(model_text(x, y, {**_ALWAYS, **settings}))
     predict(forest, np.zeros(x.shape[1]))  # Loads the kernel before a decision needs it.
     return forest
 

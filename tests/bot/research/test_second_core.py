@@ -1,0 +1,43 @@
+import os
+import time
+from functools import partial
+
+import pytest
+
+from counterpoise.bot.research import second_core
+from counterpoise.bot.research.second_core import on_second_core
+
+
+@pytest.fixture(autouse=True)
+def two_cores(monkeypatch):
+    monkeypatch.setattr(second_core, "usable_cores", lambda: 2)
+
+
+def test_another_process_does_the_work_and_ends_with_the_block():
+    with on_second_core(os.getpid) as result:
+        pid = result()
+    assert pid != os.getpid()
+    with pytest.raises(ProcessLookupError):
+        os.kill(pid, 0)
+
+
+def test_an_error_in_the_block_does_not_wait_for_the_work():
+    with pytest.raises(KeyError), on_second_core(partial(time.sleep, 3600)):
+        raise KeyError
+
+
+@pytest.mark.parametrize(
+    "work",
+    [lambda: 1, partial(int, "x"), partial(os._exit, 9)],
+    ids=["cannot be pickled", "raises", "dies"],
+)
+def test_work_that_goes_wrong_is_left_to_the_caller(work, capfd):
+    with on_second_core(work) as result:
+        assert result() is None
+    assert not capfd.readouterr().err
+
+
+def test_one_core_starts_no_process(monkeypatch):
+    monkeypatch.setattr(second_core, "usable_cores", lambda: 1)
+    with on_second_core(os.getpid) as result:
+        assert result() is None

@@ -9,6 +9,8 @@ import pytest
 
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.facts import DecisionMade, FillBooked, Mode, ModeChanged, PeriodSettled
+from counterpoise.bot.research import backtest as research
+from counterpoise.bot.research import second_core
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.span import check_archive
 from counterpoise.market.errors import InputError
@@ -219,3 +221,19 @@ def test_the_gb_year_beats_the_baseline_and_stays_far_from_a_leak(poise, gb_stor
     # Reading the system imbalance one period too early already gives about 294,000.
     assert 2 * 75_126 < summary["pnl"] < 250_000
     assert summary["forecasts"]["imbalance_price"]["pinball_loss"] < 7.7
+
+
+@pytest.mark.slow
+def test_references_are_the_same_from_another_process(monkeypatch):
+    spec = spec_for_days(simulated.config(*SIGN), simulated.FIRST, simulated.LAST)
+    here = research.backtest(spec, simulated.archive()).references
+    runs, simulate = [], research.simulate
+    monkeypatch.setattr(research, "simulate", lambda *a, **k: runs.append(simulate(*a, **k)))
+    monkeypatch.setattr(research, "_WORTH_A_PROCESS_MS", 0)
+    monkeypatch.setattr(second_core, "usable_cores", lambda: 2)
+    beside = research.backtest(spec, simulated.archive()).references
+    assert len(runs) == 1
+    assert list(beside) == list(here) == ["baseline", "perfect_foresight"]
+    for name, run in here.items():
+        assert run.pnl.tolist() == beside[name].pnl.tolist()
+        assert run.performance == beside[name].performance

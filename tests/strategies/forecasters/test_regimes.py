@@ -9,6 +9,7 @@ from counterpoise.strategies.forecasters.regimes.mixture import Mixture
 from counterpoise.strategies.forecasters.regimes.trees import flatten
 from counterpoise.strategies.forecasters.two_step import TwoStep
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
+from counterpoise.strategies.numerics.lightgbm_library import model_text
 from counterpoise.strategies.numerics.scoring import coverage
 from tests.strategies.forecasters.world import GB, World, with_lags
 
@@ -56,10 +57,16 @@ def test_recalibration_follows_a_recent_shift():
 @pytest.mark.parametrize("signal", [1, 0], ids=["splits", "one leaf"])
 def test_flattened_trees_agree_with_lightgbm(signal):
     x = np.random.default_rng(0).normal(size=(600, 4)).round(1)
-    settings = {"verbose": -1, "num_threads": 1}
-    booster = lightgbm.train(settings, lightgbm.Dataset(x, signal * x[:, 0] * x[:, 1] + 3), 20)
-    forest = flatten(booster.model_to_string())
+    y = signal * x[:, 0] * x[:, 1] + 3
+    settings = {"verbose": -1, "num_threads": 1, "num_iterations": 20, "feature_fraction": 0.6}
+    booster = lightgbm.train(settings, lightgbm.Dataset(x, y))
+    forest = flatten(model_text(x, y, settings))
     np.testing.assert_allclose([predict(forest, row) for row in x], booster.predict(x, **settings))
+
+
+def test_lightgbm_says_why_it_refuses():
+    with pytest.raises(RuntimeError, match=r"LightGBM: .*num_leaves"):
+        model_text(np.eye(3), np.ones(3), {"num_leaves": 1, "num_iterations": 1})
 
 
 def test_it_says_what_it_cannot_do_without():

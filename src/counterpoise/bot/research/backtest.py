@@ -1,8 +1,9 @@
 """Runs the engine over stored history, on a simulated clock and paper venues."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 
 from msgspec import structs
 
@@ -23,6 +24,7 @@ from counterpoise.bot.reports.own_data import STEERED_WITHOUT, WITHOUT_OWN_DATA
 from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive, Playback
+from counterpoise.bot.research.second_core import on_second_core
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
 from counterpoise.market import series
 from counterpoise.market.commands import FitModel
@@ -33,6 +35,8 @@ from counterpoise.strategies.intraday.basic import FollowSign, PerfectForesight
 
 ProgressCallback = Callable[[float], None]
 
+_WORTH_A_PROCESS_MS = 45 * DAY
+
 
 def backtest(
     spec: RunSpec,
@@ -41,16 +45,34 @@ def backtest(
     fits: FitCache | None = None,
     progress: ProgressCallback | None = None,
 ) -> ReportedRun:
-    """Run the config, and then the baseline and perfect foresight on the same days."""
+    """Run the config, and the baseline and perfect foresight on the same days."""
     check_archive(archive, spec)
     others = reference_specs(spec, archive)
-    main_share = 0.6 if others else 1.0
-    results = simulate_results(
-        spec, archive, fits=fits, progress=_sub_progress(progress, 0, main_share)
-    )
-    return reported_run(
-        spec, archive, results, references(others, archive, _sub_progress(progress, 0.6, 0.4))
-    )
+    beside = {name: other for name, other in others.items() if _runs_beside(name, other)}
+    later = {name: other for name, other in others.items() if name not in beside}
+    main_share = 0.6 if later else 1.0
+    work = partial(references, beside, _prices_only(archive, spec))
+    with on_second_core(work) if beside else nullcontext(work) as wait:
+        results = simulate_results(
+            spec, archive, fits=fits, progress=_sub_progress(progress, 0, main_share)
+        )
+        found = references(later, archive, _sub_progress(progress, main_share, 1 - main_share))
+        found |= done if (done := wait()) is not None else work()
+    return reported_run(spec, archive, results, {n: found[n] for n in others if n in found})
+
+
+def _runs_beside(name: str, spec: RunSpec) -> bool:
+    """A run that forecasts would double the memory, and a short one would not repay the start."""
+    return not _forecasts(name) and spec.end - spec.start >= _WORTH_A_PROCESS_MS
+
+
+def _forecasts(reference: str) -> bool:
+    return reference.startswith((WITHOUT_OWN_DATA, STEERED_WITHOUT))
+
+
+def _prices_only(archive: Archive, spec: RunSpec) -> Archive:
+    needed = settlement_series(spec.market)
+    return replace(archive, batches=[b for b in archive.batches if b.series in needed])
 
 
 def reported_run(
@@ -156,12 +178,10 @@ def references(
 ) -> dict[str, ReferenceRun]:
     found = {}
     for number, (name, spec) in enumerate(others.items()):
-        needed = settlement_series(spec.market)
-        prices = replace(archive, batches=[b for b in archive.batches if b.series in needed])
+        data = archive if _forecasts(name) else _prices_only(archive, spec)
         part = _sub_progress(progress, number / len(others), 1 / len(others))
         try:
-            forecasts = name.startswith((WITHOUT_OWN_DATA, STEERED_WITHOUT))
-            results = simulate_results(spec, archive if forecasts else prices, progress=part)
+            results = simulate_results(spec, data, progress=part)
             found[name] = ReferenceRun.of(results, spec.evidence())
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.

@@ -1,5 +1,6 @@
 """Work that another process does while this one gets on with its own."""
 
+import gc
 import os
 import pickle
 import subprocess
@@ -73,6 +74,7 @@ def _serve() -> None:
         work: Callable[[], Any] = pickle.load(sys.stdin.buffer)
         threading.Thread(target=follow_parent, daemon=True).start()
         os.nice(_NICENESS)
+        gc.set_threshold(10_000, 10, 50)  # As the command does.
         pickle.dump(work(), replies)
         replies.flush()
     os._exit(0)

@@ -20,10 +20,6 @@ _BLAS_THREADS = "OPENBLAS_NUM_THREADS"
 _STARTING = threading.Lock()
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class LocalPool:
     def __init__(self, executors: Sequence[ProcessPoolExecutor], archives: Archives) -> None:
         self._executors = {str(number): executor for number, executor in enumerate(executors)}

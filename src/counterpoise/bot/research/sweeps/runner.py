@@ -9,10 +9,11 @@ from pathlib import Path
 from counterpoise.adapters.storage.sqlite import Database
 from counterpoise.bot.reports.console import ProgressBars, progress_bar
 from counterpoise.bot.reports.summary import Summary
+from counterpoise.bot.research.second_core import usable_cores
 from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
 from counterpoise.bot.research.sweeps.dask_pool import dask_pool
 from counterpoise.bot.research.sweeps.dispatch import WorkerPool, dispatch
-from counterpoise.bot.research.sweeps.local_pool import local_pool, usable_cores
+from counterpoise.bot.research.sweeps.local_pool import local_pool
 from counterpoise.bot.research.sweeps.own_process import classes_of_main, own_process_pool
 from counterpoise.market.errors import InputError
 

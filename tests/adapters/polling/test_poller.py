@@ -235,10 +235,46 @@ async def test_a_running_feed_notices_a_clock_that_is_set_back_or_forward(served
     await asyncio.wait([running])
 
 
-async def test_a_check_reports_both_outcomes(served, start):
-    feed = start().feed
-    assert (await feed.check())[0].passed
-    served.fault = lambda _: web.Response(status=503, text="maintenance")
-    (check,) = await feed.check()
-    assert not check.passed
+async def test_a_check_tries_every_source_and_reports_both_outcomes(served, start):
+    feed = start("prices").feed
+    assert [check.passed for check in await feed.check()] == [True] * len(feed.pollers)
+    served.fault = lambda request: (
+        web.Response(status=503, text="maintenance") if "MID" in request.path else None
+    )
+    (check,) = [check for check in await feed.check() if not check.passed]
+    assert check.detail.startswith("elexon.index: ")
     assert "503: maintenance" in check.detail
+
+
+async def test_a_check_fails_on_answers_with_no_values(served, start):
+    served.fault = lambda _: {"data": []}
+    checks = await start("prices").feed.check()
+    assert len(checks) == len(EVERY_SOURCE) + 1
+    assert all(not check.passed and "has no value since" in check.detail for check in checks)
+
+
+@pytest.mark.parametrize("minutes", [14, 15, 17, 19])
+async def test_a_price_that_comes_sooner_than_usual_is_soon_taken_promptly(elexon, start, minutes):
+    elexon.price_lag_ms = minutes * MINUTE
+    bot = start("prices")
+    await bot.run_until("2025-06-10T19:05Z")
+    *_, (period, at) = ((period, at) for name, period, _, at in bot.seen if name == PRICE)
+    assert 0 <= at - (period + PERIOD + minutes * MINUTE) <= 15 * SECOND
+
+
+async def test_a_forecast_that_is_no_longer_issued_takes_the_feed_down(served, clock, start):
+    served.fault = lambda _: {"data": []}
+    bot = start("solar_forecast")
+    await bot.run_until("2025-06-10T12:10Z")
+    assert bot.feed.connected
+    clock.now += 27 * HOUR
+    await bot.run_until("2025-06-11T15:11Z")
+    assert not bot.feed.connected
+
+
+async def test_a_run_of_zeros_is_reported_once(elexon, start, caplog):
+    zeros = range(from_iso("2025-06-10T09:00Z"), from_iso("2025-06-10T10:30Z"))
+    elexon.value = lambda series, at, now: 0 if at in zeros else made_up(series, at, now)
+    await start("prices").run_until("2025-06-10T14:05Z")
+    assert caplog.text.count("is exactly zero") == 1
+    assert "system_imbalance_mwh is exactly zero from 2025-06-10T09:00" in caplog.text

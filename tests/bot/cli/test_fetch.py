@@ -10,10 +10,10 @@ import pytest
 from aiohttp import web
 
 from counterpoise.adapters.storage.store import Store
-from counterpoise.market.instants import HOUR, NEVER
+from counterpoise.market.instants import DAY, HOUR, NEVER, from_iso, to_iso
 from counterpoise.market.markets import find_market
 from tests.adapters.polling.servers import serving
-from tests.adapters.publishers.elexon.server import GB, Elexon, from_store, openapi
+from tests.adapters.publishers.elexon.server import GB, Elexon, from_store, made_up, openapi
 from tests.conftest import ROOT
 
 pytestmark = pytest.mark.slow
@@ -124,3 +124,69 @@ async def test_a_mistake_is_explained(fetch, flags, message):
     environment = os.environ | {"TENNET_API_KEY": "", "ENTSOE_TOKEN": ""}
     done = await fetch(NOWHERE, "2024-01-01", "2024-01-02", *flags, code=2, env=environment)
     assert message in done.stderr
+
+
+async def test_a_config_fetches_only_what_it_reads(fetch, tmp_path):
+    config = tmp_path / "bot.toml"
+    config.write_text(
+        '[market]\ncode = "gb"\n[strategy]\nname = "optimal"\n[feeds.elexon]\nalso = ["margin"]\n'
+    )
+    async with serving(Elexon(now)) as served:
+        await fetch(served.url, "2024-03-01", "2024-03-01", "--config", config)
+    asked = {url.name for url in served.requests}
+    assert {"MID", "NDF", "MELNGC"} <= asked
+    assert not {"IMBALNGC", "FUELINST"} & asked
+    assert all(url.query["format"] == "json" for url in served.requests)
+
+
+async def test_what_a_publisher_does_not_offer_is_named_and_is_no_success(real_data, fetch):
+    nothing = (real_data / "replies/entsoe/no_data.xml").read_bytes()
+    environment = os.environ | {"ENTSOE_TOKEN": "t0ken"}
+    async with serving(lambda _: nothing) as served:
+        flags = ("2024-01-01", "2024-03-31", "--market", "it", "--area", "nord")
+        done = await fetch(served.url, *flags, code=1, env=environment)
+    said = " ".join(done.stderr.split())
+    assert "no Italian imbalance prices. Import Terna's files" in said
+    assert "entsoe.day_ahead has nothing from 2023-12-31T23:00" in said
+    assert "again" not in said
+    assert "Warning: entsoe.demand has nothing" in done.stdout
+
+
+async def test_a_long_hole_fails_and_zeros_and_unlike_series_are_warned_of(fetch):
+    hole = range(from_iso("2024-10-10T00:00Z"), from_iso("2024-10-18T00:00Z"))
+    repeated = range(from_iso("2024-10-27T00:00Z"), from_iso("2024-10-27T02:00Z"))
+
+    def value(series, start, at):
+        if series == "imbalance_price" and (start in hole or start in repeated):
+            return None if start in hole else 0
+        return made_up(series, start, at) / (10 if series == "solar_actual_mw" else 1)
+
+    async with serving(Elexon(now, value)) as served:
+        flags = [f"--feed=elexon.{name}" for name in ("prices", "solar", "solar_forecast")]
+        done = await fetch(served.url, "2024-10-08", "2024-10-28", "--market=gb", *flags, code=1)
+    assert "elexon.prices has nothing from 2024-10-10T00:00" in done.stderr
+    assert re.search("imbalance_price is exactly zero .* as the clocks change", done.stdout)
+    assert re.search(r"solar_actual_mw adds up to \d+% of solar_forecast_mw", done.stdout)
+
+
+async def test_older_days_that_are_refused_do_not_cost_the_newer_ones(fetch, tmp_path):
+    def answer(request):
+        if request.query["date"] < "2025-01-20":
+            return web.Response(status=401)
+        start = from_iso(f"{request.query['date']}T00:00+01:00")
+        hours = [(to_iso(at), to_iso(at + HOUR)) for at in range(start, start + DAY, HOUR)]
+        entries = [
+            {"deliveryStart": a, "deliveryEnd": b, "entryPerArea": {"UK": 7}} for a, b in hours
+        ]
+        return {"currency": "GBP", "multiAreaEntries": entries}
+
+    async with serving(answer) as served:
+        flags = ("2024-06-01", "2025-01-25", "--market", "gb", "--feed", "n2ex")
+        done = await fetch(served.url, *flags, code=1)
+    said = " ".join(done.stderr.split())
+    assert "refuses the days before 2025-01-19T23:00" in said
+    assert "Import older days" in said
+    assert "again" not in said
+    assert len(served.requests) < 20
+    with Store(tmp_path / "store", GB) as store:
+        assert len(store.load(0, NEVER)[0].start) == 6 * 48 + 2

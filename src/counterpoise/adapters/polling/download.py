@@ -17,17 +17,18 @@ from counterpoise.adapters.polling.web_service import Postponed
 from counterpoise.adapters.ports import Clock
 from counterpoise.adapters.storage.store import Store
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import HOUR, MINUTE, SECOND, to_iso
+from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant, to_iso
 from counterpoise.market.series import Batch
 
 log = logging.getLogger(__name__)
 
 _ATTEMPTS = 5
+_DENIED_ATTEMPTS = 3
 _FIRST_RETRY_S = 0.5
 _FAILURES_IN_A_ROW = 3
 _LONGEST_WAIT_MS = 11 * MINUTE
 _BAD_REQUEST = (400, 422)
-_UNREACHABLE_OR_DENIED = (None, 401, 403)
+_DENIED = (401, 403)
 
 
 @dataclass(slots=True)
@@ -41,6 +42,8 @@ class FetchResult:
     new: int = 0
     revised: int = 0
     problems: list[str] = field(default_factory=list)
+    refused_until: Instant = 0
+    """The service gives newer days, and refuses those before this."""
 
     @property
     def left(self) -> int:
@@ -65,6 +68,8 @@ class Fetch:
             progress(1 - sum(outcome.left for outcome in outcomes) / total)
 
         await asyncio.gather(*(self._fetch_source(outcome, advance) for outcome in outcomes))
+        if total:
+            advance()
         return outcomes
 
     def _pieces(self, source: Source, span: Span) -> list[Span]:
@@ -78,31 +83,55 @@ class Fetch:
 
     async def _fetch_source(self, outcome: FetchResult, advance: Callable[[], None]) -> None:
         source = outcome.source
-        key = f"{self.store.market.key} {source.name}"
-        done = [] if self.again else self.request_log.fetched(key)
-        failures = 0
-        for piece in outcome.pieces:
-            if self._is_held(source, piece, done):
-                outcome.skipped += 1
-                advance()
-                continue
+        done = [] if self.again else self.request_log.fetched(self._key(source))
+        wanted = [piece for piece in outcome.pieces if not self._is_held(source, piece, done)]
+        outcome.skipped = len(outcome.pieces) - len(wanted)
+        if denied := await self._fetch_each(outcome, wanted, advance):
+            # Some services keep their older days for subscribers, so try from the newest.
+            newer = [piece for piece in reversed(wanted) if piece.since > denied.since]
+            before, fetched = len(outcome.problems), outcome.fetched
+            edge = await self._fetch_each(outcome, newer, advance)
+            gives_newer = outcome.fetched > fetched or (not newer and denied != outcome.pieces[-1])
+            if edge:
+                outcome.problems.pop()
+            if gives_newer and not fetched:
+                outcome.refused_until = (edge or denied).until
+                del outcome.problems[before - 1]
+
+    async def _fetch_each(
+        self, outcome: FetchResult, pieces: list[Span], advance: Callable[[], None]
+    ) -> Span | None:
+        """Stops at a piece that the service denies us, and returns it."""
+        source, failures = outcome.source, 0
+        for piece in pieces:
             try:
-                with skipping() as skipped:
-                    batches = await self._download(source, piece)
-                report_skipped(source.name, skipped)
-                self._save(outcome, batches)
-                # A piece that was empty or flawed, or may be revised, is asked for again next time.
-                final = piece.until + source.revised_within_ms <= self.clock()
-                if batches and final and not skipped:
-                    self.request_log.note_fetched(key, piece)
+                await self._fetch_piece(outcome, piece)
                 failures = 0
             except (Postponed, RequestFailed, InputError) as error:
-                outcome.problems.append(f"{source.name} from {to_iso(piece.since)}: {error}")
+                status = error.status if isinstance(error, RequestFailed) else 0
+                hint = f". {source.lacks}" if source.lacks and status in _DENIED else ""
+                outcome.problems.append(f"{source.name} from {to_iso(piece.since)}: {error}{hint}")
                 failures += 1
-                shut = isinstance(error, RequestFailed) and error.status in _UNREACHABLE_OR_DENIED
-                if shut or isinstance(error, Postponed) or failures == _FAILURES_IN_A_ROW:
-                    return
+                if status in _DENIED:
+                    return piece
+                if status is None or isinstance(error, Postponed) or failures == _FAILURES_IN_A_ROW:
+                    break
             advance()
+        return None
+
+    async def _fetch_piece(self, outcome: FetchResult, piece: Span) -> None:
+        source = outcome.source
+        with skipping() as skipped:
+            batches = await self._download(source, piece)
+        report_skipped(source.name, skipped)
+        self._save(outcome, batches)
+        # A piece that was empty or flawed, or may be revised, is asked for again next time.
+        final = piece.until + source.revised_within_ms <= self.clock()
+        if batches and final and not skipped:
+            self.request_log.note_fetched(self._key(source), piece)
+
+    def _key(self, source: Source) -> str:
+        return f"{self.store.market.key} {source.name}"
 
     def _is_held(self, source: Source, piece: Span, done: list[Span]) -> bool:
         missing = [piece]
@@ -128,7 +157,8 @@ class Fetch:
                     log.warning("%s. Waiting.", postponed)
                 await asyncio.sleep(wait_ms / SECOND)
             except RequestFailed as failure:
-                if failure.status in _BAD_REQUEST or backoff.failures + 1 == _ATTEMPTS:
+                attempts = _DENIED_ATTEMPTS if failure.status in _DENIED else _ATTEMPTS
+                if failure.status in _BAD_REQUEST or backoff.failures + 1 == attempts:
                     raise
                 await asyncio.sleep(backoff.next_delay())
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from counterpoise.adapters.net.backoff import Backoff
+from counterpoise.adapters.polling.findings import zero_runs
 from counterpoise.adapters.polling.skipped_rows import report_skipped, skipping
 from counterpoise.adapters.polling.source import Source
 from counterpoise.adapters.polling.spans import Span, merged, without
@@ -27,6 +28,7 @@ _OVERLAP_PERIODS = 4
 # A late value is asked for again after this share of the time that it has been late.
 _RETRY_SHARE_OF_DELAY = 0.25
 _SHORTEST_SILENCE_MS = 6 * HOUR
+_DAILY_ISSUE_MS = 26 * HOUR
 _REPORTED_LIMIT = 50_000
 
 
@@ -55,6 +57,8 @@ class Poller:
         ends = [spans[name][1] for name in source.series if name in spans]
         self._covered = min(clock(), max(ends, default=NEVER)) - source.ahead_ms
         self._newest: Instant = 0
+        self._heard_at = clock()
+        self._usual_delay_ms = source.usually_within_ms
         self._round: int | None = None
         self._owed: list[Span] = []
         self._failed: dict[Instant, int] = {}
@@ -72,16 +76,52 @@ class Poller:
         newest = self._newest
         with skipping() as skipped:
             retry_at = await self._collect(batches)
+        if batches:
+            self._heard_at = self._clock()
         if observations := await self._sift(batches):
             emit(Observed(self._clock(), observations))
+            self._warn_of_zeros(batches, observations)
+        if self.source.usually_within_ms and 0 < newest < self._newest:
+            self._note_delay()
         self._judge(skipped, progressed=bool(observations) or self._newest > newest)
         return min(retry_at, self._next_poll(self._clock()))
 
-    async def check(self) -> str:
+    async def check(self) -> Check:
+        """Asks from the newest piece back, until one has a value."""
         source, calendar, now = self.source, self._market.calendar, self._clock()
-        span = Span(calendar.floor(now - source.revised_within_ms), source.horizon(now, calendar))
-        batches = await source.values(source.split(span)[0])
-        return f"{source.name}: {sum(len(batch.start) for batch in batches)} recent values"
+        since = calendar.floor(now - max(source.revised_within_ms, self._between_issues_ms))
+        try:
+            for piece in reversed(source.split(Span(since, source.horizon(now, calendar)))):
+                starts = [b.start for b in await source.values(piece) if b.series in source.series]
+                if starts:
+                    count, last = sum(map(len, starts)), max(int(each.max()) for each in starts)
+                    found = f"{count:,} recent values, the last for {to_iso(last)}"
+                    return Check(source.name, True, found)
+        except OperationError as error:
+            return Check(source.name, False, str(error))
+        advice = source.lacks or "If it has none for your market, `skip` it."
+        return Check(
+            source.name, False, f"it answers, but has no value since {to_iso(since)}. {advice}"
+        )
+
+    @property
+    def _between_issues_ms(self) -> int:
+        """A forecast may be issued only once a day, and an hour late."""
+        return _DAILY_ISSUE_MS if self.source.by_publication and self.source.ahead_ms else 0
+
+    def _note_delay(self) -> None:
+        """Next time it asks a little sooner than this value came."""
+        due = int(self._market.published_at("", np.array([self._newest]))[0])
+        delay_ms = min(self._clock() - due, self.source.usually_within_ms)
+        self._usual_delay_ms = max(delay_ms - self.source.retry_ms, 0)
+
+    def _warn_of_zeros(self, batches: list[Batch], new: tuple[Observation, ...]) -> None:
+        zeros = {each.series for each in new if each.value == 0}
+        for batch in (batch for batch in batches if batch.series in zeros):
+            for warning in zero_runs(batch.series, batch.start, batch.value, self._market.calendar):
+                if warning not in self._reported:
+                    self._reported.add(warning)
+                    log.warning("%s: %s", self.source.name, warning)
 
     def _judge(self, skipped: list[str], *, progressed: bool) -> None:
         source = self.source
@@ -92,11 +132,13 @@ class Poller:
             self._reported = set(skipped)
         self._reported.update(unreported)
         self._spoilt = bool(skipped) and not progressed and (self._spoilt or bool(unreported))
-        silence_ms = max(source.revised_within_ms, _SHORTEST_SILENCE_MS)
-        lacking = self._newest < self._clock() - silence_ms and not source.by_publication
+        silence_ms = max(source.revised_within_ms, _SHORTEST_SILENCE_MS, self._between_issues_ms)
+        lacking = (self._heard_at if source.by_publication else self._newest) < (
+            self._clock() - silence_ms
+        )
         silent = lacking and (self._silent or not self._owed)
         if silent and not self._silent:
-            log.warning("%s answers, but with no recent values.", source.name)
+            log.warning("%s answers, but with no recent values. %s", source.name, source.lacks)
         self._silent = silent
 
     def _plan(self, now: Instant) -> None:
@@ -163,7 +205,12 @@ class Poller:
         was_due, next_due = map(int, self._market.published_at("", periods))
         if self._newest >= awaited:
             return min(routine, next_due)
-        retry_after_ms = max(source.retry_ms, round((now - was_due) * _RETRY_SHARE_OF_DELAY))
+        # Halving finds out, over a few periods, when the publisher has begun to be quicker.
+        for at in (was_due + self._usual_delay_ms // 2, was_due + self._usual_delay_ms):
+            if at > now:
+                return min(routine, max(at, now + source.retry_ms))
+        late_ms = now - was_due - self._usual_delay_ms
+        retry_after_ms = max(source.retry_ms, round(late_ms * _RETRY_SHARE_OF_DELAY))
         return min(routine, next_due, now + retry_after_ms)
 
 
@@ -210,10 +257,8 @@ class PollingFeed:
                 tasks.create_task(self._keep_polling(poller, emit))
 
     async def check(self) -> list[Check]:
-        try:
-            return [Check(self.name, True, await self.pollers[0].check())]
-        except OperationError as error:
-            return [Check(self.name, False, str(error))]
+        checks = await asyncio.gather(*(poller.check() for poller in self.pollers))
+        return [Check(self.name, each.passed, f"{each.name}: {each.detail}") for each in checks]
 
     def resync(self, command: ResyncBook) -> None:
         """It carries no books."""

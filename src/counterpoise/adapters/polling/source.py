@@ -28,6 +28,8 @@ class Source:
     split: Split
     due: Lag | None = None
     """When a period's value is expected. None leaves it to the routine poll."""
+    usually_within_ms: int = 0
+    """How long after `due` a value may come without being late."""
     retry_ms: int = 15 * SECOND
     """The first wait for a value that is late, or after a failure."""
     every_ms: int = HOUR
@@ -46,6 +48,8 @@ class Source:
     fetch_limit_ms: int = NEVER
     cautions: Collection[str] = ()
     """For every report on history that was fetched from it. Reading may add to them."""
+    lacks: str = ""
+    """What the publisher is known not to offer, and where else to get it."""
 
     def horizon(self, now: Instant, calendar: Calendar) -> Instant:
         """The end of what is worth asking for."""
@@ -71,6 +75,8 @@ class FeedContext:
     """None for a single trial request."""
     polling: bool
     """False when fetching history."""
+    reads: Callable[[str], bool] | None = None
+    """Whether a series is wanted. With none, all are."""
 
 
 class WebFeed(Settings, frozen=True):
@@ -84,6 +90,8 @@ class WebFeed(Settings, frozen=True):
     """The service's base address."""
     skip: tuple[str, ...] = ()
     """The names of sources to leave out."""
+    also: tuple[str, ...] = ()
+    """The names of sources to take, though the config reads none of their series."""
 
     def __post_init__(self) -> None:
         check_url(self.url, carries_secret=self.secret is not None)

@@ -1,6 +1,7 @@
 """The `[feeds]` section, which is the registry of feeds: a new feed is one more field."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import get_args
@@ -92,7 +93,7 @@ def usual_feeds(market: Market) -> dict[str, WebFeed]:
 def sources_of(feeds: dict[str, WebFeed], context: FeedContext) -> dict[str, list[Source]]:
     """Each series has one source, or two publishers' versions would keep revising each other."""
     taken: set[str] = set()
-    result = {}
+    result, reads = {}, context.reads
     for name, feed in feeds.items():
         if context.market.code not in feed.markets:
             raise InputError(
@@ -100,14 +101,16 @@ def sources_of(feeds: dict[str, WebFeed], context: FeedContext) -> dict[str, lis
             )
         sources = feed.sources(context)
         known = [source.name for source in sources]
-        if unknown := [skipped for skipped in feed.skip if skipped not in known]:
-            raise InputError(
-                f"feeds.{name}.skip has {unknown[0]!r}. Choose from: {', '.join(known)}."
-            )
+        for key, listed in (("skip", feed.skip), ("also", feed.also)):
+            if unknown := [each for each in listed if each not in known]:
+                raise InputError(
+                    f"feeds.{name}.{key} has {unknown[0]!r}. Choose from: {', '.join(known)}."
+                )
         result[name] = [
             replace(source, name=f"{name}.{source.name}")
             for source in sources
             if source.name not in feed.skip and taken.isdisjoint(source.series)
+            if source.name in feed.also or not reads or any(map(reads, source.series))
         ]
         taken.update(series for source in result[name] for series in source.series)
     return result
@@ -121,6 +124,7 @@ def build_feeds(
     store: Store | None,
     *,
     live: bool,
+    reads: Callable[[str], bool] | None = None,
 ) -> list[Feed]:
     """The feeds carry on from what the store holds now. Without folders they can only `check`.
 
@@ -136,7 +140,7 @@ def build_feeds(
     versions.merge(versions.read())
     deduplicator = Deduplicator(recent, versions)
     published = find_market(market.code, market.area)
-    context = FeedContext(published, clock, request_log, polling=True)
+    context = FeedContext(published, clock, request_log, polling=True, reads=reads)
     feeds: list[Feed] = [
         PollingFeed(
             name, [Poller(each, published, clock, deduplicator, spans) for each in sources], clock

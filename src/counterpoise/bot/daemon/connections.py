@@ -15,6 +15,7 @@ from counterpoise.adapters.venues.registry import (
 )
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.intraday import IndexTrading
+from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.bot.daemon.live_plant import check_can_steer_live, plant_link
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import Instant
@@ -54,7 +55,8 @@ def connect(
     clock: Clock = wall_clock,
 ) -> Connections:
     """Builds them, and reads their secrets. Nothing is opened until each is run."""
-    feeds = build_feeds(config.feeds, market, clock, state, store, live=live)
+    reads = SeriesNeeds.of(config).reads
+    feeds = build_feeds(config.feeds, market, clock, state, store, live=live, reads=reads)
     feeds += [own.feed(name, market, clock) for name, own in config.plugins.feed.items()]
     venues: dict[Segment, LiveVenue] = {}
     exchange = intraday_venue(config)

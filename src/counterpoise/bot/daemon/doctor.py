@@ -13,6 +13,7 @@ from counterpoise.adapters.publishers.feeds import FeedSettings, build_feeds
 from counterpoise.adapters.venues.registry import intraday_choices, intraday_section, intraday_venue
 from counterpoise.bot.config import Config
 from counterpoise.bot.config.run_spec import spec_for
+from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.bot.daemon.connections import (
     check_can_follow_feeds,
     check_can_go_live,
@@ -62,7 +63,8 @@ def _builders(config: Config, market: Market, clock: Clock, scratch: Path) -> di
 
     def feed(name: str) -> Builder:
         alone = FeedSettings(**{name: getattr(config.feeds, name)})
-        return lambda: build_feeds(alone, market, clock, None, None, live=config.live)
+        reads = SeriesNeeds.of(config).reads
+        return lambda: build_feeds(alone, market, clock, None, None, live=config.live, reads=reads)
 
     def own_feed(name: str) -> Builder:
         return lambda: [config.plugins.feed[name].feed(name, market, clock)]

@@ -91,7 +91,8 @@ class BotInstance:
     def history(self, now: Instant, reach_ms: int) -> History:
         """What the store knew at `now`."""
         since = now - reach_ms
-        return Playback(Archive.load(self.store, since), self.spec).history(since, now)
+        archive = Archive.load(self.store, since, configs=[self.spec.config])
+        return Playback(archive, self.spec).history(since, now)
 
     def open_at(self, start: Instant) -> None:
         """Fix the first period, for a bot whose clock is not known until it starts."""

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from pathlib import Path
 from typing import cast
@@ -12,7 +12,9 @@ import numpy as np
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.storage.store import Store
 from counterpoise.adapters.storage.trades import TradeStore
+from counterpoise.bot.config import Config
 from counterpoise.bot.config.run_spec import RunSpec
+from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.market.arrays import Ints
 from counterpoise.market.asset_series import is_outturn
 from counterpoise.market.events import Event, Observation, Observed
@@ -36,10 +38,23 @@ class Archive:
     labels: list[str]
     book_folder: Path | None = None
     """Order books and trades are too large to hold, and are read from here as they are needed."""
+    left_out: tuple[str, ...] = ()
+    """The store's other series."""
 
     @classmethod
-    def load(cls, store: Store, since: Instant, until: Instant = NEVER) -> "Archive":
-        return cls(_sharing_times(store.load(since, until)), store.labels(), store.folder)
+    def load(
+        cls, store: Store, since: Instant, until: Instant = NEVER, configs: Sequence[Config] = ()
+    ) -> "Archive":
+        """With only the series that any of these configs reads, or with all if none is given."""
+        needs = [SeriesNeeds.of(config) for config in configs]
+        stored = store.spans()
+        left_out = tuple(n for n in stored if needs and not any(each.reads(n) for each in needs))
+        batches = store.load(since, until, [name for name in stored if name not in left_out])
+        return cls(_sharing_times(batches), store.labels(), store.folder, left_out)
+
+    def read_by(self, config: Config) -> "Archive":
+        reads = SeriesNeeds.of(config).reads
+        return replace(self, batches=[batch for batch in self.batches if reads(batch.series)])
 
     def between(self, since: Instant, until: Instant) -> "Archive":
         """With only the periods from `since` up to `until`."""

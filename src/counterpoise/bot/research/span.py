@@ -39,7 +39,7 @@ def finishes_at(spec: RunSpec) -> Instant:
 def load_archive(store: Store, spec: RunSpec) -> Archive:
     begin = begins_at(spec)
     since = begin - build_engine(spec.config, spec.mandate(), begin).history_ms
-    return Archive.load(store, since, spec.end + _REVISIONS_MS)
+    return Archive.load(store, since, spec.end + _REVISIONS_MS, [spec.config])
 
 
 def reads_books(spec: RunSpec) -> bool:
@@ -60,7 +60,7 @@ def check_archive(archive: Archive, spec: RunSpec) -> None:
             )
 
     need((*series.SETTLEMENT_PRICES, series.ALPHA_PRICE), "settlement needs")
-    check_inputs_stored(config, archive.series(), days)
+    check_inputs_stored(config, [*archive.series(), *archive.left_out], days)
     check_issue_times(config, market, archive.batches)
     for name, asset in config.netted.assets if config.netted else ():
         meter = asset.source(name, series.ASSET_OUTPUT, market).series

@@ -77,20 +77,26 @@ class _ElexonSources:
         first, last = self._calendar.day_of(span.since), self._calendar.day_of(span.until - 1)
         return {"settlementDateFrom": str(first), "settlementDateTo": str(last)}
 
+    async def _read(self, path: str, query: dict[str, str]) -> list[Batch]:
+        # Only a reply that is asked for as JSON names its dataset.
+        return await self._service.read(path, query | {"format": "json"}, _PARSE)
+
     def wind_by_date(self, span: Span) -> dict[str, str]:
         return {**self.by_date(span), "fuelType": "WIND"}
 
     def prices(self) -> Source:
         async def read(span: Span) -> list[Batch]:
             path = f"/balancing/settlement/system-prices/{self._calendar.day_of(span.since)}"
-            return await self._service.read(path, {}, _PARSE)
+            return await self._read(path, {})
 
         return Source(
             name="prices",
             series=(series.IMBALANCE_PRICE, series.SYSTEM_IMBALANCE),
             read=read,
             split=by_day(self._calendar),
-            due=21,
+            # Elexon promises 14 minutes, and about 22 have been seen.
+            due=14,
+            usually_within_ms=8 * MINUTE,
         )
 
     def outturn(
@@ -103,7 +109,7 @@ class _ElexonSources:
         *cautions: str,
     ) -> Source:
         async def read(span: Span) -> list[Batch]:
-            batches = await self._service.read(path, query(span), _PARSE)
+            batches = await self._read(path, query(span))
             return [batch for batch in batches if not batch.series.startswith("transmission_")]
 
         split = at_most(_LONGEST_MS)
@@ -115,7 +121,7 @@ class _ElexonSources:
         async def read(span: Span) -> list[Batch]:
             # A reading is published as it ends, so this asks for those that start in the span.
             window = _by_publication(Span(*(edge + FUEL_READING_MS for edge in span)))
-            return await self._service.read(f"/datasets/{fuel.DATASET}", window, _PARSE)
+            return await self._read(f"/datasets/{fuel.DATASET}", window)
 
         return Source(
             name="fuel",
@@ -133,7 +139,7 @@ class _ElexonSources:
     ) -> Source:
         async def read(span: Span) -> list[Batch]:
             window = _by_publication(span)
-            return await self._service.read(f"/datasets/{dataset}", window | query, _PARSE)
+            return await self._read(f"/datasets/{dataset}", window | query)
 
         return Source(
             name=name,

@@ -20,6 +20,13 @@ from counterpoise.market.series import Batch
 _LIMITS = (RateLimit(300, MINUTE),)
 # So short that a reply stays under the 100 documents of one page, and paging is never needed.
 _PIECE_MS = 28 * DAY
+_FROM_TERNA = "Import Terna's files, or send the values over MQTT."
+# By one project's measurements, so they are still asked for.
+_LACKS = {
+    ("it", "prices"): f"ENTSO-E is reported to have no Italian imbalance prices. {_FROM_TERNA}",
+    ("it", "volumes"): "ENTSO-E is reported to have no Italian macrozone volumes since "
+    f"2022-02-23. {_FROM_TERNA}",
+}
 
 
 class Entsoe(WebFeed, frozen=True):
@@ -55,6 +62,7 @@ class Entsoe(WebFeed, frozen=True):
                 retry_ms=MINUTE,
                 revised_within_ms=4 * DAY,
                 ahead_ms=2 * DAY if isinstance(due, str) else 0,
+                lacks=_LACKS.get((context.market.code, name), ""),
             )
 
         return [source(name, item) for name, item in _items(context.market).items()]

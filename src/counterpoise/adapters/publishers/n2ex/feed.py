@@ -43,5 +43,7 @@ class N2ex(WebFeed, frozen=True):
                 every_ms=6 * HOUR,
                 revised_within_ms=DAY,
                 ahead_ms=2 * DAY,
+                lacks="N2EX is reported to give only about the last two months. Import older days "
+                "from a file.",
             )
         ]

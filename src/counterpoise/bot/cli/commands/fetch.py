@@ -21,7 +21,7 @@ def fetch(
     area: options.Area = None,
     store: options.StoreDir = options.DEFAULT_STORE,
     config: Annotated[
-        Path | None, typer.Option("--config", metavar="FILE", help="Use its market and [feeds].")
+        Path | None, typer.Option("--config", metavar="FILE", help="Fetch what this config reads.")
     ] = None,
     only: Annotated[
         list[str] | None,
@@ -36,7 +36,11 @@ def fetch(
 ) -> None:
     """Download history into the store. Run it again to go on after an interruption."""
     from counterpoise.bot.cli.handlers import fetch as handler
+    from counterpoise.bot.config import load_config
+    from counterpoise.bot.config.series_needs import SeriesNeeds
 
     options.check_days(first, last)
-    rules, feeds = handler.choose_feeds(market, area, config, only or [], url)
-    handler.fetch_and_report(rules, feeds, only or [], first, last, store, again=again)
+    settings = load_config(config) if config else None
+    rules, feeds = handler.choose_feeds(market, area, settings, only or [], url)
+    needs = SeriesNeeds.of(settings) if settings else None
+    handler.fetch_and_report(rules, feeds, only or [], first, last, store, again=again, needs=needs)

@@ -5,35 +5,33 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-import numpy as np
 from msgspec.structs import replace
 
 from counterpoise.adapters.net.http import check_url
-from counterpoise.adapters.polling.download import Fetch, FetchResult
+from counterpoise.adapters.polling.download import Fetch
 from counterpoise.adapters.polling.request_log import RequestLog
 from counterpoise.adapters.polling.source import FeedContext, Source, WebFeed
 from counterpoise.adapters.polling.spans import Span
 from counterpoise.adapters.publishers.feeds import WEB_FEEDS, sources_of, usual_feeds
 from counterpoise.adapters.storage.store import Store
-from counterpoise.bot.config import load_config
+from counterpoise.bot.cli.handlers.fetch_outcome import FetchOutcome
+from counterpoise.bot.config import Config
+from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.bot.daemon.connections import wall_clock
-from counterpoise.bot.reports.console import print_table, progress_bar
-from counterpoise.bot.reports.tables import ReportColumn, ReportTable
-from counterpoise.market.arrays import Ints
-from counterpoise.market.errors import InputError, OperationError
+from counterpoise.bot.reports.console import progress_bar
+from counterpoise.market.errors import InputError
 from counterpoise.market.markets import find_market
 from counterpoise.market.rules import Market
 
 
 def choose_feeds(
-    code: str | None, area: str | None, path: Path | None, only: Sequence[str], url: str | None
+    code: str | None, area: str | None, config: Config | None, only: Sequence[str], url: str | None
 ) -> tuple[Market, dict[str, WebFeed]]:
-    config = load_config(path) if path else None
     if config:
         market = config.market.published()
         same_code = (code or market.code).strip().lower() == market.code
         if not same_code or (area and find_market(market.code, area).key != market.key):
-            raise InputError(f"{path} is for {market.key}. Leave out --market and --area.")
+            raise InputError(f"The config is for {market.key}. Leave out --market and --area.")
     elif code:
         market = find_market(code, area)
     else:
@@ -63,31 +61,31 @@ def fetch_and_report(
     folder: Path,
     *,
     again: bool,
+    needs: SeriesNeeds | None,
 ) -> None:
     span = Span(*market.calendar.span(first, last))
     if (first - market.calendar.day_of(wall_clock())).days > 1:
         raise InputError(f"{first} is in the future, so nothing has been published for it.")
     with Store(folder, market, create=True) as store:
         logbook = RequestLog(folder)
-        sources = _selected(feeds, only, FeedContext(market, wall_clock, logbook, polling=False))
-        fetch, outcomes = Fetch(store, logbook, wall_clock, again), []
+        # A source that is asked for by name is fetched, whatever the config reads.
+        reads = needs.reads if needs and not any("." in name for name in only) else None
+        context = FeedContext(market, wall_clock, logbook, polling=False, reads=reads)
+        sources = _selected(feeds, only, context)
+        fetch, periods = (
+            Fetch(store, logbook, wall_clock, again),
+            market.calendar.periods(first, last),
+        )
+        outcome, failure = None, None
         try:
             with progress_bar(f"Fetching {market.key}") as progress:
-                outcomes = asyncio.run(fetch.run(sources, span, progress))
-                _check_complete(outcomes)
+                results = asyncio.run(fetch.run(sources, span, progress))
+                outcome = FetchOutcome(results, store, periods, wall_clock())
+                if failure := outcome.failure({*only, *(needs.named if needs else ())}):
+                    raise failure
         finally:
-            if outcomes:
-                print_table(_table(outcomes, store, market.calendar.periods(first, last)))
-
-
-def _check_complete(outcomes: Sequence[FetchResult]) -> None:
-    if problems := [problem for outcome in outcomes for problem in outcome.problems]:
-        left = sum(outcome.left for outcome in outcomes)
-        listed = "".join(f"\n  {problem}" for problem in problems[:10])
-        raise OperationError(
-            f"Pieces still to fetch: {left}. The rest is stored; run the command again to go on."
-            + listed
-        )
+            if outcome:
+                outcome.show(failure)
 
 
 def _selected(feeds: dict[str, WebFeed], only: Sequence[str], context: FeedContext) -> list[Source]:
@@ -100,22 +98,3 @@ def _selected(feeds: dict[str, WebFeed], only: Sequence[str], context: FeedConte
         for source in sources
         if not only or source.name in only or source.name.partition(".")[0] in only
     ]
-
-
-def _table(outcomes: Sequence[FetchResult], store: Store, periods: Ints) -> ReportTable:
-    def lacking(source: Source) -> int:
-        empty = [np.isnan(store.latest(name, periods)) for name in source.series]
-        return int(np.all(empty, axis=0).sum())
-
-    headings = ("Fetched", "Skipped", "Left", "New", "Revised", "Gaps")
-    rows = [
-        (o.source.name, o.fetched, o.skipped, o.left, o.new, o.revised, lacking(o.source))
-        for o in outcomes
-    ]
-    note = (
-        "Pieces fetched, skipped as held already, and left; values new and revised; and periods "
-        f"with no value, out of {len(periods):,}."
-    )
-    return ReportTable(
-        ["Source", *(ReportColumn(heading, ",.0f") for heading in headings)], rows, note=note
-    )

@@ -17,6 +17,10 @@ def plugins_in(config: Struct) -> dict[str, Plugin]:
     return {".".join(path): plugin for path, plugin in _walk(config, ())}
 
 
+def engine_has_plugins(config: Struct) -> bool:
+    return any(not section.startswith(_CONNECTORS) for section in plugins_in(config))
+
+
 def _walk(value: object, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Plugin]]:
     if isinstance(value, Plugin):
         yield path, value

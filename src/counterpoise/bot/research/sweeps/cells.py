@@ -82,15 +82,15 @@ def _load(folder: Path, cells: Sequence[SweepCell]) -> Archives:
         own = [cell for cell in cells if cell.spec.market.key == key]
         since, until = min(cell.span[0] for cell in own), max(cell.span[1] for cell in own)
         with Store(folder, own[0].spec.config.market.published()) as store:
-            archives[key] = Archive.load(store, since, until)
+            archives[key] = Archive.load(store, since, until, [cell.spec.config for cell in own])
     return archives
 
 
 def _with_keys(drafts: Sequence[SweepCell], archives: Archives) -> Iterator[SweepCell]:
-    digests: dict[tuple[str, HistorySpan, int, bool], str] = {}
+    digests: dict[object, str] = {}
     program = installed_version()
     for cell in drafts:
-        spec, archive = cell.spec, archives[cell.spec.market.key]
+        spec, archive = cell.spec, archives[cell.spec.market.key].read_by(cell.spec.config)
         with _errors_naming(cell.point):
             check_archive(archive, spec)
         read = (
@@ -98,6 +98,7 @@ def _with_keys(drafts: Sequence[SweepCell], archives: Archives) -> Iterator[Swee
             cell.span,
             reads_books(spec) and begins_at(spec),
             spec.config.fills_from_trades,
+            tuple(archive.series()),
         )
         if read not in digests:
             digests[read] = _data_digest(archive.between(*cell.span), spec, cell.span)

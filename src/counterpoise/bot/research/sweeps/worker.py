@@ -38,7 +38,7 @@ _FROM_SUMMARY = (
 
 
 def run_cell(cell: SweepCell, archives: Archives) -> Summary:
-    archive = archives[cell.spec.market.key].between(*cell.span)
+    archive = archives[cell.spec.market.key].read_by(cell.spec.config).between(*cell.span)
     spec, fits = _cache_of(cell.family).attach(cell.spec)
     results = simulate_results(spec, archive, fits=fits)
     settled = SettledPeriods(results)

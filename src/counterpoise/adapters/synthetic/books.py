@@ -83,7 +83,7 @@ def _life(
             drift = kept * drift + rng.gauss(0, _WANDER * math.sqrt(1 - kept**2))
             bids, asks = _quote(market, fair + round(drift * scale), scale, rng)
         sequence += 1
-        changes = _changes(old_bids, bids), _changes(old_asks, asks)
+        changes = level_changes(old_bids, bids), level_changes(old_asks, asks)
         yield BookChanged(now, contract, sequence, now, *changes)
 
 
@@ -99,6 +99,6 @@ def _quote(market: Market, mid: int, scale: int, rng: random.Random) -> tuple[_S
     return side(-1), side(1)
 
 
-def _changes(old: _Side, new: _Side) -> tuple[Level, ...]:
+def level_changes(old: _Side, new: _Side) -> tuple[Level, ...]:
     levels = dict.fromkeys(old, 0) | new
     return tuple((ticks, lots) for ticks, lots in levels.items() if old.get(ticks) != lots)

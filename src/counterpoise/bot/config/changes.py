@@ -8,7 +8,7 @@ import msgspec
 
 from counterpoise.bot.config import Config, parse_config
 
-_BOOK_KEYS = ("min_order_mw", "pause_seconds", "rest_seconds", "spread_share")
+_BOOK_KEYS = ("min_order_mw", "pause_seconds", "rest_seconds", "spread_share", "working.")
 _RELOADABLE = (
     "limits.",
     "strategy.",
@@ -63,6 +63,8 @@ def needing_restart(old: Config, new: Config) -> list[str]:
     found = [_named(key) for key in keys if not key.startswith(_RELOADABLE) or ".plugin." in key]
     if _needs(old.strategy) != _needs(new.strategy):
         found.append("strategy.name")
+    if len({getattr(config.intraday, "working", None) is None for config in (old, new)}) > 1:
+        found.append("whether there is an [intraday.working]")
     offered, to_offer = (config.day_ahead and config.day_ahead.strategy for config in (old, new))
     if _needs(offered) != _needs(to_offer):
         found.append("day_ahead.strategy.name")

@@ -11,11 +11,13 @@ from counterpoise.adapters.venues.paper.trades import PaperTrades
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.desks.book.desk import BookDesk, BookExecution
 from counterpoise.bot.engine.desks.book.trades_desk import TradesDesk
+from counterpoise.bot.engine.desks.book.working_desk import WorkingDesk
 from counterpoise.bot.engine.desks.index import IndexDesk
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import NonNegative
 from counterpoise.strategies.interfaces import Forecaster, Strategy
+from counterpoise.strategies.intraday.working import Working
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 
@@ -56,13 +58,19 @@ class BookTrading(PaperBook, frozen=True, tag_field="kind", tag="book"):
     """If set, orders wait in the book this long instead of crossing the spread."""
     spread_share: Share | None = None
     """The share of the model's spread that is left over the quote. By default it is learnt."""
+    working: Working | None = None
+    """If given, orders start passive, follow the market, and cross when waiting costs more."""
+
+    def __post_init__(self) -> None:
+        if self.working and self.rest_seconds:
+            raise ValueError("orders either rest or are worked; remove rest_seconds or working")
 
     def lead_ms(self, market: Market) -> int:
         return market.gate_closure_ms
 
     def desk(self, strategy: Strategy, forecaster: Forecaster | None) -> DeskFactory:
-        settings = BookExecution.of(self)
-        return partial(BookDesk, strategy=strategy, forecaster=forecaster, settings=settings)
+        settings, desk = BookExecution.of(self), WorkingDesk if self.working else BookDesk
+        return partial(desk, strategy=strategy, forecaster=forecaster, settings=settings)
 
 
 class TradesTrading(PaperTrades, frozen=True, tag_field="kind", tag="trades"):
@@ -74,6 +82,8 @@ class TradesTrading(PaperTrades, frozen=True, tag_field="kind", tag="trades"):
     spread_share: Share | None = None
     rest_seconds: ClassVar[None] = None
     """Its orders rest until the gate."""
+    working: ClassVar[None] = None
+    """Public trades show no spread to work in."""
 
     def lead_ms(self, market: Market) -> int:
         return market.gate_closure_ms

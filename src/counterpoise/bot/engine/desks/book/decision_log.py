@@ -1,5 +1,7 @@
 """A book is reviewed every second, so only some of those decisions go to the journal."""
 
+from typing import NamedTuple
+
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.book.edge import QuoteEdge
 from counterpoise.bot.engine.desks.planner import Plan, Planner
@@ -8,7 +10,18 @@ from counterpoise.market.book import Book
 from counterpoise.market.instants import MINUTE, NEVER, Instant
 from counterpoise.strategies.interfaces import Bound
 
+WANTED = "wanted_mwh"
+"""Among a decision's inputs, where its order may be only a part of that."""
+
 _EVERY_MS = 5 * MINUTE
+
+
+class ReviewOutcome(NamedTuple):
+    plans: list[Plan]
+    sent_lots: int
+    wanted_lots: int | None = None
+    urgency: float | None = None
+    """This and `wanted_lots` are given for an order that is worked."""
 
 
 class DecisionLog:
@@ -33,7 +46,7 @@ class DecisionLog:
         self._kept_at = {period: -NEVER for period in self._kept_at if period >= self._context.now}
 
     def add(
-        self, book: Book, plans: list[Plan], lots: int, quote: float | None, *, current: bool = True
+        self, book: Book, outcome: ReviewOutcome, quote: float | None, *, current: bool = True
     ) -> None:
         """A quote that is not `current` is recorded, but nothing is learnt from it."""
         context, market, contract = self._context, self._context.market, book.contract
@@ -45,6 +58,9 @@ class DecisionLog:
             inputs["best_ask"] = float(book.best_ask * market.tick)
         if quote is not None:
             inputs["quote"] = round(quote, 6)
+        plans, lots, wanted_lots, urgency = outcome
+        if wanted_lots is not None and urgency is not None:
+            inputs |= {WANTED: wanted_lots * lot_mwh, "urgency": round(urgency, 6)}
         for plan in plans:
             period = plan.situation.period
             kept = bool(lots) or context.now >= self._kept_at.get(period, -NEVER) + _EVERY_MS

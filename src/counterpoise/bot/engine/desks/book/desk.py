@@ -6,7 +6,7 @@ from typing import NamedTuple
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.desks.book.aims import Aims
-from counterpoise.bot.engine.desks.book.decision_log import DecisionLog
+from counterpoise.bot.engine.desks.book.decision_log import DecisionLog, ReviewOutcome
 from counterpoise.bot.engine.desks.book.edge import QuoteEdge
 from counterpoise.bot.engine.desks.book.own_impact import OwnImpact
 from counterpoise.bot.engine.desks.book.sizing import BookConditions, BookSizer, WantedTrade
@@ -29,9 +29,10 @@ from counterpoise.market.events import (
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
 from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.strategies.interfaces import Bound, Forecaster, Strategy
+from counterpoise.strategies.intraday.working import Working
 
-_REVIEW_MS = SECOND
-_CLOSING_MS = 10 * MINUTE
+REVIEW_MS = SECOND
+CLOSING_MS = 10 * MINUTE
 _GATE_MARGIN_MS = SECOND
 _RESYNC_MS = 10 * SECOND
 _RATE_LIMITED_MS = 10 * SECOND
@@ -48,6 +49,7 @@ class BookExecution(NamedTuple):
     latency_ms: int
     fee_per_mwh: float
     spread_share: float | None
+    working: Working | None
 
     @classmethod
     def of(cls, section: object) -> "BookExecution":
@@ -127,9 +129,12 @@ class BookDesk(Desk):
             return
         if book.problem and type(event) in (BookChanged, BookSnapshot):
             self._resync(book)
-        contract = book.contract
-        if not self.reviews.is_pending(contract, event.at) and self._in_horizon(contract):
-            self.reviews.request([contract], event.at)
+        if not self.reviews.is_pending(book.contract, event.at):
+            self._review_for_book(book.contract, event.at)
+
+    def _review_for_book(self, contract: Contract, now: Instant) -> None:
+        if self._in_horizon(contract):
+            self.reviews.request([contract], now)
             self.review()
 
     def on_report(self, event: VenueEvent) -> None:
@@ -151,7 +156,7 @@ class BookDesk(Desk):
         self._follow_orders()
         books = [self.books[contract] for contract in self.reviews.take_due(now)]
         for book in sorted(books, key=lambda book: (self._turn(book), book.contract)):
-            self.reviews.pause(book.contract, now + _REVIEW_MS)
+            self.reviews.pause(book.contract, now + REVIEW_MS)
             self._consider(book)
 
     def _turn(self, book: Book) -> int:
@@ -187,7 +192,7 @@ class BookDesk(Desk):
         contract = Contract(period, period + self._step)
         if context.mandate.covers(contract) and not self._log.has(period) and not context.fitting:
             plan = self._sizer.without_book(period, "there was no usable book")
-            self._log.add(Book(contract), [plan], 0, None)
+            self._log.add(Book(contract), ReviewOutcome([plan], 0), None)
         self._first_open = period + self._step
         self._log.keep_next()
         self.books.forget(context.now)
@@ -199,22 +204,25 @@ class BookDesk(Desk):
 
     def _follow_orders(self) -> None:
         """An order can end in many ways, so compare the open ones with those seen last."""
-        context, pause = self.context, round(self._settings.pause_seconds * SECOND)
+        context = self.context
         for order_id in [each for each in self._followed if not context.is_open(each)]:
             contract, ended = self._followed.pop(order_id), context.order(order_id)
-            neighbours = self._overlapping(contract)
+            neighbours, pause = self._overlapping(contract), self._pause_ms(ended)
             for each in neighbours:
                 self.reviews.pause(each, context.now + pause)
             if ended and ended.state in (OrderState.REJECTED, OrderState.DENIED):
                 self.reviews.pause(contract, context.now + max(pause, _AFTER_REFUSAL_MS))
             self._request(neighbours)
 
+    def _pause_ms(self, ended: OrderStatus | None) -> int:
+        return round(self._settings.pause_seconds * SECOND)
+
     def _consider(self, book: Book) -> None:
         context, contract = self.context, book.contract
         last_call = book.gate(context.market.gate_closure_ms) - _GATE_MARGIN_MS
         if context.now + self._settings.latency_ms >= last_call:
             return
-        closing_at = last_call - _CLOSING_MS
+        closing_at = last_call - CLOSING_MS
         if context.now < closing_at:
             self.reviews.schedule(contract, closing_at)
         orders = self._open_orders(contract)
@@ -227,17 +235,28 @@ class BookDesk(Desk):
             finer = self._finer_books(contract)
             quoted = bool(finer) and all(each and each.mid_ticks is not None for each in finer)
             unanimous = quoted or (any(finer) and not closing)
-            trade = self._sizer.size(book, BookConditions(impact, closing, unanimous, held))
+            conditions = BookConditions(impact, closing, unanimous, held)
+            trade = self._sizer.size(book, conditions)
             self._aims.note(trade.plans)
             if any(plan.target.bound_by == Bound.COLLAR for plan in trade.plans):
                 # The collar may follow the market though the book stands still.
                 self.reviews.schedule(contract, context.now + SAMPLE_MS)
-            if resting and (reason := self._why_cancel(book, resting, trade)):
-                self.gateway.cancel(resting.order.id, reason)
-            sent = 0 if resting else self._send(book, trade, closing_at)
+            outcome = self._execute(book, trade, conditions, resting, closing_at)
             mid = None if quoted else book.mid_ticks
             quote = None if mid is None else mid * self._tick - impact
-            self._log.add(book, trade.plans, sent, quote, current=self._is_current(book))
+            self._log.add(book, outcome, quote, current=self._is_current(book))
+
+    def _execute(
+        self,
+        book: Book,
+        trade: WantedTrade,
+        conditions: BookConditions,
+        resting: OrderStatus | None,
+        closing_at: Instant,
+    ) -> ReviewOutcome:
+        if resting and (reason := self._why_cancel(book, resting, trade)):
+            self.gateway.cancel(resting.order.id, reason)
+        return ReviewOutcome(trade.plans, 0 if resting else self._send(book, trade, closing_at))
 
     def _open_orders(self, contract: Contract) -> list[OrderStatus]:
         orders = {
@@ -283,15 +302,18 @@ class BookDesk(Desk):
     def _send(self, book: Book, trade: WantedTrade, closing_at: Instant) -> int:
         """Returns the lots that it asked for."""
         context, contract = self.context, book.contract
-        fewest = 1 if self._closes_imbalance(trade, closing_at) else self._fewest_lots
-        if abs(trade.lots) < fewest or context.obstacle(Segment.INTRADAY):
+        if not self._is_large_enough(trade, closing_at) or context.obstacle(Segment.INTRADAY):
             return 0
         if not context.orders_left():
             self.reviews.schedule(contract, context.now + _RATE_LIMITED_MS)
             return 0
         self._followed[self.gateway.submit(self._intent(book, trade, closing_at))] = contract
-        self.reviews.schedule(contract, context.now + _REVIEW_MS)
+        self.reviews.schedule(contract, context.now + REVIEW_MS)
         return trade.lots
+
+    def _is_large_enough(self, trade: WantedTrade, closing_at: Instant) -> bool:
+        fewest = 1 if self._closes_imbalance(trade, closing_at) else self._fewest_lots
+        return abs(trade.lots) >= fewest
 
     def _intent(self, book: Book, trade: WantedTrade, closing_at: Instant) -> OrderIntent:
         context, contract, rest_seconds = self.context, book.contract, self._settings.rest_seconds

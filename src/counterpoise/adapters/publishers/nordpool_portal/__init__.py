@@ -1,0 +1,1 @@
+"""The public data portal of Nord Pool, for the coupled intraday auctions."""

@@ -20,7 +20,9 @@ def epex(title, *days, hours=HOURS):
     """Each cell holds its own column's number."""
     slots = [f"Hour {hour} Q{quarter}" for hour in hours for quarter in (1, 2, 3, 4)]
     cells = ",".join(map(str, range(len(slots) + 1)))
-    return lines(title, ",".join(["Delivery day", *slots, "Baseload"]), *(f"{d},{cells}" for d in days))
+    return lines(
+        title, ",".join(["Delivery day", *slots, "Baseload"]), *(f"{d},{cells}" for d in days)
+    )
 
 
 @pytest.mark.parametrize(

@@ -103,5 +103,7 @@ def test_any_damage_gives_values_or_an_input_error(sample, junk):
 
 @pytest.mark.parametrize("data", [b'{"a": 1}', b"<a/>"])
 def test_an_unknown_reply_is_refused_with_the_publishers_that_are_known(data):
-    with pytest.raises(InputError, match="not a reply from Elexon, ENTSO-E, TenneT, Elia or N2EX"):
+    with pytest.raises(
+        InputError, match="not a reply from Elexon, ENTSO-E, TenneT, Elia, Nord Pool or N2EX"
+    ):
         read_data(data, "reply", GB)

@@ -9,12 +9,15 @@ from counterpoise.adapters.publishers.elia.files import ELIA_LAYOUTS
 from counterpoise.adapters.publishers.elia.replies import ELIA_REPLIES
 from counterpoise.adapters.publishers.entsoe.files import ENTSOE_LAYOUTS
 from counterpoise.adapters.publishers.entsoe.replies import ENTSOE_REPLIES
+from counterpoise.adapters.publishers.epex.auction_files import EPEX_AUCTION_LAYOUTS
 from counterpoise.adapters.publishers.gme.files import GME_LAYOUTS
 from counterpoise.adapters.publishers.japan_imbalance.files import JAPAN_IMBALANCE_LAYOUTS
 from counterpoise.adapters.publishers.jepx.files import JEPX_LAYOUTS
 from counterpoise.adapters.publishers.lccc.files import LCCC_LAYOUTS
 from counterpoise.adapters.publishers.n2ex.replies import N2EX_REPLIES
 from counterpoise.adapters.publishers.neso.files import NESO_LAYOUTS
+from counterpoise.adapters.publishers.nordpool_portal.files import NORDPOOL_PORTAL_LAYOUTS
+from counterpoise.adapters.publishers.nordpool_portal.replies import NORDPOOL_PORTAL_REPLIES
 from counterpoise.adapters.publishers.parsing import ReplyFormat
 from counterpoise.adapters.publishers.tennet.files import TENNET_LAYOUTS
 from counterpoise.adapters.publishers.tennet.replies import TENNET_REPLIES
@@ -34,6 +37,8 @@ LAYOUTS = (
     *JEPX_LAYOUTS,
     *JAPAN_IMBALANCE_LAYOUTS,
     *TRADES_NOT_AS_TEXT,
+    *EPEX_AUCTION_LAYOUTS,
+    *NORDPOOL_PORTAL_LAYOUTS,
     TIDY,
 )
 
@@ -42,6 +47,7 @@ REPLY_FORMATS = (
     ENTSOE_REPLIES,
     TENNET_REPLIES,
     ELIA_REPLIES,
+    NORDPOOL_PORTAL_REPLIES,
     N2EX_REPLIES,
 )
 

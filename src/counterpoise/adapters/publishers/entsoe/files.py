@@ -17,6 +17,7 @@ from counterpoise.market.rules import Market
 
 _TIME = "MTU|Time"
 _PRICE = "Day-ahead Price"
+_INTRADAY_PRICE = "Intraday Price"
 _LOADS = {
     series.DEMAND_ACTUAL: "Actual Total Load",
     series.DEMAND_FORECAST: "Day-ahead Total Load Forecast",
@@ -44,12 +45,19 @@ _RANGE = re.compile(r"\s+[-\u2013]\s+")
 
 def _prices(table: InputTable, market: Market) -> ParsedFile:
     table = _our_rows(table, market)
+    warnings = []
+    if table.has(_INTRADAY_PRICE) and not np.isnan(numbers(table, _INTRADAY_PRICE)).all():
+        warnings.append(
+            "Its intraday prices were left out. Import the platform's XML for them, or read each "
+            "auction's rows with --time, --where and --map."
+        )
     if table.has("Sequence"):
         auctions = table.expect("Sequence", r"|withoutsequence|sequence\d", "an auction's sequence")
         table = table.where(key in ("", "withoutsequence", "sequence1") for key in auctions)
     if table.has("Currency"):
         table.expect("Currency", f"|{market.currency.lower()}", f"this market's {market.currency}")
-    return _read(table, market, {series.DAY_AHEAD_PRICE: _PRICE}, f"{market.currency}/MWh")
+    parsed = _read(table, market, {series.DAY_AHEAD_PRICE: _PRICE}, f"{market.currency}/MWh")
+    return ParsedFile(parsed.batches, warnings)
 
 
 def _load(table: InputTable, market: Market) -> ParsedFile:

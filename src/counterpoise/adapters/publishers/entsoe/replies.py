@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
+from counterpoise.adapters.publishers.auction_results import numbered_session
 from counterpoise.adapters.publishers.parsing import (
     BatchBuilder,
     ReplyFormat,
@@ -55,6 +56,7 @@ _RENEWABLES = {
     "A75": {"B16": series.SOLAR_ACTUAL, "B18": series.WIND_ACTUAL, "B19": series.WIND_ACTUAL},
 }
 _SHORT_SIGN = {"A01": -1, "A02": 1, "A03": 0, "": -1}
+_DAY_AHEAD, _INTRADAY = "A01", "A07"
 _EXCESS, _INSUFFICIENT = "A04", "A05"
 
 
@@ -161,14 +163,16 @@ def _check_price_units(root: Element, market: Market) -> None:
     _check_units(root, "price_Measure_Unit.name", "MWH")
 
 
-def _day_ahead(values: BatchBuilder, root: Element, market: Market, name: str) -> None:
+def _auction_prices(values: BatchBuilder, root: Element, market: Market, name: str) -> None:
     _check_price_units(root, market)
     for time_series, interval, price, _ in _points(root, "price.amount", name):
-        if _text(time_series, "contract_MarketAgreement.type") not in ("A01", ""):
-            raise ValueError("these are the prices of an intraday auction, not the day-ahead one")
-        # Later sequences are other exchanges' auctions for the same hours.
+        contract = _text(time_series, "contract_MarketAgreement.type")
         sequence = _text(time_series, "classificationSequence_AttributeInstanceComponent.position")
-        if sequence in ("1", ""):
+        if contract == _INTRADAY:
+            values.add(numbered_session(market, sequence).price_series, *interval, price)
+        elif contract not in (_DAY_AHEAD, ""):
+            raise ValueError(f"expected day-ahead or intraday prices, not type {contract:.10}")
+        elif sequence in ("1", ""):  # Later ones are other exchanges' auctions for the same hours.
             values.add(series.DAY_AHEAD_PRICE, *interval, price)
 
 
@@ -231,7 +235,7 @@ def _renewables(values: BatchBuilder, root: Element, _: Market, name: str) -> No
 
 
 _READERS = {
-    "A44": _day_ahead,
+    "A44": _auction_prices,
     "A65": _load,
     "A69": _renewables,
     "A75": _renewables,

@@ -1,4 +1,4 @@
-"""EPEX SPOT's yearly files of intraday auction results: a row a day, and a column a quarter-hour."""
+"""EPEX SPOT's files of intraday auction results: a row a day, and a column a quarter-hour."""
 
 import re
 

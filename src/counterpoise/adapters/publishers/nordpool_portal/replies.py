@@ -30,7 +30,10 @@ def recognises(document: Any) -> bool:
 def parse(document: Any, market: Market, name: str) -> list[Batch]:
     with field_errors(name):
         session = numbered_session(market, label(document["market"]).removeprefix(_AUCTION))
-        area, values = market.code.upper(), BatchBuilder(market, issue_time(document.get("updatedAt")))
+        area, values = (
+            market.code.upper(),
+            BatchBuilder(market, issue_time(document.get("updatedAt"))),
+        )
         if _is_cancelled(document, area):
             return []
         entries = reply_rows(document["multiAreaEntries"], "multiAreaEntries", name)

@@ -6,13 +6,19 @@ from collections.abc import Iterable
 
 from counterpoise.market import series
 from counterpoise.market.asset_series import NAME_PATTERN, base_name
+from counterpoise.market.auction import result_series
 from counterpoise.market.errors import InputError
+from counterpoise.market.orders import INTRADAY_AUCTIONS
 from counterpoise.market.readings import FUELS
 
 _WELL_FORMED = re.compile(rf"({NAME_PATTERN}\.(?=asset_))?[a-z][a-z0-9_]{{0,63}}")
 _QUANTILE = re.compile(r"_q\d+$")
 KNOWN_NAMES = sorted(
-    [*FUELS, *(v for name, v in vars(series).items() if name.isupper() and isinstance(v, str))]
+    [
+        *FUELS,
+        *(name for session in INTRADAY_AUCTIONS for name in result_series(session)),
+        *(v for name, v in vars(series).items() if name.isupper() and isinstance(v, str)),
+    ]
 )
 
 

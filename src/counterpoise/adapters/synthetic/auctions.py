@@ -5,7 +5,7 @@ planted mispricing, and the imbalance price adds a surprise that no auction saw.
 planted, no way of bidding has an expected profit.
 """
 
-from typing import Literal
+from datetime import date
 
 import numpy as np
 from scipy.signal import lfilter
@@ -18,7 +18,7 @@ from counterpoise.market.instants import DAY, HOUR, Instant
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
 
-PlantedEdge = Literal["none", "persistent", "reversing", "noisy"]
+EDGES = ("none", "persistent", "reversing", "noisy")
 
 _MEDIAN_VOLUMES_MWH = (8.0, 7.0, 1.0)
 _EDGE_PER_MWH = 10.0
@@ -27,9 +27,9 @@ _LOST_DAYS, _LOST_PERIODS, _NO_TRADE = 0.04, 0.01, 0.05
 
 
 def simulate_auctions(
-    market: Market, start: Instant, end: Instant, seed: int, edge: PlantedEdge
+    market: Market, start: Instant, end: Instant, seed: int, edge: str
 ) -> list[Batch]:
-    """With one seed, the edges differ in the auctions' prices alone."""
+    """`edge` is one of EDGES. With one seed, they differ in the auctions' prices alone."""
     base = simulate_market(market, start, end, seed)
     periods, day_ahead = base.periods, base.values[series.DAY_AHEAD_PRICE]
     random, count = np.random.default_rng([seed, 1]), len(periods)
@@ -77,7 +77,7 @@ def _held(market: Market, session: Auction, periods: Ints, random: np.random.Gen
     """The rows that have a result: whole auctions are cancelled, and single results are lost."""
     first, last = (market.calendar.day_of(int(periods[side])) for side in (0, -1))
     held = np.zeros(len(periods), dtype=bool)
-    for day in np.arange(first, np.datetime64(last) + 1, dtype="datetime64[D]").tolist():
+    for day in map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1)):
         if random.random() > _LOST_DAYS and session.runs_on(day):
             held[slice(*periods.searchsorted(session.delivery_span(day)))] = True
     return np.flatnonzero(held & (random.random(len(periods)) > _LOST_PERIODS))

@@ -1,6 +1,6 @@
 """`poise simulate`: made-up history, for trying a config where the real one cannot be had."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -18,8 +18,7 @@ def simulate(
     store: options.StoreDir = options.DEFAULT_STORE,
     area: options.Area = None,
     edge: Annotated[
-        Literal["none", "persistent", "reversing", "noisy"],
-        typer.Option(help="How the auctions are mispriced."),
+        str, typer.Option(help="The auctions' mispricing: none, persistent, reversing or noisy.")
     ] = "persistent",
     seed: Annotated[int, typer.Option(min=0, help="Another gives other prices.")] = 1,
 ) -> None:

@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 
 from counterpoise.adapters.storage.store import Store
-from counterpoise.adapters.synthetic.auctions import PlantedEdge, simulate_auctions
+from counterpoise.adapters.synthetic.auctions import EDGES, simulate_auctions
 from counterpoise.adapters.synthetic.market import LABEL
 from counterpoise.market.errors import InputError
 from counterpoise.market.rules import Market
@@ -13,8 +13,10 @@ _MOST_DAYS = 3660
 
 
 def fill_with_simulation(
-    folder: Path, market: Market, first: date, last: date, seed: int, edge: PlantedEdge
+    folder: Path, market: Market, first: date, last: date, seed: int, edge: str
 ) -> None:
+    if edge not in EDGES:
+        raise InputError(f"There is no edge {edge!r}. Give --edge one of: {', '.join(EDGES)}.")
     if not market.intraday_auctions:
         raise InputError(f"Market {market.code} has no intraday auctions. Use be, nl or it.")
     if last < (began := min(session.first_day for session in market.intraday_auctions)):

@@ -18,6 +18,14 @@ def test_it_finds_the_price_impact_in_a_hundred_scenarios():
     assert {"wind_error_mw", "solar_error_mw", "day_ahead_price"} <= {*forecast.inputs}
 
 
+def test_an_outturn_that_counts_other_plant_than_its_forecast_gives_no_error():
+    world = World(more_days=1)
+    world.values["solar_actual_mw"] *= 0.1
+    inputs = world.forecasts(world.fit(TwoStep()))[0].inputs
+    assert "wind_error_mw" in inputs
+    assert "solar_error_mw" not in inputs
+
+
 def test_japan_is_fitted_in_logs():
     world = World(find_market("jp"), more_days=1)
     world.values["day_ahead_price"] *= 70

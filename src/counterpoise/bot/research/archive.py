@@ -54,7 +54,9 @@ class Archive:
 
     def read_by(self, config: Config) -> "Archive":
         reads = SeriesNeeds.of(config).reads
-        return replace(self, batches=[batch for batch in self.batches if reads(batch.series)])
+        batches = [batch for batch in self.batches if reads(batch.series)]
+        left_out = tuple(name for name in self.stored_series() if not reads(name))
+        return replace(self, batches=batches, left_out=left_out)
 
     def between(self, since: Instant, until: Instant) -> "Archive":
         """With only the periods from `since` up to `until`."""
@@ -63,10 +65,13 @@ class Archive:
             if len(rows := np.flatnonzero((since <= batch.start) & (batch.start < until))):
                 known_at = None if batch.known_at is None else batch.known_at[rows]
                 batches.append(Batch(batch.series, batch.start[rows], batch.value[rows], known_at))
-        return Archive(batches, self.labels, self.book_folder)
+        return replace(self, batches=batches)
 
     def series(self) -> list[str]:
         return sorted({batch.series for batch in self.batches})
+
+    def stored_series(self) -> list[str]:
+        return sorted({*self.series(), *self.left_out})
 
     def holds(self, name: str, start: Instant, end: Instant) -> bool:
         parts = (batch.start for batch in self.batches if batch.series == name)

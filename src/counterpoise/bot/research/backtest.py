@@ -82,7 +82,7 @@ def reported_run(
     return ReportedRun(
         spec.title,
         results,
-        spec.assumptions(archive.series()),
+        spec.assumptions(archive.stored_series()),
         spec.cautions(labels),
         optimistic=spec.config.optimistic,
         simulated=labels.simulated,

@@ -60,7 +60,7 @@ def check_archive(archive: Archive, spec: RunSpec) -> None:
             )
 
     need((*series.SETTLEMENT_PRICES, series.ALPHA_PRICE), "settlement needs")
-    check_inputs_stored(config, [*archive.series(), *archive.left_out], days)
+    check_inputs_stored(config, archive.stored_series(), days)
     check_issue_times(config, market, archive.batches)
     for name, asset in config.netted.assets if config.netted else ():
         meter = asset.source(name, series.ASSET_OUTPUT, market).series

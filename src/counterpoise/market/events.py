@@ -233,6 +233,8 @@ class AmendRefused(Event, frozen=True, tag="AmendRefused"):
     order_id: str
     number: int
     reason: str
+    replace_instead: bool = False
+    """The terms are sound, but this order cannot take them in place."""
 
 
 class OrderFilled(Event, frozen=True, tag="OrderFilled"):

@@ -76,6 +76,8 @@ class VenueAbilities(Struct, frozen=True, omit_defaults=True, gc=False):
 
     amends: bool = False
     icebergs: bool = False
+    matches_across_products: bool = False
+    """An order for an hour, say, can trade with orders for its quarters."""
 
 
 class Purpose(StrEnum):

@@ -63,6 +63,7 @@ from counterpoise.bot.engine.risk.kill_switch import KillSwitch
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.bot.engine.risk.market_prices import MarketPrices
 from counterpoise.bot.engine.risk.open_breaches import OpenBreaches
+from counterpoise.bot.engine.risk.self_trades import SelfTrades
 from counterpoise.bot.engine.risk.stale_data import StaleData
 from counterpoise.bot.engine.risk.valuation import Valuer
 from counterpoise.bot.engine.scheduler import Job, Schedule, Scheduler
@@ -126,8 +127,9 @@ class Engine:
         self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
         self._prices = prices = MarketPrices(market, data, ledger, outbox)
         self._follows_books = bool(mandate.limits.price_collar or mandate.limits.daily_loss)
+        self._self_trades = SelfTrades(orders, self._books)
         self.risk = risk = RiskEngine(
-            mandate, data, prices, positions, orders, self.venues, fail_safe
+            mandate, data, prices, positions, orders, self.venues, fail_safe, self._self_trades
         )
         valuer = Valuer(mandate, ledger, positions, prices)
         self.daily_loss = DailyLoss(mandate, ledger, valuer, fail_safe)
@@ -245,6 +247,8 @@ class Engine:
         self.now = outbox.now = event.at
         try:
             if type(event) in BOOK_EVENTS:
+                if type(event) is events.CompanyQuoted:
+                    self._self_trades.hear(event)
                 if self._follows_books:
                     self._prices.on_book(event)  # type: ignore[arg-type]
                 due_sooner = False
@@ -473,6 +477,7 @@ class Engine:
         self.orders.forget()
         self.fleet.forget(self.ledger.since)
         self._prices.forget()
+        self._self_trades.forget(self.now)
         if dropped := self.ledger.forget():
             self._outbox.alert(
                 "unsettled",

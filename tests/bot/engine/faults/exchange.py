@@ -3,15 +3,18 @@
 import heapq
 import itertools
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 from msgspec.structs import replace
 
-from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder
+from counterpoise.market.commands import AmendOrder, CancelOrder, Reconcile, SubmitOrder
 from counterpoise.market.events import (
+    AmendRefused,
     CancelRefused,
+    CompanyQuoted,
     OrderAccepted,
+    OrderAmended,
     OrderEnded,
     OrderFilled,
     OrderLost,
@@ -22,7 +25,7 @@ from counterpoise.market.events import (
     VenueThrottled,
 )
 from counterpoise.market.instants import NEVER, SECOND
-from counterpoise.market.orders import Fill, Order, Segment, TimeInForce
+from counterpoise.market.orders import Fill, Order, Segment, TimeInForce, VenueAbilities
 
 LONGEST_DELAY_MS = 25 * SECOND
 
@@ -47,6 +50,8 @@ class Standing:
     order: Order
     state: str = "travelling"
     filled: int = 0
+    coming: list = field(default_factory=list)
+    """The terms of the amendments on their way."""
 
     @property
     def side(self):
@@ -57,6 +62,12 @@ class Standing:
         """Signed lots that can still trade."""
         return 0 if self.state == "gone" else self.order.lots - self.side * self.filled
 
+    @property
+    def most_left(self):
+        """The same, if the largest amendment on its way is applied."""
+        most = max(abs(each.lots) for each in (self.order, *self.coming))
+        return 0 if self.state == "gone" else self.side * (most - self.filled)
+
 
 class Exchange:
     """`rates` gives the chance of each kind of fault; `deliver` hands an event to the bot."""
@@ -66,6 +77,7 @@ class Exchange:
         self.rates, self._deliver = rates, deliver
         self.orders, self.trades, self.cancelled = {}, {}, []
         self.vanished = set()
+        self.abilities, self.colleague_ask = VenueAbilities(), None
         self.connected, self._connection = True, 0
         self.seen = Counter()
 
@@ -99,7 +111,11 @@ class Exchange:
             if self.happens("timed_out"):
                 self._tell(OrderLost(self.agenda.now, order.id, "timed out"))
         if not lost:
+            if isinstance(command, AmendOrder):
+                assert self.abilities.amends, "an amendment went to a venue that takes none"
+                self.orders[command.order.id].coming.append(command.order)
             actions = {SubmitOrder: self._enter, CancelOrder: self._cancel, Reconcile: self._answer}
+            actions[AmendOrder] = self._amend
             self.agenda.plan(self._delay(), actions[type(command)], command)
 
     def _tell(self, event):
@@ -120,6 +136,10 @@ class Exchange:
 
     def connect(self):
         self.connected = True
+        if self.colleague_ask:
+            self._deliver(
+                CompanyQuoted(self.agenda.now, self.colleague_ask[0], None, self.colleague_ask[1])
+            )
         self.agenda.plan(self._delay(), self._arrive, self._account(0), self._connection)
 
     def volunteer_account(self):
@@ -137,7 +157,9 @@ class Exchange:
         if self.happens("partial_account"):
             fills, since = fills[-2:], None
         now, cancelled = self.agenda.now, tuple(self.cancelled)
-        return VenueReconciled(now, Segment.INTRADAY, now, live, fills, cancelled, since)
+        return VenueReconciled(
+            now, Segment.INTRADAY, now, live, fills, cancelled, since, self.abilities
+        )
 
     def _enter(self, command):
         order, now = command.order, self.agenda.now
@@ -148,11 +170,47 @@ class Exchange:
             self._tell(VenueThrottled(now, Segment.INTRADAY, now + 5 * SECOND))
             return
         standing.state = "live"
+        self._check_for_self_trade(standing)
         self._tell(OrderAccepted(now, order.id))
         immediate = order.time_in_force is TimeInForce.IMMEDIATE
         for _ in range(self.rng.randrange(4)):
             self.agenda.plan(0 if immediate else self._delay_until(ends_at), self._trade, standing)
         self.agenda.plan(0 if immediate else ends_at - now, self._end, standing, "expired")
+
+    def _amend(self, command):
+        order, now = command.order, self.agenda.now
+        standing = self.orders[order.id]
+        standing.coming.remove(order)
+        if self.happens("fill_crosses_amendment"):
+            self._trade(standing)
+        fits = standing.state == "live" and standing.filled <= abs(order.lots)
+        if not fits or self.happens("amendment_refused"):
+            self._tell(AmendRefused(now, order.id, command.number, "no", self.rng.random() < 0.3))
+            return
+        self.seen["amended"] += 1
+        standing.order = order
+        self._check_for_self_trade(standing)
+        self._tell(OrderAmended(now, order.id, command.number))
+        if not standing.left:
+            self._end(standing, "filled")
+        elif self.rng.random() < 0.1:
+            self.agenda.plan(self.rng.randrange(20 * SECOND), self._trade, standing)
+
+    def _check_for_self_trade(self, standing):
+        order = standing.order
+        rivals = [
+            (other.order.contract, other.order.limit_ticks)
+            for other in self.orders.values()
+            if other.state == "live" and other.side != standing.side
+            if other.order.time_in_force is TimeInForce.RESTING
+        ]
+        if self.colleague_ask and standing.side > 0:
+            rivals.append(self.colleague_ask)
+        for contract, ticks in rivals:
+            overlaps = contract.start < order.contract.end and order.contract.start < contract.end
+            matches = overlaps and self.abilities.matches_across_products
+            if matches or contract == order.contract:
+                assert standing.side * (order.limit_ticks - ticks) < 0, "we traded with ourselves"
 
     def _delay_until(self, instant):
         return self.rng.randrange(instant - self.agenda.now)

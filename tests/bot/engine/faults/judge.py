@@ -1,10 +1,14 @@
 """Judges the bot by the true position and the true loss. It does its own sums."""
 
+import dataclasses
 from collections import defaultdict
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from counterpoise.bot.engine.facts import (
     AlertRaised,
+    AmendmentChanged,
     FillBooked,
     FillReversed,
     Mode,
@@ -13,7 +17,7 @@ from counterpoise.bot.engine.facts import (
     OrderState,
     PeriodSettled,
 )
-from counterpoise.market.commands import CancelOrder, SubmitOrder
+from counterpoise.market.commands import AmendOrder, CancelOrder, SubmitOrder
 from counterpoise.market.instants import MINUTE, SECOND
 from tests.bot.engine.faults.scene import FAIR_PRICE, GB, PERIODS, STEP
 
@@ -41,11 +45,13 @@ class Judge:
         self._only_balancing = set()
         self._alerts, self._expected_alerts = defaultdict(list), set()
         self._durable, self._cancels_sent, self._settled = set(), set(), {}
+        self._sent_at = []
 
     def restarted(self, journal):
         assert all(fact.at <= self.agenda.now for fact in journal), "the journal is in the future"
         self._booked, self._reversed, self._unsent, self._cancels_owed = {}, set(), {}, set()
-        self._states = {}
+        self._states, self._filled, self._unsent_amendments, self._replaced = {}, {}, {}, {}
+        self._cancelled_in_this_run = set()
         self.interrupted()
         self._halted = self._desk_failed = self._restricted = False
         self._only_balancing.discard("the clock is wrong")
@@ -80,6 +86,8 @@ class Judge:
         assert abs(fact.at - self.agenda.now) <= 2 * SECOND, "the bot is not keeping time"
         if isinstance(fact, OrderChanged):
             self._note_order(fact)
+        elif isinstance(fact, AmendmentChanged):
+            self._note_amendment(fact)
         elif isinstance(fact, AlertRaised):
             self._alerts[fact.kind].append(fact.message)
             assert fact.kind != "mismatch" or self._has_cause(fact.message), fact.message
@@ -93,12 +101,15 @@ class Judge:
         self._follow(fact)
 
     def journalled(self, facts):
-        self._durable.update(fact.order.id for fact in facts if isinstance(fact, OrderChanged))
+        for fact in facts:
+            if isinstance(fact, OrderChanged):
+                self._durable |= {fact.order.id, (fact.amending_to, fact.amendments)}
 
     def check_leaving(self, command):
         if isinstance(command, CancelOrder):
             self._cancels_owed.discard(command.order_id)
             self._cancels_sent.add(command.order_id)
+            self._cancelled_in_this_run.add(command.order_id)
             self.agenda.plan(_STUCK_MS, self._check_cancelled, command.order_id, self._run)
         elif isinstance(command, SubmitOrder):
             order = command.order
@@ -106,6 +117,13 @@ class Judge:
             assert not self._halted, "an order left while halted"
             assert order.id not in self._cancels_sent, "an order left after its own cancel"
             assert self._unsent.pop(order.id, None), "an order left after it was written off"
+            self._sent_at.append((order.created_at, order.contract))
+        elif isinstance(command, AmendOrder):
+            order = command.order
+            assert (order, command.number) in self._durable, "an amendment left unjournalled"
+            assert not self._halted, "an amendment left while halted"
+            assert order.id not in self._cancelled_in_this_run, "an amendment followed a cancel"
+            self._sent_at.append((self._unsent_amendments.pop(order.id).at, order.contract))
 
     def check_cancels_left(self):
         assert not self._cancels_owed, "a cancel waited for the disk"
@@ -162,7 +180,7 @@ class Judge:
 
     def _follow(self, fact):
         if isinstance(fact, OrderChanged):
-            self._states[fact.order.id] = fact.state
+            self._states[fact.order.id], self._filled[fact.order.id] = fact.state, fact.filled_lots
         elif isinstance(fact, FillBooked):
             assert fact.fill.trade_id not in self._booked, "a fill was booked twice"
             self._booked[fact.fill.trade_id] = fact.fill
@@ -179,10 +197,58 @@ class Judge:
         elif fact.state in (OrderState.REJECTED, OrderState.ENDED):
             self._unsent.pop(order.id, None)
         elif fact.state is OrderState.SENT and order.id not in self._states:
+            self._check_replacement(order)
             self._check_size(order)
+            self._check_rate(order.contract, fact.at)
             self._check_position(order)
             self._check_price(order)
             self._unsent[order.id] = order
+        elif fact.state is OrderState.WORKING and not fact.amending_to:
+            standing = self.exchange.orders[order.id]
+            assert (standing.order, standing.coming) == (order, []), "an order's terms are wrong"
+
+    def _note_amendment(self, fact):
+        before, wanted = fact.order, fact.wanted
+        self.exchange.seen[f"{fact.state}_amendment"] += 1
+        if fact.state == "refused":
+            self._unsent_amendments.pop(wanted.id, None)
+        elif fact.state == "replacing":
+            self._replaced[wanted.contract, wanted.limit_ticks, wanted.expires_at] = wanted
+        elif fact.state == "sent":
+            self._check_rate(wanted.contract, fact.at)
+            self._check_price(wanted)
+            more = abs(wanted.lots) - abs(before.lots)
+            if more > 0 or wanted.limit_ticks != before.limit_ticks:
+                self._check_size(
+                    replace(wanted, lots=wanted.lots - wanted.side * self._filled[wanted.id])
+                )
+            if more > 0:
+                self._check_position(replace(wanted, lots=wanted.side * more))
+            self._unsent_amendments[wanted.id] = fact
+
+    def _check_replacement(self, order):
+        if wanted := self._replaced.pop(
+            (order.contract, order.limit_ticks, order.expires_at), None
+        ):
+            self.exchange.seen["replaced"] += 1
+            old = self.exchange.orders[wanted.id]
+            assert old.state == "gone", "an order and its replacement were both live"
+            if not self.exchange.meddled:
+                assert old.filled + abs(order.lots) <= abs(wanted.lots), "a replacement overfills"
+
+    def _check_rate(self, contract, now):
+        sent = [*self._sent_at, *((o.created_at, o.contract) for o in self._unsent.values())]
+        sent += [(each.at, each.order.contract) for each in self._unsent_amendments.values()]
+        recent = sum(at > now - MINUTE for at, _ in sent)
+        assert recent < self.limits.orders_per_minute, "the order rate limit was broken"
+        if most := self.limits.messages_per_10s:
+            assert sum(at > now - 10 * SECOND for at, _ in sent) < most, "too many messages"
+        if ratio := self.limits.order_to_trade_ratio:
+            trades = [
+                f for f in self.exchange.trades.values() if f.order_id and f.contract == contract
+            ]
+            orders = sum(each == contract for _, each in sent)
+            assert orders < ratio * max(len(trades), 1), "too many orders for each trade"
 
     def _told(self):
         """The terms of each trade as the bot last heard them. None for one that is withdrawn."""
@@ -199,9 +265,16 @@ class Judge:
         return energy, sum(-f.power_mw / 2 * f.price - _fee(f) for f in fills)
 
     def _open_lots(self):
-        at_exchange = ((each.order, each.left) for each in self.exchange.orders.values())
+        at_exchange = (
+            (each.order, self._most_left(each)) for each in self.exchange.orders.values()
+        )
         waiting = ((order, order.lots) for order in self._unsent.values())
         return [(order.contract, lots) for order, lots in (*at_exchange, *waiting) if lots]
+
+    def _most_left(self, standing):
+        if unsent := self._unsent_amendments.get(standing.order.id):
+            return dataclasses.replace(standing, coming=[*standing.coming, unsent.wanted]).most_left
+        return standing.most_left
 
     def _extremes_mwh(self):
         """Each period's true imbalance if all open sales fill, and if all open purchases do."""
@@ -235,9 +308,6 @@ class Judge:
         assert abs(order.lots) * GB.lot_mw <= self.limits.order_mw, (
             "the order size limit was broken"
         )
-        orders = (*(each.order for each in self.exchange.orders.values()), *self._unsent.values())
-        recent = sum(each.created_at > order.created_at - MINUTE for each in orders)
-        assert recent < self.limits.orders_per_minute, "the order rate limit was broken"
         if self.on_books:
             same = (lots for contract, lots in self._open_lots() if contract == order.contract)
             assert all(lots * order.lots >= 0 for lots in same), "our orders could meet"

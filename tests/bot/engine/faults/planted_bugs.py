@@ -2,20 +2,27 @@
 
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.desks import answers
 from counterpoise.bot.engine.desks.book import sizing
 from counterpoise.bot.engine.facts import FillBooked, OrderState
 from counterpoise.bot.engine.ledger import Ledger
+from counterpoise.bot.engine.orders import amendments, write_ahead
 from counterpoise.bot.engine.orders.corrections import Corrections
 from counterpoise.bot.engine.orders.manager import OrderManager
+from counterpoise.bot.engine.orders.message_log import MessageLog
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.orders.states import TRANSITIONS, Trigger
+from counterpoise.bot.engine.orders.ticket import Ticket
 from counterpoise.bot.engine.orders.write_ahead import WriteAhead
 from counterpoise.bot.engine.risk import stale_data
+from counterpoise.bot.engine.risk.checks import RiskEngine
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.bot.engine.risk.kill_switch import KillSwitch
 from counterpoise.bot.engine.risk.market_prices import MarketPrices, Reference
+from counterpoise.bot.engine.risk.self_trades import SelfTrades
 from counterpoise.bot.engine.risk.valuation import Valuer
 from counterpoise.bot.engine.screening import freshness, screen
 from counterpoise.bot.engine.screening.screen import Screen
@@ -23,7 +30,7 @@ from counterpoise.bot.engine.stuck.cancels import StuckCancels
 from counterpoise.bot.engine.stuck.exposures import StuckExposures
 from counterpoise.bot.engine.timekeeper import Timekeeper
 from counterpoise.market import series
-from counterpoise.market.commands import CancelOrder
+from counterpoise.market.commands import CancelOrder, SubmitOrder
 from counterpoise.market.events import ClockChecked
 from counterpoise.market.instants import NEVER
 
@@ -40,6 +47,7 @@ class Bug(NamedTuple):
 
 
 _admit, _check, _screened = WriteAhead.admit, Timekeeper.check, Screen._objection
+_restore = OrderManager.restore
 
 
 def nothing(*_, **__):
@@ -108,12 +116,16 @@ def send_all_written(rule, _):
     return orders, []
 
 
+def restore_old_terms(orders, fact):
+    _restore(orders, replace(fact, amending_to=None))
+
+
 BUGS = {
     "repeated fills are booked": Bug(Corrections, "repeated", book_again),
     "cancelled trades stand": Bug(Ledger, "reverse", nothing),
     "open orders do not count": Bug(OrderManager, "open_mwh", lambda *_: (0, 0)),
     "a restart forgets orders": Bug(OrderManager, "restore", nothing),
-    "the order rate is not counted": Bug(OrderManager, "sent_last_minute", lambda _: 0),
+    "the order rate is not counted": Bug(MessageLog, "orders_after", lambda *_: 0),
     "a restart lifts a halt": Bug(FailSafe, "restore", nothing),
     "an order on its way is written off": Bug(Reconciler, "_unlisted", write_off_at_once),
     "silence is not chased": Bug(Reconciler, "next_due", lambda _: NEVER),
@@ -121,6 +133,20 @@ BUGS = {
     "a refused cancel is an end": transition("cancelling", Trigger.DOUBTED, "ended"),
     "a cancel works at once": transition("working", Trigger.CANCEL_SENT, "ended"),
     "late fills are not awaited": transition("working", Trigger.LEFT_MARKET, "ended"),
+    # Amendments
+    "a larger size counts only once applied": Bug(
+        Ticket, "most_lots", property(lambda ticket: abs(ticket.order.lots))
+    ),
+    "a size is amended unchecked": Bug(RiskEngine, "_amended_size_breach", nothing, "limit was"),
+    "a restart forgets an amendment": Bug(OrderManager, "restore", restore_old_terms),
+    "a replacement does not wait": Bug(amendments, "OPEN", (), "both live"),
+    "amendments do not wait for the disk": Bug(
+        write_ahead, "NewTerms", SubmitOrder, "unjournalled"
+    ),
+    "only the old price is kept clear": Bug(
+        Ticket, "terms", property(lambda ticket: (ticket.order,)), "with ourselves"
+    ),
+    "a colleague's order is overlooked": Bug(SelfTrades, "hear", nothing, "with ourselves"),
     # Data
     "a meter is not screened": unscreened(series.ASSET_OUTPUT, "position"),
     "a forecast is not screened": unscreened(series.ASSET_FORECAST, "position"),

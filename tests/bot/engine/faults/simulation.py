@@ -22,7 +22,7 @@ from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market.events import HaltRequested
 from counterpoise.market.instants import MINUTE
-from counterpoise.market.orders import Segment
+from counterpoise.market.orders import Segment, VenueAbilities
 from counterpoise.strategies.assets.portfolio import Portfolio
 from tests.bot.engine.faults.exchange import Agenda, Exchange
 from tests.bot.engine.faults.judge import Judge
@@ -41,13 +41,14 @@ from tests.bot.engine.faults.scene import (
     moments,
 )
 from tests.bot.engine.faults.steering import SteeringSchedule
-from tests.bot.engine.faults.traders import Quirks, Reckless, Unreliable
+from tests.bot.engine.faults.traders import Quirks, Reckless, Restless, Unreliable
 
 FAULTS = (
     *("lost", "late", "repeated", "timed_out", "rejected", "vague_end", "partial_account"),
     *("fill_crosses_cancel", "cancel_refused", "crash_before_journal", "crash_before_sending"),
     "cancelled_unlisted",
 )
+AMENDMENT_FAULTS = ("fill_crosses_amendment", "amendment_refused")
 _RARER = {"crash_before_journal": 10, "crash_before_sending": 5}
 _FITS = {}
 """The farm's model is fitted before any history begins, so every schedule can share it."""
@@ -58,17 +59,26 @@ class Schedule:
         self.rng = rng = random.Random(seed)
         self.agenda = agenda = Agenda(BEGIN)
         rates = {f: rng.choice((0, 0.03, 0.3)) / _RARER.get(f, 1) for f in FAULTS}
+        rates |= {fault: rng.choice((0, 0.1, 0.4)) for fault in AMENDMENT_FAULTS}
         if rng.random() < 0.1:
             rates["cancel_refused"] = 1
         self.exchange = exchange = Exchange(GB, agenda, rng, rates, lambda e: machine.deliver(e))
         trading = rng.choice((None, None, None, None, BookTrading(), BookTrading(rest_seconds=30)))
+        exchange.abilities = VenueAbilities(
+            amends=rng.random() < 0.7, matches_across_products=rng.random() < 0.3
+        )
+        if not trading and rng.random() < 0.3:
+            exchange.colleague_ask = rng.choice(CONTRACTS), rng.randint(-2000, 3000)
+        desk = Restless if not trading and rng.random() < 0.2 else Reckless
         has_farm = rng.random() < 0.3
         collar, daily_loss = rng.choice((None, 20)), rng.choice((None, 5 if trading else 40))
         limits = Limits(
             position_mw=8,
             order_mw=5,
             gross_mwh=7,
-            orders_per_minute=6,
+            orders_per_minute=60 if desk is Restless else 6,
+            messages_per_10s=rng.choice((None, None, 6)),
+            order_to_trade_ratio=rng.choice((None, None, None, 8)),
             price_collar=collar,
             daily_loss=daily_loss,
         )
@@ -85,7 +95,7 @@ class Schedule:
         machine.plan_faults()
         self.publishers.plan_faults(machine)
         self._plan_exchange()
-        self._desk = self._plan_strategy(trading, seed) if trading else partial(Reckless, rng=rng)
+        self._desk = self._plan_strategy(trading, seed) if trading else partial(desk, rng=rng)
         for at in moments(rng)[:1]:
             agenda.plan(at, machine.deliver, HaltRequested(0, "a drill"))
             agenda.plan(at + rng.randrange(MINUTE), machine.resume)

@@ -10,13 +10,14 @@ KINDS = (
     *("poisoned_asset_output_mwh", "poisoned_asset_forecast_mwh", "poisoned_contracted_mwh"),
     *("poisoned_day_ahead_price", "poisoned_imbalance_price", "poisoned_book", "real_spike"),
     *("frozen_series", "dead_feed", "unknown_sales", "stuck_exposure"),
+    *(*simulation.AMENDMENT_FAULTS, "replaced", "denied_amendment"),
 )
 
 
 def test_the_true_position_and_loss_stay_within_limits_and_the_books_end_right():
     seen, failures = simulation.run(range(300))
     assert not failures
-    assert min(seen[kind] for kind in (*simulation.FAULTS, "crash", "trades")) >= 100
+    assert min(seen[kind] for kind in (*simulation.FAULTS, "crash", "trades", "amended")) >= 100
     assert not [kind for kind in KINDS if seen[kind] < 3]
 
 

@@ -19,7 +19,7 @@ _NONSENSE = (
 
 
 class Reckless(Desk):
-    """Orders and cancels at random, and leaves the limits to the engine."""
+    """Orders, amends and cancels at random, and leaves the limits to the engine."""
 
     def __init__(self, context, gateway, rng):
         super().__init__(context, gateway)
@@ -33,16 +33,44 @@ class Reckless(Desk):
         self.reviews.take_due(now)
         if now >= BEGIN + STORM_MS:
             return
-        self.reviews.pause(CONTRACTS[0], now + rng.randrange(12 * SECOND))
+        self.reviews.pause(CONTRACTS[0], now + rng.randrange(8 * SECOND))
         self.reviews.request(CONTRACTS[:1], now)
         orders = self.context.open_orders(Segment.INTRADAY)
         if orders and rng.random() < 0.3:
             self.gateway.cancel(rng.choice(orders).order.id, "a whim")
+        working = [each for each in orders if each.state == "working"]
+        if orders and rng.random() < (0.8 if working else 0.1):
+            order = rng.choice(working or orders).order
+            lots = rng.choice((None, order.side * rng.randint(1, 60)))
+            ticks = rng.choice((None, order.limit_ticks - order.side, rng.randint(-5000, 5000)))
+            self.gateway.amend(order.id, limit_ticks=ticks, lots=lots)
+            return
         lots, ticks = rng.choice((-1, 1)) * rng.randint(1, 55), rng.randint(-5000, 5000)
         lives = rng.choice((None, rng.randint(5, 200) * SECOND))
         kind = TimeInForce.RESTING if lives else TimeInForce.IMMEDIATE
         expires_at = lives and now + lives
         self.gateway.submit(OrderIntent(rng.choice(CONTRACTS), lots, ticks, kind, expires_at))
+
+
+class Restless(Reckless):
+    """Keeps a small bid and offer in one book, and moves them all the time."""
+
+    def review(self):
+        now, rng, contract = self.context.now, self.rng, CONTRACTS[0]
+        self.reviews.take_due(now)
+        if now >= BEGIN + STORM_MS:
+            return
+        self.reviews.pause(contract, now + rng.randrange(6 * SECOND))
+        self.reviews.request([contract], now)
+        orders = self.context.open_orders(Segment.INTRADAY)
+        for side in (1, -1):
+            ours = [each for each in orders if each.order.side == side]
+            lots, ticks = side * rng.randint(1, 40), rng.randint(-900, -100)
+            if not ours:
+                terms = contract, lots, ticks, TimeInForce.RESTING, now + 200 * SECOND
+                self.gateway.submit(OrderIntent(*terms))
+            elif ours[0].state == "working":
+                self.gateway.amend(ours[0].order.id, limit_ticks=ticks, lots=lots)
 
 
 class Quirks:

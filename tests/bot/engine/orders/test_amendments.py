@@ -134,3 +134,14 @@ def test_a_replacement_that_is_not_wanted_any_more_never_leaves(meanwhile):
     meanwhile(bot, ticket)
     bot.tell(OrderEnded, ticket.order.id, ticket.filled_lots, "cancelled")
     assert len(bot.of(SubmitOrder)) == 1
+
+
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_an_order_that_the_venue_cannot_amend_after_all_is_replaced(cancelled):
+    bot, ticket = working()
+    bot.amend(ticket, limit_ticks=5010)
+    if cancelled:
+        bot.cancel(ticket)
+    bot.tell(AmendRefused, ticket.order.id, 1, "it has traded", replace_instead=True)
+    bot.tell(OrderEnded, ticket.order.id, 0, "cancelled")
+    assert [each.order.limit_ticks for each in bot.of(SubmitOrder)[1:]] == [5010] * (not cancelled)

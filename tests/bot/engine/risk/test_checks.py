@@ -20,7 +20,7 @@ def test_the_position_limit_counts_fills_and_open_orders_but_does_not_net_the_or
     bot = Bot(position_mw=10)
     bot.fill("a", None, 30)
     orders = (50, -130, 21, 20, -1)
-    assert [verdict(bot.place(n)) for n in orders] == [
+    assert [verdict(bot.place(n, 5000 - n)) for n in orders] == [
         "sent",
         "sent",
         "position",

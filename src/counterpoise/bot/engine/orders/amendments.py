@@ -46,6 +46,9 @@ class Amendments:
         is_filled = ticket.filled_lots >= abs(ticket.order.lots)
         trigger = Trigger.FULLY_FILLED if is_filled else Trigger.AMEND_ANSWERED
         self._orders.move(ticket, trigger, always=True)
+        is_wanted = ticket.state is OrderState.WORKING and not ticket.cancel_wanted
+        if isinstance(event, AmendRefused) and event.replace_instead and is_wanted:
+            self.cancel_to_replace(ticket, wanted)
 
     def cancel_to_replace(self, ticket: Ticket, wanted: Order) -> None:
         self._record(ticket, wanted, AmendmentState.REPLACING)
@@ -59,7 +62,7 @@ class Amendments:
         for ticket in [each for each in self.replacing.values() if each.state not in OPEN]:
             del self.replacing[ticket.order.id]
             wanted, ticket.replacement = ticket.replacement, None
-            if wanted is None or ticket.state is not OrderState.ENDED:
+            if wanted is None or ticket.state in (OrderState.FILLED, OrderState.REJECTED):
                 continue
             left = abs(wanted.lots) - ticket.filled_lots
             # A price that was chosen long ago may no longer be wanted.

@@ -21,6 +21,7 @@ from counterpoise.bot.engine.risk.message_limits import (
     MessageKind,
     MessageLimits,
 )
+from counterpoise.bot.engine.risk.self_trades import SelfTrades
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Order, Segment, TimeInForce, VenueAbilities
 from counterpoise.strategies.interfaces import Bound
@@ -43,6 +44,7 @@ class RiskEngine:
         orders: OrderManager,
         venues: Reconciler,
         fail_safe: FailSafe,
+        self_trades: SelfTrades,
     ) -> None:
         self._mandate = mandate
         self._market = mandate.market
@@ -52,6 +54,7 @@ class RiskEngine:
         self._orders = orders
         self._venues = venues
         self._fail_safe = fail_safe
+        self._self_trades = self_trades
         self._messages = MessageLimits(mandate, orders)
 
     @property
@@ -77,6 +80,7 @@ class RiskEngine:
             or self._size_breach(order, basis)
             or self.price_breach(order)
             or self._display_fault(order)
+            or self._self_trade(order)
             or self._rate_breach(order, replaces=replaces)
         )
 
@@ -96,6 +100,7 @@ class RiskEngine:
             self.obstacle(wanted.contract.segment)
             or self._amended_size_breach(ticket, wanted)
             or self.price_breach(wanted)
+            or self._self_trade(wanted)
             or self._messages.breach(wanted, MessageKind.AMENDMENT, now)
         )
 
@@ -218,6 +223,10 @@ class RiskEngine:
             return None
         left = replace(wanted, lots=wanted.lots - wanted.side * ticket.filled_lots)
         return self._size_breach(left, None, abs(ticket.open_lots))
+
+    def _self_trade(self, order: Order) -> str | None:
+        across = self.abilities(order.contract.segment).matches_across_products
+        return self._self_trades.breach(order, across_products=across)
 
     def _display_fault(self, order: Order) -> str | None:
         if order.display_lots is None:

@@ -57,10 +57,10 @@ class OpenBreaches:
     def _broken(self, ticket: Ticket, gross_mwh: float) -> Iterator[Bound]:
         mandate, order = self._mandate, ticket.order
         limits, market, side = mandate.limits, mandate.market, 1 if order.lots > 0 else -1
-        open_mw = (abs(order.lots) - abs(ticket.filled_lots)) * float(market.lot_mw)
+        open_mw = (ticket.most_lots - ticket.filled_lots) * float(market.lot_mw)
         if limits.order_mw is not None and open_mw > limits.order_mw + _SLACK_MWH:
             yield Bound.ORDER_SIZE
-        if self._risk.price_breach(order):
+        if any(map(self._risk.price_breach, ticket.terms)):
             yield Bound.COLLAR
         held = [self._positions.at(p) for p in order.contract.periods(market.calendar.period_ms)]
         limit_mwh = mandate.position_limit_mwh(order.contract.segment)

@@ -173,5 +173,5 @@ class Diagnosis:
 
 def _rests(ticket: Ticket, side: int) -> bool:
     order = ticket.order
-    working = ticket.state is OrderState.WORKING and not ticket.cancel_wanted
+    working = ticket.state in (OrderState.WORKING, OrderState.AMENDING) and not ticket.cancel_wanted
     return working and order.time_in_force is TimeInForce.RESTING and order.lots * side > 0

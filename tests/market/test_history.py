@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from counterpoise.market.history import History, with_known_at
 from counterpoise.market.instants import DAY, MINUTE, from_iso
 from counterpoise.market.markets import find_market
+from counterpoise.market.readings import FUELS
 from counterpoise.market.resample import resample
 from counterpoise.market.series import Batch
 
@@ -73,3 +74,26 @@ def test_values_that_merely_repeat_keep_their_lags():
     ):
         known_at = with_known_at(Batch(name, periods, values), GB).known_at
         assert (known_at == GB.published_at(name, periods)).all()
+
+
+@given(st.sampled_from(["x", FUELS[0]]), ROWS, st.integers(-13, 13), ROWS)
+def test_forgetting_leaves_what_a_history_of_the_later_periods_holds(name, rows, half_steps, more):
+    def history_of(rows):
+        whole = batch(rows)
+        return History(GB, [Batch(name, whole.start, whole.value, whole.known_at)])
+
+    forgetful = history_of(rows)
+    forgetful.forget(NOON + half_steps * STEP // 2)
+    fresh = history_of([row for row in rows if 2 * row[0] >= half_steps])
+    periods = NOON + STEP * np.arange(-7, 8)
+    for added in ([], more):
+        for slot, known_at, value in added:
+            for history in (forgetful, fresh):
+                history.add(name, NOON + slot * STEP, value, known_at)
+        for now in (-1, 0, 4, 9):
+            ours, theirs = forgetful.view(now), fresh.view(now)
+            np.testing.assert_array_equal(ours.values(name, periods), theirs.values(name, periods))
+            assert ours.series() == theirs.series()
+            assert ours.latest(name, NOON + DAY, 2 * DAY) == theirs.latest(
+                name, NOON + DAY, 2 * DAY
+            )

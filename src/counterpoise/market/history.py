@@ -25,14 +25,25 @@ class _Column:
     column clips to one of them.
     """
 
-    __slots__ = ("first_known", "head", "known_at", "origin", "previous", "rows", "step", "value")
+    __slots__ = (
+        "first_known",
+        "head",
+        "known_at",
+        "last_known",
+        "last_start",
+        "origin",
+        "previous",
+        "rows",
+        "step",
+        "value",
+    )
 
     def __init__(self, step: int, start: Ints, value: Floats, known_at: Ints) -> None:
         order = np.lexsort((known_at, start))
         start = start[order]
         self.step = step
-        self.origin = int(start[0]) - step
-        self.first_known = int(known_at.min())
+        self.origin, self.last_start = int(start[0]) - step, int(start[-1])
+        self.first_known, self.last_known = int(known_at.min()), int(known_at.max())
         self.rows = len(start) + 1
         self.value: Floats = np.concatenate(([np.nan], value[order]))
         self.known_at: Ints = np.concatenate(([-NEVER], known_at[order]))
@@ -59,6 +70,12 @@ class _Column:
         self.value[row], self.known_at[row] = value, known_at
         if known_at < self.first_known:
             self.first_known = known_at
+        if start > self.last_start:
+            self.last_start = start
+        if known_at >= self.last_known:
+            self.last_known = known_at
+            self.previous[row], self.head[slot] = self.head.item(slot), row
+            return
         links, at = self.head, slot
         while self.known_at.item(older := links.item(at)) > known_at:
             links, at = self.previous, older
@@ -69,19 +86,31 @@ class _Column:
         if not 0 < slot < len(self.head):
             return None
         row = self.head.item(slot)
+        if at >= self.last_known:
+            return self.value.item(row) if row else None
         while row:
             if self.known_at.item(row) <= at:
                 return self.value.item(row)
             row = self.previous.item(row)
         return None
 
+    def latest(self, until: Instant, since: Instant, at: Instant) -> tuple[Instant, float] | None:
+        for start in range(
+            min(until, self.last_start - self.last_start % self.step), since - 1, -self.step
+        ):
+            if (value := self.one(start, at)) is not None:
+                return start, value
+        return None
+
     def many(self, starts: Ints, at: Ints | Instant) -> Floats:
-        return self.value[self.rows_at(starts, at)]
+        return self.value.take(self.rows_at(starts, at))
 
     def rows_at(self, starts: Ints, at: Ints | Instant) -> Ints:
         rows: Ints = self.head.take((starts - self.origin) // self.step, mode="clip")
-        while np.count_nonzero(unknown := self.known_at[rows] > at):
-            rows = np.where(unknown, self.previous[rows], rows)
+        if isinstance(at, int) and at >= self.last_known:
+            return rows
+        while np.count_nonzero(unknown := self.known_at.take(rows) > at):
+            rows = np.where(unknown, self.previous.take(rows), rows)
         return rows
 
     def newest(self, until: Ints, within_ms: int, at: Ints | Instant) -> tuple[Ints, Floats]:
@@ -94,6 +123,23 @@ class _Column:
             if not np.isnan(values).any():
                 break
         return starts, values
+
+    def forget(self, before: Instant) -> bool:
+        """Drop the periods that start earlier. False if none would be left."""
+        cut = max(-((self.origin - before) // self.step), 1)
+        if not self.head[cut:].any():
+            return False
+        kept, rows = np.ones(self.rows, np.bool_), self.head[:cut]
+        while len(rows := rows[rows > 0]):
+            kept[rows], rows = False, self.previous[rows]
+        moved_to, rows = kept.cumsum() - 1, np.flatnonzero(kept)
+        self.origin += (cut - 1) * self.step
+        self.head = np.concatenate(([0], moved_to.take(self.head[cut:])))
+        self.previous = moved_to.take(self.previous.take(rows))
+        self.value, self.known_at = self.value.take(rows), self.known_at.take(rows)
+        self.rows, times = len(rows), self.known_at[1:]
+        self.first_known, self.last_known = int(times.min()), int(times.max())
+        return True
 
     def batch(self, series: str, since: Instant, until: Instant) -> Batch:
         slots = np.flatnonzero(self.head)
@@ -167,12 +213,12 @@ class History:
     def last_known(self, names: Iterable[str]) -> Instant:
         """When the newest value of any of these series became known."""
         columns = (self._columns.get(name) for name in names)
-        times = (c.known_at[: c.rows].max() for c in columns if type(c) is _Column)
-        return int(max(times, default=-NEVER))
+        return max((c.last_known for c in columns if type(c) is _Column), default=-NEVER)
 
     def forget(self, before: Instant) -> None:
-        kept = (self._columns.pop(name).batch(name, before, NEVER) for name in list(self._columns))
-        self._columns = History(self.market, kept)._columns
+        for name, column in list(self._columns.items()):
+            if not column.forget(before):
+                del self._columns[name]
 
     def copy(self) -> "History":
         twin = History(self.market)
@@ -240,9 +286,7 @@ class View:
             starts, values = column.newest(np.array([until]), until - last + within_ms, self.now)
             return None if starts.item() == -NEVER else (starts.item(), values.item())
         if column:
-            for period in range(last, last - within_ms - 1, -column.step):
-                if (value := column.one(period, self.now)) is not None:
-                    return period, value
+            return column.latest(last, last - within_ms, self.now)
         return None
 
     def newest(

@@ -65,6 +65,18 @@ class ReadingColumn:
                 return np.where(recent, rows, 0)
             rows = rows - unknown
 
+    def forget(self, before: Instant) -> bool:
+        """Drop the readings that start earlier. False if none would be left."""
+        first = max(int(self.start.searchsorted(before)), 1)
+        if first >= self.rows:
+            return False
+        rows = self.rows - first + 1
+        for column in (self.start, self.value, self.known_at):
+            column[1:rows] = column[first : self.rows]
+        self.start[rows : self.rows], self.rows = NEVER, rows
+        self.first_known = int(self.known_at[1:rows].min())
+        return True
+
     def batch(self, series: str, since: Instant, until: Instant) -> Batch:
         first = max(int(self.start.searchsorted(since)), 1)
         keep = first + np.flatnonzero(self.known_at[first : self.rows] <= until)

@@ -185,7 +185,15 @@ def _steepest_edge(t: _Tableau, level: float) -> tuple[int, float, float, float]
 def _apply(columns: Floats, coefficients: Floats, factor: float, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = 0.0
-    for j in range(len(coefficients)):
+    # Four columns at a time spare trips to memory. The order of each sum is the same.
+    fours = len(coefficients) - len(coefficients) % 4
+    for j in range(0, fours, 4):
+        a, b = factor * coefficients[j], factor * coefficients[j + 1]
+        c, d = factor * coefficients[j + 2], factor * coefficients[j + 3]
+        for i in range(len(out)):
+            half = out[i] + a * columns[j, i] + b * columns[j + 1, i]
+            out[i] = half + c * columns[j + 2, i] + d * columns[j + 3, i]
+    for j in range(fours, len(coefficients)):
         coefficient = factor * coefficients[j]
         for i in range(len(out)):
             out[i] += coefficient * columns[j, i]

@@ -135,6 +135,15 @@ def _anchor(traded: float, day_ahead_then: float, day_ahead: float, price: float
     return _either(traded + move, _either(day_ahead, price)) if price == price else np.nan
 
 
+@compiled
+def weighted_sums(values: Floats, starts: Ints, cells: Ints, weights: Floats, out: Floats) -> None:
+    """Row k of `out` gains the rows `cells` of `values`, from starts[k] up to starts[k + 1]."""
+    for k in range(len(out)):
+        for at in range(starts[k], starts[k + 1]):
+            for column in range(out.shape[1]):
+                out[k, column] += weights[at] * values[cells[at], column]
+
+
 class Forest(NamedTuple):
     """Nodes of all trees. LightGBM's own call would double the time that a forecast takes."""
 
@@ -145,6 +154,12 @@ class Forest(NamedTuple):
     """A leaf's output, or the threshold up to which a row goes left."""
     left: Ints
     right: Ints
+
+
+@compiled
+def predict_rows(forest: Forest, x: Floats, out: Floats) -> None:
+    for row in range(len(x)):
+        out[row] = predict(forest, x[row])
 
 
 @compiled

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints, Mask
-from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
+from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict_rows
 from counterpoise.strategies.forecasters.regimes.trees import boost
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 from counterpoise.strategies.numerics.quantile_regression import fit_quantiles
@@ -79,9 +79,11 @@ class Mixture:
         regimes: Floats = (x.take(self.columns, axis=1) @ flat.T).reshape(len(x), 2, -1)
         regimes.sort()
         if self.centres:
-            centres = np.array([[predict(trees, row) for trees in self.centres] for row in x])
+            centres, x = np.empty((2, len(x))), np.ascontiguousarray(x)
+            for trees, centre in zip(self.centres, centres, strict=True):
+                predict_rows(trees, x, centre)
             middles = regimes[..., _MIDDLE_KNOTS]
-            regimes += (centres - middles.sum(axis=2) / middles.shape[2])[..., None] / 2
+            regimes += (centres.T - middles.sum(axis=2) / middles.shape[2])[..., None] / 2
         return regimes
 
 

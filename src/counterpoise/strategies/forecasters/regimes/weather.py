@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.market.rules import Market
 from counterpoise.strategies.forecasters.inputs import InputRows, newest_back_ms
+from counterpoise.strategies.forecasters.regimes.kernels import weighted_sums
 
 SERIES = (series.SOLAR_ACTUAL, series.WIND_FORECAST, series.DEMAND_ACTUAL)
 
@@ -23,7 +23,8 @@ _Sum = list[tuple[str, int, float]]
 class WeatherChanges:
     names: tuple[str, ...]
     backs_ms: dict[str, Ints]
-    weights: sparse.csr_array
+    terms: tuple[Ints, Ints, Floats]
+    """As `weighted_sums` takes them."""
 
     @classmethod
     def of(cls, market: Market, lead_ms: int, published: frozenset[str]) -> "WeatherChanges":
@@ -38,7 +39,9 @@ class WeatherChanges:
             for source, back, weight in terms:
                 weights[row, cells.index((source, back))] += weight
         backs = {name: np.array([back for one, back in cells if one == name]) for name, _ in cells}
-        return cls(tuple(sums), backs, sparse.csr_array(weights))
+        rows, used = np.array(weights.nonzero())
+        starts = rows.searchsorted(np.arange(len(sums) + 1))
+        return cls(tuple(sums), backs, (starts, used, weights[rows, used]))
 
     def read(self, rows: InputRows) -> Floats:
         """A row for each change in MW, with NaN where any of its terms is unknown."""
@@ -48,7 +51,8 @@ class WeatherChanges:
             firsts = range(0, len(rows.periods), _ROWS_AT_ONCE)
             return np.hstack([self.read(rows.only(slice(at, at + _ROWS_AT_ONCE))) for at in firsts])
         values = [rows.back(name, backs) for name, backs in self.backs_ms.items()]
-        changes: Floats = self.weights @ np.concatenate(values)
+        changes = np.zeros((len(self.names), len(rows.periods)))
+        weighted_sums(np.concatenate(values), *self.terms, changes)
         return changes
 
 

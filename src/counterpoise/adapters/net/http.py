@@ -34,6 +34,10 @@ class RequestFailed(OperationError):
         self.sent = sent
 
 
+class LoginRefused(RequestFailed):
+    """The service refused the credentials. Quick retries may lock the account."""
+
+
 @dataclass(frozen=True, slots=True)
 class Reply:
     place: str
@@ -146,3 +150,13 @@ def check_url(url: str, *, carries_secret: bool = False) -> None:
         raise ValueError("the address must have no user, password, query or fragment")
     if carries_secret and parts.scheme == "http" and not is_loopback(parts.hostname):
         raise ValueError("a secret would travel unencrypted to this address; use https")
+
+
+def check_address(key: str, url: str, scheme: str) -> None:
+    """Raise ValueError unless this setting is an "http" or "ws" address fit for a secret."""
+    if not url.startswith((f"{scheme}://", f"{scheme}s://")):
+        raise ValueError(f"{key} must start with {scheme}s://")
+    try:
+        check_url("http" + url.removeprefix(scheme), carries_secret=True)
+    except ValueError as error:
+        raise ValueError(f"{key}: {str(error).replace('https', scheme + 's')}") from None

@@ -183,7 +183,7 @@ async def test_an_unreadable_message_loses_the_books_and_the_feed_recovers(rig, 
 
 
 async def test_an_oversized_message_is_refused(rig, monkeypatch):
-    monkeypatch.setattr("counterpoise.adapters.venues.nordpool.frames.FRAME_LIMIT", 200_000)
+    monkeypatch.setattr("counterpoise.adapters.venues.continuous.stomp.FRAME_LIMIT", 200_000)
     rig.exchange.drop_sockets()
     await until(lambda: len(rig.exchange.logins) == 2 and rig.books)
     after = len(rig.events)

@@ -4,13 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from counterpoise.adapters.venues.nordpool.frames import (
-    HEADER_LIMIT,
-    Frame,
-    FrameParser,
-    ProtocolError,
-    encode,
-)
+from counterpoise.adapters.venues.continuous.stomp import HEADER_LIMIT, Frame, ProtocolError
+from counterpoise.adapters.venues.nordpool.frames import FrameParser, encode
 
 TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=30)
 

@@ -4,36 +4,37 @@ import asyncio
 import itertools
 import logging
 import random
-import struct
-import time
 import uuid
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
-from socket import SO_LINGER, SOL_SOCKET
+from functools import partial
 from typing import Any
 
 import aiohttp
 import msgspec
 
 from counterpoise.adapters.net.backoff import Backoff
-from counterpoise.adapters.net.http import RequestFailed, redact
+from counterpoise.adapters.net.http import RequestFailed
 from counterpoise.adapters.ports import Clock
+from counterpoise.adapters.venues.continuous.sockets import (
+    TextSocket,
+    open_socket,
+    pause_after,
+    quote,
+    reconnect_forever,
+)
+from counterpoise.adapters.venues.continuous.sockets import until_first_ends as until_first_ends
+from counterpoise.adapters.venues.continuous.stomp import Frame, ProtocolError
 from counterpoise.adapters.venues.nordpool import frames
-from counterpoise.adapters.venues.nordpool.frames import Frame, ProtocolError
 from counterpoise.adapters.venues.nordpool.sequencing import Subscription, TopicMessage
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
-from counterpoise.adapters.venues.nordpool.tokens import LoginRefused, Tokens
+from counterpoise.adapters.venues.nordpool.tokens import Tokens
 from counterpoise.market.errors import OperationError
 
 log = logging.getLogger(__name__)
 
 Handler = Callable[[TopicMessage], None]
-
-
-_TURN_S = 0.00025
-_REFUSED_LOGIN_PAUSE = 20
-"""In time-outs: five minutes by default, so that a wrong password does not lock the account."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,9 +47,7 @@ class Endpoint:
     clock: Clock
 
     def quote(self, text: str) -> str:
-        """The exchange's text, made safe for a log and the journal."""
-        shown = redact(text[:20_000], self.tokens.secrets)[:300]
-        return "".join(letter if letter.isprintable() else " " for letter in shown)
+        return quote(text, self.tokens.secrets)
 
 
 class Connection:
@@ -56,7 +55,7 @@ class Connection:
         self,
         endpoint: Endpoint,
         session: aiohttp.ClientSession,
-        socket: aiohttp.ClientWebSocketResponse,
+        socket: TextSocket,
     ) -> None:
         self.subscriptions: dict[str, Subscription] = {}
         """The current one for each topic."""
@@ -134,19 +133,12 @@ class Connection:
         return f"/user/{self._settings.username}/v1/{mode}{topic}"
 
     async def _write(self, text: str) -> None:
-        try:
-            await self._socket.send_str(text)
-        except (aiohttp.ClientError, OSError):
-            raise OperationError("the connection broke") from None
+        await self._socket.write(text)
 
     async def _receive(self) -> str:
-        received = await self._socket.receive()
-        if received.type is aiohttp.WSMsgType.TEXT:
-            self._silent_beats = 0
-            return str(received.data)
-        if getattr(received.data, "code", None) == aiohttp.WSCloseCode.MESSAGE_TOO_BIG:
-            raise ProtocolError(f"a message exceeds {frames.FRAME_LIMIT:,} bytes")
-        raise OperationError("the connection was closed")
+        text = await self._socket.receive()
+        self._silent_beats = 0
+        return text
 
     async def _read_frames(self) -> list[Frame]:
         received = self._parser.feed(await self._receive())
@@ -158,12 +150,7 @@ class Connection:
         return received
 
     async def _dispatch(self) -> None:
-        yield_at = 0.0
         while True:
-            # Reading a backlog never suspends, and would hold up orders, cancels and the journal.
-            if time.perf_counter() > yield_at:
-                await asyncio.sleep(0)
-                yield_at = time.perf_counter() + _TURN_S
             for frame in await self._read_frames():
                 subscription = self._routes.get(frame.headers.get("subscription", ""))
                 if frame.command == "MESSAGE" and subscription is not None:
@@ -199,7 +186,7 @@ class Connection:
                 token = await tokens.get(self._session)
             except RequestFailed as error:
                 log.warning("Cannot renew the Nord Pool token: %s", error)
-                await asyncio.sleep(_pause_s(error, backoff, self._settings))
+                await asyncio.sleep(pause_after(error, backoff, self._settings.timeout_seconds))
                 continue
             backoff.reset()
             if token != self._token:
@@ -216,10 +203,7 @@ async def connect(endpoint: Endpoint, session: aiohttp.ClientSession) -> AsyncIt
     try:
         try:
             async with asyncio.timeout(endpoint.settings.timeout_seconds):
-                socket = await session.ws_connect(
-                    endpoint.url.rstrip("/") + path, max_msg_size=frames.FRAME_LIMIT, compress=15
-                )
-                _discard_unsent_on_close(socket)
+                socket = await open_socket(session, endpoint.url.rstrip("/") + path)
                 connection = Connection(endpoint, session, socket)
                 await connection.sign_on(token)
         except (aiohttp.ClientError, OSError, OperationError) as error:
@@ -230,15 +214,7 @@ async def connect(endpoint: Endpoint, session: aiohttp.ClientSession) -> AsyncIt
         yield connection
     finally:
         if socket is not None:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(0.5):
-                    await socket.close()
-
-
-def _discard_unsent_on_close(socket: aiohttp.ClientWebSocketResponse) -> None:
-    """Otherwise the kernel could deliver an order minutes after we gave up on the connection."""
-    if raw := socket.get_extra_info("socket"):
-        raw.setsockopt(SOL_SOCKET, SO_LINGER, struct.pack("ii", 1, 0))
+            await socket.close()
 
 
 async def stay_connected(
@@ -247,47 +223,5 @@ async def stay_connected(
     use: Callable[[Connection], Awaitable[None]],
     on_loss: Callable[[str], None],
 ) -> None:
-    """Connect again after every failure, ever more slowly, since logins are throttled."""
-    timeout_s = endpoint.settings.timeout_seconds
-    longest_s = 4 * timeout_s
-    backoff = Backoff(timeout_s / 15, longest_s)
-    while True:
-        began, told = time.monotonic(), False
-        try:
-            async with connect(endpoint, session) as connection:
-                try:
-                    await use(connection)
-                except OperationError as error:
-                    # Report the loss first: closing a dead socket takes a while.
-                    on_loss(str(error))
-                    told = True
-                    raise
-        except OperationError as error:
-            if not told:
-                on_loss(str(error))
-            elif time.monotonic() - began > longest_s:
-                backoff.reset()
-            pause_s = _pause_s(error, backoff, endpoint.settings)
-            log.warning("%s: %s; connecting again in %.1f s", endpoint.url, error, pause_s)
-            await asyncio.sleep(pause_s)
-
-
-def _pause_s(error: OperationError, backoff: Backoff, settings: NordPoolSettings) -> float:
-    pause_s = backoff.next_delay()
-    if isinstance(error, LoginRefused) and backoff.failures > 1:
-        return _REFUSED_LOGIN_PAUSE * settings.timeout_seconds
-    return max(pause_s, error.retry_after_s) if isinstance(error, RequestFailed) else pause_s
-
-
-async def until_first_ends(*work: Coroutine[Any, Any, None]) -> None:
-    """Run these together, stop the rest when one ends, and raise what it raised."""
-    tasks = [asyncio.create_task(piece) for piece in work]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        for task in tasks:
-            if task in done:
-                task.result()
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+    opener = partial(connect, endpoint, session)
+    await reconnect_forever(endpoint.url, endpoint.settings.timeout_seconds, opener, use, on_loss)

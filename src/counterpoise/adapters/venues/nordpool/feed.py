@@ -6,6 +6,9 @@ import time
 
 from counterpoise.adapters.net.http import open_session
 from counterpoise.adapters.ports import Check, Clock, Emit
+from counterpoise.adapters.venues.continuous.books import BookEntry, BookUpdate, LocalBooks
+from counterpoise.adapters.venues.continuous.listings import contracts_check
+from counterpoise.adapters.venues.continuous.sequencing import RecentIds
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
 from counterpoise.adapters.venues.nordpool.connection import (
     Connection,
@@ -13,8 +16,8 @@ from counterpoise.adapters.venues.nordpool.connection import (
     connect,
     stay_connected,
 )
-from counterpoise.adapters.venues.nordpool.local_view import LocalViewBooks
 from counterpoise.adapters.venues.nordpool.rows import (
+    BookOrder,
     ContractRow,
     LocalView,
     NordPoolArea,
@@ -27,8 +30,7 @@ from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.adapters.venues.nordpool.tokens import Tokens
 from counterpoise.market.commands import ResyncBook
 from counterpoise.market.errors import OperationError
-from counterpoise.market.events import BookSnapshot, Event, MarketTraded
-from counterpoise.market.instants import to_iso
+from counterpoise.market.events import Event, MarketTraded
 from counterpoise.market.rules import Market
 
 log = logging.getLogger(__name__)
@@ -36,7 +38,7 @@ log = logging.getLogger(__name__)
 _AREAS = "deliveryAreas"
 _CONTRACTS = "contracts"
 _TICKER = "ticker"
-_REMEMBERED_TRADES = 10_000
+_OURS = ("OWN", "COMPANY")
 
 
 class NordPoolFeed:
@@ -53,7 +55,7 @@ class NordPoolFeed:
         return self._stream is not None and self.catalogue.area_id is not None
 
     async def run(self, emit: Emit) -> None:
-        books, clock = LocalViewBooks(self.catalogue, emit), self._endpoint.clock
+        books, clock = LocalBooks(self.catalogue, emit), self._endpoint.clock
 
         async def use(connection: Connection) -> None:
             self._stream = _Stream(self._endpoint, connection, self.catalogue, books, emit)
@@ -90,7 +92,7 @@ class NordPoolFeed:
     async def _inspect(self, connection: Connection, checks: list[Check]) -> None:
         events: list[Event] = []
         catalogue, settings = self.catalogue, self._endpoint.settings
-        books = LocalViewBooks(catalogue, events.append)
+        books = LocalBooks(catalogue, events.append)
         stream = _Stream(self._endpoint, connection, catalogue, books, events.append)
         await stream.start()
         where = f"{settings.market_data_url}, area {catalogue.area_id}"
@@ -100,19 +102,23 @@ class NordPoolFeed:
         await asyncio.sleep(settings.snapshot_wait_seconds)
         await connection.round_trip()
         books.complete(self._endpoint.clock())
-        checks.append(_contracts_check(catalogue, events))
+        checks.append(contracts_check("nordpool contracts", catalogue, events))
 
 
-def _contracts_check(catalogue: Catalogue, events: list[Event]) -> Check:
-    if not catalogue.tradable:
-        return Check("nordpool contracts", False, "no contract is open for trading in this area")
-    quoted = {e.contract for e in events if isinstance(e, BookSnapshot) and (e.bids or e.asks)}
-    minutes = sorted({contract.duration_ms // 60_000 for contract in catalogue.tradable})
-    detail = (
-        f"{len(catalogue.tradable)} open, of {'/'.join(map(str, minutes))} minutes, from "
-        f"{to_iso(min(catalogue.tradable).start)}; {len(quoted)} with orders"
-    )
-    return Check("nordpool contracts", True, detail)
+def _read_books(body: bytes) -> list[BookUpdate]:
+    return [
+        BookUpdate(
+            row.contract_id, row.revision_no, _entries(row.buy_orders), _entries(row.sell_orders)
+        )
+        for row in read_rows(body, LocalView)
+    ]
+
+
+def _entries(orders: list[BookOrder] | None) -> list[BookEntry]:
+    return [
+        (order.order_id, order.price, 0 if order.deleted else order.qty, order.ownership in _OURS)
+        for order in orders or ()
+    ]
 
 
 class _Stream:
@@ -123,7 +129,7 @@ class _Stream:
         endpoint: Endpoint,
         connection: Connection,
         catalogue: Catalogue,
-        books: LocalViewBooks,
+        books: LocalBooks,
         emit: Emit,
     ) -> None:
         self.snapshot_wanted = False
@@ -136,7 +142,7 @@ class _Stream:
         self._subscribed_at: dict[str, float] = {}
         self._last_part_at: float | None = None
         self._asked_about: set[str] = set()
-        self._seen_trades: dict[str | int, None] = {}
+        self._seen_trades = RecentIds()
 
     @property
     def view_topic(self) -> str:
@@ -202,7 +208,7 @@ class _Stream:
     def _choose_contracts(self) -> None:
         now = self._clock()
         self._catalogue.choose(now)
-        self._books.follow_catalogue(now)
+        self._books.follow_listings(now)
 
     def _on_areas(self, message: TopicMessage) -> None:
         if self._catalogue.area_id is None:
@@ -220,18 +226,15 @@ class _Stream:
             self._last_part_at = None
             self._books.lose("a book message went missing", now)
         elif message.snapshot and not message.repeated:
-            rows = read_rows(message.body, LocalView)
+            rows = _read_books(message.body)
             self._books.add_snapshot(rows, now - message.sent_at, replace=message.replaces)
             self._last_part_at = time.monotonic()
         elif not message.repeated:
-            self._books.change(read_rows(message.body, LocalView), message.sent_at, now)
+            self._books.change(_read_books(message.body), message.sent_at, now)
 
     def _on_ticker(self, message: TopicMessage) -> None:
         for trade in read_rows(message.body, NordPoolTrade):
-            is_new = trade.trade_id not in self._seen_trades and not message.snapshot
-            self._seen_trades[trade.trade_id] = None
-            if len(self._seen_trades) > _REMEMBERED_TRADES:
-                del self._seen_trades[next(iter(self._seen_trades))]
+            is_new = self._seen_trades.add(trade.trade_id) and not message.snapshot
             if is_new and trade.state == "COMPLETED" and not trade.deleted:
                 self._report_trade(trade)
 

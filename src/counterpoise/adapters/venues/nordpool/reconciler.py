@@ -5,6 +5,8 @@ import asyncio
 import aiohttp
 
 from counterpoise.adapters.ports import Emit
+from counterpoise.adapters.venues.continuous.look_back import CLOCK_MARGIN_MS, AccountSpan, LookBack
+from counterpoise.adapters.venues.continuous.look_back import Unreconciled as Unreconciled
 from counterpoise.adapters.venues.nordpool.connection import Connection, Endpoint
 from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
 from counterpoise.adapters.venues.nordpool.own_trades import OwnTrades
@@ -12,21 +14,11 @@ from counterpoise.adapters.venues.nordpool.past_trades import PastTrades
 from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, instant
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import VenueReconciled
-from counterpoise.market.instants import DAY, MINUTE, NEVER, SECOND, Instant
+from counterpoise.market.instants import NEVER, Instant
 from counterpoise.market.orders import Segment
 
 ORDERS = "orderExecutionReport"
 TRADES = "privateTrade"
-
-_LOOK_BACK_MS = 2 * DAY
-_LONGEST_LOOK_BACK_MS = 31 * DAY
-_THOROUGH_EVERY_MS = 5 * MINUTE
-_CLOCK_MARGIN_MS = 2 * MINUTE
-_LISTED_AFTER_MS = 30 * SECOND
-
-
-class Unreconciled(OperationError):
-    """The connection is sound, so orders can be cancelled, but no new one may be sent."""
 
 
 class PortfolioReader:
@@ -40,19 +32,16 @@ class PortfolioReader:
         self._orders = orders
         self._trades = trades
         self._emit = emit
-        self._asked_since: Instant = NEVER
-        self._thorough_at: Instant = 0
-        self._covered = range(0)
-        """The span whose trades have all been read."""
+        self._look_back = LookBack(trades)
         self._streamed_since: Instant = NEVER
         """From when the trade topic alone is known to have shown everything."""
 
     def ask(self, since: Instant) -> None:
-        self._asked_since = min(self._asked_since, since)
+        self._look_back.ask(since)
 
     def start_afresh(self) -> None:
-        """Anything may have been missed, even the cancellation of an old trade."""
-        self._thorough_at, self._streamed_since = 0, NEVER
+        self._look_back.start_afresh()
+        self._streamed_since = NEVER
 
     def note_snapshot(self, trades: list[NordPoolTrade]) -> None:
         times = (instant(trade.trade_time, NEVER) for trade in trades)
@@ -62,29 +51,21 @@ class PortfolioReader:
         if connection.subscriptions[TRADES].broken:
             self.start_afresh()
         return (
-            self._asked_since != NEVER
-            or self._clock() - self._thorough_at >= _THOROUGH_EVERY_MS
+            self._look_back.is_due(self._clock())
             or connection.subscriptions[ORDERS].broken
             or self._orders.in_doubt()
             or bool(self._trades.unread)
         )
 
     async def reconcile(self, connection: Connection, session: aiohttp.ClientSession) -> None:
-        as_of = self._clock()
-        thorough = as_of - self._thorough_at >= _THOROUGH_EVERY_MS
-        asked_since, self._asked_since = self._asked_since, NEVER
-        since = as_of - _LOOK_BACK_MS if thorough else self._covered.stop - _CLOCK_MARGIN_MS
-        since = max(min(since, asked_since), as_of - _LONGEST_LOOK_BACK_MS)
-        if thorough:
-            self._thorough_at = as_of
         try:
-            found = await self._read_orders(connection, twice=thorough)
-            await self._read_trades(connection, session, since, as_of, thorough)
+            with self._look_back.reading(self._clock()) as span:
+                found = await self._read_orders(connection, twice=span.thorough)
+                await self._read_trades(connection, session, span)
         except BaseException:
-            self.ask(asked_since)
             self.start_afresh()
             raise
-        self._announce(found, since, as_of)
+        self._announce(found, span.since, span.as_of)
 
     async def _read_orders(self, connection: Connection, *, twice: bool) -> set[str]:
         """An order counts as gone only if two reads lack it: a snapshot may be lost or empty."""
@@ -95,35 +76,29 @@ class PortfolioReader:
         return self._orders.end_reading()
 
     async def _read_trades(
-        self,
-        connection: Connection,
-        session: aiohttp.ClientSession,
-        since: Instant,
-        as_of: Instant,
-        thorough: bool,
+        self, connection: Connection, session: aiohttp.ClientSession, span: AccountSpan
     ) -> None:
         if connection.subscriptions[TRADES].broken:
             self.start_afresh()
         self._streamed_since = min(self._streamed_since, self._clock())
         self._trades.begin_listing()
         await self._read_snapshot(connection, TRADES)
-        extends = not thorough and since >= self._covered.start
-        past, start = [], self._covered.stop - _CLOCK_MARGIN_MS if extends else since
+        past = []
         if self._past is not None:
             try:
-                past = await self._past.read(session, start, self._clock() + _CLOCK_MARGIN_MS)
+                past = await self._past.read(
+                    session, span.read_from, self._clock() + CLOCK_MARGIN_MS
+                )
             except OperationError as error:
                 raise Unreconciled(f"cannot read past trades: {error}") from None
         for event in self._trades.read(past, self._clock()):
             self._emit(event)
-        # Only REST says how far back it reaches, and it may be slow to show a new trade.
-        if self._past and (missed_at := self._trades.end_listing(start, as_of - _LISTED_AFTER_MS)):
-            self._thorough_at = 0
-            self.ask(missed_at - MINUTE)
+        # Only REST says how far back it reaches.
+        if self._past:
+            self._look_back.end_listing(span)
         if self._trades.unread:
             trade_id = next(iter(self._trades.unread))
             raise Unreconciled(f"trade {trade_id!r} lacks a known contract, a price or a quantity")
-        self._covered = range(self._covered.start if extends else since, as_of)
 
     async def _read_snapshot(self, connection: Connection, topic: str) -> None:
         """An empty snapshot may never come, and a long one has no end mark.
@@ -158,4 +133,4 @@ class PortfolioReader:
                 now, Segment.INTRADAY, as_of, tuple(listed), fills, cancelled, complete_since
             )
         )
-        self._trades.forget_before(min(self._covered.start, now - _LOOK_BACK_MS) - DAY)
+        self._look_back.forget_old(now)

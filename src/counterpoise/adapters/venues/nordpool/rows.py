@@ -4,14 +4,13 @@ Enumerations are plain strings and unknown fields are skipped, because both chan
 """
 
 import re
-from datetime import UTC, datetime
-from functools import cache
-from typing import Any, TypeVar
+from datetime import datetime
+from typing import TypeVar
 
 import msgspec
 
-from counterpoise.adapters.venues.nordpool.frames import ProtocolError
-from counterpoise.market.instants import Instant, from_datetime
+from counterpoise.adapters.venues.continuous.decoding import decode_rows
+from counterpoise.adapters.venues.continuous.decoding import instant as instant
 
 
 def _camel(name: str) -> str:
@@ -162,20 +161,4 @@ AnyRow = TypeVar("AnyRow", bound=NordPoolRow)
 
 
 def read_rows(body: bytes, kind: type[AnyRow]) -> list[AnyRow]:
-    try:
-        rows = _decoder(kind).decode(body)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        name = kind.__name__.removeprefix("NordPool")
-        raise ProtocolError(f"cannot read the exchange's {name} rows: {error}") from None
-    return rows if isinstance(rows, list) else [rows]
-
-
-@cache
-def _decoder(kind: Any) -> msgspec.json.Decoder[Any]:
-    return msgspec.json.Decoder(list[kind] | kind, strict=False)
-
-
-def instant(moment: datetime | None, default: Instant) -> Instant:
-    if moment is None:
-        return default
-    return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+    return decode_rows(body, kind, kind.__name__.removeprefix("NordPool"))

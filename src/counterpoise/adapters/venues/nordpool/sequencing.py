@@ -3,7 +3,8 @@
 from collections import deque
 from typing import NamedTuple
 
-from counterpoise.adapters.venues.nordpool.frames import Frame, ProtocolError
+from counterpoise.adapters.venues.continuous.sequencing import SequenceNumbers, whole_header
+from counterpoise.adapters.venues.continuous.stomp import Frame
 from counterpoise.market.instants import Instant
 
 
@@ -28,22 +29,22 @@ class Subscription:
         self.messages = 0
         self.snapshot_parts = 0
         self._part_gap_ms = part_gap_ms
-        self._first_number = first_number
-        self._last_number: int | None = None
+        self._numbers = SequenceNumbers(first_number)
         self._last_part_at: Instant | None = None
         self._changed_since_part = False
         self._recent_parts: deque[int] = deque(maxlen=256)
 
     def read(self, frame: Frame, now: Instant) -> TopicMessage:
-        number = _whole(frame, "x-nps-sequenceno")
-        sent_at = _whole(frame, "x-nps-sent-at") or now
+        number = whole_header(frame, "x-nps-sequenceno")
+        sent_at = whole_header(frame, "x-nps-sent-at") or now
         snapshot = frame.headers.get("x-nps-snapshot", "").lower() == "true"
         if self.replaced or self._is_repeat(frame, number, sent_at, snapshot):
             return TopicMessage(frame.body, sent_at, snapshot, replaces=False, repeated=True)
         replaces = snapshot and not self._continues(number, sent_at)
         if number is not None:
-            self.broken |= self._skips(number, replaces)
-            self._last_number = number
+            starts_again = replaces and self._numbers.last is not None
+            self.broken |= not starts_again and self._numbers.skips(number)
+            self._numbers.last = number
         self.messages += 1
         self._changed_since_part = not snapshot
         if snapshot:
@@ -62,24 +63,12 @@ class Subscription:
             return False
         if self._last_part_at is not None and sent_at < self._last_part_at:
             # It was overtaken by a snapshot, and may be numbered in the series before it.
-            self.broken |= number is not None and number == (self._last_number or 0) + 1
+            self.broken |= number is not None and number == (self._numbers.last or 0) + 1
             return True
-        return number is not None and self._last_number is not None and number <= self._last_number
+        return self._numbers.has_passed(number)
 
     def _continues(self, number: int | None, sent_at: Instant) -> bool:
         if self._last_part_at is None or sent_at - self._last_part_at > self._part_gap_ms:
             return False
-        restarts = number is not None and number <= (self._last_number or 0)
+        restarts = number is not None and number <= (self._numbers.last or 0)
         return not (restarts and self._changed_since_part)
-
-    def _skips(self, number: int, replaces: bool) -> bool:
-        if self._last_number is None:
-            return self._first_number is not None and number > self._first_number
-        return not replaces and number > self._last_number + 1
-
-
-def _whole(frame: Frame, name: str) -> int | None:
-    try:
-        return int(frame.headers[name]) if name in frame.headers else None
-    except ValueError:
-        raise ProtocolError(f"the header {name} is not a whole number") from None

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from counterpoise.adapters.net.http import check_url
+from counterpoise.adapters.net.http import check_address
 from counterpoise.adapters.net.secrets import Secret
 from counterpoise.adapters.ports import Clock, Feed, LiveVenue, VenueAccount
 from counterpoise.adapters.venues.nordpool.tokens import Login
@@ -43,11 +43,11 @@ class NordPoolSettings(Settings, frozen=True):
             raise ValueError("username must be the exchange login, with no space or slash")
         if self.portfolio is not None and not self.portfolio.strip():
             raise ValueError("portfolio is empty; give its id, or leave it out")
-        _check_address("token_url", self.token_url, "http")
-        _check_address("trading_url", self.trading_url, "ws")
-        _check_address("market_data_url", self.market_data_url, "ws")
+        check_address("token_url", self.token_url, "http")
+        check_address("trading_url", self.trading_url, "ws")
+        check_address("market_data_url", self.market_data_url, "ws")
         if self.rest_url:
-            _check_address("rest_url", self.rest_url, "http")
+            check_address("rest_url", self.rest_url, "http")
 
     def account(self) -> VenueAccount | None:
         return VenueAccount(self.portfolio, self.trading_url) if self.portfolio else None
@@ -76,12 +76,3 @@ class NordPoolSettings(Settings, frozen=True):
             self.password.read("the Nord Pool password"),
             self.client_secret.read("the Nord Pool client secret"),
         )
-
-
-def _check_address(key: str, url: str, scheme: str) -> None:
-    if not url.startswith((f"{scheme}://", f"{scheme}s://")):
-        raise ValueError(f"{key} must start with {scheme}s://")
-    try:
-        check_url("http" + url.removeprefix(scheme), carries_secret=True)
-    except ValueError as error:
-        raise ValueError(f"{key}: {str(error).replace('https', scheme + 's')}") from None

@@ -11,15 +11,11 @@ from typing import Annotated
 import aiohttp
 import msgspec
 
-from counterpoise.adapters.net.http import RequestFailed, request
+from counterpoise.adapters.net.http import LoginRefused, RequestFailed, request
 
 _RENEW_EARLY_S = 300.0
 _REPLY_LIMIT = 2**16
 _ERROR_CODE = re.compile(rb'"error"\s*:\s*"((?:invalid|unauthorized|unsupported)_[a-z_]+)"')
-
-
-class LoginRefused(RequestFailed):
-    """The service refused the credentials. Quick retries may lock the account."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,1 @@
+"""What the adapters for continuous intraday markets have in common."""

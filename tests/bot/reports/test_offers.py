@@ -8,7 +8,6 @@ from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.research.backtest import offer_references, simulate_results
 from counterpoise.strategies.day_ahead.high_low import AdditiveOffer
 from tests import simulated
-from tests.bot.browser import chromium, tab
 from tests.bot.engine.desks.auction import rig as day_ahead
 
 
@@ -43,18 +42,12 @@ def test_the_summary_agrees_with_the_periods(out):
     assert shares == sorted(set(shares))
 
 
-def test_the_report_draws_the_curves_and_the_roc(out, program):
-    with chromium(program("chromium")) as browser, tab(browser) as page:
-        page.goto((out / "report.html").as_uri())
-        for title, traces in (
-            ("Revenue against risk", 4),
-            ("against imbalance", 4),
-            ("ROC curve", 2),
-        ):
-            figure = page.locator("figure", has_text=title)
-            figure.scroll_into_view_if_needed()
-            figure.locator(".scatterlayer .trace").nth(traces - 1).wait_for(state="attached")
-        assert "Multiplicative, η = 5" in page.inner_text("body")
+def test_the_report_draws_the_curves_and_the_roc(out):
+    figures = (out / "report.html").read_text().split("<figure")
+    for title, lines in (("Revenue against risk", 4), ("against imbalance", 4), ("ROC curve", 2)):
+        (figure,) = (each for each in figures if f"{title}</h3>" in each)
+        assert figure.count("<i style") == lines <= figure.count('class="mark"')
+    assert "Multiplicative, η = 5" in "".join(figures)
 
 
 def test_the_compared_runs_share_their_fits_and_equal_a_run_of_their_own():

@@ -1,6 +1,7 @@
 """A backtest, from Python and from `poise backtest` alike."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,14 +12,17 @@ from counterpoise.bot.api.calls import ProgressLike, one_blas_thread, own_errors
 from counterpoise.bot.api.results import BacktestResult, read_files
 from counterpoise.bot.api.stores import MarketStore, folder_of
 from counterpoise.bot.config.run_spec import RunSpec, spec_for_days
+from counterpoise.bot.config.settings_list import deciding_settings
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.reports.console import ProgressBars
 from counterpoise.bot.reports.offers import offer_supplement
 from counterpoise.bot.reports.output_folder import prepare_folder
 from counterpoise.bot.reports.result_files import write_results
+from counterpoise.bot.reports.result_kinds import BACKTEST
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research import backtest as research
 from counterpoise.bot.research.each_alone import each_alone, is_run_alone
+from counterpoise.bot.research.plain_forecast import gain_over_plain
 from counterpoise.bot.research.span import load_archive
 
 
@@ -50,18 +54,22 @@ def backtest(
 
 
 def write_backtest(
-    spec: RunSpec, store_folder: Path, out: Path, bars: ProgressBars, *, compare: bool = True
+    spec: RunSpec, store_folder: Path, out: Path, bars: ProgressBars, kind: str = BACKTEST
 ) -> Summary:
-    """Without `compare`, the config is not run again with other offers, or one asset at a time."""
+    """A demo is not run again with other offers, or one asset at a time."""
     with Store(store_folder, spec.config.market.published()) as store:
         archive = load_archive(store, spec)
-    prepare_folder(out)
-    config, supplements = spec.config, []
+    prepare_folder(out, kind)
+    config, supplements, compare = spec.config, [], kind == BACKTEST
     # Keeping every fit takes memory, so only a run that will be repeated does.
     offers, alone = compare and config.day_ahead and config.netted, compare and is_run_alone(config)
-    fits: FitCache | None = {} if offers or alone else None
+    fits: FitCache | None = {} if config.netted or alone else None
     with bars("Trading") as progress:
         run = research.backtest(spec, archive, fits=fits, progress=progress)
+    run = replace(run, kind=kind, settings=deciding_settings(spec))
+    if config.netted:
+        with bars("Selling the plain forecast") as progress:
+            run = replace(run, plain=gain_over_plain(run, spec, archive, fits, progress))
     if alone:
         supplements.append(each_alone(spec, archive, run.results, fits, bars))
     if config.day_ahead:

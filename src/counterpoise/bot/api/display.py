@@ -13,6 +13,7 @@ import numpy as np
 from counterpoise.bot.reports import summary_text
 from counterpoise.bot.reports.console import printable
 from counterpoise.bot.reports.evidence_text import evidence_line
+from counterpoise.bot.reports.run_answer import plain_headlines
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
 
@@ -45,7 +46,8 @@ class FramedReport:
 
 
 def run_tables(summary: Summary) -> list[ReportTable]:
-    lines = summary_text.drift_headlines(summary) + summary_text.headlines(summary)
+    lines = plain_headlines(summary) + summary_text.drift_headlines(summary)
+    lines += summary_text.headlines(summary)
     figures = [astuple(line) for line in lines]
     tables = [ReportTable(["", ReportColumn(""), ""], figures, summary_text.span_text(summary))]
     references = summary["references"].values()
@@ -65,8 +67,11 @@ def sweep_tables(summary: Summary) -> list[ReportTable]:
         "traded_mwh": ReportColumn("MWh traded", ",.0f"),
         "sharpe": ReportColumn("Sharpe", ".1f"),
     }
+    if summary.get("measure") == "revenue":
+        del measures["sharpe"]
+        measures["pnl_per_output_mwh"] = ReportColumn("Revenue per MWh of output")
     best = _best_cells(summary)
-    title = f"{len(best)} of {len(cells):,} cells, the most profitable first"
+    title = f"{len(best)} of {len(cells):,} cells, the highest {_earnings(summary).lower()} first"
     tables = [ReportTable([*measures.values()], [[*map(c.get, measures)] for c in best], title)]
     if failed := [[cell["name"], cell["error"]] for cell in cells if "error" in cell]:
         title = f"Cells that did not run: {len(failed):,}"
@@ -76,7 +81,7 @@ def sweep_tables(summary: Summary) -> list[ReportTable]:
             [label, " to ".join(held[f"{part}_on"]), held[f"{part}_pnl"]]
             for label, part in (("Chosen on", "chosen"), ("Scored on", "scored"))
         ]
-        profit = ReportColumn("After drift" if held["after_drift"] else "Profit", ",.0f")
+        profit = ReportColumn("After drift" if held["after_drift"] else _earnings(summary), ",.0f")
         title = f"On days that did not choose it: {held['cell']}"
         tables.append(ReportTable(["", "Days", profit], rows, title))
     return tables
@@ -128,13 +133,24 @@ def ranking_chart(summary: Summary) -> ChartImage:
         (cell["name"], (min(profit, 0) - low) / size, profit / size, number(profit, ",.0f"))
         for cell, profit in zip(cells, profits, strict=True)
     ]
-    title = f"Profit, after drift where that is known, {summary['currency']}"
+    title = f"{_earnings(summary)}, after drift where that is known, {summary['currency']}"
     return ChartImage(title, _render("bars.svg", bars=bars))
 
 
+def _lead(summary: Summary) -> list[str]:
+    """Results saved by an earlier version have no question."""
+    asked = [summary[key] for key in ("question", "answer") if key in summary]
+    return [*asked, evidence_line(summary["evidence"])]
+
+
+def _earnings(sweep: Summary) -> str:
+    return str(sweep.get("measure", "profit")).capitalize()
+
+
 def as_html(summary: Summary, tables: Sequence[ReportTable], chart: ChartImage | None) -> str:
-    grade = evidence_line(summary["evidence"])
-    return plain_html(summary["title"], grade, tables, summary["cautions"], chart)
+    return plain_html(
+        summary["title"], " ".join(_lead(summary)), tables, summary["cautions"], chart
+    )
 
 
 def plain_html(
@@ -150,7 +166,7 @@ def plain_html(
 
 
 def as_text(summary: Summary, tables: Sequence[ReportTable]) -> str:
-    lines = [summary["title"], evidence_line(summary["evidence"])]
+    lines = [summary["title"], *_lead(summary)]
     lines += [f"Caution: {caution}" for caution in summary["cautions"]]
     for table in tables:
         names = [name for name, _ in table.heads]

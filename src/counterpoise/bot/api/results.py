@@ -9,24 +9,21 @@ from typing import TYPE_CHECKING, Any
 from counterpoise.bot.api import display
 from counterpoise.bot.api.arguments import PathLike, as_path
 from counterpoise.bot.api.calls import own_errors
-from counterpoise.bot.reports.output_folder import write_file
+from counterpoise.bot.reports.output_folder import prepare_folder, write_file
 from counterpoise.bot.reports.page import Page
 from counterpoise.bot.reports.result_files import ASSET_COLUMNS, FILL_COLUMNS
+from counterpoise.bot.reports.result_kinds import (
+    BACKTEST,
+    REPORT_FILE,
+    RUN_TABLES,
+    SUMMARY_FILE,
+    kinds_of,
+)
 from counterpoise.market.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-SUMMARY_FILE, SWEEP_FILE, REPORT_FILE = "summary.json", "sweep.json", "report.html"
-_TABLES = (
-    "periods.csv",
-    "forecasts.csv",
-    "fills.csv",
-    "assets.csv",
-    "execution.csv",
-    "drift.csv",
-    "revisions.csv",
-)
 _COLUMNS_IF_ABSENT = {
     "forecasts.csv": ("start", "series", "quantile", "value"),
     "fills.csv": FILL_COLUMNS,
@@ -36,7 +33,7 @@ _COLUMNS_IF_ABSENT = {
 
 def read_files(folder: Path) -> dict[str, bytes]:
     """At once, since a later run may write to the same folder."""
-    paths = (folder / name for name in (SUMMARY_FILE, REPORT_FILE, *_TABLES))
+    paths = (folder / name for name in (SUMMARY_FILE, REPORT_FILE, *RUN_TABLES))
     return {path.name: path.read_bytes() for path in paths if path.is_file()}
 
 
@@ -62,7 +59,7 @@ class _Result:
 
     @property
     def report(self) -> display.FramedReport:
-        """The whole of report.html, with its interactive charts, for a notebook to show."""
+        """The whole of report.html, with its charts, for a notebook to show."""
         if REPORT_FILE not in self._files:
             raise InputError(f"These results were loaded without a {REPORT_FILE}. Run them again.")
         return display.FramedReport(self._files[REPORT_FILE].decode(errors="replace"))
@@ -70,8 +67,10 @@ class _Result:
     def save(self, folder: PathLike) -> None:
         """Write the result files, for `load_results` and `poise resettle` to read."""
         with own_errors():
+            path = as_path(folder, "folder")
+            prepare_folder(path, next(iter(kinds_of(self._files).values()), BACKTEST))
             for name, content in self._files.items():
-                write_file(as_path(folder, "folder") / name, content)
+                write_file(path / name, content)
 
 
 class BacktestResult(_Result):

@@ -11,13 +11,11 @@ from counterpoise.adapters.publishers.reader import FILE_LIMIT
 from counterpoise.bot.api.arguments import PathLike, as_path
 from counterpoise.bot.api.calls import own_errors
 from counterpoise.bot.api.results import (
-    REPORT_FILE,
-    SUMMARY_FILE,
-    SWEEP_FILE,
     BacktestResult,
     SweepResult,
     read_files,
 )
+from counterpoise.bot.reports.result_kinds import REPORT_FILE, SUMMARY_FILE, SWEEP_FILE
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.resettling.saved_run import SavedAssumptions, read_run
 from counterpoise.bot.research.sweeps.results import FORMAT_VERSION

@@ -9,10 +9,11 @@ import msgspec
 from counterpoise.bot.api import arguments
 from counterpoise.bot.api.arguments import DEFAULT_STORE, ConfigLike, Day, OverridesLike, PathLike
 from counterpoise.bot.api.calls import ProgressLike, one_blas_thread, own_errors, progress_bars
-from counterpoise.bot.api.results import REPORT_FILE, SWEEP_FILE, SweepResult
+from counterpoise.bot.api.results import SweepResult
 from counterpoise.bot.api.stores import MarketStore, folder_of
 from counterpoise.bot.reports.output_folder import prepare_folder
 from counterpoise.bot.reports.page import page_bytes
+from counterpoise.bot.reports.result_kinds import REPORT_FILE, SWEEP, SWEEP_FILE
 from counterpoise.bot.research.sweeps.cells import prepare_cells
 from counterpoise.bot.research.sweeps.dask_pool import check_cluster_can_run
 from counterpoise.bot.research.sweeps.grid import GridAxis, axis_of, read_grid
@@ -60,7 +61,7 @@ def sweep(
         if scheduler:
             check_cluster_can_run(cells)
         if folder:
-            prepare_folder(folder)
+            prepare_folder(folder, SWEEP)
         figures = run_cells(
             cells, archives, folder, workers, scheduler, bars=bars, quiet=progress is not True
         )
@@ -69,7 +70,7 @@ def sweep(
             raise InputError(results.failure)
         page = sweep_page(results, f"{days[0]} to {days[1]}", changes)
         # msgspec writes NaN and infinity as null.
-        text = msgspec.json.format(msgspec.json.encode(results.as_json()))
+        text = msgspec.json.format(msgspec.json.encode(results.as_json(page.answer)))
         files = {SWEEP_FILE: text + b"\n", REPORT_FILE: page_bytes(page)}
         result = SweepResult(msgspec.json.decode(text), files, page, results.failure)
         if folder:

@@ -70,3 +70,11 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a config value; repeatable."),
 ]
+
+
+def out_folder(context: typer.Context, out: Path, kind: str) -> Path:
+    """A folder that the user named is used or refused. The default gives way to another result."""
+    from counterpoise.bot.reports.output_folder import default_folder
+
+    source = context.get_parameter_source("out")
+    return default_folder(out, kind) if source and source.name == "DEFAULT" else out

@@ -19,7 +19,7 @@ _RELOADABLE = (
 )
 _AS_RELEASED = {"unannounced_trades": "hedge"}
 """How a bot behaved whose recorded config is older than these keys."""
-_MAY_BE_PRIVATE = ("feeds.", "nordpool.", "venue.", "day_ahead.venue.", "plugins.feed.", "web.")
+MAY_BE_PRIVATE = ("feeds.", "nordpool.", "venue.", "day_ahead.venue.", "plugins.feed.", "web.")
 
 
 class SettingChange(NamedTuple):
@@ -33,7 +33,7 @@ class SettingChange(NamedTuple):
 
     @property
     def may_be_private(self) -> bool:
-        return self.key.startswith(_MAY_BE_PRIVATE)
+        return self.key.startswith(MAY_BE_PRIVATE)
 
 
 def show_value(value: Any) -> str:
@@ -52,7 +52,7 @@ def from_recorded(text: str | bytes) -> Config:
 
 
 def changes_between(old: Config, new: Config) -> list[SettingChange]:
-    before, after = (dict(_flattened(json.loads(as_recorded(each)), "")) for each in (old, new))
+    before, after = (dict(flattened(json.loads(as_recorded(each)), "")) for each in (old, new))
     keys = (key for key in before | after if before.get(key) != after.get(key))
     return [SettingChange(key, before.get(key), after.get(key)) for key in keys]
 
@@ -82,7 +82,7 @@ def _needs(strategy: object) -> list[object]:
     return [hasattr(strategy, "guarded"), forecast, getattr(strategy, "needs", ())]
 
 
-def _flattened(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+def flattened(value: Any, key: str) -> Iterator[tuple[str, Any]]:
     if key.endswith(".plugin.settings"):  # A plug-in's own keys, which stand beside its name.
         value, key = (
             json.loads(value),
@@ -90,6 +90,6 @@ def _flattened(value: Any, key: str) -> Iterator[tuple[str, Any]]:
         )
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from _flattened(item, f"{key}.{name}" if key else name)
+            yield from flattened(item, f"{key}.{name}" if key else name)
     else:
         yield key, value

@@ -1,6 +1,7 @@
 """What a reader must know before trusting a run's figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.reports.reported_run import ReportedRun
@@ -51,6 +52,22 @@ def cautions_of(run: ReportedRun) -> list[str]:
             f"Periods with a position but no price or meter reading to settle it: {exposed:,}. "
             "Their profit or loss is in none of these figures."
         )
+    return cautions
+
+
+def restriction_cautions(figures: Mapping[str, Any]) -> list[str]:
+    """From a summary's counts. A short spell may miss every period's last decision."""
+    cautions = []
+    for key, mode in (("reduce_only", "reduce-only"), ("halted", "halted")):
+        periods, hours = figures[f"{key}_periods"], figures[f"{key}_hours"]
+        length = f"{hours:,.1f} hours" if hours >= 1 else f"{hours * 60:.2g} minutes"
+        count = f" at the last decision of {periods:,} of {figures['periods']:,} periods"
+        spent = [f" for {length}"] * bool(hours) + [count] * bool(periods)
+        if spent:
+            cautions.append(
+                f"The bot was {mode}{', and'.join(spent)}, so this is not what its strategy would "
+                "have made if left to trade."
+            )
     return cautions
 
 

@@ -44,10 +44,10 @@ def cumulative(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> C
     for name, reference in run.references.items():
         trace = running_total(in_words(name), calendar, reference.start, reference.pnl)
         if abs(summary["references"][name]["pnl"]) > 4 * abs(summary["pnl"]) and "perfect" in name:
-            trace["visible"] = "legendonly"
-            note = "Perfect foresight would dwarf the rest: click it in the legend to show it."
-        traces.append(trace)
-    return Chart(title, traces, "", summary["currency"], note, {"hovermode": "x unified"})
+            note = "Perfect foresight would dwarf the rest, so it is left off the chart."
+        else:
+            traces.append(trace)
+    return Chart(title, traces, "", summary["currency"], note)
 
 
 def running_total(name: str, calendar: Calendar, start: Ints, pnl: Floats) -> Trace:
@@ -89,8 +89,7 @@ def by_hour(settled: SettledPeriods, summary: Summary) -> Chart:
     hours = settled.market.calendar.local(settled.start) % DAY // HOUR
     trace = _signed_bars([f"{h:02}:00" for h in range(24)], np.bincount(hours, settled.pnl, 24))
     title = f"{earnings(summary)} by time of day"
-    layout = {"xaxis": {"dtick": 3}}
-    return Chart(title, [trace], "Local time", summary["currency"], layout=layout, half=True)
+    return Chart(title, [trace], "Local time", summary["currency"], half=True)
 
 
 def _signed_bars(labels: list[str], totals: Floats | Ints) -> Trace:
@@ -100,9 +99,10 @@ def _signed_bars(labels: list[str], totals: Floats | Ints) -> Trace:
 
 def daily_spread(settled: SettledPeriods, summary: Summary) -> Chart:
     daily = settled.daily(settled.pnl).round(2)
-    trace = {"type": "histogram", "x": daily, "nbinsx": round(3 * len(daily) ** 0.5)}
+    counts, edges = np.histogram(daily, round(2 * len(daily) ** 0.5))
+    trace = bars("", (edges[:-1] + edges[1:]) / 2, counts)
     title = f"Daily {earnings(summary).lower()}"
-    return Chart(title, [trace], summary["currency"], "Days", layout={"bargap": 0.05}, half=True)
+    return Chart(title, [trace], summary["currency"], "Days", half=True)
 
 
 def output(settled: SettledPeriods) -> Chart:
@@ -141,12 +141,11 @@ def fan(settled: SettledPeriods, series: str) -> Chart:
     recent = starts > starts[-1] - _DETAIL_DAYS * DAY
     times = local_times(settled.market.calendar, starts[recent])
     traces = []
-    for name, rank, opacity in (("5% to 95%", 0, 0.15), ("25% to 75%", 2, 0.3)):
+    for name, rank, opacity in (("5% to 95%", 0, 0.2), ("25% to 75%", 2, 0.4)):
         low, high = quantiles[recent, rank].round(2), quantiles[recent, -1 - rank].round(2)
-        edge = {"line": {"width": 0, "color": BLUE}, "legendgroup": name}
-        shade = f"rgba(31,111,178,{opacity})"
+        edge = {"line": {"width": 0, "color": BLUE}, "opacity": opacity}
         traces.append(line(name, times, low, showlegend=False, **edge))
-        traces.append(line(name, times, high, fill="tonexty", fillcolor=shade, **edge))
+        traces.append(line(name, times, high, fill="tonexty", **edge))
     traces.append(line("Outturn", times, outturns[recent], line={"color": ORANGE, "width": 1.5}))
     title = f"{series_name(series)}: the last forecasts"
     return Chart(title, traces, "", unit_of(series, settled.market.currency), half=True)

@@ -12,8 +12,10 @@ from rich.progress import Progress
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from counterpoise.bot.reports.answer import Answer
 from counterpoise.bot.reports.page import Section
 from counterpoise.bot.reports.tables import ReportTable
+from counterpoise.bot.reports.terms import TermFinder
 
 ProgressBars = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 """`progress_bar`, or what takes its place."""
@@ -44,6 +46,20 @@ def print_line(text: str = "", style: str = "") -> None:
 def print_cautions(cautions: Iterable[str]) -> None:
     for caution in cautions:
         print_line(f"Caution: {caution}", "bold yellow")
+
+
+def print_answer(answer: Answer) -> None:
+    print_line(answer.question, "bold")
+    print_line(answer.sentence, "bold")
+    print_line(answer.grounds)
+
+
+def print_terms(texts: Iterable[str]) -> None:
+    """The technical terms in these texts."""
+    for term in TermFinder().terms_in(texts):
+        if not term.everyday:
+            meaning = f"{term.name}: {term.meaning}"
+            print_line(textwrap.fill(meaning, _TEXT_WIDTH, subsequent_indent="  "), "dim")
 
 
 def print_table(table: ReportTable) -> None:

@@ -8,7 +8,7 @@ from msgspec import structs
 
 from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.reports.offer_scores import model_scores
-from counterpoise.bot.reports.page import Block, Chart, Headline, Section, Trace, line
+from counterpoise.bot.reports.page import INK, Block, Chart, Headline, Section, Trace, line
 from counterpoise.bot.reports.result_files import ReportSupplement
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.settled_periods import SettledPeriods
@@ -152,8 +152,8 @@ def _chart(
         offers = [offer for offer in (_LEAST, *curve) if offer in compared]
         x, y = ([compared[offer][axis] for offer in offers] for axis in (field, 0))
         traces.append(line(name, x, y, mode="lines+markers", text=list(map(label, offers))))
-    marker = {"symbol": "x", "size": 11, "color": "#1c2530"}
+    marker = {"size": 12, "color": INK}
     traces.append(line("this run", [own[field]], [own.revenue_per_mwh], marker=marker))
     layout = {"xaxis": {"tickformat": ".0%"}} if field == 2 else {}
-    note = "Each curve starts at least imbalance."
+    note = "Each curve starts at least imbalance. The table has every point."
     return Chart(title, traces, x_title, f"Revenue, {unit}", note, layout, half=True)

@@ -1,31 +1,33 @@
-"""Self-contained HTML pages: they load nothing from the network, and all text is escaped."""
+"""Self-contained HTML pages: they have no scripts and load nothing, and all text is escaped."""
 
-import base64
-import hashlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from importlib.resources import files
-from importlib.resources.abc import Traversable
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import msgspec
 import numpy as np
 from markupsafe import Markup
 
+from counterpoise.bot.reports.answer import Answer
+from counterpoise.bot.reports.drawing.figure import DrawnChart, draw
 from counterpoise.bot.reports.output_folder import write_file
 from counterpoise.bot.reports.tables import ReportTable
+from counterpoise.bot.reports.terms import TermFinder
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar
 
 Trace = dict[str, Any]
-"""A plotly.js trace. It may hold numpy arrays, and NaN leaves a gap."""
+"""A line, bars or a heat map, under plotly's names. NaN or None leaves a gap.
+
+`drawing/` reads `mode`, `line`, `marker`, `fill`, `opacity`, `error_x`, `error_y`, `text`,
+`showlegend`, and `yaxis`, which names a panel.
+"""
 Values = Sequence[Any] | Floats | Ints
 
-BLUE, ORANGE, GREEN, RED, GREY = "#1f6fb2", "#d9822b", "#2e8b62", "#c0392b", "#7a8594"
-_PALETTE = [BLUE, ORANGE, GREEN, RED, "#7d5ba6", "#1aa3a3", "#a68a1f", GREY]
+BLUE, ORANGE, GREEN, RED = "var(--blue)", "var(--orange)", "var(--green)", "var(--red)"
+GREY, INK = "var(--grey)", "var(--text)"
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,9 +38,13 @@ class Chart:
     y_title: str = ""
     note: str = ""
     layout: Mapping[str, Any] = field(default_factory=dict)
-    """Laid over the usual plotly.js layout."""
+    """`xaxis` and `yaxis` take `type`, `range`, `rangemode`, `tickformat` and `title`. `legend` is
+    a heading, `rules` are vertical lines, and `rows` makes room for a row of each name."""
     half: bool = False
     """Whether it shares a row with its neighbour on a wide screen."""
+
+    def drawn(self) -> DrawnChart:
+        return draw(self.traces, self.layout, self.y_title)
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,14 +65,37 @@ class Section:
     title: str
     blocks: Sequence[Block]
 
+    def wording(self) -> Iterator[str]:
+        """All the text that it shows."""
+        yield self.title
+        for block in self.blocks:
+            if isinstance(block, str):
+                yield block
+            elif isinstance(block, Chart):
+                yield from (block.title, block.x_title, block.y_title, block.note)
+                yield from (trace.get("name", "") for trace in block.traces)
+            elif isinstance(block, ReportTable):
+                yield from (block.title, block.note, *(name for name, _ in block.heads))
+                yield from (cell for row in block.rows for cell in row if isinstance(cell, str))
+            else:
+                yield from (text for headline in block for text in astuple(headline))
+
 
 @dataclass(frozen=True, slots=True)
 class Page:
+    kind: str
+    """The command that writes it, such as `study spread`. No other may replace it."""
     title: str
+    answer: Answer
     sections: Sequence[Section]
     subtitle: str = ""
     cautions: Sequence[str] = ()
-    """Shown above everything else."""
+    """Shown under the answer, and above every figure."""
+
+    @property
+    def opening(self) -> list[str]:
+        answer = self.answer
+        return [answer.question, answer.sentence, answer.grounds, self.subtitle, *self.cautions]
 
 
 def line(name: str, x: Values, y: Values, **style: Any) -> Trace:
@@ -78,18 +107,16 @@ def bars(name: str, x: Values, y: Values, **style: Any) -> Trace:
     return {"type": "bar", "name": name, "x": x, "y": y, **style}
 
 
+def whiskers(values: Sequence[float], intervals: Sequence[Sequence[float] | None]) -> Trace:
+    """For a trace's `error_x` or `error_y`."""
+    low, high = np.array([ends or (np.nan, np.nan) for ends in intervals]).T
+    return {"array": high - np.array(values), "arrayminus": np.array(values) - low}
+
+
 def local_times(calendar: Calendar, instants: Ints) -> list[str]:
-    """Wall-clock times for an axis: plotly knows no time zones."""
+    """Wall-clock times for an axis."""
     times = calendar.local(instants).astype("datetime64[ms]")
     return list(map(str, np.datetime_as_string(times, unit="m")))
-
-
-def plotly_script() -> Path:
-    """Found without importing plotly, which is slow."""
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("plotly is not installed")
-    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 def write_page(page: Page, path: Path) -> None:
@@ -102,9 +129,6 @@ def page_bytes(page: Page) -> bytes:
 
 def _render(page: Page) -> Iterator[str]:
     assets = files(__package__) / "assets"
-    charts = [b for section in page.sections for b in section.blocks if isinstance(b, Chart)]
-    scripts = [plotly_script(), assets / "page.js"] if charts else []
-    texts = [_pieces(script) for script in scripts]
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -112,43 +136,8 @@ def _render(page: Page) -> Iterator[str]:
         "chart": lambda block: isinstance(block, Chart),
         "table": lambda block: isinstance(block, ReportTable),
     }
-    environment.filters["figure"] = _figure_json
     return environment.from_string((assets / "page.html").read_text(encoding="utf-8")).generate(
         page=page,
         style=Markup((assets / "page.css").read_text(encoding="utf-8")),
-        scripts=texts,
-        allowed_scripts=" ".join(map(_script_hash, texts)) or "'none'",
+        terms_in=TermFinder().terms_in,
     )
-
-
-def _pieces(script: Traversable) -> list[Markup]:
-    """As one string, plotly's few wide characters would make all of it take four bytes each."""
-    with script.open("r", encoding="utf-8") as file:
-        return [Markup(piece) for piece in iter(lambda: file.read(2**16), "")]
-
-
-def _script_hash(pieces: Sequence[str]) -> str:
-    digest = hashlib.sha256()
-    for piece in pieces:
-        digest.update(piece.encode())
-    return f"'sha256-{base64.b64encode(digest.digest()).decode()}'"
-
-
-def _figure_json(chart: Chart) -> Markup:
-    axis = {"gridcolor": "#e8ebef", "zerolinecolor": "#b6bec9", "automargin": True}
-    layout: dict[str, Any] = {
-        "colorway": _PALETTE,
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2530"},
-        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
-        "showlegend": len(chart.traces) > 1,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-        "xaxis": {**axis, "title": {"text": chart.x_title}},
-        "yaxis": {**axis, "title": {"text": chart.y_title}},
-    }
-    for key, value in chart.layout.items():
-        layout[key] = layout[key] | value if isinstance(layout.get(key), dict) else value
-    figure = {"data": chart.traces, "layout": layout}
-    text = msgspec.json.encode(figure, enc_hook=lambda a: a.tolist()).decode()
-    # plotly reads tags in its strings and decodes entities, so an entity keeps a "<" as text.
-    # No "<" is then left to end the script element either.
-    return Markup(text.replace("&", "&amp;").replace("<", "&lt;"))

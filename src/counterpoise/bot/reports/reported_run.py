@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from counterpoise.bot.reports.drift import DriftedResult
+from counterpoise.bot.reports.plain_gain import PlainGain
+from counterpoise.bot.reports.result_kinds import BACKTEST
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.market.arrays import Floats, Ints
@@ -46,6 +48,12 @@ class ReportedRun:
     own_series: tuple[str, ...] = ()
     """The user's inputs to the intraday forecast, or the stem of their own quantiles."""
     plants: tuple[Plant, ...] = ()
+    kind: str = BACKTEST
+    """The command that reports it."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Those that decide the result, by their keys in the config."""
+    plain: PlainGain | None = None
+    """Only a run with a generator or customers has one."""
 
     @property
     def evidence(self) -> Evidence:

@@ -14,7 +14,7 @@ import numpy as np
 from counterpoise.bot.reports.asset_figures import flows_of
 from counterpoise.bot.reports.csv_text import digits
 from counterpoise.bot.reports.drift import DriftedResult
-from counterpoise.bot.reports.output_folder import write_file
+from counterpoise.bot.reports.output_folder import prepare_folder, write_file
 from counterpoise.bot.reports.page import Section, write_page
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import PeriodResult
@@ -23,9 +23,10 @@ from counterpoise.bot.reports.revised_periods import (
     revision_sections,
     revisions_csv,
 )
+from counterpoise.bot.reports.run_answer import run_answer
 from counterpoise.bot.reports.run_page import run_page
 from counterpoise.bot.reports.settled_periods import SettledPeriods
-from counterpoise.bot.reports.summary import Summary, json_safe, summarise
+from counterpoise.bot.reports.summary import FORMAT_VERSION, Summary, json_safe, summarise
 from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.evidence import Evidence
 from counterpoise.market.instants import to_iso
@@ -66,6 +67,7 @@ class ReportSupplement:
 def write_results(
     run: ReportedRun, out: Path, supplements: Sequence[ReportSupplement] = ()
 ) -> Summary:
+    prepare_folder(out, run.kind)
     rows, settled = run.results.periods, SettledPeriods(run.results)
     summary = summarise(run, settled)
     summary["column_checks"] = _column_checks(rows)
@@ -73,6 +75,10 @@ def write_results(
     summary |= json_safe(revision_figures(revisions))
     for supplement in supplements:
         summary |= json_safe(supplement.summary)
+    summary = {"format_version": FORMAT_VERSION, **run_answer(summary).as_json(), **summary}
+    # The summary goes first: it shows whose the other files are, should the disk fill.
+    write_file(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    for supplement in supplements:
         for name, lines in supplement.files.items():
             write_file(out / name, lines)
     write_file(out / "periods.csv", _periods_csv(rows))
@@ -81,7 +87,6 @@ def write_results(
     write_file(out / "revisions.csv", revisions_csv(revisions))
     write_file(out / "assets.csv", _assets_csv(rows))
     write_file(out / "forecasts.csv", _forecasts_csv(rows))
-    write_file(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
     sections = [section for supplement in supplements for section in supplement.sections]
     sections += revision_sections(revisions, run.results.market.currency)
     write_page(run_page(run, settled, summary, sections), out / "report.html")

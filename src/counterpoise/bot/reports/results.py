@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import pairwise
 
 import numpy as np
 
@@ -81,6 +82,8 @@ class RunResults:
         self.revisions: list[SettlementRevision] = []
         self.index_trades = IndexTrades()
         self._mode = Mode.TRADING
+        self._mode_changes: list[tuple[Instant, Mode]] = []
+        self._span = start, end
         self._fills: dict[tuple[Segment, str], Fill] = {}
 
     @property
@@ -95,6 +98,13 @@ class RunResults:
     @property
     def pnl(self) -> Decimal:
         return sum((row.settled.pnl for row in self._periods.values() if row.settled), Decimal(0))
+
+    def hours_in(self, mode: Mode) -> float:
+        """Between the start of its first period and the end of its last."""
+        start, end = self._span
+        spells = pairwise([*self._mode_changes, (end, Mode.TRADING)])
+        lengths = (min(to, end) - max(at, start) for (at, held), (to, _) in spells if held is mode)
+        return sum(max(length, 0) for length in lengths) / HOUR
 
     def add(self, fact: Fact) -> None:
         self.index_trades.add(fact)
@@ -116,6 +126,7 @@ class RunResults:
                 row.settled = fact
             case ModeChanged():
                 self._mode = fact.mode
+                self._mode_changes.append((fact.at, fact.mode))
             case PlantMetered() if (row := self._periods.get(fact.period)) and not row.decided:
                 row.mode, row.decided = self._mode, True
             case ScheduleSet():

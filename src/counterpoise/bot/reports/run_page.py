@@ -6,10 +6,12 @@ from dataclasses import replace
 from counterpoise.bot.reports import charts, statistics, summary_text
 from counterpoise.bot.reports.asset_figures import asset_sections
 from counterpoise.bot.reports.by_trader import by_trader_sections
-from counterpoise.bot.reports.evidence_text import evidence_line
+from counterpoise.bot.reports.own_data import WITHOUT_OWN_DATA
 from counterpoise.bot.reports.own_data_text import own_data_sections
-from counterpoise.bot.reports.page import Block, Headline, Page, Section
+from counterpoise.bot.reports.page import Block, Chart, Headline, Page, Section
 from counterpoise.bot.reports.reported_run import ReportedRun
+from counterpoise.bot.reports.run_answer import plain_comparison, plain_headlines, run_answer
+from counterpoise.bot.reports.settings_text import settings_sections
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.steering.sections import steering_sections
 from counterpoise.bot.reports.steering.wording import alone_tables, only_batteries
@@ -17,15 +19,10 @@ from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.summary_text import earnings, in_words
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.bot.reports.wording import money
-from counterpoise.market.evidence import Evidence
 
 _DAYS_FOR_A_TAIL = 100
 _MOST_IN_A_ROW = 5
-_REFERENCES = {
-    "without_own_data": "Without own data is the built-in model, on public data alone.",
-    "baseline": "The baseline follows the sign of the last known system imbalance.",
-    "perfect_foresight": "Perfect foresight knows each price beforehand, so it is only a bound.",
-}
+_WITHOUT_OWN_DATA = "Without own data is the built-in model, on public data alone."
 
 
 def run_page(
@@ -34,6 +31,7 @@ def run_page(
     market = run.results.market
     if len(settled.start):
         sections = [
+            *_against_plain(run, settled, summary),
             *_figures(summary),
             _earnings(run, settled, summary),
             *steering_sections(run.plants, settled, summary),
@@ -45,23 +43,34 @@ def run_page(
             *([_forecasts(settled, summary)] if summary["forecasts"] or not run.plants else []),
         ]
     else:
-        nothing = "No period has been settled, so there is no result to show."
-        sections = [Section("", [evidence_line(summary["evidence"]), nothing])]
+        sections = []
     place = f"{market.name} ({market.area})" if market.area else market.name
     return Page(
+        run.kind,
         run.title,
-        [*sections, *extra, _limits(summary), assumptions_section("Assumptions", run.assumptions)],
+        run_answer(summary),
+        [*sections, *extra, _limits(summary), *settings_sections(run.assumptions, run.settings)],
         f"{place}. {summary_text.span_text(summary)}. Times are local, {market.calendar.zone.key}.",
         summary["cautions"],
     )
 
 
+def _against_plain(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> list[Section]:
+    if not run.plain:
+        return []
+    blocks: list[Block] = [plain_comparison(summary)]
+    if (gains := run.plain.gains) is not None:
+        trace = charts.running_total("Gain", settled.market.calendar, settled.start, gains)
+        chart = Chart("Cumulative gain over the plain forecast", [trace], "", summary["currency"])
+        blocks = [plain_headlines(summary), *blocks, chart]
+    return [Section("Against the plain forecast", blocks)]
+
+
 def _figures(summary: Summary) -> list[Section]:
-    evidence = Evidence(summary["evidence"])
-    grade = [Headline("Evidence", evidence.value, evidence.meaning)]
+    title = "The result" if "plain_forecast" in summary else ""
     if not (drift := summary["drift"]):
-        return [Section("", [*_headline_rows(summary), grade])]
-    note = "Drift is how far the quote has moved from the index, against us, by the time we trade."
+        return [Section(title, _headline_rows(summary))]
+    note = "Fills at the index bear drift."
     if drift["terms"]:
         note += (
             f" It is charged on the {drift['mwh']:,.0f} MWh that did more than balance, at "
@@ -69,7 +78,7 @@ def _figures(summary: Summary) -> list[Section]:
         )
     rest = "Every figure below is before drift, unless it says otherwise."
     return [
-        Section("", [summary_text.drift_headlines(summary) + grade, note]),
+        Section(title, [summary_text.drift_headlines(summary), note]),
         Section("Before drift", [*_headline_rows(summary), rest]),
     ]
 
@@ -84,7 +93,7 @@ def _earnings(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Se
     blocks: list[Block] = [] if summary["traded_mwh"] or run.plants else ["Nothing was traded."]
     blocks.append(charts.cumulative(run, settled, summary))
     if run.references:
-        note = " ".join(text for name, text in _REFERENCES.items() if name in run.references)
+        note = _WITHOUT_OWN_DATA if WITHOUT_OWN_DATA in run.references else ""
         blocks.append(replace(summary_text.comparison(summary), note=note))
     blocks += alone_tables(summary)
     blocks += [charts.by_date(settled, summary), charts.by_hour(settled, summary)]
@@ -93,7 +102,7 @@ def _earnings(run: ReportedRun, settled: SettledPeriods, summary: Summary) -> Se
 
 def _risk(settled: SettledPeriods, summary: Summary) -> Section:
     currency, days = summary["currency"], summary["days"]
-    note = "Losses are positive, so a negative figure is a gain. CVaR is the mean loss in the tail."
+    note = "Losses are positive, so a negative figure is a gain."
     if days < _DAYS_FOR_A_TAIL:
         note += (
             f" The run has only {days} of the {_DAYS_FOR_A_TAIL} or more days that a tail needs."
@@ -213,20 +222,3 @@ def _limits(summary: Summary) -> Section:
             ReportTable(["Kind", ReportColumn("Count", ",.0f")], rows, "Alerts", half=True)
         )
     return Section("Limits", blocks)
-
-
-def assumptions_section(title: str, assumptions: dict[str, str | float | bool]) -> Section:
-    rows = [[_label(name), _setting(value)] for name, value in assumptions.items()]
-    return Section(title, [ReportTable(["", ""], rows)])
-
-
-def _label(name: str) -> str:
-    """An asset's name, before the dot, stays as its owner spelt it."""
-    asset, _, key = name.partition(".")
-    return f"{asset}: {in_words(key)}" if key and not name.startswith("lag_of") else in_words(name)
-
-
-def _setting(value: str | float | bool) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return value if isinstance(value, str) else f"{value:,.10g}"

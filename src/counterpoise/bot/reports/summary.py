@@ -11,7 +11,7 @@ from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.asset_figures import asset_summary
 from counterpoise.bot.reports.by_trader import pnl_by_trader
-from counterpoise.bot.reports.cautions import cautions_of
+from counterpoise.bot.reports.cautions import cautions_of, restriction_cautions
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT
 from counterpoise.bot.reports.impact_sensitivity import impact_changes
@@ -47,6 +47,7 @@ def summarise(
         {
             "format_version": FORMAT_VERSION,
             "title": run.title,
+            **({"plain_forecast": run.plain.figures} if run.plain else {}),
             "market": market.key,
             "currency": market.currency,
             **_span(run.results),
@@ -60,6 +61,8 @@ def summarise(
             "unsettled_periods": len(rows) - len(settled.start),
             "reduce_only_periods": modes[Mode.REDUCE_ONLY],
             "halted_periods": modes[Mode.HALTED],
+            "reduce_only_hours": run.results.hours_in(Mode.REDUCE_ONLY),
+            "halted_hours": run.results.hours_in(Mode.HALTED),
             **{part: settled.total(part) for part in _CASH},
             **_contracted(settled),
             **_by_trader(settled),
@@ -79,8 +82,10 @@ def summarise(
             "alerts": dict(sorted(run.results.alerts.items())),
             "set_aside": set_aside_summary(run.results),
             "assumptions": run.assumptions,
+            "settings": run.settings,
         }
     )
+    summary["cautions"] += restriction_cautions(summary)
     return summary
 
 
@@ -127,6 +132,7 @@ def _risk(settled: SettledPeriods) -> Summary:
     period_var, period_cvar = statistics.tail_risk(settled.pnl, 1)
     imbalance = np.abs(settled.amounts("imbalance_mwh"))
     return {
+        "pnl_ci95": statistics.total_interval(daily),
         "pnl_per_mwh_ci95": statistics.ratio_interval(
             daily, settled.daily(settled.amounts("traded_mwh"))
         ),

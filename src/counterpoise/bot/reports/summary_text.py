@@ -4,17 +4,25 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
 
+from counterpoise.bot.reports.answer import interval_text
 from counterpoise.bot.reports.asset_figures import asset_sections
 from counterpoise.bot.reports.by_trader import by_trader_sections
-from counterpoise.bot.reports.console import print_cautions, print_line, print_section, print_table
-from counterpoise.bot.reports.evidence_text import evidence_line
+from counterpoise.bot.reports.console import (
+    print_answer,
+    print_cautions,
+    print_line,
+    print_section,
+    print_table,
+    print_terms,
+)
 from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.page import Headline, Section
 from counterpoise.bot.reports.revised_periods import revision_line
+from counterpoise.bot.reports.run_answer import plain_comparison, run_answer
 from counterpoise.bot.reports.steering import wording as steered
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
-from counterpoise.bot.reports.wording import at_index, interval_text, money
+from counterpoise.bot.reports.wording import at_index, money
 
 _UNITS = {"mwh": "MWh", "mw": "MW", "cvar": "CVaR"}
 
@@ -33,6 +41,12 @@ def series_name(series: str) -> str:
 def sells_output(summary: Summary) -> bool:
     """Whether it has a generator or a supplier. A battery alone only trades."""
     return bool(summary["output_mwh"]) and not steered.only_batteries(summary)
+
+
+def shows_output_rate(summary: Summary) -> bool:
+    """Where output and demand nearly cancel, a figure for each MWh of the rest means nothing."""
+    kinds = {each.get("kind") for each in summary.get("assets", {}).values()}
+    return not kinds >= {"generator", "supplier"}
 
 
 def earnings(summary: Summary) -> str:
@@ -80,11 +94,9 @@ def _trading_headlines(summary: Summary) -> list[Headline]:
         energy = "output" if output > 0 else "demand"
         energy = f"net {energy}" if "netting" in summary else energy
         per_mwh = _per_mwh(summary, f"Revenue per MWh of {energy}", "pnl_per_output_mwh")
-        # Where output and demand nearly cancel, a figure for each MWh of the rest means nothing.
-        kinds = {each.get("kind") for each in summary.get("assets", {}).values()}
         return [
             total,
-            *([] if kinds >= {"generator", "supplier"} else [per_mwh]),
+            *[per_mwh] * shows_output_rate(summary),
             Headline(energy.capitalize(), f"{number(abs(output), ',.0f')} MWh"),
             Headline(
                 "Mean absolute imbalance",
@@ -115,10 +127,10 @@ def comparison(summary: Summary) -> ReportTable:
     columns |= {
         "pnl": ReportColumn(f"{earnings(summary)}{at_index(summary)}, {currency}", ",.0f"),
         "traded_mwh": ReportColumn("MWh traded", ",.0f"),
-        "pnl_per_mwh": ReportColumn(f"{currency}/MWh traded"),
     }
     if not sells_output(summary):
         columns |= {
+            "pnl_per_mwh": ReportColumn(f"{currency}/MWh traded"),
             "sharpe": ReportColumn("Sharpe", ".1f"),
             "max_drawdown": ReportColumn("Drawdown", ",.0f"),
         }
@@ -140,11 +152,13 @@ def activity_text(summary: Summary) -> str:
 def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) -> None:
     print_line(summary["title"], "bold")
     print_line(span_text(summary))
-    print_line(evidence_line(summary["evidence"]), "bold")
+    print_answer(answer := run_answer(summary))
     if revisions := summary.get("revisions"):
         print_line(revision_line(revisions, summary["currency"]))
     print_cautions(summary["cautions"])
     print_line()
+    if "plain_forecast" in summary:
+        print_section(Section("", [plain_comparison(summary)]))
     if leading := drift_headlines(summary):
         print_table(ReportTable(["", ReportColumn(""), ""], [astuple(line) for line in leading]))
         print_line("Before drift:")
@@ -152,9 +166,6 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     if not sells_output(summary):
         cvar = f"CVaR {money(summary, 'daily_cvar_95')}"
         rows.append(["Daily VaR, 95%", money(summary, "daily_var_95"), cvar])
-    if (gain := summary.get("day_ahead", {}).get("gain_over_least_imbalance_per_mwh")) is not None:
-        amount = f"{summary['currency']} {number(gain, ',.2f')}"
-        rows.append(["Gain per MWh", amount, "over offering for the least imbalance"])
     if share := summary.get("spread_share"):
         note = f"left over the quote; it began at {share['first']:.2f}"
         rows.append(["Share of the spread", number(share["last"], ".2f"), note])
@@ -182,4 +193,5 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     if alerts := summary["alerts"]:
         counts = (f"{kind.replace('_', ' ')} {count:,}" for kind, count in alerts.items())
         print_line(f"Alerts: {', '.join(counts)}.")
+    print_terms([answer.question, answer.sentence, *(row[0] + " " + row[2] for row in rows)])
     print_line(f"Report: {(out / 'report.html').resolve()}")

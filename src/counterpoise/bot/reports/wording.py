@@ -1,6 +1,5 @@
 """The phrases that every part of a summary is written in."""
 
-from counterpoise.bot.reports.statistics import MIN_BOOTSTRAP_DAYS
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import MISSING, number
 
@@ -13,9 +12,3 @@ def money(summary: Summary, key: str, spec: str = ",.0f") -> str:
 def at_index(summary: Summary) -> str:
     """Marks a figure that is before drift."""
     return " at the index" if summary["drift"] else ""
-
-
-def interval_text(interval: list[float] | None, spec: str = ",.2f", doing: str = "trading") -> str:
-    if not interval:
-        return f"an interval needs {MIN_BOOTSTRAP_DAYS} days of {doing}"
-    return f"95% interval {number(interval[0], spec)} to {number(interval[1], spec)}"

@@ -10,16 +10,20 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.own_data import series_read
 from counterpoise.bot.config.plugins.listing import plugin_changes
+from counterpoise.bot.config.settings_list import deciding_settings
 from counterpoise.bot.journal.evidence import recorded_evidence
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.restarted import latest_spec
 from counterpoise.bot.journal.settings_history import settings_eras
 from counterpoise.bot.reports.offers import offer_supplement
+from counterpoise.bot.reports.plain_gain import PlainGain
 from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
 from counterpoise.bot.reports.result_files import ReportSupplement
+from counterpoise.bot.reports.result_kinds import RUN_REVIEW
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive, intraday_store
 from counterpoise.bot.research.backtest import ProgressCallback, reference_specs, references
+from counterpoise.bot.research.plain_forecast import gain_over_plain
 from counterpoise.bot.research.review.beside_backtest import beside_backtest, without_backtest
 from counterpoise.bot.research.review.decisions import DecisionRecord
 from counterpoise.bot.research.review.execution import execution_supplement, review_fills
@@ -57,7 +61,7 @@ class RecordedResults:
     def run(self) -> ReportedRun:
         spec, labels = self._spec, DataLabels(self._start.labels)
         live = self._kind == "live"
-        return ReportedRun(
+        run = ReportedRun(
             f"{spec.title} ({self._kind})",
             self._results,
             {"run": self._kind, **spec.assumptions(self._start.series, live=live)},
@@ -68,7 +72,14 @@ class RecordedResults:
             parts=self._parts,
             own_series=series_read(spec.config),
             plants=spec.config.plants(live=live),
+            kind=RUN_REVIEW,
+            settings=deciding_settings(spec),
         )
+        if not spec.config.netted:
+            return run
+        if isinstance(archive := self._archive, InputError):
+            return replace(run, plain=PlainGain.unknown(str(archive)))
+        return replace(run, plain=gain_over_plain(run, spec, archive, live=live))
 
     @property
     def _undelivered(self) -> str:

@@ -16,6 +16,9 @@ class ProfitStatistics:
 
     hours: int
     mean: float
+    mean_low: float
+    """With `mean_high`, its 95% HAC interval."""
+    mean_high: float
     t: float
     """As if hours were independent."""
     t_hac: float
@@ -41,6 +44,8 @@ def summarise(profits: Floats) -> ProfitStatistics:
     return ProfitStatistics(
         hours=count,
         mean=mean,
+        mean_low=robust.low,
+        mean_high=robust.high,
         t=mean / sd * math.sqrt(count) if varies else math.nan,
         t_hac=robust.t,
         p_hac=robust.p,

@@ -10,14 +10,13 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.cli.main import build_app
 from counterpoise.market.errors import InputError
 from counterpoise.market.series import Batch
-from tests.bot.browser import chromium, tab
 from tests.strategies.studies.samples import reformed
 
 pytestmark = pytest.mark.slow
 
 
 LABEL = "Simulated <b>data</b> [red]"
-CHART = '<script type="application/json">'
+CHART = '<div class="chart"'
 
 
 def study(*args):
@@ -136,7 +135,12 @@ def test_bad_shares_exit_with_2(poise):
 
 
 @pytest.mark.parametrize(
-    ("command", "charts"), [(["spread"], 5), (["drivers", "--outcome", "absolute"], 3)]
+    ("command", "charts"),
+    [
+        (["spread"], 5),
+        (["drivers", "--outcome", "absolute"], 3),
+        (["reform", "--reform", "2024-01-28"], 3),
+    ],
 )
 def test_reports_have_charts_and_keep_labels_as_text(simulated, tmp_path, command, charts):
     assert LABEL in study(*command, *simulated, "--out", tmp_path)
@@ -147,12 +151,3 @@ def test_reports_have_charts_and_keep_labels_as_text(simulated, tmp_path, comman
 def test_json_stays_clean_beside_a_report(tmp_path):
     assert figures("pricing", "--shares", "0.5", "--out", tmp_path)["shares"] == [0.5]
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count(CHART) == 12
-
-
-def test_a_browser_draws_the_reform_report(simulated, program, tmp_path):
-    study("reform", *simulated, "--reform", "2024-01-28", "--out", tmp_path)
-    with chromium(program("chromium")) as browser, tab(browser) as page:
-        page.goto((tmp_path / "report.html").as_uri())
-        page.get_by_text("Weekly means").scroll_into_view_if_needed()
-        page.locator(".shapelayer path").first.wait_for(state="attached")
-        assert LABEL in page.inner_text("body")

@@ -58,7 +58,7 @@ def test_a_cell_that_cannot_be_fitted_does_not_cost_the_others(rig, poise, tmp_p
     days = ("--from", "2024-01-03", "--to", "2024-01-03")
     done = poise(*rig.command(*flags, "--out", tmp_path, days=days), code=2)
     assert re.search(r"1 of 2 cells did not run.*optimal.*7 days", done.stderr)
-    assert "Best in hindsight: strategy.name = follow_sign" in done.stdout
+    assert "Highest in hindsight: strategy.name = follow_sign" in done.stdout
     assert len(kept(tmp_path)) == 1
 
     with closing(sqlite3.connect(tmp_path / "sweep.sqlite")) as file:
@@ -76,4 +76,4 @@ def test_the_report_has_all_the_best_cells_flags_and_each_cautions_cells(rig, po
     assert "say nothing of a real one. Caution:" in printed
     assert "<td>Optimistic</td><td>yes</td>" in page
     assert "Intraday orders fill at the index" in page
-    assert '".2~%"' in page, "ticks under a point apart need decimals"
+    assert re.search(r">-?\d+\.\d+%</span>", page), "ticks under a point apart need decimals"

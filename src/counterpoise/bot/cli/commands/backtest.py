@@ -11,6 +11,7 @@ def register(app: typer.Typer) -> None:
 
 
 def backtest(
+    context: typer.Context,
     config: options.ConfigFile,
     first: options.FirstDay,
     last: options.LastDay,
@@ -21,6 +22,7 @@ def backtest(
     """Trade stored history, and write a report."""
     from counterpoise.bot.reports.summary_text import print_summary
 
+    out = options.out_folder(context, out, "backtest")
     result = counterpoise.backtest(
         config, store, first=first, last=last, overrides=overrides, out=out
     )

@@ -102,6 +102,7 @@ def verify(state: options.StateDir = options.DEFAULT_STATE) -> None:
 
 
 def report(
+    context: typer.Context,
     state: options.StateDir = options.DEFAULT_STATE,
     out: options.OutDir = options.DEFAULT_OUT,
     backtest: Annotated[bool, typer.Option(help="Backtest the same days, to compare.")] = True,
@@ -111,11 +112,13 @@ def report(
     from counterpoise.bot.reports.console import progress_bar
     from counterpoise.bot.reports.output_folder import prepare_folder
     from counterpoise.bot.reports.result_files import write_results
+    from counterpoise.bot.reports.result_kinds import RUN_REVIEW
     from counterpoise.bot.reports.summary_text import print_summary
     from counterpoise.bot.research.journal_report import RecordedResults
 
+    out = options.out_folder(context, out, RUN_REVIEW)
     with opened_to_read(state) as journal:
-        prepare_folder(out)
+        prepare_folder(out, RUN_REVIEW)
         recorded = RecordedResults(journal)
     run, review = recorded.run(), [*recorded.settings(), recorded.execution()]
     if backtest:

@@ -32,6 +32,7 @@ def demo(
     from counterpoise.bot.config.run_spec import spec_for_days
     from counterpoise.bot.daemon.launch import LaunchOptions
     from counterpoise.bot.reports.console import progress_bar
+    from counterpoise.bot.reports.result_kinds import DEMO
     from counterpoise.bot.reports.summary_text import print_summary
 
     address = parse_listen(listen)
@@ -40,7 +41,7 @@ def demo(
         config = prepare_demo(store)
         if not serve:
             spec = spec_for_days(config, FIRST, LAST)
-            print_summary(write_backtest(spec, store, out, progress_bar, compare=False), out)
+            print_summary(write_backtest(spec, store, out, progress_bar, DEMO), out)
             return
 
         def announce(url: str, token_place: str) -> None:

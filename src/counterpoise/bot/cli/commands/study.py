@@ -48,6 +48,8 @@ def spread(
     """Does a standing trade between the auction and the imbalance price pay?"""
     from dataclasses import asdict
 
+    from msgspec.structs import asdict as rule_terms
+
     from counterpoise.bot.cli.handlers.output import show_result
     from counterpoise.bot.cli.handlers.rule_flags import named_rule
     from counterpoise.bot.research.studies.spread import EVIDENCE, spread_page
@@ -57,9 +59,11 @@ def spread(
     if day_ahead_impact is not None and not 0 <= day_ahead_impact <= 1e9:
         raise InputError("--day-ahead-impact must be a number from 0 to a billion.")
     chosen = named_rule(rule, rule_keys or ())
-    data = _load(market, area, store, first, last, out)
+    data = _load(market, area, store, first, last, out, "spread")
     study = study_spread(data.sample, chosen, day_ahead_impact)
     rule_name = f"under the rule {rule}" if rule else "under the market's own rule"
+    if chosen:
+        rule_name += "".join(f", {key} = {value:g}" for key, value in rule_terms(chosen).items())
     page = spread_page(study, hourly(data.sample, chosen), data, rule_name)
     show_result(
         page, {**data.scope, "evidence": EVIDENCE, "rule": chosen, **asdict(study)}, as_json, out
@@ -83,7 +87,7 @@ def drivers(
     from counterpoise.bot.research.studies.drivers import drivers_page
     from counterpoise.strategies.studies.drivers import study_drivers
 
-    data = _load(market, area, store, first, last, out)
+    data = _load(market, area, store, first, last, out, "drivers")
     study = study_drivers(data.sample, outcome.value)
     show_result(drivers_page(study, data), {**data.scope, **asdict(study)}, as_json, out)
 
@@ -106,7 +110,7 @@ def reform(
     from counterpoise.bot.research.studies.reform import reform_cautions, reform_page
     from counterpoise.strategies.studies.reform import study_reform
 
-    data = _load(market, area, store, first, last, out)
+    data = _load(market, area, store, first, last, out, "reform")
     study = study_reform(data.sample, reform, outcome.value)
     data.cautions.extend(reform_cautions(study))
     show_result(reform_page(study, data), {**data.scope, **asdict(study)}, as_json, out)
@@ -141,7 +145,7 @@ def pricing(
         skew,
     )
     economy.check()
-    _prepare(out)
+    _prepare(out, "pricing")
     outcomes = equilibria(economy)
     page = pricing_page(economy, outcomes, with_charts=out is not None)
     show_result(
@@ -168,7 +172,7 @@ def forecasts(
     options.check_days(first, last)
     ours = load_config(config, overrides or ())
     rival = load_config(config, [*(overrides or ()), *against]) if against else with_garch(ours)
-    _prepare(out)
+    _prepare(out, "forecasts")
     sides = [spec_for_days(side, first, last) for side in (ours, rival)]
     show_result(*compare_forecasters(sides, store, f"{first} to {last}"), as_json, out)
 
@@ -190,7 +194,7 @@ def timing(
 
     options.check_days(first, last)
     leads = _parse_numbers("--minutes", minutes, "15,75,135") if minutes else ()
-    _prepare(out)
+    _prepare(out, "timing")
     page, figures = study_timing(config, overrides or (), leads, store, (first, last), workers)
     show_result(page, figures, as_json, out)
 
@@ -204,11 +208,11 @@ def _parse_numbers(flag: str, text: str, example: str) -> tuple[float, ...]:
         ) from None
 
 
-def _prepare(out: Path | None) -> None:
+def _prepare(out: Path | None, study: str) -> None:
     from counterpoise.bot.reports.output_folder import prepare_folder
 
     if out:
-        prepare_folder(out)
+        prepare_folder(out, f"study {study}")
 
 
 def _load(
@@ -218,13 +222,14 @@ def _load(
     first: date | None,
     last: date | None,
     out: Path | None,
+    study: str,
 ) -> "StudyData":
     from counterpoise.bot.research.studies.data import load_study_data
     from counterpoise.market.markets import find_market
 
     options.check_days(first, last)
     data = load_study_data(store, find_market(code, area), first, last)
-    _prepare(out)
+    _prepare(out, study)
     return data
 
 

@@ -6,12 +6,20 @@ from pathlib import Path
 
 import msgspec
 
-from counterpoise.bot.reports.console import print_cautions, print_line, print_section
+from counterpoise.bot.reports.console import (
+    print_answer,
+    print_cautions,
+    print_line,
+    print_section,
+    print_terms,
+)
+from counterpoise.bot.reports.output_folder import prepare_folder
 from counterpoise.bot.reports.page import Page, write_page
 
 
 def show_result(page: Page, figures: Mapping[str, object], as_json: bool, out: Path | None) -> None:
     if out:
+        prepare_folder(out, page.kind)
         write_page(page, out / "report.html")
     print_result(page, figures, as_json, out)
 
@@ -24,9 +32,13 @@ def print_result(
         print(f"Report: {out / 'report.html'}", file=sys.stderr)
     if as_json:
         # msgspec writes NaN and infinity as null.
-        print(msgspec.json.format(msgspec.json.encode(figures)).decode())
+        print(
+            msgspec.json.format(msgspec.json.encode({**figures, **page.answer.as_json()})).decode()
+        )
         return
     print_line(f"{page.title}  {page.subtitle}", "bold")
+    print_answer(page.answer)
     print_cautions(page.cautions)
     print_line()
     print_section(page.sections[0])
+    print_terms([page.answer.sentence, *page.sections[0].wording()])

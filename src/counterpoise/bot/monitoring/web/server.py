@@ -28,8 +28,8 @@ from counterpoise.bot.monitoring.web.access import Access
 from counterpoise.bot.monitoring.web.downloads import BlotterDownloads
 from counterpoise.bot.monitoring.web.farewell import Farewell
 from counterpoise.bot.monitoring.web.people_routes import PeopleRoutes
+from counterpoise.bot.monitoring.web.plotly_file import plotly_script
 from counterpoise.bot.monitoring.web.state import dashboard_state, explanation
-from counterpoise.bot.reports.page import plotly_script
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import from_iso

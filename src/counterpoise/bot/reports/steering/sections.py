@@ -98,14 +98,7 @@ def _generator_chart(generators: Sequence[Plant], settled: SettledPeriods) -> Ch
 
 
 def _stacked(title: str, traces: list[Trace], units: Sequence[str], note: str = "") -> Chart:
-    layout: dict[str, object] = {"hovermode": "x unified", "height": 170 * len(units) + 40}
-    share = 1 / len(units)
-    for place, unit in enumerate(units):
-        layout[f"yaxis{place + 1 if place else ''}"] = {
-            "domain": [1 - (place + 1) * share + 0.04, 1 - place * share],
-            "title": {"text": unit},
-            "gridcolor": "#e8ebef",
-            "automargin": True,
-        }
-    layout["xaxis"] = {"anchor": f"y{len(units)}"}
+    layout = {
+        f"yaxis{place + 1 if place else ''}": {"title": unit} for place, unit in enumerate(units)
+    }
     return Chart(title, traces, note=note, layout=layout)

@@ -1,9 +1,10 @@
 """Steered plant's figures in words and tables, for both the report and the terminal."""
 
+from counterpoise.bot.reports.answer import interval_text
 from counterpoise.bot.reports.page import Headline
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
-from counterpoise.bot.reports.wording import at_index, interval_text, money
+from counterpoise.bot.reports.wording import at_index, money
 
 _BATTERY_COLUMNS = {
     "capacity_mw": ReportColumn("MW", ",g"),

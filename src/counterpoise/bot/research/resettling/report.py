@@ -1,16 +1,19 @@
 """A resettled run as a page, and as JSON."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 
 import numpy as np
 from msgspec import structs
 
-from counterpoise.bot.reports.evidence_text import evidence_line
+from counterpoise.bot.config.data_labels import DataLabels
+from counterpoise.bot.reports.answer import Answer, interval_text, more_or_less
 from counterpoise.bot.reports.page import Chart, Page, Section, bars, line, local_times
+from counterpoise.bot.reports.result_kinds import RESETTLING
+from counterpoise.bot.reports.settings_text import settings_sections
 from counterpoise.bot.reports.statistics import ratio
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
 from counterpoise.bot.research.resettling.resettlement import (
     FORMAT_VERSION,
     ResettledTotals,
@@ -25,6 +28,7 @@ def resettled_figures(resettlement: Resettlement) -> dict[str, object]:
     return {
         "format_version": FORMAT_VERSION,
         "title": run.title,
+        "measure": resettlement.measure,
         "market": run.market.key,
         "currency": run.market.currency,
         "cautions": resettlement.cautions(),
@@ -34,6 +38,7 @@ def resettled_figures(resettlement: Resettlement) -> dict[str, object]:
         "pnl_before_less_drift": _less_drift(resettlement, totals.pnl_before),
         "pnl_after_less_drift": _less_drift(resettlement, totals.pnl_after),
         **asdict(totals),
+        "change_ci95": resettlement.change_interval(),
         "unpriced_periods": resettlement.unpriced,
         "by_side": resettlement.by_side(),
         "by_month": resettlement.by_month(),
@@ -45,21 +50,34 @@ def _less_drift(resettlement: Resettlement, pnl: float) -> float | None:
     return None if drift is None else pnl - drift
 
 
-def _evidence(resettlement: Resettlement) -> str:
+def _answer(resettlement: Resettlement) -> Answer:
+    run, totals, measure = resettlement.run, resettlement.totals(), resettlement.measure
+    currency, rate = run.market.currency, totals.change_per_output_mwh
+    finding = f"The same trades would have made {more_or_less(totals.change, currency)} {measure}"
+    if rate is not None:
+        energy = "produced" if resettlement.columns["output_mwh"].sum() > 0 else "consumed"
+        finding += f", or {currency} {number(abs(rate))} per MWh {energy}"
+    interval = interval_text(resettlement.change_interval(), ",.0f", "difference")
+    if not resettlement.change.round(6).any():
+        finding, interval = f"The {measure} would have been the same", "no change, so no interval"
+    question = f"How would the rule {resettlement.rule_name} have changed the {measure}?"
+    return Answer(question, finding, interval, run.evidence, DataLabels(run.cautions).simulated)
+
+
+def _drift(resettlement: Resettlement) -> list[str]:
     run, totals = resettlement.run, resettlement.totals()
-    text = evidence_line(run.evidence)
     if run.drift is None:
-        return f"{text} The run records no drift, so these profits are at the index, and flatter."
+        return ["The run records no drift, so these figures are at the index, and flatter."]
     if not run.drift:
-        return text
+        return []
     before, after = (
         number(pnl - run.drift, ",.0f") for pnl in (totals.pnl_before, totals.pnl_after)
     )
     whole = ", which includes the periods left out" if resettlement.unpriced else ""
-    return (
-        f"{text} After drift, the profit goes from {before} to {after}. The tables are before the "
-        f"run's drift of {number(run.drift, ',.0f')}{whole}."
-    )
+    return [
+        f"After drift, the {resettlement.measure} goes from {before} to {after}. The tables are "
+        f"before the run's drift of {number(run.drift, ',.0f')}{whole}."
+    ]
 
 
 def resettled_page(resettlement: Resettlement) -> Page:
@@ -68,7 +86,9 @@ def resettled_page(resettlement: Resettlement) -> Page:
         f", {key} = {value:g}" for key, value in structs.asdict(resettlement.rule).items()
     )
     sides = {in_words(name): totals for name, totals in resettlement.by_side().items()}
-    tables = [_table("Periods", {"All": resettlement.totals(), **sides}), _table("Month", months)]
+    groups = {"Periods": {"All": resettlement.totals(), **sides}, "Month": months}
+    measure = resettlement.measure.capitalize()
+    tables = [_table(heading, totals, measure) for heading, totals in groups.items()]
     changes = bars("Change", list(months), [totals.change for totals in months.values()])
     by_month = Chart(
         "Change by month",
@@ -78,22 +98,32 @@ def resettled_page(resettlement: Resettlement) -> Page:
         layout={"xaxis": {"type": "category"}},
     )
     return Page(
+        RESETTLING,
         f"Resettled: {run.title}",
+        _answer(resettlement),
         [
-            Section("Profit", [_evidence(resettlement), *tables]),
+            Section(measure, [*_drift(resettlement), *tables]),
             Section("Over time", [_running(resettlement), by_month]),
+            *settings_sections(run.assumptions, run.settings, " of the run, as it was made"),
         ],
-        f"from {run.rule_name} to {resettlement.rule_name}{keys}; in {run.market.currency}",
+        f"From {run.rule_name} to {resettlement.rule_name}{keys}; in {run.market.currency}",
         resettlement.cautions(),
     )
 
 
-def _table(heading: str, groups: Mapping[str, ResettledTotals]) -> ReportTable:
-    whole = ("Count", "Imbalance MWh", "Profit before", "Profit after", "Change")
-    return ReportTable(
-        [heading, *(ReportColumn(name, ",.0f") for name in whole), ReportColumn("Change per MWh")],
-        [(name, *astuple(t), ratio(t.change, t.imbalance_mwh)) for name, t in groups.items()],
-    )
+def _table(heading: str, groups: Mapping[str, ResettledTotals], measure: str) -> ReportTable:
+    by_output = any(totals.change_per_output_mwh is not None for totals in groups.values())
+    rows: list[list[TableCell]] = []
+    for name, t in groups.items():
+        rate = t.change_per_output_mwh if by_output else ratio(t.change, t.imbalance_mwh)
+        rows.append([name, t.change, rate, t.pnl_before, t.pnl_after, t.periods, t.imbalance_mwh])
+    whole = (f"{measure} before", f"{measure} after", "Count", "Imbalance MWh")
+    columns = [
+        ReportColumn("Change", ",.0f"),
+        ReportColumn(f"Change per MWh of {'output' if by_output else 'imbalance'}"),
+        *(ReportColumn(name, ",.0f") for name in whole),
+    ]
+    return ReportTable([heading, *columns], rows)
 
 
 def _running(resettlement: Resettlement) -> Chart:
@@ -102,4 +132,4 @@ def _running(resettlement: Resettlement) -> Chart:
     times = local_times(market.calendar, resettlement.start[shown])
     profits = {"Before": resettlement.before, "After": resettlement.before + resettlement.change}
     traces = [line(name, times, pnl.cumsum()[shown]) for name, pnl in profits.items()]
-    return Chart("Cumulative profit", traces, "", market.currency)
+    return Chart(f"Cumulative {resettlement.measure}", traces, "", market.currency)

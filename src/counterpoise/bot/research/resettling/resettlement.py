@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from counterpoise.bot.engine.settler import cash_of, schedule_mwh
+from counterpoise.bot.reports.statistics import ratio, total_interval
 from counterpoise.bot.research.resettling.saved_run import SavedRun
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats
@@ -24,6 +25,7 @@ class ResettledTotals:
     pnl_before: float
     pnl_after: float
     change: float
+    change_per_output_mwh: float | None
 
 
 class Resettlement:
@@ -52,6 +54,25 @@ class Resettlement:
     def rule_name(self) -> str:
         return str(self.rule.__struct_config__.tag)
 
+    @property
+    def measure(self) -> str:
+        return "revenue" if self.run.sells_output else "profit"
+
+    @property
+    def _days(self) -> np.ndarray:
+        return (self.run.market.calendar.local(self.start) // DAY).astype("datetime64[D]")
+
+    def change_interval(self) -> tuple[float, float] | None:
+        day_index = np.unique(self._days, return_inverse=True)[1]
+        return total_interval(np.bincount(day_index, self.change).round(6).astype(np.float64))
+
+    def output_mwh(self, rows: np.ndarray | slice = slice(None)) -> float:
+        """Made or, by customers, used. Zero where a net of the two would mean nothing."""
+        kinds = {key.rpartition(".")[2] for key in self.run.assumptions}
+        if {"generator_capacity_mw", "supplier_capacity_mw"} <= kinds:
+            return 0.0
+        return abs(math.fsum(self.columns["output_mwh"][rows])) * self.run.sells_output
+
     def cautions(self) -> list[str]:
         cautions = [
             *self.run.cautions,
@@ -61,14 +82,15 @@ class Resettlement:
         if self.unpriced:
             cautions.append(
                 f"Periods that lack a value which the rule needs: {self.unpriced:,}. They are left "
-                "out of both profits."
+                "out of both totals."
             )
         return cautions
 
     def totals(self, rows: np.ndarray | slice = slice(None)) -> ResettledTotals:
         before, change = math.fsum(self.before[rows]), math.fsum(self.change[rows])
         size = math.fsum(np.abs(self.columns["imbalance_mwh"][rows]))
-        return ResettledTotals(len(self.before[rows]), size, before, before + change, change)
+        count, output = len(self.before[rows]), self.output_mwh(rows)
+        return ResettledTotals(count, size, before, before + change, change, ratio(change, output))
 
     def by_side(self) -> dict[str, ResettledTotals]:
         ours = self.columns["imbalance_mwh"]
@@ -79,8 +101,7 @@ class Resettlement:
         return {name: self.totals(rows) for name, rows in sides.items()}
 
     def by_month(self) -> dict[str, ResettledTotals]:
-        days = (self.run.market.calendar.local(self.start) // DAY).astype("datetime64[D]")
-        months = days.astype("datetime64[M]")
+        months = self._days.astype("datetime64[M]")
         return {str(month): self.totals(months == month) for month in np.unique(months)}
 
 

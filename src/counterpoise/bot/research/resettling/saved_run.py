@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -69,6 +70,7 @@ class _Summary(msgspec.Struct):
     assumptions: SavedAssumptions
     evidence: Evidence | None = None
     pnl_after_drift: float | None = None
+    settings: dict[str, Any] = {}
 
     @property
     def drift(self) -> float | None:
@@ -91,6 +93,10 @@ class SavedRun:
     evidence: Evidence
     drift: float | None
     """What its index fills bear in all. None if that is not known."""
+    sells_output: bool
+    """Whether it has a generator or customers, which makes its `pnl` revenue."""
+    assumptions: dict[str, Any]
+    settings: dict[str, Any]
 
 
 def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
@@ -98,7 +104,7 @@ def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
     for name in ("summary.json", "periods.csv"):
         if not (folder / name).is_file():
             raise InputError(f"{folder} has no {name}. Give the --out folder of a backtest.")
-    summary, has_asset = _read_summary(folder / "summary.json")
+    summary, assumed = _read_summary(folder / "summary.json")
     market, path = _market_of(summary), folder / "periods.csv"
     try:
         table = result_table(read_bytes(path, FILE_LIMIT), str(path))
@@ -116,16 +122,19 @@ def read_run(folder: Path, series: tuple[str, ...]) -> SavedRun:
         summary.title,
         market,
         rule,
-        has_asset,
+        any(key.endswith("_capacity_mw") for key in assumed),
         summary.cautions,
         start[settled],
         columns,
         summary.evidence or summary.assumptions.evidence,
         summary.drift,
+        any(key.endswith(("generator_capacity_mw", "supplier_capacity_mw")) for key in assumed),
+        assumed,
+        summary.settings,
     )
 
 
-def _read_summary(path: Path) -> tuple[_Summary, bool]:
+def _read_summary(path: Path) -> tuple[_Summary, dict[str, Any]]:
     document = parse_json(read_bytes(path, MEGABYTE), str(path))
     version = document.get("format_version") if isinstance(document, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -135,7 +144,7 @@ def _read_summary(path: Path) -> tuple[_Summary, bool]:
         from_iso(summary.start)
     except ValueError as error:
         raise InputError(f"{path} is not a run's summary: {error}. {_ADVICE}") from None
-    return summary, any(key.endswith("_capacity_mw") for key in document["assumptions"])
+    return summary, document["assumptions"]
 
 
 def _market_of(summary: _Summary) -> Market:

@@ -33,7 +33,9 @@ def settings_supplement(eras: Sequence[SettingsEra]) -> list[ReportSupplement]:
         for c in changes
     ]
     table = ReportTable(["From", "Key", "Was", "Became", "How", "By", "Why"], rows, note=_NOTE)
-    return [ReportSupplement({"settings_changes": changes}, [Section("Settings", [table])])]
+    return [
+        ReportSupplement({"settings_changes": changes}, [Section("Changes of settings", [table])])
+    ]
 
 
 def _described(era: SettingsEra, change: SettingChange) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
 from counterpoise.market.rules import Market
@@ -31,6 +32,10 @@ class StudyData:
         market = self.sample.market
         area = f" ({market.area})" if market.area else ""
         return f"{market.name}{area}, {self.first} to {self.last}"
+
+    @property
+    def simulated(self) -> bool:
+        return DataLabels(self.cautions).simulated
 
     @property
     def scope(self) -> dict[str, object]:

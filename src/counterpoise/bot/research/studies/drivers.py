@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 
+from counterpoise.bot.reports.answer import Answer, StudyBasis
 from counterpoise.bot.reports.page import Block, Chart, Page, Section
 from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
 from counterpoise.bot.research.studies.data import StudyData
-from counterpoise.bot.research.studies.estimates import intervals, starred
+from counterpoise.bot.research.studies.estimates import interval_of, intervals, starred
 from counterpoise.strategies.studies.diagnostics import HypothesisTest
 from counterpoise.strategies.studies.drivers import DriversRegression, DriversStudy
+from counterpoise.strategies.studies.regression import SIGNIFICANCE
 
 _TEST_NAMES = {
     "ljung_box": "Ljung-Box",
@@ -26,11 +28,13 @@ def drivers_page(study: DriversStudy, data: StudyData) -> Page:
     }[study.outcome]
     findings: list[Block] = [
         f"The outcome is {outcome}. Prices and the system's sign are those of 24 hours before. "
-        "Every model has year, month, weekday and hour effects. Association is not cause.",
+        "Each column is a model, and each row an input with its coefficient. System long is 1 if "
+        "the system had a surplus. Every model allows for the year, month, weekday and hour. "
+        "Association is not cause.",
         _coefficients(
             study.models,
             "Day-old prices and sign",
-            f"Newey-West errors in brackets, with {study.models['full'].hac_lags} lags. "
+            f"Newey-West errors in brackets, over {study.models['full'].hac_lags} periods. "
             "Stars: p below 10%, 5% and 1%.",
         ),
         _coefficients(
@@ -43,7 +47,30 @@ def drivers_page(study: DriversStudy, data: StudyData) -> Page:
         _residual_tests(study),
     ]
     sections = [Section("Findings", findings), Section("Charts", _charts(study))]
-    return Page("What drives the imbalance?", sections, data.subtitle, data.cautions)
+    answer = _answer(study, data)
+    return Page(
+        "study drivers", "Drivers of imbalance", answer, sections, data.subtitle, data.cautions
+    )
+
+
+def _answer(study: DriversStudy, data: StudyData) -> Answer:
+    """It reports the clearest of several prices, so its test allows for their number."""
+    question = "Does the system's imbalance respond to yesterday's prices?"
+    coefficients = study.models["full"].coefficients.items()
+    prices = {name: found for name, found in coefficients if "price" in name and found.p >= 0}
+    if not prices:
+        found = "It cannot be told: no price varies enough", "the data gives no interval"
+        return Answer(question, *found, StudyBasis.OBSERVED, data.simulated)
+    name, clearest = min(prices.items(), key=lambda item: item[1].p)
+    said = "It moves with them" if clearest.p * len(prices) < SIGNIFICANCE else "Not clearly"
+    way = ("shorter", "longer") if study.outcome == "signed" else ("further out", "nearer balance")
+    finding = (
+        f"{said}: the clearest link is the {in_words(name).lower()}, where 1 "
+        f"{data.sample.market.currency}/MWh more goes with a system "
+        f"{number(abs(clearest.value), ',.3f')} MWh a period {way[clearest.value < 0]} a day later"
+    )
+    interval = interval_of(clearest, ",.3f")
+    return Answer(question, finding, interval, StudyBasis.OBSERVED, data.simulated)
 
 
 def _coefficients(models: Mapping[str, DriversRegression], title: str, note: str) -> ReportTable:

@@ -1,7 +1,9 @@
 """Regression estimates in a table's cell and on a chart."""
 
+import math
 from collections.abc import Sequence
 
+from counterpoise.bot.reports.answer import interval_text
 from counterpoise.bot.reports.page import Trace
 from counterpoise.bot.reports.tables import TableCell, number
 from counterpoise.strategies.studies.regression import Estimate
@@ -14,6 +16,12 @@ def starred(estimate: Estimate | None) -> TableCell:
     stars = "*" * sum(estimate.p < level for level in (0.1, 0.05, 0.01))
     spec = ",.1f" if abs(estimate.value) >= 10 else ".3f"
     return f"{number(estimate.value, spec)}{stars} ({number(estimate.standard_error, spec)})"
+
+
+def interval_of(estimate: Estimate, spec: str = ",.2f") -> str:
+    if math.isnan(estimate.low):
+        return "the data gives no interval"
+    return interval_text((estimate.low, estimate.high), spec)
 
 
 def intervals(name: str, labels: Sequence[object], estimates: Sequence[Estimate]) -> Trace:

@@ -14,17 +14,21 @@ from counterpoise.bot.config import Config
 from counterpoise.bot.config.assembly import forecaster_of
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import RunSpec
+from counterpoise.bot.config.settings_list import deciding_settings
+from counterpoise.bot.reports.answer import Answer, interval_text, verdict
 from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import graded_profit
 from counterpoise.bot.reports.page import GREY, Block, Chart, Page, Section, line, local_times
+from counterpoise.bot.reports.settings_text import settings_sections
 from counterpoise.bot.reports.settled_periods import SettledPeriods
-from counterpoise.bot.reports.summary_text import in_words
-from counterpoise.bot.reports.tables import ReportColumn, ReportTable
+from counterpoise.bot.reports.summary_text import in_words, series_name
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
 from counterpoise.bot.research.backtest import simulate_results
 from counterpoise.bot.research.span import check_archive, load_archive
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.errors import InputError
+from counterpoise.market.evidence import Evidence, weakest
 from counterpoise.strategies.forecasters.garch import OlsGarch
 from counterpoise.strategies.forecasters.two_step import Stepwise
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
@@ -104,13 +108,41 @@ def compare_forecasters(
         for side, spec in zip(settled, specs, strict=True)
     ]
     said = (f"{graded_profit(one)} with {name}" for name, one in zip(names, profits, strict=True))
-    profit = f"Profit in {market.currency}: {', and '.join(said)}."
+    measure = "Revenue" if specs[0].config.netted else "Profit"
+    profit = f"{measure} in {market.currency}: {', and '.join(said)}."
     sections = [Section("Pinball loss", [_table(names, comparisons), profit])]
     for name, pair in pairs.items():
         sections.append(Section(in_words(name), _charts(specs[0], names, pair, comparisons[name])))
     by_side = {key: [one[key] for one in profits] for key in profits[0]}
     figures = {"forecasters": names, "cautions": cautions, **by_side, "series": comparisons}
-    return Page(f"Forecasts: {specs[0].title}", sections, days, cautions), dict(figures)
+    ours, theirs = map(deciding_settings, specs)
+    differing = {key: value for key, value in theirs.items() if ours.get(key, ...) != value}
+    sections += settings_sections(specs[0].assumptions(archives[0].series()), ours)
+    sections += settings_sections({}, differing, " of the rival, where they differ")
+    evidence = weakest(spec.evidence() for spec in specs)
+    answer = _answer(names, comparisons, evidence, DataLabels(cautions).simulated)
+    title = f"Forecasts: {specs[0].title}"
+    return Page("study forecasts", title, answer, sections, days, cautions), dict(figures)
+
+
+def _answer(
+    names: Sequence[str], comparisons: dict[str, LossComparison], grade: Evidence, simulated: bool
+) -> Answer:
+    """On the price, where both forecast it."""
+    series = min(comparisons, key=lambda name: "price" not in name)
+    found = comparisons[series]
+    ends = None if math.isnan(found.hac.low) else (-found.hac.high, -found.hac.low)
+    finding = (
+        f"{verdict(ends)}: its pinball loss on the {series_name(series).lower()} is "
+        f"{number(abs(found.difference), ',.3f')} {'higher' if found.difference > 0 else 'lower'} "
+        f"than the rival's {number(found.pinball_loss[1], ',.3f')}"
+    )
+    interval = f"{interval_text(ends, ',.3f')} lower" if ends else ""
+    if not ends:
+        finding, interval = "No: the two have the same pinball loss", "no gap, so no interval"
+    return Answer(
+        f"Does {names[0]} forecast better than {names[1]}?", finding, interval, grade, simulated
+    )
 
 
 def _names(specs: Sequence[RunSpec]) -> list[str]:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from counterpoise.bot.reports.page import BLUE, ORANGE, Block, Chart, Page, Section, Trace, line
+from counterpoise.bot.reports.answer import Answer, StudyBasis
+from counterpoise.bot.reports.page import Block, Chart, Page, Section, Trace, line
 from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell
 from counterpoise.strategies.studies import comparisons
@@ -15,6 +16,15 @@ from counterpoise.strategies.studies.equilibrium import PRICINGS, Equilibrium
 Outcomes = Mapping[Pricing, Equilibrium]
 
 _RATIO_TICKS = (1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000)
+_SAME_LOSS = 1e-3
+_RULES = {
+    "Single": "the real-time price, whether it is long or short.",
+    "Typical dual": "the real-time price if it adds to the system's imbalance, and the day-ahead "
+    "price if it helps.",
+    "Renewable dual": "the real-time price for a shortfall, and nothing for a surplus.",
+    "Optimal": "the real-time price, less α1 times what it sold day-ahead. That takes away the "
+    "gain from moving the price.",
+}
 _AXES = {
     "share": "Generators' total share of demand",
     "heterogeneity": "The smaller of two generators over the larger",
@@ -43,9 +53,13 @@ def pricing_cautions(outcomes: Outcomes) -> list[str]:
 def pricing_page(economy: Economy, outcomes: Outcomes, with_charts: bool) -> Page:
     """The charts solve some hundreds of further economies."""
     findings: list[Block] = [
-        "Each generator offers (1 + d) times its expected output in the auction. The deadweight "
-        "loss is the expected extra cost of adjusting the flexible plant in real time.",
+        "Renewable generators offer in the auction before they know their output, and a flexible "
+        "plant makes up the difference in real time. A generator that is large enough to move the "
+        "price may offer more or less than it expects, and the rule for its imbalance decides how "
+        "much.",
         _table(economy, outcomes),
+        ReportTable(["Rule", "A generator's imbalance is settled at"], list(_RULES.items())),
+        _symbols(economy),
     ]
     sections = [Section("Equilibrium", findings)]
     if with_charts:
@@ -57,7 +71,47 @@ def pricing_page(economy: Economy, outcomes: Outcomes, with_charts: bool) -> Pag
         + (f", correlation {economy.correlation:g}" if economy.correlation else "")
         + (f", skewness {economy.skew:g}" if economy.skew else "")
     )
-    return Page("Which pricing rule is efficient?", sections, subtitle, pricing_cautions(outcomes))
+    cautions = pricing_cautions(outcomes)
+    return Page("study pricing", "Pricing rules", _answer(outcomes), sections, subtitle, cautions)
+
+
+def _answer(outcomes: Outcomes) -> Answer:
+    losses = {name: found.deadweight_loss for name, found in outcomes.items() if found.converged}
+    ranked = sorted(losses, key=losses.__getitem__)
+    if len(ranked) < 2:
+        finding = "It cannot be told: fewer than two rules reach an equilibrium"
+    elif math.isclose(losses[ranked[0]], losses[ranked[-1]], rel_tol=_SAME_LOSS, abs_tol=1e-12):
+        finding = "None: the rules that reach an equilibrium all waste the same"
+    else:
+        least = losses[ranked[0]]
+        best = [name for name in ranked if losses[name] <= least * (1 + _SAME_LOSS) + 1e-12]
+        rest = ", ".join(
+            f"{in_words(name).lower()} wastes "
+            + (f"{losses[name] / least:.2f} times as much" if least > 1e-9 else "more")
+            for name in ranked
+            if name not in best
+        )
+        names = " and ".join(in_words(name).lower() for name in best)
+        finding = f"The least is wasted under {names} pricing, while {rest}"
+    question = "Which pricing rule wastes least when renewable generators can move the price?"
+    interval = "solved and not sampled from data, so there is no interval"
+    return Answer(question, finding, interval, StudyBasis.MODELLED)
+
+
+def _symbols(economy: Economy) -> ReportTable:
+    rows = [
+        [
+            "d",
+            "A generator offers 1 + d times its expected output: 0 is honest. d1 is the first's.",
+        ],
+        ["|d|", "The size of d, either way."],
+        ["Share", "A generator's expected output, as a share of expected demand, which is 1."],
+        [f"α1 = {economy.alpha1:g}", "How steeply the flexible plant's cost rises, day-ahead."],
+        [f"α2 = {economy.alpha2:g}", "The same in real time, where changing output costs more."],
+        ["Errors", "The most by which output or demand misses its forecast, as a share of it."],
+        ["Loss over optimal", "A rule's deadweight loss, divided by the optimal rule's."],
+    ]
+    return ReportTable(["Symbol", "Meaning"], rows)
 
 
 def _table(economy: Economy, outcomes: Outcomes) -> ReportTable:
@@ -108,8 +162,22 @@ def _curves(economy: Economy) -> list[Block]:
             {"yaxis": {"type": "log", "tickvals": _RATIO_TICKS}},
         )
         blocks += [
-            Chart(f"Loss, by {by}", losses, _AXES[name], "Over optimal", "", logarithmic, True),
-            Chart(f"Offers, by {by}", deviations, _AXES[name], "Mean |d|", half=True),
+            Chart(
+                f"Deadweight loss, by {by}",
+                losses,
+                _AXES[name],
+                "Times that of the optimal rule",
+                "",
+                logarithmic,
+                True,
+            ),
+            Chart(
+                f"Offers, by {by}",
+                deviations,
+                _AXES[name],
+                "Mean |d|: how far offers are from expected output",
+                half=True,
+            ),
         ]
     return blocks
 
@@ -119,7 +187,8 @@ def _maps(economy: Economy) -> list[Chart]:
         "typical_dual": (_AXES["supply_error"], _AXES["demand_error"]),
         "renewable_dual": ("The generator's share of demand", _AXES["supply_error"]),
     }
-    note = "The log of its loss over the loss under single pricing: blue where it does better."
+    note = "Blue where it loses less than single pricing, and orange where it loses more. "
+    note += "The deeper the colour, the greater the ratio of the two."
     return [
         Chart(in_words(name), [_heatmap(region)], *axes[name], note, half=True)
         for name, region in comparisons.regions(economy).items()
@@ -129,9 +198,7 @@ def _maps(economy: Economy) -> list[Chart]:
 def _heatmap(region: comparisons.LossRatioGrid) -> Trace:
     return {
         "type": "heatmap",
-        "x": region.across,
-        "y": region.up,
+        "x": [f"{value:.3g}" for value in region.across],
+        "y": [f"{value:.3g}" for value in region.up],
         "z": np.log(np.maximum(region.ratios, 1e-3)).round(4),
-        "zmid": 0,
-        "colorscale": [[0, BLUE], [0.5, "#ffffff"], [1, ORANGE]],
     }

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from counterpoise.bot.reports.answer import Answer, StudyBasis
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, line, local_times
 from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
 from counterpoise.bot.research.studies.data import StudyData
-from counterpoise.bot.research.studies.estimates import intervals, starred
+from counterpoise.bot.research.studies.estimates import interval_of, intervals, starred
 from counterpoise.market.instants import DAY
 from counterpoise.strategies.studies.reform import ReformRegression, ReformStudy, groups
 from counterpoise.strategies.studies.regression import SIGNIFICANCE, Estimate
@@ -53,7 +54,9 @@ def reform_page(study: ReformStudy, data: StudyData) -> Page:
         f"From {study.reform}, the {study.outcome} system imbalance changed by "
         f"{number(effect.value, ',.3f')} MWh a period against the {study.outcome} error of the "
         f"demand forecast, over {study.periods:,} complete periods. That is the reform's effect "
-        "only if the two would otherwise have moved together.",
+        "only if the two would otherwise have moved together. The demand forecast's error is the "
+        "control: a series that the reform should not have touched. Absolute means the size, "
+        "whether long or short; signed counts a short system as positive.",
         _means(study),
         ReportTable(
             ["", *_EFFECT_COLUMNS, ReportColumn("Periods", ",.0f")],
@@ -79,7 +82,23 @@ def reform_page(study: ReformStudy, data: StudyData) -> Page:
         Section("Charts", [_weekly(study, data.sample), *_intervals(study)]),
         Section("Other coefficients", [_coefficients(study)]),
     ]
-    return Page("What did the reform change?", sections, data.subtitle, data.cautions)
+    answer = _answer(study, data)
+    return Page("study reform", "What a reform did", answer, sections, data.subtitle, data.cautions)
+
+
+def _answer(study: ReformStudy, data: StudyData) -> Answer:
+    effect = study.models["plain"].effect
+    said = "It moved" if effect.p < SIGNIFICANCE else "Not clearly"
+    if effect.p < SIGNIFICANCE and reform_cautions(study):
+        said = "It cannot be put down to the reform, for the reasons in the cautions"
+    return Answer(
+        f"Did the reform of {study.reform} move the system's imbalance?",
+        f"{said}: the {study.outcome} imbalance {'fell' if effect.value < 0 else 'rose'} by "
+        f"{number(abs(effect.value), ',.1f')} MWh a period against the demand forecast's error",
+        interval_of(effect, ",.1f"),
+        StudyBasis.OBSERVED,
+        data.simulated,
+    )
 
 
 def _models(study: ReformStudy) -> dict[str, ReformRegression]:
@@ -120,9 +139,7 @@ def _weekly(study: ReformStudy, sample: Sample) -> Chart:
         line(name, times, np.bincount(places, column[rows]) / np.bincount(places))
         for name, column in zip(("System imbalance", "Demand error"), columns, strict=True)
     ]
-    day = str(study.reform)
-    marker = {"type": "line", "x0": day, "x1": day, "yref": "paper", "y0": 0, "y1": 1}
-    layout = {"shapes": [{**marker, "line": {"dash": "dot", "width": 1}}]}
+    layout = {"rules": [study.reform]}
     return Chart("Weekly means", traces, "", "MWh a period", "The dots mark the reform.", layout)
 
 

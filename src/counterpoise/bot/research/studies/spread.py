@@ -1,11 +1,12 @@
 """The spread study's page."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 
-from counterpoise.bot.reports.evidence_text import evidence_line
+from counterpoise.bot.reports.answer import Answer, interval_text, verdict
 from counterpoise.bot.reports.page import Block, Chart, Page, Section, bars, line, local_times
 from counterpoise.bot.reports.summary_text import in_words
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
@@ -22,8 +23,15 @@ EVIDENCE = Evidence.EXECUTABLE
 """Both legs are at an auction's price or a published imbalance price."""
 
 _NAMES = ("I (sell day-ahead)", "II (buy day-ahead)")
+_STRATEGIES = (
+    "A standing trade is the same trade in every hour, with no asset behind it. Strategy I sells "
+    "1 MWh day-ahead and delivers nothing, so it pays the imbalance price for being short. "
+    "Strategy II buys 1 MWh and uses nothing, so it is paid the imbalance price for being long. "
+    "In the tables, Min and Max are the profits of the worst and the best hour."
+)
 _GROUPS = ("year", "month", "weekday", "hour", "state")
 _LISTED_EXCEPTIONS = 200
+_CASES = "The hours, sorted by whether each strategy gained or lost in them, with its mean profit."
 _STATISTICS = {
     "hours": ReportColumn("Hours", ",.0f"),
     "mean": ReportColumn("Mean", ",.3f"),
@@ -36,7 +44,7 @@ _STATISTICS = {
     "kurtosis": ReportColumn("Kurt", ",.0f"),
     "min": ReportColumn("Min", ",.0f"),
     "max": ReportColumn("Max", ",.0f"),
-    "quantile_5": ReportColumn("5%"),
+    "quantile_5": ReportColumn("5% quantile"),
 }
 
 
@@ -44,7 +52,7 @@ def spread_page(study: SpreadStudy, hours: HourlySample, data: StudyData, rule_n
     unit = f"{data.sample.market.currency}/MWh"
     overall = {name: side.overall for name, side in _sides(study).items()}
     summary: list[Block] = [
-        evidence_line(EVIDENCE),
+        _STRATEGIES,
         *(_verdict(name, side, unit) for name, side in _sides(study).items()),
         _statistics(
             {**overall, "Mid price less day-ahead": study.mid_price},
@@ -73,7 +81,23 @@ def spread_page(study: SpreadStudy, hours: HourlySample, data: StudyData, rule_n
     if study.rule_check and study.rule_check.exceptions:
         sections.append(Section("Exceptions to the Dutch rule", [_exceptions(study.rule_check)]))
     subtitle = f"{data.subtitle}, {rule_name}"
-    return Page("Does a standing spread pay?", sections, subtitle, data.cautions)
+    answer = _answer(study, unit, data.simulated)
+    return Page("study spread", "A standing spread", answer, sections, subtitle, data.cautions)
+
+
+def _answer(study: SpreadStudy, unit: str, simulated: bool) -> Answer:
+    sides = {"selling": study.strategy_i.overall, "buying": study.strategy_ii.overall}
+    name, better = max(sides.items(), key=lambda side: side[1].mean)
+    interval = None if math.isnan(better.mean_low) else (better.mean_low, better.mean_high)
+    return Answer(
+        "Does a standing trade between the auction and the imbalance price pay?",
+        f"{verdict(interval)}: the better side, always {name} day-ahead, "
+        f"{'gains' if better.mean > 0 else 'loses'} {number(abs(better.mean))} {unit} before fees "
+        "and price impact",
+        interval_text(interval) if interval else "the data gives no interval",
+        EVIDENCE,
+        simulated,
+    )
 
 
 def _sides(study: SpreadStudy) -> dict[str, StandingProfits]:
@@ -128,7 +152,7 @@ def _cases(study: SpreadStudy) -> ReportTable:
         [case.strategy_i, case.strategy_ii, case.share, case.mean_i, case.mean_ii]
         for case in study.gains_and_losses
     ]
-    return ReportTable(["I", "II", *figures], rows, "Gains and losses", half=True)
+    return ReportTable(["I", "II", *figures], rows, "Gains and losses", _CASES, half=True)
 
 
 def _states(study: SpreadStudy) -> ReportTable:
@@ -176,7 +200,8 @@ def _sizes(study: SpreadStudy, unit: str) -> ReportTable:
         "Each imbalance price is regressed on the day-ahead price and the hour's imbalance, with "
         f"HAC errors in brackets. Each MWh also moves the auction by "
         f"{study.strategy_i.size.day_ahead_impact:.3g} {unit}. "
-        "The best hour is chosen in hindsight.",
+        "Break-even MWh is the size of trade at which our own impact takes all the profit. "
+        "The best hour is chosen in hindsight. Stars: p below 10%, 5% and 1%.",
     )
 
 
@@ -210,7 +235,9 @@ def _exceptions(check: RuleCheck) -> ReportTable:
             ]
             for e in check.exceptions[:_LISTED_EXCEPTIONS]
         ],
-        note=f"At most the first {_LISTED_EXCEPTIONS}; --json lists them all.",
+        note="State is the operator's regulation state: 1 up, -1 down, 2 both and 0 neither. "
+        "Up and Down are its dispatch prices, and Short and Long the published imbalance prices. "
+        f"At most the first {_LISTED_EXCEPTIONS}; --json lists them all.",
     )
 
 

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-import numpy as np
-
 from counterpoise.bot.config import load_config
 from counterpoise.bot.config.run_spec import spec_for_days
-from counterpoise.bot.reports.evidence_text import evidence_line
-from counterpoise.bot.reports.page import Chart, Page, Section, Trace, line
+from counterpoise.bot.reports.answer import Answer, interval_text, span_of, verdict
+from counterpoise.bot.reports.page import Chart, Page, Section, Trace, line, whiskers
+from counterpoise.bot.reports.settings_text import settings_sections
 from counterpoise.bot.reports.statistics import MIN_BOOTSTRAP_DAYS
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.reports.tables import MISSING, ReportColumn, ReportTable, TableCell, number
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
 from counterpoise.bot.research.sweeps.cells import SweepCell, prepare_cells
 from counterpoise.bot.research.sweeps.grid import read_grid
+from counterpoise.bot.research.sweeps.results import SweepResults
 from counterpoise.bot.research.sweeps.runner import run_cells
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE
@@ -22,6 +22,10 @@ from counterpoise.market.instants import MINUTE
 _USUAL_MINUTES_EARLIER = (0, 30, 60, 120, 240, 480)
 _MOST_MINUTES = 720
 _MOST_LEADS = 24
+_LEAD = (
+    "Each row is a backtest that decides this many minutes before delivery: its lead. Already "
+    "traded, where shown, is the share of the period's intraday volume that is done by then."
+)
 _FIGURES = (
     "evidence",
     "pnl_after_drift",
@@ -56,24 +60,42 @@ def study_timing(
     cells, archives = prepare_cells(config_file, overrides, grid.points(), store, days)
     results = run_cells(cells, archives, None, workers, None, resumable=False)
     rows = [_row(*each) for each in zip(leads, cells, results, strict=True)]
+    swept = SweepResults(grid, cells, results)
     cautions = list(dict.fromkeys(text for result in results for text in result["cautions"]))
     evidence, currency = spec.evidence(), spec.market.currency
+    measure = results[0]["measure"]
     drifted = at_index and rows[0]["pnl_after_drift"] is not None
     profits = {"pnl_after_drift": "After drift"} if drifted else {}
-    profits["pnl"] = "At the index" if at_index else "Profit"
-    findings = [evidence_line(evidence), _verdict(rows, *next(iter(profits.items())))]
-    traces = [_trace(rows, measure, name) for measure, name in profits.items()]
-    chart = Chart("Profit, with 95% intervals", traces, "Minutes before delivery", currency)
+    profits["pnl"] = "At the index" if at_index else measure.capitalize()
+    findings = [_LEAD, _verdict(rows, *next(iter(profits.items())))]
+    traces = [_trace(rows, column, name) for column, name in profits.items()]
+    title = f"{measure.capitalize()}, with 95% intervals"
+    chart = Chart(title, traces, "Minutes before delivery", currency)
     sections = [
         Section("Findings", [*findings, _table(rows, profits)]),
-        Section("Profit against the lead", [chart]),
+        Section(f"{measure.capitalize()} against the lead", [chart]),
+        *settings_sections(swept.shared_assumptions(), swept.shared_settings(), " common to all"),
     ]
     subtitle = f"{spec.title}, {days[0]} to {days[1]}, in {currency}"
     scope = {"market": spec.market.key, "currency": currency, "from": days[0], "to": days[1]}
     figures = {**scope, "evidence": evidence, "cautions": cautions, "varied": key, "leads": rows}
-    return Page(
-        "Does the profit survive an earlier decision?", sections, subtitle, cautions
-    ), figures
+    question = f"Does the {measure} survive an earlier decision?"
+    found = _finding(rows, next(iter(profits)), currency)
+    answer = Answer(question, *found, evidence, results[0]["simulated"])
+    return Page("study timing", "Deciding earlier", answer, sections, subtitle, cautions), figures
+
+
+def _finding(rows: Sequence[Summary], column: str, currency: str) -> tuple[str, str]:
+    """The earliest decision, beside the latest."""
+    latest, earliest = rows[0], rows[-1]
+    interval = earliest[f"{column}_ci95"]
+    basis = " after drift" if column == "pnl_after_drift" else ""
+    beside = f"against {number(latest[column], ',.0f')} at {latest['minutes_before']:g} minutes, "
+    return (
+        f"{verdict(interval)}: {beside * (len(rows) > 1)}deciding {earliest['minutes_before']:g} "
+        f"minutes before delivery makes {currency} {number(earliest[column], ',.0f')}{basis}",
+        interval_text(interval, ",.0f"),
+    )
 
 
 def _checked(minutes: Sequence[float], gate: float) -> list[float]:
@@ -123,14 +145,11 @@ def _table(rows: Sequence[Summary], profits: dict[str, str]) -> ReportTable:
 
 
 def _cell(value: float | list[float] | None) -> TableCell:
-    if isinstance(value, list):
-        return " to ".join(number(end, ",.0f") for end in value)
-    return MISSING if value is None else value
+    return span_of(value) if isinstance(value, list) else value
 
 
 def _trace(rows: Sequence[Summary], measure: str, name: str) -> Trace:
-    totals = np.array([row[measure] for row in rows])
-    ends = np.array([row[f"{measure}_ci95"] or [row[measure]] * 2 for row in rows])
-    errors = {"type": "data", "array": ends[:, 1] - totals, "arrayminus": totals - ends[:, 0]}
+    totals = [row[measure] for row in rows]
+    errors = whiskers(totals, [row[f"{measure}_ci95"] for row in rows])
     leads = [row["minutes_before"] for row in rows]
     return line(name, leads, totals, mode="lines+markers", error_y=errors)

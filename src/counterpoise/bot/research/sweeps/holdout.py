@@ -30,10 +30,14 @@ class HeldOutScore:
     """What choosing at random would have made."""
 
 
+def without_optimistic(cells: Mapping[str, Summary]) -> Mapping[str, Summary]:
+    """Unless they all are."""
+    return {name: cell for name, cell in cells.items() if not cell["optimistic"]} or cells
+
+
 def held_out_score(cells: Mapping[str, Summary], split: date | None) -> HeldOutScore | None:
     """By default, the later half of the days is held out. None if there is nothing to choose."""
-    honest = {name: cell for name, cell in cells.items() if not cell["optimistic"]}
-    cells = honest or cells
+    cells = without_optimistic(cells)
     days = sorted({day for cell in cells.values() for day in cell[DAILY]})
     count = sum(day < split.isoformat() for day in days) if split else len(days) // 2
     if len(cells) < 2 or not 0 < count < len(days):

@@ -1,15 +1,20 @@
 """A finished sweep: its best cell, its cautions, and its JSON."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
 from operator import attrgetter
 from typing import NamedTuple
 
+from counterpoise.bot.config.settings_list import deciding_settings
+from counterpoise.bot.reports.answer import Answer
+from counterpoise.bot.reports.cautions import restriction_cautions
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.sweeps.cells import SweepCell
 from counterpoise.bot.research.sweeps.grid import SweepGrid
 from counterpoise.bot.research.sweeps.holdout import DAILY, held_out_score
+from counterpoise.bot.research.sweeps.winner import rank_cells
 from counterpoise.market.evidence import Evidence, weakest
 from counterpoise.strategies.intraday.basic import PerfectForesight
 
@@ -30,6 +35,12 @@ class CellResult(NamedTuple):
         """After drift, where that is known."""
         after = self.figures["pnl_after_drift"]
         return float(self.figures["pnl"] if after is None else after)
+
+
+def _common(tables: Sequence[Summary]) -> Summary:
+    """A key that one of them lacks is not common."""
+    first, *others = tables
+    return {k: v for k, v in first.items() if all(k in each and each[k] == v for each in others)}
 
 
 class SweepResults:
@@ -54,6 +65,9 @@ class SweepResults:
         self.best_after_drift = max(self.candidates, key=attrgetter("best_known_pnl"), default=None)
         named = {row.cell.point.name: row.figures for row in self.candidates}
         self.held_out = held_out_score(named, holdout_from)
+        self.ranking = rank_cells(named)
+        self.sells_output = any(row.figures["measure"] == "revenue" for row in self.ran)
+        self.measure = "revenue" if self.sells_output else "profit"
 
     @property
     def evidence(self) -> Evidence:
@@ -86,8 +100,13 @@ class SweepResults:
             "The best cell was chosen in hindsight, on the days that score it, so its result "
             "flatters. Test it on later days before relying on it.",
         ]
-        for text in dict.fromkeys(text for row in self.ran for text in row.figures["cautions"]):
-            names = [row.cell.point.name for row in self.ran if text in row.figures["cautions"]]
+        holders = defaultdict(list)
+        for cell, figures in self.ran:
+            # Each cell's time under a restriction differs, so they are counted together below.
+            for text in figures["cautions"]:
+                if text not in restriction_cautions(figures):
+                    holders[text].append(cell.point.name)
+        for text, names in holders.items():
             which = f" This holds for {len(names)} of {len(self.ran)} cells, first {names[0]}."
             cautions.append(text if len(names) == len(self.ran) else text + which)
         if assumed := self._varied_assumptions():
@@ -95,8 +114,14 @@ class SweepResults:
                 f"The cells differ in {assumed}, which a trader cannot choose. The best cell, on "
                 "any days, is likely to be the one that assumes the most."
             )
-        if halted := [row.cell.point.name for row in self.ran if row.figures["halted_periods"]]:
-            cautions.append(f"Cells that halted: {len(halted)}, first {halted[0]}.")
+        for key, did in (("halted", "halted"), ("reduce_only", "spent time reduce-only")):
+            periods, hours = f"{key}_periods", f"{key}_hours"
+            if held := [row for row in self.ran if row.figures[periods] or row.figures[hours]]:
+                cell, figures = max(held, key=lambda row: row.figures[periods])
+                cautions.append(
+                    f"Cells that {did}: {len(held)}. Most of all {cell.point.name}, in "
+                    f"{figures[periods]:,} of {figures['periods']:,} periods."
+                )
         if len({(row.cell.spec.start, row.cell.spec.end) for row in self.ran}) > 1:
             cautions.append("The cells cover different periods, so their totals do not compare.")
         return cautions
@@ -111,14 +136,19 @@ class SweepResults:
         )
 
     def shared_assumptions(self) -> Summary:
-        first, *others = (row.figures["assumptions"] for row in self.ran)
-        return {k: v for k, v in first.items() if all(other.get(k, v) == v for other in others)}
+        return _common([row.figures["assumptions"] for row in self.ran])
 
-    def as_json(self) -> Summary:
+    def shared_settings(self) -> Summary:
+        return _common([deciding_settings(row.cell.spec) for row in self.rows])
+
+    def as_json(self, answer: Answer) -> Summary:
         spec, after_drift = self.rows[0].cell.spec, self.best_after_drift
         return {
             "format_version": FORMAT_VERSION,
+            **answer.as_json(),
             "title": spec.title,
+            "measure": self.measure,
+            "winner": self.ranking and self.ranking.winner,
             "currency": spec.market.currency,
             "evidence": self.evidence,
             "cautions": self.cautions(),
@@ -127,6 +157,8 @@ class SweepResults:
             "best_after_drift": after_drift.cell.point.name if after_drift else None,
             "best_of_first_half": self.split_check(),
             "held_out": asdict(self.held_out) if self.held_out else None,
+            "ranking": asdict(self.ranking) if self.ranking else None,
+            "settings": self.shared_settings(),
             "cells": [
                 {
                     "name": cell.point.name,

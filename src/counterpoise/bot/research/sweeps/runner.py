@@ -8,6 +8,7 @@ from pathlib import Path
 
 from counterpoise.adapters.storage.sqlite import Database
 from counterpoise.bot.reports.console import ProgressBars, progress_bar
+from counterpoise.bot.reports.result_kinds import CHECKPOINT_FILE
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.second_core import usable_cores
 from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
@@ -17,8 +18,6 @@ from counterpoise.bot.research.sweeps.local_pool import local_pool
 from counterpoise.bot.research.sweeps.own_process import classes_of_main, own_process_pool
 from counterpoise.market.errors import InputError
 
-_CHECKPOINT_FILE = "sweep.sqlite"
-
 _MIGRATIONS = [("CREATE TABLE cells (key TEXT PRIMARY KEY, figures TEXT NOT NULL)",)]
 
 
@@ -26,7 +25,7 @@ class SweepCheckpoint(Database):
     """The figures of the finished cells, kept so that an interrupted sweep can resume."""
 
     def __init__(self, folder: Path) -> None:
-        super().__init__(folder / _CHECKPOINT_FILE, "sweep file", _MIGRATIONS)
+        super().__init__(folder / CHECKPOINT_FILE, "sweep file", _MIGRATIONS)
 
     def figures(self, key: str) -> Summary | None:
         with self.read() as connection:

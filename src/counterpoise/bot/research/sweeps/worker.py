@@ -6,8 +6,9 @@ import numpy as np
 
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.settled_periods import SettledPeriods
-from counterpoise.bot.reports.statistics import ratio, total_interval
+from counterpoise.bot.reports.statistics import ratio
 from counterpoise.bot.reports.summary import Summary, json_safe, summarise
+from counterpoise.bot.reports.summary_text import earnings, shows_output_rate
 from counterpoise.bot.research.backtest import reported_run, simulate_results
 from counterpoise.bot.research.sweeps.cells import Archives, SweepCell
 from counterpoise.bot.research.sweeps.holdout import DAILY
@@ -21,6 +22,10 @@ _FROM_SUMMARY = (
     "break_even_drift_per_mwh",
     "drift",
     "pnl",
+    "pnl_ci95",
+    "output_mwh",
+    "pnl_per_output_mwh",
+    "pnl_per_output_mwh_ci95",
     "traded_mwh",
     "pnl_per_mwh",
     "pnl_per_mwh_ci95",
@@ -30,6 +35,8 @@ _FROM_SUMMARY = (
     "unsettled_periods",
     "reduce_only_periods",
     "halted_periods",
+    "reduce_only_hours",
+    "halted_hours",
     "optimistic",
     "simulated",
     "cautions",
@@ -48,7 +55,7 @@ def run_cell(cell: SweepCell, archives: Archives) -> Summary:
     early = settled.start < (spec.start + spec.end) // 2
     measured: Summary = json_safe(
         {
-            "pnl_ci95": total_interval(settled.daily(settled.pnl)),
+            "measure": earnings(summary).lower(),
             "first_half_pnl": settled.pnl[early].sum(),
             "second_half_pnl": settled.pnl[~early].sum(),
             DAILY: dict(zip(map(str, settled.days), daily, strict=True)),
@@ -57,6 +64,8 @@ def run_cell(cell: SweepCell, archives: Archives) -> Summary:
             **_steered(summary),
         }
     )
+    if not shows_output_rate(summary):
+        measured |= dict.fromkeys(("pnl_per_output_mwh", "pnl_per_output_mwh_ci95"))
     return {name: summary[name] for name in _FROM_SUMMARY} | measured
 
 

@@ -1,0 +1,1 @@
+"""Draws charts as inline SVG with labels in HTML, so that they fit any width with no script."""

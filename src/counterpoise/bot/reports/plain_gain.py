@@ -1,0 +1,54 @@
+"""What a run with assets gained over selling their plain forecast day-ahead."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from counterpoise.bot.reports.settled_periods import SettledPeriods
+from counterpoise.bot.reports.statistics import ratio, ratio_interval, total_interval
+from counterpoise.market.arrays import Floats
+
+_NO_DIFFERENCE = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class PlainGain:
+    figures: dict[str, Any]
+    """As `summary.json` holds them."""
+    gains: Floats | None = None
+    """For each settled period of the run."""
+
+    @classmethod
+    def unknown(cls, reason: str) -> Self:
+        return cls({"gain": None, "reason": reason})
+
+    @classmethod
+    def of(cls, settled: SettledPeriods, pnl: Floats, plain: SettledPeriods) -> Self:
+        """Over the periods that both have settled. `pnl` is the run's, after any drift."""
+        _, ours, theirs = np.intersect1d(settled.start, plain.start, return_indices=True)
+        if not len(ours):
+            return cls.unknown("No period was settled in both.")
+        gains, mwh = np.zeros((2, len(pnl)))
+        gains[ours] = pnl[ours] - plain.pnl[theirs]
+        gains[np.abs(gains) < _NO_DIFFERENCE] = 0
+        # The plain run has no battery, so its assets are the generators and the customers.
+        outputs = [settled.flows(name, "output_mwh")[ours] for name in sorted(plain.asset_names)]
+        sides = [np.sign(each.sum()) for each in outputs]
+        mwh[ours] = sum(side * each for side, each in zip(sides, outputs, strict=True))
+        energy = [word for side, word in ((1, "produced"), (-1, "consumed")) if side in sides]
+        daily, interval = settled.daily(gains), total_interval(settled.daily(gains))
+        figures = {
+            "gain": gains.sum(),
+            "gain_ci95": interval,
+            "gain_per_mwh": ratio(gains.sum(), mwh.sum()),
+            "gain_per_mwh_ci95": interval and ratio_interval(daily, settled.daily(mwh)),
+            "mwh": mwh.sum(),
+            "energy": " or ".join(energy) or "produced",
+            "revenue": pnl[ours].sum(),
+            "plain_revenue": plain.pnl[theirs].sum(),
+            "imbalance_mwh": np.abs(settled.amounts("imbalance_mwh")[ours]).sum(),
+            "plain_imbalance_mwh": np.abs(plain.amounts("imbalance_mwh")[theirs]).sum(),
+            "periods": len(ours),
+        }
+        return cls(figures, gains)

@@ -1,0 +1,52 @@
+"""The sections that list what a result assumes, and the settings that decide it."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from counterpoise.bot.reports.page import Block, Section
+from counterpoise.bot.reports.summary_text import in_words
+from counterpoise.bot.reports.tables import ReportTable
+
+_INTRODUCTION = (
+    "Every key of the config that decides the result, with its default where the config is silent. "
+    "A limit that is not set does not apply; another key that is not set follows the market or "
+    "the data. The manual's page on configuration describes each one."
+)
+
+
+def settings_sections(
+    assumptions: Mapping[str, Any], settings: Mapping[str, Any], whose: str = ""
+) -> list[Section]:
+    rows = [[_label(name), setting_text(value)] for name, value in assumptions.items()]
+    sections = [Section(f"Assumptions{whose}", [ReportTable(["", ""], rows)])] * bool(rows)
+    tables = defaultdict(list)
+    for key, value in settings.items():
+        table, _, name = key.partition(".")
+        if table == "assets":
+            asset, _, name = name.partition(".")
+            table = f"assets.{asset}"
+        tables[f"[{table}]" if name else "General"].append([name or key, setting_text(value)])
+    blocks: list[Block] = [
+        ReportTable(["", ""], rows, title, half=True) for title, rows in tables.items()
+    ]
+    return sections + [Section(f"Settings{whose}", [_INTRODUCTION, *blocks])] * bool(blocks)
+
+
+def _label(name: str) -> str:
+    """An asset's name, before the dot, stays as its owner spelt it."""
+    asset, _, key = name.partition(".")
+    return f"{asset}: {in_words(key)}" if key and not name.startswith("lag_of") else in_words(name)
+
+
+def setting_text(value: Any) -> str:
+    match value:
+        case None:
+            return "not set"
+        case bool():
+            return "yes" if value else "no"
+        case int() | float():
+            return f"{value:,.10g}"
+        case list():
+            return ", ".join(map(setting_text, value)) or "none"
+    return str(value)

@@ -1,0 +1,70 @@
+"""Runs a config's assets as an owner with no bot would: the plain forecast, sold day-ahead."""
+
+from dataclasses import replace
+
+from msgspec import structs
+
+from counterpoise.bot.config import Config
+from counterpoise.bot.config.day_ahead import DayAhead
+from counterpoise.bot.config.run_spec import RunSpec, spec_for
+from counterpoise.bot.engine.models import FitCache
+from counterpoise.bot.engine.risk.limits import Limits
+from counterpoise.bot.reports.drift import DriftedResult
+from counterpoise.bot.reports.plain_gain import PlainGain
+from counterpoise.bot.reports.reported_run import ReportedRun
+from counterpoise.bot.reports.settled_periods import SettledPeriods
+from counterpoise.bot.research.archive import Archive
+from counterpoise.bot.research.backtest import ProgressCallback, simulate_results, without_intraday
+from counterpoise.bot.research.span import check_archive
+from counterpoise.market.errors import InputError
+from counterpoise.strategies.assets.battery import Battery
+from counterpoise.strategies.day_ahead.plain import PlainForecast
+
+
+def gain_over_plain(
+    run: ReportedRun,
+    spec: RunSpec,
+    archive: Archive,
+    fits: FitCache | None = None,
+    progress: ProgressCallback | None = None,
+    *,
+    live: bool = False,
+) -> PlainGain:
+    """`live` prices already hold our own impact, so the plain forecast is charged none either."""
+    plain = spec_for(_plain_config(spec, live), spec.start, spec.end)
+    plain = replace(plain, market=replace(plain.market, impact=spec.market.impact))
+    try:
+        check_archive(archive, plain)
+        history = without_intraday(archive, plain)
+        results = simulate_results(plain, history, fits=fits, progress=progress)
+    except InputError as error:
+        return PlainGain.unknown(str(error))
+    settled = SettledPeriods(run.results)
+    pnl = DriftedResult(settled, run.evidence).best_known_pnl
+    return PlainGain.of(settled, pnl, SettledPeriods(results))
+
+
+def _plain_config(spec: RunSpec, live: bool) -> Config:
+    """It keeps the costs. A limit that held it back would flatter the bot, so it has none."""
+    config, offers = spec.config, spec.config.day_ahead or DayAhead()
+    lags = {name: lag for name, lag in config.market.lags.items() if name not in spec.early}
+    return Config(
+        market=structs.replace(config.market, lags=lags),
+        settlement=config.settlement,
+        series=config.series,
+        asset=config.asset and structs.replace(config.asset, curtailment=None),
+        assets={
+            name: structs.replace(asset, curtailment=None)
+            for name, asset in config.assets.items()
+            if not isinstance(asset, Battery)
+        },
+        day_ahead=DayAhead(
+            strategy=PlainForecast(),
+            minutes_before=offers.minutes_before,
+            price_impact=0 if live else offers.price_impact,
+            fee_per_mwh=offers.fee_per_mwh,
+        ),
+        limits=Limits(
+            stale_minutes=config.limits.stale_minutes, asset_jump_mw=config.limits.asset_jump_mw
+        ),
+    )

@@ -19,6 +19,13 @@ from counterpoise.market.rules import Market
 from counterpoise.market.settings import Count, Fraction, NonNegative, Positive, Settings
 from counterpoise.strategies.assets.controller import Controller, PlantSituation, PlantTarget
 from counterpoise.strategies.assets.own_output import OutputForecaster
+from counterpoise.strategies.auctions.session import (
+    Bid,
+    BidCurve,
+    SessionOutlook,
+    SessionProduct,
+    SessionStrategy,
+)
 from counterpoise.strategies.day_ahead.outlook import OfferStrategy, ProductOutlook
 from counterpoise.strategies.forecasters.as_known import AsKnown
 from counterpoise.strategies.forecasters.learner import QuantileForecaster
@@ -37,12 +44,13 @@ from counterpoise.strategies.intraday.targets import aim_at
 
 __all__ = [
     "DAY", "HOUR", "MINUTE", "QUANTILE_LEVELS", "SECOND", "AmendmentRefused", "AsKnown",
-    "AuctionDayStatus", "AuctionExchange", "AuctionTrade", "AuctionVenue", "Check", "Clock",
-    "Contract", "Controller", "Count", "Emit", "Feed", "FeedSource", "Fill", "FittedForecaster",
-    "Floats", "Forecast", "Forecaster", "Fraction", "Instant", "IntradayVenue", "Ints", "LiveVenue",
-    "Market", "NoForecast", "NonNegative", "NotEnoughHistory", "OfferStrategy", "OperationError",
-    "Order", "OutputForecaster", "PlantSituation", "PlantTarget", "PolledFeed", "Positive",
-    "ProductOutlook", "QuantileForecaster", "Secret", "Segment", "Settings", "Situation",
-    "Strategy", "Target", "TimeInForce", "VenueAccount", "View", "aim_at", "commands", "events",
+    "AuctionDayStatus", "AuctionExchange", "AuctionTrade", "AuctionVenue", "Bid", "BidCurve",
+    "Check", "Clock", "Contract", "Controller", "Count", "Emit", "Feed", "FeedSource", "Fill",
+    "FittedForecaster", "Floats", "Forecast", "Forecaster", "Fraction", "Instant", "IntradayVenue",
+    "Ints", "LiveVenue", "Market", "NoForecast", "NonNegative", "NotEnoughHistory", "OfferStrategy",
+    "OperationError", "Order", "OutputForecaster", "PlantSituation", "PlantTarget", "PolledFeed",
+    "Positive", "ProductOutlook", "QuantileForecaster", "Secret", "Segment", "SessionOutlook",
+    "SessionProduct", "SessionStrategy", "Settings", "Situation", "Strategy", "Target",
+    "TimeInForce", "VenueAccount", "View", "aim_at", "commands", "events",
     "forecast_from_quantiles",
 ]  # fmt: skip

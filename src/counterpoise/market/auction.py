@@ -1,5 +1,7 @@
 """The timetable of an auction session: the day-ahead one, or an intraday one."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from zoneinfo import ZoneInfo
@@ -8,7 +10,7 @@ from counterpoise.market import series
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.dated import Dated
 from counterpoise.market.instants import HOUR, MINUTE, Instant
-from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.orders import Contract, Order, Segment
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +68,17 @@ class Auction:
         """The delivery day of the first of these auctions that closes after `now`."""
         day = max(self._calendar.day_of(now) + timedelta(days=self.days_before), self.first_day)
         return day if self.closes_at(day) > now else day + timedelta(days=1)
+
+
+def keenest_first(orders: Iterable[Order]) -> list[Order]:
+    """As an auction accepts each side's bids: the dearest buy, the cheapest sale."""
+
+    def rank(order: Order) -> float:
+        if order.limit_ticks is None:
+            return -math.inf
+        return -order.limit_ticks if order.lots > 0 else order.limit_ticks
+
+    return sorted(orders, key=rank)
 
 
 def result_series(session: Segment) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from copy import deepcopy
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -310,7 +311,11 @@ class View:
 def with_known_at(batch: Batch, market: Market) -> Batch:
     """The batch with a `known_at` on every row, from the lag table if it has none."""
     if batch.known_at is not None:
-        return batch
+        if market.session_behind(batch.series) is None:
+            return batch
+        # A file may stamp an auction's results with its deadline, or with its trading day.
+        published = market.published_at(batch.series, batch.start)
+        return replace(batch, known_at=np.maximum(batch.known_at, published))
     periods = (
         last_period_covered(batch, market.calendar) if is_outturn(batch.series) else batch.start
     )

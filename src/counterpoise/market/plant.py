@@ -80,6 +80,8 @@ class Plant:
     """The most that it may deliver in a local day."""
     connection: GridConnection | None = None
     bids_day_ahead: bool = False
+    bids_in_sessions: bool = False
+    """In the intraday auctions."""
     trades_on_books: bool = False
 
     subsidy_per_mwh: float = 0.0

@@ -19,9 +19,11 @@ from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import ReadOptions, without_flags
 from counterpoise.adapters.tables.table import InputTable, find_header
 from counterpoise.adapters.tables.times import NO_OFFSET, instants, labels
+from counterpoise.adapters.venues.auction.curves import curve_of
 from counterpoise.adapters.venues.auction.memory import AuctionTrade
 from counterpoise.adapters.venues.auction.venue import AmendmentRefused, AuctionDayStatus
 from counterpoise.market.arrays import Ints
+from counterpoise.market.auction import Auction
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE, to_datetime
@@ -44,15 +46,16 @@ class OfferFile(Settings, frozen=True, tag_field="kind", tag="file"):
     def clock_url(self) -> None:
         return None
 
-    def exchange(self, market: Market) -> "FileExchange":
-        return FileExchange(Path(self.folder).expanduser(), market)
+    def exchange(self, market: Market, session: Auction | None = None) -> "FileExchange":
+        return FileExchange(Path(self.folder).expanduser(), market, session)
 
 
 class FileExchange:
     name = "offer file"
     poll_seconds = 2.0
 
-    def __init__(self, folder: Path, market: Market) -> None:
+    def __init__(self, folder: Path, market: Market, session: Auction | None = None) -> None:
+        self._session = session or market.auction
         self._folder = folder
         self._market = market
         self._written: set[date] = set()
@@ -64,7 +67,7 @@ class FileExchange:
     async def amend(
         self, day: date, offers: Mapping[Contract, Order], changed: Collection[Contract]
     ) -> None:
-        path = self._folder / f"offers-{day}.csv"
+        path = self._path("offers", day)
         draft = path.with_name(f".{path.name}")
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -80,12 +83,16 @@ class FileExchange:
 
     async def status(self, day: date, offers: Mapping[Contract, Order]) -> AuctionDayStatus:
         """The offers stand until the trades come, even if their file has been taken away."""
-        path = self._folder / f"trades-{day}.csv"
+        path = self._path("trades", day)
         if offers and day not in self._written and not path.exists():
             # The last run may have died between recording these offers and writing them.
             await self.amend(day, offers, ())
         try:
-            trades = read_trades(path, self._market, day, offers) if path.exists() else None
+            trades = (
+                read_trades(path, self._market, day, offers, self._session)
+                if path.exists()
+                else None
+            )
         except InputError as error:
             return AuctionDayStatus(list(offers), None, without_flags(error))
         return AuctionDayStatus(list(offers), trades)
@@ -96,9 +103,13 @@ class FileExchange:
         verdict = "can be written to" if writable else "cannot be written to"
         return [Check(self.name, writable, f"{self._folder} {verdict}")]
 
+    def _path(self, kind: str, day: date) -> Path:
+        session = "" if self._session.name is Segment.DAY_AHEAD else f"-{self._session.name}"
+        return self._folder / f"{kind}-{day}{session}.csv"
+
     def _text(self, offers: Mapping[Contract, Order]) -> str:
         market, lines = self._market, ["start,end,volume_mw,limit_price,price\n"]
-        for contract, order in sorted(offers.items()):
+        for contract, order in ((c, o) for c in sorted(offers) for o in curve_of(offers, c)):
             start, end = (
                 to_datetime(instant, market.calendar.zone).isoformat()
                 for instant in (contract.start, contract.end)
@@ -109,9 +120,17 @@ class FileExchange:
 
 
 def read_trades(
-    path: Path, market: Market, day: date, offers: Mapping[Contract, Order]
+    path: Path,
+    market: Market,
+    day: date,
+    offers: Mapping[Contract, Order],
+    session: Auction | None = None,
 ) -> list[AuctionTrade]:
-    """A product that is left out, or has a volume of 0, did not trade."""
+    """A product that is left out, or has a volume of 0, did not trade.
+
+    It may have a row for each of its offers.
+    """
+    session = session or market.auction
     grid = text_grid(read_text(path, MEGABYTE), str(path))
     header = find_header(grid, _COLUMNS)
     if header is None:
@@ -126,22 +145,21 @@ def read_trades(
     table = _in_date_order(table, day)
     starts = instants(table, "start", market.calendar.zone).tolist()
     volumes, prices = numbers(table, "volume_mw"), numbers(table, "price")
-    product_ms = market.auction.product_minutes.on(day) * MINUTE
-    products = range(*market.auction.delivery_span(day), product_ms)
+    product_ms = session.product_minutes.on(day) * MINUTE
+    products = range(*session.delivery_span(day), product_ms)
     trades = []
     for row, (start, volume, price) in enumerate(zip(starts, volumes, prices, strict=True)):
-        contract = Contract(start, start + product_ms, Segment.DAY_AHEAD)
-        offer = offers.get(contract)
-        if start not in products or start in starts[:row]:
+        contract = Contract(start, start + product_ms, session.name)
+        curve, repeats = curve_of(offers, contract), starts[:row].count(start)
+        if start not in products or repeats >= max(len(curve), 1):
             raise table.fault(row, f"is repeated, or starts no product of {day}", "start")
         if np.isnan(volume) or (volume and np.isnan(price)):
             raise table.fault(row, "needs a volume, and a price unless the volume is 0")
-        if offer and volume * offer.lots < 0:
+        if curve and all(volume * offer.lots < 0 for offer in curve):
             raise table.fault(row, "has the opposite sign to the offer; a sale is negative")
         if volume:
-            trades.append(
-                AuctionTrade(f"file-{start}", contract, exact(volume), exact(price), True)
-            )
+            trade_id = f"file-{start}-{repeats + 1}" if repeats else f"file-{start}"
+            trades.append(AuctionTrade(trade_id, contract, exact(volume), exact(price), True))
     if table.has("end"):
         _check_ends(table, np.array(starts) + product_ms, market.calendar)
     return trades

@@ -12,12 +12,13 @@ from counterpoise.adapters.ports import Clock, Feed, LiveVenue, VenueAccount
 from counterpoise.adapters.venues.auction.venue import AuctionExchange
 from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.venues.offer_file import OfferFile
+from counterpoise.market.auction import Auction
 from counterpoise.market.errors import InputError
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import Settings
 
 AnyAuctionVenue = NordPoolAuction | OfferFile
-"""The kinds of `[day_ahead.venue]`. Each is an `AuctionVenueSettings`."""
+"""The kinds of `[day_ahead.venue]` and `[auctions.venue]`. Each is an `AuctionVenueSettings`."""
 
 
 class VenueSettings(Protocol):
@@ -29,8 +30,8 @@ class VenueSettings(Protocol):
 
 
 class AuctionVenueSettings(VenueSettings, Protocol):
-    def exchange(self, market: Market) -> AuctionExchange:
-        """Reads the secrets, and opens nothing."""
+    def exchange(self, market: Market, session: Auction | None = None) -> AuctionExchange:
+        """Reads the secrets, and opens nothing. InputError refuses a session."""
 
 
 @runtime_checkable

@@ -10,6 +10,7 @@ from counterpoise.bot.config.plugins.listing import plugins_in
 from counterpoise.bot.config.reloading import Reloader
 from counterpoise.bot.engine.desks.base import DeskFactory
 from counterpoise.bot.engine.desks.steering.desk import SteeringDesk
+from counterpoise.bot.engine.desks.steering.rebids import SessionTerms
 from counterpoise.bot.engine.desks.steering.schedules import AuctionCosts
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.mandate import Mandate
@@ -28,9 +29,11 @@ def build_engine(
     config: Config, mandate: Mandate, now: Instant, fits: FitCache | None = None
 ) -> Engine:
     """Its history is empty: the caller loads one, before starting it."""
-    desks: list[DeskFactory] = [_steering_desk(config)] if mandate.plants else []
+    desks: list[DeskFactory] = [_steering_desk(config, mandate.market)] if mandate.plants else []
     if config.day_ahead:
         desks.append(config.day_ahead.desk())
+    if auctions := config.auctions:
+        desks += map(auctions.desk, auctions.chosen(mandate.market))
     if strategy := config.strategy:
         if config.intraday.lead_ms(mandate.market) < mandate.market.gate_closure_ms:
             raise InputError("[intraday] would decide after gate closure. Make it earlier.")
@@ -40,14 +43,22 @@ def build_engine(
     return engine
 
 
-def _steering_desk(config: Config) -> DeskFactory:
+def _steering_desk(config: Config, market: Market) -> DeskFactory:
     costs, fee = None, getattr(config.intraday, "fee_per_mwh", 0.0)
     if offers := config.day_ahead:
         lead_ms = round(offers.minutes_before * MINUTE)
         costs = AuctionCosts(lead_ms, offers.fee_per_mwh, offers.price_impact)
+    sessions = []
+    if bids := config.auctions:
+        terms = AuctionCosts(
+            round(bids.minutes_before * MINUTE), bids.fee_per_mwh, bids.price_impact
+        )
+        sessions = [SessionTerms(each, terms, bids.volume_share) for each in bids.chosen(market)]
     forecaster = config.steering.forecast
     own = config.plugins.controller
-    return lambda context, gateway: SteeringDesk(context, gateway, forecaster, costs, fee, own)
+    return lambda context, gateway: SteeringDesk(
+        context, gateway, forecaster, costs, fee, own, sessions
+    )
 
 
 def forecaster_of(config: Config) -> Forecaster | None:
@@ -60,6 +71,8 @@ def paper_venues(config: Config, market: Market) -> dict[Segment, PaperVenue]:
     venues: dict[Segment, PaperVenue] = {}
     if config.day_ahead:
         venues[Segment.DAY_AHEAD] = config.day_ahead.paper_venue(market)
+    if config.auctions:
+        venues |= config.auctions.paper_venues(market)
     if config.strategy:
         venues[Segment.INTRADAY] = config.intraday.paper_venue(market)
     return venues

@@ -22,6 +22,15 @@ from counterpoise.strategies.day_ahead.plain import LeastImbalance
 from counterpoise.strategies.day_ahead.prices.models import PerfectPrices
 
 
+def check_price_bounds(
+    section: str, min_price: float | None, max_price: float | None, market: Market
+) -> None:
+    low, high = market.price_range
+    for key, price in (("min_price", min_price), ("max_price", max_price)):
+        if price is not None and not low <= price <= high:
+            raise ValueError(f"{section}.{key} must be from {low:g} to {high:g}")
+
+
 class DayAhead(Offering, frozen=True, kw_only=True):
     strategy: AnyOffer | PluginOffer = LeastImbalance()  # type: ignore[assignment]
     minutes_before: Annotated[float, Meta(ge=0.1, le=360)] = 30
@@ -38,10 +47,7 @@ class DayAhead(Offering, frozen=True, kw_only=True):
         models = self.models().values()
         if not optimistic and any(isinstance(m, PerfectLength | PerfectPrices) for m in models):
             raise ValueError("a perfect day-ahead model needs optimistic = true, and short lags")
-        low, high = market.price_range
-        for key, price in (("min_price", self.min_price), ("max_price", self.max_price)):
-            if price is not None and not low <= price <= high:
-                raise ValueError(f"day_ahead.{key} must be from {low:g} to {high:g}")
+        check_price_bounds("day_ahead", self.min_price, self.max_price, market)
 
     def desk(self) -> DeskFactory:
         return lambda context, gateway: AuctionDesk(context, gateway, self, self.minutes_before)

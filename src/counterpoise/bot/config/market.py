@@ -1,15 +1,18 @@
 """The `[market]` and `[settlement]` sections, which adjust a market's rules."""
 
 from dataclasses import replace
-from datetime import date, time
+from datetime import date
 from decimal import Decimal
-from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Annotated
 
 from msgspec import Meta
-from msgspec.structs import asdict
 
-from counterpoise.market.auction import Auction
+from counterpoise.bot.config.sessions import (
+    AuctionSettings,
+    Minutes,
+    SessionSettings,
+    intraday_auctions,
+)
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.dated import Dated
 from counterpoise.market.errors import InputError
@@ -21,33 +24,8 @@ from counterpoise.market.rules import Market
 from counterpoise.market.settings import NonNegative, Settings
 from counterpoise.market.settlement import AnyRule, Impact, PriceForm, Rule
 
-Minutes = Literal[15, 30, 60]
 Step = Annotated[float, Meta(ge=1e-6, le=1e6)]
 _LONGEST_LAG_MINUTES = 45 * 24 * 60
-
-
-class AuctionSettings(Settings, frozen=True):
-    zone: str | None = None
-    deadline: time | None = None
-    results: time | None = None
-    product_minutes: Minutes | None = None
-    day_starts_minutes: Annotated[int, Meta(ge=-720, le=720, multiple_of=60)] | None = None
-
-    def applied_to(self, auction: Auction) -> Auction:
-        changes: dict[str, Any] = {k: v for k, v in asdict(self).items() if v is not None}
-        if self.zone is not None:
-            try:
-                changes["zone"] = ZoneInfo(self.zone)
-            except (ZoneInfoNotFoundError, ValueError, OSError):
-                raise ValueError(f"{self.zone!r} is not a time zone like Europe/London") from None
-        if self.product_minutes:
-            changes["product_minutes"] = Dated(self.product_minutes)
-        auction = replace(auction, **changes)
-        if auction.deadline.tzinfo or auction.results.tzinfo:
-            raise ValueError("give the auction's times with no offset, and set its zone")
-        if auction.results <= auction.deadline:
-            raise ValueError("the auction's results must come after its deadline")
-        return auction
 
 
 class SettlementSettings(Settings, frozen=True):
@@ -75,6 +53,7 @@ class MarketSettings(Settings, frozen=True):
     lot_mw: Step | None = None
     lags: dict[str, Lag] = {}
     auction: AuctionSettings = AuctionSettings()
+    sessions: dict[str, SessionSettings] = {}
 
     def __post_init__(self) -> None:
         try:
@@ -83,7 +62,7 @@ class MarketSettings(Settings, frozen=True):
             raise ValueError(str(error).rstrip(".")) from None
         if self.period_minutes and self.period_minutes * MINUTE < market.calendar.period_ms:
             raise ValueError("period_minutes cannot be shorter than the market's own periods")
-        self.auction.applied_to(market.auction)
+        self.honest(date.max)
         for name, lag in self.lags.items():
             check_lag(lag)
             if not isinstance(lag, str) and abs(lag) > _LONGEST_LAG_MINUTES:
@@ -103,7 +82,7 @@ class MarketSettings(Settings, frozen=True):
             slope = impact.slope * market.calendar.period_ms / calendar.period_ms
             impact = Impact(slope, impact.form)
         gate = self.gate_closure_minutes
-        return replace(
+        market = replace(
             market,
             calendar=calendar,
             impact=impact,
@@ -112,6 +91,7 @@ class MarketSettings(Settings, frozen=True):
             lot_mw=_decimal(self.lot_mw) or market.lot_mw,
             auction=self.auction.applied_to(market.auction),
         )
+        return replace(market, intraday_auctions=intraday_auctions(market, self.sessions))
 
 
 def _decimal(number: float | None) -> Decimal | None:

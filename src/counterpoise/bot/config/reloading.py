@@ -4,7 +4,7 @@ from counterpoise.bot.config import Config
 from counterpoise.bot.config.changes import changes_between, from_recorded, needing_restart
 from counterpoise.bot.config.intraday import IndexTrading
 from counterpoise.bot.engine.actions.audit import ActionOutcome, ActionRefused
-from counterpoise.bot.engine.desks.auction.desk import AuctionDesk
+from counterpoise.bot.engine.desks.auction.desk import AuctionDesk, SessionDesk
 from counterpoise.bot.engine.desks.book.desk import BookDesk, BookExecution
 from counterpoise.bot.engine.desks.index import IndexDesk
 from counterpoise.bot.engine.engine import Engine
@@ -57,6 +57,8 @@ class Reloader:
         for desk in self._engine.desks:
             if isinstance(desk, AuctionDesk) and config.day_ahead:
                 desk.set_offering(config.day_ahead)
+            elif isinstance(desk, SessionDesk) and config.auctions:
+                desk.set_bidding(config.auctions)
             elif isinstance(desk, IndexDesk) and strategy:
                 desk.set_strategy(strategy)
             elif isinstance(desk, BookDesk) and strategy and not isinstance(intraday, IndexTrading):

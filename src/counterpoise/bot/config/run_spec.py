@@ -58,11 +58,12 @@ class RunSpec:
         config, stance = self.config, self.market.deliberate_imbalance
         allowed = stance == "allowed" or (stance == "conditional" and config.can_restore_balance)
         sections = {Segment.DAY_AHEAD: config.day_ahead, Segment.INTRADAY: config.strategy}
+        sessions = config.auctions.chosen(self.market) if config.auctions else ()
         return Mandate(
             self.market,
             config.limits,
             config.netted,
-            tuple(segment for segment, section in sections.items() if section),
+            (*(name for name, section in sections.items() if section), *(s.name for s in sessions)),
             self.start,
             self.end,
             live=live,
@@ -126,6 +127,8 @@ class RunSpec:
         assumed |= plugin_assumptions(config)
         if config.day_ahead:
             assumed |= config.day_ahead.assumptions(market)
+        if config.auctions:
+            assumed |= config.auctions.assumptions(market)
         if config.strategy:
             assumed["strategy"] = config.strategy.name
             if config.forecast:
@@ -174,7 +177,8 @@ def spec_for(config: Config, start: Instant, end: Instant = NEVER) -> RunSpec:
         name: lag for name, lag in config.market.lags.items() if name not in own
     }
     for name in lags:
-        _check_series(name)
+        if not honest.session_behind(name):
+            _check_series(name)
     if isinstance(config.strategy, PerfectForesight):
         lags |= dict.fromkeys(settlement_series(honest), _FORESIGHT_LAG)
     market = replace(honest, lags={**honest.lags, **lags, **own}, declared=config.series)

@@ -1,12 +1,13 @@
 """The whole config, section by section."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated
 
 from msgspec import Meta
 
 from counterpoise.adapters.publishers.feeds import FeedSettings
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
+from counterpoise.bot.config.auctions import Auctions
 from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.config.intraday import AnyIntraday, BookTrading, IndexTrading, TradesTrading
 from counterpoise.bot.config.market import MarketSettings, SettlementSettings
@@ -70,6 +71,7 @@ class Config(Settings, frozen=True, kw_only=True):
     connections: dict[str, SharedConnection] = {}
     steering: Steering = Steering()
     day_ahead: DayAhead | None = None
+    auctions: Auctions | None = None
     forecast: AnyForecaster | PluginForecaster | None = None
     strategy: AnyStrategy | PluginStrategy | None = None
     """With none, there is no intraday trading."""
@@ -92,8 +94,10 @@ class Config(Settings, frozen=True, kw_only=True):
         if self.day_ahead:
             market, has_asset = self.market.published(), self.has_assets
             self.day_ahead.check(market, has_asset=has_asset, optimistic=self.optimistic)
-        elif self.strategy is None and not self.plants():
+        elif not (self.strategy or self.auctions or self.plants()):
             raise ValueError("there is nothing to trade; add [strategy] or [day_ahead]")
+        if self.auctions:
+            self.auctions.check(self.market.honest(date.max))
         check_connections(self.connections, self.assets)
         if self.intraday_only and self.day_ahead:
             raise ValueError("intraday_only contradicts [day_ahead]; remove one of them")
@@ -108,7 +112,13 @@ class Config(Settings, frozen=True, kw_only=True):
         auction, books = bool(self.day_ahead), self.trades_on_books or self.fills_from_trades
         plants = [
             self.steering.battery(
-                name, battery, self.connections, live=live, auction=auction, books=books
+                name,
+                battery,
+                self.connections,
+                live=live,
+                auction=auction,
+                books=books,
+                sessions=bool(self.auctions),
             )
             for name, battery in self.batteries.items()
         ]

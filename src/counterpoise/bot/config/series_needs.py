@@ -1,6 +1,7 @@
 """Which series a config reads, so that no others are fetched or loaded."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from counterpoise.bot.config.assembly import forecaster_of
 from counterpoise.bot.config.own_data import input_names, trades_supplied
@@ -31,6 +32,10 @@ class SeriesNeeds:
         proxies = [a.proxy for _, a in config.netted.assets if a.proxy] if config.netted else []
         named = {*input_names(config), *config.series}
         named |= {name for proxy in proxies for name in (proxy.meter, proxy.forecast) if name}
+        for session in (
+            config.auctions.chosen(config.market.honest(date.max)) if config.auctions else ()
+        ):
+            named |= {session.price_series, session.volume_series}
         return cls(
             frozenset(named),
             frozenset(_unread(config)),

@@ -32,7 +32,7 @@ def plant_cautions(config: Config, *, live: bool) -> list[str]:
 def _held_back(config: Config, plant: Plant) -> Iterator[str]:
     """Settings that keep a plant idle, or below its power, with no alert to show for it."""
     name, limit_mw = asset_series.describe(plant.name), config.limits.position_mw
-    trades = plant.bids_day_ahead or plant.trades_on_books
+    trades = plant.bids_day_ahead or plant.bids_in_sessions or plant.trades_on_books
     if plant.imbalance == "deliberate" and not trades and limit_mw < plant.rating_mw:
         yield (
             f"limits.position_mw is {limit_mw:g}, so {name} may be steered by less than its "

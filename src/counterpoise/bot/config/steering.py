@@ -54,6 +54,7 @@ class Steering(Settings, frozen=True):
         live: bool,
         auction: bool,
         books: bool,
+        sessions: bool = False,
     ) -> Plant:
         shared = (each.limits() for each in connections.values() if name in each.assets)
         start = battery.min_charge if battery.start_charge is None else battery.start_charge
@@ -70,6 +71,7 @@ class Steering(Settings, frozen=True):
             daily_mwh=(battery.cycles_per_day or math.inf) * cycle_mwh,
             connection=next(shared, None),
             bids_day_ahead=auction and battery.day_ahead,
+            bids_in_sessions=sessions and battery.intraday,
             trades_on_books=books and battery.intraday,
         )
 

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 from counterpoise.adapters.mqtt.plant_link import MqttPlantLink
@@ -42,6 +43,9 @@ def configured_venues(config: Config) -> dict[Segment, VenueSettings]:
     """The settings of each live venue that the config names, whether or not this run uses it."""
     auction: VenueSettings | None = config.day_ahead.venue if config.day_ahead else None
     named = {Segment.INTRADAY: intraday_venue(config), Segment.DAY_AHEAD: auction}
+    if config.auctions:
+        sessions = config.auctions.chosen(config.market.honest(date.max))
+        named |= {session.name: config.auctions.venue for session in sessions}
     return {segment: venue for segment, venue in named.items() if venue}
 
 
@@ -68,6 +72,8 @@ def connect(
             feeds.append(exchange.market_data_feed(market, clock))
     if live and config.day_ahead and (venue := config.day_ahead.live_venue(market, clock, state)):
         venues[Segment.DAY_AHEAD] = venue
+    if live and config.auctions:
+        venues |= config.auctions.live_venues(market, clock, state)
     if plant := plant_link(config, market, clock, state) if live else None:
         feeds.append(plant)
     return Connections([*feeds, *venues.values()], venues, plant)
@@ -88,7 +94,7 @@ def check_can_follow_feeds(config: Config) -> None:
 def check_can_go_live(config: Config) -> None:
     if not config.live:
         raise InputError("--live also needs live = true at the top of the config.")
-    needed = _LIVE_LIMITS if config.strategy else ("daily_loss",)
+    needed = _LIVE_LIMITS if config.strategy or config.auctions else ("daily_loss",)
     if unset := [name for name in needed if getattr(config.limits, name) is None]:
         raise InputError(f"Live trading needs every limit. Set {', '.join(unset)} in [limits].")
     if config.trades_at_index:
@@ -101,5 +107,7 @@ def check_can_go_live(config: Config) -> None:
         raise InputError(f"Live intraday trading needs {sections}, with a portfolio.")
     if config.day_ahead and config.day_ahead.venue is None:
         raise InputError("Live day-ahead trading needs [day_ahead.venue].")
+    if config.auctions and config.auctions.venue is None:
+        raise InputError("Live bidding in the intraday auctions needs [auctions.venue].")
     accounts = (venue.account() for venue in configured_venues(config).values())
     check_can_steer_live(config, [account for account in accounts if account])

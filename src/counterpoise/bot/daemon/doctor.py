@@ -80,6 +80,8 @@ def _builders(config: Config, market: Market, clock: Clock, scratch: Path) -> di
             builders[section] = lambda: [exchange.market_data_feed(market, clock)]
     if day_ahead := config.day_ahead:
         builders["auction"] = lambda: [day_ahead.live_venue(market, clock, scratch)]
+    if auctions := config.auctions:
+        builders["auctions"] = lambda: [*auctions.live_venues(market, clock, scratch).values()]
     if config.live:
         builders["plants"] = lambda: [plant_link(config, market, clock, None)]
     return builders

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from counterpoise.bot.engine.auction_holdings import overlap
 from counterpoise.bot.engine.expected_output import EXPECTED_OUTPUT, ExpectedOutput, OutputBasis
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.engine.mandate import Mandate
@@ -21,7 +22,7 @@ from counterpoise.market.asset_series import UNNAMED, describe
 from counterpoise.market.book import Books
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract, Segment, VenueAbilities
+from counterpoise.market.orders import INTRADAY_AUCTIONS, Contract, Segment, VenueAbilities
 from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.portfolio import PortfolioModel
 
@@ -59,6 +60,7 @@ class DeskContext:
         self._fail_safe = fail_safe
         self._plants = plants
         self._books = books
+        self._has_sessions = any(each in INTRADAY_AUCTIONS for each in mandate.segments)
 
     @property
     def mandate(self) -> Mandate:
@@ -114,6 +116,28 @@ class DeskContext:
     def position(self, period: Instant) -> Position:
         """Without what people hold as their own. The limits count that too."""
         return self._positions.of_bot(period)
+
+    def auction_holding_mwh(self, period: Instant) -> float:
+        """What the auction strategy holds on purpose, which `position` leaves out."""
+        return self._positions.auction_holding_mwh(period)
+
+    def offered_mwh(self, period: Instant) -> float:
+        """What day-ahead offers with no result yet have most likely bought."""
+        return self._open_mwh(self.open_orders(Segment.DAY_AHEAD, period))
+
+    def bids(self, period: Instant) -> list[OrderStatus]:
+        """The open orders in the intraday auctions."""
+        tickets = self._orders.open_in(period) if self._has_sessions else ()
+        return [t.status() for t in tickets if t.order.contract.segment in INTRADAY_AUCTIONS]
+
+    def rebalancing_mwh(self, period: Instant) -> float:
+        """How much of the imbalance those may close. To trade it again could overshoot."""
+        if not (bids := self.bids(period)):
+            return 0.0
+        return overlap(self._open_mwh(bids), -self.position(period).imbalance_mwh)
+
+    def _open_mwh(self, orders: list[OrderStatus]) -> float:
+        return sum(each.open_lots * self._mandate.lot_mwh(each.order.contract) for each in orders)
 
     def pause(self, contract: Contract) -> str | None:
         """Who has paused any of a contract's periods, and why."""

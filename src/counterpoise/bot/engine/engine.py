@@ -11,6 +11,7 @@ from typing import get_args
 from counterpoise.bot.engine.actions.admitting import admitting
 from counterpoise.bot.engine.actions.audit import Actions
 from counterpoise.bot.engine.actions.halting import Halting
+from counterpoise.bot.engine.auction_holdings import AuctionHoldings
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.contract_swings import ContractSwings
 from counterpoise.bot.engine.contracted import Contracted
@@ -115,8 +116,10 @@ class Engine:
         self.venues = Reconciler(mandate, orders, outbox, self._mismatch)
         self._contracted = contracted = Contracted(mandate, data, ledger, orders)
         self.takeovers = takeovers = Takeovers(outbox, market.calendar.period_ms)
+        self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
+        self._holdings = holdings = AuctionHoldings(mandate, ledger, fail_safe)
         self.positions = positions = Positions(
-            mandate, output, contracted, ledger, orders, takeovers
+            mandate, output, contracted, ledger, orders, takeovers, holdings
         )
         self._position_alerts = PositionAlerts(mandate, outbox, positions, contracted)
         self._missing_meters = MissingMeters(mandate, data, ledger, outbox)
@@ -124,7 +127,6 @@ class Engine:
         self._contract_swings = ContractSwings(mandate, data, outbox)
         self._settler = Settler(mandate, ledger, orders, contracted, Deliveries(mandate, fleet))
 
-        self.fail_safe = fail_safe = FailSafe(outbox, self._request_reviews)
         self._prices = prices = MarketPrices(market, data, ledger, outbox)
         self._follows_books = bool(mandate.limits.price_collar or mandate.limits.daily_loss)
         self._self_trades = SelfTrades(orders, self._books)
@@ -156,7 +158,15 @@ class Engine:
             self._books,
         )
         self._gateway = gateway = Gateway(
-            outbox, data, orders, self._amendments, risk, self.kill_switch, contracted, dispatcher
+            outbox,
+            data,
+            orders,
+            self._amendments,
+            risk,
+            self.kill_switch,
+            contracted,
+            dispatcher,
+            holdings,
         )
         self.desks = [build(context, gateway) for build in desks]
         for spec in (spec for desk in self.desks for spec in desk.models()):
@@ -204,7 +214,8 @@ class Engine:
     @property
     def history_ms(self) -> int:
         """How far back the engine reads."""
-        return (max(self.models.history_days, OPEN_DAYS) + 2) * DAY
+        read = (desk.history_days for desk in self.desks)
+        return (max(self.models.history_days, OPEN_DAYS, *read) + 2) * DAY
 
     def load_history(self, history: History) -> None:
         """Take what was known before the start, ahead of any restored fact."""
@@ -237,6 +248,7 @@ class Engine:
             case _:
                 self.ledger.apply(fact)
         self._contracted.note(fact)
+        self._holdings.note(fact)
         for desk in self.desks:
             desk.restore(fact)
 

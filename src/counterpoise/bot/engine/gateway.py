@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from counterpoise.bot.engine.auction_holdings import AuctionHoldings
 from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.expected_output import OutputBasis
 from counterpoise.bot.engine.facts import DecisionMade, ForecastMade, QuoteRecorded
@@ -48,6 +49,7 @@ class Gateway:
         kill_switch: KillSwitch,
         contracted: Contracted,
         dispatcher: Dispatcher,
+        holdings: AuctionHoldings,
     ) -> None:
         self._outbox = outbox
         self._data = data
@@ -57,6 +59,7 @@ class Gateway:
         self._kill_switch = kill_switch
         self._contracted = contracted
         self._dispatcher = dispatcher
+        self._holdings = holdings
 
     def submit(self, intent: OrderIntent) -> str:
         """The only way to an order. Returns its id; it is DENIED, with a reason, if it fails."""
@@ -139,6 +142,7 @@ class Gateway:
         if not isinstance(fact, DecisionMade | ForecastMade):
             raise TypeError(f"a desk cannot record a {type(fact).__name__}")
         self._contracted.note(fact)
+        self._holdings.note(fact)
         self._outbox.put(fact)
 
     def record_quote(

@@ -6,14 +6,20 @@ from typing import Literal
 
 from counterpoise.bot.engine.risk.limits import Limits
 from counterpoise.market import series
-from counterpoise.market.instants import MINUTE, Instant
-from counterpoise.market.orders import Contract, Order, Segment, TimeInForce
+from counterpoise.market.instants import Instant
+from counterpoise.market.orders import INTRADAY_AUCTIONS, Contract, Order, Segment, TimeInForce
 from counterpoise.market.plant import Plant
 from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.own_output import OutputForecaster
 from counterpoise.strategies.assets.portfolio import Portfolio
 
 UnannouncedRule = Literal["infer", "own", "hedge"]
+AUCTIONS = "auctions"
+"""The intraday auctions share a strategy, so their desks stop together, under this name."""
+
+
+def desk_of(segment: Segment) -> str:
+    return AUCTIONS if segment in INTRADAY_AUCTIONS else segment
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,20 +75,16 @@ class Mandate:
         """The last instant for an order, by the market's rules."""
         if contract.segment is Segment.INTRADAY:
             return contract.start - self.market.gate_closure_ms
-        auction = self.market.auction
+        auction = self.market.session(contract.segment)
         return auction.closes_at(auction.delivery_day(contract.start))
 
     def is_past_gate(self, order: Order, now: Instant) -> bool:
         """An auction or index order cannot be withdrawn once its gate has closed."""
         return order.time_in_force is TimeInForce.CLEARING and now >= self.closes_at(order.contract)
 
-    def auction_products(self, day: date) -> list[Contract]:
-        """The day-ahead contracts of a delivery day that it covers."""
-        auction = self.market.auction
-        length = auction.product_minutes.on(day) * MINUTE
-        starts = range(*auction.delivery_span(day), length)
-        contracts = (Contract(start, start + length, Segment.DAY_AHEAD) for start in starts)
-        return list(filter(self.covers, contracts))
+    def auction_products(self, day: date, session: Segment = Segment.DAY_AHEAD) -> list[Contract]:
+        """A session's contracts for a delivery day, as far as it covers them."""
+        return list(filter(self.covers, self.market.session(session).products(day)))
 
     def position_limit_mwh(self, segment: Segment) -> float:
         """The largest expected imbalance that an order in this segment may leave in a period."""

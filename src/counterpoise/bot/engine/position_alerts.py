@@ -31,7 +31,8 @@ class PositionAlerts:
         """The unknown periods that an alert has named."""
         self._unstated = (
             mandate.asset is not None
-            and mandate.segments == (Segment.INTRADAY,)
+            and bool(mandate.segments)
+            and Segment.DAY_AHEAD not in mandate.segments
             and not mandate.intraday_only
         )
         self._day_checked: date | None = None

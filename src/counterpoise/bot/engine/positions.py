@@ -5,6 +5,7 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
+from counterpoise.bot.engine.auction_holdings import AuctionHoldings, overlap
 from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.expected_output import ExpectedOutput, OutputBasis
 from counterpoise.bot.engine.facts import Takeover, TakeoverKind
@@ -69,6 +70,7 @@ class Positions:
         ledger: Ledger,
         orders: OrderManager,
         takeovers: Takeovers,
+        holdings: AuctionHoldings,
         auction_output: Mapping[Instant, float] | None = None,
     ) -> None:
         self._mandate = mandate
@@ -77,6 +79,7 @@ class Positions:
         self._ledger = ledger
         self._orders = orders
         self.takeovers = takeovers
+        self._holdings = holdings
         self._auction_output = auction_output or {}
 
     def at(self, period: Instant) -> Position:
@@ -96,7 +99,20 @@ class Positions:
         return position._replace(traded_mwh=position.traded_mwh - left) if left else position
 
     def left_alone_mwh(self, period: Instant) -> float:
-        """People's own positions, and the output of paused assets that is not traded."""
+        """What people hold or have paused, and what the auction strategy holds on purpose."""
+        if period in self._holdings.imbalances:
+            return self._peoples_mwh(period) + self.auction_holding_mwh(period)
+        return self._peoples_mwh(period)
+
+    def auction_holding_mwh(self, period: Instant) -> float:
+        """As much of it as is still open, so that no desk buys back what another has closed."""
+        held = self._holdings.mwh(period)
+        if not held or self.takeovers.close_of(Contract(period, period + 1)):
+            return 0.0
+        return overlap(held, self.at(period).imbalance_mwh - self._peoples_mwh(period))
+
+    def _peoples_mwh(self, period: Instant) -> float:
+        """Their own positions, and the output of paused assets that is not traded."""
         if not self.takeovers.in_force:
             return self._ledger.account(period).own_mwh
         if self._closes_all(period):
@@ -153,7 +169,7 @@ class Positions:
         day = self._mandate.market.auction.delivery_day(contract.start)
         estimates = self._output.for_auction(day, basis)
         parts = self._output, self._contracted, self._ledger, self._orders, self.takeovers
-        return Positions(self._mandate, *parts, estimates)
+        return Positions(self._mandate, *parts, self._holdings, estimates)
 
     def doubt(self, period: Instant) -> str | None:
         """Why the period's earlier trades are unknown, if they are."""

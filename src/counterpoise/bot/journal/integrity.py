@@ -12,7 +12,6 @@ from counterpoise.bot.journal import schema
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.records import Identity, Progress
 from counterpoise.bot.journal.seal import Seal, damaged, has_run, read_seal
-from counterpoise.market.orders import Segment
 
 
 def check_state(folder: Path, *, alone: bool) -> None:
@@ -49,7 +48,7 @@ def check_memory_is_there(journal: Journal) -> None:
 
 
 def is_offer(fact: OrderChanged) -> bool:
-    return fact.order.contract.segment is Segment.DAY_AHEAD and fact.state is not OrderState.DENIED
+    return fact.order.contract.segment.is_auction and fact.state is not OrderState.DENIED
 
 
 @contextmanager

@@ -52,7 +52,7 @@ from counterpoise.bot.journal.schema import (
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.events import Event
 from counterpoise.market.instants import DAY, NEVER, Instant
-from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.orders import Contract
 from counterpoise.market.series import Batch
 
 _LONGEST_SCHEDULE_MS = 2 * DAY
@@ -263,9 +263,7 @@ class Journal:
         facts = self.doubts(until_fact) + self.takeovers(until_fact) + facts
         mode = self.mode(until_fact)
         return ([mode] if mode else []) + [
-            fact
-            for fact in facts
-            if not isinstance(fact, DecisionMade) or fact.segment is Segment.DAY_AHEAD
+            fact for fact in facts if not isinstance(fact, DecisionMade) or fact.segment.is_auction
         ]
 
     def profit(self, since: Instant = -NEVER, until: Instant = NEVER) -> Decimal:

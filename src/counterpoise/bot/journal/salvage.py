@@ -177,7 +177,11 @@ def _rebuild_memory(scratch: Path, folder: Path, remains: _Remains) -> None:
         rebuilt.recover(path)
         for offer in offers:
             if identity and (offer.state in OPEN or offer.filled_lots):
-                auction = find_market(*identity.market.split("/")).auction
+                market, name = (
+                    find_market(*identity.market.split("/")),
+                    offer.order.contract.segment,
+                )
+                auction = next((s for s in market.sessions if s.name is name), market.auction)
                 rebuilt.remember(auction.delivery_day(offer.order.contract.start), [offer.order])
             else:
                 rebuilt.drop([offer.order.id])

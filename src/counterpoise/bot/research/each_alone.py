@@ -41,7 +41,7 @@ def each_alone(
     alone = {}
     steered = {plant.name for plant in config.plants()}
     for name in _names(config):
-        if not (name in steered or config.strategy or config.day_ahead):
+        if not (name in steered or config.strategy or config.day_ahead or config.auctions):
             alone[name] = _left_to_imbalance(settled, name)
             continue
         own = replace(spec, config=_only(config, name))

@@ -23,8 +23,8 @@ _REVISIONS_MS = 2 * DAY
 def begins_at(spec: RunSpec) -> Instant:
     """When the clock starts: early enough to fit the models before the first decision."""
     market, first = spec.market, spec.start
-    if Segment.DAY_AHEAD in spec.mandate().segments:
-        return market.auction.closes_at(market.auction.delivery_day(first)) - DAY // 2
+    if sessions := [each for each in market.sessions if each.name in spec.mandate().segments]:
+        return sessions[0].closes_at(sessions[0].delivery_day(first)) - DAY // 2
     return first - spec.config.intraday.lead_ms(market) - market.calendar.period_ms - FIT_MS
 
 
@@ -69,6 +69,10 @@ def check_archive(archive: Archive, spec: RunSpec) -> None:
         _check_scales(archive, spec, name, asset)
     if Segment.DAY_AHEAD in spec.mandate().segments:
         need((series.DAY_AHEAD_PRICE,), "[day_ahead] needs")
+    if config.auctions:  # Any one session may have been called off for days.
+        sessions = config.auctions.chosen(market)
+        need(tuple(each.price_series for each in sessions), "[auctions] fills at")
+        need(tuple(each.volume_series for each in sessions), "caps the fills of [auctions]")
     if reads_books(spec):
         _check_books(archive, spec, days)
     elif config.strategy and isinstance(config.intraday, IndexTrading):

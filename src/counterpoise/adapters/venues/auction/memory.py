@@ -15,11 +15,14 @@ import msgspec
 from counterpoise.adapters.storage.checksums import CheckedFormat, CheckedTable
 from counterpoise.adapters.storage.recovery import surviving_rows
 from counterpoise.adapters.storage.sqlite import Database, connect
+from counterpoise.adapters.venues.auction.curves import CurveFiller, StandingOffers
 from counterpoise.market.instants import HOUR, NEVER, Instant
-from counterpoise.market.orders import Contract, Fill, Order
+from counterpoise.market.orders import Contract, Fill, Order, Segment
 
 FILE_NAME = "auction.sqlite"
 
+_STEP = "-step-"
+"""A trade that fills several steps of a curve is booked as one fill for each."""
 _OFFERS = CheckedTable("offers", {"id": "text", "day": "text", "body": "blob"})
 _RESULTS = CheckedTable("results", {"day": "text", "body": "blob"})
 _MIGRATIONS = [
@@ -29,6 +32,7 @@ _MIGRATIONS = [
         "CREATE TABLE results (day TEXT PRIMARY KEY, body BLOB NOT NULL)",
     ),
     (*_OFFERS.migration, *_RESULTS.migration),
+    (),  # A `day` may have an intraday auction's name after it. The rows that are there stay.
 ]
 _FORMAT = CheckedFormat("auction memory", _MIGRATIONS, (_OFFERS, _RESULTS))
 
@@ -70,8 +74,23 @@ def _is_readable(body: bytes, kind: type) -> bool:
     return False
 
 
+def _suffix(session: Segment) -> str:
+    return "" if session is Segment.DAY_AHEAD else f" {session}"
+
+
+def _key(day: date, session: Segment) -> str:
+    return f"{day}{_suffix(session)}"
+
+
+def _trade_of(key: str) -> str:
+    return key.partition(_STEP)[0]
+
+
 class AuctionMemory:
-    def __init__(self, path: Path) -> None:
+    """One session's part of the file. All of a bot's sessions share it."""
+
+    def __init__(self, path: Path, session: Segment = Segment.DAY_AHEAD) -> None:
+        self._session = session
         self._database = Database(path, _FORMAT.kind, _MIGRATIONS, durable=True)
 
     def close(self) -> None:
@@ -85,7 +104,10 @@ class AuctionMemory:
                 table.put(connection, [row for row in rows.values() if _is_readable(row[-1], kind)])
 
     def remember(self, day: date, orders: Sequence[Order]) -> None:
-        rows = [(order.id, str(day), msgspec.json.encode(order)) for order in orders]
+        rows = [
+            (order.id, _key(day, order.contract.segment), msgspec.json.encode(order))
+            for order in orders
+        ]
         with self._database.write() as connection:
             _OFFERS.put(connection, rows)
 
@@ -98,32 +120,36 @@ class AuctionMemory:
             row = connection.execute("SELECT body FROM offers WHERE id = ?", (order_id,)).fetchone()
         return msgspec.json.decode(row[0], type=Order) if row else None
 
-    def offers(self, day: date) -> dict[Contract, Order]:
-        """The newest for each product."""
+    def offers(self, day: date) -> StandingOffers:
         with self._database.read() as connection:
             query = "SELECT body FROM offers WHERE day = ? ORDER BY rowid"
-            rows = connection.execute(query, (str(day),)).fetchall()
+            rows = connection.execute(query, (_key(day, self._session),)).fetchall()
         orders = (msgspec.json.decode(body, type=Order) for (body,) in rows)
-        return {order.contract: order for order in orders}
+        return StandingOffers(orders, curves=self._session is not Segment.DAY_AHEAD)
 
     def waiting_since(self) -> Instant:
         """When the oldest offer that has no results yet was made."""
         with self._database.read() as connection:
             query = (
                 "SELECT body FROM offers WHERE day NOT IN (SELECT day FROM results)"
-                " ORDER BY day, rowid LIMIT 1"
+                " AND substr(day, 11) = ? ORDER BY day, rowid LIMIT 1"
             )
-            row = connection.execute(query).fetchone()
+            row = connection.execute(query, (_suffix(self._session),)).fetchone()
         return msgspec.json.decode(row[0], type=Order).created_at if row else NEVER
 
     def results(self, day: date) -> AuctionDayResults | None:
         with self._database.read() as connection:
             query = "SELECT body FROM results WHERE day = ?"
-            row = connection.execute(query, (str(day),)).fetchone()
+            row = connection.execute(query, (_key(day, self._session),)).fetchone()
         return msgspec.json.decode(row[0], type=AuctionDayResults) if row else None
 
     def settle(
-        self, day: date, trades: Sequence[AuctionTrade], fee_per_mwh: Decimal, traded_at: Instant
+        self,
+        day: date,
+        trades: Sequence[AuctionTrade],
+        fee_per_mwh: Decimal,
+        traded_at: Instant,
+        lot_mw: Decimal,
     ) -> AuctionDayResults:
         """Record the venue's latest list of a day's trades.
 
@@ -132,25 +158,27 @@ class AuctionMemory:
         """
         before = self.results(day)
         known, cancelled = (before.fills, before.cancelled_ids) if before else ({}, ())
-        offers = {} if before else self.offers(day)
+        filler = CurveFiller({} if before else self.offers(day), lot_mw)
         listed = {f"{t.id} {t.contract.start} {t.power_mw:.6f} {t.price:.6f}": t for t in trades}
-        cancelled += tuple(fill.trade_id for key, fill in known.items() if key not in listed)
-        fills = {}
+        cancelled += tuple(f.trade_id for key, f in known.items() if _trade_of(key) not in listed)
+        fills: dict[str, Fill] = {}
         for key, trade in listed.items():
-            order = offers.get(trade.contract) if trade.ours else None
-            fills[key] = known.get(key) or Fill(
-                f"{trade.id}-corrected-{len(cancelled)}" if cancelled else trade.id,
-                order.id if order else None,
-                trade.contract,
-                trade.power_mw,
-                trade.price,
-                abs(trade.power_mw) * trade.contract.duration_ms / HOUR * fee_per_mwh,
-                traded_at,
-            )
+            if key in known:
+                fills |= {each: fill for each, fill in known.items() if _trade_of(each) == key}
+                continue
+            trade_id = f"{trade.id}-corrected-{len(cancelled)}" if cancelled else trade.id
+            contract, whole = trade.contract, [(None, trade.power_mw)]
+            shares = filler.share(contract, trade.power_mw) if trade.ours else whole
+            for number, (order_id, power_mw) in enumerate(shares):
+                step = f"{_STEP}{number + 1}" if number else ""
+                fee = abs(power_mw) * contract.duration_ms / HOUR * fee_per_mwh
+                fills[key + step] = Fill(
+                    trade_id + step, order_id, contract, power_mw, trade.price, fee, traded_at
+                )
         results = AuctionDayResults(fills, cancelled)
         if results != before:
             with self._database.write() as connection:
-                _RESULTS.put(connection, [(str(day), msgspec.json.encode(results))])
+                _RESULTS.put(connection, [(_key(day, self._session), msgspec.json.encode(results))])
         return results
 
     def forget(self, before: date) -> None:

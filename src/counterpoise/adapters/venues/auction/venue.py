@@ -1,4 +1,4 @@
-"""A real day-ahead auction as a venue, whichever way the offers reach it."""
+"""One session of a real auction as a venue, whichever way the offers reach it."""
 
 import asyncio
 import contextlib
@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from counterpoise.adapters.ports import Check, Clock, Emit
+from counterpoise.adapters.venues.auction.curves import StandingOffers, curve_of
 from counterpoise.adapters.venues.auction.memory import FILE_NAME, AuctionMemory, AuctionTrade
 from counterpoise.adapters.venues.paper.auction import auction_objection
 from counterpoise.market import events
+from counterpoise.market.auction import Auction
 from counterpoise.market.commands import (
     CancelOrder,
     Reconcile,
@@ -54,6 +56,8 @@ class AuctionExchange(Protocol):
     ) -> None:
         """Make each changed product as it is in `offers`, or withdraw it if it is not there.
 
+        In an intraday auction a product may have several orders, which `curve_of` gives.
+
         Raises Refused if nothing changed, and another OperationError if that is not known.
         """
 
@@ -71,8 +75,11 @@ class LiveAuctionVenue:
         clock: Clock,
         state: Path,
         fee_per_mwh: float,
+        session: Auction | None = None,
     ) -> None:
-        self.name = exchange.name
+        self._session = session or market.auction
+        is_day_ahead = self._session.name is Segment.DAY_AHEAD
+        self.name = exchange.name if is_day_ahead else f"{exchange.name} {self._session.name}"
         self._exchange = exchange
         self._market = market
         self._clock = clock
@@ -108,13 +115,13 @@ class LiveAuctionVenue:
             async with self._open() as memory:
                 await self._serve(memory, emit)
         except Exception as error:
-            emit(events.VenueLost(self._clock(), Segment.DAY_AHEAD, str(error)))
+            emit(events.VenueLost(self._clock(), self._session.name, str(error)))
             raise
 
     @contextlib.asynccontextmanager
     async def _open(self) -> AsyncIterator[AuctionMemory]:
-        with contextlib.closing(AuctionMemory(self._path)) as memory:
-            memory.forget(self._market.auction.delivery_day(self._clock() - _REMEMBER_MS))
+        with contextlib.closing(AuctionMemory(self._path, self._session.name)) as memory:
+            memory.forget(self._session.delivery_day(self._clock() - _REMEMBER_MS))
             async with self._exchange.connected():
                 yield memory
 
@@ -131,7 +138,7 @@ class LiveAuctionVenue:
             for problem in (each for each in problems if each not in self._problems):
                 # The engine raises an alert only on losing a venue that it has reconciled with.
                 emit(report)
-                emit(events.VenueLost(self._clock(), Segment.DAY_AHEAD, problem))
+                emit(events.VenueLost(self._clock(), self._session.name, problem))
             summary = report.open_order_ids, report.fills, problems
             if self._asked_since != NEVER or summary != last_summary:
                 emit(report)
@@ -146,11 +153,11 @@ class LiveAuctionVenue:
         self, memory: AuctionMemory, commands: Sequence[VenueCommand], emit: Emit
     ) -> None:
         """A day's offers leave as one message, and so do its cancels."""
-        auction, now = self._market.auction, self._clock()
+        auction, now = self._session, self._clock()
         offers: defaultdict[date, list[Order]] = defaultdict(list)
         cancels: defaultdict[date, list[Order]] = defaultdict(list)
         for order in (command.order for command in commands if isinstance(command, SubmitOrder)):
-            if objection := auction_objection(self._market, order, now):
+            if objection := auction_objection(self._session, order, now):
                 emit(events.OrderRejected(now, order.id, objection))
             else:
                 offers[auction.delivery_day(order.contract.start)].append(order)
@@ -158,7 +165,7 @@ class LiveAuctionVenue:
             await self._offer(memory, day, orders, emit)
         for order_id in dict.fromkeys(c.order_id for c in commands if isinstance(c, CancelOrder)):
             held = memory.find(order_id)
-            if held is None or auction_objection(self._market, held, self._clock()):
+            if held is None or auction_objection(self._session, held, self._clock()):
                 emit(events.CancelRefused(now, order_id, "the offer can no longer be withdrawn"))
             else:
                 cancels[auction.delivery_day(held.contract.start)].append(held)
@@ -169,10 +176,11 @@ class LiveAuctionVenue:
         self, memory: AuctionMemory, day: date, orders: Sequence[Order], emit: Emit
     ) -> None:
         ids = [order.id for order in orders]
+        changed = list(dict.fromkeys(order.contract for order in orders))
         memory.remember(day, orders)
         reports: list[events.Event]
         try:
-            await self._exchange.amend(day, memory.offers(day), [o.contract for o in orders])
+            await self._exchange.amend(day, memory.offers(day), changed)
             reports = [events.OrderAccepted(self._clock(), each) for each in ids]
         except AmendmentRefused as error:
             memory.drop(ids)
@@ -186,10 +194,13 @@ class LiveAuctionVenue:
         self, memory: AuctionMemory, day: date, orders: Sequence[Order], emit: Emit
     ) -> None:
         ids, standing = [order.id for order in orders], memory.offers(day)
-        kept = {contract: order for contract, order in standing.items() if order.id not in ids}
+        steps = [order for curve in standing.steps.values() for order in curve]
+        kept = StandingOffers((order for order in steps if order.id not in ids), curves=True)
         reports: list[events.Event]
         try:
-            await self._exchange.amend(day, kept, standing.keys() - kept.keys())
+            await self._exchange.amend(
+                day, kept, {order.contract for order in steps if order.id in ids}
+            )
             memory.drop(ids)
             reports = [events.OrderEnded(self._clock(), each, 0, "cancelled") for each in ids]
         except OperationError as error:
@@ -201,7 +212,7 @@ class LiveAuctionVenue:
         self, memory: AuctionMemory, as_of: Instant
     ) -> tuple[events.VenueReconciled, list[str]]:
         """The report, and each day's problem."""
-        auction = self._market.auction
+        auction = self._session
         since = min(as_of - _WATCHED_MS, memory.waiting_since(), self._asked_since)
         since = max(since, as_of - _REMEMBER_MS)
         open_ids: list[str] = []
@@ -210,22 +221,23 @@ class LiveAuctionVenue:
         problems: list[str] = []
         next_day = self._next_day()
         # The next auction comes first, so that an outage or a wrong password costs one request.
-        for days_back in range((next_day - auction.delivery_day(since)).days):
-            day = next_day - timedelta(days=days_back)
+        count = (next_day - auction.delivery_day(since)).days + 1 - auction.days_before
+        for day in (next_day - timedelta(days=back) for back in range(count)):
             offers, results = memory.offers(day), memory.results(day)
             if results is None or as_of < auction.delivery_span(day)[1]:
                 status = await self._status(day, offers, closed=day < next_day)
                 if status.problem:
                     problems.append(status.problem)
                 if status.trades is not None:
-                    results = memory.settle(day, status.trades, self._fee, auction.results_at(day))
+                    at, lot_mw = auction.results_at(day), self._market.lot_mw
+                    results = memory.settle(day, status.trades, self._fee, at, lot_mw)
                 elif results is None:
-                    open_ids += (_order_id(offers, contract) for contract in status.offered)
+                    open_ids += (i for each in status.offered for i in _order_ids(offers, each))
             if results is not None:
                 fills += results.fills.values()
                 cancelled += results.cancelled_ids
         report = events.VenueReconciled(
-            self._clock(), Segment.DAY_AHEAD, as_of, (*open_ids,), (*fills,), (*cancelled,), since
+            self._clock(), self._session.name, as_of, (*open_ids,), (*fills,), (*cancelled,), since
         )
         return report, problems
 
@@ -244,13 +256,9 @@ class LiveAuctionVenue:
 
     def _next_day(self) -> date:
         """The delivery day of the next auction to close."""
-        auction, now = self._market.auction, self._clock()
-        day = auction.delivery_day(now)
-        while auction.closes_at(day) < now:
-            day += timedelta(days=1)
-        return day
+        return self._session.next_day(self._clock() - 1)
 
 
-def _order_id(offers: Mapping[Contract, Order], contract: Contract) -> str:
+def _order_ids(offers: Mapping[Contract, Order], contract: Contract) -> list[str]:
     """An offer that we have no record of gets an id that the engine will not know either."""
-    return offers[contract].id if contract in offers else f"unrecorded-{contract.start}"
+    return [order.id for order in curve_of(offers, contract)] or [f"unrecorded-{contract.start}"]

@@ -20,7 +20,8 @@ from counterpoise.adapters.venues.auction.memory import AuctionTrade
 from counterpoise.adapters.venues.auction.venue import AmendmentRefused, AuctionDayStatus
 from counterpoise.adapters.venues.nordpool import auction_messages as wire
 from counterpoise.adapters.venues.nordpool.tokens import Login, Tokens
-from counterpoise.market.errors import OperationError
+from counterpoise.market.auction import Auction
+from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import HOUR, to_iso
 from counterpoise.market.orders import Contract, Order
 from counterpoise.market.rules import Market
@@ -65,7 +66,12 @@ class NordPoolAuction(Settings, frozen=True, tag_field="kind", tag="nordpool"):
     def clock_url(self) -> str:
         return self.token_url
 
-    def exchange(self, market: Market) -> "NordPoolExchange":
+    def exchange(self, market: Market, session: Auction | None = None) -> "NordPoolExchange":
+        if session and session.name is not market.auction.name:
+            raise InputError(
+                f"The Nord Pool adapter bids only in the day-ahead auction, not in {session.name}. "
+                'Give [auctions.venue] another kind, such as "file".'
+            )
         return NordPoolExchange(self, market)
 
 

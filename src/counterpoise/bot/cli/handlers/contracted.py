@@ -63,7 +63,8 @@ def tell_contracted(
 
 def all_intraday_warning(config: Config, store: Path) -> str | None:
     """What a bot that started now would say of an asset with no `[day_ahead]`."""
-    if not (config.netted and config.strategy) or config.day_ahead or config.intraday_only:
+    trades = config.strategy or config.auctions
+    if not (config.netted and trades) or config.day_ahead or config.intraday_only:
         return None
     market = config.market.published()
     day = market.auction.delivery_day(wall_clock() + market.gate_closure_ms)

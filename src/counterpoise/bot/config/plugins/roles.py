@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 from counterpoise.adapters.venues.bases import AuctionVenue, FeedSource, IntradayVenue, PolledFeed
 from counterpoise.bot.engine.asset_desks import CONTROLLER, OUTPUT_MODEL, desk_of_asset
+from counterpoise.bot.engine.mandate import AUCTIONS
 from counterpoise.market.orders import Segment
 from counterpoise.strategies.assets.controller import Controller
 from counterpoise.strategies.assets.own_output import OutputForecaster
+from counterpoise.strategies.auctions.session import SessionStrategy
 from counterpoise.strategies.day_ahead.outlook import OfferStrategy
 from counterpoise.strategies.forecasters.learner import QuantileForecaster
 from counterpoise.strategies.interfaces import Forecaster, Strategy
@@ -67,6 +69,7 @@ ROLES = (
         _copying("needs", "needs_asset", "deliberate"),
         Segment.DAY_AHEAD,
     ),
+    Role(("auctions.strategy",), SessionStrategy, _copying("deliberate", "history_days"), AUCTIONS),
     Role(
         ("asset.model", "assets.*.model"),
         OutputForecaster,
@@ -85,6 +88,7 @@ _METHODS: dict[type, tuple[str, ...]] = {
     Forecaster: ("fit",),
     Strategy: ("decide",),
     OfferStrategy: ("decide",),
+    SessionStrategy: ("bid",),
     OutputForecaster: ("fit",),
     Controller: ("steer",),
     PolledFeed: ("poll",),

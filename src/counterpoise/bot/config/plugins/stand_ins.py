@@ -12,8 +12,10 @@ from typing import Any
 
 from counterpoise.bot.config.plugins.guarded import TAG, Guarded
 from counterpoise.bot.engine.desks import answers
+from counterpoise.bot.engine.desks.auction.curves import checked_curves
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
+from counterpoise.strategies.auctions.session import BidCurve, SessionOutlook, SessionStrategy
 from counterpoise.strategies.day_ahead.outlook import Need, OfferStrategy, ProductOutlook
 from counterpoise.strategies.forecasters.learner import QuantileForecaster
 from counterpoise.strategies.interfaces import (
@@ -124,3 +126,18 @@ class PluginOffer(_Deciding, OfferStrategy, frozen=True, tag=TAG):
         shared = {id(outlook.view): own_view(outlook.view), id(outlook.terms): outlook.terms}
         own = deepcopy(outlook, shared)
         return self.guarded.ask(self.guarded.plugin.part.decide, own, check=_checked_target)
+
+
+class PluginBidder(_Deciding, SessionStrategy, frozen=True, tag=TAG):
+    guarded: Guarded
+    deliberate: bool = True  # type: ignore[misc]
+    history_days: int = 0
+
+    @property
+    def origin(self) -> str:
+        return self.guarded.place_of(self.guarded.plugin.part.bid)
+
+    def bid(self, outlook: SessionOutlook) -> Sequence[BidCurve]:
+        own = replace(outlook, view=own_view(outlook.view), products=deepcopy(outlook.products))
+        check = partial(checked_curves, count=len(outlook.products), largest_mwh=math.inf)
+        return self.guarded.ask(self.guarded.plugin.part.bid, own, check=check)

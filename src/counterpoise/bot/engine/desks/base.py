@@ -24,6 +24,8 @@ class Desk:
     """Its price forecasts, if any. The engine refreshes them when data or a model arrives."""
     min_order_mwh = 0.0
     """An imbalance smaller than this is not worth an order."""
+    history_days = 0
+    """How far back it reads, apart from its models."""
 
     def __init__(self, context: DeskContext, gateway: Gateway) -> None:
         self.context = context
@@ -38,7 +40,7 @@ class Desk:
         return ()
 
     def restore(self, fact: Fact) -> None:
-        """See a journalled order, fill or day-ahead decision again, before a restart."""
+        """See a journalled order, fill or auction decision again, before a restart."""
 
     def open_contracts(self) -> Iterable[Contract]:
         """Those to review when anything changes."""

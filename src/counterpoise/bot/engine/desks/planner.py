@@ -63,6 +63,7 @@ class Planner:
         """`pending_mwh` is the part of the open orders to count as already traded."""
         context = self._context
         position = context.position(period)
+        pending_mwh += context.rebalancing_mwh(period)
         output, traded = position.output_mwh, position.committed_mwh + pending_mwh
         limit, imbalance = context.mandate.position_limit_mwh(Segment.INTRADAY), output + traded
         return Situation(

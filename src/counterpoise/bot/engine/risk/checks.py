@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from counterpoise.bot.engine.expected_output import OutputBasis
 from counterpoise.bot.engine.facts import Mode, OrderState
-from counterpoise.bot.engine.mandate import Mandate
+from counterpoise.bot.engine.mandate import Mandate, desk_of
 from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.orders.manager import OrderManager, Ticket
 from counterpoise.bot.engine.orders.reconciler import Reconciler
@@ -23,7 +23,14 @@ from counterpoise.bot.engine.risk.message_limits import (
 )
 from counterpoise.bot.engine.risk.self_trades import SelfTrades
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Contract, Order, Segment, TimeInForce, VenueAbilities
+from counterpoise.market.orders import (
+    INTRADAY_AUCTIONS,
+    Contract,
+    Order,
+    Segment,
+    TimeInForce,
+    VenueAbilities,
+)
 from counterpoise.strategies.interfaces import Bound
 
 
@@ -117,8 +124,9 @@ class RiskEngine:
         if self._fail_safe.stopping:
             return "the bot is stopping"
         # A stopped auction desk still offers an asset's plain forecast: an auction will not wait.
-        if segment is not Segment.DAY_AHEAD and segment in self._fail_safe.stopped_desks:
-            return f"the desk has stopped: {self._fail_safe.stopped_desks[segment]}"
+        stopped = self._fail_safe.stopped_desks
+        if stopped and segment is not Segment.DAY_AHEAD and desk_of(segment) in stopped:
+            return f"the desk has stopped: {stopped[desk_of(segment)]}"
         return self._venues.obstacle(segment)
 
     def headroom(
@@ -141,10 +149,11 @@ class RiskEngine:
         reach = {p: positions.at(p).reach_mwh(side) - freed_mwh for p in contract.periods(step)}
         balancing = -sum(reach.values()) / len(reach)
         # An asset can always be offered, though one product covers periods of unequal output.
-        is_offer = contract.segment is Segment.DAY_AHEAD
+        is_offer = contract.segment is not Segment.INTRADAY
         space = self._mandate.position_limit_mwh(contract.segment) - max(reach.values())
         space, limit = max(space, balancing) if is_offer else space, Bound.POSITION
-        if is_offer and (capacity := self._capacity_space(contract, side)) < space:
+        is_day_ahead = contract.segment is Segment.DAY_AHEAD
+        if is_day_ahead and (capacity := self._capacity_space(contract, side)) < space:
             space, limit = capacity, Bound.CAPACITY
         if reduce_only or positions.takeovers.close_of(contract):
             reducing = balancing + side * sum(map(positions.left_alone_mwh, reach)) / len(reach)
@@ -166,8 +175,10 @@ class RiskEngine:
         """The lowest price that we may sell at, and the highest that we may buy at."""
         low, high = self._market.price_range
         width = self._mandate.limits.price_collar
-        if width is None or contract.segment is not Segment.INTRADAY:
+        if width is None or contract.segment is Segment.DAY_AHEAD:
             return low, high
+        if contract.segment is not Segment.INTRADAY:  # An auction has no book to go by.
+            contract = Contract(contract.start, contract.end)
         # Where the evidence is split, each side takes the end that is safer for it.
         reference, tick = self._prices.reference(contract, width), float(self._market.tick)
         lowest_sale = min(max(low, reference.high - width), high + tick)
@@ -239,6 +250,8 @@ class RiskEngine:
 
     def price_breach(self, order: Order) -> str | None:
         if order.limit_ticks is None:
+            if self._mandate.limits.price_collar and order.contract.segment in INTRADAY_AUCTIONS:
+                return "price_collar: a bid in an intraday auction needs a limit"
             takes_any_price = order.time_in_force is TimeInForce.CLEARING
             return None if takes_any_price else "price_collar: an order on a book needs a limit"
         price = float(order.limit_ticks * self._market.tick)

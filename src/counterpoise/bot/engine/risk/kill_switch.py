@@ -5,13 +5,13 @@ from collections.abc import Sized
 from counterpoise.bot.engine.asset_desks import MEANWHILE, part_of
 from counterpoise.bot.engine.facts import AlertRaised
 from counterpoise.bot.engine.ledger import Ledger
-from counterpoise.bot.engine.mandate import Mandate
+from counterpoise.bot.engine.mandate import AUCTIONS, Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.market.instants import to_iso
-from counterpoise.market.orders import Order, Segment, TimeInForce
+from counterpoise.market.orders import INTRADAY_AUCTIONS, Order, Segment, TimeInForce
 
 MISMATCH = "mismatch"
 DESK_STOPPED = "desk_stopped"
@@ -65,7 +65,7 @@ class KillSwitch:
         return " ".join(said)
 
     def stop_desk(self, desk: str, fault: str) -> None:
-        """`desk` is a segment, STEERING, or a part of one asset."""
+        """`desk` is a segment, AUCTIONS, STEERING, or a part of one asset."""
         if desk in self._fail_safe.stopped_desks:
             return
         self._fail_safe.stop_desk(desk, fault)
@@ -74,7 +74,11 @@ class KillSwitch:
             self._outbox.alert(DESK_STOPPED, message)
             return
         meanwhile = "leaves all plant to its schedule"
-        if desk in tuple(Segment):
+        if desk == AUCTIONS:
+            for session in INTRADAY_AUCTIONS:
+                self.cancel_all("the desk has stopped", segment=session)
+            meanwhile = "cancels its bids, and trades nothing"
+        elif desk in tuple(Segment):
             desk = Segment(desk)
             self.cancel_all("the desk has stopped", segment=desk)
             offers = desk is Segment.DAY_AHEAD and self._mandate.asset

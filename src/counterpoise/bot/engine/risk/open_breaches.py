@@ -41,7 +41,8 @@ class OpenBreaches:
         return {
             order_id: limit
             for order_id, ticket in self._orders.open.items()
-            if ticket.order.contract.segment is Segment.INTRADAY and self._can_withdraw(ticket, now)
+            if ticket.order.contract.segment is not Segment.DAY_AHEAD
+            and self._can_withdraw(ticket, now)
             for limit in self._broken(ticket, gross_mwh)
             if limit in (Bound.POSITION, Bound.GROSS)
         }
@@ -49,7 +50,7 @@ class OpenBreaches:
     def _can_withdraw(self, ticket: Ticket, now: Instant) -> bool:
         order = ticket.order
         # An offer that cannot be made again in time would leave a whole period's output unsold.
-        margin_ms = _TIME_TO_OFFER_AGAIN_MS * (order.contract.segment is Segment.DAY_AHEAD)
+        margin_ms = _TIME_TO_OFFER_AGAIN_MS * order.contract.segment.is_auction
         in_time = now + margin_ms < self._mandate.closes_at(order.contract)
         on_book = order.time_in_force is not TimeInForce.CLEARING
         return not ticket.cancel_wanted and (on_book or in_time)

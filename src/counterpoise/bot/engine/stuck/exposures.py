@@ -107,6 +107,7 @@ class StuckExposures:
                 if not now < self._gate(period) <= now + _WATCHED_MS:
                     continue
                 imbalance = self._positions.at(period).imbalance_mwh
+                imbalance -= self._positions.auction_holding_mwh(period)
                 imbalance = round(imbalance - self._positions.own_mwh(period), 9)
                 # A period whose position is unknown has an alert of its own.
                 if imbalance and not self._positions.doubt(period):

@@ -1,1 +1,1 @@
-"""The desk that offers in the day-ahead auction."""
+"""The desks that offer in the day-ahead auction, and bid in the intraday ones."""

@@ -97,8 +97,8 @@ class OfferPlanner:
         context, periods = self._context, self._periods(contracts).ravel()
         return context.output_doubt(periods) or context.obstacle(Segment.DAY_AHEAD)
 
-    def offer(self, contracts: Sequence[Contract], *, quietly: bool) -> dict[Contract, str | None]:
-        """Each product's order id, or None if it needs none. `quietly` raises no alert."""
+    def offer(self, contracts: Sequence[Contract], *, quietly: bool) -> dict[Contract, list[str]]:
+        """Each product's order id, if it needs one. `quietly` raises no alert."""
         periods = self._periods(contracts)
         plans, fault = self._plan(contracts, periods)
         order_ids, cut_short = {}, 0
@@ -197,16 +197,17 @@ class OfferPlanner:
         )
         return (side * room.lots, room.limit) if abs(wanted) > room.lots else (wanted, bound_by)
 
-    def _place(self, plan: PlannedOffer, lots: int, bound_by: Bound) -> str | None:
+    def _place(self, plan: PlannedOffer, lots: int, bound_by: Bound) -> list[str]:
         market = self._context.market
         plan = plan._replace(target=plan.target._replace(bound_by=bound_by))
         self._record(plan, lots * market.lot_mwh(market.calendar.period_ms))
         if not lots:
-            return None
+            return []
         limit_ticks = self._limit_ticks(plan.target, 1 if lots > 0 else -1)
-        return self._gateway.submit(
-            OrderIntent(plan.contract, lots, limit_ticks, TimeInForce.CLEARING, basis=plan.basis)
+        offer = OrderIntent(
+            plan.contract, lots, limit_ticks, TimeInForce.CLEARING, basis=plan.basis
         )
+        return [self._gateway.submit(offer)]
 
     def _limit_ticks(self, target: Target, side: int) -> int | None:
         """The tighter of the config's limit and the strategy's."""

@@ -13,7 +13,6 @@ from counterpoise.bot.engine.risk.checks import Headroom
 from counterpoise.market.book import Book
 from counterpoise.market.events import Level
 from counterpoise.market.instants import Instant
-from counterpoise.market.orders import Segment
 from counterpoise.strategies.interfaces import Bound, Forecast, Situation, Target
 
 _MAX_LEVELS = 30
@@ -151,18 +150,12 @@ class BookSizer:
                     asks,
                     bids,
                     self._fee_per_mwh,
-                    pending_mwh=self._offered_mwh(period),
+                    pending_mwh=self._context.offered_mwh(period),
                     most_sold_mwh=room[-1].lots * lot_mwh,
                     most_bought_mwh=room[1].lots * lot_mwh,
                 )
             )
         return situations
-
-    def _offered_mwh(self, period: Instant) -> float:
-        """An auction offer whose result is missing has most likely cleared."""
-        offers = self._context.open_orders(Segment.DAY_AHEAD, period)
-        lot_mwh = self._context.mandate.lot_mwh
-        return sum(offer.open_lots * lot_mwh(offer.order.contract) for offer in offers)
 
     def _plan(self, book: Book, situation: Situation, conditions: BookConditions) -> Plan:
         context, strategy = self._context, self._planner.strategy

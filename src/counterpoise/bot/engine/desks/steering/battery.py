@@ -115,7 +115,7 @@ class BatteryPlanner:
         context, plant, periods = self._context, self.plant, horizon.periods
         imbalance, own = horizon.unsteered_mwh.copy(), np.zeros(len(periods))
         for other in context.mandate.plants:
-            if other.bids_day_ahead or other.trades_on_books:
+            if other.bids_day_ahead or other.bids_in_sessions or other.trades_on_books:
                 promised = np.nan_to_num(context.plants.schedule(other.name, periods))
                 total = own if other is plant else imbalance
                 total += promised
@@ -146,7 +146,12 @@ class BatteryPlanner:
         promised = np.nan_to_num(context.plants.schedule(plant.name, periods))
         for place, period in enumerate(periods.tolist()):
             quote = context.quote(Contract(period, period + step))
-            if place and quote and context.plants.may_promise(plant, period):
+            if (
+                place
+                and quote
+                and context.plants.may_promise(plant, period)
+                and not context.bids(period)
+            ):
                 open_mwh = context.position(period).imbalance_mwh - promised[place]
                 depth_mwh = min(quote.depth_mwh, limit)
                 quotes.append((place, quote.bid - fee, quote.ask + fee, depth_mwh, open_mwh))

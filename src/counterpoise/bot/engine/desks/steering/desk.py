@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import timedelta
 
 import numpy as np
 
@@ -16,17 +15,20 @@ from counterpoise.bot.engine.desks.steering.battery import (
     BatteryPlanner,
     impact_per_mwh,
 )
-from counterpoise.bot.engine.desks.steering.schedules import AuctionCosts, auction_schedule
-from counterpoise.bot.engine.facts import STEERING
+from counterpoise.bot.engine.desks.steering.day_ahead import DayAheadSchedules
+from counterpoise.bot.engine.desks.steering.rebids import Rebids, SessionTerms
+from counterpoise.bot.engine.desks.steering.schedules import AuctionCosts
+from counterpoise.bot.engine.facts import STEERING, Fact
 from counterpoise.bot.engine.fault_log import log_fault
 from counterpoise.bot.engine.gateway import Gateway
 from counterpoise.bot.engine.models import ModelSpec
 from counterpoise.bot.engine.plants.limits import SteeringRoom
 from counterpoise.bot.engine.scheduler import Job, Schedule
+from counterpoise.market.arrays import Floats
 from counterpoise.market.errors import PluginFault
 from counterpoise.market.events import OrderEnded, OrderFilled, OrderRejected, VenueEvent
 from counterpoise.market.instants import DAY, MINUTE, Instant
-from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.orders import Contract
 from counterpoise.market.plant import Plant
 from counterpoise.strategies.assets.controller import Controller, CurtailAtALoss, PlantSituation
 from counterpoise.strategies.forecasters.path import PathForecaster
@@ -39,7 +41,6 @@ PATH_MODEL = "price path"
 _ALL_PLANT = Contract(0, 0)
 """Stands for all plant in the review queue, since one forecast serves it all."""
 _QUOTES_EVERY_MS = MINUTE
-_RESULTS_EVERY_MS = 10 * MINUTE
 
 
 class SteeringDesk(Desk):
@@ -53,12 +54,16 @@ class SteeringDesk(Desk):
         auction: AuctionCosts | None,
         intraday_fee_per_mwh: float,
         controllers: Mapping[str, Controller] | None = None,
+        sessions: Sequence[SessionTerms] = (),
     ) -> None:
         """`controllers` are the user's own, by plant."""
         super().__init__(context, gateway)
         self._forecaster = forecaster
         self._alerts = InputAlerts(context, gateway)
-        self._auction = auction
+        prices = self._day_ahead_prices
+        self._rebids = [Rebids(context, gateway, terms, prices) for terms in sessions]
+        day_ahead = [DayAheadSchedules(context, gateway, auction, prices)] if auction else []
+        self._auctions: list[DayAheadSchedules | Rebids] = [*day_ahead, *self._rebids]
         # Generators first: a battery then plans on the output that is left.
         self._plants = sorted(context.mandate.plants, key=lambda plant: plant.storage is not None)
         curtailed = (plant.name for plant in self._plants if not plant.storage)
@@ -71,7 +76,6 @@ class SteeringDesk(Desk):
         needs = (each.needs_forecast for each in self._controllers.values())
         self._needs_path = bool(self._batteries) or any(needs)
         self._usual: tuple[Instant, UsualDay] | None = None
-        self._auction_due: Instant = 0
         self.path: PricePath | None = None
         self.plans: dict[str, BatteryPlan] = {}
         """This and `path` are from the last review, for dashboards."""
@@ -86,6 +90,10 @@ class SteeringDesk(Desk):
         on_books = any(plant.trades_on_books for plant in self._plants)
         every = _QUOTES_EVERY_MS if on_books else self.context.market.calendar.period_ms
         return [Job(Schedule.every(every), self._request)]
+
+    def restore(self, fact: Fact) -> None:
+        for rebids in self._rebids:
+            rebids.restore(fact)
 
     def open_contracts(self) -> Iterable[Contract]:
         return (_ALL_PLANT,)
@@ -116,8 +124,8 @@ class SteeringDesk(Desk):
         model = context.last_good_model(PATH_MODEL) if self._needs_path else None
         path = self.path = model and model.forecast(context.view, self._usual_day())
         self._alerts.lacking(path.lacking if path else "")
-        if self._auction and context.now >= self._auction_due:
-            self._prepare_auction(self._auction)
+        for auction in self._auctions:
+            auction.run()
         for plant in self._plants:
             obstacle = context.plants.obstacle(plant)
             controller = self._controllers.get(plant.name)
@@ -130,8 +138,8 @@ class SteeringDesk(Desk):
                     self._trade_only(plant, path)
             else:
                 self._steer_battery(plant, path)
-        if context.now < self._auction_due:
-            self.reviews.schedule(_ALL_PLANT, self._auction_due)
+        if context.now < (due := min((each.due for each in self._auctions), default=0)):
+            self.reviews.schedule(_ALL_PLANT, due)
 
     def _usual_day(self) -> UsualDay:
         midnight = self.context.now - self.context.now % DAY
@@ -165,7 +173,8 @@ class SteeringDesk(Desk):
             for period in range(path.first + step, gate, step):
                 unfilled_mwh = context.position(period).imbalance_mwh
                 promised = np.nan_to_num(context.plants.schedule(plant.name, np.array([period])))
-                if abs(unfilled_mwh) > 1e-6 and context.plants.may_promise(plant, period):
+                is_free = context.plants.may_promise(plant, period) and not context.bids(period)
+                if abs(unfilled_mwh) > 1e-6 and is_free:
                     self.gateway.set_schedule(plant, {period: promised.item() - unfilled_mwh})
         self._promise(plant, self._plan(plant, path, context.plants.room(plant)))
 
@@ -213,52 +222,9 @@ class SteeringDesk(Desk):
             is_capped=status.capped_since is not None,
         )
 
-    def _prepare_auction(self, costs: AuctionCosts) -> None:
-        """Set tomorrow's schedules just before the offers, and drop what was not traded."""
-        context, auction = self.context, self.context.market.auction
-        day = auction.delivery_day(context.now) + timedelta(days=1)
-        closes, products = auction.closes_at(day), context.mandate.auction_products(day)
-        offers = context.open_orders(Segment.DAY_AHEAD)
-        offered = any(each.order.contract in products for each in offers)
-        if context.now < closes - costs.lead_ms:
-            self._auction_due = closes - costs.lead_ms
-        elif context.now <= closes or offered:
-            if products and not offered:
-                self._set_schedules(products, costs)
-            self._auction_due = max(closes + 1, context.now + _RESULTS_EVERY_MS)
-        else:
-            self._drop_unsold(products)
-            self._auction_due = auction.closes_at(day + timedelta(days=1)) - costs.lead_ms
-
-    def _set_schedules(self, products: Sequence[Contract], costs: AuctionCosts) -> None:
+    def _day_ahead_prices(self, products: Sequence[Contract]) -> Floats:
         context, step = self.context, self.context.market.calendar.period_ms
         first = context.market.calendar.floor(context.now)
         count = (products[-1].end - first) // step
         rows = path_rows(context.view, np.array([context.now]), count, self._usual_day())
-        prices, start = rows.anchor[0, (products[0].start - first) // step :], products[0].start
-        for plant in self._plants:
-            undecided = np.isnan(context.plants.schedule(plant.name, np.array([start]))).item()
-            known = context.plants.status(plant.name).is_heard and not np.isnan(prices).any()
-            paused = any(context.pause(p) or context.plants.pause(plant, p.start) for p in products)
-            free = not (paused or context.restriction(deliberate=False))
-            if plant.bids_day_ahead and undecided and known and free:
-                schedule = auction_schedule(context, plant, products, prices, costs)
-                self.gateway.set_schedule(plant, schedule)
-
-    def _drop_unsold(self, products: Sequence[Contract]) -> None:
-        """A period with no trade keeps its schedule only where that nets the other assets."""
-        context, step = self.context, self.context.market.calendar.period_ms
-        periods = [period for product in products for period in product.periods(step)]
-        untraded = [period for period in periods if not context.position(period).traded_mwh]
-        for plant in self._plants:
-            promised = np.nan_to_num(context.plants.schedule(plant.name, np.array(untraded)))
-            dropped = {
-                period: 0.0
-                for period, mwh in zip(untraded, promised.tolist(), strict=True)
-                if mwh and (untraded == periods or self._widens_imbalance(period, mwh))
-            }
-            self.gateway.set_schedule(plant, dropped)
-
-    def _widens_imbalance(self, period: Instant, output_mwh: float) -> bool:
-        imbalance_mwh = self.context.position(period).imbalance_mwh
-        return abs(imbalance_mwh) > abs(imbalance_mwh - output_mwh)
+        return rows.anchor[0, (products[0].start - first) // step :]

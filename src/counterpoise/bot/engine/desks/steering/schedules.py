@@ -20,6 +20,14 @@ class AuctionCosts(NamedTuple):
     price_impact: float
 
 
+def may_bid(
+    context: DeskContext, plant: Plant, products: Sequence[Contract], prices: Floats
+) -> bool:
+    known = context.plants.status(plant.name).is_heard and not np.isnan(prices).any()
+    paused = any(context.pause(p) or context.plants.pause(plant, p.start) for p in products)
+    return known and not (paused or context.restriction(deliberate=False))
+
+
 def auction_schedule(
     context: DeskContext,
     plant: Plant,
@@ -37,7 +45,7 @@ def auction_schedule(
         for mw in context.plants.power_ranges(plant, periods.ravel())
     )
     prices = prices.reshape(periods.shape).mean(axis=1)
-    stored = _charge_by(context, plant, storage, status.stored_mwh or 0.0, products[0].start)
+    stored = charge_by(context, plant, storage, status.stored_mwh or 0.0, products[0].start)
     days = calendar.local(periods[:, 0]) // DAY
     # An auction day may begin in the local day before, whose cycles are already spoken for.
     given[days != days[-1]] *= plant.daily_mwh == np.inf
@@ -65,7 +73,7 @@ def auction_schedule(
     return schedule
 
 
-def _charge_by(
+def charge_by(
     context: DeskContext, plant: Plant, storage: Storage, stored_mwh: float, until: Instant
 ) -> float:
     """What it will hold, if it keeps to its schedule as far as it can."""

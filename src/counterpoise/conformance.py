@@ -4,7 +4,7 @@
         rig = MyRig
 
 A rig joins the venue to a simulator of its exchange. The tests place orders, so it must never be
-given a real account.
+given a real account. Tests of amendments and icebergs are skipped unless the venue offers them.
 """
 
 import asyncio
@@ -15,13 +15,24 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
+from unittest import SkipTest
+
+from msgspec.structs import replace
 
 from counterpoise.adapters.ports import LiveVenue
-from counterpoise.market.commands import CancelOrder, Reconcile, SubmitOrder, VenueCommand
+from counterpoise.market.commands import (
+    AmendOrder,
+    CancelOrder,
+    Reconcile,
+    SubmitOrder,
+    VenueCommand,
+)
 from counterpoise.market.events import (
+    AmendRefused,
     CancelRefused,
     Event,
     OrderAccepted,
+    OrderAmended,
     OrderEnded,
     OrderFilled,
     OrderRejected,
@@ -76,14 +87,29 @@ class VenueRig:
     def limit(self, ticks: int) -> int | None:
         return ticks
 
-    def submit(self, lots: int, ticks: int, contract: Contract | None = None) -> Order:
+    def submit(
+        self,
+        lots: int,
+        ticks: int,
+        contract: Contract | None = None,
+        display_lots: int | None = None,
+    ) -> Order:
         expires_at = self.now + 15 * MINUTE if self.time_in_force is TimeInForce.RESTING else None
-        details = lots, self.limit(ticks), self.time_in_force, self.now, expires_at
+        details = lots, self.limit(ticks), self.time_in_force, self.now, expires_at, display_lots
         order = Order(str(uuid.uuid4()), contract or self.contract, *details)
         self.orders.append(order)
         self.price = float(ticks * self.market.tick)
         self.send(SubmitOrder(order))
         return order
+
+    def amend(self, order: Order, lots: int, ticks: int, number: int = 1) -> Order:
+        amended = replace(order, lots=lots, limit_ticks=ticks)
+        self.send(AmendOrder(amended, number))
+        return amended
+
+    async def require(self, ability: str) -> None:
+        if not getattr((await self.reconcile()).abilities, ability):
+            raise SkipTest(f"the venue does not report `{ability}` among its abilities")
 
     def cancel(self, order_id: str) -> None:
         self.send(CancelOrder(self.contract.segment, order_id))
@@ -104,7 +130,8 @@ class VenueRig:
 
     async def reconcile(self) -> VenueReconciled:
         before, asked_at = len(self.events), self.now
-        self.send(Reconcile(self.contract.segment, self.orders[0].created_at - MINUTE))
+        since = self.orders[0].created_at if self.orders else asked_at
+        self.send(Reconcile(self.contract.segment, since - MINUTE))
 
         def answers() -> list[VenueReconciled]:
             later = (event for event in self.events[before:] if isinstance(event, VenueReconciled))
@@ -116,6 +143,9 @@ class VenueRig:
         """Every report of a trade, with repeats."""
         fills = [event.fill for event in self.of(OrderFilled)]
         return fills + [fill for event in self.of(VenueReconciled) for fill in event.fills]
+
+    def filled_lots(self) -> int:
+        return round(sum(f.power_mw for f in set(self.reported_fills())) / self.market.lot_mw)
 
     async def accepted(self, lots: int = 20, ticks: int = 5000) -> Order:
         order = self.submit(lots, ticks)
@@ -288,3 +318,60 @@ class VenueConformance:
         await rig.restart()
         account = await rig.reconcile()
         assert (account.fills, account.open_order_ids) == (fills, ()), account
+
+    @_on_a_rig
+    async def test_an_amended_order_keeps_its_id_and_trades_on_its_last_terms(
+        self, rig: VenueRig
+    ) -> None:
+        await rig.require("amends")
+        order = await rig.accepted()
+        rig.amend(order, 10, 4990)
+        await rig.next(OrderAmended, order.id)
+        order = rig.amend(order, 30, 5010, number=2)
+        await rig.until(lambda: any(each.number == 2 for each in rig.of(OrderAmended)), "an answer")
+        assert (await rig.reconcile()).open_order_ids == (order.id,)
+        assert not rig.of(OrderEnded)
+        (fill,) = (await rig.traded(order, 40)).fills
+        assert (fill.order_id, fill.price) == (order.id, 5010 * rig.market.tick), fill
+        assert rig.filled_lots() == 30
+        assert {end.filled_lots for end in rig.of(OrderEnded, order.id)} <= {30, None}
+
+    @_on_a_rig
+    async def test_an_amended_size_includes_what_has_traded(self, rig: VenueRig) -> None:
+        await rig.require("amends")
+        order = await rig.accepted()
+        await rig.trade(order, 7)
+        rig.amend(order, 10, 5000)
+        answer = await rig.next(OrderAmended | AmendRefused, order.id)
+        await rig.trade(order, 40)
+        await rig.next(OrderEnded, order.id)
+        await rig.reconcile()
+        assert rig.filled_lots() == (10 if isinstance(answer, OrderAmended) else 20)
+
+    @_on_a_rig
+    async def test_a_cancel_ends_an_order_whatever_amendments_surround_it(
+        self, rig: VenueRig
+    ) -> None:
+        await rig.require("amends")
+        order = await rig.accepted()
+        amended = rig.amend(order, 30, 5010)
+        rig.cancel(order.id)
+        await rig.next(OrderEnded, order.id)
+        rig.amend(order, 40, 5010, number=2)
+        await rig.until(lambda: any(each.number == 2 for each in rig.of(AmendRefused)), "a refusal")
+        await rig.trade(amended, 40)
+        assert (await rig.reconcile()).open_order_ids == ()
+        assert not rig.reported_fills()
+
+    @_on_a_rig
+    async def test_an_iceberg_outlives_its_slices_and_fills_its_size(self, rig: VenueRig) -> None:
+        await rig.require("icebergs")
+        order = rig.submit(150, 5000, display_lots=50)
+        await rig.next(OrderAccepted, order.id)
+        assert (await rig.traded(order, 50)).open_order_ids == (order.id,)
+        assert not rig.of(OrderEnded)
+        for lots in (50, 60):
+            await rig.trade(order, lots)
+        await rig.next(OrderEnded, order.id)
+        assert (await rig.reconcile()).open_order_ids == ()
+        assert rig.filled_lots() == 150

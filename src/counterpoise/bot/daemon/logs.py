@@ -8,6 +8,7 @@ from typing import Any
 from counterpoise.bot.engine.facts import (
     ActionTaken,
     AlertRaised,
+    AmendmentChanged,
     Fact,
     FillBooked,
     FillReversed,
@@ -69,6 +70,10 @@ def log_trading(fact: Fact, market: Market) -> None:
         case OrderChanged(order=order):
             power, start = order.lots * market.lot_mw, to_iso(order.contract.start)
             message = f"Order of {power:+} MW for {start}: {fact.state} {fact.reason}".strip()
+        case AmendmentChanged(wanted=order):
+            power, start = order.lots * market.lot_mw, to_iso(order.contract.start)
+            terms = f"{power:+} MW at {(order.limit_ticks or 0) * market.tick}"
+            message = f"Amendment to {terms} for {start}: {fact.state} {fact.reason}".strip()
         case FillBooked(fill=fill):
             message = f"Filled {fill.power_mw:+} MW for {to_iso(fill.contract.start)}"
             message += f" at {fill.price}"

@@ -17,6 +17,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from counterpoise.bot.engine.facts import (
     STEERING,
     AlertRaised,
+    AmendmentChanged,
+    AmendmentState,
     DecisionMade,
     Fact,
     FillBooked,
@@ -72,6 +74,7 @@ class Metrics:
         self._alert_kinds: set[str] = set()
         self._decisions = self._counter("decisions", "Decisions made.", "segment")
         self._orders = self._counter("orders", "Orders by outcome.", "segment", "outcome")
+        self._amendments = self._counter("amendments", "Amendments by outcome.", "outcome")
         self._traded = self._counter("traded_mwh", "Energy in fills.", "segment", "side")
         self._forecasts = self._counter("forecasts_scored", "Forecasts with an outturn.", "series")
         self._covered = self._counter("forecasts_covered", "Those inside 5% to 95%.", "series")
@@ -88,6 +91,8 @@ class Metrics:
         )
         self.decision_latency = self._histogram("decision_latency", "Event in to commands out.")
         self.loop_lag = self._histogram("loop_lag", "How late the event loop runs a timer.")
+        for state in AmendmentState:
+            self._amendments.labels(state)
         for verdict in _VERDICTS.values():
             self._doubts.labels(verdict)
         for plant in daemon.engine.mandate.plants:
@@ -111,6 +116,8 @@ class Metrics:
                 self._decisions.labels(fact.segment).inc()
             case OrderChanged() if fact.state in _OUTCOMES:
                 self._orders.labels(fact.order.contract.segment, fact.state).inc()
+            case AmendmentChanged():
+                self._amendments.labels(fact.state).inc()
             case FillBooked(fill=fill):
                 energy = float(fill.power_mw) * fill.contract.duration_ms / HOUR
                 side = "buy" if energy > 0 else "sell"

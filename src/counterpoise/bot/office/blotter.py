@@ -1,4 +1,4 @@
-"""The five sheets of `poise blotter`."""
+"""The sheets of `poise blotter`."""
 
 import json
 import re
@@ -10,6 +10,7 @@ from counterpoise.bot.engine.facts import (
     STEERING,
     ActionTaken,
     AlertRaised,
+    AmendmentChanged,
     DecisionMade,
     OrderChanged,
     SetPointSent,
@@ -106,6 +107,27 @@ def _orders(books: TradingBooks, span: Span) -> Iterator[Row]:
                 "time_in_force": order.time_in_force,
                 "expires_at": _time(order.expires_at),
                 "order_id": order.id,
+                "display_mw": order.display_lots and order.display_lots * lot_mw,
+                "amendments": change.amendments,
+            }
+
+
+def _amendments(books: TradingBooks, span: Span) -> Iterator[Row]:
+    lot_mw, tick = books.market.lot_mw, books.market.tick
+    for _, facts in books.grouped([AmendmentChanged], span):
+        for change in (fact for fact in facts if isinstance(fact, AmendmentChanged)):
+            before, wanted = change.order, change.wanted
+            yield {
+                "time": to_iso(change.at),
+                **_delivery(wanted.contract),
+                "old_volume_mw": before.lots * lot_mw,
+                "old_limit_price": before.limit_ticks and before.limit_ticks * tick,
+                "volume_mw": wanted.lots * lot_mw,
+                "limit_price": wanted.limit_ticks and wanted.limit_ticks * tick,
+                "expires_at": _time(wanted.expires_at),
+                "state": change.state,
+                "reason": change.reason,
+                "order_id": wanted.id,
             }
 
 
@@ -285,7 +307,12 @@ SHEETS = {
     "orders": BlotterSheet(
         _orders,
         "time start end session volume_mw limit_price filled_mw state reason changed_at "
-        "time_in_force expires_at order_id",
+        "time_in_force expires_at order_id display_mw amendments",
+    ),
+    "amendments": BlotterSheet(
+        _amendments,
+        "time start end session old_volume_mw old_limit_price volume_mw limit_price expires_at "
+        "state reason order_id",
     ),
     "positions": BlotterSheet(
         _positions,

@@ -1,8 +1,11 @@
+from datetime import date
+
 import pytest
 
 from counterpoise.adapters.venues.paper.book import PaperBook
 from counterpoise.bot.engine.facts import AmendmentChanged, OrderState
 from counterpoise.bot.engine.orders.write_ahead import WriteAhead
+from counterpoise.bot.office.blotter import SHEETS
 from counterpoise.market.commands import AmendOrder, CancelOrder, SubmitOrder
 from counterpoise.market.events import (
     AmendRefused,
@@ -14,6 +17,7 @@ from counterpoise.market.events import (
 )
 from counterpoise.market.instants import SECOND
 from tests.bot.engine.rig import HALF_HOUR, Bot
+from tests.bot.office.ledgers import sheet_rows, write_journal
 
 
 def working(lots=20, *, amends=True, **limits):
@@ -145,3 +149,17 @@ def test_an_order_that_the_venue_cannot_amend_after_all_is_replaced(cancelled):
     bot.tell(AmendRefused, ticket.order.id, 1, "it has traded", replace_instead=True)
     bot.tell(OrderEnded, ticket.order.id, 0, "cancelled")
     assert [each.order.limit_ticks for each in bot.of(SubmitOrder)[1:]] == [5010] * (not cancelled)
+
+
+def test_the_blotter_shows_each_amendment_and_the_terms_in_force(tmp_path):
+    bot, ticket = working()
+    bot.amend(ticket, limit_ticks=5010, lots=30)
+    bot.tell(OrderAmended, ticket.order.id, 1)
+    bot.amend(ticket, lots=999)
+    write_journal(tmp_path, bot.facts)
+    day = date(2024, 6, 3)
+    (order,) = sheet_rows(tmp_path, SHEETS["orders"], day, day)
+    assert (float(order["limit_price"]), order["amendments"]) == (50.1, "1")
+    rows = sheet_rows(tmp_path, SHEETS["amendments"], day, day)
+    sizes = [(float(row["old_volume_mw"]), float(row["volume_mw"]), row["state"]) for row in rows]
+    assert sizes == [(2, 3, "sent"), (2, 3, "applied"), (3, 99.9, "denied")]

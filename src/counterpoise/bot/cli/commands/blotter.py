@@ -14,6 +14,7 @@ from counterpoise.market.errors import InputError
 class SheetName(StrEnum):
     FILLS = "fills"
     ORDERS = "orders"
+    AMENDMENTS = "amendments"
     POSITIONS = "positions"
     DECISIONS = "decisions"
     ACTIONS = "actions"
@@ -32,7 +33,7 @@ def blotter(
         bool, typer.Option("--reversals", help="Also list reversed fills, each with its opposite.")
     ] = False,
 ) -> None:
-    """Print a bot's fills, orders, positions, decisions or actions as CSV, by day of delivery."""
+    """Print a bot's fills, orders, positions or other records as CSV, by day of delivery."""
     from counterpoise.bot.journal.control import opened_to_read
     from counterpoise.bot.office.blotter import FILLS_WITH_REVERSALS, SHEETS
     from counterpoise.bot.office.books import TradingBooks

@@ -166,6 +166,11 @@ def _describe_fact(fact: JsonObject, money: str) -> str:
             limit = "" if order["limit_price"] is None else f" at {order['limit_price']:,.2f}"
             state = ": ".join(filter(None, [fact["state"], fact["reason"]]))
             return f"Order {order['id'][:8]} for {order['power_mw']:+g} MW{limit}, {state}"
+        case "AmendmentChanged":
+            order = fact["wanted"]
+            state = ": ".join(filter(None, [fact["state"], fact["reason"]]))
+            terms = f"{order['power_mw']:+g} MW at {order['limit_price'] or 0:,.2f}"
+            return f"Amendment of order {order['id'][:8]} to {terms}, {state}"
         case "FillBooked":
             fill = fact["fill"]
             trader = (fill["hand"] or {}).get("trader")

@@ -252,6 +252,8 @@ def _order(market: Market, latest: Ticket | OrderChanged) -> Json:
         "mw": order.lots * market.lot_mw,
         "filled_mw": latest.filled_lots * market.lot_mw,
         "limit": None if order.limit_ticks is None else order.limit_ticks * market.tick,
+        "display_mw": order.display_lots and order.display_lots * market.lot_mw,
+        "amendments": latest.amendments,
         "state": latest.state,
         "reason": latest.reason,
     }

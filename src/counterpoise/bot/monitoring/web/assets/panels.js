@@ -14,7 +14,7 @@ import * as tables from "./tables.js";
 const { duration, number, signed, words } = format;
 const MODES = { trading: "Trading", reduce_only: "Reduce-only", halted: "Halted" };
 const WINDOWS = { today: "Today", "7d": "7 days", "30d": "30 days" };
-const SHEETS = ["fills", "orders", "positions", "decisions", "actions"];
+const SHEETS = ["fills", "orders", "amendments", "positions", "decisions", "actions"];
 const PRICES = ["imbalance_price", "price_short", "price_long"];
 const NEAR_LIMIT = 0.8;
 

@@ -115,6 +115,8 @@ export function orders(rows, cancellable = []) {
       "",
       el("strong", ORDER_TONES[row.state], words(row.state)),
       row.reason ? el("small", "", ` ${row.reason}`) : null,
+      row.display_mw ? el("small", "", ` · shows ${number(row.display_mw, 1)} MW`) : null,
+      row.amendments ? el("small", "", ` · amendments: ${row.amendments}`) : null,
     );
   const columns = [
     ["Sent", (row) => moment(row.at)],

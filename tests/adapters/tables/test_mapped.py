@@ -9,6 +9,10 @@ from tests.adapters.tables.samples import lines, read, reading, refusal, workboo
 
 LONDON = ZoneInfo("Europe/London")
 OUTPUT = "asset_output_mwh"
+KWH_HEADINGS = (
+    *("kWh exported", "output_kwh_net", "EnergyKWh", "ENERGYKWH", "imbalance_kWhPTE", "kwh1"),
+    *("Output (kilowatt hours)", "Export [kWh per half hour]", "Farm 50 MW output kWh"),
+)
 
 
 def metered(heading, series=OUTPUT, **columns):
@@ -28,6 +32,16 @@ def metered(heading, series=OUTPUT, **columns):
         ("Output [W]", OUTPUT, None, 1.5e-6),
         ("MWh exported", OUTPUT, None, 3),
         ("kWh exported", OUTPUT, "kWh", 0.003),
+        *((heading, OUTPUT, None, 0.003) for heading in KWH_HEADINGS),
+        ("ActivePowerKW", OUTPUT, None, 0.0015),
+        ("kWExport", OUTPUT, None, 0.0015),
+        ("Turbine 12 kW", OUTPUT, None, 0.0015),
+        ("avgWh", OUTPUT, None, 3e-6),
+        ("windGW", "wind_actual_mw", None, 3000),
+        ("Kwartierwaarde", OUTPUT, None, 3),
+        ("PriceGBPMWh", "imbalance_price", None, 3),
+        ("price_gbp_per_kwh_inc_vat", "imbalance_price", None, 3000),
+        ("Unit rate (pence per kWh)", "imbalance_price", None, 30),
         ("Price (£)", "imbalance_price", None, 3),
         ("Price p/kWh", "imbalance_price", None, 30),
         ("Price", "imbalance_price", "£/kWh", 3000),
@@ -67,13 +81,16 @@ def test_another_unit_in_a_title_is_a_doubt(title, series, doubted):
         ("Price [$/MWh]", "imbalance_price", "such as GBP/MWh"),
         ("Volume (MWh)", "imbalance_price", "such as GBP/MWh"),
         ("Output (TWh)", OUTPUT, "--unit asset_output_mwh=UNIT"),
-        ("kWh exported", OUTPUT, "mentions 'kWh'"),
-        ("output_kwh_net", OUTPUT, "mentions 'kwh'"),
+        ("Output (1000 kWh)", OUTPUT, "a multiple"),
+        ("Yield kWh/kWp", OUTPUT, "in doubt"),
+        ("Output kWh (MW)", OUTPUT, "in doubt"),
+        ("ReactiveKVArh", OUTPUT, "in doubt"),
+        ("EnergyTWh", OUTPUT, "is in 'TWh'"),
+        ("SpotPriceDKK", "imbalance_price", "in GBP, not DKK"),
         ("Farm 50 MW output", OUTPUT, "mentions 'MW'"),
-        ("Output (kilowatt hours)", OUTPUT, "mentions 'kilowatt'"),
         ("power_w", OUTPUT, "mentions 'w'"),
         ("Price (pence)", "imbalance_price", "mentions 'pence'"),
-        ("Price €", "imbalance_price", "mentions '€'"),
+        ("Price €", "imbalance_price", "in GBP, not EUR"),
         ("Price/kWh", "imbalance_price", "mentions 'kWh'"),
     ],
 )
@@ -153,7 +170,8 @@ def test_a_day_may_end_at_midnight_under_either_date(midnight, order):
 def test_a_range_of_times_is_not_taken_for_an_offset():
     text = lines("d,t,v", "2025-01-20,00:00-00:30,1", "2025-01-20,00:30-01:00,2")
     columns = ColumnMapping({OUTPUT: "v"}, ("d", "t"))
-    assert "is a range of times" in refusal(text, columns=columns, zone=LONDON)
+    found = read(text, columns=columns, zone=LONDON)
+    assert found == {OUTPUT: {"2025-01-20T00:00": 1, "2025-01-20T00:30": 2}}
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,19 +15,16 @@ from counterpoise.adapters.polling.skipped_rows import skip_or_raise
 from counterpoise.adapters.polling.web_service import name_of
 from counterpoise.adapters.publishers.formats import LAYOUTS, REPLY_FORMATS, find_reply_format
 from counterpoise.adapters.tables import extra_rows, grids
+from counterpoise.adapters.tables.clock_changes import despite_clock_changes
 from counterpoise.adapters.tables.grids import CellGrid
-from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
-from counterpoise.adapters.tables.mapped import mapped_layout
-from counterpoise.adapters.tables.options import ReadOptions
-from counterpoise.adapters.tables.table import (
-    HEADER_SEARCH_ROWS,
-    InputTable,
-    RowFault,
-    describe_header,
-    find_header,
-    quoted,
-    text_of,
-)
+from counterpoise.adapters.tables.layout import ParsedFile, TableLayout, column_uses
+from counterpoise.adapters.tables.mapping.columns import mapped_table
+from counterpoise.adapters.tables.mapping.layout import mapped_layout
+from counterpoise.adapters.tables.mapping.unrecognised import unrecognised
+from counterpoise.adapters.tables.options import ReadOptions, UnknownLayout
+from counterpoise.adapters.tables.records import record_grids
+from counterpoise.adapters.tables.table import InputTable, RowFault, find_header, quoted
+from counterpoise.adapters.tables.web_pages import page_grids
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import to_iso
 from counterpoise.market.rules import Market
@@ -37,6 +35,7 @@ FILE_LIMIT = 256 * MEGABYTE
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _MOST_BAD_ROWS = 50
 _GZIP = b"\x1f\x8b"
+_JSON = re.compile(r'\s*(\{\s*"|\[\s*[{[])')
 _NO_OPTIONS = ReadOptions()
 
 
@@ -91,7 +90,13 @@ def _read_one(
     text = decode(data, name, options.encoding)
     opening = text[:4096].lstrip()[:1]
     if opening == "<":
+        if pages := page_grids(text, name):
+            return _read_sheets(pages, name, market, options)
         return _read_reply(parse_xml(text.encode(), name), name, market)
+    if _JSON.match(text) and options.columns:
+        return _read_sheets(
+            record_grids(parse_json(text.encode(), name), name), name, market, options
+        )
     if opening in ("{", "[") and not options.columns:
         return _read_reply(parse_json(text.encode(), name), name, market)
     return _read_sheets([grids.text_grid(text, name)], name, market, options)
@@ -135,7 +140,14 @@ def _read_reply(document: object, name: str, market: Market) -> ParsedFile:
     found = find_reply_format(document)
     if found is None:
         *others, last = (each.publisher for each in REPLY_FORMATS)
-        raise InputError(f"{name} is not a reply from {', '.join(others)} or {last}.")
+        tables = record_grids(document, name)
+        error = UnknownLayout(
+            f"{name} is {'JSON' if isinstance(document, dict | list) else 'XML'}, but not a reply "
+            f"from {', '.join(others)} or {last} of a kind that we read. "
+            + ("Name its fields with --time and --map." if tables else "Get its data as CSV.")
+        )
+        error.sheets = tables
+        raise error
     return ParsedFile(found.parse(document, market, name), layout=f"{found.publisher} reply")
 
 
@@ -175,10 +187,14 @@ def _read_sheets(
 ) -> ParsedFile:
     layouts = (mapped_layout(options.columns),) if options.columns else LAYOUTS
     sheets = _chosen(sheets, name, options)
-    parts = [_read_grid(sheet, layouts, market, options) for sheet in sheets]
-    found = [parsed for parsed in parts if parsed]
-    if not found:
-        raise _unrecognised(sheets, name, layouts, options)
+    try:
+        parts = [_read_grid(sheet, layouts, market, options) for sheet in sheets]
+        found = [parsed for parsed in parts if parsed]
+        if not found:
+            raise unrecognised(sheets, name, options)
+    except UnknownLayout as error:
+        error.sheets = sheets
+        raise
     if len(found) > 1 and _overlap(found):
         raise InputError(f"{name} has sheets for the same periods. Choose one with --sheet.")
     skipped = [
@@ -203,10 +219,10 @@ def _read_grid(
     grid: CellGrid, layouts: Sequence[TableLayout], market: Market, options: ReadOptions
 ) -> ParsedFile | None:
     for layout in layouts:
-        header_row = find_header(grid, layout.columns)
-        if header_row is None:
+        table = _table_in(grid, layout, options)
+        if table is None:
             continue
-        table = InputTable.below(grid, header_row, options)
+        table = replace(table, local_zone=market.calendar.zone)
         if layout.row_mark:
             table = table.where(mark == layout.row_mark for mark in table.texts(0))
             if not table.rows:
@@ -220,14 +236,21 @@ def _read_grid(
             extra_rows.with_units_row(table), layout.columns[0]
         )
         parsed = _read_good_rows(table, layout, market)
-        warnings += parsed.warnings
+        warnings += [*parsed.warnings, *table.notes.warnings]
         if grid.open_ended and table.lines[-1] == grid.lines[-1]:
             warnings.append(
                 f"Row {grid.lines[-1]} has no line ending. If the file was cut short, so was its "
                 f"last value, {quoted(grid.rows[-1][-1])}."
             )
-        return replace(parsed, warnings=warnings, layout=layout.name)
+        return replace(parsed, warnings=warnings, layout=layout.name, columns=column_uses(table))
     return None
+
+
+def _table_in(grid: CellGrid, layout: TableLayout, options: ReadOptions) -> InputTable | None:
+    if options.columns:
+        return mapped_table(grid, options, options.columns)
+    header_row = find_header(grid, layout.columns)
+    return None if header_row is None else InputTable.below(grid, header_row, options)
 
 
 def _read_good_rows(table: InputTable, layout: TableLayout, market: Market) -> ParsedFile:
@@ -244,28 +267,11 @@ def _read_good_rows(table: InputTable, layout: TableLayout, market: Market) -> P
 
 
 def _read_rows(table: InputTable, layout: TableLayout, market: Market) -> ParsedFile:
+    if table.options.columns:
+        return layout.read(table, market)
     table.check_shape(layout.caption)
-    if not (table.options.columns and table.options.columns.where):
-        extra_rows.check_last_row_has_time(table, layout.columns[0])
-    return layout.read(table, market)
-
-
-def _unrecognised(
-    sheets: Sequence[CellGrid], name: str, layouts: Sequence[TableLayout], options: ReadOptions
-) -> InputError:
-    rows = [row for sheet in sheets for row in sheet.rows[:HEADER_SEARCH_ROWS]]
-    header = max(rows, key=lambda row: sum(bool(text_of(cell)) for cell in row), default=())
-    columns = describe_header(header)
-    if not columns:
-        return InputError(f"{name} is empty.")
-    if options.columns:
-        grid = CellGrid(name, [header], [1])
-        absent = [column for column in layouts[0].columns if find_header(grid, [column]) is None]
-        return InputError(f"{name} has no column {describe_header(absent)}. It has: {columns}.")
-    return InputError(
-        f"{name} is not market data in a known layout. Its columns are {columns}. A tidy file "
-        "needs a `start` column; for another table, name its columns with --time and --map."
-    )
+    extra_rows.check_last_row_has_time(table, layout.columns[0])
+    return despite_clock_changes(table, lambda rest: layout.read(rest, market))
 
 
 def _merged(parts: Sequence[ParsedFile]) -> ParsedFile:
@@ -274,4 +280,5 @@ def _merged(parts: Sequence[ParsedFile]) -> ParsedFile:
         list(dict.fromkeys(text for parsed in parts for text in parsed.warnings)),
         list(dict.fromkeys(text for parsed in parts for text in parsed.labels)),
         ", ".join(dict.fromkeys(parsed.layout for parsed in parts if parsed.layout)),
+        next((parsed.columns for parsed in parts if parsed.columns), ()),
     )

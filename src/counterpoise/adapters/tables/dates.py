@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from counterpoise.adapters.tables.options import FlagChoice
 from counterpoise.adapters.tables.table import InputTable
 from counterpoise.market.arrays import Ints
 
@@ -59,11 +60,15 @@ def days(
     for text, possible in days_by_text.items():
         if len({possible[order] for order in orders}) > 1:
             meanings = " or ".join(str(date.fromordinal(possible[n] + _EPOCH)) for n in orders)
-            flags = " or ".join(f"--date-order {order}" for order in orders)
+            choices = (FlagChoice("--date-order", order) for order in orders)
             problem = f"has an ambiguous date order: it could be {meanings}"
-            raise table.flag_needed(texts.index(text), problem, column, f"Give {flags}")
+            raise table.flag_needed(texts.index(text), problem, column, "", *choices)
     chosen = {text: possible[orders[0]] for text, possible in days_by_text.items()}
     return np.array([chosen[text] for text in texts], dtype=np.int64)
+
+
+def is_date(text: str) -> bool:
+    return bool(_days_by_order(text))
 
 
 def _likely(orders: list[str], days_by_text: dict[str, _DaysByOrder], day_first: bool) -> list[str]:

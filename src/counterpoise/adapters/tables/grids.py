@@ -17,6 +17,7 @@ Cell = str | float
 
 CELL_LIMIT = 20_000_000
 
+_EXACT_BELOW = 10**15
 _SEPARATORS = "\t;,|"
 _SAMPLE_LINES = 200
 _DRIFT = timedelta(seconds=0.5)
@@ -50,7 +51,7 @@ def find_separator(text: str) -> str:
 
 def text_grid(text: str, name: str) -> CellGrid:
     separator = find_separator(text)
-    _check_cells(text.count(separator) + text.count("\n"), name)
+    check_cells(text.count(separator) + text.count("\n"), name)
     # An added line ending lands inside the last cell if that cell's quote is still open.
     ended = text if text.endswith("\n") else f"{text}\n"
     reader = csv.reader(io.StringIO(ended), delimiter=separator, skipinitialspace=True)
@@ -99,7 +100,7 @@ def check_workbook(members: Sequence[tuple[str, bytes]], name: str) -> None:
             letters = {found.upper() for found in set(_CELL_COLUMN.findall(content))}
             height = max(map(int, set(_CELL_ROW.findall(content))), default=0)
             width = max(map(_column_number, letters), default=0)
-            _check_cells(width * height, f"{name} ({member})")
+            check_cells(width * height, f"{name} ({member})")
 
 
 def _column_number(letters: bytes) -> int:
@@ -121,7 +122,7 @@ def workbook_grids(data: bytes, name: str) -> list[CellGrid]:
             if sheet.end is None:
                 continue
             cells += (sheet.end[0] + 1) * (sheet.end[1] + 1)
-            _check_cells(cells, name)
+            check_cells(cells, name)
             rows = [tuple(map(_sheet_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
             place = f"{name}, sheet {title!r}"
             grids.append(CellGrid(place, rows, range(1, len(rows) + 1), sheet=title))
@@ -137,7 +138,7 @@ def parquet_grid(data: bytes, name: str) -> CellGrid:
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
         about = file.metadata
-        _check_cells(about.num_rows * about.num_columns, name)
+        check_cells(about.num_rows * about.num_columns, name)
         unpacked = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
         check_size(unpacked, ZIP_LIMIT, f"Unpacked, {name}")
         table = file.read(use_threads=False)
@@ -152,7 +153,7 @@ def parquet_grid(data: bytes, name: str) -> CellGrid:
         ]
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"{name} is not a readable Parquet file: {error}.") from None
-    body = zip(*(map(_cell, column) for column in columns), strict=True)
+    body = zip(*(map(as_cell, column) for column in columns), strict=True)
     rows: list[Sequence[Cell]] = [tuple(table.column_names), *body]
     return CellGrid(name, rows, range(len(rows)))
 
@@ -165,16 +166,18 @@ def _sheet_cell(value: object) -> Cell:
         if near.second == 0:
             near = near.replace(microsecond=0)
             if isinstance(value, datetime):
-                return _cell(near)
-            return _cell(near - datetime.combine(date.min, time()) if near.day > 1 else near.time())
-    return _cell(value)
+                return as_cell(near)
+            return as_cell(
+                near - datetime.combine(date.min, time()) if near.day > 1 else near.time()
+            )
+    return as_cell(value)
 
 
-def _cell(value: object) -> Cell:
+def as_cell(value: object) -> Cell:
     if isinstance(value, str | float):
         return value
     if isinstance(value, int | Decimal) and not isinstance(value, bool):
-        return float(value)
+        return float(value) if -_EXACT_BELOW < value < _EXACT_BELOW else str(value)
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):
@@ -183,6 +186,6 @@ def _cell(value: object) -> Cell:
     return "" if value is None else str(value)
 
 
-def _check_cells(count: int, name: str) -> None:
+def check_cells(count: int, name: str) -> None:
     if count > CELL_LIMIT:
         raise InputError(f"{name} has more than the limit of {CELL_LIMIT:,} cells. Split it.")

@@ -2,10 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from counterpoise.adapters.tables.table import InputTable
 from counterpoise.market.rules import Market
 from counterpoise.market.series import Batch
+
+
+class ColumnUse(NamedTuple):
+    heading: str
+    role: str
+    """Empty if it was not read."""
+
+
+def column_uses(table: InputTable) -> list[ColumnUse]:
+    roles = (
+        dict.fromkeys(table.notes.touched, "checked, or used to choose rows") | table.notes.roles
+    )
+    return [ColumnUse(heading, roles.get(at, "")) for at, heading in enumerate(table.header)]
 
 
 @dataclass(frozen=True)
@@ -15,6 +29,8 @@ class ParsedFile:
     labels: Sequence[str] = ()
     """Cautions that stay with the store, for every report to show."""
     layout: str = ""
+    columns: Sequence[ColumnUse] = ()
+    """Of the first table in the file."""
 
 
 @dataclass(frozen=True)

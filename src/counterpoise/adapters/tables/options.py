@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from counterpoise.adapters.tables.grids import CellGrid
 from counterpoise.market.errors import InputError
 
 
@@ -14,7 +15,7 @@ class ColumnMapping:
     """The meaning of a table in no known layout."""
 
     series: Mapping[str, str]
-    """The column that holds each series."""
+    """For each series its column, a sum such as `A + B - C`, or a day's `FIRST..LAST`."""
     time: tuple[str, ...]
     """One column, or one for the date and one for the time of day."""
     period: str | None = None
@@ -25,6 +26,20 @@ class ColumnMapping:
     negate: tuple[str, ...] = ()
     where: Mapping[str, str] = field(default_factory=dict)
     """Only rows with these values in these columns are read."""
+    time_is_start: bool = False
+    """Said outright, which settles any doubt."""
+    end: str | None = None
+    signs: Mapping[str, str] = field(default_factory=dict)
+    """For a series, the column that holds its sign."""
+    positive: tuple[str, ...] = ()
+    negative: tuple[str, ...] = ()
+    """What such a column says for each sign, besides the usual words."""
+    sum_over: str | None = None
+    asset_column: str | None = None
+    """Either is a column that names each row's meter."""
+    ignore: tuple[str, ...] = ()
+    saved_header: tuple[str, ...] | None = None
+    """The headings that a saved mapping was made for."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,12 @@ class ReadOptions:
     interval_ms: int | None = None
     """How long each row lasts."""
     columns: ColumnMapping | None = None
+
+
+class UnknownLayout(InputError):
+    """A table that can be read only if flags describe it."""
+
+    sheets: Sequence[CellGrid] = ()
 
 
 class FlagChoice(NamedTuple):

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, count
+from zoneinfo import ZoneInfo
 
 from counterpoise.adapters.tables.grids import Cell, CellGrid
 from counterpoise.adapters.tables.options import FlagChoice, FlagNeeded, ReadOptions
@@ -103,6 +104,8 @@ class InputTable:
     """The cells above the header."""
     units_below: Mapping[int, str] = field(default_factory=dict)
     """By column, what a row of units below the header says."""
+    local_zone: ZoneInfo | None = None
+    """The market's, to suggest for times with no offset."""
     notes: TableNotes = field(default_factory=TableNotes, compare=False)
 
     @classmethod
@@ -124,6 +127,9 @@ class InputTable:
         return replace(
             self, rows=list(compress(self.rows, kept)), lines=list(compress(self.lines, kept))
         )
+
+    def take(self, rows: Sequence[int]) -> "InputTable":
+        return replace(self, rows=[self.rows[n] for n in rows], lines=[self.lines[n] for n in rows])
 
     def check_shape(self, caption: str = "") -> None:
         """A row of another width has lost cells or gained some, so its columns may have moved.

@@ -8,11 +8,12 @@ import numpy as np
 from counterpoise.adapters.tables.intervals import UNSTAMPED, Intervals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
+from counterpoise.adapters.tables.options import UnknownLayout
 from counterpoise.adapters.tables.series_names import KNOWN_NAMES, check_name, name_warnings
 from counterpoise.adapters.tables.spacing import ambiguous_spacings, infer_lengths
 from counterpoise.adapters.tables.table import InputTable, quoted
 from counterpoise.adapters.tables.times import instants
-from counterpoise.adapters.tables.units import own_unit, same_unit
+from counterpoise.adapters.tables.units import currency_of, own_unit, same_unit
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.asset_series import base_name
 from counterpoise.market.errors import InputError
@@ -30,10 +31,12 @@ _HOURLY_EVIDENCE = 12
 
 def read(table: InputTable, market: Market) -> ParsedFile:
     zone = table.options.zone
-    start = instants(table, "start", zone)
-    known_at = known_at_column(table, "known_at") if table.has("known_at") else None
     columns, remarks = _series_columns(table)
+    start = instants(table, "start", zone)
+    table.note("start", "start")
+    known_at = known_at_column(table, "known_at") if table.has("known_at") else None
     if table.has("end"):
+        table.note("end", "end")
         rows = Intervals(table, market, start, instants(table, "end", zone) - start, known_at)
     elif all(map(is_fuel, columns)):
         # Its length is known, so a few rows that lie further apart are gaps.
@@ -46,7 +49,9 @@ def read(table: InputTable, market: Market) -> ParsedFile:
     batches = []
     for name, at in columns.items():
         _check_unit(table, at, name, market.currency)
-        values = numbers(table, at)
+        values = numbers(table, at, currency_of(name, market.currency))
+        own = own_unit(name, market.currency)
+        table.note(at, f"{name}, in {own}" if own else name)
         batches += rows.batches(name, values)
         if _looks_hourly(rows, values):
             warnings.append(
@@ -73,6 +78,7 @@ def _looks_hourly(rows: Intervals, values: Floats) -> bool:
 
 def known_at_column(table: InputTable, column: str) -> Ints:
     """A column of publication times, some of which may be empty."""
+    table.note(column, "when the row became known")
     given = np.array([bool(text) for text in table.texts(column)])
     known_at = np.full(len(given), UNSTAMPED)
     known_at[given] = instants(table.where(given), column, table.options.zone)
@@ -97,7 +103,10 @@ def _series_columns(table: InputTable) -> tuple[dict[str, int], list[str]]:
                 f"{table.place}: column {quoted(heading)} holds times. If they say when each row "
                 "became known, call it known_at; otherwise remove it."
             )
-        check_name(name, f"{table.place}, column {at + 1}")
+        try:
+            check_name(name, f"{table.place}, column {at + 1}")
+        except InputError as error:
+            raise UnknownLayout(str(error)) from None
         if columns.setdefault(name, at) != at:
             raise InputError(f"{table.place} has two columns for {name}. Remove one.")
     if not columns:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from counterpoise.adapters.tables.dates import days
-from counterpoise.adapters.tables.options import FlagChoice
+from counterpoise.adapters.tables.options import FlagChoice, FlagNeeded
 from counterpoise.adapters.tables.table import InputTable, RowFault, quoted
 from counterpoise.adapters.tables.zones import ZONE_HOURS, headed_zone
 from counterpoise.market.arrays import Ints
@@ -187,22 +187,26 @@ def clock_of(
     if zone and said != "UTC":
         return zone
     if not said:
-        advice = "Add one, or give --timezone with the file's clock: UTC, or a place's zone"
-        raise table.flag_needed(row, "has no UTC offset", column, advice)
-    if (differ := readings[0] != readings[-1]).any():
+        raise _zone_needed(table, column, row)
+    if len(meanings) > 1:
         raise table.flag_needed(
-            int(differ.argmax()),
-            f"is in summer and headed {said}, which may mean either offset",
+            row,
+            f"is headed {said}, which some use all year for the clock on the wall",
             column,
             "",
             FlagChoice("--timezone", meanings[0].key, "if the file follows summer time"),
-            FlagChoice("--timezone", meanings[-1].key, "if it keeps winter time all year"),
+            FlagChoice("--timezone", meanings[-1].key, "if its clock never changes"),
         )
     return meanings[0]
 
 
-def is_headed_utc(table: InputTable, column: str | int) -> bool:
-    return headed_zone(table, column)[0] in ("UTC", "GMT")
+def _zone_needed(table: InputTable, column: str | int, row: int) -> FlagNeeded:
+    if table.local_zone is None:
+        advice = "Add one, or give --timezone with the file's clock: UTC, or a place's zone"
+        return table.flag_needed(row, "has no UTC offset", column, advice)
+    local = FlagChoice("--timezone", table.local_zone.key, "if it is the market's local time")
+    in_utc = FlagChoice("--timezone", "UTC", "if it is UTC")
+    return table.flag_needed(row, "has no UTC offset", column, "", local, in_utc)
 
 
 def midnights(day: Ints, zone: ZoneInfo) -> Ints:

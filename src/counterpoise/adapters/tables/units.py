@@ -8,7 +8,8 @@ from counterpoise.market.instants import HOUR
 from counterpoise.market.series import is_energy, is_power, is_price
 
 _PREFIXES = {"": 1e-6, "k": 0.001, "m": 1.0, "g": 1000.0}
-_POWER = {f"{prefix}w": scale for prefix, scale in _PREFIXES.items()} | {"mwhh": 1.0, "maw": 1.0}
+_POWER = {f"{prefix}w": scale for prefix, scale in _PREFIXES.items()} | {"maw": 1.0}
+_POWER |= {"kwhh": 0.001, "mwhh": 1.0}
 _ENERGY = {f"{prefix}wh": scale for prefix, scale in _PREFIXES.items()}
 _MONEY = {
     "gbp": ("GBP", 1.0),
@@ -33,6 +34,8 @@ _LIKE_A_UNIT = re.compile(
     r"[kmgt]?wh?|.*[kmg]wh|[km]va?r?h|[km]va|[mg]j|(kilo|mega|giga)?watt.*|"
     r"gbp|euro?s?|usd|jpy|yen|chf|[dns][eko]k|pence|cents?|ct"
 )
+
+_CURRENCY = re.compile(r"(?:.*price)?(gbp|euro?|jpy|yen|usd|chf|sek|nok|dkk|pln)s?")
 
 # A lone W is as likely to mean west.
 UNITS = frozenset((*_POWER, *_ENERGY, *_PRICE)) - {"w"}
@@ -84,9 +87,30 @@ def foreign_word(heading: str, series: str, currency: str) -> str | None:
         own = {"mwh", *(name for name, money in _MONEY.items() if money == (currency, 1.0))}
     else:
         own = {"mwh" if is_energy(series) else "mw"}
-    words = re.findall(r"[£€¥$円]|[^\W\d_円]+", heading)
+    words = re.findall(r"[£€¥$円]|[^\W\d_円]+", heading) + words_of(heading)
     hints = (word for word in words if _LIKE_A_UNIT.fullmatch(unit_key(word)))
-    return next((word for word in hints if unit_key(word) not in own), None)
+    return next((word for word in hints if not _is_own(unit_key(word), own)), None)
+
+
+def _is_own(key: str, own: set[str]) -> bool:
+    return key in own or ("mwh" in own and key.endswith("mwh"))
+
+
+def foreign_currency(text: str, currency: str) -> str | None:
+    """Another currency that the text names. Cents and pence are left to the unit."""
+    keys = (re.sub(r"(per)?[kmg]wh$", "", unit_key(word)) for word in words_of(text))
+    named = (found[1] for key in keys if (found := _CURRENCY.fullmatch(key)))
+    codes = (_MONEY.get(name, (name.upper(),))[0] for name in named)
+    return next((code for code in codes if code != currency), None)
+
+
+def same_size(first: str, second: str) -> bool:
+    """Whether two spellings mean one unit, as `€/MWh` and `euro per MWh` do."""
+    keys = unit_key(first), unit_key(second)
+    for sizes in (_POWER, _ENERGY, _PRICE):
+        if keys[0] in sizes and keys[1] in sizes:
+            return sizes[keys[0]] == sizes[keys[1]]
+    return same_unit(first, second)
 
 
 def same_unit(stated: str, usual: str) -> bool:

@@ -1,0 +1,1 @@
+"""Tables in no known layout, read as the user's flags describe them."""

@@ -72,6 +72,14 @@ class MarketSettings(Settings, frozen=True):
         """The market as its history is stored."""
         return find_market(self.code, self.area)
 
+    def agreeing_with(self, code: str | None, area: str | None) -> Market:
+        """The published market, unless a command's flags name another."""
+        market = self.published()
+        same_code = (code or market.code).strip().lower() == market.code
+        if not same_code or (area and find_market(market.code, area).key != market.key):
+            raise InputError(f"The config is for {market.key}. Leave out --market and --area.")
+        return market
+
     def honest(self, day: date) -> Market:
         """With every adjustment but the lags, for a run that starts on this day."""
         market = with_lags_of(self.published(), day)

@@ -1,5 +1,9 @@
 """What a run over stored history needs before its first period, and after its last."""
 
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from counterpoise.adapters.storage.store import Store
@@ -47,39 +51,63 @@ def reads_books(spec: RunSpec) -> bool:
     return spec.config.trades_on_books or spec.config.fills_from_trades
 
 
-def check_archive(archive: Archive, spec: RunSpec) -> None:
-    """Refuse days on which the config could not trade or settle at all."""
+class Requirement(NamedTuple):
+    names: tuple[str, ...]
+    """Any one of them will do."""
+    why: str
+    otherwise: str = ""
+
+
+def required_series(spec: RunSpec) -> Iterator[Requirement]:
     config, market = spec.config, spec.market
-    days = f"{market.calendar.day_of(spec.start)} to {market.calendar.day_of(spec.end - 1)}"
-
-    def need(names: tuple[str, ...], why: str, otherwise: str = "") -> None:
-        if not any(archive.holds(name, spec.start, spec.end) for name in names):
-            raise InputError(
-                f"The store has no {names[0]} for {days}, which {why}. Import or fetch it, "
-                f"or choose other days{otherwise}."
-            )
-
-    need((*series.SETTLEMENT_PRICES, series.ALPHA_PRICE), "settlement needs")
-    check_inputs_stored(config, archive.stored_series(), days)
-    check_issue_times(config, market, archive.batches)
+    yield Requirement((*series.SETTLEMENT_PRICES, series.ALPHA_PRICE), "settlement needs")
     for name, asset in config.netted.assets if config.netted else ():
         meter = asset.source(name, series.ASSET_OUTPUT, market).series
         how = f". Give --asset {name} when you import its meter" if name and not asset.proxy else ""
-        need((meter,), f"[{section(name)}] needs", how)
-        _check_scales(archive, spec, name, asset)
+        yield Requirement((meter,), f"[{section(name)}] needs", how)
     if Segment.DAY_AHEAD in spec.mandate().segments:
-        need((series.DAY_AHEAD_PRICE,), "[day_ahead] needs")
+        yield Requirement((series.DAY_AHEAD_PRICE,), "[day_ahead] needs")
     if config.auctions:  # Any one session may have been called off for days.
         sessions = config.auctions.chosen(market)
-        need(tuple(each.price_series for each in sessions), "[auctions] fills at")
-        need(tuple(each.volume_series for each in sessions), "caps the fills of [auctions]")
-    if reads_books(spec):
-        _check_books(archive, spec, days)
-    elif config.strategy and isinstance(config.intraday, IndexTrading):
-        need((series.INTRADAY_INDEX,), "intraday orders fill at")
+        yield Requirement(tuple(each.price_series for each in sessions), "[auctions] fills at")
+        volumes = tuple(each.volume_series for each in sessions)
+        yield Requirement(volumes, "caps the fills of [auctions]")
+    if config.strategy and isinstance(config.intraday, IndexTrading):
+        yield Requirement((series.INTRADAY_INDEX,), "intraday orders fill at")
         if config.intraday.volume_share != "uncapped":
             uncap = ', or set intraday.volume_share = "uncapped"'
-            need((series.INTRADAY_VOLUME,), "caps our fills", uncap)
+            yield Requirement((series.INTRADAY_VOLUME,), "caps our fills", uncap)
+
+
+def check_archive(archive: Archive, spec: RunSpec) -> None:
+    """Refuse days on which the config could not trade or settle at all."""
+    calendar = spec.market.calendar
+    days = f"{calendar.day_of(spec.start)} to {calendar.day_of(spec.end - 1)}"
+    for shortcoming in shortcomings(archive, spec, days):
+        raise InputError(shortcoming)
+
+
+def shortcomings(archive: Archive, spec: RunSpec, days: str) -> Iterator[str]:
+    config = spec.config
+    for names, why, otherwise in required_series(spec):
+        if not any(archive.holds(name, spec.start, spec.end) for name in names):
+            yield (
+                f"The store has no {names[0]} for {days}, which {why}. Import or fetch it, "
+                f"or choose other days{otherwise}."
+            )
+    checks = [
+        partial(check_inputs_stored, config, archive.stored_series(), days),
+        partial(check_issue_times, config, spec.market, archive.batches),
+    ]
+    for name, asset in config.netted.assets if config.netted else ():
+        checks.append(partial(_check_scales, archive, spec, name, asset))
+    if reads_books(spec):
+        checks.append(partial(_check_books, archive, spec, days))
+    for check in checks:
+        try:
+            check()
+        except InputError as error:
+            yield str(error)
 
 
 def _check_scales(archive: Archive, spec: RunSpec, name: str, asset: Asset) -> None:

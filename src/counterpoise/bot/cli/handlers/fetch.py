@@ -28,10 +28,7 @@ def choose_feeds(
     code: str | None, area: str | None, config: Config | None, only: Sequence[str], url: str | None
 ) -> tuple[Market, dict[str, WebFeed]]:
     if config:
-        market = config.market.published()
-        same_code = (code or market.code).strip().lower() == market.code
-        if not same_code or (area and find_market(market.code, area).key != market.key):
-            raise InputError(f"The config is for {market.key}. Leave out --market and --area.")
+        market = config.market.agreeing_with(code, area)
     elif code:
         market = find_market(code, area)
     else:

@@ -3,13 +3,13 @@
 The list is the whole config less what is named here, so a new key is never forgotten.
 """
 
-import re
 from typing import Any
 
 import msgspec
 
 from counterpoise.bot.config.changes import MAY_BE_PRIVATE, flattened
 from counterpoise.bot.config.run_spec import RunSpec
+from counterpoise.bot.config.secret_values import without_secrets
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.orders import Segment
 
@@ -18,18 +18,23 @@ _DECIDE_NOTHING = (
     *("day_ahead.curves.", "steering.compare_alone."),
 )
 _DAY_AHEAD_MODELS = ("length", "prices", "scenarios")
-_SECRET = re.compile(r"secret|passw|token|credential|auth(?!or)|key(?![a-z])|dsn", re.I)
 _PLUGIN_PLACES = (".plugin.folder", ".plugin.target")
 
 
 def deciding_settings(spec: RunSpec) -> dict[str, Any]:
     """Defaults included. None is a key that is not set."""
-    left_out = (*MAY_BE_PRIVATE, *_DECIDE_NOTHING, *_unused(spec))
+    left_out = (*_DECIDE_NOTHING, *_unused(spec))
     return {
-        key.replace(".guarded", ""): _without_secrets(key, value)
+        key.replace(".guarded", ""): without_secrets(key, value)
         for key, value in flattened(_in_force(spec), "")
-        if not f"{key}.".startswith(left_out) and not key.endswith(_PLUGIN_PLACES)
+        if not (f"{key}.".startswith(left_out) or _is_private(key))
     }
+
+
+def _is_private(key: str) -> bool:
+    """Where things are and whose account they use. A venue's fee does decide the result."""
+    connects = f"{key}.".startswith(MAY_BE_PRIVATE) or "venue" in key.split(".")
+    return key.endswith(_PLUGIN_PLACES) or (connects and not key.endswith(".fee_per_mwh"))
 
 
 def _in_force(spec: RunSpec) -> dict[str, Any]:
@@ -63,10 +68,3 @@ def _unused(spec: RunSpec) -> list[str]:
     models = config.day_ahead.models() if config.day_ahead else ()
     unused = [f"day_ahead.{name}." for name in _DAY_AHEAD_MODELS if name not in models]
     return unused + ["steering."] * (not config.plants()) + ["intraday."] * (not config.strategy)
-
-
-def _without_secrets(key: str, value: Any) -> Any:
-    """Our own keys only point at secrets, but a plug-in's may hold one."""
-    text = msgspec.json.encode(value).decode() if isinstance(value, str | list) else ""
-    named = key.rpartition(".")[2] + (text if "{" in text else "")
-    return "not shown" if text and ("://" in text or _SECRET.search(named)) else value

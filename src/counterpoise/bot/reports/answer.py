@@ -66,7 +66,7 @@ def verdict(interval: Sequence[float] | None) -> str:
     """Begins the answer to whether an amount is above zero."""
     if not interval:
         return "Too few days to tell"
-    return "Yes" if interval[0] > 0 else "No" if interval[1] < 0 else "It cannot be told from luck"
+    return "Yes" if interval[0] > 0 else "No" if interval[1] < 0 else "Not clearly"
 
 
 def more_or_less(amount: float, unit: str, spec: str = ",.0f") -> str:

@@ -56,7 +56,7 @@ def print_answer(answer: Answer) -> None:
 
 def print_terms(texts: Iterable[str]) -> None:
     """The technical terms in these texts."""
-    for term in TermFinder().terms_in(texts):
+    for term in TermFinder().new_in(texts):
         if not term.everyday:
             meaning = f"{term.name}: {term.meaning}"
             print_line(textwrap.fill(meaning, _TEXT_WIDTH, subsequent_indent="  "), "dim")

@@ -105,7 +105,7 @@ def _blocks(
     own: OfferPerformance, compared: Mapping[AnyOffer, OfferPerformance], currency: str
 ) -> list[Block]:
     unit = f"{currency}/MWh"
-    headlines = [Headline("Revenue", number(own.revenue_per_mwh), f"{unit} of output")]
+    headlines = [Headline("Revenue", number(own.revenue_per_mwh), f"{unit} of net output")]
     if least := compared.get(_LEAST):
         gain = number(own.revenue_per_mwh - least.revenue_per_mwh, "+,.2f")
         note = f"{unit}; it made {number(least.revenue_per_mwh)}"
@@ -115,6 +115,8 @@ def _blocks(
         Headline("Mean imbalance", number(own.mean_imbalance_share, ".1%"), "of capacity"),
     ]
     blocks: list[Block] = [headlines]
+    if not compared:
+        return blocks
     if len(compared) > 1:
         blocks += [
             _chart("Revenue against risk", 1, f"1% value at risk, {currency}", own, compared, unit),

@@ -65,21 +65,6 @@ class Section:
     title: str
     blocks: Sequence[Block]
 
-    def wording(self) -> Iterator[str]:
-        """All the text that it shows."""
-        yield self.title
-        for block in self.blocks:
-            if isinstance(block, str):
-                yield block
-            elif isinstance(block, Chart):
-                yield from (block.title, block.x_title, block.y_title, block.note)
-                yield from (trace.get("name", "") for trace in block.traces)
-            elif isinstance(block, ReportTable):
-                yield from (block.title, block.note, *(name for name, _ in block.heads))
-                yield from (cell for row in block.rows for cell in row if isinstance(cell, str))
-            else:
-                yield from (text for headline in block for text in astuple(headline))
-
 
 @dataclass(frozen=True, slots=True)
 class Page:
@@ -96,6 +81,19 @@ class Page:
     def opening(self) -> list[str]:
         answer = self.answer
         return [answer.question, answer.sentence, answer.grounds, self.subtitle, *self.cautions]
+
+
+def wording(block: Block) -> list[str]:
+    """All the text that it shows."""
+    if isinstance(block, str):
+        return [block]
+    if isinstance(block, Chart):
+        names = (trace.get("name", "") for trace in block.traces)
+        return [block.title, block.x_title, block.y_title, block.note, *names]
+    if isinstance(block, ReportTable):
+        cells = (cell for row in block.rows for cell in row if isinstance(cell, str))
+        return [block.title, block.note, *(name for name, _ in block.heads), *cells]
+    return [text for headline in block for text in astuple(headline)]
 
 
 def line(name: str, x: Values, y: Values, **style: Any) -> Trace:
@@ -132,6 +130,7 @@ def _render(page: Page) -> Iterator[str]:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
+    environment.add_extension("jinja2.ext.do")
     environment.tests |= {
         "chart": lambda block: isinstance(block, Chart),
         "table": lambda block: isinstance(block, ReportTable),
@@ -139,5 +138,6 @@ def _render(page: Page) -> Iterator[str]:
     return environment.from_string((assets / "page.html").read_text(encoding="utf-8")).generate(
         page=page,
         style=Markup((assets / "page.css").read_text(encoding="utf-8")),
-        terms_in=TermFinder().terms_in,
+        terms=TermFinder(),
+        wording=wording,
     )

@@ -5,9 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.statistics import ratio, ratio_interval, total_interval
 from counterpoise.market.arrays import Floats
+from counterpoise.market.series import DAY_AHEAD_PRICE
 
 _NO_DIFFERENCE = 1e-6
 
@@ -24,11 +26,16 @@ class PlainGain:
         return cls({"gain": None, "reason": reason})
 
     @classmethod
-    def of(cls, settled: SettledPeriods, pnl: Floats, plain: SettledPeriods) -> Self:
+    def of(cls, settled: SettledPeriods, pnl: Floats, results: RunResults) -> Self:
         """Over the periods that both have settled. `pnl` is the run's, after any drift."""
+        plain = SettledPeriods(results)
         _, ours, theirs = np.intersect1d(settled.start, plain.start, return_indices=True)
         if not len(ours):
             return cls.unknown("No period was settled in both.")
+        offered = [row.start for row in results.periods if row.auction_inputs is not None]
+        sold = np.isin(plain.start, offered) & np.isfinite(plain.published(DAY_AHEAD_PRICE))
+        if not sold[theirs].any():
+            return cls.unknown("The store lacks the forecasts or the prices of these auctions.")
         gains, mwh = np.zeros((2, len(pnl)))
         gains[ours] = pnl[ours] - plain.pnl[theirs]
         gains[np.abs(gains) < _NO_DIFFERENCE] = 0
@@ -50,5 +57,6 @@ class PlainGain:
             "imbalance_mwh": np.abs(settled.amounts("imbalance_mwh")[ours]).sum(),
             "plain_imbalance_mwh": np.abs(plain.amounts("imbalance_mwh")[theirs]).sum(),
             "periods": len(ours),
+            "unoffered_periods": np.count_nonzero(~sold[theirs]),
         }
         return cls(figures, gains)

@@ -5,7 +5,7 @@ from counterpoise.bot.reports.page import Headline
 from counterpoise.bot.reports.statistics import ratio
 from counterpoise.bot.reports.steering.wording import only_batteries
 from counterpoise.bot.reports.summary import Summary
-from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
+from counterpoise.bot.reports.tables import ReportColumn, ReportTable, TableCell, number
 from counterpoise.bot.reports.wording import money
 from counterpoise.market.evidence import Evidence
 
@@ -48,7 +48,7 @@ def _profit(summary: Summary) -> tuple[str, str]:
     currency, (pnl, interval, basis) = summary["currency"], _best_known(summary)
     made = f"{'lost' if pnl < 0 else 'made'} {currency} {number(abs(pnl), ',.0f')}{basis}"
     each = _each_mwh(ratio(pnl, summary["traded_mwh"]), currency, "traded")
-    return f"{verdict(interval)}: it {made}{each}", _in_total(interval, currency)
+    return f"{verdict(interval)}: it {made}{each}", _in_total(interval, currency, "profit")
 
 
 def _battery(summary: Summary) -> tuple[str, str]:
@@ -57,13 +57,14 @@ def _battery(summary: Summary) -> tuple[str, str]:
     return (
         f"{verdict(interval)}: net of wear{basis}, it made {more_or_less(pnl, currency)} than the "
         f"nothing that an idle battery earns{each}",
-        _in_total(interval, currency),
+        _in_total(interval, currency, "gain"),
     )
 
 
 def _revenue(summary: Summary) -> tuple[str, str]:
     currency, (pnl, interval, basis) = summary["currency"], _best_known(summary)
-    return f"Revenue{basis} was {currency} {number(pnl, ',.0f')}", _in_total(interval, currency)
+    finding = f"Revenue{basis} was {currency} {number(pnl, ',.0f')}"
+    return finding, _in_total(interval, currency, "revenue")
 
 
 def _against_plain(summary: Summary) -> tuple[str, str]:
@@ -73,7 +74,7 @@ def _against_plain(summary: Summary) -> tuple[str, str]:
         return f"{revenue}, and the plain forecast could not be run to compare", interval
     if not plain["gain"] and not plain["gain_ci95"]:
         return "No: it made exactly the same", "no difference, so no interval"
-    interval = _in_total(plain["gain_ci95"], currency)
+    interval = _in_total(plain["gain_ci95"], currency, "gain")
     if per_mwh := span_of(plain["gain_per_mwh_ci95"], ",.2f"):
         interval += f", or {per_mwh} per MWh"
     made = more_or_less(plain["gain"], currency) + _best_known(summary)[2]
@@ -81,8 +82,10 @@ def _against_plain(summary: Summary) -> tuple[str, str]:
     return f"{verdict(plain['gain_ci95'])}: it made {made}{each}", interval
 
 
-def _in_total(interval: list[float] | None, currency: str) -> str:
-    return f"95% interval {currency} {span_of(interval)}" if interval else interval_text(None)
+def _in_total(interval: list[float] | None, currency: str, amount: str) -> str:
+    if not interval:
+        return interval_text(None)
+    return f"95% interval of the {amount}: {currency} {span_of(interval)}"
 
 
 def plain_headlines(summary: Summary) -> list[Headline]:
@@ -108,10 +111,9 @@ def plain_comparison(summary: Summary) -> ReportTable | str:
     plain, currency = summary["plain_forecast"], summary["currency"]
     if plain["gain"] is None:
         return f"There is no comparison with the plain forecast. {plain['reason']}"
-    rows = [
-        [name, revenue, ratio(revenue, plain["mwh"]), plain[f"{prefix}imbalance_mwh"]]
+    rows: list[list[TableCell]] = [
+        [name, plain[f"{prefix}revenue"], plain[f"{prefix}imbalance_mwh"]]
         for name, prefix in (("This run", ""), ("Plain forecast", "plain_"))
-        for revenue in [plain[f"{prefix}revenue"]]
     ]
     note = (
         f"The comparison is a backtest of the same {plain['periods']:,} periods, "
@@ -122,9 +124,10 @@ def plain_comparison(summary: Summary) -> ReportTable | str:
         note += " Its batteries stand idle, so the gain includes all that they earn, net of wear."
     if "curtailment" in summary:
         note += " It curtails nothing."
+    if plain["unoffered_periods"]:
+        note += f" For lack of data, it sold nothing in {plain['unoffered_periods']:,} periods."
     columns = [
         ReportColumn(f"Revenue, {currency}", ",.0f"),
-        ReportColumn(f"Per MWh {plain['energy']}"),
         ReportColumn("Imbalance, MWh", ",.0f"),
     ]
     return ReportTable(["", *columns], rows, note=note)

@@ -10,8 +10,8 @@ from counterpoise.bot.reports.tables import ReportTable
 
 _INTRODUCTION = (
     "Every key of the config that decides the result, with its default where the config is silent. "
-    "A limit that is not set does not apply; another key that is not set follows the market or "
-    "the data. The manual's page on configuration describes each one."
+    "A key that is not set is off, or follows the market or the data. The manual's page on "
+    "configuration describes each one."
 )
 
 

@@ -1,4 +1,4 @@
-"""Finds the terms of the trade in a section's text, so that each is explained beneath it."""
+"""Finds the terms of the trade in a page's text, so that each is explained beneath it."""
 
 import re
 import tomllib
@@ -30,11 +30,15 @@ class TermFinder:
     """For one page, read from the top."""
 
     def __init__(self) -> None:
-        self._explained: set[str] = set()
+        self._explained: set[GlossaryTerm] = set()
 
-    def terms_in(self, texts: Iterable[str]) -> list[GlossaryTerm]:
-        text = "\n".join(dict.fromkeys(texts)).replace("_", " ")
-        unexplained = (term for term in glossary() if term.name not in self._explained)
+    def start_section(self) -> None:
+        """A reader may begin here, so technical terms are explained again."""
+        self._explained = {term for term in self._explained if term.everyday}
+
+    def new_in(self, texts: Iterable[str]) -> list[GlossaryTerm]:
+        text = "".join(f"{each}\n" for each in dict.fromkeys(texts)).replace("_", " ")
+        unexplained = (term for term in glossary() if term not in self._explained)
         found = [term for term in unexplained if term.pattern.search(text)]
-        self._explained |= {term.name for term in found if term.everyday}
+        self._explained.update(found)
         return found

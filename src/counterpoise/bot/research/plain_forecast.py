@@ -41,7 +41,7 @@ def gain_over_plain(
         return PlainGain.unknown(str(error))
     settled = SettledPeriods(run.results)
     pnl = DriftedResult(settled, run.evidence).best_known_pnl
-    return PlainGain.of(settled, pnl, SettledPeriods(results))
+    return PlainGain.of(settled, pnl, results)
 
 
 def _plain_config(spec: RunSpec, live: bool) -> Config:

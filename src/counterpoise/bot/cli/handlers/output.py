@@ -14,7 +14,8 @@ from counterpoise.bot.reports.console import (
     print_terms,
 )
 from counterpoise.bot.reports.output_folder import prepare_folder
-from counterpoise.bot.reports.page import Page, write_page
+from counterpoise.bot.reports.page import Page, wording, write_page
+from counterpoise.bot.reports.tables import ReportTable
 
 
 def show_result(page: Page, figures: Mapping[str, object], as_json: bool, out: Path | None) -> None:
@@ -41,4 +42,5 @@ def print_result(
     print_cautions(page.cautions)
     print_line()
     print_section(page.sections[0])
-    print_terms([page.answer.sentence, *page.sections[0].wording()])
+    printed = (block for block in page.sections[0].blocks if isinstance(block, str | ReportTable))
+    print_terms([page.answer.sentence, *(text for block in printed for text in wording(block))])

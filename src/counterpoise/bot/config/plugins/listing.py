@@ -1,11 +1,13 @@
 """The plug-ins that a config holds, and how results name them."""
 
+import json
 from collections.abc import Iterator
 
 from msgspec import Struct
 from msgspec.structs import asdict
 
 from counterpoise.bot.config.plugins.plugin import Plugin
+from counterpoise.bot.config.secret_values import without_secrets
 from counterpoise.market.errors import InputError
 
 _CONNECTORS = ("feed.", "venue", "day_ahead.venue")
@@ -48,5 +50,7 @@ def plugin_assumptions(config: Struct) -> dict[str, str]:
     for section, plugin in plugins_in(config).items():
         key = f"plugin_{section.replace('.', '_')}"
         assumed[key] = f"{plugin.name}, {plugin.version}"
-        assumed[f"{key}_settings"] = plugin.settings
+        settings = json.loads(plugin.settings)
+        shown = without_secrets("", settings)
+        assumed[f"{key}_settings"] = plugin.settings if shown == settings else json.dumps(shown)
     return assumed

@@ -40,8 +40,7 @@ def axis_scale(values: Sequence[Any], options: Mapping[str, Any], *, bars: bool)
         if _DATE.match(str(first)):
             return _ranged(known, _minutes, _date_ticks, options, bars)
         if options.get("type") == "log":
-            ticks = [(math.log(value), f"{value:g}") for value in options["tickvals"]]
-            return _ranged(known, _logs, lambda *_: ticks, options, bars)
+            return _ranged(known, _logs, _log_ticks, options, bars)
         if not isinstance(first, str):
             share = options.get("tickformat", "").endswith("%")
             return _ranged(known, floats, partial(_round_ticks, share=share), options, bars)
@@ -92,7 +91,7 @@ def _ranged(
 
 
 def _round_ticks(low: float, high: float, share: bool) -> list[tuple[float, str]]:
-    least = (high - low) / _MOST_TICKS
+    least = (high - low) / (_MOST_TICKS + 1)
     power = 10.0 ** math.floor(math.log10(least))
     step = next(power * times for times in (1, 2, 5, 10, 20) if power * times >= least)
     values = [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
@@ -102,6 +101,16 @@ def _round_ticks(low: float, high: float, share: bool) -> list[tuple[float, str]
             unit, suffix = 1e3 if letter == "k" else size, letter
     spec = f",.{max(-math.floor(math.log10(step / unit) + 1e-9), 0)}f"
     return [(value, number(value / unit, spec) + suffix if value else "0") for value in values]
+
+
+def _log_ticks(low: float, high: float) -> list[tuple[float, str]]:
+    if high - low < math.log(5):
+        ticks = _round_ticks(math.exp(low), math.exp(high), share=False)
+    else:
+        powers = range(math.floor(low / math.log(10)), math.ceil(high / math.log(10)))
+        values = [times * 10.0**power for power in powers for times in (1, 2, 5)]
+        ticks = [(value, f"{value:,g}") for value in values[:: 3 if len(powers) > 3 else 1]]
+    return [(math.log(value), label) for value, label in ticks]
 
 
 def _date_ticks(low: float, high: float) -> list[tuple[float, str]]:

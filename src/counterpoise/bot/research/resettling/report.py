@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from counterpoise.bot.config.data_labels import DataLabels
-from counterpoise.bot.reports.answer import Answer, interval_text, more_or_less
+from counterpoise.bot.reports.answer import Answer, interval_text
 from counterpoise.bot.reports.page import Chart, Page, Section, bars, line, local_times
 from counterpoise.bot.reports.result_kinds import RESETTLING
 from counterpoise.bot.reports.settings_text import settings_sections
@@ -53,10 +53,11 @@ def _less_drift(resettlement: Resettlement, pnl: float) -> float | None:
 def _answer(resettlement: Resettlement) -> Answer:
     run, totals, measure = resettlement.run, resettlement.totals(), resettlement.measure
     currency, rate = run.market.currency, totals.change_per_output_mwh
-    finding = f"The same trades would have made {more_or_less(totals.change, currency)} {measure}"
+    change = number(totals.change, "+,.0f")
+    finding = f"With the same trades, the {measure} would have changed by {currency} {change}"
     if rate is not None:
         energy = "produced" if resettlement.columns["output_mwh"].sum() > 0 else "consumed"
-        finding += f", or {currency} {number(abs(rate))} per MWh {energy}"
+        finding += f", or {currency} {number(rate, '+,.2f')} per MWh {energy}"
     interval = interval_text(resettlement.change_interval(), ",.0f", "difference")
     if not resettlement.change.round(6).any():
         finding, interval = f"The {measure} would have been the same", "no change, so no interval"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from counterpoise.bot.config.changes import SettingChange, show_value
+from counterpoise.bot.config.secret_values import NOT_SHOWN, without_secrets
 from counterpoise.bot.journal.settings_history import SettingsEra
 from counterpoise.bot.reports.page import Section
 from counterpoise.bot.reports.result_files import ReportSupplement
@@ -41,7 +42,8 @@ def settings_supplement(eras: Sequence[SettingsEra]) -> list[ReportSupplement]:
 def _described(era: SettingsEra, change: SettingChange) -> dict[str, Any]:
     """A report is passed around, so it gives no address or account."""
     if change.may_be_private:
-        change = SettingChange(change.key, "not shown", "not shown")
+        change = SettingChange(change.key, NOT_SHOWN, NOT_SHOWN)
+    change = SettingChange(change.key, *without_secrets(change.key, [change.before, change.after]))
     return {
         "at": to_iso(era.since),
         **change._asdict(),

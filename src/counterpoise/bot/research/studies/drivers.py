@@ -62,12 +62,14 @@ def _answer(study: DriversStudy, data: StudyData) -> Answer:
         found = "It cannot be told: no price varies enough", "the data gives no interval"
         return Answer(question, *found, StudyBasis.OBSERVED, data.simulated)
     name, clearest = min(prices.items(), key=lambda item: item[1].p)
-    said = "It moves with them" if clearest.p * len(prices) < SIGNIFICANCE else "Not clearly"
-    way = ("shorter", "longer") if study.outcome == "signed" else ("further out", "nearer balance")
+    said = "It moves with them"
+    if clearest.p * len(prices) >= SIGNIFICANCE:
+        said = "Not clearly" + ", allowing for the number of prices tried" * (len(prices) > 1)
+    outcome = "shortfall" if study.outcome == "signed" else "absolute imbalance"
     finding = (
         f"{said}: the clearest link is the {in_words(name).lower()}, where 1 "
-        f"{data.sample.market.currency}/MWh more goes with a system "
-        f"{number(abs(clearest.value), ',.3f')} MWh a period {way[clearest.value < 0]} a day later"
+        f"{data.sample.market.currency}/MWh more goes with a change of "
+        f"{number(clearest.value, '+,.3f')} MWh a period in the system's {outcome} a day later"
     )
     interval = interval_of(clearest, ",.3f")
     return Answer(question, finding, interval, StudyBasis.OBSERVED, data.simulated)

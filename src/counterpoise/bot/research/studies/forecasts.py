@@ -133,11 +133,11 @@ def _answer(
     found = comparisons[series]
     ends = None if math.isnan(found.hac.low) else (-found.hac.high, -found.hac.low)
     finding = (
-        f"{verdict(ends)}: its pinball loss on the {series_name(series).lower()} is "
-        f"{number(abs(found.difference), ',.3f')} {'higher' if found.difference > 0 else 'lower'} "
-        f"than the rival's {number(found.pinball_loss[1], ',.3f')}"
+        f"{verdict(ends)}: on the {series_name(series).lower()}, it saves "
+        f"{number(-found.difference, '+,.3f')} of the rival's pinball loss of "
+        f"{number(found.pinball_loss[1], ',.3f')}"
     )
-    interval = f"{interval_text(ends, ',.3f')} lower" if ends else ""
+    interval = interval_text(ends, ",.3f")
     if not ends:
         finding, interval = "No: the two have the same pinball loss", "no gap, so no interval"
     return Answer(

@@ -15,7 +15,6 @@ from counterpoise.strategies.studies.equilibrium import PRICINGS, Equilibrium
 
 Outcomes = Mapping[Pricing, Equilibrium]
 
-_RATIO_TICKS = (1, 1.5, 2, 3, 5, 10, 20, 50, 100, 1000)
 _SAME_LOSS = 1e-3
 _RULES = {
     "Single": "the real-time price, whether it is long or short.",
@@ -85,7 +84,7 @@ def _answer(outcomes: Outcomes) -> Answer:
     else:
         least = losses[ranked[0]]
         best = [name for name in ranked if losses[name] <= least * (1 + _SAME_LOSS) + 1e-12]
-        rest = ", ".join(
+        rest = " and ".join(
             f"{in_words(name).lower()} wastes "
             + (f"{losses[name] / least:.2f} times as much" if least > 1e-9 else "more")
             for name in ranked
@@ -159,7 +158,7 @@ def _curves(economy: Economy) -> list[Block]:
         losses, deviations = _lines(curve, _over_optimal), _lines(curve, _mean_deviation)
         by, logarithmic = (
             name.replace("_", " "),
-            {"yaxis": {"type": "log", "tickvals": _RATIO_TICKS}},
+            {"yaxis": {"type": "log"}},
         )
         blocks += [
             Chart(

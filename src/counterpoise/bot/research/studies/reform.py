@@ -93,8 +93,8 @@ def _answer(study: ReformStudy, data: StudyData) -> Answer:
         said = "It cannot be put down to the reform, for the reasons in the cautions"
     return Answer(
         f"Did the reform of {study.reform} move the system's imbalance?",
-        f"{said}: the {study.outcome} imbalance {'fell' if effect.value < 0 else 'rose'} by "
-        f"{number(abs(effect.value), ',.1f')} MWh a period against the demand forecast's error",
+        f"{said}: the {study.outcome} imbalance changed by "
+        f"{number(effect.value, '+,.1f')} MWh a period against the demand forecast's error",
         interval_of(effect, ",.1f"),
         StudyBasis.OBSERVED,
         data.simulated,

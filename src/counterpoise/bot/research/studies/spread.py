@@ -92,7 +92,7 @@ def _answer(study: SpreadStudy, unit: str, simulated: bool) -> Answer:
     return Answer(
         "Does a standing trade between the auction and the imbalance price pay?",
         f"{verdict(interval)}: the better side, always {name} day-ahead, "
-        f"{'gains' if better.mean > 0 else 'loses'} {number(abs(better.mean))} {unit} before fees "
+        f"makes {number(better.mean, '+,.2f')} {unit} before fees "
         "and price impact",
         interval_text(interval) if interval else "the data gives no interval",
         EVIDENCE,

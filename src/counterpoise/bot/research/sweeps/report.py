@@ -76,6 +76,15 @@ def _measured(results: SweepResults, name: str) -> bool:
     return name == "pnl" or any(row.figures.get(name) for row in results.ran)
 
 
+def _axis_names(results: SweepResults) -> str:
+    return ", ".join(axis.name for axis in results.grid.axes) or "Cell"
+
+
+def _short_name(row: CellResult) -> str:
+    """Its values, to stand under `_axis_names`."""
+    return ", ".join(row.cell.point.labels.values()) or row.cell.point.name
+
+
 def _result_name(results: SweepResults) -> str:
     return results.measure.capitalize() + " after drift" * _measured(results, "pnl_after_drift")
 
@@ -93,16 +102,15 @@ def _table(results: SweepResults) -> ReportTable:
         shown.remove("pnl")
     rows: list[list[tables.TableCell]] = []
     for row in results.rows:
-        point, ran = row.cell.point, "error" not in row.figures
+        ran = "error" not in row.figures
         result = [row.best_known_pnl, span_of(_interval(row))] if ran else [None, None]
-        name = ", ".join(point.labels.values()) or point.name
-        rows.append([name, *result, *map(row.figures.get, shown)])
+        rows.append([_short_name(row), *result, *map(row.figures.get, shown)])
     note = (
         "System mean and SD: the change in the mean size and the standard deviation of the "
         "system's imbalance, had ours been added to it."
     )
     columns: list[ReportColumn | str] = [
-        ", ".join(axis.name for axis in results.grid.axes) or "Cell",
+        _axis_names(results),
         ReportColumn(_result_name(results), ",.0f"),
         ReportColumn("95% interval"),
         *(_MEASURES[name] for name in shown),
@@ -114,14 +122,25 @@ def _gaps(results: SweepResults) -> Iterator[ReportTable]:
     ranking = results.ranking
     if not ranking or not ranking.gaps or ranking.all_identical or not ranking.same_days:
         return
+    short = {row.cell.point.name: _short_name(row) for row in results.ran}
     rows: list[list[tables.TableCell]] = [
-        [name, g.gap, span_of(g.gap_ci95), "identical" if g.identical else _CLEAR[g.is_clear]]
+        [
+            short[name],
+            g.gap,
+            span_of(g.gap_ci95),
+            "identical" if g.identical else _CLEAR[g.is_clear],
+        ]
         for name, g in list(ranking.gaps.items())[:_MOST_ROWS]
     ]
     yield ReportTable(
-        ["Cell", ReportColumn("Behind by", ",.0f"), ReportColumn("95% interval"), "Told apart"],
+        [
+            _axis_names(results),
+            ReportColumn("Behind by", ",.0f"),
+            ReportColumn("95% interval"),
+            "Told apart",
+        ],
         rows,
-        f"The nearest cells to the highest, {ranking.highest}",
+        f"The nearest cells to the highest ({short[ranking.highest]})",
         "Each is compared with it day by day, which takes out the luck that they share. These "
         "intervals are widened to hold for every pair of cells at once.",
     )
@@ -204,11 +223,12 @@ def _lines(results: SweepResults, panel: dict[str, str], measure: str) -> Chart:
 
 def _ranking(results: SweepResults) -> Chart:
     top = sorted(results.ran, key=lambda row: row.best_known_pnl)[-_MOST_ROWS:]
-    totals, names = [row.best_known_pnl for row in top], [row.cell.point.name for row in top]
+    totals, names = [row.best_known_pnl for row in top], list(map(_short_name, top))
     errors = whiskers(totals, [_interval(row) for row in top])
     return Chart(
         f"{_result_name(results)}, with 95% intervals",
         [line("", totals, names, mode="markers", error_x=errors)],
         top[0].cell.spec.market.currency,
+        _axis_names(results),
         layout={"yaxis": {"type": "category"}, "rows": True},
     )

@@ -66,6 +66,11 @@ class SweepResults:
         named = {row.cell.point.name: row.figures for row in self.candidates}
         self.held_out = held_out_score(named, holdout_from)
         self.ranking = rank_cells(named)
+        self.all_identical = len(named) > 1 and all(
+            each[DAILY] == self.candidates[0].figures[DAILY] for each in named.values()
+        )
+        if self.all_identical:
+            self.best = self.best_after_drift = self.held_out = None
         self.sells_output = any(row.figures["measure"] == "revenue" for row in self.ran)
         self.measure = "revenue" if self.sells_output else "profit"
 
@@ -84,7 +89,7 @@ class SweepResults:
 
     def split_check(self) -> Summary | None:
         """How the best cell of the first half of the days did in the second, before drift."""
-        if len(self.candidates) < 2:
+        if len(self.candidates) < 2 or self.all_identical:
             return None
         chosen = max(self.candidates, key=lambda row: row.figures["first_half_pnl"])
         later = chosen.figures["second_half_pnl"]
@@ -99,7 +104,7 @@ class SweepResults:
         cautions = [
             "The best cell was chosen in hindsight, on the days that score it, so its result "
             "flatters. Test it on later days before relying on it.",
-        ]
+        ] * (not self.all_identical)
         holders = defaultdict(list)
         for cell, figures in self.ran:
             # Each cell's time under a restriction differs, so they are counted together below.

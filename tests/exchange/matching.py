@@ -64,6 +64,8 @@ class Order:
     client_id: str | None = None
     text: str | None = None
     user: str = "somebody"
+    clip: int | None = None
+    hidden: int = 0
     id: str | None = None
     first_id: str | None = None
     previous_id: str | None = None
@@ -73,6 +75,13 @@ class Order:
     action: str = "USER_ADDED"
     created: int = field(default_factory=now_ms)
     updated: int = field(default_factory=now_ms)
+
+    @property
+    def shown(self):
+        return self.remaining - self.hidden
+
+    def show_slice(self):
+        self.hidden = max(self.remaining - self.clip, 0) if self.clip else 0
 
     def has_expired(self, now):
         return self.expires is not None and self.expires <= now
@@ -186,11 +195,23 @@ class Market:
             self._change(order, "ACTI", "USER_ADDED")
             self._match(order)
 
-    def amend(self, order, price):
-        """A change of price loses priority, and so gives a new id."""
-        self._leave_book(order)
-        self._relink(order, "USER_MODIFIED", price=price)
-        self._match(order)
+    def amend(self, order, price, quantity=None, **terms):
+        """A new price or a larger size loses priority, and so gives a new id."""
+        traded = order.quantity - order.remaining
+        if quantity is not None:
+            total = quantity + traded * self._quirks.modified_quantity_is_rest
+            terms |= {"quantity": total, "remaining": total - traded}
+        left = terms.get("remaining", order.remaining)
+        if left <= 0:
+            self.close(order, "SYSTEM_DELETED")
+        elif quantity is not None and price == order.price and left <= order.remaining:
+            vars(order).update(terms, hidden=max(left - order.shown, 0))
+            self._change(order, "ACTI", "USER_MODIFIED")
+            self._listener.on_book(order.contract, [order])
+        else:
+            self._leave_book(order)
+            self._relink(order, "USER_MODIFIED", price=price, **terms)
+            self._match(order)
 
     def cancel_trade(self, trade):
         trade.state, trade.revision = "CANCELLED", trade.revision + 1
@@ -221,7 +242,7 @@ class Market:
         levels = defaultdict(int)
         for order in contract.book:
             if order.side == side and order.portfolio == OUTSIDER:
-                levels[order.price] += order.remaining
+                levels[order.price] += order.shown
         return sorted(levels.items(), reverse=side == "BUY")
 
     def _list_hour(self, hour):
@@ -257,19 +278,33 @@ class Market:
         crossing.sort(key=lambda other: sign * other.price)
         if order.time_in_force == "FOK" and sum(o.remaining for o in crossing) < order.remaining:
             crossing = []
-        for other in crossing:
+        while crossing:
+            other = crossing.pop(0)
             if other.has_expired(now_ms()):
                 self.close(other, "SYSTEM_EXPIRED")
             elif order.remaining:
                 self._trade(order, other)
+                if other.remaining and not other.shown:
+                    self._next_slice(other)
+                    crossing = sorted([*crossing, other], key=lambda each: sign * each.price)
         if order.remaining and order.time_in_force in ("IOC", "FOK"):
             self.close(order, "SYSTEM_DELETED")
         elif order.remaining:
-            order.contract.book.append(order)
-            self._listener.on_book(order.contract, [order])
+            self._join_book(order)
+
+    def _join_book(self, order):
+        order.show_slice()
+        order.contract.book.append(order)
+        self._listener.on_book(order.contract, [order])
+
+    def _next_slice(self, order):
+        """It goes to the back of its queue."""
+        self._leave_book(order)
+        self._relink(order, "ICEBERG_SLICE_ADDED")
+        self._join_book(order)
 
     def _trade(self, aggressor, resting):
-        quantity = min(aggressor.remaining, resting.remaining)
+        quantity = min(aggressor.remaining, resting.shown)
         legs = (replace(aggressor), replace(resting))
         trade = Trade(self._new_id("T"), resting.contract, resting.price, quantity, legs, now_ms())
         self.trades.append(trade)

@@ -89,7 +89,7 @@ class OrderDesk:
             elif kind == "DEAC":
                 market.hibernate(order, "USER_HIBERNATED")
             elif kind == "MODI":
-                market.amend(order, asked["unitPrice"])
+                market.amend(order, asked["unitPrice"], asked["quantity"], **_new_terms(asked))
             elif order.state == "HIBE":
                 market.revive(order)
 
@@ -126,7 +126,9 @@ class OrderDesk:
             raise Refused("ILLEGAL_FIELD", "clientOrderId is in use")
         terms = [asked[name] for name in ("side", "unitPrice", "quantity", "portfolioId")]
         labels = asked["clientOrderId"], asked.get("text"), username
-        return Order(contract, *terms, asked["timeInForce"], expires, *labels)
+        return Order(
+            contract, *terms, asked["timeInForce"], expires, *labels, asked.get("clipSize")
+        )
 
     def _check_change(self, asked, order):
         _require(asked, _CHANGE_FIELDS)
@@ -136,6 +138,10 @@ class OrderDesk:
             raise Refused("ORDER_ALREADY_INACTIVE", "The order is inactive")
         if self._quirks.stale_revision_refused and asked["revisionNo"] != order.revision:
             raise Refused("ILLEGAL_FIELD", "revisionNo is not the latest")
+        if (asked["orderType"] == "ICEBERG") != bool(order.clip) or bool(
+            asked.get("clipSize")
+        ) != bool(order.clip):
+            raise Refused("ILLEGAL_FIELD", "orderType cannot change")
 
     def _refuse(self, request, shown, refusal):
         code, message = refusal.args
@@ -148,6 +154,12 @@ class OrderDesk:
             request_id = None if self._quirks.pending_report else request["requestId"]
             report = shapes.report([{**shown, "state": "REJECTED", "errors": errors}], request_id)
         self._exchange.publish(REPORTS, [report])
+
+
+def _new_terms(asked):
+    kind = asked.get("timeInForce") or "GFS"
+    expires = shapes.from_iso(asked["expireTime"]) if kind == "GTD" else None
+    return {"time_in_force": kind, "expires": expires, "clip": asked.get("clipSize")}
 
 
 def _require(asked, names):
@@ -164,7 +176,8 @@ def _check_formats(asked):
     sound = {
         "contractIds": len(asked["contractIds"]) == 1,
         "side": asked["side"] in ("BUY", "SELL"),
-        "orderType": asked["orderType"] == "LIMIT",
+        "orderType": asked["orderType"] == ("ICEBERG" if asked.get("clipSize") else "LIMIT"),
+        "clipSize": 0 <= (asked.get("clipSize") or 0) <= asked["quantity"],
         "timeInForce": asked["timeInForce"] in ("IOC", "FOK", "GTD", "GFS"),
         "unitPrice": type(asked["unitPrice"]) is int and abs(asked["unitPrice"]) <= 999_900,
         "quantity": type(asked["quantity"]) is int and asked["quantity"] > 0,

@@ -63,7 +63,7 @@ def view_row(contract, orders, username):
             "deleted": order.state != "ACTI",
             "ownership": "OTHER" if order.portfolio == OUTSIDER else ownership,
         }
-        return shown if shown["deleted"] else {**shown, "qty": order.remaining}
+        return shown if shown["deleted"] else {**shown, "qty": order.shown}
 
     return {
         "updatedAt": iso(now_ms()),
@@ -97,7 +97,8 @@ def order_entry(order, quirks, number):
         "contractIds": [order.contract.id],
         "deliveryAreaId": order.contract.area.id,
         "side": order.side,
-        "orderType": "LIMIT",
+        "orderType": "ICEBERG" if order.clip else "LIMIT",
+        "clipSize": order.clip,
         "unitPrice": order.price,
         "quantity": order.remaining if shows_rest else order.quantity,
         "remainingQuantity": remaining[quirks.remaining_quantity],

@@ -21,6 +21,8 @@ class Quirks:
     """Or a partial match gives a new id, and the two reports come in the order named."""
     remaining_quantity: str = "always"
     quantity_is_remaining: bool = False
+    modified_quantity_is_rest: bool = False
+    """Whether a modification's quantity is what is to stay open, or includes what has traded."""
     pending_report: bool = True
     errors_on: str = "order"
     stale_revision_refused: bool = True

@@ -6,6 +6,7 @@ not by itself mean that the order has ended.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -19,6 +20,12 @@ _ENDINGS = {
     "USER_DELETED": "cancelled",
     "SYSTEM_DELETED": "deleted by the exchange",
 }
+
+
+class SentAmendment(NamedTuple):
+    number: int
+    cents: int
+    size_kw: int
 
 
 @dataclass(slots=True)
@@ -36,6 +43,16 @@ class OrderChain:
     accepted: bool = False
     cancel_sent_for: tuple[str | None, int | None] | None = None
     cancel_sent_at: Instant = 0
+    amendment: SentAmendment | None = None
+    """The one that is unanswered."""
+    was_amended: bool = False
+    """Whether one has ever been answered."""
+    modified: set[tuple[str | None, int | None]] = field(default_factory=set)
+    """The modifications that have been heard of, by link and revision."""
+    refusals: list[OrderEntry] = field(default_factory=list)
+    """Of its amendments."""
+    is_disturbed: bool = False
+    """It has traded, or someone else has changed it."""
 
     def add(self, entry: OrderEntry) -> None:
         """Take a report, unless it is older than what we know."""
@@ -44,7 +61,7 @@ class OrderChain:
         if known is None or _version(entry) >= _version(known):
             self.links[entry.order_id] = entry
             self.absent.discard(entry.order_id)
-        if entry.action == "USER_MODIFIED":
+        if entry.action == "USER_MODIFIED" and not (self.amendment or self.was_amended):
             self.size_kw = None
         if entry.previous_order_id and entry.previous_order_id != entry.order_id:
             self.replaced.add(entry.previous_order_id)
@@ -86,8 +103,12 @@ class OrderChain:
 
     def _traded_kw(self, link: OrderEntry) -> int | None:
         # `quantity` may be the first size or the rest, and a rest of 0 may only mean "closed".
+        if self.amendment is not None:
+            return None
         if link.action == "FULL_EXECUTION":
             return self.size_kw
+        if link.order_type == "ICEBERG":
+            return None  # Its rest may be that of one slice.
         if self.size_kw is None or not 0 < (link.remaining_quantity or 0) <= self.size_kw:
             return None
         return self.size_kw - (link.remaining_quantity or 0)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from counterpoise.adapters.ports import Emit
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
-from counterpoise.adapters.venues.nordpool.order_chain import OrderChain
+from counterpoise.adapters.venues.nordpool.order_chain import OrderChain, SentAmendment
+from counterpoise.adapters.venues.nordpool.own_amendments import OwnAmendments
 from counterpoise.adapters.venues.nordpool.requests import MARK, new_request_id
 from counterpoise.adapters.venues.nordpool.rows import NordPoolReport, OrderEntry, Refusal, instant
+from counterpoise.market.commands import AmendOrder
 from counterpoise.market.events import (
     CancelRefused,
     OrderAccepted,
@@ -21,12 +23,14 @@ from counterpoise.market.orders import Order
 _RECENTLY_ENDED_MS = HOUR
 """A snapshot may still hold orders that ended longer ago than this. They are not reported."""
 _CANCEL_AGAIN_MS = SECOND
+_INTERNAL = "INTERNAL_SERVER_ERROR"
 _CHANGES = ("USER_DELETED", "USER_MODIFIED", "USER_HIBERNATED")
 
 
 class _Request(NamedTuple):
     order_id: str
     is_cancel: bool
+    amendment: int | None = None
 
 
 class OwnOrders:
@@ -37,6 +41,7 @@ class OwnOrders:
         self._catalogue = catalogue
         self._emit = emit
         self._quote = quote
+        self._amendments = OwnAmendments(emit)
         self._chains: dict[str, OrderChain] = {}
         self._unfinished: dict[str, OrderChain] = {}
         self._requests: dict[str, _Request] = {}
@@ -60,6 +65,20 @@ class OwnOrders:
         self._chains[order.id] = self._unfinished[order.id] = chain
         self._announced.add(order.id)
         return self._new_request(order.id, is_cancel=False)
+
+    def note_amendment(self, command: AmendOrder, now: Instant) -> tuple[OrderEntry, str] | None:
+        """The link to modify and the id for the request, or None if it has been refused."""
+        order, catalogue = command.order, self._catalogue
+        is_wanted = order.id not in self._to_cancel
+        chain = self._chains.get(order.id) if is_wanted else None
+        link = self._amendments.link_to_amend(chain, command, now)
+        if chain is None or link is None:
+            return None
+        cents = (order.limit_ticks or 0) * catalogue.cents_per_tick
+        chain.amendment = SentAmendment(
+            command.number, cents, abs(order.lots) * catalogue.kw_per_lot
+        )
+        return link, self._new_request(order.id, is_cancel=False, amendment=command.number)
 
     def lose_unanswered(self, reason: str, now: Instant) -> None:
         for chain in self._unfinished.values():
@@ -106,7 +125,7 @@ class OwnOrders:
                     continue
                 if errors and not snapshot and request is not None and request.is_cancel:
                     self._emit(CancelRefused(now, chain.id, self._words(errors)))
-                self._advance(chain, entry, snapshot)
+                self._advance(chain, entry, now, snapshot)
                 changed[chain.id] = chain
             if report.errors and request and not any(chain for _, chain in entries):
                 chain = self._chains[request.order_id]
@@ -190,11 +209,13 @@ class OwnOrders:
         self._chains[key].touched_at = now
         return self._chains[key]
 
-    def _advance(self, chain: OrderChain, entry: OrderEntry, snapshot: bool) -> None:
+    def _advance(self, chain: OrderChain, entry: OrderEntry, now: Instant, snapshot: bool) -> None:
         pending = entry.state == "PENDING" or not entry.order_id
         if not snapshot or (pending and not chain.links):
             self._stirred.add(chain.id)
         if entry.order_id and not pending:
+            if not self._amendments.follow(chain, entry, now):
+                self._to_cancel[chain.id] = now
             chain.add(entry)
             self._seen_links.add(entry.order_id)
 
@@ -230,14 +251,19 @@ class OwnOrders:
         """The exchange says "rejected" of a refused cancellation too, while the order lives on."""
         if revised := chain.revise_absent(entry):
             self._vanished.append((chain, revised))
+        words, is_certain = self._words(errors), all(e.error_code != _INTERNAL for e in errors)
+        if request.amendment if request else entry.action == "USER_MODIFIED":
+            if not snapshot and _is_of_unanswered(chain, entry, request):
+                self._amendments.refused(chain, words, now, certain=is_certain)
+                self._conclude(chain, now)
+            return
         if chain.outcome is not None:
             return
-        words = self._words(errors)
         of_change = request.is_cancel if request else entry.action in _CHANGES
         if of_change or chain.links:
             if chain.cancel_sent_for is not None and not snapshot:
                 self._emit(CancelRefused(now, chain.id, words))
-        elif any(error.error_code == "INTERNAL_SERVER_ERROR" for error in errors):
+        elif not is_certain:
             self._emit(OrderLost(now, chain.id, words))
         else:
             chain.outcome = OrderRejected(now, chain.id, words)
@@ -252,9 +278,9 @@ class OwnOrders:
         whole = kw is not None and kw % self._catalogue.kw_per_lot == 0
         return (kw or 0) // self._catalogue.kw_per_lot if whole else None
 
-    def _new_request(self, order_id: str, *, is_cancel: bool) -> str:
+    def _new_request(self, order_id: str, *, is_cancel: bool, amendment: int | None = None) -> str:
         request_id = new_request_id()
-        self._requests[request_id] = _Request(order_id, is_cancel)
+        self._requests[request_id] = _Request(order_id, is_cancel, amendment)
         return request_id
 
     def _forget_old(self, now: Instant) -> None:
@@ -269,3 +295,12 @@ class OwnOrders:
         self._to_cancel = {
             key: at for key, at in self._to_cancel.items() if key in self._chains or at > limit
         }
+
+
+def _is_of_unanswered(chain: OrderChain, refusal: OrderEntry, request: _Request | None) -> bool:
+    """A refusal that comes twice must not be taken for that of the next amendment."""
+    if request is not None:
+        return chain.amendment is not None and chain.amendment.number == request.amendment
+    is_new = refusal not in chain.refusals
+    chain.refusals.append(refusal)
+    return is_new

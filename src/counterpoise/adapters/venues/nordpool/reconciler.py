@@ -15,7 +15,7 @@ from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, instant
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import VenueReconciled
 from counterpoise.market.instants import NEVER, Instant
-from counterpoise.market.orders import Segment
+from counterpoise.market.orders import Segment, VenueAbilities
 
 ORDERS = "orderExecutionReport"
 TRADES = "privateTrade"
@@ -29,6 +29,7 @@ class PortfolioReader:
         self._past = PastTrades(rest_url, endpoint.tokens) if rest_url else None
         self._clock = endpoint.clock
         self._wait_s = endpoint.settings.snapshot_wait_seconds
+        self._abilities = VenueAbilities(amends=endpoint.settings.amend_in_place, icebergs=True)
         self._orders = orders
         self._trades = trades
         self._emit = emit
@@ -130,7 +131,14 @@ class PortfolioReader:
         complete_since = since if complete else max(since, self._streamed_since)
         self._emit(
             VenueReconciled(
-                now, Segment.INTRADAY, as_of, tuple(listed), fills, cancelled, complete_since
+                now,
+                Segment.INTRADAY,
+                as_of,
+                tuple(listed),
+                fills,
+                cancelled,
+                complete_since,
+                self._abilities,
             )
         )
         self._look_back.forget_old(now)

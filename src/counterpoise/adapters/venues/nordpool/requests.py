@@ -18,29 +18,42 @@ def timestamp(instant: int) -> str:
 def entry_request(
     order: Order, request_id: str, portfolio: str, catalogue: Catalogue
 ) -> dict[str, object]:
-    assert order.limit_ticks is not None
     listing = catalogue.tradable[order.contract]
-    time_in_force, expire_time = "IOC", None
-    if order.time_in_force is TimeInForce.RESTING:
-        time_in_force = "GFS"
-        if order.expires_at is not None and order.expires_at < listing.closes_at:
-            time_in_force, expire_time = "GTD", timestamp(order.expires_at)
     entry = {
         "clientOrderId": order.id,
         "portfolioId": portfolio,
         "contractIds": [listing.contract_id],
         "deliveryAreaId": catalogue.area_id,
         "side": "BUY" if order.lots > 0 else "SELL",
-        "orderType": "LIMIT",
+        **_terms(order, catalogue),
+        "state": "ACTI",
+    }
+    return {"requestId": request_id, "rejectPartially": False, "orders": [entry]}
+
+
+def _terms(order: Order, catalogue: Catalogue) -> dict[str, object]:
+    assert order.limit_ticks is not None
+    closes_at = catalogue.tradable[order.contract].closes_at
+    time_in_force, expire_time = "IOC", None
+    if order.time_in_force is TimeInForce.RESTING:
+        time_in_force = "GFS"
+        if order.expires_at is not None and order.expires_at < closes_at:
+            time_in_force, expire_time = "GTD", timestamp(order.expires_at)
+    clip_kw = min(order.display_lots or 0, abs(order.lots)) * catalogue.kw_per_lot
+    return {
+        "orderType": "ICEBERG" if clip_kw else "LIMIT",
         "unitPrice": order.limit_ticks * catalogue.cents_per_tick,
         "quantity": abs(order.lots) * catalogue.kw_per_lot,
         "timeInForce": time_in_force,
         "executionRestriction": "NON",
         "expireTime": expire_time,
         "text": MARK,
-        "state": "ACTI",
+        **_clip(clip_kw),
     }
-    return {"requestId": request_id, "rejectPartially": False, "orders": [entry]}
+
+
+def _clip(clip_kw: int | None) -> dict[str, object]:
+    return {"clipSize": clip_kw, "clipPriceChange": 0} if clip_kw else {}
 
 
 def new_request_id() -> str:
@@ -48,8 +61,19 @@ def new_request_id() -> str:
 
 
 def delete_request(latest: OrderEntry, request_id: str) -> dict[str, object]:
+    return {"requestId": request_id, "orderModificationType": "DELE", "orders": [_repeated(latest)]}
+
+
+def modify_request(
+    latest: OrderEntry, order: Order, request_id: str, catalogue: Catalogue
+) -> dict[str, object]:
+    entry = _repeated(latest) | _terms(order, catalogue)
+    return {"requestId": request_id, "orderModificationType": "MODI", "orders": [entry]}
+
+
+def _repeated(latest: OrderEntry) -> dict[str, object]:
     """Repeats the whole order at its latest revision, since the exchange may insist on either."""
-    entry = {
+    return {
         "orderId": latest.order_id,
         "revisionNo": latest.revision_no or 0,
         "clientOrderId": latest.client_order_id,
@@ -62,5 +86,5 @@ def delete_request(latest: OrderEntry, request_id: str) -> dict[str, object]:
         "executionRestriction": latest.execution_restriction,
         "expireTime": latest.expire_time,
         "text": latest.text,
+        **_clip(latest.clip_size),
     }
-    return {"requestId": request_id, "orderModificationType": "DELE", "orders": [entry]}

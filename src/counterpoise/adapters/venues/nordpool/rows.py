@@ -104,6 +104,7 @@ class OrderEntry(NordPoolRow, frozen=True):
     unit_price: int | None = None
     quantity: int | None = None
     remaining_quantity: int | None = None
+    clip_size: int | None = None
     time_in_force: str | None = None
     execution_restriction: str | None = None
     expire_time: str | None = None

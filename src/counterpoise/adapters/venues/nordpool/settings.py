@@ -37,6 +37,8 @@ class NordPoolSettings(Settings, frozen=True):
     """A connection that is silent for this long, even when asked, is dead."""
     snapshot_wait_seconds: Annotated[float, msgspec.Meta(ge=0.01, le=30)] = 1.0
     """A snapshot has no end mark, so it counts as whole after this long without another part."""
+    amend_in_place: bool = True
+    """If false, an order is changed by cancelling and replacing it."""
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[!-.0-~]+", self.username):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import aiohttp
+from msgspec.structs import replace
 
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.net.http import open_session
@@ -29,7 +30,11 @@ from counterpoise.adapters.venues.nordpool.reconciler import (
     PortfolioReader,
     Unreconciled,
 )
-from counterpoise.adapters.venues.nordpool.requests import delete_request, entry_request
+from counterpoise.adapters.venues.nordpool.requests import (
+    delete_request,
+    entry_request,
+    modify_request,
+)
 from counterpoise.adapters.venues.nordpool.rights import Rights
 from counterpoise.adapters.venues.nordpool.rows import read_rows
 from counterpoise.adapters.venues.nordpool.sequencing import TopicMessage
@@ -37,6 +42,7 @@ from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
 from counterpoise.adapters.venues.nordpool.throttle import Throttle
 from counterpoise.adapters.venues.nordpool.tokens import Tokens
 from counterpoise.market.commands import (
+    AmendOrder,
     CancelOrder,
     Reconcile,
     ResyncBook,
@@ -44,7 +50,7 @@ from counterpoise.market.commands import (
     VenueCommand,
 )
 from counterpoise.market.errors import InputError, OperationError
-from counterpoise.market.events import Event, OrderRejected, VenueLost, VenueThrottled
+from counterpoise.market.events import AmendRefused, Event, OrderRejected, VenueLost, VenueThrottled
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
 from counterpoise.market.orders import Order, Segment, TimeInForce, exact
 from counterpoise.market.rules import Market
@@ -78,6 +84,8 @@ class NordPoolVenue:
         self._throttle = Throttle()
         self._throttled_until: Instant = 0
         self._queue: deque[Order] = deque()
+        self._amendments: deque[tuple[AmendOrder, Instant]] = deque()
+        """Each with the time that it was asked for."""
         self._work = asyncio.Event()
         self._trouble: str | None = "not connected yet"
         self._early: list[Event] = []
@@ -103,6 +111,8 @@ class NordPoolVenue:
                 self._queue.append(command.order)
             elif isinstance(command, CancelOrder):
                 self._cancel(command.order_id)
+            elif isinstance(command, AmendOrder):
+                self._amendments.append((command, self._clock()))
             elif isinstance(command, Reconcile):
                 self._reconciler.ask(command.since)
         if self._trouble is not None:
@@ -215,10 +225,16 @@ class NordPoolVenue:
             self._emit(OrderRejected(self._clock(), order_id, "cancelled before it was sent"))
 
     def _reject_queue(self, reason: str) -> None:
+        while self._amendments:
+            self._refuse(self._amendments.popleft()[0], reason)
         while self._queue:
             order = self._queue.popleft()
             if not self._orders.knows(order.id):
                 self._emit(OrderRejected(self._clock(), order.id, f"not sent: {reason}"))
+
+    def _refuse(self, command: AmendOrder, reason: str) -> None:
+        order_id, words = command.order.id, f"not sent: {reason}"
+        self._emit(AmendRefused(self._clock(), order_id, command.number, words))
 
     async def _write(self, connection: Connection) -> None:
         while True:
@@ -230,6 +246,19 @@ class NordPoolVenue:
                 await connection.send("/v1/orderModificationRequest", body)
             while self._queue:
                 await self._submit(connection, self._queue.popleft())
+            while self._amendments:
+                await self._amend(connection, *self._amendments.popleft())
+
+    async def _amend(self, connection: Connection, command: AmendOrder, asked_at: Instant) -> None:
+        now = self._clock()
+        if reason := self._obstacle(replace(command.order, created_at=asked_at), now):
+            self._refuse(command, reason)
+        elif noted := self._orders.note_amendment(command, now):
+            link, request_id = noted
+            self._throttle.note_sent(now)
+            body = modify_request(link, command.order, request_id, self._catalogue)
+            await connection.send("/v1/orderModificationRequest", body)
+        self._announce_throttle()
 
     async def _submit(self, connection: Connection, order: Order) -> None:
         now = self._clock()

@@ -15,11 +15,22 @@ _RELOADABLE = (
     "day_ahead.strategy.",
     "day_ahead.min_price",
     "day_ahead.max_price",
+    "auctions.strategy.",
+    "auctions.min_price",
+    "auctions.max_price",
     *(f"intraday.{key}" for key in _BOOK_KEYS),
 )
 _AS_RELEASED = {"unannounced_trades": "hedge"}
 """How a bot behaved whose recorded config is older than these keys."""
-MAY_BE_PRIVATE = ("feeds.", "nordpool.", "venue.", "day_ahead.venue.", "plugins.feed.", "web.")
+MAY_BE_PRIVATE = (
+    "feeds.",
+    "nordpool.",
+    "venue.",
+    "day_ahead.venue.",
+    "auctions.venue.",
+    "plugins.feed.",
+    "web.",
+)
 
 
 class SettingChange(NamedTuple):
@@ -68,6 +79,8 @@ def needing_restart(old: Config, new: Config) -> list[str]:
     offered, to_offer = (config.day_ahead and config.day_ahead.strategy for config in (old, new))
     if _needs(offered) != _needs(to_offer):
         found.append("day_ahead.strategy.name")
+    if len({c.auctions and c.auctions.strategy.history_days for c in (old, new)}) > 1:
+        found.append("how far back [auctions.strategy] reads")
     return list(dict.fromkeys(found))
 
 

@@ -195,7 +195,8 @@ def _check_open_orders(journal: Journal, progress: Progress, spec: RunSpec) -> N
     orders = {fact.order.id: fact for fact in facts if isinstance(fact, OrderChanged)}
     held = {fact.order.contract.segment for fact in orders.values() if fact.state in OPEN}
     for segment in held.difference(spec.mandate().segments):
-        section = "[day_ahead]" if segment is Segment.DAY_AHEAD else "[strategy]"
+        sections = {Segment.DAY_AHEAD: "[day_ahead]", Segment.INTRADAY: "[strategy]"}
+        section = sections.get(segment, "that session in [auctions]")
         raise InputError(
             f"The bot has open {segment} orders, which nothing would follow without {section}. "
             "Keep that section until `poise status` shows none."

@@ -43,6 +43,7 @@ def position_rows(
                 "start": to_iso(row.start),
                 "day_ahead_mwh": float(row.day_ahead_mwh),
                 "intraday_mwh": float(row.intraday_mwh),
+                **{f"{name}_mwh": float(mwh) for name, mwh in sorted(row.session_mwh.items())},
                 "output_mwh": rest.output_mwh,
                 "contracted_mwh": rest.contracted_mwh,
                 "imbalance_mwh": round(rest.output_mwh + rest.contracted_mwh + fills, 9),

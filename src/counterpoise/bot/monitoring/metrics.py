@@ -29,6 +29,7 @@ from counterpoise.bot.engine.facts import (
     SetPointSent,
     ValueSetAside,
 )
+from counterpoise.bot.engine.mandate import desk_of
 from counterpoise.bot.engine.orders.states import OPEN
 from counterpoise.bot.engine.risk.fail_safe import (
     CLOCK_STEP,
@@ -194,7 +195,7 @@ class _GaugeCollector:
         }
         yield _gauges("reduce_only", "1 while this cause of reduce-only holds.", "cause", causes)
         mandate = daemon.engine.mandate
-        desks = [*mandate.segments, *([STEERING] if mandate.plants else [])]
+        desks = [*map(desk_of, mandate.segments), *([STEERING] if mandate.plants else [])]
         desks += fail_safe.stopped_desks  # An asset's own controller or model, once it stops.
         stopped = {str(desk): desk in fail_safe.stopped_desks for desk in desks}
         yield _gauges("desk_stopped", "1 after a fault, until resumed.", "segment", stopped)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from counterpoise.bot.config.data_labels import DataLabels
+from counterpoise.bot.reports.by_session import session_cautions
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.set_aside import set_aside_cautions
@@ -26,7 +27,7 @@ _ALERT_CAUTIONS = {
     "auction_fallback": "Some days' offers fell back from the configured strategy or forecast.",
     "missed_auction": "Some auctions were missed, so nothing or only a part was offered in them.",
     "auction_results": (
-        "Some day-ahead offers had no result in time, as when a price is missing. What an unfilled "
+        "Some auction offers had no result in time, as when a price is missing. What an unfilled "
         "offer was to trade is settled as imbalance, which can distort the profit."
     ),
 }
@@ -45,6 +46,7 @@ def cautions_of(run: ReportedRun) -> list[str]:
         cautions.append(f"Some periods had no forecast, first {run.results.first_refusal}")
     cautions += set_aside_cautions(run.results)
     cautions += _late_decisions(run.results)
+    cautions += session_cautions(run.results)
     if not all(row.settled for row in run.results.periods):
         cautions += run.results.missing_meters[:_MOST_METER_GAPS]
     if exposed := _unsettled_positions(run):

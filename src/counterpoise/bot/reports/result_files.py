@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ from counterpoise.bot.reports.summary import FORMAT_VERSION, Summary, json_safe,
 from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.evidence import Evidence
 from counterpoise.market.instants import to_iso
-from counterpoise.market.orders import Fill, exact
+from counterpoise.market.orders import Fill, Segment, exact
 from counterpoise.market.series import CONTRACTED
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
@@ -81,7 +82,7 @@ def write_results(
     for supplement in supplements:
         for name, lines in supplement.files.items():
             write_file(out / name, lines)
-    write_file(out / "periods.csv", _periods_csv(rows))
+    write_file(out / "periods.csv", _periods_csv(rows, run.results.sessions))
     write_file(out / "fills.csv", _fills_csv(run.results.fills))
     write_file(out / "drift.csv", DriftedResult(settled, Evidence(summary["evidence"])).csv_lines())
     write_file(out / "revisions.csv", revisions_csv(revisions))
@@ -104,13 +105,13 @@ def _column_checks(rows: Sequence[PeriodResult]) -> dict[str, float]:
     return {name: math.fsum(sizes[name]) for name in sorted(sizes)}
 
 
-def _periods_csv(rows: Sequence[PeriodResult]) -> str:
+def _periods_csv(rows: Sequence[PeriodResult], sessions: Sequence[Segment]) -> str:
     series = sorted({name for row in rows if row.settled for name in row.settled.values})
     series = [name for name in series if name not in _COLUMNS]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     extra = ["contracted_cash"] if CONTRACTED in series else []
-    writer.writerow([*_COLUMNS, *series, *extra])
+    writer.writerow([*_COLUMNS, *series, *extra, *(f"{name}_mwh" for name in sessions)])
     for row in rows:
         position = row.settled or row
         published = row.settled.values if row.settled else {}
@@ -124,6 +125,7 @@ def _periods_csv(rows: Sequence[PeriodResult]) -> str:
                 row.bound_by,
                 *(digits(exact(published[n])) if n in published else "" for n in series),
                 *(digits(getattr(row.settled, c)) if row.settled else "" for c in extra),
+                *(digits(row.session_mwh.get(name, Decimal(0))) for name in sessions),
             ]
         )
     return text.getvalue()

@@ -1,6 +1,6 @@
 """A run's results, period by period, built up from the engine's facts."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import pairwise
@@ -31,7 +31,7 @@ from counterpoise.bot.reports.index_trades import IndexTrades
 from counterpoise.bot.reports.revisions import SettlementRevision, revision_of
 from counterpoise.market.arrays import Floats
 from counterpoise.market.instants import HOUR, Instant, to_iso
-from counterpoise.market.orders import Fill, Segment
+from counterpoise.market.orders import INTRADAY_AUCTIONS, Fill, Order, Segment
 from counterpoise.market.rules import Market
 from counterpoise.strategies.intraday.spread_share import PUBLIC_SPREAD, SPREAD_SHARE
 
@@ -45,6 +45,8 @@ class PeriodResult:
     intraday_mwh: Decimal = Decimal(0)
     own_mwh: Decimal = Decimal(0)
     """The part of those two that people hold as their own."""
+    session_mwh: dict[Segment, Decimal] = field(default_factory=dict)
+    """The part of `intraday_mwh` from each intraday auction."""
     mode: Mode = Mode.TRADING
     """This and the fields below come from the period's last decision. With none, a steered
     period has the mode that it ended in."""
@@ -70,6 +72,8 @@ class RunResults:
         self._periods = {period: PeriodResult(period) for period in range(start, end, step)}
         self.orders: Counter[str] = Counter()
         """How many were sent, denied and rejected."""
+        self.bid_mwh: defaultdict[Segment, Decimal] = defaultdict(Decimal)
+        """Unsigned, for each intraday auction that it had a part in."""
         self.alerts: Counter[str] = Counter()
         self.missing_meters: list[str] = []
         """What each alert of a gap in a meter said."""
@@ -90,6 +94,11 @@ class RunResults:
     def fills(self) -> list[Fill]:
         """Those that deliver in its periods and were not cancelled, in the order traded."""
         return sorted(self._fills.values(), key=lambda fill: fill.traded_at)
+
+    @property
+    def sessions(self) -> list[Segment]:
+        """The intraday auctions in which anything was decided or traded."""
+        return sorted(self.bid_mwh)
 
     @property
     def periods(self) -> list[PeriodResult]:
@@ -113,6 +122,8 @@ class RunResults:
                 row.mode, row.bound_by, row.decided = fact.mode, fact.bound_by, True
                 if fact.segment is Segment.DAY_AHEAD:
                     row.auction_inputs = fact.inputs
+                elif fact.segment in INTRADAY_AUCTIONS:
+                    self.bid_mwh.setdefault(fact.segment, Decimal(0))
                 elif PUBLIC_SPREAD in fact.inputs:
                     row.own_data = fact.inputs
                 elif row.own_data is None:
@@ -139,6 +150,8 @@ class RunResults:
                 self._trade(fact.fill, -1)
             case OrderChanged(state=OrderState.SENT | OrderState.DENIED | OrderState.REJECTED):
                 self.orders[fact.state.value] += 1
+                if fact.state is OrderState.SENT:
+                    self._bid(fact.order)
             case ValueSetAside() | DoubtResolved():
                 self.doubts.append(fact)
             case AlertRaised():
@@ -149,6 +162,12 @@ class RunResults:
                     self.first_refusal = f"at {to_iso(fact.at)}: {fact.message}"
                 if fact.kind == MISSING_METER:
                     self.missing_meters.append(fact.message)
+
+    def _bid(self, order: Order) -> None:
+        contract = order.contract
+        if contract.segment in INTRADAY_AUCTIONS and contract.start in self._periods:
+            power_mw = abs(order.lots) * self.market.lot_mw
+            self.bid_mwh[contract.segment] += power_mw * contract.duration_ms / HOUR
 
     def _trade(self, fill: Fill, sign: int) -> None:
         step = self.market.calendar.period_ms
@@ -166,6 +185,9 @@ class RunResults:
                 row.day_ahead_mwh += energy
             else:
                 row.intraday_mwh += energy
+            if (session := fill.contract.segment) in INTRADAY_AUCTIONS:
+                row.session_mwh[session] = row.session_mwh.get(session, 0) + energy
+                self.bid_mwh.setdefault(session, Decimal(0))
 
 
 def _expected_parts(inputs: dict[str, float]) -> dict[str, float]:

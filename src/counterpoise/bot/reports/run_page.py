@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from counterpoise.bot.reports import charts, statistics, summary_text
 from counterpoise.bot.reports.asset_figures import asset_sections
+from counterpoise.bot.reports.by_session import session_sections
 from counterpoise.bot.reports.by_trader import by_trader_sections
 from counterpoise.bot.reports.own_data import WITHOUT_OWN_DATA
 from counterpoise.bot.reports.own_data_text import own_data_sections
@@ -38,6 +39,7 @@ def run_page(
             *asset_sections(summary),
             *own_data_sections(summary),
             *by_trader_sections(summary),
+            *session_sections(summary),
             _risk(settled, summary),
             _costs(summary),
             *([_forecasts(settled, summary)] if summary["forecasts"] or not run.plants else []),

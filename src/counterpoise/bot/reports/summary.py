@@ -10,6 +10,7 @@ import numpy as np
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.asset_figures import asset_summary
+from counterpoise.bot.reports.by_session import session_figures
 from counterpoise.bot.reports.by_trader import pnl_by_trader
 from counterpoise.bot.reports.cautions import cautions_of, restriction_cautions
 from counterpoise.bot.reports.drift import DriftedResult
@@ -66,6 +67,7 @@ def summarise(
             **{part: settled.total(part) for part in _CASH},
             **_contracted(settled),
             **_by_trader(settled),
+            **session_figures(run.results),
             **_risk(settled),
             **_asset(run, settled),
             **asset_summary(run),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from counterpoise.bot.reports.answer import interval_text
 from counterpoise.bot.reports.asset_figures import asset_sections
+from counterpoise.bot.reports.by_session import session_sections
 from counterpoise.bot.reports.by_trader import by_trader_sections
 from counterpoise.bot.reports.console import (
     print_answer,
@@ -186,6 +187,7 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
         *(asset_sections(summary) if "netting" in summary else ()),
         *own_data_sections(summary),
         *by_trader_sections(summary),
+        *session_sections(summary),
         *extra,
     ):
         print_section(section)

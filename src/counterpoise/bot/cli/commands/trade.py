@@ -44,7 +44,10 @@ def add(
     end: Annotated[Text, _flag("--until", "TIME", "End of delivery; default: one period.")] = None,
     trade_id: Annotated[str, _flag("--id", "ID", "The exchange's id, or one of your own.")] = "",
     trader: Trader = None,
-    session: Annotated[Literal["intraday", "day_ahead"], typer.Option()] = "intraday",
+    session: Annotated[
+        Literal["intraday", "day_ahead", "ida1", "ida2", "ida3", "ida4", "ida5", "ida6"],
+        typer.Option(),
+    ] = "intraday",
     fee: Annotated[float, _flag("--fee", "AMOUNT", "For the whole trade.")] = 0.0,
     traded_at: Annotated[Text, _flag("--traded-at", "TIME", "By default, now.")] = None,
     off_exchange: OffExchange = False,

@@ -14,6 +14,7 @@ from counterpoise.bot.reports.console import print_cautions, print_line, print_s
 from counterpoise.bot.reports.evidence_text import evidence_line
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.market.evidence import Evidence
+from counterpoise.market.orders import INTRADAY_AUCTIONS
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
 
 JsonObject = dict[str, Any]
@@ -122,10 +123,13 @@ def _positions(rows: list[JsonObject]) -> ReportTable:
     others = {"output_mwh": "Output MWh", "contracted_mwh": "Elsewhere MWh"}
     if held := {key: name for key, name in others.items() if any(row[key] for row in rows)}:
         headings = held | headings | {"imbalance_mwh": "Position MWh"}
+    for session in INTRADAY_AUCTIONS:
+        if any(f"{session}_mwh" in row for row in rows):
+            headings[f"{session}_mwh"] = f"{session.upper()} MWh"
     if any(row["own_mwh"] for row in rows):
         headings["own_mwh"] = "People's own MWh"
     columns = [ReportColumn(name, ",.3f") for name in headings.values()]
-    cells = [[row["start"], *(row[key] for key in headings)] for row in rows]
+    cells = [[row["start"], *(row.get(key, 0.0) for key in headings)] for row in rows]
     return ReportTable(["Period", *columns], cells, "Positions")
 
 
@@ -153,17 +157,22 @@ def show_period(explanation: JsonObject) -> None:
             print_table(ReportTable(["Quantile", *columns], rows, "Forecast"))
 
 
+def _in_session(item: JsonObject) -> str:
+    return f" in {item['segment'].upper()}" if item["segment"] in INTRADAY_AUCTIONS else ""
+
+
 def _describe_fact(fact: JsonObject, money: str) -> str:
     match fact["type"]:
         case "DecisionMade":
             text = f"Decided ({fact['strategy']}) to trade {fact['trade_mwh']:+,.3f} MWh"
-            text += f": {fact['reason']}."
+            text += f"{_in_session(fact)}: {fact['reason']}."
             if fact["expected_profit"] is not None:
                 text += f" Expected profit {money} {fact['expected_profit']:,.2f}."
             return f"{text} Bound by: {fact['bound_by']}." if fact["bound_by"] else text
         case "OrderChanged":
             order = fact["order"]
             limit = "" if order["limit_price"] is None else f" at {order['limit_price']:,.2f}"
+            limit += _in_session(order["contract"])
             state = ": ".join(filter(None, [fact["state"], fact["reason"]]))
             return f"Order {order['id'][:8]} for {order['power_mw']:+g} MW{limit}, {state}"
         case "AmendmentChanged":
@@ -175,7 +184,8 @@ def _describe_fact(fact: JsonObject, money: str) -> str:
             fill = fact["fill"]
             trader = (fill["hand"] or {}).get("trader")
             by_hand = "" if fill["order_id"] else f", by {trader or 'hand'}"
-            return f"Filled {fill['power_mw']:+g} MW at {fill['price']:,.2f}{by_hand}"
+            where = _in_session(fill["contract"])
+            return f"Filled {fill['power_mw']:+g} MW at {fill['price']:,.2f}{where}{by_hand}"
         case "FillReversed":
             return f"Trade {fact['trade_id']} was cancelled"
         case "PeriodSettled":

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import TakeoverKind
+from counterpoise.bot.engine.mandate import desk_of
 from counterpoise.bot.monitoring.web.outlook import Outlook, OutlookRow
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Segment
@@ -31,6 +32,11 @@ def coming_gates(engine: Engine, outlook: Outlook, now: Instant) -> list[ComingG
         day = auction.delivery_day(now) + timedelta(days=1)
         if now <= auction.closes_at(day):
             spans.append((Segment.DAY_AHEAD, auction.closes_at(day), *auction.delivery_span(day)))
+    for session in market.intraday_auctions:
+        day = session.next_day(now - 1)
+        # Until the day-ahead auction has closed, what is open is that one's to trade.
+        if session.name in mandate.segments and now > auction.closes_at(day):
+            spans.append((session.name, session.closes_at(day), *session.delivery_span(day)))
     gates = []
     for segment, closes_at, start, end in spans:
         periods = range(max(start, first), min(end, mandate.end), step)
@@ -66,7 +72,7 @@ def _obstacle(engine: Engine, segment: Segment, row: OutlookRow) -> str | None:
     takeover = engine.takeovers.of_period(row.start, segment)
     if takeover and takeover.kind is not TakeoverKind.CLOSE:
         return f"{takeover.by} has paused it"
-    if segment in fail_safe.stopped_desks:
+    if desk_of(segment) in fail_safe.stopped_desks:
         return "the desk has stopped"
     if not engine.venues.reconciled.get(segment, True):
         return "the venue is not connected"

@@ -33,7 +33,6 @@ from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.book import Book
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, Instant
-from counterpoise.market.orders import Segment
 from counterpoise.market.rules import Market
 from counterpoise.market.tape import TradeTape
 from counterpoise.strategies.numerics.scoring import pinball_loss
@@ -236,7 +235,7 @@ def _orders(engine: Engine, recent: RecentFacts) -> list[Json]:
     """Open intraday orders first, then the newest: an auction's offers would crowd them out."""
     tickets = sorted(
         engine.orders.open.values(),
-        key=lambda t: (t.order.contract.segment is Segment.DAY_AHEAD, -t.order.created_at),
+        key=lambda t: (t.order.contract.segment.is_auction, -t.order.created_at),
     )
     ended = [fact for fact in reversed(recent.orders.values()) if fact.state not in OPEN]
     listed: list[Ticket | OrderChanged] = [*tickets[:_MAX_OPEN_ORDERS], *ended]

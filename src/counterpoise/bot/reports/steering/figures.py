@@ -60,7 +60,9 @@ def _battery(plant: Plant, storage: Storage, settled: SettledPeriods, bounds: bo
         "losses_mwh": (charged - kept + drawn - discharged).sum(),
         "cycles_per_day": drawn.sum() / plant.energy_mwh / _days(settled),
         "wear_cost": wear.sum(),
-        "value": None if plant.trades_on_books else _output_value(plant, settled) - wear.sum(),
+        "value": None
+        if plant.trades_on_books or plant.bids_in_sessions
+        else _output_value(plant, settled) - wear.sum(),
         "day_ahead_bound": bound(day_ahead, day_ahead) if bounds else None,
         "foresight_bound": bound(*settled.side_prices) if bounds else None,
     }

@@ -38,7 +38,8 @@ def periods_of(spec: RunSpec) -> Ints:
 
 
 def outcomes(hindsight: View, spec: RunSpec) -> dict[str, Floats]:
-    periods, traded = periods_of(spec), (series.INTRADAY_INDEX, series.DAY_AHEAD_PRICE)
+    periods = periods_of(spec)
+    traded = (series.INTRADAY_INDEX, *(each.price_series for each in spec.market.sessions))
     names = (*series.SETTLEMENT_PRICES, series.SYSTEM_IMBALANCE, *spec.mandate().meters.values())
     found = {name: hindsight.values(name, periods) for name in names if hindsight.has(name)}
     for price in [name for name in series.SETTLEMENT_PRICES if name in found]:

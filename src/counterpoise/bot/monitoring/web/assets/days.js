@@ -6,7 +6,7 @@ import { gateOf, working } from "./tables.js";
 
 const SOLD = [
   ["Sold day\u2011ahead", "sold_day_ahead_mwh", (state) => state.segments.includes("day_ahead")],
-  ["Sold intraday", "sold_intraday_mwh", (state) => state.segments.includes("intraday")],
+  ["Sold intraday", "sold_intraday_mwh", (state) => state.segments.some((name) => name !== "day_ahead")],
   ["Sold elsewhere", "sold_elsewhere_mwh", () => false],
 ];
 

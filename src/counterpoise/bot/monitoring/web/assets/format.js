@@ -72,8 +72,10 @@ export const count = (amount, noun) => `${amount} ${noun}${amount === 1 ? "" : "
 const UNITS = { mwh: "MWh", mw: "MW", cvar: "CVaR" };
 
 export function words(name) {
+  if (isSession(name)) return name.toUpperCase();
   const text = name.split("_").map((word) => UNITS[word] ?? word).join(" ");
   return text.charAt(0).toUpperCase() + text.slice(1).replace("ay ahead", "ay-ahead");
 }
 
+export const isSession = (segment) => /^ida\d$/.test(segment);
 export const seriesName = (name) => words(name.replace(/_mwh?$/, ""));

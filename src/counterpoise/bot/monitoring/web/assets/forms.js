@@ -2,7 +2,7 @@
 
 import { el } from "./dom.js";
 import { amount, choice, currentPeriod, entry, forcedChoice, periodChoices, tick, timeChoice, times } from "./fields.js";
-import { count, HOUR, number, position, signed, span, words } from "./format.js";
+import { count, HOUR, isSession, number, position, signed, span, words } from "./format.js";
 import { halt, resume } from "./halting.js";
 import { importTrades } from "./importing.js";
 import { deliveryOf, handTrades, isQuestion, PURPOSES, scopeOf } from "./people.js";
@@ -10,6 +10,7 @@ import { side } from "./tables.js";
 
 const OUTAGE_DAYS = 7;
 const line = (text, tone = "") => el("p", tone, text);
+const sessions = (state) => state.segments.filter(isSession).map((name) => [name, words(name)]);
 const assetsOf = (state) => state.assets.map(({ name }) => [name, name]);
 
 function chosenSpan(state, entered) {
@@ -41,7 +42,7 @@ function trade(opened) {
       amount("Volume, MW", "mw", { min: 0 }),
       amount(`Price, ${opened.currency}/MWh`, "price"),
       ...periodChoices(opened, { first: opened.days[0].start, days: 3 }),
-      choice("Session", "session", [["intraday", "Intraday"], ["day_ahead", "Day-ahead"]]),
+      choice("Session", "session", [["intraday", "Intraday"], ["day_ahead", "Day-ahead"], ...sessions(opened)]),
       entry("Id, if it has one", "trade_id"),
       entry("Trader, if not you", "trader"),
       amount("Fee", "fee", { required: false }),

@@ -82,7 +82,7 @@ function wrong(state) {
 function mustAct(state) {
   if (state.ending) return ["", state.ending.how === "finished" ? "No: the run is over" : "The bot is not running", []];
   const lines = state.gates.map((gate) => {
-    const name = gate.segment === "day_ahead" ? "Auction" : "Gate";
+    const name = { day_ahead: "Auction", intraday: "Gate" }[gate.segment] ?? gate.segment.toUpperCase();
     const open = gate.open_mwh === null ? "position not known" : position(gate.open_mwh, " MWh");
     const unattended = gate.segment === "intraday" && !state.segments.includes("intraday") && gate.open_mwh;
     const remark = (gate.obstacle ? `, and ${gate.obstacle}` : "") + (unattended ? ". The bot does not trade intraday" : "");

@@ -11,7 +11,8 @@ export const side = (mw) => `${mw > 0 ? "Buy" : "Sell"} ${number(Math.abs(mw), 1
 const byContract = { periodOf: (item) => item.contract.start };
 
 function delivery({ contract }) {
-  const auction = contract.segment === "day_ahead" ? el("small", "", " auction") : null;
+  const session = contract.segment === "day_ahead" ? "auction" : contract.segment.toUpperCase();
+  const auction = contract.segment === "intraday" ? null : el("small", "", ` ${session}`);
   return el("span", "", link(contract.start, contract.end), auction);
 }
 

@@ -1,14 +1,14 @@
 import gzip
 import json
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import pytest
 
 from counterpoise.adapters.publishers.trade_files import import_trade_file, tidy_trade_lines
 from counterpoise.adapters.storage.trades import PublicTrade, TradeStore
 from counterpoise.adapters.tables.options import ReadOptions
-from counterpoise.bot.cli.handlers.import_files import import_files
+from counterpoise.bot.cli.handlers.import_files import ImportJob, import_files
+from counterpoise.bot.cli.handlers.import_flags import given_flags
 from counterpoise.market.errors import InputError
 from counterpoise.market.events import MarketTraded
 from counterpoise.market.instants import HOUR, MINUTE, NEVER, from_iso
@@ -128,13 +128,16 @@ def test_a_run_that_starts_later_is_told_when_the_earlier_trades_were_made(load,
 def test_a_workbook_of_trades_reads_as_its_csv_does(tmp_path):
     times = [datetime.fromisoformat(f"2024-03-05T{t}") for t in ("11:00:07.250", "12:00", "12:15")]
     rows = [["Our trades"], HEADER.strip().split(","), [*times, -12.5, 4]]
-    path, options = tmp_path / "trades.xlsx", ReadOptions(zone=ZoneInfo("UTC"))
+    path, job = (
+        tmp_path / "trades.xlsx",
+        ImportJob(tmp_path, NL, given_flags({"--timezone": "UTC"})),
+    )
     path.write_bytes(workbook(Notes=[["From the exchange"]], March=rows))
-    import_files([path], tmp_path, NL, options, again=False)
+    import_files([path], job)
     assert stored(tmp_path) == [TRADE._replace(traded_at=TRADE.traded_at + 7000)]
     path.write_bytes(workbook(March=rows, Copy=rows))
     with pytest.raises(InputError, match=r"2 sheets of trades.*--sheet"):
-        import_files([path], tmp_path, NL, options, again=False)
+        import_files([path], job)
 
 
 def test_a_tidy_files_ids_and_areas_keep_a_trade_from_counting_twice(load, tmp_path):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from counterpoise.adapters.storage.deduplicator import Deduplicator
 from counterpoise.adapters.storage.store import Store
-from counterpoise.adapters.tables.options import ReadOptions
-from counterpoise.bot.cli.handlers.import_files import import_files
+from counterpoise.bot.cli.handlers.import_files import ImportJob, import_files
+from counterpoise.bot.cli.handlers.import_flags import given_flags
 from counterpoise.bot.daemon.store_writer import StoreWriter
 from counterpoise.market.errors import InputError
 from counterpoise.market.events import Observation, Observed
@@ -107,5 +107,5 @@ def test_a_file_with_a_time_in_the_future_is_refused_whole(tmp_path):
     with pytest.raises(
         InputError, match="known_at of 2042-01-10T13:00:00Z, which is in the future"
     ):
-        import_files([path], tmp_path / "store", GB, ReadOptions(), again=False)
+        import_files([path], ImportJob(tmp_path / "store", GB, given_flags({})))
     assert not (tmp_path / "store").exists()

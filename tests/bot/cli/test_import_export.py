@@ -74,7 +74,7 @@ def test_flags_describe_any_other_table(poise, tmp_path):
 )
 def test_an_incomplete_description_is_refused(mapped, time, negate, message):
     with pytest.raises(InputError, match=message):
-        import_flags.column_mapping(mapped, time, None, False, None, None, negate, None)
+        import_flags.given_flags({"--map": mapped, "--time": time, "--negate": negate}).mapping()
 
 
 @pytest.mark.parametrize(("zone", "message"), [("CET", "ambiguous"), ("../x", "no time zone")])

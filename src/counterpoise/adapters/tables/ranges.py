@@ -147,6 +147,9 @@ def spanned(
         length += unit * ((length + unit) % (5 * MINUTE) == 0)
     local = first.offset == NO_OFFSET
     length += np.where(local | (last.offset == NO_OFFSET), 0, first.offset - last.offset)
+    if (one_sided := ~local & (last.offset == NO_OFFSET)).any() and np.median(length) <= HOUR:
+        # The end is on another clock than the start if the two lie an hour out.
+        length = np.where(one_sided & (abs(length) <= 2 * HOUR), (length - 1) % HOUR + 1, length)
     if local.any():
         on_the_wall = Calendar(clock_of(table, column, first.wall, zone), HOUR).local
 

@@ -17,7 +17,7 @@ from counterpoise.adapters.tables.own_series import (
 )
 from counterpoise.bot.api.asset_flags import AssetFlags
 from counterpoise.market.rules import Market
-from counterpoise.market.series import ASSET_OUTPUT
+from counterpoise.market.series import ASSET_OUTPUT, Batch
 
 _MANY_REVISED = 48
 
@@ -28,29 +28,38 @@ class StoredFile(NamedTuple):
     """Empty if it had no values."""
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    batches: Sequence[Batch] = ()
+
+
+def preview_parsed(parsed: ParsedFile, place: str, market: Market, flags: AssetFlags) -> StoredFile:
+    """Every check that needs no store. Nothing is written."""
+    batches = flags.applied_to(parsed.batches, place)
+    refuse_future(batches, time.time_ns() // 1_000_000, place)
+    warnings = (
+        *parsed.warnings,
+        *known_at_warnings(batches, market),
+        *own_series_warnings(batches, market),
+        *impossible_warnings(batches, market),
+    )
+    found = list(coverage(batches, market.calendar.period_ms))
+    return StoredFile(WriteCounts(), found, parsed.labels, warnings, batches)
 
 
 def store_parsed(
     parsed: ParsedFile, place: str, folder: Path, market: Market, flags: AssetFlags, *, again: bool
 ) -> StoredFile:
-    batches = flags.applied_to(parsed.batches, place)
-    refuse_future(batches, time.time_ns() // 1_000_000, place)
-    if not (found := list(coverage(batches, market.calendar.period_ms))):
-        return StoredFile(WriteCounts())
+    checked = preview_parsed(parsed, place, market, flags)
+    found, batches = checked.found, checked.batches
+    if not found:
+        return checked
     with Store(folder, market, create=True) as store, store.transaction():
         new = new_own_series(batches, store.spans(), place)
         source = Path(place).name.encode(errors="replace").decode()
         counts = store.add(batches, source, once=not again, ranked=not again)
         for label in parsed.labels:
             store.label(label)
-    warnings = (
-        *parsed.warnings,
-        *_overwritten_meter(found, counts),
-        *known_at_warnings(batches, market),
-        *own_series_warnings(batches, market),
-        *impossible_warnings(batches, market),
-    )
-    return StoredFile(counts, found, (*parsed.labels, *new_series_notes(new)), warnings)
+    warnings = (*checked.warnings, *_overwritten_meter(found, counts))
+    return StoredFile(counts, found, (*parsed.labels, *new_series_notes(new)), warnings, batches)
 
 
 def _overwritten_meter(found: Sequence[SeriesCoverage], counts: WriteCounts) -> Iterator[str]:

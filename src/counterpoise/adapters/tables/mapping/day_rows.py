@@ -70,6 +70,7 @@ def read_day_rows(
     hours = day_lengths(day, zone) // HOUR
     layout = _day_columns(table, _extended(table, span, hours))
     source = layout.usual + layout.extra
+    _check_nothing_beyond(table, max(source))
     cells = np.column_stack(
         [numbers(table, at, currency_of(series, market.currency)) for at in source]
     )
@@ -114,6 +115,16 @@ def _extended(table: InputTable, span: list[int], hours: Ints) -> list[int]:
     others = table.where(hours < 25).rows
     unused = all(is_missing(row[at]) or row[at] in ("0", 0) for row in others for at in more)
     return [*span, *more] if len(more) == per_hour and alike and unused else span
+
+
+def _check_nothing_beyond(table: InputTable, last: int) -> None:
+    if any(table.header) and not any(table.header[last + 1 :]):
+        for row in (
+            n for n, row in enumerate(table.rows) if not all(map(is_missing, row[last + 1 :]))
+        ):
+            raise table.fault(
+                row, "has more cells than the header. Check whether a cell needs quotes"
+            )
 
 
 def _day_columns(table: InputTable, span: list[int]) -> _DayColumns:

@@ -58,23 +58,30 @@ def _shaped(table: InputTable, columns: ColumnMapping) -> InputTable:
             "of columns in every --map."
         )
     headed = any(table.header)
-    if not table.rows or (headed and not any(by_day)):
+    if not table.rows or (headed and not _ends_in_a_day(table, columns)):
         table.check_shape()
         table = chosen_rows(table, columns)
     else:
         widths = dict(zip(table.lines, map(len, table.rows), strict=True))
+        least = len(table.header) * headed
         table = chosen_rows(padded(table), columns)
-        _check_widths(table, [widths[line] for line in table.lines], by_day=any(by_day))
+        _check_widths(table, [widths[line] for line in table.lines], least, by_day=any(by_day))
     check_last_row_has_time(table, columns.time[0])
     return table
 
 
-def _check_widths(table: InputTable, widths: list[int], *, by_day: bool) -> None:
+def _ends_in_a_day(table: InputTable, columns: ColumnMapping) -> bool:
+    """Only then can a row be longer or shorter without moving its other cells."""
+    spans = filter(None, (day_span(table, text) for text in columns.series.values()))
+    return any(not any(table.header[table.column(last) + 1 :]) for _, last in spans)
+
+
+def _check_widths(table: InputTable, widths: list[int], least: int, *, by_day: bool) -> None:
     """The longest day has a twelfth more cells than the shortest."""
-    widest = max(widths)
+    widest = max(least, *widths)
     for row, width in enumerate(widths):
         if width < widest - (widest // 12 if by_day else 0):
-            problem = f"has {width} cells, but another has {widest}"
+            problem = f"has {width} cells, where {widest} are expected"
             advice = "If it is another kind of record, choose rows with --where, such as col1=VALUE"
             raise table.fault(row, f"{problem}. Check whether the file was cut short. {advice}")
 

@@ -1,5 +1,7 @@
 """`poise import`: files into the store."""
 
+import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +26,13 @@ def import_(
     again: Annotated[
         bool, typer.Option("--again", help="Let a file imported before override later revisions.")
     ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show how each file is read, and store nothing.")
+    ] = False,
+    mapping: Annotated[Path | None, _flag("--mapping", "FILE", "Use these saved flags.")] = None,
+    save_mapping: Annotated[
+        Path | None, _flag("--save-mapping", "FILE", "Save the flags, for the next such file.")
+    ] = None,
     asset: Annotated[Text, _flag("--asset", "NAME", "Whose asset_* series these are.")] = None,
     correction: Annotated[
         bool, typer.Option("--correction", help="Its asset forecast outranks later issues.")
@@ -39,7 +48,8 @@ def import_(
         int | None, _flag("--minutes", "N", "How long a row lasts, if its spacing does not show.")
     ] = None,
     mapped: Annotated[
-        Texts, _flag("--map", "SERIES=COLUMN", "Read any table: a series' column; repeatable.")
+        Texts,
+        _flag("--map", "SERIES=COLUMN", "A column, colN, A+B, or a day's FIRST..LAST; repeatable."),
     ] = None,
     time: Annotated[
         Texts, _flag("--time", "COLUMN", "The time column; twice for a date and a time of day.")
@@ -50,6 +60,10 @@ def import_(
     time_is_end: Annotated[
         bool, typer.Option("--time-is-end", help="A row's time is its interval's end.")
     ] = False,
+    time_is_start: Annotated[
+        bool, typer.Option("--time-is-start", help="It is the start, though it looks like the end.")
+    ] = False,
+    end: Annotated[Text, _flag("--end", "COLUMN", "Each row's end.")] = None,
     known_at: Annotated[Text, _flag("--known-at", "COLUMN", "Publication times.")] = None,
     unit: Annotated[
         Texts, _flag("--unit", "SERIES=UNIT", "Such as kW, MWh or EUR/kWh; repeatable.")
@@ -58,25 +72,66 @@ def import_(
     where: Annotated[
         Texts, _flag("--where", "COLUMN=VALUE", "Read only these rows; repeatable.")
     ] = None,
+    sign: Annotated[
+        Texts, _flag("--sign", "SERIES=COLUMN", "The column with its sign; repeatable.")
+    ] = None,
+    positive: Annotated[Texts, _flag("--positive", "TEXT", "How --sign's column says +.")] = None,
+    negative: Annotated[Texts, _flag("--negative", "TEXT", "How --sign's column says -.")] = None,
+    sum_over: Annotated[
+        Text, _flag("--sum-over", "COLUMN", "Add up the meters that it names.")
+    ] = None,
+    asset_column: Annotated[
+        Text, _flag("--asset-column", "COLUMN", "Store each meter that it names as an asset.")
+    ] = None,
+    ignore: Annotated[
+        Texts, _flag("--ignore", "COLUMN", "It is no publication time or sign; repeatable.")
+    ] = None,
 ) -> None:
     """Add files to the store, each all or nothing.
 
     Publishers' downloads, recorded API replies, EPEX order files, public trades and tidy CSV are
-    recognised by their content. For any other CSV, Excel or Parquet table, give --time and --map.
+    recognised by their content. For any other table, --dry-run proposes --time and --map.
     """
-    from counterpoise.bot.api.asset_flags import AssetFlags, checked_name
-    from counterpoise.bot.cli.handlers import import_flags
-    from counterpoise.bot.cli.handlers.import_files import import_files
+    from counterpoise.adapters.tables.mapping.saved import load_mapping
+    from counterpoise.bot.cli.handlers.import_files import ImportJob, ask_on_terminal, import_files
+    from counterpoise.bot.cli.handlers.import_flags import given_flags
     from counterpoise.market.markets import find_market
 
-    columns = import_flags.column_mapping(
-        mapped, time, period, time_is_end, known_at, unit, negate, where
+    flags = given_flags(
+        {
+            "--time": time,
+            "--period": period,
+            "--time-is-end": time_is_end,
+            "--time-is-start": time_is_start,
+            "--end": end,
+            "--known-at": known_at,
+            "--timezone": timezone,
+            "--date-order": date_order,
+            "--minutes": minutes,
+            "--map": mapped,
+            "--unit": unit,
+            "--negate": negate,
+            "--sign": sign,
+            "--positive": positive,
+            "--negative": negative,
+            "--where": where,
+            "--sum-over": sum_over,
+            "--asset-column": asset_column,
+            "--ignore": ignore,
+            "--asset": asset,
+            "--correction": correction,
+            "--encoding": encoding,
+            "--sheet": sheet,
+            "--decimal": decimal,
+        }
     )
-    options = import_flags.read_options(
-        encoding, sheet, decimal, date_order, timezone, minutes, columns
-    )
-    flags = AssetFlags(checked_name(asset), correction)
-    import_files(files, store, find_market(market, area), options, again=again, flags=flags)
+    if mapping:
+        flags = load_mapping(mapping).updated(flags.given)
+    if save_mapping:
+        flags = replace(flags, saved_header=None)
+    ask = ask_on_terminal if sys.stdin.isatty() and sys.stderr.isatty() else None
+    rules = find_market(market, area)
+    import_files(files, ImportJob(store, rules, flags, again, dry_run, save_mapping, ask))
 
 
 def register(app: typer.Typer) -> None:

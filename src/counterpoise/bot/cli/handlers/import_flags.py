@@ -1,14 +1,14 @@
 """The flags of `poise import`, checked and turned into the readers' options."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from zoneinfo import ZoneInfo, available_timezones
 
 from counterpoise.adapters.tables.dates import DATE_ORDERS
-from counterpoise.adapters.tables.options import ColumnMapping, ReadOptions
+from counterpoise.adapters.tables.mapping.flags import TableFlags
+from counterpoise.adapters.tables.options import ColumnMapping, FlagChoice, ReadOptions
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE
-
-Texts = Sequence[str] | None
 
 
 def read_options(
@@ -31,45 +31,32 @@ def read_options(
     return ReadOptions(encoding, sheet, decimal, order, zone, minutes and minutes * MINUTE, mapping)
 
 
-def column_mapping(
-    mapped: Texts,
-    time: Texts,
-    period: str | None,
-    time_is_end: bool,
-    known_at: str | None,
-    unit: Texts,
-    negate: Texts,
-    where: Texts,
-) -> ColumnMapping | None:
-    if not any((mapped, time, period, time_is_end, known_at, unit, negate, where)):
-        return None
-    if not mapped or not time:
-        raise InputError("To describe a table, give both --time COLUMN and --map SERIES=COLUMN.")
-    if len(time) > 2 or (period and (len(time) > 1 or time_is_end)):
-        raise InputError(
-            "Give one --time, or two for a date and a time of day, or one for a date with --period."
-        )
-    series, units = _pairs(mapped, "--map SERIES=COLUMN"), _pairs(unit, "--unit SERIES=UNIT")
-    for name in (*units, *(negate or ())):
-        if name not in series:
-            raise InputError(
-                f"--unit and --negate take a mapped series, and no --map gives {name}."
-            )
-    rows = _pairs(where, "--where COLUMN=VALUE")
-    flipped = tuple(negate or ())
-    return ColumnMapping(series, tuple(time), period, time_is_end, known_at, units, flipped, rows)
+def given_flags(values: Mapping[str, Sequence[str] | str | int | None]) -> TableFlags:
+    """From each flag's value, as the command line gives it."""
+    given = []
+    for flag, value in values.items():
+        if isinstance(value, bool):
+            given += [FlagChoice(flag)] * value
+        elif isinstance(value, str | int):
+            given.append(FlagChoice(flag, str(value)))
+        else:
+            given += [FlagChoice(flag, text) for text in value or ()]
+    return TableFlags(tuple(given))
 
 
-def _pairs(texts: Texts, form: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts or ():
-        key, _, value = (part.strip() for part in text.partition("="))
-        if not key or not value:
-            raise InputError(f"{text!r} is incomplete. Write {form}.")
-        if key in pairs:
-            raise InputError(f"{form.split()[0]} gives {key} twice. Remove one.")
-        pairs[key] = value
-    return pairs
+def options_of(flags: TableFlags) -> ReadOptions:
+    minutes = flags.one("--minutes")
+    if minutes is not None and not re.fullmatch(r"-?\d{1,9}", minutes):
+        raise InputError(f"--minutes is {minutes[:20]!r}. Give a length from 1 to 240.")
+    return read_options(
+        flags.one("--encoding"),
+        flags.one("--sheet"),
+        flags.one("--decimal"),
+        flags.one("--date-order"),
+        flags.one("--timezone"),
+        None if minutes is None else int(minutes),
+        flags.mapping(),
+    )
 
 
 def _zone(name: str) -> ZoneInfo:

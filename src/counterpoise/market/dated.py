@@ -14,7 +14,10 @@ class Dated(Generic[T]):
     """Each with the first delivery day that it applies to, in order."""
 
     def on(self, day: date) -> T:
-        return next((value for since, value in reversed(self.changes) if since <= day), self.first)
+        for since, value in reversed(self.changes):
+            if since <= day:
+                return value
+        return self.first
 
     def all(self) -> tuple[T, ...]:
         return (self.first, *(value for _, value in self.changes))

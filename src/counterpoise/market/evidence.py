@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,8 +46,7 @@ class Drift:
     """Minutes before delivery, in rising order, each with the share of the volume already done."""
 
     def share_traded_at(self, lead_ms: int) -> float:
-        minutes, shares = zip(*self.share_traded, strict=True)
-        return float(np.interp(lead_ms / MINUTE, minutes, shares))
+        return _share_at(self.share_traded, lead_ms)
 
     def per_mwh(self, lead_ms: int, public_spread: float) -> float:
         """`public_spread` is what public data predicts that the trade gains on each MWh."""
@@ -59,3 +59,9 @@ class Drift:
             terms = f"the greater of {terms} and {self.spread_share:g} × the public spread"
         scaled = len(self.share_traded) > 1
         return f"{terms}, times the share already traded" if scaled else terms
+
+
+@lru_cache
+def _share_at(share_traded: tuple[tuple[float, float], ...], lead_ms: int) -> float:
+    minutes, shares = zip(*share_traded, strict=True)
+    return float(np.interp(lead_ms / MINUTE, minutes, shares))

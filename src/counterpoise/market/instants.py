@@ -11,6 +11,7 @@ DAY = 24 * HOUR
 NEVER: Instant = 2**62
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_PLAIN_EPOCH = _EPOCH.replace(tzinfo=None)
 _MILLISECOND = timedelta(milliseconds=1)
 
 
@@ -33,4 +34,4 @@ def from_iso(text: str) -> Instant:
 
 def to_iso(instant: Instant) -> str:
     precision = "milliseconds" if instant % SECOND else "seconds"
-    return to_datetime(instant).isoformat(timespec=precision).replace("+00:00", "Z")
+    return (_PLAIN_EPOCH + _MILLISECOND * int(instant)).isoformat("T", precision) + "Z"

@@ -123,7 +123,9 @@ class Situation:
     @property
     def imbalance_mwh(self) -> float:
         """Expected, if we trade no more."""
-        return float(self.output_mwh.sum()) / len(self.output_mwh) + self.traded_mwh
+        outputs = self.output_mwh
+        total = outputs.item() if len(outputs) == 1 else float(outputs.sum())
+        return total / len(outputs) + self.traded_mwh
 
 
 class Bound(StrEnum):

@@ -60,6 +60,8 @@ class DeskContext:
         self._fail_safe = fail_safe
         self._plants = plants
         self._books = books
+        self._lacking: dict[bytes, list[str]] = {}
+        self._lacking_as_of = (0, 0)
         self._has_sessions = any(each in INTRADAY_AUCTIONS for each in mandate.segments)
 
     @property
@@ -184,7 +186,14 @@ class DeskContext:
     def output_doubt(self, periods: Ints) -> str | None:
         """Why there is nothing to forecast an asset's output from, if there is not."""
         portfolio = self._mandate.asset
-        if portfolio is None or not (names := portfolio.lacking_data(self.view, periods)):
+        if portfolio is None:
+            return None
+        as_of = self._data.history.changes, self.market.calendar.floor(self.now)
+        if as_of != self._lacking_as_of:
+            self._lacking, self._lacking_as_of = {}, as_of
+        if (names := self._lacking.get(key := periods.tobytes())) is None:
+            names = self._lacking[key] = portfolio.lacking_data(self.view, periods)
+        if not names:
             return None
         who = " and ".join(map(describe, names))
         verb = "have" if len(names) > 1 else "has"

@@ -1,9 +1,11 @@
 """Positions and cash by delivery period, in exact decimals. Positions come from fills alone."""
 
+import heapq
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from itertools import takewhile
 
 from counterpoise.bot.engine.facts import Fact, FillBooked, FillReversed, PeriodSettled
 from counterpoise.bot.engine.outbox import Outbox
@@ -62,6 +64,8 @@ class Ledger:
         """Periods with trades and no settlement."""
         self.touched: set[Instant] = set()
         """Periods that may need settling, or settling again."""
+        self._fills_by_end: list[tuple[Instant, Segment, str]] = []
+        """A heap, so that forgetting need not look at every fill."""
         self._accounts: dict[Instant, PeriodAccount] = {}
         self._day_results: dict[date, Decimal] = {}
 
@@ -100,6 +104,8 @@ class Ledger:
             case FillBooked(fill=fill):
                 self.fills[fill.contract.segment, fill.trade_id] = fill
                 self.changed_at[fill.contract.segment, fill.trade_id] = fact.at
+                contract = fill.contract
+                heapq.heappush(self._fills_by_end, (contract.end, contract.segment, fill.trade_id))
                 self._post(fill, 1)
             case FillReversed():
                 self.cancelled.add((fact.segment, fact.trade_id))
@@ -154,13 +160,14 @@ class Ledger:
         dropped = sorted(period for period in self.unsettled if period < since)
         self.unsettled.difference_update(dropped)
         for by_period in (self._accounts, self.settled):
-            for period in [period for period in by_period if period < since]:
+            for period in takewhile(lambda period: period < since, sorted(by_period)):
                 del by_period[period]
-        old = {key for key, fill in self.fills.items() if fill.contract.end <= since}
-        self.cancelled -= old
-        self.vanished -= old
-        for key in old:
-            del self.fills[key], self.changed_at[key]
+        while self._fills_by_end and self._fills_by_end[0][0] <= since:
+            key = heapq.heappop(self._fills_by_end)[1:]
+            if key in self.fills and self.fills[key].contract.end <= since:
+                self.cancelled.discard(key)
+                self.vanished.discard(key)
+                del self.fills[key], self.changed_at[key]
         first_day = self._calendar.day_of(since)
         self._day_results = {d: total for d, total in self._day_results.items() if d >= first_day}
         self.last_settled_at = {d: at for d, at in self.last_settled_at.items() if d >= first_day}

@@ -104,9 +104,14 @@ class Settler:
         if assets is None or self._contracted.is_set_aside(period):
             return
         values = view.known(self._series, period)
+        rule = self._market.rule_at(period)
+        needed = {name: values[name] for name in rule.needs if name in values}
+        if period >= self._overdue_until and rule.needs and not needed:
+            return
         account = self._ledger.account(period)
-        output = sum((flows.output_mwh for flows in assets.values()), _ZERO)
-        costs = sum((flows.cost for flows in assets.values()), _ZERO)
+        output = costs = _ZERO
+        for flows in assets.values():
+            output, costs = output + flows.output_mwh, costs + flows.cost
         contracted, contracted_cash = _ZERO, _ZERO
         if bought := values.get(series.CONTRACTED):
             if (price := energy_price(values)) is None:
@@ -126,8 +131,6 @@ class Settler:
         if unchanged and not by_hand:
             return
         schedule = schedule_mwh(float(output), account.net_mwh + (bought or 0.0), self._has_asset)
-        rule = self._market.rule_at(period)
-        needed = {name: values[name] for name in rule.needs if name in values}
         parts = settled_parts(rule, self._impact, needed, float(imbalance), schedule)
         if parts is None and (imbalance or period >= self._overdue_until):
             return

@@ -81,6 +81,8 @@ def newest_back_ms(market: Market, name: str, lead_ms: int) -> int:
 
 def nearest_lead(market: Market, name: str, leads_ms: Sequence[int], lead_ms: int) -> int:
     """The index of the shortest of these sorted leads whose inputs are out, or the longest."""
+    if len(leads_ms) == 1:
+        return 0
     back = newest_back_ms(market, name, lead_ms)
     fit = [at for at, lead in enumerate(leads_ms) if newest_back_ms(market, name, lead) >= back]
     if not fit:

@@ -83,15 +83,19 @@ class PaperIndexVenue:
 
     def react(self, event: Event, view: View) -> Sequence[Event]:
         self._now = view.now
-        delivered = [order for order in self._orders.values() if order.contract.end <= view.now]
-        return [report for order in delivered for report in self._clear(order, view)]
+        reports: list[Event] = []
+        for order in tuple(self._orders.values()):
+            if order.contract.end <= view.now:
+                reports += self._clear(order, view)
+        return reports
 
     def next_due(self) -> Instant:
         due = NEVER
         for order in self._orders.values():
             end = order.contract.end
-            deadline = self._patience.deadline(order.id, end + self._wait_ms)
-            due = min(due, end if end > self._now else deadline)
+            its = end if end > self._now else self._patience.deadline(order.id, end + self._wait_ms)
+            if its < due:
+                due = its
         return due
 
     def _answer(self, command: VenueCommand, now: Instant) -> Event:

@@ -133,6 +133,8 @@ def _check_row(name: str, row: object, count: int, largest: float | None) -> Non
     """With no `largest`, NaN may stand for no value, as for a price that is not always set."""
     if not isinstance(row, np.ndarray) or row.dtype.kind not in "fi" or row.shape != (count,):
         raise Nonsense(f"its {name} should be a NumPy array of {count} numbers")
+    if row.dtype == np.float64 and np.vdot(row, row) < (largest or math.inf) ** 2:
+        return  # One quick pass clears nearly every row.
     sizes = np.abs(row)
     if largest is None:
         if np.isinf(sizes).any():
@@ -146,4 +148,6 @@ def _check_row(name: str, row: object, count: int, largest: float | None) -> Non
 
 def _text(text: str) -> str:
     """The journal cannot store a lone surrogate."""
+    if type(text) is str and text.isascii():
+        return text[:_MAX_TEXT]
     return text[:_MAX_TEXT].encode(errors="replace").decode()

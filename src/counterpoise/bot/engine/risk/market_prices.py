@@ -26,6 +26,7 @@ _AGREEING = 3
 _RECENT_MS = 30 * MINUTE
 _QUOTED_MW = 1
 _LONGEST_LAG_MS = 7 * DAY
+_VOTING = (series.DAY_AHEAD_PRICE, series.INTRADAY_INDEX, *series.SETTLEMENT_PRICES)
 
 
 class Reference(NamedTuple):
@@ -51,7 +52,8 @@ class MarketPrices:
         self._books = BookSamples(round(_QUOTED_MW / market.lot_mw))
         self.on_book = self._books.add
         self._published: dict[Instant, tuple[Reference, int]] = {}
-        self._published_as_of = (0, 0)
+        self._published_as_of = (0, 0, 0)
+        self._latest: list[list[float]] = []
 
     def forget(self) -> None:
         self._books.forget(self._outbox.now - DAY)
@@ -99,15 +101,25 @@ class MarketPrices:
         return any(abs(ticks * self._tick - price) <= tolerance for ticks, lots in levels if lots)
 
     def _published_prices(self, start: Instant) -> tuple[Reference, int]:
-        as_of = self._data.history.changes, self._outbox.now // MINUTE
+        history, now = self._data.history, self._outbox.now
+        newest = min(history.last_known(_VOTING), now)
+        as_of = history.row_count(_VOTING), newest // MINUTE, self._market.calendar.floor(now)
         if as_of != self._published_as_of:
             self._published, self._published_as_of = {}, as_of
+            self._latest = _latest_prices(self._data.view)
         if start not in self._published:
-            self._published[start] = _published_prices(self._data.view, start)
+            self._published[start] = _published_prices(self._data.view, start, self._latest)
         return self._published[start]
 
 
-def _published_prices(view: View, start: Instant) -> tuple[Reference, int]:
+def _latest_prices(view: View) -> list[list[float]]:
+    indices = latest_day(view, [series.INTRADAY_INDEX], DAY)[-_AGREEING:]
+    return [indices, sorted(latest_day(view, series.SETTLEMENT_PRICES, _LONGEST_LAG_MS))]
+
+
+def _published_prices(
+    view: View, start: Instant, latest: list[list[float]]
+) -> tuple[Reference, int]:
     """The middle of what is published, and how many values that rests on.
 
     The day-ahead prices of this hour and the two beside it have a vote each. So have the latest
@@ -115,9 +127,7 @@ def _published_prices(view: View, start: Instant) -> tuple[Reference, int]:
     """
     period = view.market.calendar.floor(start)
     hours = (view.value(series.DAY_AHEAD_PRICE, period + shift) for shift in (-HOUR, 0, HOUR))
-    voters = [[price] for price in hours if price is not None]
-    voters.append(latest_day(view, [series.INTRADAY_INDEX], DAY)[-_AGREEING:])
-    voters.append(latest_day(view, series.SETTLEMENT_PRICES, _LONGEST_LAG_MS))
+    voters = [[price] for price in hours if price is not None] + latest
     votes = [_middle(prices) for prices in voters if prices]
     if not votes:
         return UNKNOWN, 0

@@ -6,7 +6,7 @@ from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.market_data import MarketData
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.bot.engine.risk.fail_safe import STALE_DATA, FailSafe
-from counterpoise.bot.engine.screening.freshness import Freshness, freshness
+from counterpoise.bot.engine.screening.freshness import Freshness, freshness, is_judged_ahead
 from counterpoise.bot.engine.screening.screen import Slot
 from counterpoise.market import series
 from counterpoise.market.history import View
@@ -40,6 +40,7 @@ class StaleData:
         self._states: dict[str, Freshness] = {}
         self._heard_at: dict[str, Instant] = {}
         self._holds_until: Instant = -NEVER
+        self._price_fresh_until: Instant = -NEVER
         self._reasons: list[str] = []
         self._checked = (NEVER, 0)
         """The time, and the history's count of changes, at the last check."""
@@ -60,7 +61,9 @@ class StaleData:
             if name in _RUNNING:
                 self._heard_at[name] = self._outbox.now
                 changed.append(name)
-            elif start >= states.get(name, _UNKNOWN).holds_before_start:
+            elif start >= (first := states.get(name, _UNKNOWN).holds_before_start) and (
+                self._outbox.now >= first or is_judged_ahead(self._mandate.market, name)
+            ):
                 changed.append(name)
         for name in changed:
             states[name] = states.get(name, _UNKNOWN)._replace(holds_until=-NEVER)
@@ -71,17 +74,30 @@ class StaleData:
 
     def check(self, *, afresh: bool = False) -> None:
         """Go reduce-only while the data is stale."""
-        view = self._data.view
-        state = view.now, self._data.history.changes
-        if view.now >= self._mandate.end:
+        now = self._outbox.now
+        state = now, self._data.history.changes
+        if now >= self._mandate.end:
             self.next_due = NEVER
-        elif afresh or state != self._checked or view.now >= self._holds_until:
+        elif afresh or state != self._checked or now >= self._holds_until:
             self._checked = state
-            if view.now >= self._holds_until:
-                self._review(view)
-            price = _late_price(view, self._mandate.limits.stale_minutes)
+            if now >= self._holds_until:
+                self._review(self._data.view)
+            price = self._late_price() if afresh or now >= self._price_fresh_until else None
             reason = "; ".join(filter(None, (price, *self._reasons)))
             self._fail_safe.set_cause(STALE_DATA, reason or None)
+
+    def _late_price(self) -> str | None:
+        """Judged by the period that a price is for, so that a late backlog does not look fresh."""
+        view, minutes = self._data.view, self._mandate.limits.stale_minutes
+        market, current = view.market, view.market.calendar.floor(view.now)
+        self._price_fresh_until = -NEVER
+        for name in filter(view.has, series.SETTLEMENT_PRICES):
+            due = min(market.newest_published(name, view.now - round(minutes * MINUTE)), current)
+            if newest := view.latest(name, current, current - due):
+                if not isinstance(market.lag(name), str):
+                    self._price_fresh_until = view.now + newest[0] - due
+                return None
+        return f"the imbalance price is more than {minutes:g} minutes late"
 
     def _review(self, view: View) -> None:
         received, states = self._data.received.view(view.now), self._states
@@ -107,19 +123,8 @@ class StaleData:
 
     def _late_fuels(self) -> list[str]:
         """They come in one feed, so one outage is one alert."""
-        return [late for name in FUELS if (late := self._states.get(name, _UNKNOWN).late)]
+        states = self._states
+        return [late for name in FUELS if name in states and (late := states[name].late)]
 
     def _is_needed(self, name: str) -> bool:
         return self._intraday and self._rules[name].if_late is IfLate.REDUCE_ONLY
-
-
-def _late_price(view: View, tolerance_minutes: float) -> str | None:
-    """Judged by the period that a price is for, so that a late backlog does not look fresh."""
-    tolerance = round(tolerance_minutes * MINUTE)
-    current = view.market.calendar.floor(view.now)
-    for name in series.SETTLEMENT_PRICES:
-        if view.has(name):
-            due = min(view.market.newest_published(name, view.now - tolerance), current)
-            if view.latest(name, current, current - due):
-                return None
-    return f"the imbalance price is more than {tolerance_minutes:g} minutes late"

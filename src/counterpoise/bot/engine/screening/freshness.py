@@ -7,6 +7,7 @@ from counterpoise.market import series
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, Instant
 from counterpoise.market.plausible import SeriesRule
+from counterpoise.market.rules import Market
 
 DISCONTINUED_MS = 7 * DAY
 """After this, a series is taken to have been given up, and the fits have dropped it."""
@@ -21,6 +22,11 @@ class Freshness(NamedTuple):
     """A new value for this period, or a later one, may change the answer sooner."""
 
 
+def is_judged_ahead(market: Market, name: str) -> bool:
+    """Whether values for periods to come can make it frozen: so where a day comes out at once."""
+    return isinstance(market.lag(name), str)
+
+
 def freshness(
     name: str, rule: SeriesRule, screened: View, received: View, heard_at: Instant | None
 ) -> Freshness:
@@ -28,7 +34,7 @@ def freshness(
     if rule.greatest_age_ms is None and rule.frozen_ms is None:
         return Freshness(holds_before_start=NEVER)
     now, step = screened.now, screened.market.calendar.period_ms
-    ahead = _AHEAD_MS if isinstance(screened.market.lag(name), str) else 0
+    ahead = _AHEAD_MS if is_judged_ahead(screened.market, name) else 0
     last = received.latest(name, now + ahead, DISCONTINUED_MS + ahead)
     is_meter = name.endswith(series.ASSET_OUTPUT)
     if last is None and not is_meter:

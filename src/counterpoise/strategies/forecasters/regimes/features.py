@@ -42,15 +42,15 @@ class InputSeries(NamedTuple):
 
     def read(self, rows: InputRows, backs_ms: Ints) -> Floats:
         """Values by series in READ, past period and row. Dual prices are averaged."""
-        values = np.full((len(READ), len(backs_ms), len(rows.periods)), np.nan)
+        values = np.empty((len(READ), len(backs_ms), len(rows.periods)))
         view, periods = rows.view, rows.periods - backs_ms[:, None]
         values[0] = view.values(self.prices[0], periods, rows.known_by)
         if len(self.prices) == 2:
             values[0] = (values[0] + view.values(self.prices[1], periods, rows.known_by)) / 2
         values[1] = view.values(self.traded, periods, rows.known_by)
         for place, name in enumerate(OPTIONAL, 2):
-            if name in self.published:
-                values[place] = view.values(name, periods, rows.known_by)
+            published = name in self.published
+            values[place] = view.values(name, periods, rows.known_by) if published else np.nan
         return values
 
 
@@ -111,22 +111,20 @@ class Features:
             other_half.result()
         else:
             self._signals(rows, out)
-        waves = self._waves[rows.view.market.calendar.period_of_day(rows.periods)]
-        out[:, self._hourly] *= waves[:, :1]
-        out[:, -waves.shape[1] :] = waves
-        if self._weather.names:
-            changes = self._weather.read(rows).T / self._weather_sizes
-            bounded = np.minimum(np.maximum(np.where(np.isnan(changes), 0.0, changes), -3), 3)
-            out[:, 2 + len(self._layout.plus) : -waves.shape[1]] = bounded
+        waves = self._waves.take(rows.view.market.calendar.period_of_day(rows.periods), axis=0)
+        changes = self._weather.read(rows)
+        kernels.other_columns(changes, self._weather_sizes, waves, self._hourly, out)
         scale = out[:, 1].copy()
         out[:, 1] = 1
         return FeatureMatrix(out[:, 1:], out[:, 0], scale)
 
     def _signals(self, rows: InputRows, out: Floats) -> None:
+        if len(out) <= _ROWS_AT_ONCE:
+            return kernels.signals(self._sources.read(rows, self._backs_ms), self._layout, out)
         for first in range(0, len(out), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
-            read = self._sources.read(rows.only(part), self._backs_ms)
-            kernels.signals(read, self._layout, out[part])
+            self._signals(rows.only(part), out[part])
+        return None
 
 
 def _lay_out(

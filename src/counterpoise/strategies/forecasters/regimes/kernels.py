@@ -136,6 +136,20 @@ def _anchor(traded: float, day_ahead_then: float, day_ahead: float, price: float
 
 
 @compiled
+def other_columns(changes: Floats, sizes: Floats, waves: Floats, hourly: Ints, out: Floats) -> None:
+    """End each row of `out` with the weather and its `waves`, whose first scales `hourly`."""
+    first_wave = out.shape[1] - waves.shape[1]
+    for row in range(len(out)):
+        for column in hourly:
+            out[row, column] *= waves[row, 0]
+        for k in range(len(sizes)):
+            change = _either(changes[k, row] / sizes[k], 0.0)
+            out[row, first_wave - len(sizes) + k] = _clip(change, -3.0, 3.0)
+        for k in range(waves.shape[1]):
+            out[row, first_wave + k] = waves[row, k]
+
+
+@compiled
 def weighted_sums(values: Floats, starts: Ints, cells: Ints, weights: Floats, out: Floats) -> None:
     """Row k of `out` gains the rows `cells` of `values`, from starts[k] up to starts[k + 1]."""
     for k in range(len(out)):

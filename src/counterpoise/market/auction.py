@@ -32,6 +32,8 @@ class Auction:
     price_series: str = series.DAY_AHEAD_PRICE
     volume_series: str = ""
     """Empty for an auction so deep that its volume is no bound."""
+    price_ranges: Dated[tuple[float, float]] | None = None
+    """Where it allows less than the market's own range."""
 
     @property
     def _calendar(self) -> Calendar:

@@ -16,7 +16,7 @@ from counterpoise.market.dated import Dated
 from counterpoise.market.evidence import Drift
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.lags import AUCTION_RESULTS, BEFORE_AUCTION, Lag, published_at
-from counterpoise.market.orders import Segment
+from counterpoise.market.orders import Contract, Segment
 from counterpoise.market.own_series import SeriesDeclaration, is_own
 from counterpoise.market.readings import FUEL_LAG_MINUTES, FUELS, reading_ends
 from counterpoise.market.settlement import Impact, Rule
@@ -90,6 +90,12 @@ class Market:
             if session.name is name:
                 return session
         raise KeyError(f"{self.name} has no {name} auction")
+
+    def price_range_of(self, contract: Contract) -> tuple[float, float]:
+        auction = self.auction
+        if contract.segment is not Segment.DAY_AHEAD or auction.price_ranges is None:
+            return self.price_range
+        return auction.price_ranges.on(auction.delivery_day(contract.start))
 
     def session_behind(self, series: str) -> Auction | None:
         """The intraday auction whose price or volume the series is."""

@@ -43,7 +43,7 @@ class Auctions(Bidding, frozen=True, kw_only=True):
                 f"auctions.sessions has {name[:80]!r}; choose from {', '.join(known)}, or add a "
                 "session under [market.sessions]"
             )
-        check_price_bounds("auctions", self.min_price, self.max_price, market)
+        check_price_bounds("auctions", self.min_price, self.max_price, market.price_range)
 
     def chosen(self, market: Market) -> list[Auction]:
         """In the order in which they close."""

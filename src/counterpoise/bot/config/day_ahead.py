@@ -23,9 +23,9 @@ from counterpoise.strategies.day_ahead.prices.models import PerfectPrices
 
 
 def check_price_bounds(
-    section: str, min_price: float | None, max_price: float | None, market: Market
+    section: str, min_price: float | None, max_price: float | None, allowed: tuple[float, float]
 ) -> None:
-    low, high = market.price_range
+    low, high = allowed
     for key, price in (("min_price", min_price), ("max_price", max_price)):
         if price is not None and not low <= price <= high:
             raise ValueError(f"{section}.{key} must be from {low:g} to {high:g}")
@@ -47,7 +47,9 @@ class DayAhead(Offering, frozen=True, kw_only=True):
         models = self.models().values()
         if not optimistic and any(isinstance(m, PerfectLength | PerfectPrices) for m in models):
             raise ValueError("a perfect day-ahead model needs optimistic = true, and short lags")
-        check_price_bounds("day_ahead", self.min_price, self.max_price, market)
+        ranges = market.auction.price_ranges
+        newest = ranges.all()[-1] if ranges else market.price_range
+        check_price_bounds("day_ahead", self.min_price, self.max_price, newest)
 
     def desk(self) -> DeskFactory:
         return lambda context, gateway: AuctionDesk(context, gateway, self, self.minutes_before)

@@ -11,7 +11,12 @@ from counterpoise.market.lags import BEFORE_AUCTION, Lag
 from counterpoise.market.orders import Segment
 
 AUCTION = Auction(
-    ZoneInfo("Europe/Brussels"), time(12), time(13), Dated(60, ((date(2025, 10, 1), 15),))
+    ZoneInfo("Europe/Brussels"),
+    time(12),
+    time(13),
+    Dated(60, ((date(2025, 10, 1), 15),)),
+    # The floor fell on 28 May 2026, which may mean the auction held that day for the 29th.
+    price_ranges=Dated((-500, 4000), ((date(2026, 5, 29), (-600, 4000)),)),
 )
 
 

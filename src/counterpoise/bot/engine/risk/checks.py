@@ -173,7 +173,7 @@ class RiskEngine:
 
     def collar(self, contract: Contract) -> tuple[float, float]:
         """The lowest price that we may sell at, and the highest that we may buy at."""
-        low, high = self._market.price_range
+        low, high = self._market.price_range_of(contract)
         width = self._mandate.limits.price_collar
         if width is None or contract.segment is Segment.DAY_AHEAD:
             return low, high
@@ -255,7 +255,7 @@ class RiskEngine:
             takes_any_price = order.time_in_force is TimeInForce.CLEARING
             return None if takes_any_price else "price_collar: an order on a book needs a limit"
         price = float(order.limit_ticks * self._market.tick)
-        lowest, highest = self._market.price_range
+        lowest, highest = self._market.price_range_of(order.contract)
         lowest_sale, highest_purchase = self.collar(order.contract)
         low, high = (lowest, highest_purchase) if order.lots > 0 else (lowest_sale, highest)
         if not low - 1e-9 <= price <= high + 1e-9:

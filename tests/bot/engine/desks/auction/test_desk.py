@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 
 import numpy as np
@@ -212,3 +213,18 @@ def test_results_that_do_not_come_are_chased():
 def test_a_config_that_cannot_work_is_refused(override, complaint):
     with pytest.raises(InputError, match=complaint):
         config(override)
+
+
+@pytest.mark.parametrize("limit", ["min_price=-601", "max_price=4001"])
+def test_the_coupled_auction_takes_less_than_the_continuous_markets_range(limit):
+    with pytest.raises(InputError, match="from -600 to 4000"):
+        config("market.code=nl", f"day_ahead.{limit}")
+
+
+def test_an_offer_keeps_to_the_range_of_its_own_day():
+    settings = config(PLAIN, "market.code=nl", "day_ahead.min_price=-600")
+    offers = Bot(settings, archive()).start(EARLY).run(CLOSES + 2 * HOUR).offers()
+    assert {order.limit_ticks for order in offers} == {-50_000}
+    market = settings.market.published()
+    (later, *_) = market.auction.products(date(2026, 6, 1))
+    assert market.price_range_of(later) == (-600, 4000)

@@ -203,20 +203,23 @@ class OfferPlanner:
         self._record(plan, lots * market.lot_mwh(market.calendar.period_ms))
         if not lots:
             return []
-        limit_ticks = self._limit_ticks(plan.target, 1 if lots > 0 else -1)
+        limit_ticks = self._limit_ticks(plan.contract, plan.target, 1 if lots > 0 else -1)
         offer = OrderIntent(
             plan.contract, lots, limit_ticks, TimeInForce.CLEARING, basis=plan.basis
         )
         return [self._gateway.submit(offer)]
 
-    def _limit_ticks(self, target: Target, side: int) -> int | None:
-        """The tighter of the config's limit and the strategy's."""
+    def _limit_ticks(self, contract: Contract, target: Target, side: int) -> int | None:
+        """The tighter of the config's limit and the strategy's, within the auction's range."""
         market, settings = self._context.market, self._settings
         configured = settings.max_price if side > 0 else settings.min_price
         limits = [] if configured is None else [market.ticks(configured)]
         if target.limit_price is not None:
             limits.append(answers.limit_ticks(market, target.limit_price, side))
-        return min(limits, key=lambda ticks: side * ticks, default=None)
+        if not limits:
+            return None
+        low, high = map(market.ticks, market.price_range_of(contract))
+        return min(max(min(limits, key=lambda ticks: side * ticks), low), high)
 
     def _warn(self, periods: Ints, fault: str, cut_short: int) -> None:
         context, asset = self._context, self._context.mandate.asset

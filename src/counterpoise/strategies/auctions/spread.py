@@ -1,5 +1,6 @@
 """Holds a position into imbalance settlement where an auction's price leaves an edge."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -64,7 +65,9 @@ class AuctionSpread(SessionStrategy, frozen=True, tag="spread"):
         if not lots:
             reason = "too little is cleared" if size > 0.5 else "its record is too poor"
             return [BidCurve([], reason, None, {"earned_size": size})] * len(outlook.products)
-        parts = [part for step in range(_STEPS) if (part := (lots + step) // _STEPS)]
+        # A small size moves prices too little to be worth a second limit.
+        steps = math.ceil(_STEPS * most_mwh / full_mwh)
+        parts = [part for step in range(steps) if (part := (lots + step) // steps)]
         steps_mwh = [part * market.lot_mwh(market.calendar.period_ms) for part in parts]
         valuations = _valuations(outlook, past, forecast, size)
         return [

@@ -89,9 +89,10 @@ def forecast_spreads(
         price, volume = past.values(session.price_series), past.values(session.volume_series)
         premium = _usual_premium(price - day_ahead)
         surprise, outcome = price - day_ahead - premium, tamed(imbalance - price, 4)
-        weight = np.nan_to_num(np.clip(volume / ample_mwh, 0, 1), nan=1) * ~np.isnan(outcome)
+        weight = np.fmin(volume / ample_mwh, 1) * ~np.isnan(outcome)
         # A far-off clearing price would otherwise settle the fit by itself.
-        weight *= np.nan_to_num((tamed(np.abs(surprise) + 1, 1.5) / (np.abs(surprise) + 1)) ** 2)
+        distance = np.abs(surprise) + 1
+        weight *= _or_zero((tamed(distance, 1.5) / distance) ** 2)
         inputs = shared | {
             "surprise": surprise,
             "earlier_surprise": earlier,
@@ -118,7 +119,7 @@ def _regress(
 ) -> tuple[Floats, Floats]:
     """The spread expected with no surprise, and each day's reversion."""
     columns = np.stack([*(inputs[name] for name in _PRIORS), outcome], axis=1)
-    columns[np.isnan(columns)] = 0
+    np.copyto(columns, 0, where=np.isnan(columns))
     days, size = columns.shape[:2]
     memory = fading(days, _FIT_HALF_LIFE_DAYS, lag_days)
     daily = (columns * weight[:, None]) @ columns.transpose(0, 2, 1)
@@ -128,14 +129,14 @@ def _regress(
     mean, deviation = np.array(list(_PRIORS.values())).T
     precision = sums[:, :-1, :-1] + np.diag(deviation**-2)
     slopes = np.linalg.solve(precision, (sums[:, :-1, -1] + mean / deviation**2)[..., None])
-    spread = (slopes[:, 1:] * columns[:, 1:-1]).sum(axis=1)
+    spread = (slopes[:, 1:].transpose(0, 2, 1) @ columns[:, 1:-1])[:, 0]
     # A bid cannot buy more as the price rises, whatever the fit says.
     return spread, np.clip(-slopes[:, 0], _LEAST_REVERSION, 1)
 
 
 def _usual_premium(premium: Floats) -> Floats:
     memory = fading(len(premium), _PREMIUM_HALF_LIFE_DAYS, 1)
-    return memory @ np.nan_to_num(tamed(premium, 2)) / (memory @ (1.0 * ~np.isnan(premium)) + 1)
+    return memory @ _or_zero(tamed(premium, 2)) / (memory @ (1.0 * ~np.isnan(premium)) + 1)
 
 
 def _profile(
@@ -143,7 +144,7 @@ def _profile(
 ) -> Floats:
     """Each slot's past mean, shared with its neighbours and shrunk towards zero."""
     near = _neighbours(values.shape[1], by_hour=by_hour)
-    sums = memory @ (np.nan_to_num(values) * weight) @ near
+    sums = memory @ (_or_zero(values) * weight) @ near
     return sums / (memory @ weight @ near + doubt)
 
 
@@ -156,10 +157,15 @@ def _neighbours(slots: int, *, by_hour: bool) -> Floats:
     return near
 
 
+def _or_zero(values: Floats) -> Floats:
+    return np.where(np.isnan(values), 0.0, values)
+
+
 def _means(values: Floats) -> Floats:
     """Of the known values along the last axis."""
-    count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
-    means: Floats = np.nansum(values, axis=-1, keepdims=True) / np.where(count, count, np.nan)
+    ones = np.ones((values.shape[-1], 1))  # A product sums a short axis many times faster.
+    count = ~np.isnan(values) @ ones
+    means: Floats = _or_zero(values) @ ones / np.where(count, count, np.nan)
     return means
 
 

@@ -32,6 +32,10 @@ _MAX_REASON = 500
 OrderReport = OrderAccepted | OrderRejected | OrderLost | OrderEnded | CancelRefused
 
 
+def _awaits_clearing(ticket: Ticket) -> bool:
+    return ticket.order.time_in_force is TimeInForce.CLEARING and ticket.state is OrderState.WORKING
+
+
 class OrderManager:
     def __init__(
         self, mandate: Mandate, ledger: Ledger, outbox: Outbox, on_mismatch: Callable[[str], None]
@@ -48,6 +52,8 @@ class OrderManager:
         self.open: dict[str, Ticket] = {}
         self.by_period: dict[Instant, dict[str, Ticket]] = {}
         """The open tickets again, under each period that they deliver in."""
+        self.watched: dict[str, Ticket] = {}
+        """The open tickets, less the many bids that only wait for an auction to clear."""
         self.revision = 0
         """Rises whenever an order changes."""
         self.messages = MessageLog()
@@ -168,11 +174,7 @@ class OrderManager:
 
     def doubt_all(self, segment: Segment, reason: str) -> None:
         for ticket in list(self.open.values()):
-            order = ticket.order
-            waiting = (
-                order.time_in_force is TimeInForce.CLEARING and ticket.state is OrderState.WORKING
-            )
-            if order.contract.segment is segment and not waiting:
+            if ticket.order.contract.segment is segment and not _awaits_clearing(ticket):
                 self.move(ticket, Trigger.DOUBTED, reason)
 
     def restore(self, fact: OrderChanged) -> None:
@@ -268,6 +270,10 @@ class OrderManager:
         self.revision += 1
         order = ticket.order
         periods = order.contract.periods(self._market.calendar.period_ms)
+        if ticket.state in OPEN and not _awaits_clearing(ticket):
+            self.watched[order.id] = ticket
+        else:
+            self.watched.pop(order.id, None)
         if ticket.state in OPEN:
             if self.open.get(order.id) is not ticket:
                 self.open[order.id] = ticket

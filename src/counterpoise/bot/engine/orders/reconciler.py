@@ -61,7 +61,7 @@ class Reconciler:
     def next_due(self) -> Instant:
         if self._due_revision != self._orders.revision:
             self._due_revision = self._orders.revision
-            self._due = min(map(self._due_for, self._orders.open.values()), default=NEVER)
+            self._due = min(map(self._due_for, self._orders.watched.values()), default=NEVER)
         return self._due
 
     def chase(self) -> None:

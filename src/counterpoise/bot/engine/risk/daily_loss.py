@@ -127,8 +127,12 @@ class DailyLoss:
 
     def _later_days(self, tomorrow: Instant, until: Instant) -> float:
         results: dict[date, float] = defaultdict(float)
+        day, day_ends = date.min, tomorrow
         for period in sorted(p for p in self._ledger.unsettled if p >= tomorrow):
-            results[self._calendar.day_of(period)] += self._valuer.locked_in(period, until)
+            if period >= day_ends:
+                day = self._calendar.day_of(period)
+                day_ends = self._calendar.at(day + _ONE_DAY)
+            results[day] += self._valuer.locked_in(period, until)
         return sum(max(-result, 0) for result in results.values())
 
     def _earlier_days(self, view: View, today: date) -> float:

@@ -1,0 +1,69 @@
+"""Our delivery area, its contracts, and whether the market is open."""
+
+from counterpoise.adapters.venues.continuous.decoding import instant
+from counterpoise.adapters.venues.continuous.listings import ListedContract, Listings
+from counterpoise.adapters.venues.powerbot.rows import AreaBooks, GatewayArea, GatewayStatus
+from counterpoise.market.errors import InputError
+from counterpoise.market.instants import HOUR, NEVER
+from counterpoise.market.rules import Market
+
+_STOPPED_AREA = ("HIBE", "SUSP", "IACT", "INAC", "DELE")
+"""The starts of the names: they differ between exchanges."""
+
+
+class AreaContracts(Listings):
+    def __init__(self, market: Market, area: str) -> None:
+        super().__init__(market, "PowerBot")
+        if self.kw_per_lot % 100:
+            raise InputError("PowerBot needs a lot that is a multiple of 0.1 MW.")
+        self.area = area
+        self._currency = market.currency
+        self._unusable_products: set[str | None] = set()
+
+    def read_areas(self, areas: list[GatewayArea]) -> str | None:
+        """What is wrong with our area, if anything."""
+        ours = next((area for area in areas if area.eic.upper() == self.area), None)
+        if ours is None:
+            known = ", ".join(f"{area.eic} ({area.name})" for area in areas)
+            return f"the key has no area {self.area}; set powerbot.area to one of: {known}"
+        if ours.currency not in (None, self._currency):
+            return (
+                f"area {self.area} trades in {ours.currency}, and this market in "
+                f"{self._currency}; correct powerbot.area"
+            )
+        self._unusable_products = {
+            product.product_name
+            for product in ours.product_details or ()
+            if product.location_required or (product.quantity_unit or "MW").upper() != "MW"
+        }
+        return None
+
+    def read_contracts(self, books: AreaBooks) -> None:
+        self.active.clear()
+        for row in books.contracts or ():
+            key, contract = row.contract_id, row.contract
+            if key is None or contract is None or row.product in self._unusable_products:
+                continue
+            if row.type == "UDC" or contract.duration_ms > HOUR:
+                continue
+            self.deliveries[key] = contract
+            if row.state == "ACTI":
+                times = instant(row.trading_start, 0), instant(row.trading_end, NEVER)
+                self.active[key] = ListedContract(key, contract, *times)
+
+
+def market_stoppage(status: GatewayStatus) -> str | None:
+    """Why nothing can be traded, if so."""
+    if status.mode == "SAFE":
+        return "the market is halted: the gateway is in safe mode"
+    if status.status not in ("OK", "WARNING"):
+        words = "; ".join([status.status, *(status.messages or ())])
+        return f"the market is halted: the gateway's status is {words}"
+    return None
+
+
+def area_stoppage(books: AreaBooks) -> str | None:
+    for state in (books.delivery_area_state, books.market_area_state):
+        if state and state.upper().startswith(_STOPPED_AREA):
+            return f"the market is halted: the area's state is {state}"
+    return None

@@ -138,7 +138,9 @@ class Gateway:
         async def handle(request):
             body = await request.json() if request.can_read_body else None
             self.requests.append((request.method, request.path))
-            valid = self._hold(specification.check_request, request.method, path, request.query, body)
+            valid = self._hold(
+                specification.check_request, request.method, path, request.query, body
+            )
             if (response := self.on_request(request)) is not None:
                 return response
             fault = None if request.method == "GET" else self._next_fault()

@@ -28,7 +28,9 @@ class Lists:
             ("GET", f"{api}/{trades}"): self._public_trades,
             ("GET", "/v2/api/orders"): self._orders,
             ("GET", "/v2/api/trades"): lambda request, _: self._trades(request.query, False),
-            ("GET", "/v2/api/internal-trades"): lambda request, _: self._trades(request.query, True),
+            ("GET", "/v2/api/internal-trades"): lambda request, _: self._trades(
+                request.query, True
+            ),
         }
 
     def _areas(self, *_):

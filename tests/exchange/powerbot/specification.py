@@ -40,7 +40,9 @@ def check(value, kind, where=""):
     if kind.startswith("dict"):
         _expect(isinstance(value, dict), where, "is not an object")
     elif kind == "datetime":
-        _expect(re.fullmatch(r"[\d-]{10}T[\d:.]+(Z|[+-]\d\d:\d\d)", str(value)), where, "is no time")
+        _expect(
+            re.fullmatch(r"[\d-]{10}T[\d:.]+(Z|[+-]\d\d:\d\d)", str(value)), where, "is no time"
+        )
         return datetime.fromisoformat(value)
     elif kind in _PLAIN:
         fits = isinstance(value, _PLAIN[kind]) and isinstance(value, bool) == (kind == "bool")

@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from counterpoise.adapters.publishers.feeds import FeedSettings
 from counterpoise.adapters.venues.nordpool.settings import NordPoolSettings
+from counterpoise.adapters.venues.powerbot.settings import PowerBotSettings
 from counterpoise.bot.config.auctions import Auctions
 from counterpoise.bot.config.day_ahead import DayAhead
 from counterpoise.bot.config.intraday import AnyIntraday, BookTrading, IndexTrading, TradesTrading
@@ -80,6 +81,7 @@ class Config(Settings, frozen=True, kw_only=True):
 
     feeds: FeedSettings = FeedSettings()
     nordpool: NordPoolSettings | None = None
+    powerbot: PowerBotSettings | None = None
     venue: PluginExchange | None = None
     """An intraday exchange that is a plug-in."""
     plugins: AttachedPlugins = AttachedPlugins()

@@ -1,0 +1,51 @@
+"""The conformance suite, under both answers to each question that the specification leaves open."""
+
+from contextlib import asynccontextmanager
+
+import pytest
+
+from counterpoise import conformance
+from tests.adapters.venues.conformance_rigs import NordPoolRig
+from tests.adapters.venues.powerbot.rig import connected
+from tests.exchange.powerbot.gateway import Gateway
+from tests.exchange.powerbot.switches import Quirks
+
+pytestmark = pytest.mark.slow
+
+
+class PowerBotRig(NordPoolRig):
+    quirks = Quirks()
+
+    async def open(self):
+        self.exchange = await self.outside.enter_async_context(Gateway(self.quirks))
+
+    @asynccontextmanager
+    async def running(self):
+        async with connected(self.exchange) as rig:
+            self.events += rig.events
+            rig.events = self.events
+            if not self.orders:
+                self.listed, self.contract = rig.listed, rig.contract
+            yield rig.adapter
+
+
+class AwkwardRig(PowerBotRig):
+    quirks = Quirks(
+        order_ids="old_link_first",
+        deleted_quantity="zero",
+        refusals="status",
+        answers="empty",
+        destinations="templates",
+        sequence_header="seqNo",
+        trade_before_report=True,
+        own_orders_marked=False,
+        page_rows=1,
+    )
+
+
+class TestPowerBot(conformance.VenueConformance):
+    rig = PowerBotRig
+
+
+class TestAwkwardPowerBot(conformance.VenueConformance):
+    rig = AwkwardRig

@@ -99,6 +99,12 @@ DAY = lines(f"Site,Date,Total,{','.join(HALF_HOURS)}", "Hill,2025-07-20,96," + "
             0,
             at("07-20", "11:30", 2, 4),
         ),
+        (
+            lines("t,Period,v", "2025-07-20T21:30Z,45,1", "2025-07-20T22:00Z,46,2"),
+            f"--time t --map {OUT}=v",
+            0,
+            at("07-20", "21:00", 1, 2),
+        ),
         (TURBINES, TURBINE_FLAGS, 0, at("01-20", "00:00", 0.4, 0.4)),
         (TURBINES, TURBINE_FLAGS, 1, at("01-20", "00:00", 0.8, 0.8)),
         (lines("t,v", "2025-07-20 12:00,1"), f"--time t --map {OUT}=v", 0, {"07-20T11:00": 1}),
@@ -256,6 +262,16 @@ PROPOSED = {
         "",
         {OUT: at("07-20", "00:00", *[0.5] * 48)},
     ),
+    "a forecast with two dates and an issue time": (
+        "gb",
+        lines(
+            "DATE_GMT,TIME_GMT,SETTLEMENT_DATE,SETTLEMENT_PERIOD,"
+            "EMBEDDED_WIND_FORECAST,Forecast_Datetime",
+            "2025-07-19T00:00:00,23:30,2025-07-20T00:00:00,1,800,2025-07-19T11:00Z",
+        ),
+        "--minutes 30",
+        {"wind_forecast_mw": {"07-19T23:00": 800}},
+    ),
     "a web page": (
         "gb",
         "<!DOCTYPE html><table><tr><th>Day<th>Hour<th>Spot price (&pound;/MWh)"
@@ -378,3 +394,17 @@ def test_the_first_version_of_a_mapping_is_read_and_a_newer_one_refused():
 def test_saving_a_mapping_replaces_no_other_file():
     assert "another name" in refusal(TURBINES, f"{TURBINE_FLAGS} --save-mapping in.csv")
     assert Path("in.csv").read_text() == TURBINES
+
+
+def test_a_running_total_is_pointed_out():
+    text = lines(
+        "t,Reading kWh", *(f"2025-01-20T{t}Z,{9000 + n}" for n, t in enumerate(HALF_HOURS))
+    )
+    assert "running total" in run(text, f"--time t --map {OUT}=2 --dry-run")
+
+
+def test_issue_times_may_be_in_utc_beside_local_times_but_need_a_time_of_day():
+    flags = "--time t --known-at 2 --timezone Europe/London --map asset_forecast_mwh=v --dry-run"
+    said = run(lines("t,Issued (UTC),v", "2025-07-20 12:00,2025-07-19 09:00,1"), flags)
+    assert "2025-07-20T11:00:00Z  1 MWh, known at 2025-07-19T09:00:00Z" in said
+    assert "from midnight" in run(lines("t,Issued,v", "2025-07-20 12:00,2025-07-19,1"), flags)

@@ -199,7 +199,9 @@ class Intervals:
             raise self.table.fault(
                 second,
                 f"gives {series} at {to_iso(int(self.start[first]))} as {values[second]:g}, but "
-                f"row {self.table.lines[first]} gives {values[first]:g}. Remove one of them",
+                f"row {self.table.lines[first]} gives {values[first]:g}. Remove one of them, "
+                "or if they are two meters, tell them apart with --where, --sum-over or "
+                "--asset-column",
             )
 
 

@@ -23,7 +23,7 @@ from counterpoise.market.arrays import Ints
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
 
-_ZONE = r"(?: ?\(?(?:Z|UTC|GMT|BST|JST|[CEW]ES?T)\)?)?"
+_ZONE = r"(?: ?\(?(?:Z|UTC|GMT|BST|JST|[CEW]ES?T)\)?|\+\d\d:?\d\d)?"
 _CLOCK = rf"(?:\d\d?(?:[:.]\d\d){{0,2}}|\d{{4}})h?(?: ?[AP]M)?{_ZONE}"
 _DASH = "[-\u2013\u2014~\u301c]"
 _CLOCKS = re.compile(rf"({_CLOCK}) ?(?:{_DASH}|to) ?({_CLOCK})", re.IGNORECASE)

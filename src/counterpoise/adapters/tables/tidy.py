@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from counterpoise.adapters.tables.dates import is_date
 from counterpoise.adapters.tables.intervals import UNSTAMPED, Intervals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
@@ -14,6 +15,7 @@ from counterpoise.adapters.tables.spacing import ambiguous_spacings, infer_lengt
 from counterpoise.adapters.tables.table import InputTable, quoted
 from counterpoise.adapters.tables.times import instants
 from counterpoise.adapters.tables.units import currency_of, own_unit, same_unit
+from counterpoise.adapters.tables.zones import headed_zone
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.asset_series import base_name
 from counterpoise.market.errors import InputError
@@ -81,7 +83,14 @@ def known_at_column(table: InputTable, column: str) -> Ints:
     table.note(column, "when the row became known")
     given = np.array([bool(text) for text in table.texts(column)])
     known_at = np.full(len(given), UNSTAMPED)
-    known_at[given] = instants(table.where(given), column, table.options.zone)
+    # Issue times are often in UTC beside delivery times on the local clock.
+    zone = None if headed_zone(table, column)[0] == "UTC" else table.options.zone
+    known_at[given] = instants(table.where(given), column, zone)
+    if given.any() and is_date(table.texts(column)[given.argmax()]):
+        table.notes.warnings.append(
+            f"Column {quoted(table.name(column))} has no times of day, so each row counts "
+            "as known from midnight. If they came out later, a backtest sees them too soon."
+        )
     return known_at
 
 

@@ -18,11 +18,14 @@ from counterpoise.adapters.tables.units import words_of
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.asset_series import belongs_to_an_asset
 from counterpoise.market.instants import DAY, HOUR
-from counterpoise.market.series import is_price
+from counterpoise.market.series import is_energy, is_price
 
 _PUBLICATION = re.compile(
     r"issue|publi|creat|updat|modif|receiv|known|vintage|generated|releas|^asof|^made|madeat|"
     r"^(model)?(run|ref(erence)?|init\w*|base|origin)(at|date|time|$)|^forecast(ed)?(at|date|time)"
+)
+PERIOD_HEADING = re.compile(
+    r"period|^(sp|pte|ptu|isp|hh|he|hour|uur|ora|stunde)(no|number|ending)?$"
 )
 _STARTS = frozenset(("start", "starting", "begin", "beginning", "from", "van", "von", "début"))
 _ENDS = frozenset(
@@ -32,6 +35,7 @@ _JOINED_END = re.compile(r"(time|period|interval|date|hour)end|^e(nd|ind)(time|d
 _JOINED_START = re.compile(r"start|begin")
 _ENDS_IN_TITLE = re.compile(r"(period|hour|interval|time)s?[ -]end|end of (the |each )?(per|int|h)")
 _SAMPLE = 50
+_ENOUGH_READINGS = 12
 
 
 def is_publication_heading(heading: str) -> bool:
@@ -87,6 +91,8 @@ def check_starts(table: InputTable, column: str, *clocks: Ints) -> None:
         evidence = "PV_Live's files do"
     elif any(re.search(r"(?<![\d:])24:00", text) for text in table.texts(column)):
         evidence = "it has 24:00"
+    elif _periods_end_there(table, clocks[0]):
+        evidence = "the periods numbered beside it end at those times"
     elif any(map(_runs_to_midnight, clocks)):
         evidence = "it starts one step after midnight, and stops at midnight"
     else:
@@ -98,6 +104,19 @@ def check_starts(table: InputTable, column: str, *clocks: Ints) -> None:
             FlagChoice("--time-is-start", when="if it holds starts"),
         ),
     )
+
+
+def _periods_end_there(table: InputTable, wall: Ints) -> bool:
+    """Compared within the hour, since the periods may be counted on another clock."""
+    step = np.diff(np.unique(wall)).min(initial=HOUR)
+    for at in (
+        at for at in unread_columns(table) if PERIOD_HEADING.search(key_of(table.header[at]))
+    ):
+        texts = peek(table, at, _SAMPLE)
+        if step < HOUR and all(text.isdecimal() and len(text) < 4 for text in texts):
+            ends = np.array([int(text) for text in texts]) * step
+            return not ((ends - wall[: len(ends)]) % HOUR).any()
+    return False
 
 
 def _runs_to_midnight(wall: Ints) -> bool:
@@ -122,6 +141,8 @@ def check_one_meter(rows: Intervals, series: str, values: Floats) -> None:
         return
     name, meters = table.name(at), list(dict.fromkeys(peek(table, at)))
     choices = [FlagChoice("--where", f"{name}={meters[0]}", "for only those rows")]
+    if rows.known_at is None and has_date(meters[0]):
+        choices.insert(0, FlagChoice("--known-at", name, "if it says when each row became known"))
     if not is_price(series):
         choices.append(FlagChoice("--sum-over", name, "for their sum"))
     if belongs_to_an_asset(series):
@@ -147,6 +168,20 @@ def _telling_column(table: InputTable, first: Ints, second: Ints) -> int | None:
         ):
             found.append((2 * differ < len(first), len(names), at))
     return min(found)[2] if found else None
+
+
+def running_total_warnings(series: str, values: Floats) -> Iterator[str]:
+    """A register's readings only ever rise, and by little beside their size."""
+    filled = values[~np.isnan(values)]
+    if not is_energy(series) or len(filled) < _ENOUGH_READINGS:
+        return
+    steps = np.diff(filled) * np.sign(filled[-1] - filled[0])
+    rising = (steps >= 0).all() and 4 * np.count_nonzero(steps) > len(steps)
+    if rising and np.abs(filled).min() > _ENOUGH_READINGS * steps.max():
+        yield (
+            f"{series} only ever grows, like a meter's running total, but each value was read "
+            "as one interval's energy. If it is a total, import the differences between rows."
+        )
 
 
 def check_signs(table: InputTable, series: str, values: Floats, columns: ColumnMapping) -> None:

@@ -92,6 +92,7 @@ def _read_meter(table: InputTable, market: Market, columns: ColumnMapping) -> li
     for series, rows, values in found:
         doubts.check_one_meter(rows, series, values)
         doubts.check_signs(table, series, values, columns)
+        table.notes.warnings.extend(doubts.running_total_warnings(series, values))
     return [batch for series, rows, values in found for batch in rows.batches(series, values)]
 
 

@@ -23,7 +23,6 @@ UNKNOWN_SERIES = "SERIES"
 _SAMPLE = 200
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
 _TIME_WORD = re.compile("date|datum|time|day|dag|tijd|zeit|data")
-_PERIOD = re.compile(r"period|^(sp|pte|ptu|isp|hh|he|hour|uur|ora|stunde)(no|number|ending)?$")
 _LABELS = frozenset(
     ("id", "mpan", "mprn", "ean", "serial", "week", "year", "month", "capacity", "index", "unnamed")
 )
@@ -39,6 +38,8 @@ _SERIES = (
     (series.DEMAND_FORECAST, ("demand|load", _FORECAST)),
     (series.DEMAND_ACTUAL, ("(national|system|total).?(demand|load)",)),
     (None, ("speed|direction|reactive|factor|cost|temperature",)),
+    (series.WIND_FORECAST, ("wind", _FORECAST, "embedded|national|shore|total")),
+    (series.SOLAR_FORECAST, ("solar", _FORECAST, "embedded|national|total")),
     (series.ASSET_FORECAST, (_FORECAST, f"{_OUTPUT}|[km]w")),
     (series.ASSET_OUTPUT, (_OUTPUT,)),
 )
@@ -91,8 +92,11 @@ def _add_times(proposal: MappingProposal) -> bool:
     if _is_stamped(table, dated[0]):
         _add_stamps(proposal, [at for at in dated if _is_stamped(table, at)])
         return True
-    proposal.add("--time", dated[0], "date")
-    if (period := _period_column(table)) is not None:
+    period = _period_column(table)
+    # Periods count within the date that stands beside them.
+    day = dated[0] if period is None else min(dated, key=lambda at: abs(at - period))
+    proposal.add("--time", day, "date")
+    if period is not None:
         proposal.add("--period", period, "period of the day")
     elif clocks:
         _add_stamps(proposal, sorted(clocks, key=lambda at: doubts.says_end(table.header[at])))
@@ -140,7 +144,9 @@ def _period_column(table: InputTable, first: int = 1) -> int | None:
         if texts and all(text.isdecimal() and len(text) < 4 for text in texts):
             counts = [int(text) for text in texts]
             counting = not any(table.header) and counts[:2] == [1, 2]
-            if min(counts) >= first and (counting or _PERIOD.search(key_of(table.header[at]))):
+            if min(counts) >= first and (
+                counting or doubts.PERIOD_HEADING.search(key_of(table.header[at]))
+            ):
                 return at
     return None
 
@@ -158,6 +164,8 @@ def _add_series(proposal: MappingProposal, market: Market) -> bool:
     named: dict[str, list[int]] = {}
     for at in valued:
         if name := _likely_series(table, at, market, alone=len(valued) == 1):
+            if name == series.DEMAND_ACTUAL and any(f.flag == "--known-at" for f in proposal.flags):
+                name = series.DEMAND_FORECAST
             named.setdefault(name, []).append(at)
     for name, (at, *others) in named.items():
         _map(proposal, name, table.name(at))
@@ -166,6 +174,7 @@ def _add_series(proposal: MappingProposal, market: Market) -> bool:
             listed = ", ".join(quoted(table.name(n)) for n in others[:5])
             proposal.unknown.append(f"whether {name} should rather be, or should add, {listed}")
     if valued and not named:
+        valued.sort(key=lambda at: not re.search(_PRICE, table.header[at].casefold()))
         proposal.flags.append(FlagChoice("--map", f"{UNKNOWN_SERIES}={table.name(valued[0])}"))
         proposal.unknown.append(
             "which series it holds. Replace SERIES with a name such as day_ahead_price, "

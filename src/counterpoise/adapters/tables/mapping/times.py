@@ -96,7 +96,8 @@ def _written(table: InputTable, columns: ColumnMapping) -> WrittenTimes:
         raise table.fault(0, "has no date. Name the date's column first, with --time", column)
     times = labels(table, column, texts)
     at = zone_column(table)
-    if at is not None and len(set(names := table.texts(at))) > 1:
+    unsaid = not table.options.zone and headed_zone(table, column)[0] != "UTC"
+    if at is not None and unsaid and len(set(names := table.texts(at))) > 1:
         # Each row names its own clock, which also tells the passes of the repeated hour apart.
         table.note(at, "time zone")
         offsets = np.array([ZONE_HOURS.get(name.upper(), NO_OFFSET // HOUR) for name in names])
@@ -209,9 +210,12 @@ def _numbered_lengths(table: InputTable, day: Ints, column: str, zone: ZoneInfo)
         if number[rows].max(initial=0) * length in whole_days:
             lengths[rows] = length
     if not lengths.all():
-        raise InputError(
+        fitting = [n for n in (15, 30, 60) if number.max() * n * MINUTE <= DAY + HOUR]
+        raise FlagNeeded(
             f"{table.place}: column {column!r} counts to {number.max()}, which does not show how "
-            "long a period is. Give --minutes."
+            "long a period is.",
+            "" if fitting else "Give --minutes",
+            [FlagChoice("--minutes", str(minutes)) for minutes in fitting],
         )
     return lengths
 

@@ -23,7 +23,7 @@ def unrecognised(sheets: Sequence[CellGrid], name: str, options: ReadOptions) ->
     table = table or _under_the_fullest_row(sheets, name, options)
     if not table.rows and not any(table.header):
         return InputError(f"{name} is empty, or holds no table.")
-    columns = describe_header([table.name(at) for at in range(_width(table))])
+    columns = describe_header([table.header[at] or table.name(at) for at in range(_width(table))])
     if not any(table.header):
         columns = f"no headings, so give each by its number, from col1 to col{len(table.header)}"
     if options.columns:

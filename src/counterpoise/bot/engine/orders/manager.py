@@ -56,6 +56,7 @@ class OrderManager:
         """The open tickets, less the many bids that only wait for an auction to clear."""
         self.revision = 0
         """Rises whenever an order changes."""
+        self.last_changed: Ticket | None = None
         self.messages = MessageLog()
 
     def open_in(self, period: Instant) -> Collection[Ticket]:
@@ -96,6 +97,7 @@ class OrderManager:
         if not ticket.cancel_wanted and ticket.state in OPEN:
             ticket.cancel_wanted = True
             self.revision += 1
+            self.last_changed = ticket
             self._send_cancel(ticket, reason)
 
     def report(self, event: OrderReport) -> None:
@@ -268,7 +270,7 @@ class OrderManager:
 
     def _index(self, ticket: Ticket) -> None:
         self.revision += 1
-        order = ticket.order
+        self.last_changed, order = ticket, ticket.order
         periods = order.contract.periods(self._market.calendar.period_ms)
         if ticket.state in OPEN and not _awaits_clearing(ticket):
             self.watched[order.id] = ticket

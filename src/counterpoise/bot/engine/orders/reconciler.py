@@ -38,6 +38,7 @@ class Reconciler:
         self._asked_at: dict[Segment, Instant] = {}
         self._started_at: Instant = 0
         self._due, self._due_revision = NEVER, -1
+        self._first_due: Ticket | None = None
 
     @property
     def _in_flight_ms(self) -> int:
@@ -59,9 +60,15 @@ class Reconciler:
             self._ask(segment, since)
 
     def next_due(self) -> Instant:
-        if self._due_revision != self._orders.revision:
-            self._due_revision = self._orders.revision
-            self._due = min(map(self._due_for, self._orders.watched.values()), default=NEVER)
+        orders = self._orders
+        if self._due_revision != orders.revision:
+            # An auction's bids are answered one by one, in order, and all are due together.
+            changed = orders.last_changed if self._due_revision == orders.revision - 1 else None
+            if not changed or changed is self._first_due or changed.order.id in orders.watched:
+                watched = reversed(orders.watched.values())
+                self._first_due = min(watched, key=self._due_for, default=None)
+                self._due = self._due_for(self._first_due) if self._first_due else NEVER
+            self._due_revision = orders.revision
         return self._due
 
     def chase(self) -> None:

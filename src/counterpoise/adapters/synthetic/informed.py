@@ -10,12 +10,9 @@ from collections.abc import Iterator
 
 from counterpoise.adapters.synthetic.books import level_changes
 from counterpoise.market.events import BookChanged, BookEvent, BookSnapshot, MarketTraded
-from counterpoise.market.instants import HOUR, MINUTE, Instant
+from counterpoise.market.instants import MINUTE, Instant
 from counterpoise.market.orders import Contract
 from counterpoise.market.rules import Market
-
-OPEN_MS = HOUR
-"""Before the gate."""
 
 _MEAN_PAUSE_MS = 30_000
 """Between events. Half are a trader's arrival, and half a new quote from the makers."""
@@ -49,8 +46,8 @@ class InformedBook:
         self._sides: dict[int, dict[int, int]] = {}
         """The asks under 1 and the bids under -1: what a buyer takes, and what a seller does."""
 
-    def events(self) -> Iterator[BookEvent]:
-        contract, rng, now, sequence = self._contract, self._random, self._gate - OPEN_MS, 0
+    def events(self, opens_at: Instant) -> Iterator[BookEvent]:
+        contract, rng, now, sequence = self._contract, self._random, opens_at, 0
         self._quote(now)
         bids, asks = (tuple(self._sides[side].items()) for side in (-1, 1))
         yield BookSnapshot(now, contract, sequence, now, bids, asks)

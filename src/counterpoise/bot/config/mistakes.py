@@ -35,6 +35,11 @@ def explain(
     key = ".".join([*within, *path])
     where = f"[{key}]" if key else "the top level"
     if found := re.match(r"Object contains unknown field `(.*)`", message, re.DOTALL):
+        if (key, found[1]) == ("intraday", "working"):
+            return (
+                '[intraday.working] needs kind = "book": an index and public trades have no spread '
+                "to work in. Set that in [intraday], or remove the section."
+            )
         keys = [field.encode_name for kind in _structs(path, table, root) for field in kind.fields]
         keys = [each for each in keys if key or each != "plugins"]  # It is filled in for the user.
         return f"{where} has no key {found[1]!r}. {_advice(found[1], keys)}"

@@ -29,6 +29,7 @@ from counterpoise.bot.engine.missing_meters import MISSING_METER
 from counterpoise.bot.engine.risk.kill_switch import DESK_STOPPED
 from counterpoise.bot.reports.index_trades import IndexTrades
 from counterpoise.bot.reports.revisions import SettlementRevision, revision_of
+from counterpoise.bot.reports.shortfall import Shortfall
 from counterpoise.market.arrays import Floats
 from counterpoise.market.instants import HOUR, Instant, to_iso
 from counterpoise.market.orders import INTRADAY_AUCTIONS, Fill, Order, Segment
@@ -85,6 +86,7 @@ class RunResults:
         """Each value that was set aside, and what became of it."""
         self.revisions: list[SettlementRevision] = []
         self.index_trades = IndexTrades()
+        self.shortfall = Shortfall(market)
         self._mode = Mode.TRADING
         self._mode_changes: list[tuple[Instant, Mode]] = []
         self._span = start, end
@@ -117,6 +119,7 @@ class RunResults:
 
     def add(self, fact: Fact) -> None:
         self.index_trades.add(fact)
+        self.shortfall.add(fact)
         match fact:
             case DecisionMade() if row := self._periods.get(fact.period):
                 row.mode, row.bound_by, row.decided = fact.mode, fact.bound_by, True

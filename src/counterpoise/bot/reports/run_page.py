@@ -7,6 +7,7 @@ from counterpoise.bot.reports import charts, statistics, summary_text
 from counterpoise.bot.reports.asset_figures import asset_sections
 from counterpoise.bot.reports.by_session import session_sections
 from counterpoise.bot.reports.by_trader import by_trader_sections
+from counterpoise.bot.reports.execution_costs import execution_sections
 from counterpoise.bot.reports.own_data import WITHOUT_OWN_DATA
 from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.page import Block, Chart, Headline, Page, Section
@@ -42,6 +43,7 @@ def run_page(
             *session_sections(summary),
             _risk(settled, summary),
             _costs(summary),
+            *execution_sections(summary),
             *([_forecasts(settled, summary)] if summary["forecasts"] or not run.plants else []),
         ]
     else:

@@ -15,6 +15,7 @@ from counterpoise.bot.reports.by_trader import pnl_by_trader
 from counterpoise.bot.reports.cautions import cautions_of, restriction_cautions
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT
+from counterpoise.bot.reports.execution_costs import execution_summary
 from counterpoise.bot.reports.impact_sensitivity import impact_changes
 from counterpoise.bot.reports.own_data import own_data_cautions, own_data_summary
 from counterpoise.bot.reports.reported_run import ReportedRun
@@ -76,6 +77,7 @@ def summarise(
             **_sensitivity(settled),
             "forecasts": _forecast_scores(settled),
             **_spread_share(run.results),
+            **execution_summary(run.results.shortfall, settled),
             **own_data,
             "bound_by": dict(Counter(row.bound_by for row in rows if row.bound_by).most_common()),
             "orders": {

@@ -23,7 +23,7 @@ _STEPS_IN_SPREAD = 5
 class Working(Settings, frozen=True):
     """The `[intraday.working]` section."""
 
-    urgency_minutes: Annotated[float, Meta(ge=0.1, le=600)] = 5
+    urgency_minutes: Annotated[float, Meta(ge=0.1, le=600)] = 1
     """The chance of being left grows e-fold in this time."""
     imbalance_cost_per_mwh: Annotated[float, Meta(ge=0, le=1e6)] = 10
     """What being left is taken to cost, where the strategy puts no price on it."""
@@ -52,6 +52,11 @@ class Stake(NamedTuple):
     """The price at which buying is as good as being left with the imbalance."""
     limit_ticks: int
     """The most that the last lot may cost."""
+
+
+def resting_limit_ticks(worth_ticks: int, touch: Touch) -> int:
+    """A resting order tends to fill just as the price falls, by about half the spread."""
+    return worth_ticks - (0 if touch.far is None else max(touch.far - touch.near, 0) // 2)
 
 
 def reservation_ticks(near: int, stake: Stake, urgency: float) -> int:

@@ -19,6 +19,11 @@ class ImbalanceMeasure(StrEnum):
     ABSOLUTE = "absolute"
 
 
+class StudiedStrategy(StrEnum):
+    BALANCE = "balance"
+    OPTIMAL = "optimal"
+
+
 _Measure = Annotated[
     ImbalanceMeasure, typer.Option(help="The imbalance with its sign, or its size.")
 ]
@@ -30,6 +35,8 @@ _SHARES = typer.Option(metavar="G1,G2,...", help="Each generator's expected shar
 _MINUTES = typer.Option(
     metavar="M1,M2,...", help="Minutes before delivery. [default: gate closure to 8 hours earlier]"
 )
+_INFORMED = typer.Option(metavar="S1,S2,...", help="Shares of other traders that are informed.")
+_STRATEGY = typer.Option(help="A trader who must balance, or one with a forecast.")
 _WORKERS = typer.Option(min=1, max=256, help="Local processes. [default: one for each core]")
 
 
@@ -199,6 +206,24 @@ def timing(
     show_result(page, figures, as_json, out)
 
 
+def execution(
+    strategy: Annotated[StudiedStrategy, _STRATEGY] = StudiedStrategy.BALANCE,
+    informed: Annotated[str, _INFORMED] = "0,0.3,0.8",
+    days: Annotated[int, typer.Option(min=1, max=366, help="Intervals need ten.")] = 14,
+    seed: Annotated[int, typer.Option(min=0, help="Another gives other books.")] = 1,
+    overrides: options.Overrides = None,
+    as_json: options.AsJson = False,
+    out: options.OptionalOutDir = None,
+) -> None:
+    """Should orders cross, rest or be worked? On simulated books; it takes a few minutes."""
+    from counterpoise.bot.cli.handlers.output import show_result
+    from counterpoise.bot.research.studies.execution import study_execution
+
+    shares = _parse_numbers("--informed", informed, "0,0.3")
+    _prepare(out, "execution")
+    show_result(*study_execution(strategy.value, shares, days, seed, overrides or ()), as_json, out)
+
+
 def _parse_numbers(flag: str, text: str, example: str) -> tuple[float, ...]:
     try:
         return tuple(map(float, text.split(",")))
@@ -237,6 +262,6 @@ def register(app: typer.Typer) -> None:
     study = typer.Typer(
         help="Study a market and its settlement rules.", no_args_is_help=True, rich_markup_mode=None
     )
-    for command in (spread, drivers, reform, pricing, forecasts, timing):
+    for command in (spread, drivers, reform, pricing, forecasts, timing, execution):
         study.command()(command)
     app.add_typer(study, name="study")

@@ -126,7 +126,7 @@ def test_an_edge_smaller_than_the_spread_is_bid_for_and_never_crossed_for():
     bot.run(GATE - MINUTE)
     [(lots, ticks)] = bot.standing()
     assert lots == 100
-    assert 5000 < ticks <= 5050
+    assert 4901 < ticks <= 4950
     bot.run(GATE)
     assert (bot.position_mwh(), bot.standing()) == (0, [])
 

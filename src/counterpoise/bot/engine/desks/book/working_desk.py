@@ -13,6 +13,7 @@ from counterpoise.bot.engine.desks.book.desk import CLOSING_MS, REVIEW_MS, BookD
 from counterpoise.bot.engine.desks.book.limit_price import levels_within
 from counterpoise.bot.engine.desks.book.sizing import BookConditions, WantedTrade
 from counterpoise.bot.engine.desks.book.worked_order import OrderPacing, PassiveTerms, WorkedOrder
+from counterpoise.bot.engine.desks.planner import Plan
 from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.engine.orders.manager import OrderStatus
 from counterpoise.bot.engine.risk.message_limits import RESERVE_OPENS_MS
@@ -20,7 +21,12 @@ from counterpoise.market.book import NO_ASK, NO_BID, Book
 from counterpoise.market.events import AmendRefused, BookEvent, VenueEvent
 from counterpoise.market.instants import MINUTE, NEVER, SECOND, Instant
 from counterpoise.market.orders import Contract, Segment, TimeInForce
-from counterpoise.strategies.intraday.working import Stake, Working, reservation_ticks
+from counterpoise.strategies.intraday.working import (
+    Stake,
+    Working,
+    reservation_ticks,
+    resting_limit_ticks,
+)
 
 _LOOK_AGAIN_MS = 20 * SECOND
 """Urgency grows though nothing else changes."""
@@ -92,7 +98,8 @@ class WorkingDesk(BookDesk):
         worked.see(book, pacing.follow_ms)
         may_wait = context.mode is Mode.TRADING and not context.closing(book.contract)
         urgency = self._working.urgency(closing_at - context.now) if may_wait else 1.0
-        passive = self._sizer.size(_at_the_mid(book), conditions) if may_wait else trade
+        may_want_more = may_wait and any(map(_depends_on_book, trade.plans))
+        passive = self._sizer.size(_at_the_mid(book), conditions) if may_want_more else trade
         terms = self._terms(book, passive, trade, urgency, closing_at) if may_wait else None
         crossing = trade if urgency == 1 or _is_forced(trade) else self._due(trade, terms, worked)
         wanted, sent = passive if abs(passive.lots) > abs(trade.lots) else trade, 0
@@ -138,9 +145,9 @@ class WorkingDesk(BookDesk):
         assumed = recent.steady().near + self._working.imbalance_cost_per_mwh / self._tick
         left = max(worths, default=assumed)
         lowest, highest = self._sizer.price_bounds(book)
-        limit = (
-            math.floor(left + 1e-6) if passive.worst_ticks is None else side * passive.worst_ticks
-        )
+        limit = math.floor(left + 1e-6)
+        if passive.worst_ticks is not None:
+            limit = resting_limit_ticks(side * passive.worst_ticks, recent.latest)
         stake = Stake(left, min(limit, highest if side > 0 else -lowest))
         largest_mw = context.mandate.limits.order_mw or math.inf
         lots = int(min(abs(passive.lots), largest_mw / float(context.market.lot_mw) + 1e-6))
@@ -224,6 +231,11 @@ class WorkingDesk(BookDesk):
         self.reviews.schedule(book.contract, max(due, now + REVIEW_MS))
         if worked.is_resting:
             self.reviews.pause(book.contract, now)
+
+
+def _depends_on_book(plan: Plan) -> bool:
+    """Balancing wants the same at any price, so it need not be asked twice."""
+    return plan.strategy.name != "balance" or bool(plan.target.bound_by)
 
 
 def _is_forced(trade: WantedTrade) -> bool:

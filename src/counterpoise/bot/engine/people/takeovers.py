@@ -4,7 +4,7 @@ from counterpoise.bot.engine.facts import Takeover, TakeoverKind, TakeoversChang
 from counterpoise.bot.engine.outbox import Outbox
 from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.instants import NEVER, Instant, to_iso
-from counterpoise.market.orders import Contract, Segment
+from counterpoise.market.orders import INTRADAY_AUCTIONS, Contract, Segment
 
 
 class Takeovers:
@@ -51,7 +51,10 @@ class Takeovers:
         return self.of_asset(name, period) or next((t for t in pauses if covers(t, period)), None)
 
     def _first(self, contract: Contract, *, closing: bool) -> Takeover | None:
-        found = (self.of_period(p, contract.segment) for p in contract.periods(self._period_ms))
+        # A period that is being closed intraday must not be opened again in an intraday auction.
+        is_bid = closing and contract.segment in INTRADAY_AUCTIONS
+        segment = Segment.INTRADAY if is_bid else contract.segment
+        found = (self.of_period(p, segment) for p in contract.periods(self._period_ms))
         return next((t for t in found if t and (t.kind is TakeoverKind.CLOSE) == closing), None)
 
 

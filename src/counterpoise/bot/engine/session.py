@@ -40,6 +40,10 @@ class Session:
         self._plants = plants or {}
         self._venues = tuple(paper.values())
         self._book_venue = paper.get(Segment.INTRADAY)
+        self._book_view = View(engine.history, engine.now)
+        """Moved on with each book event, which is quicker than making another."""
+        self._rest_due: Instant = NEVER
+        """When a fit, a plant or an auction is next due. No book event changes that."""
         self._fitted: list[ModelFitted | FitFailed] = []
 
     @property
@@ -49,6 +53,7 @@ class Session:
     def start(self, journalled: Iterable[Fact] = ()) -> None:
         """Start at the engine's time, where the journal left off."""
         engine = self.engine
+        self._book_view = View(engine.history, engine.now)
         for fact in journalled:
             engine.restore(fact)
         for segment, venue in self._paper.items():
@@ -64,35 +69,50 @@ class Session:
     def schedule(self, result: ModelFitted | FitFailed) -> None:
         self._fitted.append(result)
         self._fitted.sort(key=lambda fitted: fitted.at)
-        self.due = min(self.due, result.at)
+        self.due, self._rest_due = min(self.due, result.at), min(self._rest_due, result.at)
 
     def dispatch(self, event: Event) -> None:
         """Hand over one event, and all that follows from it at that instant."""
-        kind = type(event)
-        venues: Sequence[PaperVenue] = ()
-        if kind in BOOK_EVENTS:
-            if venue := self._book_venue:
-                event, venues = venue.relay(event), (venue,)
-        elif kind is Observed or kind is Tick:
-            venues = self._venues
+        kind, engine = type(event), self.engine
+        venue = self._book_venue if kind in BOOK_EVENTS else None
+        if venue:
+            event = venue.relay(event)
         if self.on_input:
             self.on_input(event)
-        outputs = self.engine.handle(event)
+        outputs = engine.handle(event)
+        if venue:
+            view = self._book_view
+            view.now = event.at
+            reports = venue.react(event, view)
+            if not (outputs or reports):  # As nearly every change to a book ends.
+                due, its = engine.due, venue.next_due()
+                due = its if its < due else due
+                self.due = due if due < self._rest_due else self._rest_due
+                return
+        else:
+            reports = self._reactions(event) if kind is Observed or kind is Tick else ()
+        if outputs or reports:
+            self._cascade(outputs, [*reports])
+        self._note_due()
+
+    def _reactions(self, event: Event) -> list[Event]:
         reports: list[Event] = []
-        for venue in venues:
+        for venue in self._venues:
             reports += venue.react(event, View(self.engine.history, event.at))
-        if kind is Tick:
+        if type(event) is Tick:
             for plant in self._plants.values():
                 reports += plant.run(event.at) if plant.next_due <= event.at else ()
-        if outputs or reports:
-            self._cascade(outputs, reports)
-        due = self.engine.due
+        return reports
+
+    def _note_due(self) -> None:
+        rest = self._fitted[0].at if self._fitted else NEVER
+        for plant in self._plants.values():
+            rest = min(rest, plant.next_due)
         for venue in self._venues:
-            if (its := venue.next_due()) < due:
-                due = its
-        if self._plants:
-            due = min(due, *(plant.next_due for plant in self._plants.values()))
-        self.due = min(due, self._fitted[0].at) if self._fitted else due
+            if venue is not self._book_venue:
+                rest = min(rest, venue.next_due())
+        books = self._book_venue.next_due() if self._book_venue else NEVER
+        self._rest_due, self.due = rest, min(self.engine.due, books, rest)
 
     def run_due(self, at: Instant | None = None) -> None:
         """Run the next thing that is due: on time, or at a later instant after a stall."""

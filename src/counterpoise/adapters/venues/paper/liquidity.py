@@ -52,12 +52,9 @@ class UsedSide:
                 moved -= min(grown, moved)
 
     def relay(self, before: dict[int, int], levels: tuple[Level, ...]) -> tuple[Level, ...]:
-        """Changed levels, less what we have taken. Most changes are at prices that we have not."""
-        for ticks, _ in levels:
-            if ticks in self.used:
-                self.follow(before, levels)
-                return self.net(levels)
-        return levels
+        """Changed levels, less what we have taken."""
+        self.follow(before, levels)
+        return self.net(levels)
 
     def follow_snapshot(self, before: dict[int, int], levels: tuple[Level, ...]) -> None:
         self.follow(before, tuple((dict.fromkeys(self.used, 0) | dict(levels)).items()))
@@ -84,10 +81,15 @@ class UsedLiquidity:
         """Call this before the book takes the event."""
         bids, asks = event.bids, event.asks
         if event.sequence == book.sequence + 1 and not book.problem:
-            if bids:
-                bids = self.bids.relay(book.bids, bids)
-            if asks:
-                asks = self.asks.relay(book.asks, asks)
+            # Most changes are at prices where we have taken nothing.
+            for ticks, _ in bids:
+                if ticks in self.bids.used:
+                    bids = self.bids.relay(book.bids, bids)
+                    break
+            for ticks, _ in asks:
+                if ticks in self.asks.used:
+                    asks = self.asks.relay(book.asks, asks)
+                    break
         sequence = event.sequence + self._inserted
         return BookChanged(event.at, event.contract, sequence, event.sent_at, bids, asks)
 

@@ -35,25 +35,24 @@ class ContractSamples:
     """None while the book waits for a snapshot."""
     bids: dict[int, int] = field(default_factory=dict)
     asks: dict[int, int] = field(default_factory=dict)
-    """Lots by price in ticks. A level that has gone stays, with no lots."""
+    """Lots by price in ticks."""
     quotes: deque[QuoteSample] = field(default_factory=lambda: deque(maxlen=_SAMPLES))
     trades: deque[TradeSample] = field(default_factory=lambda: deque(maxlen=_SAMPLES))
 
     def quote(self, lots: int) -> tuple[int, int] | None:
         """The bid and the ask at this depth, if the book has both and is not crossed."""
-        self.bids = {ticks: size for ticks, size in self.bids.items() if size > 0}
-        self.asks = {ticks: size for ticks, size in self.asks.items() if size > 0}
-        bid, ask = _ticks_at_depth(self.bids, lots, -1), _ticks_at_depth(self.asks, lots, 1)
-        if bid is None or ask is None or max(self.bids) >= min(self.asks):
-            return None
-        return bid, ask
+        bids, asks = sorted(self.bids, reverse=True), sorted(self.asks)
+        bid, ask = _ticks_at_depth(self.bids, bids, lots), _ticks_at_depth(self.asks, asks, lots)
+        return None if bid is None or ask is None or bids[0] >= asks[0] else (bid, ask)
 
     def sample(self, now: Instant, lots: int) -> None:
         """Catch up on the samples due since the book last changed, so that no timer is needed."""
-        if due := range(self.next_sample_at, now + 1, SAMPLE_MS):
+        if now >= self.next_sample_at:
+            due = range(self.next_sample_at, now + 1, SAMPLE_MS)
             self.next_sample_at = due[-1] + SAMPLE_MS
             if quote := self.quote(lots):
-                self.quotes.extend(QuoteSample(at, *quote) for at in due[-_SAMPLES:])
+                for at in due[-_SAMPLES:]:
+                    self.quotes.append(QuoteSample(at, *quote))
 
     def lose(self) -> None:
         self.sequence, self.bids, self.asks = None, {}, {}
@@ -61,7 +60,11 @@ class ContractSamples:
     def take(self, event: BookEvent) -> None:
         """Any event but the next change in sequence."""
         if type(event) is BookSnapshot:
-            self.sequence, self.bids, self.asks = event.sequence, dict(event.bids), dict(event.asks)
+            self.sequence = event.sequence
+            self.bids, self.asks = (
+                {ticks: lots for ticks, lots in dict(side).items() if lots > 0}
+                for side in (event.bids, event.asks)
+            )
         elif type(event) is MarketTraded:
             # One order that sweeps several prices is still one order.
             if not self.trades or event.at >= self.trades[-1].at + SAMPLE_MS:
@@ -70,6 +73,9 @@ class ContractSamples:
             type(event) is BookChanged and event.sequence > (self.sequence or 0)
         ):
             self.lose()
+
+
+_NO_SAMPLES = ContractSamples(0)
 
 
 class BookSamples:
@@ -96,27 +102,40 @@ class BookSamples:
 
     def _work_in(self) -> None:
         queue, self._queue, contracts = self._queue, [], self._contracts
+        contract, samples = None, _NO_SAMPLES
         for event in queue:
-            if event.contract is None:
-                for each in contracts.values():
-                    each.sample(event.at, self.quoted_lots)
-                    each.lose()
-                continue
-            samples = contracts.get(event.contract)
-            if samples is None:
-                samples = contracts[event.contract] = ContractSamples(event.at + 1)
-            elif event.at >= samples.next_sample_at:
+            if event.contract is not contract or contract is None:
+                if (contract := event.contract) is None:
+                    self._lose_all(event.at)
+                    continue
+                if contract not in contracts:
+                    contracts[contract] = ContractSamples(event.at + 1)
+                samples = contracts[contract]
+            if event.at >= samples.next_sample_at:
                 samples.sample(event.at, self.quoted_lots)
             if type(event) is BookChanged and event.sequence - 1 == samples.sequence:
                 samples.sequence = event.sequence
                 for ticks, lots in event.bids:
-                    samples.bids[ticks] = lots
+                    if lots > 0:
+                        samples.bids[ticks] = lots
+                    else:
+                        samples.bids.pop(ticks, 0)
                 for ticks, lots in event.asks:
-                    samples.asks[ticks] = lots
+                    if lots > 0:
+                        samples.asks[ticks] = lots
+                    else:
+                        samples.asks.pop(ticks, 0)
             else:
                 samples.take(event)
 
+    def _lose_all(self, now: Instant) -> None:
+        for each in self._contracts.values():
+            each.sample(now, self.quoted_lots)
+            each.lose()
 
-def _ticks_at_depth(levels: dict[int, int], lots: int, side: int) -> int | None:
-    best_first = sorted(levels, reverse=side < 0)
-    return next((ticks for ticks in best_first if (lots := lots - levels[ticks]) <= 0), None)
+
+def _ticks_at_depth(levels: dict[int, int], best_first: list[int], lots: int) -> int | None:
+    for ticks in best_first:
+        if (lots := lots - levels[ticks]) <= 0:
+            return ticks
+    return None

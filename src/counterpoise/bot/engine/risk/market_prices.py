@@ -52,7 +52,7 @@ class MarketPrices:
         self._books = BookSamples(round(_QUOTED_MW / market.lot_mw))
         self.on_book = self._books.add
         self._published: dict[Instant, tuple[Reference, int]] = {}
-        self._published_as_of = (0, 0, 0)
+        self._published_as_of, self._checked = (0, 0, 0), (0, 0)
         self._latest: list[list[float]] = []
 
     def forget(self) -> None:
@@ -102,11 +102,12 @@ class MarketPrices:
 
     def _published_prices(self, start: Instant) -> tuple[Reference, int]:
         history, now = self._data.history, self._outbox.now
-        newest = min(history.last_known(_VOTING), now)
-        as_of = history.row_count(_VOTING), newest // MINUTE, self._market.calendar.floor(now)
-        if as_of != self._published_as_of:
-            self._published, self._published_as_of = {}, as_of
-            self._latest = _latest_prices(self._data.view)
+        if (state := (history.changes, now // MINUTE)) != self._checked:
+            self._checked, newest = state, min(history.last_known(_VOTING), now)
+            as_of = history.row_count(_VOTING), newest // MINUTE, self._market.calendar.floor(now)
+            if as_of != self._published_as_of:
+                self._published, self._published_as_of = {}, as_of
+                self._latest = _latest_prices(self._data.view)
         if start not in self._published:
             self._published[start] = _published_prices(self._data.view, start, self._latest)
         return self._published[start]
@@ -154,5 +155,5 @@ def _standing_quote(samples: ContractSamples, since: Instant) -> tuple[int, int]
     quotes = [quote for quote in samples.quotes if quote.at >= since]
     if len(quotes) < _AGREEING:
         return None
-    bids, asks = sorted(q.bid_ticks for q in quotes), sorted(q.ask_ticks for q in quotes)
-    return bids[-_AGREEING], asks[_AGREEING - 1]
+    _, bids, asks = zip(*quotes, strict=True)
+    return sorted(bids)[-_AGREEING], sorted(asks)[_AGREEING - 1]

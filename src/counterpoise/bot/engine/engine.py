@@ -348,8 +348,7 @@ class Engine:
             case events.ResumeRequested():
                 self.kill_switch.resume(event.source)
             case events.ClockChecked():
-                self.fail_safe.set_cause(CLOCK_STEP, event.step)
-                self.fail_safe.set_cause(STALLED, event.stall)
+                self._check_clock(event)
             case events.PluginTimedOut():
                 self.kill_switch.stop_desk(event.desk, f"a plug-in failed: {event.fault}")
             case events.ModelFitted() | events.FitFailed():
@@ -361,6 +360,17 @@ class Engine:
                 self._refresh_forecasts()
             case _:
                 self._report(event)  # type: ignore[arg-type]
+
+    def _check_clock(self, event: events.ClockChecked) -> None:
+        has_woken = event.stall is not None and STALLED not in self.fail_safe.causes
+        self.fail_safe.set_cause(CLOCK_STEP, event.step)
+        self.fail_safe.set_cause(STALLED, event.stall)
+        if has_woken:
+            # The books are as old as the stall, and their feed may not yet know that it is dead.
+            lost = events.BookLost(self.now, None, "the bot stood still")
+            self._prices.on_book(lost)
+            for desk in self._book_desks:
+                desk.on_book(lost)
 
     def _settle(self) -> None:
         if self.ledger.touched:

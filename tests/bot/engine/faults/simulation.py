@@ -24,6 +24,7 @@ from counterpoise.market.events import HaltRequested
 from counterpoise.market.instants import MINUTE
 from counterpoise.market.orders import Segment, VenueAbilities
 from counterpoise.strategies.assets.portfolio import Portfolio
+from counterpoise.strategies.intraday.working import Working
 from tests.bot.engine.faults.exchange import Agenda, Exchange
 from tests.bot.engine.faults.judge import Judge
 from tests.bot.engine.faults.machine import Machine
@@ -50,6 +51,13 @@ FAULTS = (
 )
 AMENDMENT_FAULTS = ("fill_crosses_amendment", "amendment_refused")
 _RARER = {"crash_before_journal": 10, "crash_before_sending": 5}
+_TRADING = (
+    *[None] * 5,
+    BookTrading(),
+    BookTrading(rest_seconds=30),
+    BookTrading(working=Working()),
+)
+"""None is a desk that ignores the limits."""
 _FITS = {}
 """The farm's model is fitted before any history begins, so every schedule can share it."""
 
@@ -63,7 +71,7 @@ class Schedule:
         if rng.random() < 0.1:
             rates["cancel_refused"] = 1
         self.exchange = exchange = Exchange(GB, agenda, rng, rates, lambda e: machine.deliver(e))
-        trading = rng.choice((None, None, None, None, BookTrading(), BookTrading(rest_seconds=30)))
+        trading = rng.choice(_TRADING)
         exchange.abilities = VenueAbilities(
             amends=rng.random() < 0.7, matches_across_products=rng.random() < 0.3
         )

@@ -16,6 +16,7 @@ from counterpoise.market.events import (
     BookChanged,
     BookLost,
     BookSnapshot,
+    ClockChecked,
     CompanyQuoted,
     HaltRequested,
     MarketTraded,
@@ -101,6 +102,17 @@ def test_it_does_not_chase_the_quote_that_it_pushed_up_itself():
     bot.expect(3.5)
     bot.quote(asks=((5100, 10), (5300, 10), (5400, 10), (5450, 500)))
     assert bot.sent() == [(20, 5300)]
+
+
+def test_a_book_from_before_a_stall_is_not_traded_on():
+    bot = Trader()
+    bot.quote()
+    bot.tell(ClockChecked, None, "it stood still")
+    bot.tell(ClockChecked, None, None)
+    bot.expect(5)
+    assert bot.sent() == []
+    bot.quote()
+    assert bot.sent() == [(100, 5100)]
 
 
 def test_it_follows_new_liquidity_and_new_forecasts():

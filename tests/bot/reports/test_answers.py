@@ -34,8 +34,8 @@ def test_time_spent_reduce_only_or_halted_draws_a_caution():
     start = results.periods[0].start
     for row in results.periods[:55]:
         results.add(decided(row.start, Mode.REDUCE_ONLY))
-    results.add(ModeChanged(start - HOUR, mode=Mode.HALTED, causes={}))
-    results.add(ModeChanged(start + HOUR // 4, mode=Mode.TRADING, causes={}))
+    results.add(ModeChanged(start - HOUR, mode=Mode.HALTED, halt_reason=None, reduce_only={}))
+    results.add(ModeChanged(start + HOUR // 4, mode=Mode.TRADING, halt_reason=None, reduce_only={}))
     cautions = " ".join(summarise(run_of(results))["cautions"])
     assert "reduce-only at the last decision of 55 of 96 periods" in cautions
     assert "halted for 15 minutes," in cautions

@@ -62,8 +62,8 @@ def write_backtest(
     prepare_folder(out, kind)
     config, supplements, compare = spec.config, [], kind == BACKTEST
     # Keeping every fit takes memory, so only a run that will be repeated does.
-    offers, alone = compare and config.day_ahead and config.netted, compare and is_run_alone(config)
-    fits: FitCache | None = {} if config.netted or alone else None
+    offers, alone = config.day_ahead and config.netted, compare and is_run_alone(config)
+    fits: FitCache | None = {} if offers or alone else None
     with bars("Trading") as progress:
         run = research.backtest(spec, archive, fits=fits, progress=progress)
     run = replace(run, kind=kind, settings=deciding_settings(spec))
@@ -74,7 +74,7 @@ def write_backtest(
         supplements.append(each_alone(spec, archive, run.results, fits, bars))
     if config.day_ahead:
         others = {}
-        if offers and fits is not None:
+        if compare and offers and fits is not None:
             with bars("Trying other offers") as progress:
                 others = research.offer_references(spec, archive, run.results, fits, progress)
         supplements.append(offer_supplement(run.results, config.netted, others))

@@ -6,32 +6,35 @@ import shlex
 from contextlib import suppress
 from dataclasses import fields
 
+from tests.exchange import switches
 from tests.exchange.crowd import Crowd
 from tests.exchange.matching import AREAS
 from tests.exchange.server import Exchange
-from tests.exchange.switches import CHOICES, Faults, Quirks
 
 
-def main():
+def main(module, subject, switches, serve):
     parser = argparse.ArgumentParser(
-        prog="python -m tests.exchange",
-        description="A simulator of Nord Pool's intraday exchange, with invented prices.",
+        prog=f"python -m {module}",
+        description=f"A simulator of {subject}, with invented prices.",
     )
     parser.add_argument("--port", type=int, default=8765, help="on 127.0.0.1; 0 picks a free one")
     parser.add_argument("--seed", type=int, default=0)
-    for kind, title in ((Quirks, "undocumented behaviour"), (Faults, "faults, as chances")):
+    for kind, title in (
+        (switches.Quirks, "undocumented behaviour"),
+        (switches.Faults, "faults, as chances"),
+    ):
         group = parser.add_argument_group(title)
         for field in fields(kind):
             flag, options = f"--{field.name.replace('_', '-')}", {"default": field.default}
             if field.type is bool:
                 options["action"] = argparse.BooleanOptionalAction
             else:
-                options |= {"type": field.type, "choices": CHOICES.get(field.name)}
+                options |= {"type": field.type, "choices": switches.CHOICES.get(field.name)}
             group.add_argument(flag, help="default: %(default)s", **options)
     given = vars(parser.parse_args())
     quirks, faults = (
         kind(**{field.name: given[field.name] for field in fields(kind)})
-        for kind in (Quirks, Faults)
+        for kind in (switches.Quirks, switches.Faults)
     )
     try:
         with suppress(KeyboardInterrupt):
@@ -53,4 +56,4 @@ async def serve(quirks, faults, seed, port):
 
 
 if __name__ == "__main__":
-    main()
+    main("tests.exchange", "Nord Pool's intraday exchange", switches, serve)

@@ -12,14 +12,22 @@ from tests.adapters.venues.nordpool.rig import until
 from tests.conftest import POISE, ROOT
 from tests.exchange.crowd import Crowd
 from tests.exchange.matching import UK
+from tests.exchange.powerbot.gateway import Gateway
 from tests.exchange.server import Exchange
+
+_EXAMPLES = {
+    Exchange: ("nordpool", "snapshot_wait_seconds = 0.04\n"),
+    Gateway: ("powerbot", "timeout_seconds = 3\n"),
+}
+"""Each simulator's example, and a last line that shortens its pauses."""
 
 
 def rehearsal_config(exchange, folder):
     """The example config, with every address on this simulator's port."""
-    text = (ROOT / "deploy/examples/nordpool-rehearsal.toml").read_text()
+    name, quick = _EXAMPLES[type(exchange)]
+    text = (ROOT / f"deploy/examples/{name}-rehearsal.toml").read_text()
     path = folder / "bot.toml"
-    path.write_text(text.replace(":8765/", f":{exchange.port}/") + "snapshot_wait_seconds = 0.04\n")
+    path.write_text(text.replace(":8765/", f":{exchange.port}/") + quick)
     return path
 
 
@@ -73,9 +81,9 @@ class LiveBot:
 
 
 @asynccontextmanager
-async def live_bot(folder, quirks=None, seed=0, *, busy=True):
+async def live_bot(folder, quirks=None, seed=0, *, busy=True, simulator=Exchange):
     """In a market that is not busy, an order that rests is never filled."""
-    async with Exchange(quirks, seed=seed, hours_ahead=6, steady_minutes=0) as exchange:
+    async with simulator(quirks, seed=seed, hours_ahead=6, steady_minutes=0) as exchange:
         bot = LiveBot(exchange, folder)
         crowd = asyncio.create_task(Crowd(exchange.market, UK, seed=seed).run(20 if busy else 1e-6))
         try:

@@ -69,6 +69,18 @@ def net_kw(market):
     return net
 
 
+async def come_to_rest(bot, has_every_fill):
+    def is_at_rest():
+        market = bot.exchange.market
+        net, periods = net_kw(market), market.open_contracts(UK, 30)[1 : PERIODS - 1]
+        balanced = all(abs(net[contract.start]) < 500 for contract in periods)
+        return balanced and not bot.open_orders() and has_every_fill()
+
+    bot.start(*BALANCING)
+    await bot.wait_for(is_at_rest, "a balanced position, and the exchange's fills")
+    assert await bot.stop(signal.SIGTERM) == 0
+
+
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize("seed", [1])
 async def test_no_order_is_lost_doubled_or_orphaned(tmp_path, poise, seed):
@@ -89,18 +101,8 @@ async def test_no_order_is_lost_doubled_or_orphaned(tmp_path, poise, seed):
             caught["with a fill not yet booked"] += bool(market.fills().keys() - booked.keys())
             unbalance(market, chance)
 
-        def is_at_rest():
-            net, periods = net_kw(market), market.open_contracts(UK, 30)[1 : PERIODS - 1]
-            return (
-                not bot.open_orders()
-                and all(abs(net[contract.start]) < 500 for contract in periods)
-                and as_exchange_fills(bot.fills()) == market.fills()
-            )
-
         exchange.faults = Faults()
-        bot.start(*BALANCING)
-        await bot.wait_for(is_at_rest, "a balanced position, and the exchange's fills")
-        assert await bot.stop(signal.SIGTERM) == 0
+        await come_to_rest(bot, lambda: as_exchange_fills(bot.fills()) == market.fills())
 
     journal, sent = bot.orders(), [entry["clientOrderId"] for entry in exchange.desk.entries]
     assert len(sent) == len(set(sent)) >= KILLS

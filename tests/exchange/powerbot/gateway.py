@@ -9,6 +9,7 @@ from aiohttp import web
 from tests.exchange import prices
 from tests.exchange.matching import OUTSIDER
 from tests.exchange.powerbot import shapes, specification
+from tests.exchange.powerbot.auctions import AuctionHouse
 from tests.exchange.powerbot.lists import Lists, Page, is_set
 from tests.exchange.powerbot.order_desk import GatewayMarket, OrderDesk, Refusal
 from tests.exchange.powerbot.switches import Faults, Quirks
@@ -40,6 +41,8 @@ class Gateway:
         self.violations = []
         self.revisions = Counter()
         self.topics, self.desk = Topics(self), OrderDesk(self)
+        self.logins = self.topics.logins
+        self.auctions = AuctionHouse()
         self.market = GatewayMarket(self.quirks, self, hours_ahead, steady_minutes * 60_000)
         self._random = random.Random(seed)
 
@@ -48,7 +51,9 @@ class Gateway:
         app.router.add_get("/epex/v2/subscription", self.topics.serve)
         app.router.add_get("/elexon/balancing/settlement/system-prices/{day}", prices.system_prices)
         changes = {("POST", _ORDERS): self._change_orders, ("PUT", _ORDERS): self._change_orders}
-        for (method, path), answer in (Lists(self).routes() | changes).items():
+        for (method, path), answer in (
+            Lists(self).routes() | self.auctions.routes() | changes
+        ).items():
             app.router.add_route(method, path, self._handler(path, answer))
         app.router.add_route("*", "/{rest:.*}", self._unknown)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.05)
@@ -62,7 +67,7 @@ class Gateway:
         self._timetable.cancel()
         self.topics.drop_all()
         await self._runner.cleanup()
-        assert not self.violations
+        assert not self.violations, self.violations
 
     @property
     def url(self):

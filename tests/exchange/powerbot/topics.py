@@ -56,7 +56,7 @@ class Reader:
 class Topics:
     def __init__(self, gateway):
         self.readers = []
-        self.logins = 0
+        self.logins = []
         self.muted = set()
         """Kinds of message that are numbered, and never arrive."""
         self._gateway = gateway
@@ -79,7 +79,7 @@ class Topics:
             return web.json_response({"message": f"Refused {request.url}"}, status=401)
         socket = web.WebSocketResponse(compress=False)
         await socket.prepare(request)
-        self.logins += 1
+        self.logins.append(now_ms())
         self.readers.append(reader := Reader(request, socket))
         writing = asyncio.create_task(reader.write())
         try:

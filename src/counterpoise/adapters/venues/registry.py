@@ -12,12 +12,13 @@ from counterpoise.adapters.ports import Clock, Feed, LiveVenue, VenueAccount
 from counterpoise.adapters.venues.auction.venue import AuctionExchange
 from counterpoise.adapters.venues.nordpool.auction import NordPoolAuction
 from counterpoise.adapters.venues.offer_file import OfferFile
+from counterpoise.adapters.venues.powerbot.auction import PowerBotAuction
 from counterpoise.market.auction import Auction
 from counterpoise.market.errors import InputError
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import Settings
 
-AnyAuctionVenue = NordPoolAuction | OfferFile
+AnyAuctionVenue = NordPoolAuction | PowerBotAuction | OfferFile
 """The kinds of `[day_ahead.venue]` and `[auctions.venue]`. Each is an `AuctionVenueSettings`."""
 
 

@@ -25,6 +25,7 @@ _AS_RELEASED = {"unannounced_trades": "hedge"}
 MAY_BE_PRIVATE = (
     "feeds.",
     "nordpool.",
+    "powerbot.",
     "venue.",
     "day_ahead.venue.",
     "auctions.venue.",

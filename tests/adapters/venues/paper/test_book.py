@@ -278,3 +278,12 @@ def test_we_get_exactly_what_the_engine_saw_and_never_more_than_was_offered(step
         assert not paper.book.problem
         assert all(lots <= source[ticks] for ticks, lots in paper.book.asks.items())
     assert sum(fill.power_mw for fill in paper.fills()) <= offered * GB.lot_mw
+
+
+def test_a_trade_from_before_an_order_does_not_fill_it_however_late_it_is_reported():
+    paper = Paper()
+    order = paper.submit(5, 5000, lives=MINUTE)
+    paper.feed(MarketTraded(paper.now, CONTRACT, 4950, 5, order.created_at - 5 * SECOND))
+    assert not paper.fills()
+    paper.feed(MarketTraded(paper.now, CONTRACT, 4950, 5, paper.now))
+    assert paper.traded(order) == [(5, 5000)]

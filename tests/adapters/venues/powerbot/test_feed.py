@@ -96,7 +96,7 @@ async def test_a_reader_dropped_as_slow_catches_up_on_books_and_each_public_trad
         rig.offer("SELL", 6000, 4)
         await until(lambda: len(prints(rig)) >= 12 and rig.has_the_book())
         assert sorted(prints(rig)) == [(4000, 1), *((4000 + step, 2) for step in range(1, 12))]
-        assert rig.exchange.topics.logins > 1
+        assert len(rig.exchange.logins) > 1
         assert rig.of(ev.MarketTraded)[-1].traded_at in {t.time for t in rig.market.trades}
 
 

@@ -1,11 +1,13 @@
 """Several orders for one product, which an intraday auction takes as the steps of a curve."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
 from counterpoise.market.auction import keenest_first
 from counterpoise.market.orders import Contract, Order
+from counterpoise.market.rules import Market
 
 
 class StandingOffers(dict[Contract, Order]):
@@ -53,3 +55,27 @@ class CurveFiller:
                 left -= taken
                 shares.append((order.id, taken.copy_sign(power_mw)))
         return shares
+
+
+def curve_corners(
+    orders: Sequence[Order], market: Market, low: Decimal, high: Decimal, step: Decimal
+) -> list[tuple[Decimal, Decimal]]:
+    """Prices from `low` to `high`, each with the MW that the orders buy at it together.
+
+    An auction draws straight lines between them. So an order fades out over one `step` of the
+    auction's prices, and has gone by the first price beyond its limit.
+    """
+    edges: list[tuple[Order, Decimal | None]] = []
+    prices = {low, high}
+    for order in orders:
+        gone_at = None
+        if order.limit_ticks is not None:
+            beyond = (order.side * order.limit_ticks + 1) * market.tick
+            gone_at = order.side * math.floor(beyond / step) * step
+            prices |= {gone_at, gone_at - order.side * step}
+        edges.append((order, gone_at))
+
+    def lots_at(price: Decimal) -> int:
+        return sum(o.lots for o, edge in edges if edge is None or o.side * (edge - price) > 0)
+
+    return [(at, lots_at(at) * market.lot_mw) for at in sorted(prices) if low <= at <= high]

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from counterpoise.adapters.net.payloads import parse_json
+from counterpoise.adapters.venues.auction.curves import curve_corners
 from counterpoise.market.errors import InputError, OperationError
 from counterpoise.market.instants import Instant, from_datetime
 from counterpoise.market.orders import Contract, Order, Segment
@@ -137,16 +138,8 @@ def instant_of(moment: datetime) -> Instant:
 
 def curve_points(order: Order, market: Market, prices: PriceRange) -> list[PriceVolumePoint]:
     """From the lowest price to the highest, with the volume falling. Purchases are positive."""
-    volume, low, high = order.lots * market.lot_mw, prices.min_price, prices.max_price
-    if order.limit_ticks is None:
-        return [PriceVolumePoint(float(price), float(volume)) for price in (low, high)]
-    limit, side = order.limit_ticks * market.tick, 1 if volume > 0 else -1
-    corners = sorted({low, limit, limit + side * market.tick, high})
-    return [
-        PriceVolumePoint(float(price), float(volume) if side * price <= side * limit else 0.0)
-        for price in corners
-        if low <= price <= high
-    ]
+    corners = curve_corners([order], market, prices.min_price, prices.max_price, market.tick)
+    return [PriceVolumePoint(float(price), float(volume)) for price, volume in corners]
 
 
 def has_volume(points: list[PriceVolumePoint]) -> bool:

@@ -69,6 +69,9 @@ class LiveOrder:
 
     def claim(self, trade: MarketTraded, unclaimed: int, book: Book) -> int:
         """The lots of a public trade that would have reached this order."""
+        # A feed that catches up after a gap reports trades from before the order was there.
+        if trade.made_at + _TRADE_LAG_MS < self.order.created_at:
+            return 0
         better = self.side * (self.limit - trade.price_ticks)
         far = book.best_ask if self.side > 0 else book.best_bid
         # A trade against the other side's orders is liquidity that we have met already.

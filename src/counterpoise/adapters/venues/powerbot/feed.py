@@ -119,7 +119,7 @@ class PowerBotFeed:
         with books.holding_messages():
             books.load(snapshot := await self._read_books())
         stoppage = area_stoppage(snapshot)
-        detail = f"{self._settings.exchange} is {status.status}, in {status.exchange_mode} mode"
+        detail = f"{self._settings.exchange_id} is {status.status}, in {status.exchange_mode} mode"
         return [
             Check(name, not stoppage, self.gateway.quote(stoppage or detail)),
             contracts_check("powerbot contracts", self.contracts, events),

@@ -73,7 +73,7 @@ class PortfolioTrades(TradeRecord):
 
     def _our_legs(self, row: TradeRow) -> Iterator[tuple[str, str | None]]:
         """Both may be ours."""
-        if row.exchange not in (None, self._settings.exchange):
+        if row.exchange not in (None, self._settings.exchange_id):
             return
         for side, portfolio, area, text in (
             ("BUY", row.buy_portfolio_id, row.buy_delivery_area, row.buy_txt),

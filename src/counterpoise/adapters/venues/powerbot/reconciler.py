@@ -48,7 +48,7 @@ class AccountReader:
         self._clock = clock
         self._read_at: Instant = 0
         self._ours: Query = {
-            "exchanges": settings.exchange,
+            "exchanges": settings.exchange_id,
             "portfolio_ids": settings.portfolio or "",
             "delivery_areas": feed.contracts.area,
         }

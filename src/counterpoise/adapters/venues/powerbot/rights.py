@@ -41,8 +41,12 @@ def trading_problem(key: KeyDetails, access: PowerBotAccess) -> str | None:
 def area_problem(key: KeyDetails, access: PowerBotAccess, area: str) -> str | None:
     portfolio = _portfolio(key, access)
     risk = portfolio.risk_management if portfolio else None
-    if risk and risk.trading_areas and GrantedArea(access.exchange, area) not in risk.trading_areas:
-        return f"portfolio {access.portfolio} may not trade in {area} on {access.exchange}"
+    if (
+        risk
+        and risk.trading_areas
+        and GrantedArea(access.exchange_id, area) not in risk.trading_areas
+    ):
+        return f"portfolio {access.portfolio} may not trade in {area} on {access.exchange_id}"
     return None
 
 
@@ -50,7 +54,7 @@ def count_limits(key: KeyDetails, access: PowerBotAccess) -> list[CountLimit]:
     portfolio = _portfolio(key, access)
     settings = (key.tenant_risk_settings, portfolio.risk_management if portfolio else None)
     limits = (limit for risk in settings if risk for limit in risk.order_count_limit or ())
-    return [limit for limit in limits if limit.exchange == access.exchange]
+    return [limit for limit in limits if limit.exchange == access.exchange_id]
 
 
 def _portfolio(key: KeyDetails, access: PowerBotAccess) -> GatewayPortfolio | None:

@@ -22,7 +22,7 @@ class PowerBotAccess(Settings, frozen=True):
 
     url: str
     api_key: Secret
-    exchange: str = "epex"
+    exchange_id: str = "epex"
     portfolio: str | None = None
     """The id of the portfolio to trade in."""
     area: str | None = None
@@ -32,9 +32,9 @@ class PowerBotAccess(Settings, frozen=True):
     def __post_init__(self) -> None:
         check_address("url", self.url, "http")
         if re.search(r"/v2(/api)?/*$", self.url):
-            raise ValueError("url must stop before /EXCHANGE/v2/api; name the exchange in exchange")
-        if not re.fullmatch(r"[a-z0-9]+", self.exchange):
-            raise ValueError('exchange must be a name in lower case, such as "epex"')
+            raise ValueError("url must stop before /EXCHANGE/v2/api, which is added to it")
+        if not re.fullmatch(r"[a-z0-9]+", self.exchange_id):
+            raise ValueError('exchange_id must be a name in lower case, such as "epex"')
         if self.portfolio is not None and not re.fullmatch(r"[A-Za-z0-9]+", self.portfolio):
             raise ValueError("portfolio must be its id, in letters and digits, and not its name")
         if self.area is not None and not re.fullmatch(r"[A-Za-z0-9-]+", self.area):
@@ -42,7 +42,7 @@ class PowerBotAccess(Settings, frozen=True):
 
     @property
     def exchange_url(self) -> str:
-        return f"{self.url.rstrip('/')}/{self.exchange}"
+        return f"{self.url.rstrip('/')}/{self.exchange_id}"
 
     def account(self) -> VenueAccount | None:
         return VenueAccount(self.portfolio, self.exchange_url) if self.portfolio else None

@@ -44,7 +44,7 @@ async def find_destinations(
 ) -> dict[PowerBotTopic, str]:
     """Their names are not published, so each is known by the kind of message that it carries."""
     listed = await gateway.rows(f"{gateway.api}/subscriptions", TopicListing)
-    values = {"portfolio": settings.portfolio, "exchange": settings.exchange, "area": area}
+    values = {"portfolio": settings.portfolio, "exchange": settings.exchange_id, "area": area}
     found = {}
     for topic in topics:
         names = [

@@ -15,10 +15,12 @@ from tempfile import TemporaryDirectory
 from counterpoise.bot.reports.console import print_table
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from tests.benchmarks import (
+    book_desk,
     books,
     commands,
     latency,
     quantile_regression,
+    release,
     set_points,
     steering,
     storage,
@@ -29,13 +31,17 @@ AT_LEAST = {
     "qr_small_vs_statsmodels": 1500,
     "qr_small_vs_quantreg": 10,
     "qr_rolling_vs_quantreg": 5,
-    "book_vs_nautilus": 2,
+    "book_vs_nautilus": 2.4,
+    "gb_year_vs_release": 2,
+    "first_demo_vs_release": 2,
     "storage_vs_highs": 30,
     "storage_vs_energypylinear": 1000,
 }
 AT_MOST = {
     "gb_year_s": 60,
     "gb_year_mb": 500,
+    "gb_fuel_year_s": 90,
+    "gb_fuel_year_mb": 800,
     "be_battery_s": 60,
     "asset_scaling": 12,
     "jp_grid_s": 180,
@@ -69,11 +75,11 @@ def with_quantreg():
     return quantile_regression.measure()
 
 
-def imported(code, scratch):
+def imported(code, scratch, *more):
     if not DATA.is_dir():
         sys.exit("This benchmark needs real market data: set POISE_TEST_DATA.")
-    if not (store := scratch / f"store-{code}").exists():
-        files = sorted(DATA.glob(f"{code}/*.csv"))
+    if not (store := scratch / "-".join(("store", code, *more))).exists():
+        files = [file for name in (code, *more) for file in sorted(DATA.glob(f"{name}/*.csv*"))]
         commands.timed("import", *files, "--market", code, "--store", store)
     return store
 
@@ -81,14 +87,16 @@ def imported(code, scratch):
 BENCHMARKS = {
     "qr": lambda _: with_quantreg(),
     "books": lambda _: books.measure(peer_python("peers", "nautilus_trader", books.PEER)),
+    "book_desk": lambda _: book_desk.measure(),
     "storage": lambda _: storage.measure(
         peer_python("storage-peer", "energypylinear", storage.PEER)
     ),
     "help": lambda _: commands.help_time(),
-    "demo": commands.first_demo,
+    "demo": release.first_demo,
     "latency": lambda _: {f"order_latency_{key}": x for key, x in latency.measure().items()},
     "set_points": lambda _: set_points.measure(),
-    "gb_year": lambda scratch: commands.gb_year(imported("gb", scratch), scratch),
+    "gb_year": lambda scratch: release.gb_year(imported("gb", scratch), scratch),
+    "gb_fuel": lambda scratch: commands.gb_year_with_fuel(imported("gb", scratch, "fuel"), scratch),
     "be_battery": lambda scratch: steering.belgian_battery(imported("be", scratch), scratch),
     "assets": steering.asset_scaling,
     "jp_grid": lambda scratch: commands.japanese_grid(imported("jp", scratch)),

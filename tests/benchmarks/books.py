@@ -32,6 +32,7 @@ from counterpoise.market.orders import Contract, Segment, TimeInForce
 
 PEER = "nautilus_trader==1.221.0"
 CHANGES = 200_000
+MID_TICKS = 5000
 _LEVELS = 10
 _BEGIN = from_iso("2024-06-03T06:00:00Z")
 _CONTRACT = Contract(_BEGIN + 12 * HOUR, _BEGIN + 12 * HOUR + 30 * MINUTE)
@@ -43,11 +44,11 @@ def workload(count):
     The peer does not use liquidity up, so every level holds more than all the orders take.
     """
     rng = random.Random(1)
-    opening = [(_BEGIN, s, 5000 - s * n, 3000) for s in (1, -1) for n in range(1, _LEVELS + 1)]
+    opening = [(_BEGIN, s, MID_TICKS - s * n, 3000) for s in (1, -1) for n in range(1, _LEVELS + 1)]
     changes, removed = [], {}
     for number in range(1, count + 1):
         side = rng.choice((1, -1))
-        ticks, lots = 5000 - side * rng.randint(1, _LEVELS), rng.randint(1100, 5000)
+        ticks, lots = MID_TICKS - side * rng.randint(1, _LEVELS), rng.randint(1100, 5000)
         if side in removed:
             ticks = removed.pop(side)
         elif rng.random() < 0.05:

@@ -1,11 +1,11 @@
 """The time and memory of whole commands."""
 
 import json
-import os
 import re
 import statistics
 import subprocess
 import time
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -26,10 +26,10 @@ class Usage(NamedTuple):
     """Ten times a second."""
 
 
-def timed(*arguments, env=None):
-    """One `poise` command, on the wall clock."""
-    began, peak, resident = time.perf_counter(), 0.0, []
-    command = [POISE, *map(str, arguments)]
+def timed(*arguments, env=None, poise=POISE):
+    """One `poise` command, on the wall clock. Memory includes the processes that it starts."""
+    began, peaks, resident = time.perf_counter(), {}, []
+    command = [poise, *map(str, arguments)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, env=env, **quiet) as process:
         while True:
@@ -37,12 +37,21 @@ def timed(*arguments, env=None):
                 process.wait(0.1)
                 break
             except subprocess.TimeoutExpired:
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                if sizes := re.findall(r"Vm(?:HWM|RSS):\s+(\d+)", status):
-                    peak, now = (int(kib) * 1024 / 1e6 for kib in sizes)
-                    resident.append(now)
-    assert process.returncode == 0, f"failed: {' '.join(command)}"
-    return Usage(time.perf_counter() - began, peak, resident)
+                if sizes := dict(_memory_mb(process.pid)):
+                    peaks |= {pid: peak for pid, (peak, _) in sizes.items()}
+                    resident.append(sum(now for _, now in sizes.values()))
+    assert process.returncode == 0, f"failed: {command}"
+    return Usage(time.perf_counter() - began, sum(peaks.values()), resident)
+
+
+def _memory_mb(pid):
+    """For a process and its children: the most that each has held, and what it holds now."""
+    with suppress(OSError):
+        status = Path(f"/proc/{pid}/status").read_text()
+        if sizes := re.findall(r"Vm(?:HWM|RSS):\s+(\d+)", status):
+            yield pid, [int(kib) * 1024 / 1e6 for kib in sizes]
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            yield from _memory_mb(child)
 
 
 def help_time():
@@ -54,22 +63,18 @@ def help_time():
     return {"help_s": statistics.median(seconds)}
 
 
-def first_demo(scratch):
-    """With no compiled kernel in the cache."""
-    env = {**os.environ, "NUMBA_CACHE_DIR": str(scratch / "kernels")}
-    return {"demo_s": timed("demo", "--out", scratch / "demo", env=env).seconds}
+def gb_year(store, out):
+    return timed(
+        "backtest", GB_2024, "--store", store, "--from", YEAR[0], "--to", YEAR[1], "--out", out
+    )
 
 
-def gb_year(store, scratch, repeats=3):
-    days = ("--from", YEAR[0], "--to", YEAR[1])
-    command = ("backtest", GB_2024, "--store", store, *days, "--out", scratch / "gb")
-    runs = [timed(*command) for _ in range(repeats)]
-    pnl = json.loads((scratch / "gb/summary.json").read_text())["pnl"]
+def gb_year_with_fuel(store, scratch):
+    usage = gb_year(store, scratch / "gb-fuel")
     return {
-        "gb_year_s": statistics.median(run.seconds for run in runs),
-        "gb_year_worst_s": max(run.seconds for run in runs),
-        "gb_year_mb": max(run.peak_mb for run in runs),
-        "gb_year_pnl": pnl,
+        "gb_fuel_year_s": usage.seconds,
+        "gb_fuel_year_mb": usage.peak_mb,
+        "gb_fuel_year_pnl": json.loads((scratch / "gb-fuel/summary.json").read_text())["pnl"],
     }
 
 
@@ -89,7 +94,7 @@ def replayed_year(store, scratch):
     early, late = map(statistics.median, (resident[quarter : 2 * quarter], resident[-quarter:]))
     timed("report", *state, "--out", scratch / "replay")
     if not (scratch / "gb").exists():
-        gb_year(store, scratch, repeats=1)
+        gb_year(store, scratch / "gb")
     periods = [(scratch / name / "periods.csv").read_bytes() for name in ("gb", "replay")]
     assert periods[0] == periods[1], "the replay differs from the backtest"
     return {

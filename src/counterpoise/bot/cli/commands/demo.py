@@ -1,5 +1,6 @@
 """`poise demo`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -23,26 +24,39 @@ def demo(
     ] = "127.0.0.1:8750",
 ) -> None:
     """Paper-trade a simulated portfolio. It needs no network, broker or key."""
+    from counterpoise.bot.research.second_core import on_second_core
+    from counterpoise.strategies.numerics import storage
+
+    # A first demo spends seconds compiling the battery's planner, which need not wait for the rest.
+    with on_second_core(storage.warm_up) as compiled:
+        _demo(out, listen, compiled, serve=serve)
+
+
+def _demo(out: Path, listen: str, compiled: Callable[[], None], *, serve: bool) -> None:
     from tempfile import TemporaryDirectory
 
     from counterpoise.bot.api.backtests import write_backtest
     from counterpoise.bot.cli.handlers.demo import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
-    from counterpoise.bot.cli.handlers.run import run_daemon
     from counterpoise.bot.config.monitoring import parse_listen
     from counterpoise.bot.config.run_spec import spec_for_days
-    from counterpoise.bot.daemon.launch import LaunchOptions
     from counterpoise.bot.reports.console import progress_bar
     from counterpoise.bot.reports.result_kinds import DEMO
     from counterpoise.bot.reports.summary_text import print_summary
+    from counterpoise.strategies.forecasters.regimes import trees
 
     address = parse_listen(listen)
     with TemporaryDirectory(prefix=scratch_prefix()) as scratch:
         store, state = Path(scratch, "store"), Path(scratch, "state")
         config = prepare_demo(store)
+        trees.warm_up()
+        compiled()
         if not serve:
             spec = spec_for_days(config, FIRST, LAST)
             print_summary(write_backtest(spec, store, out, progress_bar, DEMO), out)
             return
+
+        from counterpoise.bot.cli.handlers.run import run_daemon
+        from counterpoise.bot.daemon.launch import LaunchOptions
 
         def announce(url: str, token_place: str) -> None:
             print(f"The simulated market is on {url} at {SPEED:g} times real speed.")

@@ -19,9 +19,14 @@ _ALWAYS = {
 
 
 def boost(x: Floats, y: Floats, settings: Mapping[str, object]) -> Forest:
-    forest = flatten(model_text(x, y, {**_ALWAYS, **settings}))
-    predict(forest, np.zeros(x.shape[1]))  # Loads the kernel before a decision needs it.
-    return forest
+    warm_up()
+    return flatten(model_text(x, y, {**_ALWAYS, **settings}))
+
+
+def warm_up() -> None:
+    """Load the kernel, or compile it, before a decision needs it."""
+    root, leaf = np.array([0]), np.array([-1])
+    predict(Forest(root, leaf, np.zeros(1), root, root), np.zeros(1))
 
 
 def flatten(model: str) -> Forest:

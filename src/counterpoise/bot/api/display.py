@@ -38,7 +38,7 @@ class FramedReport:
     html: str
 
     def _repr_html_(self) -> str:
-        """The sandbox keeps a loaded report's scripts away from the notebook."""
+        """The sandbox keeps the scripts of an earlier version's report away from the notebook."""
         return (
             '<iframe sandbox="allow-scripts allow-downloads" title="Report" '
             f'style="width:100%;height:800px;border:0" srcdoc="{escape(self.html)}"></iframe>'

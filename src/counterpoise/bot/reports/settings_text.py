@@ -33,6 +33,15 @@ def settings_sections(
     return sections + [Section(f"Settings{whose}", [_INTRODUCTION, *blocks])] * bool(blocks)
 
 
+def differing_settings(
+    own: Mapping[str, Any], other: Mapping[str, Any], name: str
+) -> list[Section]:
+    keys = (key for key in {**own, **other} if own.get(key) != other.get(key))
+    rows = [[key, setting_text(own.get(key))] for key in keys]
+    table = ReportTable(["", ""], rows)
+    return [Section(f"Settings of {name}, where they differ", [table])] * bool(rows)
+
+
 def _label(name: str) -> str:
     """An asset's name, before the dot, stays as its owner spelt it."""
     asset, _, key = name.partition(".")

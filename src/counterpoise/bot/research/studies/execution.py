@@ -17,6 +17,7 @@ from counterpoise.bot.reports.execution_costs import (
     with_interval,
 )
 from counterpoise.bot.reports.page import Page, Section
+from counterpoise.bot.reports.settings_text import differing_settings, settings_sections
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.bot.research.studies import simulated_execution as simulated
@@ -66,7 +67,14 @@ def study_execution(
         "overrides": list(overrides),
         "results": rows,
     }
-    return _page(trader, rows, f"Simulated. Days: {days}, seed {seed}"), figures
+    return _page(trader, rows, f"Simulated. Days: {days}, seed {seed}", configs), figures
+
+
+def _settings(configs: dict[str, Config]) -> Iterator[Section]:
+    (_, crossing), *others = ((way, simulated.settings_of(each)) for way, each in configs.items())
+    yield from settings_sections({}, crossing, " of crossing")
+    for way, own in others:
+        yield from differing_settings(own, crossing, way)
 
 
 def _applies(override: str, way: str) -> bool:
@@ -103,7 +111,9 @@ def _compare(
         }
 
 
-def _page(trader: TraderKind, rows: Sequence[dict[str, Any]], subtitle: str) -> Page:
+def _page(
+    trader: TraderKind, rows: Sequence[dict[str, Any]], subtitle: str, configs: dict[str, Config]
+) -> Page:
     table = ReportTable(
         [ReportColumn("Informed", ".0%"), "Way", *COST_COLUMNS, ReportColumn("Gain over crossing")],
         [
@@ -124,7 +134,7 @@ def _page(trader: TraderKind, rows: Sequence[dict[str, Any]], subtitle: str) -> 
         "minutes before the gate. An informed trader knows the price's next jump, and takes the "
         "orders in its way."
     )
-    sections = [Section("Cost of execution", [setting, table])]
+    sections = [Section("Cost of execution", [setting, table]), *_settings(configs)]
     return Page("study execution", "Ways of trading", _answer(rows), sections, subtitle, [LABEL])
 
 

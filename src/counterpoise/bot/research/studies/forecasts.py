@@ -20,7 +20,7 @@ from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import graded_profit
 from counterpoise.bot.reports.page import GREY, Block, Chart, Page, Section, line, local_times
-from counterpoise.bot.reports.settings_text import settings_sections
+from counterpoise.bot.reports.settings_text import differing_settings, settings_sections
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.summary_text import in_words, series_name
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable, number
@@ -116,9 +116,8 @@ def compare_forecasters(
     by_side = {key: [one[key] for one in profits] for key in profits[0]}
     figures = {"forecasters": names, "cautions": cautions, **by_side, "series": comparisons}
     ours, theirs = map(deciding_settings, specs)
-    differing = {key: value for key, value in theirs.items() if ours.get(key, ...) != value}
     sections += settings_sections(specs[0].assumptions(archives[0].series()), ours)
-    sections += settings_sections({}, differing, " of the rival, where they differ")
+    sections += differing_settings(theirs, ours, "the rival")
     evidence = weakest(spec.evidence() for spec in specs)
     answer = _answer(names, comparisons, evidence, DataLabels(cautions).simulated)
     title = f"Forecasts: {specs[0].title}"

@@ -15,6 +15,7 @@ from counterpoise.adapters.synthetic.informed import InformedBook
 from counterpoise.adapters.synthetic.market import LABEL
 from counterpoise.bot.config import Config, parse_config
 from counterpoise.bot.config.run_spec import spec_for_days
+from counterpoise.bot.config.settings_list import deciding_settings
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive
 from counterpoise.bot.research.backtest import simulate_results
@@ -69,6 +70,10 @@ def trader_config(trader: TraderKind, way: dict[str, Any], overrides: Sequence[s
     }
     config = parse_config(table, overrides, source="the study's config")
     return structs.replace(config, forecast=KnownEdge()) if trader == "optimal" else config
+
+
+def settings_of(config: Config) -> dict[str, Any]:
+    return deciding_settings(spec_for_days(config, _FIRST_DAY, _FIRST_DAY))
 
 
 class SimulatedDays:

@@ -11,6 +11,7 @@ LONDON = ZoneInfo("Europe/London")
 OUTPUT = "asset_output_mwh"
 KWH_HEADINGS = (
     *("kWh exported", "output_kwh_net", "EnergyKWh", "ENERGYKWH", "imbalance_kWhPTE", "kwh1"),
+    *("energy_k_wh", "Energy K Wh", "Energy (kW h)", "kW-hr"),
     *("Output (kilowatt hours)", "Export [kWh per half hour]", "Farm 50 MW output kWh"),
 )
 

@@ -311,6 +311,11 @@ def test_a_file_with_no_headings_is_read_by_column_numbers():
     assert stored("imbalance_price") == at("01-20", "00:00", 5.5, 6.5)
 
 
+def test_a_comment_above_two_columns_is_no_header():
+    run(lines("# Hill Farm", "2025-01-20T00:00Z,1"), f"--time col1 --map {OUT}=col2")
+    assert stored() == {"01-20T00:00": 1}
+
+
 def test_meters_may_each_be_an_asset_and_a_sum_is_never_partial():
     text = TURBINES + "2025-01-20,01:00,WTG 1,100\n"
     assert "lack one of the 2 meters" in run(text, f"{TURBINE_FLAGS} --sum-over Turbine")

@@ -53,7 +53,8 @@ def likely_table(grid: CellGrid, options: ReadOptions) -> InputTable | None:
     above = [n for n in range(first) if _filled(top[n]) and text_of(top[n][0]) not in _RECORD_MARKS]
     if len(above) > 1 and _is_units_row(top[above[-1]]):
         above.pop()
-    if above and 2 * _filled(top[above[-1]]) >= _filled(top[first]):
+    header = top[above[-1]] if above else ()
+    if _filled(header[1:]) and 2 * _filled(header) >= _filled(top[first]):
         return InputTable.below(grid, above[-1], options)
     width = max(map(len, grid.rows[first:]))
     rows, lines = [*grid.rows], [*grid.lines]

@@ -22,6 +22,10 @@ _QUANTITY = re.compile(
     rf"(?<![a-z])wh(?![a-z])|(?-i:Wh)(?![a-z])|wh(?![a-z])|(?<=[(\[])w(?=[)\]])",
     re.IGNORECASE,
 )
+# As in `k_wh` and `kW h`, which tools that tidy headings make of kWh.
+_TAKEN_APART = re.compile(
+    r"(?<![a-z])([kmg])[\s_.]?w([\s_.*·-]?h(?:rs?|ours?)?)?(?![a-z])", re.IGNORECASE
+)
 _SPELLED_OUT = re.compile(r"(kilo|mega|giga)[\s_-]?watts?([\s_-]?hours?)?", re.IGNORECASE)
 _AMOUNT = re.compile(r"(?<![\w.:-])(?!20\d\d )\d[\d.,]* ?$")
 _MULTIPLIER = re.compile(
@@ -33,6 +37,7 @@ _RATIO = re.compile(r"w[hp]? ?/ ?(?:m2|m\b|min|s\b|d\b|day|[kmg]w)", re.IGNORECA
 def units_in(heading: str, series: str) -> list[str]:
     """Each different one. `50 MW` within a heading is a capacity, and no unit."""
     text = unicodedata.normalize("NFKC", heading)
+    text = _TAKEN_APART.sub(lambda found: f"{found[1]}W{'h' * bool(found[2])}", text)
     text = _SPELLED_OUT.sub(lambda found: f" {found[1][0]}W{'h' * bool(found[2])} ", text)
     found = [
         f"{_SAME_MONEY.get(money.lower(), money)}/{energy}"

@@ -85,8 +85,8 @@ def _total(table: InputTable, parts: Sequence[Batch], meters: int) -> Iterator[B
     (start, known_at), whole = keys.T, counts == meters
     if not whole.any():
         raise InputError(
-            f"{table.place} has no period with {series} for all {meters} meters. If they take "
-            "turns, as day and night registers do, leave out --sum-over."
+            f"{table.place} has no period with {series} for all {meters} meters. Check their "
+            "names. If they take turns, as day and night registers do, leave out --sum-over."
         )
     if not whole.all():
         table.notes.warnings.append(

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
+from counterpoise.adapters.venues.continuous.decoding import instant
 from counterpoise.adapters.venues.continuous.listings import ListedContract, Listings
-from counterpoise.adapters.venues.nordpool.rows import ContractRow, NordPoolArea, instant
+from counterpoise.adapters.venues.nordpool.rows import ContractRow, NordPoolArea
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, NEVER
 from counterpoise.market.orders import Contract

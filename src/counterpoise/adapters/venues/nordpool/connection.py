@@ -23,8 +23,8 @@ from counterpoise.adapters.venues.continuous.sockets import (
     pause_after,
     quote,
     reconnect_forever,
+    until_first_ends,
 )
-from counterpoise.adapters.venues.continuous.sockets import until_first_ends as until_first_ends
 from counterpoise.adapters.venues.continuous.stomp import Frame, ProtocolError
 from counterpoise.adapters.venues.nordpool import frames
 from counterpoise.adapters.venues.nordpool.sequencing import Subscription, TopicMessage

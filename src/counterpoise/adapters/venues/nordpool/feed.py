@@ -7,6 +7,7 @@ import time
 from counterpoise.adapters.net.http import open_session
 from counterpoise.adapters.ports import Check, Clock, Emit
 from counterpoise.adapters.venues.continuous.books import BookEntry, BookUpdate, LocalBooks
+from counterpoise.adapters.venues.continuous.decoding import instant
 from counterpoise.adapters.venues.continuous.listings import contracts_check
 from counterpoise.adapters.venues.continuous.sequencing import RecentIds
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
@@ -22,7 +23,6 @@ from counterpoise.adapters.venues.nordpool.rows import (
     LocalView,
     NordPoolArea,
     NordPoolTrade,
-    instant,
     read_rows,
 )
 from counterpoise.adapters.venues.nordpool.sequencing import TopicMessage

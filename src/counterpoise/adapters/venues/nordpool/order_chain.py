@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from counterpoise.adapters.venues.nordpool.rows import OrderEntry, instant
+from counterpoise.adapters.venues.continuous.decoding import instant
+from counterpoise.adapters.venues.nordpool.rows import OrderEntry
 from counterpoise.market.events import OrderEnded, OrderRejected
 from counterpoise.market.instants import Instant
 

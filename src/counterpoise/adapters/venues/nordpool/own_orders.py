@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from counterpoise.adapters.ports import Emit
+from counterpoise.adapters.venues.continuous.decoding import instant
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
 from counterpoise.adapters.venues.nordpool.order_chain import OrderChain, SentAmendment
 from counterpoise.adapters.venues.nordpool.own_amendments import OwnAmendments
 from counterpoise.adapters.venues.nordpool.requests import MARK, new_request_id
-from counterpoise.adapters.venues.nordpool.rows import NordPoolReport, OrderEntry, Refusal, instant
+from counterpoise.adapters.venues.nordpool.rows import NordPoolReport, OrderEntry, Refusal
 from counterpoise.market.commands import AmendOrder
 from counterpoise.market.events import (
     CancelRefused,

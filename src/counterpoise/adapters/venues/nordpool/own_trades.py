@@ -5,11 +5,12 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
+from counterpoise.adapters.venues.continuous.decoding import instant
 from counterpoise.adapters.venues.continuous.trade_record import TradeRecord
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
 from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
 from counterpoise.adapters.venues.nordpool.requests import MARK
-from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, TradeLeg, instant
+from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, TradeLeg
 from counterpoise.market.calendar import EARLIEST, LATEST
 from counterpoise.market.events import OrderFilled, TradeCancelled
 from counterpoise.market.instants import MINUTE, Instant

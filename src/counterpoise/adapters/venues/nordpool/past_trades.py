@@ -3,7 +3,7 @@
 import aiohttp
 
 from counterpoise.adapters.net.http import request
-from counterpoise.adapters.venues.nordpool.requests import timestamp
+from counterpoise.adapters.venues.continuous.decoding import timestamp
 from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, read_rows
 from counterpoise.adapters.venues.nordpool.tokens import Tokens
 from counterpoise.market.instants import DAY, SECOND, Instant

@@ -5,13 +5,18 @@ import asyncio
 import aiohttp
 
 from counterpoise.adapters.ports import Emit
-from counterpoise.adapters.venues.continuous.look_back import CLOCK_MARGIN_MS, AccountSpan, LookBack
-from counterpoise.adapters.venues.continuous.look_back import Unreconciled as Unreconciled
+from counterpoise.adapters.venues.continuous.decoding import instant
+from counterpoise.adapters.venues.continuous.look_back import (
+    CLOCK_MARGIN_MS,
+    AccountSpan,
+    LookBack,
+    Unreconciled,
+)
 from counterpoise.adapters.venues.nordpool.connection import Connection, Endpoint
 from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
 from counterpoise.adapters.venues.nordpool.own_trades import OwnTrades
 from counterpoise.adapters.venues.nordpool.past_trades import PastTrades
-from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade, instant
+from counterpoise.adapters.venues.nordpool.rows import NordPoolTrade
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import VenueReconciled
 from counterpoise.market.instants import NEVER, Instant

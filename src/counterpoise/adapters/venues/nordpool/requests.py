@@ -2,17 +2,13 @@
 
 import uuid
 
+from counterpoise.adapters.venues.continuous.decoding import timestamp
 from counterpoise.adapters.venues.nordpool.catalogue import Catalogue
 from counterpoise.adapters.venues.nordpool.rows import OrderEntry
-from counterpoise.market.instants import to_datetime
 from counterpoise.market.orders import Order, TimeInForce
 
 MARK = "counterpoise"
 """The text on every order of the bot's, which tells them from people's after a restart."""
-
-
-def timestamp(instant: int) -> str:
-    return to_datetime(instant).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def entry_request(

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
+from counterpoise.adapters.venues.continuous.decoding import instant
 from counterpoise.adapters.venues.nordpool.rows import (
     Configuration,
     NordPoolPortfolio,
     PortfolioArea,
-    instant,
 )
 from counterpoise.market.instants import NEVER, Instant
 

@@ -10,7 +10,6 @@ from typing import TypeVar
 import msgspec
 
 from counterpoise.adapters.venues.continuous.decoding import decode_rows
-from counterpoise.adapters.venues.continuous.decoding import instant as instant
 
 
 def _camel(name: str) -> str:

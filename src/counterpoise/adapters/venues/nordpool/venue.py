@@ -2,23 +2,23 @@
 
 import asyncio
 import logging
-from collections import deque
 from collections.abc import Sequence
 from functools import partial
 
 import aiohttp
-from msgspec.structs import replace
 
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.net.http import open_session
 from counterpoise.adapters.ports import Check, Clock, Emit
+from counterpoise.adapters.venues.continuous.look_back import Unreconciled
+from counterpoise.adapters.venues.continuous.outgoing import EventRelay, OutgoingOrders
+from counterpoise.adapters.venues.continuous.sockets import until_first_ends
 from counterpoise.adapters.venues.nordpool import rows
 from counterpoise.adapters.venues.nordpool.connection import (
     Connection,
     Endpoint,
     connect,
     stay_connected,
-    until_first_ends,
 )
 from counterpoise.adapters.venues.nordpool.feed import NordPoolFeed
 from counterpoise.adapters.venues.nordpool.own_orders import OwnOrders
@@ -28,7 +28,6 @@ from counterpoise.adapters.venues.nordpool.reconciler import (
     ORDERS,
     TRADES,
     PortfolioReader,
-    Unreconciled,
 )
 from counterpoise.adapters.venues.nordpool.requests import (
     delete_request,
@@ -46,19 +45,16 @@ from counterpoise.market.commands import (
     CancelOrder,
     Reconcile,
     ResyncBook,
-    SubmitOrder,
     VenueCommand,
 )
 from counterpoise.market.errors import InputError, OperationError
-from counterpoise.market.events import AmendRefused, Event, OrderRejected, VenueLost, VenueThrottled
-from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
-from counterpoise.market.orders import Order, Segment, TimeInForce, exact
+from counterpoise.market.instants import HOUR
+from counterpoise.market.orders import Order, exact
 from counterpoise.market.rules import Market
 
 log = logging.getLogger(__name__)
 
 _CONFIGURATION = "configuration"
-_LATEST_SEND_MS = 3 * SECOND
 
 
 class NordPoolVenue:
@@ -77,29 +73,22 @@ class NordPoolVenue:
         self._catalogue = catalogue = self._feed.catalogue
         tokens = Tokens(settings.login())
         self._endpoint = Endpoint(settings.trading_url, _CONFIGURATION, settings, tokens, clock)
-        self._orders = OwnOrders(portfolio, catalogue, self._emit, self._endpoint.quote)
+        self._emit = emit = EventRelay()
+        self._orders = OwnOrders(portfolio, catalogue, emit, self._endpoint.quote)
         self._trades = OwnTrades(portfolio, catalogue, self._orders, exact(fee_per_mwh))
-        self._reconciler = PortfolioReader(self._endpoint, self._orders, self._trades, self._emit)
+        self._reconciler = PortfolioReader(self._endpoint, self._orders, self._trades, emit)
         self._rights = Rights(portfolio)
         self._throttle = Throttle()
-        self._throttled_until: Instant = 0
-        self._queue: deque[Order] = deque()
-        self._amendments: deque[tuple[AmendOrder, Instant]] = deque()
-        """Each with the time that it was asked for."""
+        self._outgoing = OutgoingOrders(catalogue, self._throttle, self._orders.knows, clock, emit)
         self._work = asyncio.Event()
-        self._trouble: str | None = "not connected yet"
-        self._early: list[Event] = []
-        self._listener: Emit = self._early.append
 
     @property
     def connected(self) -> bool:
-        return self._trouble is None and self._feed.connected
+        return self._outgoing.trouble is None and self._feed.connected
 
     async def run(self, emit: Emit) -> None:
-        self._listener = emit
-        while self._early:
-            emit(self._early.pop(0))
-        emit(VenueLost(self._clock(), Segment.INTRADAY, "connecting"))
+        self._emit.connect(emit)
+        self._outgoing.suspend("connecting")
         try:
             await until_first_ends(self._feed.run(emit), self._stay_connected())
         finally:
@@ -107,16 +96,12 @@ class NordPoolVenue:
 
     def send(self, commands: Sequence[VenueCommand]) -> None:
         for command in commands:
-            if isinstance(command, SubmitOrder):
-                self._queue.append(command.order)
-            elif isinstance(command, CancelOrder):
-                self._cancel(command.order_id)
-            elif isinstance(command, AmendOrder):
-                self._amendments.append((command, self._clock()))
-            elif isinstance(command, Reconcile):
+            if isinstance(command, Reconcile):
                 self._reconciler.ask(command.since)
-        if self._trouble is not None:
-            self._reject_queue(self._trouble)
+            elif not isinstance(command, CancelOrder):
+                self._outgoing.put(command)
+            elif not self._outgoing.withdraw(command.order_id):
+                self._orders.cancel(command.order_id, self._clock())
         self._work.set()
 
     def resync(self, command: ResyncBook) -> None:
@@ -154,9 +139,6 @@ class NordPoolVenue:
             return Check("nordpool past trades", False, str(error))
         return Check("nordpool past trades", True, f"{count} in the last hour")
 
-    def _emit(self, event: Event) -> None:
-        self._listener(event)
-
     async def _stay_connected(self) -> None:
         # Reports for the whole company arrive, and only the area tells which are ours.
         while self._catalogue.area_id is None:  # noqa: ASYNC110
@@ -178,14 +160,8 @@ class NordPoolVenue:
         await connection.subscribe(_CONFIGURATION, self._on_configuration)
 
     def _on_loss(self, reason: str) -> None:
-        self._suspend(reason)
+        self._outgoing.suspend(reason)
         self._orders.lose_unanswered(reason, self._clock())
-
-    def _suspend(self, reason: str) -> None:
-        if reason != self._trouble:
-            self._emit(VenueLost(self._clock(), Segment.INTRADAY, reason))
-        self._trouble = reason
-        self._reject_queue(reason)
 
     async def _keep_reconciled(
         self, connection: Connection, session: aiohttp.ClientSession
@@ -195,46 +171,26 @@ class NordPoolVenue:
         while True:
             try:
                 if self._reconciler.is_due(connection):
-                    if self._trouble is not None:
+                    if self._outgoing.trouble is not None:
                         await connection.round_trip()
                     self._require_rights()
                     await self._reconciler.reconcile(connection, session)
-                    if self._trouble is not None:
+                    if self._outgoing.trouble is not None:
                         log.info("Reconciled portfolio %s with Nord Pool", self._portfolio)
-                    self._trouble = None
+                    self._outgoing.trouble = None
                     backoff.reset()
             except Unreconciled as error:
                 log.warning("Not trading on Nord Pool: %s", error)
-                self._suspend(str(error))
+                self._outgoing.suspend(str(error))
                 self._reconciler.start_afresh()
                 await asyncio.sleep(backoff.next_delay())
-            self._announce_throttle()
+            self._outgoing.announce_throttle()
             self._work.set()
             await asyncio.sleep(wait_s / 2)
 
     def _require_rights(self) -> None:
         if problem := self._rights.problem(self._catalogue.area_id, self._clock()):
             raise Unreconciled(self._endpoint.quote(problem))
-
-    def _cancel(self, order_id: str) -> None:
-        queued = next((order for order in self._queue if order.id == order_id), None)
-        if queued is None:
-            self._orders.cancel(order_id, self._clock())
-        else:
-            self._queue.remove(queued)
-            self._emit(OrderRejected(self._clock(), order_id, "cancelled before it was sent"))
-
-    def _reject_queue(self, reason: str) -> None:
-        while self._amendments:
-            self._refuse(self._amendments.popleft()[0], reason)
-        while self._queue:
-            order = self._queue.popleft()
-            if not self._orders.knows(order.id):
-                self._emit(OrderRejected(self._clock(), order.id, f"not sent: {reason}"))
-
-    def _refuse(self, command: AmendOrder, reason: str) -> None:
-        order_id, words = command.order.id, f"not sent: {reason}"
-        self._emit(AmendRefused(self._clock(), order_id, command.number, words))
 
     async def _write(self, connection: Connection) -> None:
         while True:
@@ -244,55 +200,27 @@ class NordPoolVenue:
                 self._throttle.note_sent(self._clock())
                 body = delete_request(link, request_id)
                 await connection.send("/v1/orderModificationRequest", body)
-            while self._queue:
-                await self._submit(connection, self._queue.popleft())
-            while self._amendments:
-                await self._amend(connection, *self._amendments.popleft())
+            while queued := self._outgoing.take():
+                if isinstance(queued.command, AmendOrder):
+                    await self._amend(connection, queued.command)
+                else:
+                    await self._submit(connection, queued.command.order)
+            self._outgoing.announce_throttle()
 
-    async def _amend(self, connection: Connection, command: AmendOrder, asked_at: Instant) -> None:
+    async def _amend(self, connection: Connection, command: AmendOrder) -> None:
         now = self._clock()
-        if reason := self._obstacle(replace(command.order, created_at=asked_at), now):
-            self._refuse(command, reason)
-        elif noted := self._orders.note_amendment(command, now):
+        if noted := self._orders.note_amendment(command, now):
             link, request_id = noted
             self._throttle.note_sent(now)
             body = modify_request(link, command.order, request_id, self._catalogue)
             await connection.send("/v1/orderModificationRequest", body)
-        self._announce_throttle()
 
     async def _submit(self, connection: Connection, order: Order) -> None:
         now = self._clock()
-        if self._orders.knows(order.id):
-            log.error("Order %s has been sent before, and is not sent again", order.id)
-        elif reason := self._obstacle(order, now):
-            self._emit(OrderRejected(now, order.id, f"not sent: {reason}"))
-        else:
-            request_id = self._orders.note_sent(order, now)
-            self._throttle.note_sent(now)
-            body = entry_request(order, request_id, self._portfolio, self._catalogue)
-            await connection.send("/v1/orderEntryRequest", body)
-        self._announce_throttle()
-
-    def _obstacle(self, order: Order, now: Instant) -> str | None:
-        if now - order.created_at > _LATEST_SEND_MS:
-            return f"it had waited {(now - order.created_at) / SECOND:.1f} s"
-        if order.limit_ticks is None or order.time_in_force is TimeInForce.CLEARING:
-            return "the intraday exchange takes limit orders only"
-        if order.time_in_force is TimeInForce.RESTING and (order.expires_at or now + 1) <= now:
-            return "it had already expired"
-        if order.contract not in self._catalogue.tradable:
-            return "the contract is not open for trading"
-        if self._throttle.blocked_until(now) is not None:
-            return "the exchange's limit on requests is nearly used up"
-        return self._trouble
-
-    def _announce_throttle(self) -> None:
-        """For a minute at most at a time, since a later report may show room sooner."""
-        now = self._clock()
-        until = self._throttle.blocked_until(now)
-        if until is not None and self._throttled_until < min(until, now + 5 * SECOND):
-            self._throttled_until = min(until, now + MINUTE)
-            self._emit(VenueThrottled(now, Segment.INTRADAY, self._throttled_until))
+        request_id = self._orders.note_sent(order, now)
+        self._throttle.note_sent(now)
+        body = entry_request(order, request_id, self._portfolio, self._catalogue)
+        await connection.send("/v1/orderEntryRequest", body)
 
     def _on_configuration(self, message: TopicMessage) -> None:
         if not message.repeated:
@@ -310,7 +238,7 @@ class NordPoolVenue:
         now, reports = self._clock(), read_rows(message.body, rows.NordPoolReport)
         if not (message.snapshot or message.repeated) and any(map(_is_throttled, reports)):
             self._throttle.note_refusal(now)
-            self._announce_throttle()
+            self._outgoing.announce_throttle()
         self._orders.read(reports, now, snapshot=message.snapshot)
         self._work.set()
 

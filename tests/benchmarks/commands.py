@@ -5,7 +5,6 @@ import re
 import statistics
 import subprocess
 import time
-from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -28,7 +27,7 @@ class Usage(NamedTuple):
 
 def timed(*arguments, env=None, poise=POISE):
     """One `poise` command, on the wall clock. Memory includes the processes that it starts."""
-    began, peaks, resident = time.perf_counter(), {}, []
+    began, peak, resident = time.perf_counter(), 0.0, []
     command = [poise, *map(str, arguments)]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, env=env, **quiet) as process:
@@ -37,21 +36,30 @@ def timed(*arguments, env=None, poise=POISE):
                 process.wait(0.1)
                 break
             except subprocess.TimeoutExpired:
-                if sizes := dict(_memory_mb(process.pid)):
-                    peaks |= {pid: peak for pid, (peak, _) in sizes.items()}
-                    resident.append(sum(now for _, now in sizes.values()))
+                # Their libraries are the same pages as the command's, and count once.
+                others = sum(_mb(child, "RssAnon") for child in _children(process.pid))
+                peak = max(peak, _mb(process.pid, "VmHWM") + others)
+                if own := _mb(process.pid, "VmRSS"):
+                    resident.append(own + others)
     assert process.returncode == 0, f"failed: {command}"
-    return Usage(time.perf_counter() - began, sum(peaks.values()), resident)
+    return Usage(time.perf_counter() - began, peak, resident)
 
 
-def _memory_mb(pid):
-    """For a process and its children: the most that each has held, and what it holds now."""
-    with suppress(OSError):
-        status = Path(f"/proc/{pid}/status").read_text()
-        if sizes := re.findall(r"Vm(?:HWM|RSS):\s+(\d+)", status):
-            yield pid, [int(kib) * 1024 / 1e6 for kib in sizes]
-        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-            yield from _memory_mb(child)
+def _children(pid):
+    return _status(f"{pid}/task/{pid}/children").split()
+
+
+def _mb(pid, name):
+    found = re.search(rf"{name}:\s+(\d+)", _status(f"{pid}/status"))
+    return int(found[1]) * 1024 / 1e6 if found else 0.0
+
+
+def _status(name):
+    """Empty once the process has ended."""
+    try:
+        return Path("/proc", name).read_text()
+    except OSError:
+        return ""
 
 
 def help_time():

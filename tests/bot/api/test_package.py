@@ -15,6 +15,12 @@ def test_importing_it_and_asking_for_help_load_no_heavy_library():
     assert python("-c", code).splitlines()[-1] == ""
 
 
+@pytest.mark.slow
+def test_reading_a_config_loads_no_compiler_and_no_web_client():
+    code = "import sys, counterpoise.bot.config; print({'numba', 'aiohttp'} & set(sys.modules))"
+    assert python("-c", code).strip() == "set()"
+
+
 def test_the_plug_in_interfaces_need_no_import_of_their_own():
     assert "Strategy" in python("-c", "import counterpoise; print(counterpoise.plugins.Strategy)")
 

@@ -1,16 +1,19 @@
-"""HTTP requests with limits on time and size, whose errors never show a secret."""
+"""HTTP requests with limits on time and size, whose errors never show a secret.
 
+Every command that reads a config loads this, so aiohttp is imported only once it is needed.
+"""
+
+import ipaddress
 import ssl
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, quote_plus, urlsplit
 
-import aiohttp
-
-from counterpoise.adapters.net.proxy import ProxiedRequest
-from counterpoise.adapters.net.proxy import is_loopback as is_loopback
 from counterpoise.market.errors import InputError, OperationError
+
+if TYPE_CHECKING:
+    import aiohttp
 
 REPLY_LIMIT = 64_000_000
 _EXCERPT_CHARS = 300
@@ -67,7 +70,11 @@ class Reply:
         raise RequestFailed(message, status=self.status, retry_after_s=self.retry_after_s)
 
 
-def open_session(tls: ssl.SSLContext | None = None) -> aiohttp.ClientSession:
+def open_session(tls: ssl.SSLContext | None = None) -> "aiohttp.ClientSession":
+    import aiohttp
+
+    from counterpoise.adapters.net.proxy import ProxiedRequest
+
     session = aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(ssl=tls or True),
         headers={"User-Agent": "counterpoise"},
@@ -80,7 +87,7 @@ def open_session(tls: ssl.SSLContext | None = None) -> aiohttp.ClientSession:
 
 
 async def request(
-    session: aiohttp.ClientSession,
+    session: "aiohttp.ClientSession",
     method: str,
     url: str,
     *,
@@ -93,6 +100,8 @@ async def request(
 
     Redirects are not followed, because they would carry a key to another host.
     """
+    import aiohttp
+
     place = redact(place_of(url), secrets)
     timeout = aiohttp.ClientTimeout(total=timeout_s)
     try:
@@ -119,7 +128,7 @@ async def request(
     raise failure
 
 
-async def _read(response: aiohttp.ClientResponse, limit: int, place: str) -> bytes:
+async def _read(response: "aiohttp.ClientResponse", limit: int, place: str) -> bytes:
     body = bytearray()
     async for chunk in response.content.iter_chunked(2**16):
         body += chunk
@@ -139,6 +148,13 @@ def redact(text: str, secrets: Collection[str]) -> str:
 def place_of(url: str) -> str:
     parts = urlsplit(url)
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def check_url(url: str, *, carries_secret: bool = False) -> None:

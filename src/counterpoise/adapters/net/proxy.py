@@ -1,22 +1,15 @@
 """The proxy that the environment names, for HTTP and WebSocket requests alike."""
 
-import ipaddress
 import urllib.request
 from typing import Any
 
 import aiohttp
 from yarl import URL
 
+from counterpoise.adapters.net.http import is_loopback
 from counterpoise.market.errors import InputError
 
 _SCHEMES = {"ws": "http", "wss": "https"}
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def proxy_for(url: URL) -> URL | None:

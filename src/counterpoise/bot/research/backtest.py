@@ -181,8 +181,10 @@ def references(
         data = archive if _forecasts(name) else _prices_only(archive, spec)
         part = _sub_progress(progress, number / len(others), 1 / len(others))
         try:
-            results = simulate_results(spec, data, progress=part)
-            found[name] = ReferenceRun.of(results, spec.evidence())
+            # In one step, so that its periods are freed before the next run.
+            found[name] = ReferenceRun.of(
+                simulate_results(spec, data, progress=part), spec.evidence()
+            )
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.
     return found

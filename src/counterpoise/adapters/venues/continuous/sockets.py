@@ -7,14 +7,15 @@ import time
 from collections.abc import Awaitable, Callable, Collection, Coroutine
 from contextlib import AbstractAsyncContextManager, suppress
 from socket import SO_LINGER, SOL_SOCKET
-from typing import Any, TypeVar
-
-import aiohttp
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.net.http import LoginRefused, RequestFailed, redact
 from counterpoise.adapters.venues.continuous import stomp
 from counterpoise.market.errors import OperationError
+
+if TYPE_CHECKING:
+    import aiohttp
 
 log = logging.getLogger(__name__)
 
@@ -26,14 +27,19 @@ _REFUSED_LOGIN_PAUSE = 20
 
 
 class TextSocket:
-    def __init__(self, socket: aiohttp.ClientWebSocketResponse) -> None:
+    def __init__(self, socket: "aiohttp.ClientWebSocketResponse") -> None:
+        # Here, since every command that reads a config loads this module.
+        from aiohttp import ClientError, WSCloseCode, WSMsgType
+
         self._socket = socket
+        self._broken, self._text = ClientError, WSMsgType.TEXT
+        self._too_big = WSCloseCode.MESSAGE_TOO_BIG
         self._yield_at = 0.0
 
     async def write(self, text: str) -> None:
         try:
             await self._socket.send_str(text)
-        except (aiohttp.ClientError, OSError):
+        except (self._broken, OSError):
             raise OperationError("the connection broke") from None
 
     async def receive(self) -> str:
@@ -42,9 +48,9 @@ class TextSocket:
             await asyncio.sleep(0)
             self._yield_at = time.perf_counter() + _TURN_S
         received = await self._socket.receive()
-        if received.type is aiohttp.WSMsgType.TEXT:
+        if received.type is self._text:
             return str(received.data)
-        if getattr(received.data, "code", None) == aiohttp.WSCloseCode.MESSAGE_TOO_BIG:
+        if getattr(received.data, "code", None) == self._too_big:
             raise stomp.ProtocolError(f"a message exceeds {stomp.FRAME_LIMIT:,} bytes")
         raise OperationError("the connection was closed")
 
@@ -54,14 +60,14 @@ class TextSocket:
                 await self._socket.close()
 
 
-async def open_socket(session: aiohttp.ClientSession, url: str, **options: Any) -> TextSocket:
+async def open_socket(session: "aiohttp.ClientSession", url: str, **options: Any) -> TextSocket:
     """Raises aiohttp's own errors, whose texts quote the whole address."""
     socket = await session.ws_connect(url, max_msg_size=stomp.FRAME_LIMIT, compress=15, **options)
     _discard_unsent_on_close(socket)
     return TextSocket(socket)
 
 
-def _discard_unsent_on_close(socket: aiohttp.ClientWebSocketResponse) -> None:
+def _discard_unsent_on_close(socket: "aiohttp.ClientWebSocketResponse") -> None:
     """Otherwise the kernel could deliver an order minutes after we gave up on the connection."""
     if raw := socket.get_extra_info("socket"):
         raw.setsockopt(SOL_SOCKET, SO_LINGER, struct.pack("ii", 1, 0))

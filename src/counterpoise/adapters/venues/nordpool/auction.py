@@ -7,10 +7,9 @@ answer was lost is then amended, never doubled.
 import contextlib
 from collections.abc import AsyncIterator, Collection, Mapping, Sequence
 from datetime import date
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from urllib.parse import quote
 
-import aiohttp
 import msgspec
 
 from counterpoise.adapters.net.http import Reply, RequestFailed, check_url, open_session, request
@@ -26,6 +25,9 @@ from counterpoise.market.instants import HOUR, to_iso
 from counterpoise.market.orders import Contract, Order
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import Settings
+
+if TYPE_CHECKING:
+    import aiohttp
 
 T = TypeVar("T")
 Name = Annotated[str, msgspec.Meta(min_length=1)]

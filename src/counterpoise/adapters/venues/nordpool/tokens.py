@@ -6,12 +6,14 @@ import re
 import time
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import aiohttp
 import msgspec
 
 from counterpoise.adapters.net.http import LoginRefused, RequestFailed, request
+
+if TYPE_CHECKING:
+    import aiohttp
 
 _RENEW_EARLY_S = 300.0
 _REPLY_LIMIT = 2**16
@@ -61,7 +63,7 @@ class Tokens:
     def renew_in_s(self) -> float:
         return max(0.0, self._renew_at - time.monotonic())
 
-    async def get(self, session: aiohttp.ClientSession) -> str:
+    async def get(self, session: "aiohttp.ClientSession") -> str:
         """A token that is not about to expire. Raises RequestFailed."""
         async with self._fetching:
             if not self.renew_in_s:
@@ -76,7 +78,7 @@ class Tokens:
         """A server has refused the token, so fetch another next time."""
         self._renew_at = 0.0
 
-    async def _fetch_sparingly(self, session: aiohttp.ClientSession) -> _Grant:
+    async def _fetch_sparingly(self, session: "aiohttp.ClientSession") -> _Grant:
         if self._refusal and time.monotonic() < self._retry_at:
             raise self._refusal.with_traceback(None)
         try:
@@ -89,7 +91,7 @@ class Tokens:
         self._refusal = None
         return grant
 
-    async def _fetch(self, session: aiohttp.ClientSession) -> _Grant:
+    async def _fetch(self, session: "aiohttp.ClientSession") -> _Grant:
         login = self._login
         reply = await request(
             session,

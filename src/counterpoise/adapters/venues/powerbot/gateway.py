@@ -5,9 +5,8 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Mapping
 from contextlib import asynccontextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import aiohttp
 import msgspec
 
 from counterpoise.adapters.net.http import LoginRefused, Reply, RequestFailed, open_session, request
@@ -21,6 +20,9 @@ from counterpoise.adapters.venues.powerbot.rows import (
 )
 from counterpoise.adapters.venues.powerbot.settings import PowerBotAccess
 from counterpoise.market.errors import InputError, OperationError
+
+if TYPE_CHECKING:
+    import aiohttp
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from itertools import pairwise
 
-from counterpoise.strategies.numerics.solver import kernel
+from counterpoise.strategies.numerics.solver import kernel, layout
 from counterpoise.strategies.numerics.solver.problem import Packed
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -18,7 +18,7 @@ def excesses(packed: Packed, trade: float) -> tuple[float, float]:
     """How far the CVaR and the stress loss lie above their caps."""
     cvar, stress = kernel.risks(*packed, trade)
     terms = packed.terms
-    return cvar - terms.item(kernel.MAX_CVAR), stress - terms.item(kernel.MAX_STRESS_LOSS)
+    return cvar - terms.item(layout.MAX_CVAR), stress - terms.item(layout.MAX_STRESS_LOSS)
 
 
 def best_allowed(packed: Packed, trades: Iterable[float]) -> float:

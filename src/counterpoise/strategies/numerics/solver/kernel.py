@@ -12,15 +12,24 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats
 from counterpoise.strategies.numerics.compiling import compiled_with_gil
-
-# Rows of `table`. Each price row is followed by the row of its slopes.
-IMBALANCE, MARKET_PRICE, LONG, SHORT, BAND = 0, 1, 2, 4, 6
-TABLE_ROWS: Final = 8
-# Columns of `book`: a step covers the trades from START to END.
-START, END, PREMIUM = range(3)
-# Entries of `terms`.
-IS_LOG, BAND_MWH, LONG_FIXED, SHORT_FIXED, TRADE_SLOPE = range(5)
-TAIL, MAX_CVAR, STRESS_LOW, STRESS_HIGH, MAX_STRESS_LOSS = range(5, 10)
+from counterpoise.strategies.numerics.solver.layout import (
+    BAND,
+    BAND_MWH,
+    END,
+    IMBALANCE,
+    IS_LOG,
+    LONG,
+    LONG_FIXED,
+    MARKET_PRICE,
+    PREMIUM,
+    SHORT,
+    SHORT_FIXED,
+    START,
+    STRESS_HIGH,
+    STRESS_LOW,
+    TAIL,
+    TRADE_SLOPE,
+)
 
 _MAX_EXPONENT: Final = 300.0
 _MAX_STEPS: Final = 200

@@ -8,8 +8,8 @@ import numpy as np
 
 from counterpoise.market.arrays import Floats
 from counterpoise.market.settlement import PriceForm, Tariff
-from counterpoise.strategies.interfaces import Ladder
-from counterpoise.strategies.numerics.solver import kernel
+from counterpoise.strategies.interfaces import Bound, Ladder
+from counterpoise.strategies.numerics.solver import layout
 
 
 class Packed(NamedTuple):
@@ -54,18 +54,27 @@ class Problem(NamedTuple):
     caps: RiskCaps = NO_CAPS
 
 
+class Solution(NamedTuple):
+    trade_mwh: float
+    expected_profit: float
+    """Against trading no more."""
+    bound_by: Bound
+    limit_price: float | None
+    """The worst price, before fees, at which the last MWh is worth having. None for no trade."""
+
+
 def pack(problem: Problem) -> Packed:
     tariff, slope, caps = problem.tariff, problem.slope, problem.caps
     banded = tariff.band_price is not None and tariff.band_mwh > 0
-    table = np.empty((kernel.TABLE_ROWS, len(tariff.long)))
-    table[kernel.IMBALANCE] = problem.imbalance_mwh
-    table[kernel.MARKET_PRICE] = problem.market_price
-    table[kernel.LONG] = tariff.long
-    table[kernel.LONG + 1] = slope * tariff.long_moves
-    table[kernel.SHORT] = tariff.short
-    table[kernel.SHORT + 1] = slope * tariff.short_moves
-    table[kernel.BAND] = tariff.band_price if banded else 0.0
-    table[kernel.BAND + 1] = slope
+    table = np.empty((layout.TABLE_ROWS, len(tariff.long)))
+    table[layout.IMBALANCE] = problem.imbalance_mwh
+    table[layout.MARKET_PRICE] = problem.market_price
+    table[layout.LONG] = tariff.long
+    table[layout.LONG + 1] = slope * tariff.long_moves
+    table[layout.SHORT] = tariff.short
+    table[layout.SHORT + 1] = slope * tariff.short_moves
+    table[layout.BAND] = tariff.band_price if banded else 0.0
+    table[layout.BAND + 1] = slope
     terms = (
         float(problem.form == "log"),
         tariff.band_mwh if banded else 0.0,
@@ -77,7 +86,7 @@ def pack(problem: Problem) -> Packed:
         *caps.stress_prices,
         caps.max_stress_loss,
     )
-    return Packed(table, _book(problem, table.item(kernel.MARKET_PRICE, 0)), np.array(terms))
+    return Packed(table, _book(problem, table.item(layout.MARKET_PRICE, 0)), np.array(terms))
 
 
 def _book(problem: Problem, market_price: float) -> Floats:

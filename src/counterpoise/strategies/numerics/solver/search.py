@@ -2,32 +2,25 @@
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from counterpoise.market.settlement import Tariff
 from counterpoise.strategies.interfaces import Bound
-from counterpoise.strategies.numerics.solver import kernel
+from counterpoise.strategies.numerics.solver import kernel, layout
 from counterpoise.strategies.numerics.solver.caps import best_allowed, excesses
-from counterpoise.strategies.numerics.solver.problem import Packed, Problem, RiskCaps, pack
+from counterpoise.strategies.numerics.solver.problem import (
+    Packed,
+    Problem,
+    Solution,
+    pack,
+)
 
 _LARGEST_TRADE_MWH = 1e7
 _GRID_POINTS = 129
 _CURVE_POINTS = 41
 
 
-class Solution(NamedTuple):
-    trade_mwh: float
-    expected_profit: float
-    """Against trading no more."""
-    bound_by: Bound
-    limit_price: float | None
-    """The worst price, before fees, at which the last MWh is worth having. None for no trade."""
-
-
 def solve(problem: Problem) -> Solution:
-    """Raises ValueError if a scenario holds a value that is not finite."""
     packed = pack(problem)
     low, high = _trade_range(problem, packed)
     idle = kernel.profit(*packed, 0.0, 1.0)[0]
@@ -42,7 +35,7 @@ def solve(problem: Problem) -> Solution:
         trade = max(peaks, key=lambda peak: (kernel.profit(*packed, peak, 1.0)[0], -abs(peak)))
     capped = min(problem.caps.max_cvar, problem.caps.max_stress_loss) < math.inf
     if capped and max(excesses(packed, trade)) > 0:
-        balanced = min(max(-packed.table[kernel.IMBALANCE].mean().item(), low), high)
+        balanced = min(max(-packed.table[layout.IMBALANCE].mean().item(), low), high)
         grid = [] if concave else np.linspace(low, high, _GRID_POINTS).tolist()
         trade = best_allowed(packed, [low, high, balanced, *peaks, *grid])
         cvar, stress = excesses(packed, trade)
@@ -55,7 +48,6 @@ def solve(problem: Problem) -> Solution:
 
 
 def profit_curve(problem: Problem) -> list[tuple[float, float]]:
-    """(MWh traded, expected profit), across all that the bounds and the book allow."""
     packed = pack(problem)
     trades = np.linspace(*_trade_range(problem, packed), _CURVE_POINTS).tolist()
     idle = kernel.profit(*packed, 0.0, 1.0)[0]
@@ -65,17 +57,11 @@ def profit_curve(problem: Problem) -> list[tuple[float, float]]:
     ]
 
 
-def warm_up() -> None:
-    """Compile the kernel, or load it from the cache, so that no decision waits for that."""
-    price = np.ones(1)
-    solve(Problem(Tariff(price, price), 1.0, "level", 0.0, 0.0, -1.0, 1.0, caps=RiskCaps(1.0)))
-
-
 def _trade_range(problem: Problem, packed: Packed) -> tuple[float, float]:
     """The bounds on the trade, clipped to the book's depth even if they demand more."""
     book = packed.book
-    least = max(book.item(0, kernel.START), -_LARGEST_TRADE_MWH)
-    most = min(book.item(-1, kernel.END), _LARGEST_TRADE_MWH)
+    least = max(book.item(0, layout.START), -_LARGEST_TRADE_MWH)
+    most = min(book.item(-1, layout.END), _LARGEST_TRADE_MWH)
     low = min(max(problem.min_trade_mwh, least), most)
     return float(low), float(max(min(problem.max_trade_mwh, most), low))
 
@@ -87,9 +73,9 @@ def _peaks(packed: Packed, low: float, high: float) -> list[float]:
     cells that are short beside the distance over which its prices bend.
     """
     table, book, terms = packed
-    held, band = table[kernel.IMBALANCE], terms[kernel.BAND_MWH]
-    cuts = [np.array([low, 0.0, high]), book[:, kernel.START], band - held, -band - held]
-    if terms[kernel.IS_LOG] and (steepest := table[kernel.BAND + 1].max()) * (high - low) > 1e-9:
+    held, band = table[layout.IMBALANCE], terms[layout.BAND_MWH]
+    cuts = [np.array([low, 0.0, high]), book[:, layout.START], band - held, -band - held]
+    if terms[layout.IS_LOG] and (steepest := table[layout.BAND + 1].max()) * (high - low) > 1e-9:
         first, last = np.arcsinh(steepest * (np.array([low, high]) + held.mean()))
         cuts.append(np.sinh(np.linspace(first, last, _GRID_POINTS)) / steepest - held.mean())
     nodes = np.unique(np.concatenate(cuts).clip(low, high)).tolist()
@@ -109,6 +95,6 @@ def _limit_price(
     side = math.copysign(1.0, trade)
     market = problem.market_price
     if not isinstance(market, float):
-        market = packed.table[kernel.MARKET_PRICE].mean().item()
+        market = packed.table[layout.MARKET_PRICE].mean().item()
     last_price = market + premium - side * problem.fee_per_mwh + problem.trade_slope * trade
     return round(last_price + side * max(side * marginal, 0.0), 9)

@@ -17,12 +17,12 @@ from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.orders.states import TRANSITIONS, Trigger
 from counterpoise.bot.engine.orders.ticket import Ticket
 from counterpoise.bot.engine.orders.write_ahead import WriteAhead
-from counterpoise.bot.engine.risk import stale_data
 from counterpoise.bot.engine.risk.checks import RiskEngine
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
 from counterpoise.bot.engine.risk.kill_switch import KillSwitch
 from counterpoise.bot.engine.risk.market_prices import MarketPrices, Reference
 from counterpoise.bot.engine.risk.self_trades import SelfTrades
+from counterpoise.bot.engine.risk.stale_data import StaleData
 from counterpoise.bot.engine.risk.valuation import Valuer
 from counterpoise.bot.engine.screening import freshness, screen
 from counterpoise.bot.engine.screening.screen import Screen
@@ -155,7 +155,7 @@ BUGS = {
     "a real spike is never believed": Bug(screen, "objection", no_second_opinion, "not settled"),
     "a value is set aside in silence": Bug(Screen, "_report", nothing, "set_aside"),
     "a frozen series is fresh": Bug(freshness, "_frozen", lambda *_: (None, NEVER), "frozen"),
-    "a dead feed is fresh": Bug(stale_data, "_late_price", nothing, "prices are late"),
+    "a dead feed is fresh": Bug(StaleData, "_late_price", nothing, "prices are late"),
     # Positions and strategies
     "contracts do not count": Bug(Contracted, "mwh", lambda *_: 0.0, "not settled"),
     "unknown sales are none": Bug(Contracted, "doubt", nothing, "position limit"),

@@ -304,6 +304,18 @@ def test_a_proposal_does_not_invent_a_series():
     assert "not a series name" in refusal(text, "--time t --map SERIES=Value")
 
 
+def test_an_exchanges_prices_with_no_auction_named_get_a_proposal_for_our_area():
+    header = "Delivery Start (CET);Delivery End (CET);BE Price (EUR);NL Price (EUR)"
+    text = lines(header, "20.01.2025 00:00:00;20.01.2025 01:00:00;5.5;6")
+    assert "--map 'SERIES=NL Price (EUR)'" in refusal(text, market="nl")
+
+
+def test_an_outage_log_gives_each_outage_its_end():
+    text = lines("From,To,Left MW", "2025-01-20T00:00Z,2025-01-20T01:30Z,4")
+    run(text, "--time From --end To --map 'asset_available_mw=Left MW'")
+    assert stored("asset_available_mw") == at("01-20", "00:00", 4, 4, 4)
+
+
 def test_a_file_with_no_headings_is_read_by_column_numbers():
     text = lines("HDR,PRICES", "P,20250120,1,5.5,N", "P,20250120,2,6.5,N", "FTR,2")
     assert "from col1 to col5" in refusal(text)

@@ -3,6 +3,7 @@
 import re
 from pathlib import PurePath
 
+from counterpoise.adapters.tables.options import UnknownLayout
 from counterpoise.adapters.tables.table import InputTable
 from counterpoise.market.auction import Auction
 from counterpoise.market.errors import InputError
@@ -28,8 +29,9 @@ def described_session(table: InputTable, market: Market) -> Auction:
     numbers = sorted(set(_NUMBERED.findall(description(table))))
     if len(numbers) != 1:
         found = f"names IDA{' and IDA'.join(numbers)}" if numbers else "does not name its auction"
-        raise InputError(
-            f"{table.place} {found}. Its name or first line must have just one, such as IDA1."
+        raise UnknownLayout(
+            f"{table.place} {found}. Its name or first line must have just one, such as IDA1. "
+            "For day-ahead prices, name its columns with --time and --map."
         )
     try:
         return numbered_session(market, numbers[0])

@@ -143,11 +143,12 @@ class Intervals:
 
     def _outages(self, series: str, values: Floats, lengths: Ints, known_at: Ints) -> list[Batch]:
         starts, table = np.unique(self.start), self.table
-        told = table.options.interval_ms or (table.options.columns is None and table.has("end"))
+        mapped = table.options.columns
+        told = table.options.interval_ms or (mapped.end if mapped else table.has("end"))
         if not told and (len(starts) < 3 or np.diff(starts).min() > HOUR):
             raise InputError(
                 f"{table.place} does not say how long each {series} lasts. Give a tidy file an "
-                "`end` column, or give --minutes."
+                "`end` column, or give --end or --minutes."
             )
         step = self.market.calendar.period_ms
         periods, caps, at = outage_periods(table, self.start, lengths, values, known_at, step)

@@ -104,6 +104,5 @@ def _series(
             yield series, *read_day_rows(table, market, series, columns)
         return
     rows = mapped_intervals(table, market, columns)
-    table.notes.warnings.extend(rows.warnings())
     for series in columns.series:
         yield series, rows, series_values(rows.table, series, columns, market.currency, rows.length)

@@ -161,6 +161,8 @@ def _add_series(proposal: MappingProposal, market: Market) -> bool:
         for at in range(first, last + 1):
             table.note(at, "an interval of the day")
         return True
+    # Exchanges list every area's price.
+    valued.sort(key=lambda at: market.code.upper() not in words_of(table.header[at]))
     named: dict[str, list[int]] = {}
     for at in valued:
         if name := _likely_series(table, at, market, alone=len(valued) == 1):

@@ -50,6 +50,7 @@ def mapped_intervals(table: InputTable, market: Market, columns: ColumnMapping) 
         rows = _numbered(table, market, columns, columns.period)
         table.notes.warnings.extend(_long_day_warnings(rows, columns, columns.period))
         table.notes.warnings.extend(_lone_day_warnings(rows, columns.time[0]))
+        table.notes.warnings.extend(rows.warnings())
         return rows
     known_at = known_at_column(table, columns.known_at) if columns.known_at else None
     if ranges := _ranges(table, columns):
@@ -67,7 +68,9 @@ def mapped_intervals(table: InputTable, market: Market, columns: ColumnMapping) 
         doubts.check_starts(table, column, closed, *local)
     at = placed(table, column, times, _zone(table, columns, times), ends=ends)
     _note_stamps(table, columns)
-    return Intervals.inferred(table, market, at, known_at, ends=ends)
+    rows = Intervals.inferred(table, market, at, known_at, ends=ends)
+    table.notes.warnings.extend(rows.warnings())
+    return rows
 
 
 def _ranges(table: InputTable, columns: ColumnMapping) -> TimeRanges | None:

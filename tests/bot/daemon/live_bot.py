@@ -17,7 +17,7 @@ from tests.exchange.server import Exchange
 
 _EXAMPLES = {
     Exchange: ("nordpool", "snapshot_wait_seconds = 0.04\n"),
-    Gateway: ("powerbot", "timeout_seconds = 3\n"),
+    Gateway: ("powerbot", "poll_seconds = 1\n"),
 }
 """Each simulator's example, and a last line that shortens its pauses."""
 

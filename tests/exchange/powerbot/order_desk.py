@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from tests.exchange.matching import Market, Order, now_ms
+from tests.exchange.matching import Market, now_ms
 from tests.exchange.powerbot import shapes
 
 _PORTFOLIOS = {name: portfolio for portfolio, name in shapes.PORTFOLIO_IDS.items()}
@@ -14,23 +14,7 @@ class Refusal(Exception):
         self.fault = {"code": code, "message": message}
 
 
-class GatewayOrder(Order):
-    peak = None
-    """An iceberg's, in kW. All of it trades at once, since no queue behind it is kept."""
-
-
 class GatewayMarket(Market):
-    def modify(self, order, **changes):
-        """Only a smaller size keeps an order's id and its place."""
-        if changes["price"] == order.price and changes["remaining"] <= order.remaining:
-            vars(order).update(changes)
-            self._change(order, "ACTI", "USER_MODIFIED")
-            self._listener.on_book(order.contract, [order])
-        else:
-            self._leave_book(order)
-            self._relink(order, "USER_MODIFIED", **changes)
-            self._match(order)
-
     def net_kw(self, portfolio, contract):
         """Both listings of a delivery time count, and no other length does."""
         when = contract.area, contract.start, contract.end
@@ -59,10 +43,9 @@ class OrderDesk:
         immediate = entry.get("ordrExeRestriction") in ("IOC", "FOK")
         if immediate != (entry.get("validityRes") == "NON"):
             raise Refusal("PX_ORDER_REJECTED", "the validity does not fit the restriction")
-        terms = _terms(entry)
-        order = GatewayOrder(contract, entry["side"], terms["price"], terms["remaining"], portfolio)
-        vars(order).update(terms, time_in_force=entry["ordrExeRestriction"] if immediate else "GFS")
-        return market.enter(order)
+        kind = entry["ordrExeRestriction"] if immediate else "GFS"
+        details = {"portfolio": portfolio, "time_in_force": kind, **_terms(entry)}
+        return market.place(contract, entry["side"], **details)
 
     def change(self, item):
         self.changes.append(item)
@@ -77,7 +60,7 @@ class OrderDesk:
             market.close(order)
         else:
             self._check(changes, order.portfolio, order.contract)
-            market.modify(order, **_terms(changes))
+            market.amend(order, **_terms(changes))
         return order
 
     def _portfolio(self, entry):
@@ -110,8 +93,8 @@ def _terms(given):
     expires = given["validityDate"] if given.get("validityRes") == "GTD" else None
     return {
         "price": round(given["price"] * 100),
-        "remaining": round(given["quantity"] * 1000),
+        "quantity": round(given["quantity"] * 1000),
         "text": given.get("txt"),
         "expires": expires and milliseconds(expires),
-        "peak": round(given["displayQty"] * 1000) if given.get("type") == "I" else None,
+        "clip": round(given["displayQty"] * 1000) if given.get("type") == "I" else None,
     }

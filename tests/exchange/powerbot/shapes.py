@@ -11,6 +11,7 @@ _ACTIONS = {
     "SYSTEM_DELETED": "SDEL",
     "SYSTEM_EXPIRED": "SDEL",
     "SYSTEM_HIBERNATED": "SHIB",
+    "ICEBERG_SLICE_ADDED": "IADD",
     "FULL_EXECUTION": "FEXE",
     "PARTIAL_EXECUTION": "PEXE",
 }
@@ -29,17 +30,13 @@ def listed_contract(contract, last_trade_at):
     return row | ({"last_trade_time": iso(last_trade_at)} if last_trade_at else {})
 
 
-def shown_kw(order):
-    return min(order.remaining, getattr(order, "peak", None) or order.remaining)
-
-
 def book(contract, orders, revision, *, delta, marked=True):
     def side(name):
         return [
             {
                 "order_id": order.id,
                 "price": order.price / 100,
-                "quantity": shown_kw(order) / 1000 if order.state == "ACTI" else 0,
+                "quantity": order.shown / 1000 if order.state == "ACTI" else 0,
                 "own_order": marked and order.portfolio != OUTSIDER,
             }
             for order in orders
@@ -53,7 +50,7 @@ def book(contract, orders, revision, *, delta, marked=True):
 def own_order(order, quirks):
     replaced = order.state == "IACT" and order.action == "USER_MODIFIED"
     action = "UDEL" if replaced else _ACTIONS[order.action]
-    shown, hidden = shown_kw(order), order.remaining - shown_kw(order)
+    shown, hidden = order.shown, order.hidden
     if action.endswith("DEL") and quirks.deleted_quantity == "zero":
         shown = hidden = 0
     return {

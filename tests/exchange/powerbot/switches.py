@@ -30,6 +30,8 @@ class Quirks:
     page_rows: int = 500
     socket_cache: int = 10_000
     """A reader that is this many messages behind is dropped."""
+    modified_quantity_is_rest = True
+    """For the matching engine. It is no switch: the gateway's quantity is what is left."""
 
 
 @dataclass

@@ -18,20 +18,16 @@ from tests.exchange.matching import PORTFOLIO, now_ms
 from tests.exchange.powerbot.gateway import Gateway
 from tests.exchange.powerbot.switches import Quirks
 
-PATIENT_S = 60
-"""The time-out of each request, so that a busy machine loses no answer."""
+QUICK = {"poll_seconds": 0.5, "timeout_seconds": 120}
+"""Short pauses, and time-outs that a busy machine does not reach."""
 
 
 def build(gateway, kind=PowerBotVenue, market="gb", key=None, fee_per_mwh=0, **changes):
-    """The adapter's other pauses are shares of `timeout_seconds`, so they are short."""
-    values = {**gateway.settings(), "timeout_seconds": 1.5, **changes}
+    values = {**gateway.settings(), **QUICK, **changes}
     settings = msgspec.convert(values, PowerBotSettings)
     with patch.dict(os.environ, {"POWERBOT_API_KEY": key} if key else gateway.environment()):
         fee = [fee_per_mwh] if kind is PowerBotVenue else []
-        adapter = kind(settings, find_market(market), now_ms, *fee)
-    if "timeout_seconds" not in changes:
-        getattr(adapter, "_feed", adapter).gateway._timeout_s = PATIENT_S
-    return adapter
+        return kind(settings, find_market(market), now_ms, *fee)
 
 
 def client_id(order):

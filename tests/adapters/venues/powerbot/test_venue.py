@@ -202,7 +202,7 @@ async def test_an_amendment_that_crosses_a_fill_is_refused_rather_than_trade_too
 
 async def test_an_iceberg_shows_its_peak_and_its_hidden_part_is_not_taken_for_traded(rig):
     order, held = await rig.rest(150, 4000, display_lots=50)
-    assert held.peak == 5000
+    assert held.clip == 5000
     rig.offer("SELL", 4000, 30)
     rig.cancel(order.id)
     assert (await rig.next(ev.OrderEnded, order)).filled_lots == 30
@@ -321,7 +321,7 @@ AREAS = {"trading_areas": [{"exchange": "epex", "delivery_area": "10YNL---------
         ({"key": "wrong"}, {}, {}, "key", "check api_key"),
         ({}, {"can_read": False}, {}, "key", "can_read"),
         ({}, {"can_trade": False}, {}, "portfolio", "can_trade"),
-        ({"portfolio": "TP9", "topics": {}}, {}, {}, "portfolio", "it has: TP1, TP2"),
+        ({"portfolio": "TP9"}, {}, {}, "portfolio", "it has: TP1, TP2"),
         ({}, {}, {"type": "SHADOW_TRADING"}, "portfolio", "needs a STANDARD one"),
         ({}, {}, {"risk_management": AREAS}, "portfolio", "may not trade in 10YGB"),
         ({"area": "10YXX"}, {}, {}, "area", "one of: 10YGB----------A (UK)"),

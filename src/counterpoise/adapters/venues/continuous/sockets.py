@@ -22,8 +22,9 @@ log = logging.getLogger(__name__)
 Link = TypeVar("Link")
 
 _TURN_S = 0.00025
+_LONGEST_PAUSE = 4
 _REFUSED_LOGIN_PAUSE = 20
-"""In time-outs: five minutes by default, so that a wrong password does not lock the account."""
+"""Five minutes at the usual scale, so that a wrong password does not lock the account."""
 
 
 class TextSocket:
@@ -81,14 +82,13 @@ def quote(text: str, secrets: Collection[str]) -> str:
 
 async def reconnect_forever(
     place: str,
-    timeout_s: float,
+    scale_s: float,
     connect: Callable[[], AbstractAsyncContextManager[Link]],
     use: Callable[[Link], Awaitable[None]],
     on_loss: Callable[[str], None],
 ) -> None:
     """Connect again after every failure, ever more slowly, since logins are throttled."""
-    longest_s = 4 * timeout_s
-    backoff = Backoff(timeout_s / 15, longest_s)
+    backoff = retry_backoff(scale_s)
     while True:
         began, told = time.monotonic(), False
         try:
@@ -103,17 +103,22 @@ async def reconnect_forever(
         except OperationError as error:
             if not told:
                 on_loss(str(error))
-            elif time.monotonic() - began > longest_s:
+            elif time.monotonic() - began > _LONGEST_PAUSE * scale_s:
                 backoff.reset()
-            pause_s = pause_after(error, backoff, timeout_s)
+            pause_s = pause_after(error, backoff, scale_s)
             log.warning("%s: %s; connecting again in %.1f s", place, error, pause_s)
             await asyncio.sleep(pause_s)
 
 
-def pause_after(error: OperationError, backoff: Backoff, timeout_s: float) -> float:
+def retry_backoff(scale_s: float) -> Backoff:
+    """From 1 s to a minute, at the usual scale of 15 s."""
+    return Backoff(scale_s / 15, _LONGEST_PAUSE * scale_s)
+
+
+def pause_after(error: OperationError, backoff: Backoff, scale_s: float) -> float:
     pause_s = backoff.next_delay()
     if isinstance(error, LoginRefused) and backoff.failures > 1:
-        return _REFUSED_LOGIN_PAUSE * timeout_s
+        return _REFUSED_LOGIN_PAUSE * scale_s
     return max(pause_s, error.retry_after_s) if isinstance(error, RequestFailed) else pause_s
 
 

@@ -34,11 +34,10 @@ from counterpoise.market.rules import Market
 
 log = logging.getLogger(__name__)
 
-# In time-outs, so these are half a second, 2 s, 5 s and 5 minutes by default.
-TICK = 1 / 30
-_BETWEEN_SNAPSHOTS = 2 / 15
-STATUS_EVERY = 1 / 3
-_SNAPSHOT_EVERY = 20
+# In polls, so these are 2 s, 15 s and 5 minutes by default.
+_BETWEEN_SNAPSHOTS = 0.4
+_SILENT_AFTER = 3
+_SNAPSHOT_EVERY = 60
 
 
 class PowerBotFeed:
@@ -85,9 +84,9 @@ class PowerBotFeed:
 
     async def follow(self) -> None:
         """Run until cancelled, on a gateway that is connected."""
-        place, timeout_s = self._settings.socket_url, self._settings.timeout_seconds
+        place, scale_s = self._settings.socket_url, self._settings.retry_scale_s
         try:
-            await reconnect_forever(place, timeout_s, self._connect, self._use, self._lose)
+            await reconnect_forever(place, scale_s, self._connect, self._use, self._lose)
         finally:
             self._lose("the connection to the gateway has stopped")
 
@@ -159,14 +158,13 @@ class PowerBotFeed:
 
     async def _keep_tape(self) -> None:
         while True:
-            await asyncio.sleep(self._settings.timeout_seconds * STATUS_EVERY)
+            await asyncio.sleep(self._settings.poll_seconds)
             await self._tape.catch_up()
 
     async def _keep_books(self) -> None:
-        timeout_s = self._settings.timeout_seconds
         while True:
             if time.monotonic() >= self._status_due:
-                self._status_due = time.monotonic() + timeout_s * STATUS_EVERY
+                self._status_due = time.monotonic() + self._settings.poll_seconds
                 status = await self._read_status()
                 self._stoppage = market_stoppage(status)
                 self.on_quota(status.order_action_quota or 0)
@@ -175,19 +173,19 @@ class PowerBotFeed:
             elif self._snapshot_is_due():
                 await self._take_snapshot()
             self.books.follow_clock()
-            await asyncio.sleep(timeout_s * TICK)
+            await asyncio.sleep(self._settings.tick_s)
 
     def _snapshot_is_due(self) -> bool:
         """Snapshots are large, so they are not asked for in quick succession."""
-        age = (time.monotonic() - self._snapshot_at) / self._settings.timeout_seconds
-        if self._is_silent() and age > 1:
+        age = (time.monotonic() - self._snapshot_at) / self._settings.poll_seconds
+        if self._is_silent() and age > _SILENT_AFTER:
             return True
         return age > (_BETWEEN_SNAPSHOTS if self.books.snapshot_wanted else _SNAPSHOT_EVERY)
 
     def _is_silent(self) -> bool:
         if self.books.messages != self._messages:
             self._messages, self._heard_at = self.books.messages, time.monotonic()
-        return time.monotonic() - self._heard_at > self._settings.timeout_seconds
+        return time.monotonic() - self._heard_at > _SILENT_AFTER * self._settings.poll_seconds
 
     async def _take_snapshot(self) -> None:
         with self.books.holding_messages():

@@ -32,6 +32,7 @@ WRONG_KEY = "check api_key: test, staging and production each have their own"
 _PAGE_ROWS = 500
 _MOST_ROWS = 200_000
 _TRIES = 3
+_THROTTLED_S = 10
 _OUTCOME_UNKNOWN = {"PB_INTERNAL_ERROR", "PX_COMMUNICATION_ERROR"}
 
 
@@ -143,7 +144,7 @@ class PowerBotGateway:
         )
         if 200 <= reply.status < 300:
             return reply
-        pause_s = reply.retry_after_s or (self._timeout_s * 2 / 3 if reply.status == 429 else 0)
+        pause_s = reply.retry_after_s or (_THROTTLED_S if reply.status == 429 else 0)
         if pause_s:
             log.warning("PowerBot asks for a pause of %g s", pause_s)
             self._quiet_until = max(self._quiet_until, time.monotonic() + pause_s)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from counterpoise.adapters.ports import Clock
 from counterpoise.adapters.venues.continuous.outgoing import OutgoingOrders, QueuedTerms
 from counterpoise.adapters.venues.powerbot import requests
-from counterpoise.adapters.venues.powerbot.feed import TICK, PowerBotFeed
+from counterpoise.adapters.venues.powerbot.feed import PowerBotFeed
 from counterpoise.adapters.venues.powerbot.gateway import (
     GatewayRefusal,
     did_nothing,
@@ -80,7 +80,7 @@ class OrderSender:
                     self._start(queued, requests_out)
                 self._outgoing.announce_throttle()
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(self._settings.timeout_seconds * TICK):
+                    async with asyncio.timeout(self._settings.tick_s):
                         await self.wake.wait()
 
     def _start(self, queued: QueuedTerms, requests_out: asyncio.TaskGroup) -> None:

@@ -11,7 +11,7 @@ from counterpoise.adapters.venues.continuous.look_back import (
     LookBack,
     Unreconciled,
 )
-from counterpoise.adapters.venues.powerbot.feed import TICK, PowerBotFeed
+from counterpoise.adapters.venues.powerbot.feed import PowerBotFeed
 from counterpoise.adapters.venues.powerbot.gateway import Query
 from counterpoise.adapters.venues.powerbot.own_orders import OrderTracker
 from counterpoise.adapters.venues.powerbot.own_trades import PortfolioTrades
@@ -24,8 +24,8 @@ from counterpoise.market.instants import DAY, SECOND, Instant, to_iso
 from counterpoise.market.orders import Contract, Segment, VenueAbilities
 
 _ABILITIES = VenueAbilities(amends=True, icebergs=True)
-_QUICK_EVERY = 4
-"""In time-outs. The last message on a topic can be lost with no gap to show for it."""
+_QUICK_EVERY = 12
+"""In polls. The last message on a topic can be lost with no gap to show for it."""
 _POSITION_TRIES = 5
 
 
@@ -57,7 +57,7 @@ class AccountReader:
         now = self._clock()
         return (
             self.look_back.is_due(now)
-            or now - self._read_at >= _QUICK_EVERY * self._settings.timeout_seconds * SECOND
+            or now - self._read_at >= _QUICK_EVERY * self._settings.poll_seconds * SECOND
             or self._orders.in_doubt(now)
             or bool(self._trades.unreadable)
         )
@@ -111,7 +111,7 @@ class AccountReader:
         for attempt in range(1, _POSITION_TRIES):
             if not differing:
                 return
-            await asyncio.sleep(attempt * self._settings.timeout_seconds * TICK)
+            await asyncio.sleep(attempt * self._settings.tick_s)
             await self._read_trades(as_of - CLOCK_MARGIN_MS)
             latest = await self._differing_positions()
             differing = {contract: latest[contract] for contract in differing if contract in latest}

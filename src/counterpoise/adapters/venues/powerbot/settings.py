@@ -61,6 +61,8 @@ class PowerBotSettings(PowerBotAccess, frozen=True):
 
     position_guard: bool = True
     """Orders state the position that we expect, and the gateway refuses them if it differs."""
+    poll_seconds: Annotated[float, msgspec.Meta(ge=0.1, le=10)] = 5.0
+    """How often the market's status is read. The adapter's other pauses are in step with it."""
     websocket_url: str | None = None
     topics: dict[PowerBotTopic, str] = msgspec.field(default_factory=dict)
     """Destinations to use instead of those that the gateway lists."""
@@ -69,6 +71,15 @@ class PowerBotSettings(PowerBotAccess, frozen=True):
         super().__post_init__()
         if self.websocket_url is not None:
             check_address("websocket_url", self.websocket_url, "ws")
+
+    @property
+    def tick_s(self) -> float:
+        """How often the adapter looks for work that no message announces."""
+        return self.poll_seconds / 10
+
+    @property
+    def retry_scale_s(self) -> float:
+        return 3 * self.poll_seconds
 
     @property
     def socket_url(self) -> str:

@@ -4,14 +4,17 @@ import asyncio
 import logging
 from collections.abc import Sequence
 
-from counterpoise.adapters.net.backoff import Backoff
 from counterpoise.adapters.ports import Check, Clock, Emit
 from counterpoise.adapters.venues.continuous.look_back import Unreconciled
 from counterpoise.adapters.venues.continuous.outgoing import OutgoingOrders
-from counterpoise.adapters.venues.continuous.sockets import pause_after, until_first_ends
+from counterpoise.adapters.venues.continuous.sockets import (
+    pause_after,
+    retry_backoff,
+    until_first_ends,
+)
 from counterpoise.adapters.venues.continuous.throttle import SHARE_FOR_ORDERS, RequestThrottle
 from counterpoise.adapters.venues.powerbot import rights
-from counterpoise.adapters.venues.powerbot.feed import STATUS_EVERY, TICK, PowerBotFeed
+from counterpoise.adapters.venues.powerbot.feed import PowerBotFeed
 from counterpoise.adapters.venues.powerbot.order_sender import OrderSender
 from counterpoise.adapters.venues.powerbot.own_orders import OrderTracker
 from counterpoise.adapters.venues.powerbot.own_trades import PortfolioTrades
@@ -27,8 +30,8 @@ from counterpoise.market.rules import Market
 
 log = logging.getLogger(__name__)
 
-_TRADES_FOLLOW = 1 / 5
-"""In time-outs: how long an order that has gone without a clear report waits for its trades."""
+_TRADES_FOLLOW = 0.6
+"""In polls: how long an order that has gone without a clear report waits for its trades."""
 
 
 class PowerBotVenue:
@@ -43,7 +46,7 @@ class PowerBotVenue:
         self._clock = clock
         self._feed = feed = PowerBotFeed(settings, market, clock)
         contracts, emit = feed.contracts, feed.relay
-        settle_ms = round(settings.timeout_seconds * _TRADES_FOLLOW * SECOND)
+        settle_ms = round(settings.poll_seconds * _TRADES_FOLLOW * SECOND)
         self._orders = orders = OrderTracker(settings.portfolio, contracts, emit, settle_ms)
         self._trades = trades = PortfolioTrades(settings, contracts, emit, exact(fee_per_mwh))
         self._throttle = RequestThrottle()
@@ -112,25 +115,25 @@ class PowerBotVenue:
 
     def _on_quota(self, share_used: float) -> None:
         if share_used >= SHARE_FOR_ORDERS:
-            self._hold_orders(2 * self._settings.timeout_seconds * STATUS_EVERY)
+            self._hold_orders(2 * self._settings.poll_seconds)
 
     async def _keep_reconciled(self) -> None:
-        timeout_s = self._settings.timeout_seconds
-        backoff = Backoff(timeout_s / 15, 4 * timeout_s)
+        scale_s = self._settings.retry_scale_s
+        backoff = retry_backoff(scale_s)
         while True:
-            pause_s = timeout_s * TICK
+            pause_s = self._settings.tick_s
             try:
                 if self._feed.trouble is None:
                     if self._reader.is_due():
                         await self._reconcile()
                 elif self._orders.cancel_is_waiting():
                     await self._reader.read_orders()
-                    pause_s = timeout_s * STATUS_EVERY
+                    pause_s = self._settings.poll_seconds
                 backoff.reset()
             except OperationError as error:
                 log.warning("Not trading through PowerBot: %s", error)
                 self._suspend(self._feed.trouble or str(error))
-                pause_s = pause_after(error, backoff, timeout_s)
+                pause_s = pause_after(error, backoff, scale_s)
             self._sender.wake.set()
             await asyncio.sleep(pause_s)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -50,7 +50,7 @@ class Calendar:
 
     def at(self, day: date, clock: time = time()) -> Instant:
         """The instant of a local time of day, by default the day's start."""
-        return from_datetime(datetime.combine(day, clock, self.zone))
+        return _instant_of(day, clock, clock.fold, self.zone)
 
     def span(self, first: date, last: date) -> tuple[Instant, Instant]:
         """The start of the first local day and the end of the last."""
@@ -80,6 +80,12 @@ class Calendar:
     def weekday(self, instants: Ints) -> Ints:
         """The local weekday, with Monday as 0."""
         return (self.local(instants) // DAY + 3) % 7
+
+
+@lru_cache(1024)
+def _instant_of(day: date, clock: time, _fold: int, zone: ZoneInfo) -> Instant:
+    """Two times that differ only in their fold are equal, so it is a key of its own."""
+    return from_datetime(datetime.combine(day, clock, zone))
 
 
 @cache

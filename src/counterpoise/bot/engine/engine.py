@@ -387,7 +387,8 @@ class Engine:
 
     def _request_reviews(self) -> None:
         for desk in self.desks:
-            desk.reviews.request(desk.open_contracts(), self.now)
+            if contracts := desk.open_contracts():
+                desk.reviews.request(contracts, self.now)
 
     def _next_review(self) -> Instant:
         due = NEVER

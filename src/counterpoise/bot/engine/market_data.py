@@ -20,6 +20,10 @@ class MarketData:
         self.history.add(series, start, value, known_at)
 
     @property
+    def now(self) -> Instant:
+        return self._outbox.now
+
+    @property
     def view(self) -> View:
         """The history as it is known now."""
         return View(self.history, self._outbox.now)

@@ -46,14 +46,14 @@ class Position(NamedTuple):
     @property
     def extremes_mwh(self) -> tuple[float, float]:
         """The imbalance if every open sell fills, and if every open buy does."""
-        imbalance = self.imbalance_mwh
+        imbalance = self.output_mwh + (self.traded_mwh + self.contracted_mwh)
         return imbalance + self.selling_mwh, imbalance + self.buying_mwh
 
     @property
     def exposure_mwh(self) -> float:
         """The worst-case imbalance, unsigned."""
         shortest, longest = self.extremes_mwh
-        return max(abs(shortest), abs(longest))
+        return longest if longest > -shortest else abs(shortest)
 
     def reach_mwh(self, side: int) -> float:
         """How long it may become (`side` 1), or how short (-1)."""
@@ -84,12 +84,15 @@ class Positions:
 
     def at(self, period: Instant) -> Position:
         account, output = self._ledger.account(period), self._auction_output.get(period)
+        orders = self._orders
+        selling, buying = orders.open_mwh(period) if period in orders.by_period else (0.0, 0.0)
         return Position(
             self._output.mean(period) if output is None else output,
             account.day_ahead_mwh,
             account.intraday_mwh,
             account.net_mwh,
-            *self._orders.open_mwh(period),
+            selling,
+            buying,
             self._contracted.mwh(period),
         )
 

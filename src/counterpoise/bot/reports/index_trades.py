@@ -51,7 +51,7 @@ class IndexTrades:
 
     def add(self, fact: Fact) -> None:
         match fact:
-            case DecisionMade(segment=Segment.INTRADAY) if fact.trade_mwh:
+            case DecisionMade() if fact.trade_mwh and fact.segment is Segment.INTRADAY:
                 self._decisions[fact.period] = _IndexDecision(
                     fact.period - fact.at,
                     fact.imbalance_mwh,
@@ -59,9 +59,9 @@ class IndexTrades:
                     fact.strategy == _BALANCE,
                 )
                 self._forget(fact.period - self._keep_ms)
-            case FillBooked(fill=fill) if is_index_fill(fill):
+            case FillBooked() if is_index_fill(fact.fill):
                 self.seen = True
-                self._fill(fill)
+                self._fill(fact.fill)
 
     def weakest_with(self, parts: Iterable[Evidence]) -> Evidence:
         return weakest([*parts, Evidence.ESTIMATED] if self.seen else parts)

@@ -36,6 +36,8 @@ from counterpoise.market.orders import INTRADAY_AUCTIONS, Fill, Order, Segment
 from counterpoise.market.rules import Market
 from counterpoise.strategies.intraday.spread_share import PUBLIC_SPREAD, SPREAD_SHARE
 
+_COUNTED_STATES = (OrderState.SENT, OrderState.DENIED, OrderState.REJECTED)
+
 
 @dataclass(slots=True)
 class PeriodResult:
@@ -121,6 +123,11 @@ class RunResults:
         self.index_trades.add(fact)
         self.shortfall.add(fact)
         match fact:
+            case OrderChanged():  # First, as half of all facts are these.
+                if fact.state in _COUNTED_STATES:
+                    self.orders[fact.state.value] += 1
+                if fact.state is OrderState.SENT:
+                    self._bid(fact.order)
             case DecisionMade() if row := self._periods.get(fact.period):
                 row.mode, row.bound_by, row.decided = fact.mode, fact.bound_by, True
                 if fact.segment is Segment.DAY_AHEAD:
@@ -151,10 +158,6 @@ class RunResults:
                 self._trade(fact.fill, 1)
             case FillReversed() if fact.fill:
                 self._trade(fact.fill, -1)
-            case OrderChanged(state=OrderState.SENT | OrderState.DENIED | OrderState.REJECTED):
-                self.orders[fact.state.value] += 1
-                if fact.state is OrderState.SENT:
-                    self._bid(fact.order)
             case ValueSetAside() | DoubtResolved():
                 self.doubts.append(fact)
             case AlertRaised():

@@ -1,5 +1,7 @@
 """Alerts when an order that the bot has asked to cancel may still be live."""
 
+from operator import attrgetter
+
 from counterpoise.bot.engine.facts import OrderState
 from counterpoise.bot.engine.mandate import Mandate
 from counterpoise.bot.engine.orders.manager import OrderManager, Ticket
@@ -11,6 +13,7 @@ STUCK_CANCEL = "stuck_cancel"
 
 _PATIENCE_MS = 30 * SECOND
 """Long enough for a refused or lost cancel to be tried again."""
+_CANCEL_WANTED = attrgetter("cancel_wanted")
 
 
 class StuckCancels:
@@ -35,6 +38,8 @@ class StuckCancels:
         if orders.revision == self._revision and now < self.next_due:
             return
         self._revision = orders.revision
+        if not self._due and not any(map(_CANCEL_WANTED, orders.open.values())):
+            return
         self._due = {
             order_id: self._due.get(order_id, now + _PATIENCE_MS)
             for order_id, ticket in orders.open.items()

@@ -75,8 +75,10 @@ class StuckExposures:
             self.next_due = max(next_turn, self._looked_at + _LOOK_EVERY_MS)
         if self.next_due <= now:
             self._look(now)
-        elif self.next_due == NEVER and any(desk.aims() for desk in self._desks):
-            self.next_due = now + SECOND
+        elif self.next_due == NEVER:
+            for desk in self._desks:
+                if desk.aims():
+                    self.next_due = now + SECOND
 
     def postpone(self) -> None:
         """Also after an error, so that a look that is due cannot hold the clock for ever."""

@@ -8,8 +8,10 @@ from counterpoise.adapters.venues.paper.book import PaperBookVenue
 from counterpoise.bot.engine.facts import AmendmentChanged, AmendmentState, OrderChanged, OrderState
 from counterpoise.bot.engine.risk.fail_safe import FAILED_FIT
 from counterpoise.market import series
+from counterpoise.market.actions import Pause
 from counterpoise.market.commands import AmendOrder
 from counterpoise.market.events import (
+    ActionRequested,
     AmendRefused,
     BookLost,
     CompanyQuoted,
@@ -26,7 +28,7 @@ from counterpoise.market.orders import Segment, TimeInForce, VenueAbilities
 from counterpoise.strategies.intraday.basic import Balance
 from counterpoise.strategies.intraday.working import Working
 from tests.bot.engine.desks.book.test_desk import GATE, Trader
-from tests.bot.engine.rig import HALF_HOUR, NOON
+from tests.bot.engine.rig import HALF_HOUR, NOON, WHOLE_HOUR
 
 CLOSING = GATE - 10 * MINUTE
 
@@ -170,6 +172,7 @@ def test_it_does_not_chase_its_own_order_in_a_book_that_shows_it():
         lambda bot: bot.tell(BookLost, HALF_HOUR, "gone"),
         lambda bot: bot.tell(BookLost, None, "gone"),
         lambda bot: bot.market(5200, 5100),
+        lambda bot: bot.tell(ActionRequested, Pause(NOON, HALF_HOUR.end), "ann", "test", "why"),
         lambda bot: bot.tell(HaltRequested, "drill", "test"),
         lambda bot: (bot.engine.fail_safe.set_cause(FAILED_FIT, "drill"), bot.tell(Tick)),
     ],
@@ -246,6 +249,53 @@ def test_few_messages_are_spread_out_and_enough_are_kept_to_finish(limits):
     times = [fact.at for fact in bot.amendments()]
     assert times[-1] - times[0] > 5 * MINUTE
     assert not [fact for fact in bot.of(OrderChanged) if fact.state is OrderState.DENIED]
+
+
+def test_it_is_cancelled_and_replaced_where_the_venue_cannot_amend(plain_venue):
+    bot = buyer()
+    bot.market(4800, 5000)
+    bot.wait(2 * SECOND)
+    assert [order.limit_ticks for order in bot.placed()] == [4901, 4801]
+    assert bot.standing() == [(50, 4801)]
+
+
+def test_reduce_only_crosses_at_once():
+    bot = balancer()
+    bot.market()
+    bot.wait(SECOND)
+    bot.engine.fail_safe.set_cause(FAILED_FIT, "drill")
+    bot.tell(Tick)
+    bot.wait(2 * SECOND)
+    assert bot.position_mwh() == 4
+
+
+def test_a_long_pause_between_orders_does_not_make_it_miss_the_gate():
+    bot = Trader(Balance(), working=Working(), pause_seconds=3600)
+    Worker.needs(bot, 4)
+    while bot.now < CLOSING + MINUTE:
+        bot.quote()
+        bot.wait(MINUTE)
+    assert bot.position_mwh() == 4
+
+
+def test_an_order_in_a_dead_hour_gives_way_to_the_half_hours_near_the_gate():
+    bot = Worker(Balance())
+    bot.tell(Observed, tuple(Observation(series.CONTRACTED, p, -4) for p in (NOON, HALF_HOUR.end)))
+    bot.quote(WHOLE_HOUR, asks=())
+    assert [order.contract for order in bot.placed()] == [WHOLE_HOUR]
+    while bot.now < CLOSING + MINUTE:
+        bot.quote(WHOLE_HOUR, asks=())
+        bot.market()
+        bot.wait(MINUTE)
+    assert bot.position_mwh() == 4
+
+
+def test_urgency_stops_at_the_collar():
+    bot = balancer(limits={"price_collar": 3})
+    bot.run(GATE - MINUTE, bid=4900, ask=None)
+    [(_, ticks)] = bot.standing()
+    assert 5100 < ticks <= 5300
+    assert not [fact for fact in bot.of(AmendmentChanged) if fact.state is AmendmentState.DENIED]
 
 
 def test_a_restart_takes_up_the_order_where_it_stood():

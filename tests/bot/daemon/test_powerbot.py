@@ -24,6 +24,11 @@ pytestmark = pytest.mark.slow
 
 KILLS = int(os.environ.get("POISE_TEST_KILLS", 3))
 SEED = int(os.environ.get("POISE_TEST_SEED", 1))
+STYLES = (
+    (),
+    ("intraday.rest_seconds=20",),
+    ("intraday.working={follow_seconds=1, show_mw=1, urgency_minutes=200}",),
+)
 
 
 @pytest.mark.timeout(600 + 30 * KILLS)
@@ -37,7 +42,7 @@ async def test_kills_leave_no_order_lost_doubled_or_orphaned_and_no_key_written(
                 setattr(gateway.quirks, name, chance.choice(choices))
             gateway.quirks.trade_before_report = chance.random() < 0.5
             gateway.quirks.trade_lag_s = chance.choice([0, 0, 0.1])
-            bot.start(*BALANCING, *["intraday.rest_seconds=20"] * (chance.random() < 0.4))
+            bot.start(*BALANCING, *chance.choice(STYLES))
             await kill_at_a_random_instant(bot, chance)
             unbooked = portfolio_fills(market).keys() - as_gateway_fills(bot.fills()).keys()
             caught.update({f"with an order {fact.state}" for fact in bot.open_orders()})
@@ -72,7 +77,8 @@ async def test_kills_leave_no_order_lost_doubled_or_orphaned_and_no_key_written(
     assert not [path for path in written if b"7f3a=1" in path.read_bytes().replace(b"%3D", b"=")]
     await asyncio.to_thread(poise, "verify", "--state", bot.state)
     print(f"\n{KILLS} kills, {len(sent)} orders, {len(fills)} fills; {dict(caught)}")
-    print(f"refusals: {dict(Counter(gateway.desk.refusals))}")
+    actions = Counter(item["changes"]["action"] for item in gateway.desk.changes)
+    print(f"changes: {dict(actions)}; refusals: {dict(Counter(gateway.desk.refusals))}")
 
 
 async def test_the_doctor_and_a_paper_run_on_public_trades_send_no_order(

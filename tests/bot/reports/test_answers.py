@@ -41,12 +41,14 @@ def test_time_spent_reduce_only_or_halted_draws_a_caution():
     assert "halted for 15 minutes," in cautions
 
 
-def test_a_technical_term_is_explained_once_in_each_section_and_an_everyday_one_once():
+def test_a_technical_term_is_explained_again_further_down_and_an_everyday_one_once():
     finder = TermFinder()
 
     def explained():
         return [term.name for term in finder.new_in(["Day-ahead", "HAC t", "It isn't"])]
 
     assert (explained(), explained()) == (["Day-ahead", "t", "HAC"], [])
+    finder.start_section()
+    assert explained() == []
     finder.start_section()
     assert explained() == ["t", "HAC"]

@@ -1,9 +1,11 @@
 """What a reader must know before trusting a run's figures."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from counterpoise.bot.config.data_labels import DataLabels
+from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports.by_session import session_cautions
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
@@ -55,6 +57,16 @@ def cautions_of(run: ReportedRun) -> list[str]:
             "Their profit or loss is in none of these figures."
         )
     return cautions
+
+
+def restricted_time(results: RunResults) -> dict[str, float]:
+    modes = Counter(row.mode for row in results.periods)
+    return {
+        "reduce_only_periods": modes[Mode.REDUCE_ONLY],
+        "halted_periods": modes[Mode.HALTED],
+        "reduce_only_hours": results.hours_in(Mode.REDUCE_ONLY),
+        "halted_hours": results.hours_in(Mode.HALTED),
+    }
 
 
 def restriction_cautions(figures: Mapping[str, Any]) -> list[str]:

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from counterpoise.bot.engine.facts import Mode
 from counterpoise.bot.reports import statistics
 from counterpoise.bot.reports.asset_figures import asset_summary
 from counterpoise.bot.reports.by_session import session_figures
 from counterpoise.bot.reports.by_trader import pnl_by_trader
-from counterpoise.bot.reports.cautions import cautions_of, restriction_cautions
+from counterpoise.bot.reports.cautions import cautions_of, restricted_time, restriction_cautions
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import UNKNOWN_DRIFT
 from counterpoise.bot.reports.execution_costs import execution_summary
@@ -41,7 +40,6 @@ def summarise(
 ) -> Summary:
     settled = settled or SettledPeriods(run.results)
     market, rows = run.results.market, run.results.periods
-    modes = Counter(row.mode for row in rows)
     drifted = DriftedResult(settled, run.evidence)
     own_data = own_data_summary(run)
     cautions = [*cautions_of(run), *own_data_cautions(own_data)]
@@ -61,10 +59,7 @@ def summarise(
             "periods": len(rows),
             "days": len(settled.days),
             "unsettled_periods": len(rows) - len(settled.start),
-            "reduce_only_periods": modes[Mode.REDUCE_ONLY],
-            "halted_periods": modes[Mode.HALTED],
-            "reduce_only_hours": run.results.hours_in(Mode.REDUCE_ONLY),
-            "halted_hours": run.results.hours_in(Mode.HALTED),
+            **restricted_time(run.results),
             **{part: settled.total(part) for part in _CASH},
             **_contracted(settled),
             **_by_trader(settled),

@@ -31,14 +31,17 @@ class TermFinder:
 
     def __init__(self) -> None:
         self._explained: set[GlossaryTerm] = set()
+        self._in_this_section: set[GlossaryTerm] = set()
 
     def start_section(self) -> None:
-        """A reader may begin here, so technical terms are explained again."""
-        self._explained = {term for term in self._explained if term.everyday}
+        """A reader may begin here, so technical terms from further up are explained again."""
+        self._explained = {t for t in self._explained if t.everyday} | self._in_this_section
+        self._in_this_section = set()
 
     def new_in(self, texts: Iterable[str]) -> list[GlossaryTerm]:
         text = "".join(f"{each}\n" for each in dict.fromkeys(texts)).replace("_", " ")
         unexplained = (term for term in glossary() if term not in self._explained)
         found = [term for term in unexplained if term.pattern.search(text)]
         self._explained.update(found)
+        self._in_this_section.update(found)
         return found

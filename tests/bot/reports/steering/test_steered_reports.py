@@ -126,7 +126,7 @@ def test_curtailment_leads_with_its_gain_over_a_run_that_does_not_curtail(tmp_pa
     assert np.isclose(cut["lost_subsidy"], 3 * cut["curtailed_mwh"])
     print_summary(summary, tmp_path)
     printed = capsys.readouterr().out
-    assert printed.index("Gain over not curtailing") < printed.index("Revenue")
+    assert printed.index("Gain over not curtailing") < printed.index("Revenue  ")
 
 
 @pytest.mark.parametrize("desk", ["", "[day_ahead]\ncurves = false\n"])

@@ -54,8 +54,8 @@ def test_each_side_scores_as_it_does_in_its_own_backtest(poise, tmp_path):
     study = json.loads(poise("study", "forecasts", *flags, "--json", "--out", tmp_path).stdout)
     assert study["forecasters"] == ["two_step", "ols_garch"]
     assert "Paired t" in (tmp_path / "report.html").read_text()
-    poise("backtest", *flags, "--out", tmp_path)
-    summary = json.loads((tmp_path / "summary.json").read_text())
+    poise("backtest", *flags, "--out", tmp_path / "one")
+    summary = json.loads((tmp_path / "one/summary.json").read_text())
     assert study["pnl"][0] == summary["pnl"]
     assert study["cautions"] == summary["cautions"]
     for name in ("imbalance_price", "system_imbalance_mwh"):

@@ -38,7 +38,8 @@ def axis_scale(values: Sequence[Any], options: Mapping[str, Any], *, bars: bool)
     first = known[0] if known else 0
     if options.get("type") != "category":
         if _DATE.match(str(first)):
-            return _ranged(known, _minutes, _date_ticks, options, bars)
+            ticks = partial(_date_ticks, hours="T" in str(first))
+            return _ranged(known, _minutes, ticks, options, bars)
         if options.get("type") == "log":
             return _ranged(known, _logs, _log_ticks, options, bars)
         if not isinstance(first, str):
@@ -113,12 +114,12 @@ def _log_ticks(low: float, high: float) -> list[tuple[float, str]]:
     return [(math.log(value), label) for value, label in ticks]
 
 
-def _date_ticks(low: float, high: float) -> list[tuple[float, str]]:
+def _date_ticks(low: float, high: float, hours: bool) -> list[tuple[float, str]]:
     ends = np.array([low, high]).astype(np.int64).astype("datetime64[m]")
     for unit, count, spelling in _DATE_STEPS:
         first, last = ends.astype(f"datetime64[{unit}]").astype(np.int64).tolist()
         steps = range((first // count + 1) * count, last + 1, count)
-        if len(steps) <= _MOST_TICKS:
+        if len(steps) <= _MOST_TICKS and (hours or unit != "h"):
             times = np.array(steps).astype(f"datetime64[{unit}]").astype("datetime64[m]")
             labels = (
                 time.strftime("%d %b" if unit == "h" and not time.hour else spelling)

@@ -16,6 +16,7 @@ from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.run_spec import RunSpec
 from counterpoise.bot.config.settings_list import deciding_settings
 from counterpoise.bot.reports.answer import Answer, interval_text, verdict
+from counterpoise.bot.reports.cautions import restricted_time, restriction_cautions
 from counterpoise.bot.reports.console import progress_bar
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.evidence_text import graded_profit
@@ -100,7 +101,10 @@ def compare_forecasters(
         cautions += spec.cautions(DataLabels(archive.labels))
     for name, spec, archive in zip(names, specs, archives, strict=True):
         with progress_bar(name) as progress:
-            settled.append(SettledPeriods(simulate_results(spec, archive, progress=progress)))
+            results = simulate_results(spec, archive, progress=progress)
+        settled.append(SettledPeriods(results))
+        held = restriction_cautions({"periods": len(results.periods), **restricted_time(results)})
+        cautions += [f"With {name}: {text}" for text in held]
     pairs, cautions = _pair_up(*settled), list(dict.fromkeys(cautions))
     comparisons = {name: pair.comparison(market.calendar.period_ms) for name, pair in pairs.items()}
     profits = [

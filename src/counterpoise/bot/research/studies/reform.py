@@ -125,8 +125,9 @@ def _coefficients(study: ReformStudy) -> ReportTable:
     return ReportTable(
         ["", *map(ReportColumn, models)],
         [[in_words(n), *(starred(m.coefficients.get(n)) for m in models.values())] for n in names],
-        note="Errors in brackets. Stars: p below 10%, 5% and 1%. A dash is a regressor that the "
-        "model lacks, or that its fixed and calendar effects absorb.",
+        note="Treated is how far the imbalance lay above the control, and After is the change that "
+        "both shared. Errors in brackets. Stars: p below 10%, 5% and 1%. A dash is a regressor "
+        "that the model lacks, or that its fixed and calendar effects absorb.",
     )
 
 

@@ -67,7 +67,9 @@ def study_timing(
     drifted = at_index and rows[0]["pnl_after_drift"] is not None
     profits = {"pnl_after_drift": "After drift"} if drifted else {}
     profits["pnl"] = "At the index" if at_index else measure.capitalize()
-    findings = [_LEAD, _verdict(rows, *next(iter(profits.items())))]
+    findings = [_LEAD]
+    if measure == "profit":
+        findings.append(_verdict(rows, *next(iter(profits.items()))))
     traces = [_trace(rows, column, name) for column, name in profits.items()]
     title = f"{measure.capitalize()}, with 95% intervals"
     chart = Chart(title, traces, "Minutes before delivery", currency)
@@ -79,9 +81,15 @@ def study_timing(
     subtitle = f"{spec.title}, {days[0]} to {days[1]}, in {currency}"
     scope = {"market": spec.market.key, "currency": currency, "from": days[0], "to": days[1]}
     figures = {**scope, "evidence": evidence, "cautions": cautions, "varied": key, "leads": rows}
-    question = f"Does the {measure} survive an earlier decision?"
-    found = _finding(rows, next(iter(profits)), currency)
-    answer = Answer(question, *found, evidence, results[0]["simulated"])
+    column = next(iter(profits))
+    finding, interval = _finding(rows, column, currency)
+    if measure == "profit":
+        question = "Does the profit survive an earlier decision?"
+        finding = f"{verdict(rows[-1][f'{column}_ci95'])}: {finding}"
+    else:  # That revenue is above zero says nothing of the trading.
+        question = "How does the revenue change with an earlier decision?"
+        finding = finding[0].upper() + finding[1:]
+    answer = Answer(question, finding, interval, evidence, results[0]["simulated"])
     return Page("study timing", "Deciding earlier", answer, sections, subtitle, cautions), figures
 
 
@@ -92,7 +100,7 @@ def _finding(rows: Sequence[Summary], column: str, currency: str) -> tuple[str, 
     basis = " after drift" if column == "pnl_after_drift" else ""
     beside = f"against {number(latest[column], ',.0f')} at {latest['minutes_before']:g} minutes, "
     return (
-        f"{verdict(interval)}: {beside * (len(rows) > 1)}deciding {earliest['minutes_before']:g} "
+        f"{beside * (len(rows) > 1)}deciding {earliest['minutes_before']:g} "
         f"minutes before delivery makes {currency} {number(earliest[column], ',.0f')}{basis}",
         interval_text(interval, ",.0f"),
     )

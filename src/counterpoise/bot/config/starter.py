@@ -18,15 +18,22 @@ _FEEDS = {
     },
 }
 _WITH_INDEX = ("gb", "jp")
+FARM_MW = 50
 _YEN_PER_POUND = 200
 
 
-def starter_plugin(kind: str) -> str:
+def own_model_kind(market: Market) -> str:
+    """With no public intraday prices, a desk's model starts in the day-ahead auction."""
+    return "forecaster" if market.code in _WITH_INDEX else "offer"
+
+
+def starter_plugin(kind: str, *, reads_signal: bool = False) -> str:
     template = f"templates/plugins/my_{kind}.py.txt"
-    return files("counterpoise.bot.config").joinpath(template).read_text("utf-8")
+    text = files("counterpoise.bot.config").joinpath(template).read_text("utf-8")
+    return text.replace('# "signal"', '"signal"') if reads_signal else text
 
 
-def starter_config(market: Market, plugin: str | None = None) -> str:
+def starter_config(market: Market, plugin: str | None = None, business: str = "") -> str:
     """It names that kind of starter plug-in, if it has the section for one."""
     text = files("counterpoise.bot.config").joinpath("templates/init.toml.j2").read_text("utf-8")
     environment = Environment(
@@ -36,6 +43,8 @@ def starter_config(market: Market, plugin: str | None = None) -> str:
     return environment.from_string(text).render(
         market=market,
         plugin=plugin,
+        business=business,
+        farm_mw=FARM_MW,
         flags=f"--market {market.code}" + (f" --area {market.area}" if market.area else ""),
         has_index=market.code in _WITH_INDEX,
         feeds=_FEEDS.get(market.code, {}),

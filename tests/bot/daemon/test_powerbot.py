@@ -24,11 +24,25 @@ pytestmark = pytest.mark.slow
 
 KILLS = int(os.environ.get("POISE_TEST_KILLS", 3))
 SEED = int(os.environ.get("POISE_TEST_SEED", 1))
-STYLES = (
-    (),
-    ("intraday.rest_seconds=20",),
-    ("intraday.working={follow_seconds=1, show_mw=1, urgency_minutes=200}",),
-)
+WORKING = "intraday.working={follow_seconds=1, show_mw=1}"
+
+
+def amendments(gateway):
+    return sum(item["changes"]["action"] == "MODI" for item in gateway.desk.changes)
+
+
+async def kill_after_an_amendment(bot, chance):
+    before = amendments(bot.exchange)
+
+    def has_amended():
+        if chance.random() < 0.02:
+            unbalance(bot.exchange.market, chance)
+        return amendments(bot.exchange) > before
+
+    bot.start(*BALANCING, WORKING)
+    await bot.wait_for(has_amended, "an amendment")
+    await asyncio.sleep(chance.expovariate(1 / 0.01))
+    await bot.stop(signal.SIGKILL)
 
 
 @pytest.mark.timeout(600 + 30 * KILLS)
@@ -37,13 +51,16 @@ async def test_kills_leave_no_order_lost_doubled_or_orphaned_and_no_key_written(
     async with live_bot(tmp_path, seed=SEED, simulator=Gateway) as bot:
         gateway, market = bot.exchange, bot.exchange.market
         gateway.faults = Faults(repeat=0.02, lose_answer=0.1, delay_request=0.4, delay_s=0.03)
-        for _ in range(KILLS):
+        for number in range(KILLS):
             for name, choices in CHOICES.items():
                 setattr(gateway.quirks, name, chance.choice(choices))
             gateway.quirks.trade_before_report = chance.random() < 0.5
             gateway.quirks.trade_lag_s = chance.choice([0, 0, 0.1])
-            bot.start(*BALANCING, *chance.choice(STYLES))
-            await kill_at_a_random_instant(bot, chance)
+            if number % 3 == 1:
+                await kill_after_an_amendment(bot, chance)
+            else:
+                bot.start(*BALANCING, *["intraday.rest_seconds=20"] * (chance.random() < 0.4))
+                await kill_at_a_random_instant(bot, chance)
             unbooked = portfolio_fills(market).keys() - as_gateway_fills(bot.fills()).keys()
             caught.update({f"with an order {fact.state}" for fact in bot.open_orders()})
             caught["with a fill not yet booked"] += bool(unbooked)

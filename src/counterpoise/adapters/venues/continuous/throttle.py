@@ -9,7 +9,7 @@ _REFUSAL_PAUSE_MS = 10 * SECOND
 SHARE_FOR_ORDERS = 0.8
 
 
-class _Allowance(NamedTuple):
+class _PublishedLimit(NamedTuple):
     window_ms: int
     limit: int
     used: int
@@ -18,7 +18,7 @@ class _Allowance(NamedTuple):
 
 class RequestThrottle:
     def __init__(self) -> None:
-        self._allowances: dict[tuple[str, int], _Allowance] = {}
+        self._allowances: dict[tuple[str, int], _PublishedLimit] = {}
         self._sent: deque[Instant] = deque()
         self._refused_until: Instant = 0
 
@@ -40,9 +40,9 @@ class RequestThrottle:
         self, name: str, window_ms: int, limit: int | None, used: int | None, now: Instant
     ) -> None:
         if limit is not None and limit > 0:
-            self._allowances[name, window_ms] = _Allowance(window_ms, limit, used or 0, now)
+            self._allowances[name, window_ms] = _PublishedLimit(window_ms, limit, used or 0, now)
 
-    def _free_at(self, allowance: _Allowance) -> Instant:
+    def _free_at(self, allowance: _PublishedLimit) -> Instant:
         """Both our own count and the exchange's, which includes other programs, must have room."""
         budget = max(1, int(allowance.limit * SHARE_FOR_ORDERS))
         free_at = self._newest(budget) + allowance.window_ms

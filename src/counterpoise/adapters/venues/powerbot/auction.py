@@ -22,8 +22,8 @@ from counterpoise.adapters.venues.powerbot.auction_rows import (
     ClearedTrade,
     CurveCorner,
     GatewayAuction,
+    GatewayCurve,
     PriceBounds,
-    ProductCurve,
     StandingBid,
 )
 from counterpoise.adapters.venues.powerbot.gateway import PowerBotGateway, did_nothing
@@ -146,7 +146,7 @@ class PowerBotExchange:
         changed: Collection[Contract],
         *,
         adding: bool = True,
-    ) -> list[ProductCurve]:
+    ) -> list[GatewayCurve]:
         """The standing curves, with the changes applied."""
         curves = {curve.contract_id: curve for curve in _curves_in(bids)}
         foreign = len(curves) > len(_our_curves(bids)) or any(b.order_data.blocks for b in bids)
@@ -166,12 +166,12 @@ class PowerBotExchange:
                 curves[key] = self._curve(key, list(curve_of(offers, contract)), bounds)
         return [curve for curve in curves.values() if curve.has_volume]
 
-    def _curve(self, contract_id: str, orders: list[Order], bounds: PriceBounds) -> ProductCurve:
+    def _curve(self, contract_id: str, orders: list[Order], bounds: PriceBounds) -> GatewayCurve:
         low, high = exact(bounds.min_price), exact(bounds.max_price)
         step = max(exact(bounds.price_tick or 0), self._market.tick)
         corners = curve_corners(orders, self._market, low, high, step)
         points = [CurveCorner(float(price), float(power_mw)) for price, power_mw in corners]
-        return ProductCurve(contract_id, points, _COMMENT)
+        return GatewayCurve(contract_id, points, _COMMENT)
 
     async def _trades(
         self, auction: GatewayAuction, bids: list[StandingBid]
@@ -239,9 +239,9 @@ class PowerBotExchange:
         return f"{self._gateway.api}/auction/{name}/{self._area}/{self._settings.portfolio}"
 
 
-def _curves_in(bids: list[StandingBid]) -> list[ProductCurve]:
+def _curves_in(bids: list[StandingBid]) -> list[GatewayCurve]:
     return [curve for bid in bids for curve in bid.order_data.curves or () if curve.has_volume]
 
 
-def _our_curves(bids: list[StandingBid]) -> dict[str, ProductCurve]:
+def _our_curves(bids: list[StandingBid]) -> dict[str, GatewayCurve]:
     return {curve.contract_id: curve for curve in _curves_in(bids) if curve.comment == _COMMENT}

@@ -6,7 +6,7 @@ from counterpoise.adapters.venues.powerbot.rows import Amount, Delivered, Gatewa
 from counterpoise.market.orders import Contract, Segment
 
 
-class AuctionProduct(Delivered, frozen=True):
+class GatewayProduct(Delivered, frozen=True):
     delivery_areas: list[str] | None = None
 
 
@@ -14,7 +14,7 @@ class GatewayAuction(GatewayRow, frozen=True):
     auction_id: str
     order_entry_end: datetime
     state: str
-    contracts: list[AuctionProduct]
+    contracts: list[GatewayProduct]
     name: str = ""
     product_name: str | None = None
     auction_type: str | None = None
@@ -38,7 +38,7 @@ class CurveCorner(GatewayRow, frozen=True):
     quantity: Amount
 
 
-class ProductCurve(GatewayRow, frozen=True, omit_defaults=True):
+class GatewayCurve(GatewayRow, frozen=True, omit_defaults=True):
     contract_id: str
     curve_points: list[CurveCorner]
     comment: str | None = None
@@ -49,7 +49,7 @@ class ProductCurve(GatewayRow, frozen=True, omit_defaults=True):
 
 
 class BidData(GatewayRow, frozen=True):
-    curves: list[ProductCurve] | None = None
+    curves: list[GatewayCurve] | None = None
     blocks: list[object] | None = None
 
 

@@ -10,9 +10,9 @@ from counterpoise.adapters.venues.continuous.sequencing import RecentIds
 from counterpoise.adapters.venues.powerbot.catalogue import AreaContracts
 from counterpoise.adapters.venues.powerbot.rows import (
     AreaBooks,
-    BookMessage,
     ContractMessage,
-    OrderRow,
+    GatewayBookChange,
+    GatewayOrder,
     PublicOrder,
     PublicOrders,
     kilowatts,
@@ -34,7 +34,7 @@ class StreamedBooks:
         """Of each book as we hold it."""
         self._streamed: dict[str, int] = {}
         """The revision in each book's last message."""
-        self._held: list[BookMessage | ContractMessage] | None = None
+        self._held: list[GatewayBookChange | ContractMessage] | None = None
         """What has come since a snapshot was asked for."""
         self._company_orders = RecentIds()
 
@@ -48,7 +48,7 @@ class StreamedBooks:
         if after_gap:
             self._held = None
             self.lose("a book message went missing")
-        for message in read_rows(body, BookMessage):
+        for message in read_rows(body, GatewayBookChange):
             if message.delivery_area in (None, self._contracts.area):
                 self._hold(message)
                 self._check_revision_rises(message)
@@ -63,7 +63,7 @@ class StreamedBooks:
                 self._follow_contract(message)
         self.follow_clock()
 
-    def note_company_order(self, row: OrderRow) -> None:
+    def note_company_order(self, row: GatewayOrder) -> None:
         """The books' own mark of our orders may be missing, when they come before our report."""
         if row.order_id and row.contract_id and self._company_orders.add(row.order_id):
             self._books.mark_as_company(row.contract_id, row.order_id, self._clock())
@@ -105,7 +105,7 @@ class StreamedBooks:
         self.follow_clock()
         self._books.complete(now)
         for message in self._held:
-            if isinstance(message, BookMessage):
+            if isinstance(message, GatewayBookChange):
                 self._change(message)
 
     def moved_in_silence(self, snapshot: AreaBooks) -> bool:
@@ -118,7 +118,7 @@ class StreamedBooks:
         self._revisions, self.snapshot_wanted = latest, False
         return True
 
-    def _hold(self, message: BookMessage | ContractMessage) -> None:
+    def _hold(self, message: GatewayBookChange | ContractMessage) -> None:
         if self._held is None:
             self.snapshot_wanted |= not self._whole
         elif len(self._held) < _MOST_HELD_MESSAGES:
@@ -132,14 +132,14 @@ class StreamedBooks:
         elif message.contract_id not in self._contracts.active:
             self.snapshot_wanted = True
 
-    def _check_revision_rises(self, message: BookMessage) -> None:
+    def _check_revision_rises(self, message: GatewayBookChange) -> None:
         if (revision := _revision(message)) is not None:
             if revision < self._streamed.get(message.contract_id, revision):
                 self._held = None
                 self.lose("the exchange has started a book's revisions again")
             self._streamed[message.contract_id] = revision
 
-    def _change(self, message: BookMessage) -> None:
+    def _change(self, message: GatewayBookChange) -> None:
         key, revision = message.contract_id, _revision(message)
         if not self._whole or key not in self._revisions or message.orders is None:
             return
@@ -168,7 +168,7 @@ class StreamedBooks:
         return order.order_id, cents, kilowatts(order.quantity), is_company
 
 
-def _revision(message: BookMessage) -> int | None:
+def _revision(message: GatewayBookChange) -> int | None:
     if message.revision is None and message.orders is not None:
         return message.orders.revision_no
     return message.revision

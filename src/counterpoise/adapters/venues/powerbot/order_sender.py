@@ -18,7 +18,7 @@ from counterpoise.adapters.venues.powerbot.gateway import (
 )
 from counterpoise.adapters.venues.powerbot.own_orders import FAILURES, REFUSALS, OrderTracker
 from counterpoise.adapters.venues.powerbot.position_guard import PositionGuard
-from counterpoise.adapters.venues.powerbot.rows import OrderRow, read_rows
+from counterpoise.adapters.venues.powerbot.rows import GatewayOrder, read_rows
 from counterpoise.adapters.venues.powerbot.settings import PowerBotSettings
 from counterpoise.adapters.venues.powerbot.tracked_order import TrackedOrder
 from counterpoise.market.commands import AmendOrder
@@ -147,7 +147,7 @@ class OrderSender:
         elif order.amendment is not None:
             self._look_again()
 
-    async def _delete(self, order: TrackedOrder, link: OrderRow) -> None:
+    async def _delete(self, order: TrackedOrder, link: GatewayOrder) -> None:
         await self._feed.gateway.wait_out_throttling()
         self._outgoing.throttle.note_sent(self._clock())
         failure = await self._send("PUT", order, requests.deletion_body(link))
@@ -161,7 +161,7 @@ class OrderSender:
         gateway = self._feed.gateway
         try:
             reply = await gateway.change(method, f"{gateway.api}/orders/list", [body], _QUERY)
-            rows = read_rows(reply, OrderRow)
+            rows = read_rows(reply, GatewayOrder)
         except OperationError as error:
             codes = error.codes if isinstance(error, GatewayRefusal) else frozenset()
             failure: _Failure | None = _Failure(str(error), did_nothing(error), codes)
@@ -179,7 +179,7 @@ class OrderSender:
                 self._look_again()
         return failure
 
-    def _failure_in(self, row: OrderRow) -> _Failure | None:
+    def _failure_in(self, row: GatewayOrder) -> _Failure | None:
         faults = row.errors or []
         if not (faults or row.error_message or row.action in (*REFUSALS, *FAILURES)):
             return None

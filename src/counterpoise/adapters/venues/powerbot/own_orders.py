@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from counterpoise.adapters.ports import Emit
 from counterpoise.adapters.venues.powerbot.catalogue import AreaContracts
 from counterpoise.adapters.venues.powerbot.requests import tag_in
-from counterpoise.adapters.venues.powerbot.rows import OrderRow
+from counterpoise.adapters.venues.powerbot.rows import GatewayOrder
 from counterpoise.adapters.venues.powerbot.tracked_order import OPEN_STATES, TrackedOrder
 from counterpoise.market import events
 from counterpoise.market.instants import HOUR, NEVER, SECOND, Instant
@@ -69,7 +69,7 @@ class OrderTracker:
             why = "the order has already ended" if order else "the gateway has not reported it"
             self._emit(events.CancelRefused(now, order_id, why))
 
-    def cancels_due(self, now: Instant) -> Iterator[tuple[TrackedOrder, OrderRow]]:
+    def cancels_due(self, now: Instant) -> Iterator[tuple[TrackedOrder, GatewayOrder]]:
         for order in self._unfinished.values():
             link = order.open_link()
             # A hibernated order could return at any time, at a price that is stale by then.
@@ -78,12 +78,12 @@ class OrderTracker:
                 order.cancel_sent_for, order.cancel_sent_at = link.order_id, now
                 yield order, link
 
-    def read(self, rows: Iterable[OrderRow], now: Instant) -> None:
+    def read(self, rows: Iterable[GatewayOrder], now: Instant) -> None:
         changed = dict.fromkeys(self._take(row, now) for row in rows)
         for order in filter(None, changed):
             self._conclude(order, now)
 
-    def read_listing(self, rows: list[OrderRow], as_of: Instant, now: Instant) -> None:
+    def read_listing(self, rows: list[GatewayOrder], as_of: Instant, now: Instant) -> None:
         """`rows` are all the open orders, asked for at `as_of`."""
         self.read(rows, now)
         listed = {tag.order_id for row in rows if (tag := tag_in(row.txt))}
@@ -124,11 +124,11 @@ class OrderTracker:
         self._forget_before(now - _REMEMBERED_MS)
         return sorted(key for key, order in self._unfinished.items() if order.links)
 
-    def is_ours(self, row: OrderRow) -> bool:
+    def is_ours(self, row: GatewayOrder) -> bool:
         in_area = row.delivery_area in (None, self._contracts.area)
         return in_area and row.portfolio_id in (None, self._portfolio)
 
-    def _take(self, row: OrderRow, now: Instant) -> TrackedOrder | None:
+    def _take(self, row: GatewayOrder, now: Instant) -> TrackedOrder | None:
         tag = tag_in(row.txt)
         if tag is None or not self.is_ours(row) or row.errors or row.action in FAILURES:
             return None

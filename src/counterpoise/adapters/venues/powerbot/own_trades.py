@@ -9,7 +9,7 @@ from counterpoise.adapters.venues.continuous.decoding import instant
 from counterpoise.adapters.venues.continuous.trade_record import TradeRecord
 from counterpoise.adapters.venues.powerbot.catalogue import AreaContracts
 from counterpoise.adapters.venues.powerbot.requests import tag_in
-from counterpoise.adapters.venues.powerbot.rows import TradeRow
+from counterpoise.adapters.venues.powerbot.rows import GatewayTrade
 from counterpoise.adapters.venues.powerbot.settings import PowerBotSettings
 from counterpoise.market.events import OrderFilled, TradeCancelled
 from counterpoise.market.instants import Instant
@@ -36,7 +36,7 @@ class PortfolioTrades(TradeRecord):
         self._contracts = contracts
         self._emit = emit
 
-    def read(self, rows: Iterable[TradeRow], reading: int, now: Instant) -> None:
+    def read(self, rows: Iterable[GatewayTrade], reading: int, now: Instant) -> None:
         for row in rows:
             for side, text in self._our_legs(row):
                 key = f"{row.key}:{side}"
@@ -71,7 +71,7 @@ class PortfolioTrades(TradeRecord):
         self._first_reports = {key: fill for key, fill in reports if fill.traded_at >= limit}
         self.surprised_at = {key: at for key, at in self.surprised_at.items() if at >= limit}
 
-    def _our_legs(self, row: TradeRow) -> Iterator[tuple[str, str | None]]:
+    def _our_legs(self, row: GatewayTrade) -> Iterator[tuple[str, str | None]]:
         """Both may be ours."""
         if row.exchange not in (None, self._settings.exchange_id):
             return
@@ -84,7 +84,7 @@ class PortfolioTrades(TradeRecord):
                 yield side, text
 
     def _fill(
-        self, key: str, row: TradeRow, side: str, text: str | None, now: Instant
+        self, key: str, row: GatewayTrade, side: str, text: str | None, now: Instant
     ) -> Fill | None:
         contract = row.contract or self._contracts.deliveries.get(row.contract_id or "")
         named = row.trade_id or row.internal_trade_id

@@ -16,7 +16,12 @@ from counterpoise.adapters.venues.powerbot.gateway import Query
 from counterpoise.adapters.venues.powerbot.own_orders import OrderTracker
 from counterpoise.adapters.venues.powerbot.own_trades import PortfolioTrades
 from counterpoise.adapters.venues.powerbot.position_guard import PositionGuard
-from counterpoise.adapters.venues.powerbot.rows import AreaBooks, OrderRow, TradeRow, kilowatts
+from counterpoise.adapters.venues.powerbot.rows import (
+    AreaBooks,
+    GatewayOrder,
+    GatewayTrade,
+    kilowatts,
+)
 from counterpoise.adapters.venues.powerbot.settings import PowerBotSettings
 from counterpoise.adapters.venues.powerbot.tracked_order import OPEN_STATES
 from counterpoise.market.events import VenueReconciled
@@ -87,7 +92,7 @@ class AccountReader:
     async def read_orders(self) -> None:
         as_of, url = self._clock(), f"{self._gateway.shared_api}/orders"
         query = {**self._ours, "status": list(OPEN_STATES)}
-        rows = await self._gateway.pages(url, OrderRow, query, lambda row: row.order_id)
+        rows = await self._gateway.pages(url, GatewayOrder, query, lambda row: row.order_id)
         for row in rows:
             self._feed.books.note_company_order(row)
         self._orders.read_listing(rows, as_of, self._clock())
@@ -102,7 +107,7 @@ class AccountReader:
             for path, extra in (("trades", {"active_only": "false"}), ("internal-trades", {})):
                 url, reading = f"{self._gateway.shared_api}/{path}", next(self._trades.readings)
                 query = {**self._ours, **span, **extra}
-                rows = await self._gateway.pages(url, TradeRow, query, lambda row: row.key)
+                rows = await self._gateway.pages(url, GatewayTrade, query, lambda row: row.key)
                 self._trades.read(rows, reading, self._clock())
 
     async def _agree_on_positions(self, as_of: Instant) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from counterpoise.adapters.venues.continuous.decoding import timestamp
 from counterpoise.adapters.venues.powerbot.catalogue import AreaContracts
-from counterpoise.adapters.venues.powerbot.rows import OrderRow
+from counterpoise.adapters.venues.powerbot.rows import GatewayOrder
 from counterpoise.market.commands import AmendOrder
 from counterpoise.market.orders import Order, TimeInForce
 
@@ -55,12 +55,12 @@ def amendment_changes(
     return changes | _terms(order, size_kw - traded_kw, contracts)
 
 
-def modification_body(latest: OrderRow, changes: dict[str, object]) -> dict[str, object]:
+def modification_body(latest: GatewayOrder, changes: dict[str, object]) -> dict[str, object]:
     """The revision makes the exchange refuse it if the order has traded since `latest`."""
     return {"order_id": latest.order_id, "revision_no": latest.revision_no, "changes": changes}
 
 
-def deletion_body(latest: OrderRow) -> dict[str, object]:
+def deletion_body(latest: GatewayOrder) -> dict[str, object]:
     """With no revision, so that a fill on the way does not defeat it."""
     return {"order_id": latest.order_id, "changes": {"action": "DELE"}}
 

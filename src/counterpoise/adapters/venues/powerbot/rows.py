@@ -132,7 +132,7 @@ class AreaBooks(GatewayRow, frozen=True):
     orders: list[PublicOrders] | None = None
 
 
-class BookMessage(GatewayRow, frozen=True, rename={"emitted_at": "emittedAt"}):
+class GatewayBookChange(GatewayRow, frozen=True, rename={"emitted_at": "emittedAt"}):
     contract_id: str
     delivery_area: str | None = None
     emitted_at: datetime | None = None
@@ -164,7 +164,7 @@ class PublicDeals(GatewayRow, frozen=True):
     trades: list[PublicDeal] | None = None
 
 
-class OrderRow(Delivered, frozen=True):
+class GatewayOrder(Delivered, frozen=True):
     order_id: str | None = None
     parent_order_id: str | None = None
     revision_no: int | None = None
@@ -185,11 +185,11 @@ class OrderRow(Delivered, frozen=True):
         return kilowatts(self.quantity) + kilowatts(self.hidden_quantity)
 
 
-class OrderMessage(GatewayRow, frozen=True):
-    orders: list[OrderRow] | None = None
+class OwnOrdersMessage(GatewayRow, frozen=True):
+    orders: list[GatewayOrder] | None = None
 
 
-class TradeRow(Delivered, frozen=True):
+class GatewayTrade(Delivered, frozen=True):
     """One made at the exchange, or matched inside the gateway."""
 
     trade_id: str | None = None
@@ -213,9 +213,9 @@ class TradeRow(Delivered, frozen=True):
         return self.trade_id or f"internal-{self.internal_trade_id}"
 
 
-class TradeMessage(GatewayRow, frozen=True, rename="camel"):
-    trades: list[TradeRow] | None = None
-    internal_trades: list[TradeRow] | None = None
+class OwnTradesMessage(GatewayRow, frozen=True, rename="camel"):
+    trades: list[GatewayTrade] | None = None
+    internal_trades: list[GatewayTrade] | None = None
 
 
 AnyGatewayRow = TypeVar("AnyGatewayRow", bound=GatewayRow)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from counterpoise.adapters.venues.powerbot.requests import OrderTag
-from counterpoise.adapters.venues.powerbot.rows import OrderRow
+from counterpoise.adapters.venues.powerbot.rows import GatewayOrder
 from counterpoise.market.instants import NEVER, Instant
 from counterpoise.market.orders import Contract
 
@@ -17,7 +17,7 @@ class TrackedOrder:
     contract: Contract | None
     side: int
     touched_at: Instant
-    links: dict[str, tuple[OrderRow, OrderTag]] = field(default_factory=dict)
+    links: dict[str, tuple[GatewayOrder, OrderTag]] = field(default_factory=dict)
     """The latest report for each of its ids, oldest id first."""
     executed_kw: int = 0
     """By its own reports, which may be ahead of its trades."""
@@ -30,7 +30,7 @@ class TrackedOrder:
     cancel_sent_for: str | None = None
     cancel_sent_at: Instant = 0
 
-    def add(self, row: OrderRow, tag: OrderTag) -> bool:
+    def add(self, row: GatewayOrder, tag: OrderTag) -> bool:
         """Whether the report is the latest for its id."""
         assert row.order_id is not None
         if (held := self.links.get(row.order_id)) and _rank(row) < _rank(held[0]):
@@ -44,7 +44,7 @@ class TrackedOrder:
     def size_kw(self) -> int:
         return self._latest()[1].size_kw
 
-    def open_link(self) -> OrderRow | None:
+    def open_link(self) -> GatewayOrder | None:
         if not self.links:
             return None
         row = self._latest()[0]
@@ -62,21 +62,21 @@ class TrackedOrder:
             return _DELETIONS.get(row.action or "")
         return None
 
-    def _latest(self) -> tuple[OrderRow, OrderTag]:
+    def _latest(self) -> tuple[GatewayOrder, OrderTag]:
         parents = {row.parent_order_id for row, _ in self.links.values()} - {None}
 
-        def recency(link: tuple[OrderRow, OrderTag]) -> tuple[int, bool, bool]:
+        def recency(link: tuple[GatewayOrder, OrderTag]) -> tuple[int, bool, bool]:
             row, tag = link
             return tag.amendment, row.order_id not in parents, row.state in OPEN_STATES
 
         return max(reversed(self.links.values()), key=recency)
 
 
-def _rank(row: OrderRow) -> tuple[int, bool]:
+def _rank(row: GatewayOrder) -> tuple[int, bool]:
     return row.revision_no or 0, row.state not in OPEN_STATES
 
 
-def _shows_remainder(row: OrderRow) -> bool:
+def _shows_remainder(row: GatewayOrder) -> bool:
     """An exchange may give a deleted order a quantity of zero, whatever was left of it."""
     if row.action == "FEXE" and row.state not in OPEN_STATES:
         return True

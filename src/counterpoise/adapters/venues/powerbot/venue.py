@@ -20,7 +20,7 @@ from counterpoise.adapters.venues.powerbot.own_orders import OrderTracker
 from counterpoise.adapters.venues.powerbot.own_trades import PortfolioTrades
 from counterpoise.adapters.venues.powerbot.position_guard import PositionGuard
 from counterpoise.adapters.venues.powerbot.reconciler import AccountReader
-from counterpoise.adapters.venues.powerbot.rows import OrderMessage, TradeMessage, read_rows
+from counterpoise.adapters.venues.powerbot.rows import OwnOrdersMessage, OwnTradesMessage, read_rows
 from counterpoise.adapters.venues.powerbot.settings import PowerBotSettings
 from counterpoise.market.commands import CancelOrder, Reconcile, ResyncBook, VenueCommand
 from counterpoise.market.errors import InputError, OperationError
@@ -164,7 +164,7 @@ class PowerBotVenue:
     def _on_orders(self, body: bytes, after_gap: bool) -> None:
         if after_gap:
             self._look_again()
-        for message in read_rows(body, OrderMessage):
+        for message in read_rows(body, OwnOrdersMessage):
             for row in message.orders or ():
                 self._feed.books.note_company_order(row)
             self._orders.read(message.orders or (), self._clock())
@@ -173,6 +173,6 @@ class PowerBotVenue:
     def _on_trades(self, body: bytes, after_gap: bool) -> None:
         if after_gap:
             self._reader.look_back.start_afresh()
-        for message in read_rows(body, TradeMessage):
+        for message in read_rows(body, OwnTradesMessage):
             rows = [*(message.trades or ()), *(message.internal_trades or ())]
             self._trades.read(rows, next(self._trades.readings), self._clock())

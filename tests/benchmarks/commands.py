@@ -5,6 +5,7 @@ import re
 import statistics
 import subprocess
 import time
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -46,7 +47,10 @@ def timed(*arguments, env=None, poise=POISE):
 
 
 def _children(pid):
-    return _status(f"{pid}/task/{pid}/children").split()
+    with suppress(OSError):
+        threads = Path(f"/proc/{pid}/task").iterdir()
+        return [child for each in threads for child in _status(each / "children").split()]
+    return []
 
 
 def _mb(pid, name):

@@ -9,6 +9,7 @@ import pytest
 
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.engine.facts import DecisionMade, FillBooked, Mode, ModeChanged, PeriodSettled
+from counterpoise.bot.reports.reported_run import ReferenceRun
 from counterpoise.bot.research import backtest as research
 from counterpoise.bot.research import second_core
 from counterpoise.bot.research.archive import Archive, Playback
@@ -237,3 +238,16 @@ def test_references_are_the_same_from_another_process(monkeypatch):
     for name, run in here.items():
         assert run.pnl.tolist() == beside[name].pnl.tolist()
         assert run.performance == beside[name].performance
+
+
+def test_a_reference_loses_nothing_by_keeping_only_its_profits():
+    spec, archive = (
+        spec_for_days(simulated.config(*SIGN), *[simulated.FIRST] * 2),
+        simulated.archive(),
+    )
+    others = research.reference_specs(spec, archive)
+    for name, run in research.references(others, archive).items():
+        whole = research.simulate_results(others[name], archive)
+        expected = ReferenceRun.of(whole, others[name].evidence())
+        assert run.performance == expected.performance and run.performance["pnl"]
+        assert run.pnl.tolist() == expected.pnl.tolist()

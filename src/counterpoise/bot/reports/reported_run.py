@@ -1,8 +1,12 @@
 """What a report is made from."""
 
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, Self
 
+from msgspec import structs
+
+from counterpoise.bot.engine.facts import Fact, PeriodSettled
 from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.plain_gain import PlainGain
 from counterpoise.bot.reports.result_kinds import BACKTEST
@@ -11,6 +15,23 @@ from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.evidence import Evidence
 from counterpoise.market.plant import Plant
+
+_UNREAD: dict[str, Any] = {
+    **dict.fromkeys(
+        ("intraday_mwh", "imbalance_mwh", "intraday_cash", "imbalance_cash", "fees"), Decimal(0)
+    ),
+    **{name: {} for name in ("values", "assets", "pnl_by_trader")},
+}
+
+
+class ProfitsOnly(RunResults):
+    """All that `ReferenceRun` reads of a desk with no asset, in a third of the memory."""
+
+    def add(self, fact: Fact) -> None:
+        if type(fact) is not PeriodSettled:
+            self.index_trades.add(fact)
+        elif row := self._periods.get(fact.period):
+            row.settled = structs.replace(fact, **_UNREAD)
 
 
 @dataclass(frozen=True, slots=True)

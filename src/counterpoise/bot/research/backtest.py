@@ -1,7 +1,7 @@
 """Runs the engine over stored history, on a simulated clock and paper venues."""
 
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -21,7 +21,7 @@ from counterpoise.bot.engine.session import Session
 from counterpoise.bot.engine.settler import settlement_series
 from counterpoise.bot.reports.offers import offer_variants
 from counterpoise.bot.reports.own_data import STEERED_WITHOUT, WITHOUT_OWN_DATA
-from counterpoise.bot.reports.reported_run import ReferenceRun, ReportedRun
+from counterpoise.bot.reports.reported_run import ProfitsOnly, ReferenceRun, ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.second_core import on_second_core
@@ -48,16 +48,21 @@ def backtest(
     """Run the config, and the baseline and perfect foresight on the same days."""
     check_archive(archive, spec)
     others = reference_specs(spec, archive)
-    beside = {name: other for name, other in others.items() if _runs_beside(name, other)}
-    later = {name: other for name, other in others.items() if name not in beside}
+    # Perfect foresight needs the most memory, so it goes while this run still holds little.
+    beside = [
+        partial(references, {name: other}, _prices_only(archive, other))
+        for name, other in reversed(others.items())
+        if _runs_beside(name, other)
+    ]
+    later = {name: other for name, other in others.items() if not _runs_beside(name, other)}
     main_share = 0.6 if later else 1.0
-    work = partial(references, beside, _prices_only(archive, spec))
-    with on_second_core(work) if beside else nullcontext(work) as wait:
+    with on_second_core(*beside) as futures:
         results = simulate_results(
             spec, archive, fits=fits, progress=_sub_progress(progress, 0, main_share)
         )
         found = references(later, archive, _sub_progress(progress, main_share, 1 - main_share))
-        found |= done if (done := wait()) is not None else work()
+        for work, future in zip(beside, futures, strict=True):
+            found |= future.result() or work()
     return reported_run(spec, archive, results, {n: found[n] for n in others if n in found})
 
 
@@ -178,16 +183,22 @@ def references(
 ) -> dict[str, ReferenceRun]:
     found = {}
     for number, (name, spec) in enumerate(others.items()):
-        data = archive if _forecasts(name) else _prices_only(archive, spec)
         part = _sub_progress(progress, number / len(others), 1 / len(others))
         try:
-            # In one step, so that its periods are freed before the next run.
-            found[name] = ReferenceRun.of(
-                simulate_results(spec, data, progress=part), spec.evidence()
-            )
+            found[name] = _reference(name, spec, archive, part)
         except InputError:
             continue  # A reference that this history cannot support is left out of the report.
     return found
+
+
+def _reference(
+    name: str, spec: RunSpec, archive: Archive, progress: ProgressCallback | None
+) -> ReferenceRun:
+    if _forecasts(name):
+        return ReferenceRun.of(simulate_results(spec, archive, progress=progress), spec.evidence())
+    results = ProfitsOnly(spec.market, spec.start, spec.end)
+    simulate(spec, _prices_only(archive, spec), results.add, progress=progress)
+    return ReferenceRun.of(results, spec.evidence())
 
 
 def offer_references(

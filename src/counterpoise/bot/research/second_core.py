@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import IO, Any, TypeVar, cast
 
@@ -22,22 +22,33 @@ def usable_cores() -> int:
 
 
 @contextmanager
-def on_second_core(work: Callable[[], _Result]) -> Iterator[Callable[[], _Result | None]]:
-    """Start work that can be pickled. The function that this yields waits for its result.
+def on_second_core(*works: Callable[[], _Result]) -> Iterator[list[Future[_Result | None]]]:
+    """Start works that can be pickled, in turn. Each has a new process, which frees its memory.
 
-    That is None if there is one core, or if anything went wrong: the caller then does the work,
-    and meets any error itself. The process ends with the block, or with this process.
+    A result is None if there is one core, or if anything went wrong: the caller then does the
+    work, and meets any error itself. The processes end with the block, or with this process.
     """
-    if (process := _start() if usable_cores() > 1 else None) is None:
-        yield lambda: None
-        return
-    with ThreadPoolExecutor(1, "second-core") as executor:
+    processes: list[subprocess.Popen[bytes]] = []
+    over = threading.Event()
+
+    def do(work: Callable[[], _Result]) -> _Result | None:
+        if over.is_set() or usable_cores() == 1 or (process := _start()) is None:
+            return None
+        processes.append(process)
         try:
-            yield executor.submit(_exchange, process, work).result
+            return None if over.is_set() else _exchange(process, work)
         finally:
             process.kill()
-    with suppress(OSError):
-        process.communicate()
+            with suppress(OSError):
+                process.communicate()
+
+    with ThreadPoolExecutor(1, "second-core") as executor:
+        try:
+            yield [executor.submit(do, work) for work in works]
+        finally:
+            over.set()
+            for process in processes:
+                process.kill()
 
 
 def _start() -> "subprocess.Popen[bytes] | None":

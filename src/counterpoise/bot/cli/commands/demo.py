@@ -28,8 +28,8 @@ def demo(
     from counterpoise.strategies.numerics import storage
 
     # A first demo spends seconds compiling the battery's planner, which need not wait for the rest.
-    with on_second_core(storage.warm_up) as compiled:
-        _demo(out, listen, compiled, serve=serve)
+    with on_second_core(storage.warm_up) as (compiling,):
+        _demo(out, listen, compiling.result, serve=serve)
 
 
 def _demo(out: Path, listen: str, compiled: Callable[[], None], *, serve: bool) -> None:

@@ -18,8 +18,10 @@ from counterpoise.adapters.storage.sqlite import checksum
 from counterpoise.bot.engine.facts import DecisionMade, FillBooked, Mode, OrderChanged, OrderState
 from counterpoise.bot.journal import codec
 from counterpoise.bot.journal.journal import Journal
+from counterpoise.bot.journal.lock import StateLock
 from counterpoise.bot.journal.records import Progress
 from counterpoise.bot.journal.schema import FACTS
+from counterpoise.bot.journal.seal import claim_if_new
 from counterpoise.bot.monitoring.status import read_status
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY, from_iso
@@ -242,3 +244,17 @@ def test_status_and_the_report_agree_on_profit(poise, finished, tmp_path):
     shown = json.loads(poise("status", "--state", finished, "--json").stdout, parse_float=Decimal)
     assert shown["pnl"] == summary["pnl"] != 0
     assert "No bot has run" in poise("status", "--state", tmp_path, code=2).stderr
+
+
+def test_a_halt_during_the_first_start_is_taken_before_any_order(bot, poise, tmp_path):
+    claim_if_new(tmp_path)
+    with Journal(tmp_path, create=True), closing(StateLock(tmp_path)) as lock:
+        lock.acquire()  # As a daemon does, before it loads its history.
+        said = poise("halt", "--state", tmp_path, "--reason", "wrong config").stdout
+    assert "will halt before it trades" in said
+    poise("run", *bot, "--state", tmp_path, "--replay", DAYS[0], DAYS[0])
+    with Journal(tmp_path) as journal:
+        (halt,) = read_status(journal)["halts"]
+        assert not any(isinstance(fact, OrderChanged) for fact in journal.facts_since(0))
+    assert halt["reason"].startswith("wrong config")
+    assert from_iso(halt["at"]) > START - 2 * DAY

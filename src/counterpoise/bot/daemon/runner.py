@@ -83,9 +83,12 @@ class EngineRunner:
         keep_since = now - instance.spec.config.recording.keep_days * DAY
         await self.journal_writer.begin_run(start, history, keep_since)
         await asyncio.to_thread(engine.load_history, history)  # Screening it can take seconds.
+        waiting = await self.journal_writer.call(instance.journal.requests)
         self.session = self._session(engine)
         self.session.start(restored)
         self.started = True
+        for request in waiting:  # A halt that came during the loading must precede any order.
+            self._obey(request)
 
     async def fit(self, command: FitModel) -> ModelFitted | FitFailed:
         engine = self.session.engine

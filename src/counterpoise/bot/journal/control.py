@@ -10,6 +10,7 @@ from counterpoise.bot.journal.hotline import HotlineAnswer, HotlineCall, call_da
 from counterpoise.bot.journal.integrity import check_memory_is_there, check_state
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.journal.lock import StateLock
+from counterpoise.bot.journal.records import Progress
 from counterpoise.bot.journal.seal import has_run
 from counterpoise.bot.journal.waiting_requests import apply_while_stopped, leave_request
 from counterpoise.market.actions import Halt
@@ -49,6 +50,9 @@ def request(folder: Path, asked: ActionRequested) -> HotlineAnswer:
 
 def _send(journal: Journal, asked: ActionRequested) -> ActionTaken | None:
     """Returns once the journal has the change, whether a daemon made it or we did."""
+    if isinstance(asked.action, Halt) and journal.note(Progress) is None:
+        leave_request(journal, asked)  # The first start takes it up before it trades.
+        return None
     since = journal.started()[1].clock - DAY
     number = leave_request(journal, asked)
     deadline = time.monotonic() + _TIMEOUT_SECONDS

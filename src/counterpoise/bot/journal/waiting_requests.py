@@ -42,7 +42,8 @@ def apply_while_stopped(journal: Journal, lock: StateLock) -> None:
     with journal.transaction():
         if lock.journal_failed:
             journal.add_facts(_StoppedBot(journal).halt(UNWRITTEN_HALT))
-        for request in journal.requests():
+        # Until a bot has started it has no clock to date a request by, so the start takes it.
+        for request in journal.requests() if journal.note(Progress) else ():
             bot, event = _StoppedBot(journal), event_of(request)
             if isinstance(event, HaltRequested):
                 journal.add_facts(bot.halt(f"{event.reason} ({event.source})"))

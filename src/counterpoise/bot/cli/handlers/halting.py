@@ -9,13 +9,19 @@ from counterpoise.bot.cli.handlers.acting import ask
 from counterpoise.bot.cli.handlers.status import show_status
 from counterpoise.bot.journal.control import opened_to_read
 from counterpoise.bot.journal.hotline import HotlineAnswer
+from counterpoise.bot.journal.records import Progress
 from counterpoise.bot.monitoring.status import read_status
 from counterpoise.bot.reports.console import print_line
 from counterpoise.market.actions import Halt, Resume
 
 
 def halt_bot(state: Path, by: str | None, reason: str) -> None:
-    if _show(state, ask(state, Halt(), by, reason)):
+    answer = ask(state, Halt(), by, reason)
+    with opened_to_read(state) as journal:
+        has_started = journal.note(Progress) is not None
+    if not has_started:
+        print_line("The bot has not finished its first start. It will halt before it trades.")
+    elif _show(state, answer):
         print_line(
             "The daemon is not running, so these orders are cancelled only when it next starts, "
             "and only if their gate is still open."

@@ -4,7 +4,7 @@
         rig = MyRig
 
 A rig joins the venue to a simulator of its exchange. The tests place orders, so it must never be
-given a real account. Tests of amendments and icebergs are skipped unless the venue offers them.
+given a real account. With amendments and icebergs, subclass `AmendingVenueConformance` instead.
 """
 
 import asyncio
@@ -15,7 +15,6 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
-from unittest import SkipTest
 
 from msgspec.structs import replace
 
@@ -43,7 +42,7 @@ from counterpoise.market.markets import find_market
 from counterpoise.market.orders import Contract, Fill, Order, TimeInForce
 from counterpoise.market.rules import Market
 
-__all__ = ["LiveRig", "VenueConformance", "VenueRig"]
+__all__ = ["AmendingVenueConformance", "LiveRig", "VenueConformance", "VenueRig"]
 
 T = TypeVar("T")
 _STRANGER = "00000000-0000-4000-a000-000000000000"
@@ -108,8 +107,8 @@ class VenueRig:
         return amended
 
     async def require(self, ability: str) -> None:
-        if not getattr((await self.reconcile()).abilities, ability):
-            raise SkipTest(f"the venue does not report `{ability}` among its abilities")
+        abilities = (await self.reconcile()).abilities
+        assert getattr(abilities, ability), f"the venue's abilities lack `{ability}`"
 
     def cancel(self, order_id: str) -> None:
         self.send(CancelOrder(self.contract.segment, order_id))
@@ -318,6 +317,10 @@ class VenueConformance:
         await rig.restart()
         account = await rig.reconcile()
         assert (account.fills, account.open_order_ids) == (fills, ()), account
+
+
+class AmendingVenueConformance(VenueConformance):
+    """The same, and what the engine relies on in amendments and icebergs."""
 
     @_on_a_rig
     async def test_an_amended_order_keeps_its_id_and_trades_on_its_last_terms(

@@ -12,7 +12,7 @@ class TestPaperIndex(conformance.VenueConformance):
     rig = rigs.PaperIndexRig
 
 
-class TestPaperBook(conformance.VenueConformance):
+class TestPaperBook(conformance.AmendingVenueConformance):
     rig = rigs.PaperBookRig
 
 
@@ -20,7 +20,7 @@ class TestPaperAuction(conformance.VenueConformance):
     rig = rigs.PaperAuctionRig
 
 
-class TestNordPool(conformance.VenueConformance):
+class TestNordPool(conformance.AmendingVenueConformance):
     rig = rigs.NordPoolRig
 
 

@@ -43,9 +43,9 @@ class AwkwardRig(PowerBotRig):
     )
 
 
-class TestPowerBot(conformance.VenueConformance):
+class TestPowerBot(conformance.AmendingVenueConformance):
     rig = PowerBotRig
 
 
-class TestAwkwardPowerBot(conformance.VenueConformance):
+class TestAwkwardPowerBot(conformance.AmendingVenueConformance):
     rig = AwkwardRig

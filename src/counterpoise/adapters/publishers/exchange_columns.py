@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from counterpoise.adapters.publishers.entsoe.files import ITALIAN_ZONES
+from counterpoise.adapters.publishers.entsoe.exports import ITALIAN_ZONES
 from counterpoise.adapters.publishers.entsoe.replies import AREAS
 from counterpoise.adapters.tables.table import InputTable, key_of
 from counterpoise.adapters.tables.times import instants

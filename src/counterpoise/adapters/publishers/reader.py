@@ -7,13 +7,20 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from counterpoise.adapters.net.http import Reply
 from counterpoise.adapters.net.payloads import is_zip, parse_json, parse_xml, unzip
 from counterpoise.adapters.net.text import MEGABYTE, check_size, decode, read_bytes
 from counterpoise.adapters.polling.skipped_rows import skip_or_raise
 from counterpoise.adapters.polling.web_service import name_of
-from counterpoise.adapters.publishers.formats import LAYOUTS, REPLY_FORMATS, find_reply_format
+from counterpoise.adapters.publishers.formats import (
+    LAYOUTS,
+    RECORD_LAYOUTS,
+    REPLY_FORMATS,
+    find_reply_format,
+    plain_grids,
+)
 from counterpoise.adapters.tables import extra_rows, grids
 from counterpoise.adapters.tables.clock_changes import despite_clock_changes
 from counterpoise.adapters.tables.grids import CellGrid
@@ -22,7 +29,7 @@ from counterpoise.adapters.tables.mapping.columns import mapped_table
 from counterpoise.adapters.tables.mapping.layout import mapped_layout
 from counterpoise.adapters.tables.mapping.unrecognised import unrecognised
 from counterpoise.adapters.tables.options import ReadOptions, UnknownLayout
-from counterpoise.adapters.tables.records import record_grids
+from counterpoise.adapters.tables.records import record_grids, xml_grids
 from counterpoise.adapters.tables.table import InputTable, RowFault, find_header, quoted
 from counterpoise.adapters.tables.web_pages import page_grids
 from counterpoise.market.errors import InputError
@@ -92,13 +99,13 @@ def _read_one(
     if opening == "<":
         if pages := page_grids(text, name):
             return _read_sheets(pages, name, market, options)
-        return _read_reply(parse_xml(text.encode(), name), name, market)
+        return _read_reply(parse_xml(text.encode(), name), name, market, options)
     if _JSON.match(text) and options.columns:
         return _read_sheets(
             record_grids(parse_json(text.encode(), name), name), name, market, options
         )
     if opening in ("{", "[") and not options.columns:
-        return _read_reply(parse_json(text.encode(), name), name, market)
+        return _read_reply(parse_json(text.encode(), name), name, market, options)
     return _read_sheets([grids.text_grid(text, name)], name, market, options)
 
 
@@ -136,11 +143,14 @@ def _is_clutter(member: str) -> bool:
     return member.startswith("__MACOSX/") or member.endswith(".DS_Store")
 
 
-def _read_reply(document: object, name: str, market: Market) -> ParsedFile:
+def _read_reply(document: object, name: str, market: Market, options: ReadOptions) -> ParsedFile:
     found = find_reply_format(document)
     if found is None:
-        *others, last = (each.publisher for each in REPLY_FORMATS)
         tables = record_grids(document, name)
+        for grid in xml_grids(document, name) if isinstance(document, Element) else tables:
+            if parsed := _read_grid(grid, RECORD_LAYOUTS, market, options):
+                return parsed
+        *others, last = (each.publisher for each in REPLY_FORMATS)
         error = UnknownLayout(
             f"{name} is {'JSON' if isinstance(document, dict | list) else 'XML'}, but not a reply "
             f"from {', '.join(others)} or {last} of a kind that we read. "
@@ -187,8 +197,9 @@ def _read_sheets(
 ) -> ParsedFile:
     layouts = (mapped_layout(options.columns),) if options.columns else LAYOUTS
     sheets = _chosen(sheets, name, options)
+    plain = sheets if options.columns else [grid for each in sheets for grid in plain_grids(each)]
     try:
-        parts = [_read_grid(sheet, layouts, market, options) for sheet in sheets]
+        parts = [_read_grid(sheet, layouts, market, options) for sheet in plain]
         found = [parsed for parsed in parts if parsed]
         if not found:
             raise unrecognised(sheets, name, options)
@@ -199,7 +210,7 @@ def _read_sheets(
         raise InputError(f"{name} has sheets for the same periods. Choose one with --sheet.")
     skipped = [
         f"Sheet {sheet.sheet!r} was left out: it is not in a known layout."
-        for sheet, parsed in zip(sheets, parts, strict=True)
+        for sheet, parsed in zip(plain, parts, strict=True)
         if parsed is None
     ]
     return _merged([*found, ParsedFile((), skipped)])

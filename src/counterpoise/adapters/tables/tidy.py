@@ -8,8 +8,9 @@ import numpy as np
 from counterpoise.adapters.tables.dates import is_date
 from counterpoise.adapters.tables.intervals import UNSTAMPED, Intervals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
-from counterpoise.adapters.tables.numbers import numbers
+from counterpoise.adapters.tables.numbers import is_missing, is_number, numbers
 from counterpoise.adapters.tables.options import UnknownLayout
+from counterpoise.adapters.tables.ranges import holds_ranges
 from counterpoise.adapters.tables.series_names import KNOWN_NAMES, check_name, name_warnings
 from counterpoise.adapters.tables.spacing import ambiguous_spacings, infer_lengths
 from counterpoise.adapters.tables.table import InputTable, quoted
@@ -28,12 +29,15 @@ from counterpoise.market.series import Batch
 _INDEX = re.compile(r"|unnamed_0|_index_level_0_|index")
 _DIGIT = re.compile(r"\d")
 _ISSUE_TIME = re.compile(r"issue|publi|creat|as_of|run_time|forecast_time")
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?")
 _HOURLY_EVIDENCE = 12
+_SAMPLE_ROWS = 200
 
 
 def read(table: InputTable, market: Market) -> ParsedFile:
     zone = table.options.zone
     columns, remarks = _series_columns(table)
+    _check_is_tidy(table, columns)
     start = instants(table, "start", zone)
     table.note("start", "start")
     known_at = known_at_column(table, "known_at") if table.has("known_at") else None
@@ -63,10 +67,25 @@ def read(table: InputTable, market: Market) -> ParsedFile:
     return ParsedFile(batches, warnings)
 
 
+def _check_is_tidy(table: InputTable, columns: Mapping[str, int]) -> None:
+    """A fault in every row shows another layout that happens to have a `start` column."""
+    sample = table.take(range(min(len(table.rows), _SAMPLE_ROWS)))
+    starts = sample.texts("start")
+    if starts and (all(map(_CLOCK_ALONE.fullmatch, starts)) or holds_ranges(starts)):
+        raise UnknownLayout(
+            str(table.fault(0, "is not a date and a time, as in tidy CSV", "start"))
+        )
+    for name, at in columns.items():
+        cells = [cell for cell in sample.cells(at) if not is_missing(cell)]
+        if base_name(name) not in KNOWN_NAMES and len(cells) > 1 and not any(map(is_number, cells)):
+            row = sample.cells(at).index(cells[0])
+            raise UnknownLayout(str(table.fault(row, "is not a number, as in tidy CSV", at)))
+
+
 def _check_unit(table: InputTable, at: int, series: str, currency: str) -> None:
     stated, own = table.unit_below(at, currency), own_unit(series, currency)
     if stated and own and not same_unit(stated, own):
-        raise InputError(
+        raise UnknownLayout(
             f"{table.place}: the row of units says {quoted(stated)}, but {series} is in {own}. "
             "To convert it, use --time and --map."
         )
@@ -108,18 +127,18 @@ def _series_columns(table: InputTable) -> tuple[dict[str, int], list[str]]:
             remarks += [heading] if heading else []
             continue
         if _ISSUE_TIME.search(name) and any(":" in str(r[at]) for r in table.rows if at < len(r)):
-            raise InputError(
+            raise UnknownLayout(
                 f"{table.place}: column {quoted(heading)} holds times. If they say when each row "
-                "became known, call it known_at; otherwise remove it."
+                "became known, call it known_at, or give --known-at with --time and --map."
             )
         try:
             check_name(name, f"{table.place}, column {at + 1}")
         except InputError as error:
             raise UnknownLayout(str(error)) from None
         if columns.setdefault(name, at) != at:
-            raise InputError(f"{table.place} has two columns for {name}. Remove one.")
+            raise UnknownLayout(f"{table.place} has two columns for {name}. Remove one.")
     if not columns:
-        raise InputError(f"{table.place} has no series. Add a column such as imbalance_price.")
+        raise UnknownLayout(f"{table.place} has no series. Add a column such as imbalance_price.")
     return columns, remarks
 
 

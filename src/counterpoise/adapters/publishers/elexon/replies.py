@@ -30,7 +30,7 @@ _TRANSMISSION_FORECAST = "transmission_demand_forecast_mw"
 _TRANSMISSION_ACTUAL = "transmission_demand_actual_mw"
 _HALF_HOUR = 30 * MINUTE
 
-_BY_DATASET = {
+BY_DATASET = {
     "NDF": ("demand", series.DEMAND_FORECAST),
     "TSDF": ("demand", _TRANSMISSION_FORECAST),
     "INDO": ("demand", series.DEMAND_ACTUAL),
@@ -42,14 +42,16 @@ _BY_DATASET = {
     "IMBALNGC": ("imbalance", series.INDICATED_IMBALANCE),
     "MELNGC": ("margin", series.MARGIN_FORECAST),
 }
-_BY_FIELD = {
+BY_FIELD = {
     "nationalDemand": series.DEMAND_FORECAST,
     "transmissionSystemDemand": _TRANSMISSION_FORECAST,
     "initialDemandOutturn": series.DEMAND_ACTUAL,
     "initialTransmissionSystemDemandOutturn": _TRANSMISSION_ACTUAL,
+    "indicatedImbalance": series.INDICATED_IMBALANCE,
+    "indicatedMargin": series.MARGIN_FORECAST,
 }
 # Wind comes from WINDFOR and FUELHH alone, since DGWS and AGWS count other farms.
-_WANTED = {"boundary": "N", "fuelType": "WIND", "psrType": "SOLAR"}
+WANTED = {"boundary": "N", "fuelType": "WIND", "psrType": "SOLAR"}
 
 
 def recognises(document: Any) -> bool:
@@ -79,7 +81,7 @@ def parse(document: Any, market: Market, name: str) -> list[Batch]:
                 _add_index(values, row)
             elif (label(row.get("dataset")) or dataset) == fuel.DATASET:
                 _add_fuel(fuels, row)
-            elif all(label(row.get(key) or wanted) == wanted for key, wanted in _WANTED.items()):
+            elif all(label(row.get(key) or wanted) == wanted for key, wanted in WANTED.items()):
                 _add_power(values, row, label(row.get("dataset")) or dataset)
     with field_errors(name):
         return values.batches() + fuels.batches()
@@ -117,22 +119,33 @@ def _add_fuel(fuels: fuel.FuelTotals, row: Record) -> None:
 
 
 def _add_power(values: BatchBuilder, row: Record, dataset: str) -> None:
-    fields = [(field, name) for field, name in _BY_FIELD.items() if field in row]
-    if not fields and dataset not in _BY_DATASET:
+    fields = [(field, name) for field, name in BY_FIELD.items() if field in row]
+    if not fields and dataset not in BY_DATASET:
         raise ValueError(
             f"the dataset {dataset or 'of this reply'} is not supported; expected system prices, "
-            f"MID, {fuel.DATASET} or one of {', '.join(_BY_DATASET)}"
+            f"MID, {fuel.DATASET} or one of {', '.join(BY_DATASET)}"
         )
     start = instant(row["startTime"])
+    for field, name in fields or [BY_DATASET[dataset]]:
+        published = _issued(row) if name.endswith("_actual_mw") else instant(row["publishTime"])
+        add_power(values, name, dataset, start, number(row[field]), published)
+
+
+def add_power(
+    values: BatchBuilder,
+    name: str,
+    dataset: str,
+    start: Instant,
+    mw: float | None,
+    published: Instant,
+) -> None:
     length_ms = HOUR if dataset == "WINDFOR" and start % HOUR == 0 else _HALF_HOUR
-    for field, name in fields or [_BY_DATASET[dataset]]:
-        value = number(row[field])
-        if name == series.INDICATED_IMBALANCE and value is not None:
-            value = -value  # Elexon gives generation minus demand.
-        if name.endswith("_actual_mw"):
-            values.add(name, start, length_ms, value, issued_at=_issued(row))
-        else:
-            values.add(name, start, length_ms, value, instant(row["publishTime"]))
+    if name == series.INDICATED_IMBALANCE and mw is not None:
+        mw = -mw  # Elexon gives generation minus demand.
+    if name.endswith("_actual_mw"):
+        values.add(name, start, length_ms, mw, issued_at=published)
+    else:
+        values.add(name, start, length_ms, mw, published)
 
 
 ELEXON_REPLIES = ReplyFormat(PUBLISHER, recognises, parse)

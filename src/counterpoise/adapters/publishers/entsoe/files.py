@@ -1,50 +1,44 @@
-"""Exports from the ENTSO-E Transparency Platform's website, in its present and former layout."""
+"""Prices, load, wind and solar from the ENTSO-E website, in its present and former layouts."""
 
 import re
-from zoneinfo import ZoneInfo
+from collections.abc import Mapping
 
 import numpy as np
 
+from counterpoise.adapters.publishers.entsoe.exports import (
+    MARKETS,
+    TIME,
+    check_currency,
+    intervals,
+    matching,
+    our_part,
+)
 from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
-from counterpoise.adapters.tables.table import InputTable, key_of, quoted
-from counterpoise.adapters.tables.times import labels, placed
+from counterpoise.adapters.tables.table import InputTable, key_of, unit_in
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
-from counterpoise.market.instants import HOUR
+from counterpoise.market.instants import DAY, HOUR
 from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
 
-_TIME = "MTU|Time"
 _PRICE = "Day-ahead Price"
 _INTRADAY_PRICE = "Intraday Price"
 _LOADS = {
     series.DEMAND_ACTUAL: "Actual Total Load",
     series.DEMAND_FORECAST: "Day-ahead Total Load Forecast",
 }
-_CLOCKS = {
-    "utc": "UTC",
-    "cetcest": "Europe/Brussels",
-    "cet": "Europe/Brussels",
-    "wetwest": "Europe/Lisbon",
-    "eeteest": "Europe/Helsinki",
-}
-ITALIAN_ZONES = {
-    "nord": "IT-North",
-    "cnor": "IT-Centre-North",
-    "csud": "IT-Centre-South",
-    "sud": "IT-South",
-    "cala": "IT-Calabria",
-    "sici": "IT-Sicily",
-    "sard": "IT-Sardinia",
-}
-_AREA = re.compile(r"(?:BZN|CTA|CTY|MBA)\| ?([\w ()-]+)|[\w ]*\((\w\w)\)", re.IGNORECASE)
-_NAMES_AN_AREA = re.compile(r"(BZN|CTA|CTY)\|| - [\w ]+ \([A-Z]{2}\)$")
-_RANGE = re.compile(r"\s+[-\u2013]\s+")
+_RENEWABLES = "Generation - Solar|Generation - Wind Onshore|Generation - Wind Offshore"
+_ONE_FUEL = {"forecast": "Day-ahead", "actual": "Actual"}
+_FUEL = re.compile("solar|onshore|offshore")
+_LATER_FORECASTS = (
+    "Its intraday and current forecasts were left out: they have no publication times."
+)
 
 
 def _prices(table: InputTable, market: Market) -> ParsedFile:
-    table = _our_rows(table, market)
+    table, headings = our_part(table, market)
     warnings = []
     if table.has(_INTRADAY_PRICE) and not np.isnan(numbers(table, _INTRADAY_PRICE)).all():
         warnings.append(
@@ -54,73 +48,104 @@ def _prices(table: InputTable, market: Market) -> ParsedFile:
     if table.has("Sequence"):
         auctions = table.expect("Sequence", r"|withoutsequence|sequence\d", "an auction's sequence")
         table = table.where(key in ("", "withoutsequence", "sequence1") for key in auctions)
-    if table.has("Currency"):
-        table.expect("Currency", f"|{market.currency.lower()}", f"this market's {market.currency}")
-    parsed = _read(table, market, {series.DAY_AHEAD_PRICE: _PRICE}, f"{market.currency}/MWh")
-    return ParsedFile(parsed.batches, warnings)
+    check_currency(table, market)
+    columns = _present(headings, {series.DAY_AHEAD_PRICE: _PRICE})
+    return ParsedFile(_read(table, market, columns, f"{market.currency}/MWh"), warnings)
 
 
 def _load(table: InputTable, market: Market) -> ParsedFile:
-    columns = {name: column for name, column in _LOADS.items() if table.has(column)}
-    return _read(_our_rows(table, market), market, columns, "MW")
+    table, headings = our_part(table, market)
+    return ParsedFile(_read(table, market, _present(headings, _LOADS), "MW"))
 
 
-def _our_rows(table: InputTable, market: Market) -> InputTable:
-    ours = ITALIAN_ZONES.get(market.area, market.code.upper())
-    if table.has("Area"):
-        areas = table.texts("Area")
-        for area in (area for area in dict.fromkeys(areas) if not _AREA.fullmatch(area)):
-            raise table.fault(areas.index(area), "is not an area, such as BZN|NL", "Area")
-    else:
-        named = [cell for cell in table.header if _NAMES_AN_AREA.search(cell)]
-        if not named:
-            raise InputError(
-                f"{table.place} is an ENTSO-E export that does not name its area. "
-                "Export it again, or read it with --time and --map."
-            )
-        areas = [named[0].rpartition(" - ")[2]] * len(table.rows)
-    wanted = {area: _area_key(area) == key_of(ours) for area in set(areas)}
-    if not any(wanted.values()):
-        found = ", ".join(map(quoted, sorted(wanted)[:10]))
+def _present(headings: list[str], columns: Mapping[str, str]) -> dict[str, str]:
+    """A heading that comes twice stays a bare name, so that the table refuses it."""
+    found = {
+        name: [cell for cell in headings if unit_in(cell, column) is not None]
+        for name, column in columns.items()
+    }
+    return {name: own[0] if len(own) == 1 else columns[name] for name, own in found.items() if own}
+
+
+def _read(table: InputTable, market: Market, columns: Mapping[str, str], unit: str) -> list[Batch]:
+    if not columns:
         raise InputError(
-            f"{table.place} is ENTSO-E's data for {found}, but {market.key} is area {ours}. "
-            "Check --market and --area."
+            f"{table.place} has no values for {market.key}. Check --market and --area."
         )
-    return table.where(wanted[area] for area in areas)
+    rows = intervals(table, market, list(columns.values()))
+    return [batch for item in columns.items() for batch in rows.read(*item, unit)]
 
 
-def _area_key(area: str) -> str:
-    found = _AREA.fullmatch(area)
-    return key_of(found[1] or found[2] if found else area)
+def _wind_and_solar(table: InputTable, market: Market) -> ParsedFile:
+    """Wind is onshore plus offshore, and is missing wherever one that the area has is."""
+    table, headings = our_part(table, market)
+    ahead = matching(headings, r"Generation\W+(Solar|Wind).*Day.?Ahead")
+    if not ahead:
+        raise InputError(f"{table.place} has no day-ahead forecast. Export it with that column.")
+    rows, batches = intervals(table, market, ahead), []
+    warnings = [_LATER_FORECASTS] if matching(headings, ".*(Intraday|Current)") else []
+    for name, fuel in ((series.SOLAR_FORECAST, "Solar"), (series.WIND_FORECAST, "Wind")):
+        parts = [rows.values(name, column, "MW") for column in matching(ahead, f".*{fuel}")]
+        if given := [part for part in parts if not np.isnan(part).all()]:
+            batches += rows.batches(name, np.sum(given, axis=0).round(6))
+        if fuel == "Wind" and len(given) == 1:
+            warnings.append(f"It has only one of onshore and offshore wind, which became {name}.")
+    return ParsedFile(batches, warnings)
 
 
-def _read(table: InputTable, market: Market, columns: dict[str, str], unit: str) -> ParsedFile:
-    # The former layout has empty rows for the hour that is skipped in spring.
-    empty = np.isnan([numbers(table, column) for column in columns.values()]).all(axis=0)
-    _, label, uses = np.unique(table.texts(_TIME), return_inverse=True, return_counts=True)
-    rows = _intervals(table.where(~empty | (uses[label] > 1)), market)
-    return ParsedFile([batch for item in columns.items() for batch in rows.read(*item, unit)])
-
-
-def _intervals(table: InputTable, market: Market) -> Intervals:
-    clock = _CLOCKS.get(key_of(table.unit(_TIME)))
-    zone = ZoneInfo(clock) if clock else table.options.zone
-    ranges = [_RANGE.split(text) for text in table.texts(_TIME)]
-    for row, ends in enumerate(ranges):
-        if len(ends) != 2:
-            raise table.fault(row, "is not an interval, written as START - END", _TIME)
-    first, last = (
-        labels(table, _TIME, [ends[side] for ends in ranges], day_first=True) for side in (0, 1)
+def _one_fuel(table: InputTable, market: Market) -> ParsedFile:
+    """The present website gives a file for each fuel, and names that only in the file's name."""
+    own_name = re.split(r"[/\\]", table.place)[-1]
+    fuels = set(
+        _FUEL.findall(key_of(own_name).replace("windsolar", "").replace("windandsolar", ""))
     )
-    # Across a clock change, the two labels are an hour further apart or closer together.
-    length = (last.wall - first.wall - 1) % HOUR + 1
-    if len(long := np.flatnonzero(last.wall - first.wall > 2 * HOUR)):
-        raise table.fault(int(long[0]), "is longer than an hour. Export by market time unit", _TIME)
-    return Intervals(table, market, placed(table, _TIME, first, zone), length)
+    if len(fuels) != 1:
+        raise InputError(
+            f"{table.place} is ENTSO-E's forecast for one fuel, but does not say which. Put one of "
+            "SOLAR, ONSHORE and OFFSHORE in its name, as the website does."
+        )
+    fuel = fuels.pop()
+    stem = fuel if fuel == "solar" else f"wind_{fuel}"
+    table, headings = our_part(table, market)
+    columns = _present(headings, {f"{stem}_{kind}_mw": name for kind, name in _ONE_FUEL.items()})
+    warnings = [_LATER_FORECASTS]
+    if fuel == "solar":
+        _check_dark_at_night(intervals(table, market, [_ONE_FUEL["forecast"]]))
+    else:
+        warnings.append(_how_to_add_up(market, [name.split("_")[2] for name in columns]))
+    return ParsedFile(_read(table, market, columns, "MW"), warnings)
 
 
-_MARKETS = ("nl", "be", "it", "gb")
+def _check_dark_at_night(rows: Intervals) -> None:
+    mw = np.nan_to_num(numbers(rows.table, _ONE_FUEL["forecast"]))
+    night = mw[rows.start % DAY < HOUR]
+    if len(night) and np.median(night) > max(0.05 * mw.max(), 10):
+        raise InputError(
+            f"{rows.table.place} is named as solar, but has output at midnight. If it is wind, "
+            "put ONSHORE or OFFSHORE in its name instead."
+        )
+
+
+def _how_to_add_up(market: Market, kinds: list[str]) -> str:
+    where = f"--market {market.key}".replace("/", " --area ")
+    parts = {kind: [f"wind_{side}_{kind}_mw" for side in ("onshore", "offshore")] for kind in kinds}
+    names = " ".join(name for pair in parts.values() for name in pair)
+    maps = " ".join(f"--map 'wind_{kind}_mw={' + '.join(pair)}'" for kind, pair in parts.items())
+    return (
+        f"This is only part of {series.WIND_FORECAST}. Import both the onshore and the offshore "
+        f"file, then add them up, with your --store: poise export {names} {where} > wind.csv && "
+        f"poise import wind.csv {where} --time start {maps}"
+    )
+
+
 ENTSOE_LAYOUTS = (
-    TableLayout("ENTSO-E day-ahead prices", _MARKETS, ("MTU", _PRICE), _prices, caption="BZN|"),
-    TableLayout("ENTSO-E total load", _MARKETS, (_TIME, "|".join(_LOADS.values())), _load),
+    TableLayout("ENTSO-E day-ahead prices", MARKETS, ("MTU", _PRICE), _prices, caption="BZN|"),
+    TableLayout("ENTSO-E total load", MARKETS, (TIME, "|".join(_LOADS.values())), _load),
+    TableLayout("ENTSO-E wind and solar forecasts", MARKETS, (TIME, _RENEWABLES), _wind_and_solar),
+    TableLayout(
+        "ENTSO-E wind or solar forecast",
+        MARKETS,
+        ("MTU", "Day-ahead", "Intraday|Current"),
+        _one_fuel,
+    ),
 )

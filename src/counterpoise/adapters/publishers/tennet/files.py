@@ -1,6 +1,7 @@
 """Settlement prices and the balance delta, downloaded from TenneT."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from counterpoise.market.arrays import Ints
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
 from counterpoise.market.regulation import DeltaSample
 from counterpoise.market.rules import Market
+from counterpoise.market.series import Batch
 
 _START, _ISP, _STATE = "Timeinterval Start Loc", "Isp", "Regulation State"
 _PRICES = {
@@ -58,43 +60,62 @@ def _read(table: InputTable, market: Market) -> ParsedFile:
         for batch in rows.read(name, column, "EUR/MWh")
     ]
     if table.has(_STATE):
-        state = numbers(table, _STATE)
-        if len(odd := np.flatnonzero(~np.isin(state, (-1, 0, 1, 2)) & ~np.isnan(state))):
-            raise table.fault(int(odd[0]), "is not a regulation state: -1, 0, 1 or 2", _STATE)
-        batches += rows.batches(series.REGULATION_STATE, state)
+        batches += regulation_states(rows, _STATE)
     return ParsedFile(batches)
 
 
+def regulation_states(rows: Intervals, column: str) -> list[Batch]:
+    state = numbers(rows.table, column)
+    rows.table.note(column, series.REGULATION_STATE)
+    if len(odd := np.flatnonzero(~np.isin(state, (-1, 0, 1, 2)) & ~np.isnan(state))):
+        raise rows.table.fault(int(odd[0]), "is not a regulation state: -1, 0, 1 or 2", column)
+    return rows.batches(series.REGULATION_STATE, state)
+
+
 def _read_delta(table: InputTable, market: Market) -> ParsedFile:
-    """Its samples are stamped just as those from the API are."""
+    reserves = {kind: (name.format("In"), name.format("Out")) for kind, name in _POWERS.items()}
     start, length_ms = _sample_times(table, market)
+    return ParsedFile(balance_delta(table, market, start, length_ms, reserves, _DELTA_PRICES))
+
+
+def balance_delta(
+    table: InputTable,
+    market: Market,
+    start: Ints,
+    length_ms: int,
+    reserves: Mapping[str, tuple[str, str]],
+    price_columns: Sequence[str],
+) -> list[Batch]:
+    """From each reserve's upward and downward column, and the up, down and mid prices.
+
+    Its samples are stamped just as those from the API are.
+    """
     rows = Intervals(table, market, start, length_ms)
     powers = {
         column: rows.values(series.RUNNING_IMBALANCE, column, "MW")
-        for heading in _POWERS.values()
-        for column in map(heading.format, ("In", "Out"))
+        for both in reserves.values()
+        for column in both
         if table.has(column)
     }
     upward = [
-        np.nan_to_num(powers.get(heading.format("In"), np.zeros(len(start))))
-        - np.nan_to_num(powers.get(heading.format("Out"), 0.0))
-        for heading in _POWERS.values()
+        np.nan_to_num(powers.get(up, np.zeros(len(start)))) - np.nan_to_num(powers.get(down, 0.0))
+        for up, down in reserves.values()
     ]
-    prices = [rows.values(series.RUNNING_PRICE, column, "EUR/MWh") for column in _DELTA_PRICES]
-    measured = ~np.isnan(powers[_AFRR[0]] + powers[_AFRR[1]])
+    prices = [rows.values(series.RUNNING_PRICE, column, "EUR/MWh") for column in price_columns]
+    measured = ~np.isnan([powers[column] for column in reserves["afrr"]]).any(axis=0)
     columns = start, np.column_stack(upward), np.column_stack(prices)
     samples = (
         DeltaSample(
             at,
             at + length_ms + DELAY_MS,
-            dict(zip(_POWERS, upward_mw, strict=True)),
+            dict(zip(reserves, upward_mw, strict=True)),
             *(None if math.isnan(price) else price for price in priced),
         )
         for at, upward_mw, priced in zip(*(c[measured].tolist() for c in columns), strict=True)
     )
     values = BatchBuilder(market)
     add_balance_delta(values, samples, market.calendar)
-    return ParsedFile(values.batches())
+    return values.batches()
 
 
 def _sample_times(table: InputTable, market: Market) -> tuple[Ints, int]:

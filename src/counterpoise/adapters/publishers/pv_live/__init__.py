@@ -1,0 +1,1 @@
+"""Sheffield Solar's estimate of GB solar output."""

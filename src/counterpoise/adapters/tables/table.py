@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import compress, count
 from zoneinfo import ZoneInfo
 
@@ -62,10 +63,19 @@ def find_header(grid: CellGrid, names: Iterable[str]) -> int | None:
 def _matches(header: Sequence[str], name: str) -> list[int]:
     if exact := [n for n, heading in enumerate(header) if heading == name]:
         return exact
+    keys = _keys_of(tuple(header))
     for choice in name.split("|"):
-        if found := [n for n, cell in enumerate(header) if unit_in(cell, choice) is not None]:
+        wanted = key_of(choice)
+        alike = (n for n, key in enumerate(keys) if key.startswith(wanted))
+        if found := [n for n in alike if unit_in(header[n], choice) is not None]:
             return found
     return []
+
+
+@lru_cache(maxsize=2 * HEADER_SEARCH_ROWS)
+def _keys_of(header: tuple[str, ...]) -> list[str]:
+    """Every layout tries every one of a file's first rows as its header."""
+    return [key_of(cell) for cell in header]
 
 
 def column_number(name: str) -> int | None:

@@ -71,7 +71,10 @@ def _check_is_tidy(table: InputTable, columns: Mapping[str, int]) -> None:
     """A fault in every row shows another layout that happens to have a `start` column."""
     sample = table.take(range(min(len(table.rows), _SAMPLE_ROWS)))
     starts = sample.texts("start")
-    if starts and (all(map(_CLOCK_ALONE.fullmatch, starts)) or holds_ranges(starts)):
+    if holds_ranges(starts):
+        problem = "is a range of times. Keep only the start of each, or use --time and --map"
+        raise UnknownLayout(str(table.fault(0, problem, "start")))
+    if starts and all(map(_CLOCK_ALONE.fullmatch, starts)):
         raise UnknownLayout(
             str(table.fault(0, "is not a date and a time, as in tidy CSV", "start"))
         )

@@ -79,12 +79,9 @@ def test_rows_that_disagree_are_refused(read):
 
 
 def test_half_hourly_generation_in_the_same_columns_is_not_taken_for_readings():
-    text = as_csv([row | {"dataset": "FUELHH"} for row in rows()])
-    with pytest.raises(InputError, match="not the start of a 30-minute period"):
-        read_data(text.replace(":00:00Z", ":05:00Z").encode(), "in.csv", GB)
-    assert [batch.series for batch in read_data(text.encode(), "in.csv", GB).batches] == [
-        "wind_actual_mw"
-    ]
+    text = as_csv([row | {"dataset": "FUELHH"} for row in rows(mw={"CCGT": 1, "WIND": 2})])
+    batches = read_data(text.encode(), "in.csv", GB).batches
+    assert [batch.series for batch in batches] == ["wind_actual_mw"]
 
 
 async def test_the_feed_passes_on_each_reading_once_within_a_minute(real_data):

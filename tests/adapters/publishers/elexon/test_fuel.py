@@ -80,7 +80,9 @@ def test_rows_that_disagree_are_refused(read):
 
 def test_half_hourly_generation_in_the_same_columns_is_not_taken_for_readings():
     text = as_csv([row | {"dataset": "FUELHH"} for row in rows(mw={"CCGT": 1, "WIND": 2})])
-    batches = read_data(text.encode(), "in.csv", GB).batches
+    with pytest.raises(InputError, match="not the start of a 30-minute period"):
+        read_data(text.encode(), "in.csv", GB)
+    batches = read_data(text.replace("00:55", "00:30").encode(), "in.csv", GB).batches
     assert [batch.series for batch in batches] == ["wind_actual_mw"]
 
 

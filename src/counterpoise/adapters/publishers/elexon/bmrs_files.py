@@ -10,6 +10,7 @@ from counterpoise.adapters.publishers.elexon.bmrs_records import (
     FUEL_CODES,
     PUBLISHED,
     WIND_FORECASTS,
+    WIND_OUTTURN,
 )
 from counterpoise.adapters.publishers.elexon.insights_files import published_powers
 from counterpoise.adapters.publishers.elexon.replies import BY_DATASET
@@ -143,7 +144,7 @@ def _demand(table: InputTable, market: Market) -> ParsedFile:
 
 
 def _wind(table: InputTable, market: Market) -> ParsedFile:
-    batches = _current(table, market).read(series.WIND_ACTUAL, "outturn", "MW")
+    batches = _current(table, market).read(series.WIND_ACTUAL, WIND_OUTTURN, "MW")
     for stamp, column in WIND_FORECASTS.items():
         rows = _current(table.where(not is_missing(cell) for cell in table.cells(stamp)), market)
         published = _published(rows.table, stamp)
@@ -184,7 +185,7 @@ BMRS_LAYOUTS = tuple(
         ("imbalance volumes (B1780)", (_VOLUME,), _volumes),
         ("wind and solar (B1440, B1630)", (_KIND, _PROCESS, "Quantity"), _wind_and_solar),
         ("demand", (_RECORD, PUBLISHED, "demand"), _demand),
-        ("wind forecast and outturn", (*WIND_FORECASTS, "outturn"), _wind),
+        ("wind forecast and outturn", (*WIND_FORECASTS, WIND_OUTTURN), _wind),
         ("generation by fuel", (_RECORD, "CCGT", "WIND"), _fuel),
     )
 )

@@ -10,12 +10,16 @@ FUEL_CODES = (
     *("INTIRL", "INTNED", "INTEW", "BIOMASS", "INTNEM", "INTELEC", "INTIFA2", "INTNSL", "INTVKL"),
 )
 PUBLISHED = "publishingPeriodCommencingTime"
-WIND_FORECASTS = {"initialForecastTime": "initialForecast", "latestForecastTime": "latestForecast"}
+WIND_FORECASTS = {
+    f"{issue}ForecastPublishingPeriodCommencingTime": f"{issue}ForecastSpnGeneration"
+    for issue in ("initial", "latest")
+}
+WIND_OUTTURN = "fuelTypeGeneration"
 
 _WHEN = ("settlementDate", "settlementPeriod")
 _PRICES = (*_WHEN, "systemSellPrice", "systemBuyPrice")
 _DEMAND = (*_WHEN, "systemZone", PUBLISHED, "demand")
-_WIND = (*_WHEN, *(name for pair in WIND_FORECASTS.items() for name in pair), "", "outturn")
+_WIND = (*_WHEN, *(name for pair in WIND_FORECASTS.items() for name in pair), "", WIND_OUTTURN)
 _FIELDS = {
     "SSB": (*_PRICES, "", "", "", "indicativeNetImbalanceVolume"),
     "MID": ("marketIndexDataProviderId", *_WHEN, "marketIndexPrice", "marketIndexVolume"),

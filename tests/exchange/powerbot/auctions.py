@@ -92,13 +92,13 @@ class AuctionHouse:
         for curve in curves:
             self._check(curve, auction)
         self.saves += 1
-        state = "PENDING_CONFIRMATION" if self.needs_confirmation else "ACCEPTED"
+        state = "ACCEPTED" if curves else "CANCELLED"
         self.orders[_key(entry)] = entry | {
             "order_id": f"A{self.saves}",
             "revision": self.saves,
             "modified_at": iso(now_ms()),
             "type": "CURVE",
-            "state": state if curves else "CANCELLED",
+            "state": "PENDING_CONFIRMATION" if self.needs_confirmation else state,
         }
         return self.orders[_key(entry)]
 

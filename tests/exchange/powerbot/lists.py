@@ -35,7 +35,11 @@ class Lists:
 
     def _areas(self, *_):
         common = {"state": "ACTI", "products": ["XBID", "LOCAL"]}
-        return [{"eic": a.eic, "name": a.code, "currency": a.currency} | common for a in AREAS]
+        return [
+            {"eic": a.eic, "name": a.code, "currency": a.currency, "country_code": a.eic[3:5]}
+            | common
+            for a in AREAS
+        ]
 
     def _books(self, request, _):
         gateway, query = self._gateway, request.query

@@ -152,6 +152,44 @@ async def test_an_order_that_awaits_confirmation_and_a_cancelled_auction_are_rep
         assert (report.open_order_ids, report.fills) == ((), ())
 
 
+async def test_a_bid_stays_open_while_its_withdrawal_awaits_confirmation(rig):
+    async with rig.running({}):
+        await rig.submit(bid("a", 0, 10, None), expecting=ev.OrderAccepted)
+        rig.house.needs_confirmation = True
+        rig.venue.send([CancelOrder(Segment.IDA3, "a")])
+        assert "confirm" in (await rig.next(ev.CancelRefused | ev.OrderEnded)).reason
+        assert (await rig.reconciled()).open_order_ids == ("a",)
+        next(iter(rig.house.orders.values()))["state"] = "CANCELLED"
+        assert (await rig.reconciled()).open_order_ids == ()
+
+
+async def test_no_bid_is_made_in_a_shadow_portfolio(rig):
+    rig.gateway.key_details["portfolios"][0]["type"] = "SHADOW_TRADING"
+    async with rig.running({}):
+        (refused,) = await rig.submit(bid("a", 0, 10, None), expecting=ev.OrderRejected)
+    assert ("STANDARD" in refused.reason, rig.house.saves) == (True, 0)
+
+
+async def test_an_order_in_another_currency_is_reported_and_its_trades_are_not_booked(rig):
+    async with rig.running({}):
+        await rig.submit(bid("a", 0, 10, None), expecting=ev.OrderAccepted)
+        next(iter(rig.house.orders.values()))["currency"] = "NOK"
+        rig.venue.send([])
+        assert "is in NOK" in (await rig.next(ev.VenueLost)).reason
+        await rig.reconciled()
+        rig.now = IDA3.results_at(DAY)
+        rig.house.clear("ida3", 600)
+        next(iter(rig.house.trades.values()))[0]["currency"] = "NOK"
+        report = await rig.reconciled()
+    assert (report.open_order_ids, report.fills) == (("a",), ())
+
+
+async def test_a_named_auction_is_found_whatever_type_the_gateway_gives_it(rig):
+    rig.house.listed["ida3"]["auction_type"] = "DAY_AHEAD"
+    assert not (await rig.venue_for({}).check())[0].passed
+    assert all(each.passed for each in await rig.venue_for({"auction": "ida3"}).check())
+
+
 async def test_a_throttled_bid_is_rejected(rig):
     async with rig.running({}):
         rig.gateway.planned.append("throttle")

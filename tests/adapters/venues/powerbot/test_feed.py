@@ -2,12 +2,17 @@ import asyncio
 import logging
 from urllib.parse import quote
 
+import msgspec
 import pytest
 from aiohttp import web
 
+from counterpoise.adapters.venues.powerbot.books import StreamedBooks
+from counterpoise.adapters.venues.powerbot.catalogue import AreaContracts
 from counterpoise.adapters.venues.powerbot.feed import PowerBotFeed
+from counterpoise.adapters.venues.powerbot.rows import AreaBooks
 from counterpoise.market import events as ev
 from counterpoise.market.commands import ResyncBook
+from counterpoise.market.markets import find_market
 from tests.adapters.venues.nordpool.rig import until
 from tests.adapters.venues.powerbot.rig import connected, trading
 from tests.exchange.crowd import Crowd
@@ -86,6 +91,18 @@ async def test_books_whose_topic_is_silent_are_not_shown_as_current(rig):
     await until(rig.has_the_book)
 
 
+def test_a_snapshot_whose_revisions_began_again_replaces_a_quiet_book():
+    events, listed = [], {"contract_id": "1", "delivery_start": "2030-01-01T10:00:00Z"}
+    listed["delivery_end"] = "2030-01-01T10:30:00Z"
+    books = StreamedBooks(AreaContracts(find_market("gb"), UK.eic), lambda: 1, events.append)
+    for revision, price in ((900, 50), (2, 70)):
+        orders = {"contract_id": "1", "revision_no": revision}
+        orders["bid"] = [{"order_id": str(price), "price": price, "quantity": 1}]
+        with books.holding_messages():
+            books.load(msgspec.convert({"contracts": [listed], "orders": [orders]}, AreaBooks))
+    assert list(events[-1].bids) == [(7000, 10)]
+
+
 async def test_a_reader_dropped_as_slow_catches_up_on_books_and_each_public_trade_once():
     async with trading(PowerBotFeed, socket_cache=20, page_rows=4) as rig:
         rig.hand_trade(1, 4000)
@@ -128,8 +145,9 @@ async def test_a_suspended_contract_loses_its_book_and_a_new_one_gets_one(rig):
         ('{"orders": [{"bid": [{"order_id": "1", "price": "nan"}]}]}', "cannot read"),
         ("[" * 100_000, "cannot read"),
         ('{"delivery_area_state": "HIBE"}', "the area's state is HIBE"),
+        ('{"market_area_state": "STANDBY"}', "the area's state is STANDBY"),
     ],
-    ids=["html", "type", "nan", "nesting", "halted"],
+    ids=["html", "type", "nan", "nesting", "halted", "standby"],
 )
 async def test_a_bad_snapshot_gives_no_book_and_is_asked_for_again(body, said, caplog):
     async with Gateway() as gateway:

@@ -6,10 +6,12 @@ import pytest
 from aiohttp import web
 
 from counterpoise.market import events as ev
-from counterpoise.market.commands import SubmitOrder
+from counterpoise.market.commands import Reconcile, SubmitOrder
+from counterpoise.market.orders import Segment
 from tests.adapters.venues.nordpool.rig import until
 from tests.adapters.venues.powerbot.rig import build, client_id, connected, trading
 from tests.exchange.matching import HOUR, PORTFOLIO, SISTER_PORTFOLIO, UK, now_ms
+from tests.exchange.powerbot import shapes
 from tests.exchange.powerbot.gateway import Gateway
 from tests.exchange.powerbot.switches import Faults, Quirks
 
@@ -165,6 +167,52 @@ async def test_only_a_clear_refusal_counts_as_a_rejection(refusals):
             assert (type(event), code in event.reason) == (outcome, True)
 
 
+def leave_out(monkeypatch, shape, *fields, **added):
+    """The simulator's rows, without some fields that the specification makes optional."""
+    whole = getattr(shapes, shape)
+
+    def partial(*arguments):
+        return {k: v for k, v in whole(*arguments).items() if k not in fields} | added
+
+    monkeypatch.setattr(shapes, shape, partial)
+
+
+async def test_an_order_that_traded_is_not_rejected_because_its_rest_was(rig):
+    def trade_and_refuse(request):
+        if request.method == "POST":
+            traded = rig.offer("BUY", 5000, 10, PORTFOLIO, text=f"counterpoise:{order.id}:1000:0")
+            row = shapes.own_order(traded, rig.exchange.quirks)
+            rig.market.close(traded)
+            return web.json_response([row, row | {"state": "IACT", "action": "SREJ"}])
+        return None
+
+    rig.offer("SELL", 5000, 4)
+    rig.exchange.topics.muted |= OWN_TOPICS
+    rig.exchange.on_request = trade_and_refuse
+    order = rig.submit(10, 5000)
+    end = await rig.next(ev.OrderEnded | ev.OrderRejected, order)
+    assert (type(end), end.filled_lots) == (ev.OrderEnded, 4)
+
+
+async def test_an_iceberg_that_is_reported_without_its_hidden_part_has_not_traded(rig, monkeypatch):
+    leave_out(monkeypatch, "own_order", "hidden_quantity", type="I")
+    order, _ = await rig.rest(150, 4000, display_lots=50)
+    await rig.rest(1, 100)
+    rig.amend(order, 150, 4100)
+    await rig.next(ev.AmendRefused, order)
+    rig.cancel(order.id)
+    assert (await rig.next(ev.OrderEnded, order)).filled_lots == 0
+
+
+async def test_a_listed_trade_that_names_no_portfolio_is_booked_or_stops_trading(rig, monkeypatch):
+    leave_out(monkeypatch, "own_trade", "buy_portfolio_id", exchange="EPEX")
+    rig.hand_trade(10)
+    rig.adapter.send([Reconcile(Segment.INTRADAY, now_ms())])
+    await until(lambda: any("lacks a side" in e.reason for e in rig.of(ev.VenueLost)))
+    leave_out(monkeypatch, "own_trade", buy=True)
+    assert [fill.power_mw for fill in (await rig.reconcile()).fills] == [1]
+
+
 async def test_a_lost_cancel_is_sent_again_only_after_a_look_shows_the_order(rig):
     order, _ = await rig.rest(10, 4000)
     rig.exchange.planned.append("lose_request")
@@ -260,7 +308,7 @@ async def test_new_orders_stop_short_of_the_portfolios_limit_and_the_exchanges_q
             await rig.next(ev.VenueThrottled)
 
 
-@pytest.mark.parametrize("halt", [{"status": "FAILURE"}, {"mode": "SAFE"}])
+@pytest.mark.parametrize("halt", [{"status": "WARNING"}, {"status": "FAILURE"}, {"mode": "SAFE"}])
 async def test_a_halted_market_has_no_books_takes_only_cancels_and_is_reconciled_after(rig, halt):
     resting, _ = await rig.rest(10, 4000)
     after = len(rig.events)
@@ -310,6 +358,12 @@ async def test_under_every_fault_at_once_each_order_arrives_once_and_is_accounte
         for end in rig.of(ev.OrderEnded):
             fills = (fill for fill in rig.fills().values() if fill.order_id == end.order_id)
             assert end.filled_lots == abs(sum(fill.power_mw for fill in fills)) * 10
+
+
+async def test_the_doctor_refuses_another_countrys_area_in_the_same_currency():
+    async with Gateway() as gateway:
+        checks = await build(gateway, market="be", area="10YNL----------L").check()
+    assert "is in NL, and this market in BE" in checks[1].detail
 
 
 AREAS = {"trading_areas": [{"exchange": "epex", "delivery_area": "10YNL----------L"}]}

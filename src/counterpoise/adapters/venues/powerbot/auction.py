@@ -4,7 +4,7 @@ A portfolio has one curve order in each auction, and saving it replaces the whol
 change first looks at what is there, and one whose answer was lost cannot be doubled.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import AbstractAsyncContextManager
 from datetime import date
 from typing import Annotated
@@ -27,6 +27,7 @@ from counterpoise.adapters.venues.powerbot.auction_rows import (
     StandingBid,
 )
 from counterpoise.adapters.venues.powerbot.gateway import PowerBotGateway, did_nothing
+from counterpoise.adapters.venues.powerbot.rows import read_rows
 from counterpoise.adapters.venues.powerbot.settings import PowerBotAccess
 from counterpoise.market.auction import Auction
 from counterpoise.market.errors import OperationError
@@ -73,6 +74,8 @@ class PowerBotExchange:
         self, day: date, offers: Mapping[Contract, Order], changed: Collection[Contract]
     ) -> None:
         try:
+            if any(each in offers for each in changed) and (problem := await self._no_rights()):
+                raise OperationError(problem)
             auction = await self._listed(day)
             curves = await self._curves(auction, await self._bids(auction), offers, changed)
         except OperationError as error:
@@ -84,11 +87,15 @@ class PowerBotExchange:
             "order_data": {"curves": msgspec.to_builtins(curves)},
         }
         try:
-            await self._gateway.change("PUT", f"{self._gateway.api}/auction/order", entry, {})
+            url = f"{self._gateway.api}/auction/order"
+            reply = await self._gateway.change("PUT", url, entry, {})
         except OperationError as error:
             if did_nothing(error):
                 raise AmendmentRefused(str(error)) from None
             raise
+        withdraws = any(each not in offers for each in changed)
+        if withdraws and any(bid.is_unconfirmed for bid in read_rows(reply, StandingBid)):
+            raise OperationError("the withdrawal waits for somebody to confirm it in PowerBot")
 
     async def status(self, day: date, offers: Mapping[Contract, Order]) -> AuctionDayStatus:
         auction = await self._find(day)
@@ -106,9 +113,12 @@ class PowerBotExchange:
                 return AuctionDayStatus(trades=trades)
         products, ours = self._products(auction), _our_curves(bids)
         offered = [products[key] for key in ours if key in products]
-        if offered and any(bid.state == "PENDING_CONFIRMATION" for bid in bids):
+        if (offered or offers) and any(bid.is_unconfirmed for bid in bids):
+            # Until then the exchange may still hold what this revision withdraws.
             problem = f"our order in the {title} waits for somebody to confirm it in PowerBot"
-            return AuctionDayStatus(offered, problem=problem)
+            return AuctionDayStatus(dict.fromkeys([*offered, *offers]), problem=problem)
+        if offered and (problem := self._wrong_currency(bids)):
+            return AuctionDayStatus(offered, problem=f"our order in the {title} is {problem}")
         if auction.state == "OPEN" and (recorded := offers.keys() & offered):
             # A request that timed out may have been applied late, or never.
             wanted = await self._curves(auction, bids, offers, recorded, adding=False)
@@ -122,8 +132,8 @@ class PowerBotExchange:
 
     async def check(self, day: date) -> list[Check]:
         name = f"{self.name} {self._session.name}"
-        if problem := rights.trading_problem(await rights.read_key(self._gateway), self._settings):
-            return [Check(f"{name}: portfolio", False, self._gateway.quote(problem))]
+        if problem := await self._no_rights():
+            return [Check(f"{name}: portfolio", False, problem)]
         auction = await self._listed(day)
         await self._bounds(auction)
         closes, expected = instant(auction.order_entry_end, 0), self._session.closes_at(day)
@@ -137,6 +147,18 @@ class PowerBotExchange:
             Check(f"{name}: deadline", closes >= expected, self._gateway.quote(times)),
             Check(f"{name}: products", listed == len(ours), f"{listed} of our {len(ours)} listed"),
         ]
+
+    async def _no_rights(self) -> str:
+        problem = rights.trading_problem(await rights.read_key(self._gateway), self._settings)
+        return self._gateway.quote(problem or "")
+
+    def _wrong_currency(self, rows: Iterable[StandingBid | ClearedTrade]) -> str:
+        """An exchange's portfolio has its own currency, and our prices are read in that."""
+        ours = self._market.currency
+        other = next((r.currency for r in rows if (r.currency or ours).upper() != ours), None)
+        if other is None:
+            return ""
+        return f"in {self._gateway.quote(other)}, and this market in {ours}; change the portfolio"
 
     async def _curves(
         self,
@@ -182,6 +204,8 @@ class PowerBotExchange:
         awaited = not rows and any(bid.state == "ACCEPTED" for bid in bids)
         if awaited or any(row.state != "FINAL" for row in rows):
             return None
+        if problem := self._wrong_currency(rows):
+            raise OperationError(f"the trades are {problem}")
         products, ours, trades = self._products(auction), _our_curves(bids), []
         for row in (row for row in rows if row.quantity):
             if row.contract_id not in products:
@@ -206,7 +230,8 @@ class PowerBotExchange:
             row
             for row in await self._gateway.rows(url, GatewayAuction, query)
             if abs(instant(row.order_entry_end, 0) - closes) <= _SEARCH_MS
-            and row.auction_type != other_type
+            # The gateway's idea of the type may not be the config's, so a name overrules it.
+            and (self._settings.auction or row.auction_type != other_type)
             and self._settings.auction in f"{row.auction_id} {row.name} {row.product_name}"
             and not ours.isdisjoint(self._products(row).values())
         ]

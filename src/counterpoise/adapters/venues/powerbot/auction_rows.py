@@ -57,6 +57,11 @@ class StandingBid(GatewayRow, frozen=True):
     state: str
     order_data: BidData
     portfolio_id: str | None = None
+    currency: str | None = None
+
+    @property
+    def is_unconfirmed(self) -> bool:
+        return self.state == "PENDING_CONFIRMATION"
 
 
 class ClearedTrade(Delivered, frozen=True, kw_only=True):
@@ -66,3 +71,4 @@ class ClearedTrade(Delivered, frozen=True, kw_only=True):
     state: str
     portfolio_id: str | None = None
     type: str | None = None
+    currency: str | None = None

@@ -93,7 +93,9 @@ class StreamedBooks:
         for key in self._contracts.active:
             orders = sent.get(key, PublicOrders())
             ours, theirs = held.get(key), orders.revision_no
-            if key in held and (theirs is None or (ours is not None and ours >= theirs)):
+            # Only a message can have overtaken the snapshot. Otherwise revisions have begun again.
+            overtaken = ours == self._streamed.get(key) and (ours or 0) > (theirs or 0)
+            if key in held and (theirs in (None, ours) or overtaken):
                 self._revisions[key] = ours
             else:
                 self._revisions[key] = theirs

@@ -7,8 +7,10 @@ from counterpoise.market.errors import InputError
 from counterpoise.market.instants import HOUR, NEVER
 from counterpoise.market.rules import Market
 
-_STOPPED_AREA = ("HIBE", "SUSP", "IACT", "INAC", "DELE")
+_STOPPED_AREA = ("HIBE", "SUS", "IACT", "INAC", "DELE", "STAN", "STBY")
 """The starts of the names: they differ between exchanges."""
+_COUNTRIES = ("GB", "NL", "BE", "IT")
+"""The markets whose code is their country's."""
 
 
 class AreaContracts(Listings):
@@ -18,6 +20,7 @@ class AreaContracts(Listings):
             raise InputError("PowerBot needs a lot that is a multiple of 0.1 MW.")
         self.area = area
         self._currency = market.currency
+        self._country = market.code.upper()
         self._unusable_products: set[str | None] = set()
 
     def read_areas(self, areas: list[GatewayArea]) -> str | None:
@@ -30,6 +33,11 @@ class AreaContracts(Listings):
             return (
                 f"area {self.area} trades in {ours.currency}, and this market in "
                 f"{self._currency}; correct powerbot.area"
+            )
+        if self._country in _COUNTRIES and ours.country_code not in (None, self._country):
+            return (
+                f"area {self.area} is in {ours.country_code}, and this market in "
+                f"{self._country}; correct powerbot.area"
             )
         self._unusable_products = {
             product.product_name
@@ -47,7 +55,8 @@ class AreaContracts(Listings):
             if row.type == "UDC" or contract.duration_ms > HOUR:
                 continue
             self.deliveries[key] = contract
-            if row.state == "ACTI":
+            # The list has only active contracts unless more are asked for.
+            if row.state in (None, "ACTI"):
                 times = instant(row.trading_start, 0), instant(row.trading_end, NEVER)
                 self.active[key] = ListedContract(key, contract, *times)
 
@@ -56,7 +65,7 @@ def market_stoppage(status: GatewayStatus) -> str | None:
     """Why nothing can be traded, if so."""
     if status.mode == "SAFE":
         return "the market is halted: the gateway is in safe mode"
-    if status.status not in ("OK", "WARNING"):
+    if status.status != "OK":
         words = "; ".join([status.status, *(status.messages or ())])
         return f"the market is halted: the gateway's status is {words}"
     return None

@@ -119,6 +119,8 @@ class OrderSender:
         link = tracked.open_link() if tracked and not tracked.finished else None
         if tracked is None or link is None or link.state != "ACTI" or not link.remaining_kw:
             return "the order is not on the market"
+        if link.hides_remainder:
+            return "the gateway does not say how much of the iceberg is left"
         if tracked.amendment is not None or self._orders.is_cancelling(order.id):
             return "another change to the order is under way"
         if abs(order.lots) * self._feed.contracts.kw_per_lot <= tracked.executed_kw:
@@ -167,10 +169,13 @@ class OrderSender:
             failure: _Failure | None = _Failure(str(error), did_nothing(error), codes)
         else:
             failure = next(filter(None, map(self._failure_in, rows)), None)
-            if failure is None:
-                for row in rows:
-                    self._feed.books.note_company_order(row)
-                self._orders.read(rows, self._clock())
+            # One request may have several rows: an order can trade, and the rest be refused.
+            taken = [row for row in rows if self._failure_in(row) is None]
+            for row in taken:
+                self._feed.books.note_company_order(row)
+            self._orders.read(taken, self._clock())
+            if failure and taken:
+                self._look_again()
         if failure:
             log.warning("PowerBot, order %s: %s", order.id, failure.reason)
             if failure.codes & _OVER_A_RATE:

@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from counterpoise.adapters.ports import Emit
 from counterpoise.adapters.venues.continuous.decoding import instant
 from counterpoise.adapters.venues.continuous.trade_record import TradeRecord
@@ -25,7 +27,7 @@ class PortfolioTrades(TradeRecord):
     ) -> None:
         super().__init__(fee_per_mwh)
         self.unreadable: set[str] = set()
-        """Trades of ours that lack a delivery time, a price or a quantity."""
+        """Trades of ours that lack a side, a delivery time, a price or a quantity."""
         self._first_reports: dict[str, Fill] = {}
         """The bot's own fills, before any recall or revision."""
         self.surprised_at: dict[Contract, Instant] = {}
@@ -35,6 +37,10 @@ class PortfolioTrades(TradeRecord):
         self._settings = settings
         self._contracts = contracts
         self._emit = emit
+
+    def read_listing(self, rows: Iterable[GatewayTrade], reading: int, now: Instant) -> None:
+        """These were asked for by portfolio, so one that names none is ours too."""
+        self.read(map(self._with_portfolio, rows), reading, now)
 
     def read(self, rows: Iterable[GatewayTrade], reading: int, now: Instant) -> None:
         for row in rows:
@@ -71,9 +77,18 @@ class PortfolioTrades(TradeRecord):
         self._first_reports = {key: fill for key, fill in reports if fill.traded_at >= limit}
         self.surprised_at = {key: at for key, at in self.surprised_at.items() if at >= limit}
 
+    def _with_portfolio(self, row: GatewayTrade) -> GatewayTrade:
+        if row.buy_portfolio_id or row.sell_portfolio_id:
+            return row
+        if bool(row.buy) == bool(row.sell) and row.state not in _UNDONE:
+            self.unreadable.add(row.key)
+            return row
+        leg = "buy_portfolio_id" if row.buy else "sell_portfolio_id"
+        return replace(row, **{leg: self._settings.portfolio})
+
     def _our_legs(self, row: GatewayTrade) -> Iterator[tuple[str, str | None]]:
         """Both may be ours."""
-        if row.exchange not in (None, self._settings.exchange_id):
+        if row.exchange and row.exchange.lower() != self._settings.exchange_id:
             return
         for side, portfolio, area, text in (
             ("BUY", row.buy_portfolio_id, row.buy_delivery_area, row.buy_txt),

@@ -76,7 +76,7 @@ class AccountReader:
             self.look_back.end_listing(span)
             if self._trades.unreadable:
                 name = self._gateway.quote(min(self._trades.unreadable))
-                raise Unreconciled(f"trade {name} lacks a delivery time, a price or a quantity")
+                raise Unreconciled(f"trade {name} lacks a side, delivery time, price or quantity")
             if self._settings.position_guard:
                 await self._agree_on_positions(span.as_of)
         self._read_at = span.as_of
@@ -108,7 +108,7 @@ class AccountReader:
                 url, reading = f"{self._gateway.shared_api}/{path}", next(self._trades.readings)
                 query = {**self._ours, **span, **extra}
                 rows = await self._gateway.pages(url, GatewayTrade, query, lambda row: row.key)
-                self._trades.read(rows, reading, self._clock())
+                self._trades.read_listing(rows, reading, self._clock())
 
     async def _agree_on_positions(self, as_of: Instant) -> None:
         """Trades may be listed late, and only the net position shows that one is still to come."""

@@ -76,6 +76,7 @@ class GatewayArea(GatewayRow, frozen=True):
     eic: str
     name: str = ""
     currency: str | None = None
+    country_code: str | None = None
     product_details: list[ProductDetails] | None = None
 
 
@@ -171,6 +172,7 @@ class GatewayOrder(Delivered, frozen=True):
     state: str | None = None
     action: str | None = None
     side: str | None = None
+    type: str | None = None
     delivery_area: str | None = None
     portfolio_id: str | None = None
     txt: str | None = None
@@ -183,6 +185,11 @@ class GatewayOrder(Delivered, frozen=True):
     @property
     def remaining_kw(self) -> int:
         return kilowatts(self.quantity) + kilowatts(self.hidden_quantity)
+
+    @property
+    def hides_remainder(self) -> bool:
+        """It gives only an iceberg's peak, and the rest must not be taken for traded."""
+        return self.type == "I" and self.hidden_quantity is None
 
 
 class OwnOrdersMessage(GatewayRow, frozen=True):
@@ -201,6 +208,8 @@ class GatewayTrade(Delivered, frozen=True):
     price: Amount | None = None
     quantity: Amount | None = None
     delivery_area: str | None = None
+    buy: bool | None = None
+    sell: bool | None = None
     buy_portfolio_id: str | None = None
     buy_delivery_area: str | None = None
     buy_txt: str | None = None

@@ -80,4 +80,6 @@ def _shows_remainder(row: GatewayOrder) -> bool:
     """An exchange may give a deleted order a quantity of zero, whatever was left of it."""
     if row.action == "FEXE" and row.state not in OPEN_STATES:
         return True
+    if row.hides_remainder:
+        return False
     return row.remaining_kw > 0 and (row.state in OPEN_STATES or row.action in _DELETIONS)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from counterpoise.adapters.publishers.entsoe.wind_parts import is_wind_part, wind_totals
 from counterpoise.adapters.storage.store import Store, WriteCounts
 from counterpoise.adapters.storage.versions import refuse_future
 from counterpoise.adapters.tables.coverage import SeriesCoverage, coverage, known_at_warnings
@@ -38,7 +39,7 @@ def preview_parsed(parsed: ParsedFile, place: str, market: Market, flags: AssetF
     warnings = (
         *parsed.warnings,
         *known_at_warnings(batches, market),
-        *own_series_warnings(batches, market),
+        *own_series_warnings([b for b in batches if not is_wind_part(b.series)], market),
         *impossible_warnings(batches, market),
     )
     found = list(coverage(batches, market.calendar.period_ms))
@@ -56,8 +57,12 @@ def store_parsed(
         new = new_own_series(batches, store.spans(), place)
         source = Path(place).name.encode(errors="replace").decode()
         counts = store.add(batches, source, once=not again, ranked=not again)
+        if totals := list(wind_totals(batches, store.latest)):
+            store.add(totals, source)
+            found = [*found, *coverage(totals, market.calendar.period_ms)]
         for label in parsed.labels:
             store.label(label)
+    new = [name for name in new if not is_wind_part(name)]
     warnings = (*checked.warnings, *_overwritten_meter(found, counts))
     return StoredFile(counts, found, (*parsed.labels, *new_series_notes(new)), warnings, batches)
 

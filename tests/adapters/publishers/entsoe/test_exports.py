@@ -1,6 +1,10 @@
+import numpy as np
 import pytest
 
 from counterpoise.adapters.publishers.reader import read_data
+from counterpoise.adapters.storage.store import Store
+from counterpoise.bot.api.asset_flags import AssetFlags
+from counterpoise.bot.api.storing import store_parsed
 from counterpoise.market.errors import InputError
 from counterpoise.market.markets import find_market
 from tests.adapters.tables.samples import lines, read, reading, refusal, workbook
@@ -97,11 +101,29 @@ def test_the_present_forecast_is_for_the_fuel_in_its_name():
         return [batch.series for batch in read_data(data, name, find_market("nl")).batches]
 
     assert named("SOLAR") == ["solar_forecast_mw", "solar_actual_mw"]
-    assert named("OFFSHORE") == ["wind_offshore_forecast_mw", "wind_offshore_actual_mw"]
+    assert named("OFFSHORE") == ["entsoe_offshore_forecast_mw", "entsoe_offshore_actual_mw"]
     with pytest.raises(InputError, match="does not say which"):
         named("")
     with pytest.raises(InputError, match="output at midnight"):
         named("SOLAR", 900)
+
+
+def test_wind_is_stored_where_both_its_files_have_a_value(tmp_path):
+    market, times = find_market("nl"), (FIRST, SECOND, "20.01.2023 00:30 - 20.01.2023 00:45")
+
+    def imported(fuel, *values):
+        rows = (f"{time},BZN|NL,{mw}," for time, mw in zip(times, values, strict=True))
+        text = lines("MTU (UTC),Area,Day-ahead (MW),Intraday (MW)", *rows)
+        parsed = read_data(text.encode(), fuel, market)
+        store_parsed(parsed, fuel, tmp_path, market, AssetFlags(), again=False)
+        with Store(tmp_path, market) as store:
+            return np.nan_to_num(
+                store.latest("wind_forecast_mw", 1674172800000 + 900_000 * np.arange(3)), nan=-1
+            ).tolist()
+
+    assert imported("ONSHORE", 10, 20, 30) == [-1, -1, -1]
+    assert imported("OFFSHORE", 1, "n/e", "N/A") == [11, 20, -1]
+    assert imported("ONSHORE", 50, 20, 30) == [51, 20, -1]
 
 
 def test_a_workbook_stacks_its_headings_and_gives_dates_in_their_own_rows():

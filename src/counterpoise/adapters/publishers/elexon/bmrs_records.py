@@ -49,7 +49,7 @@ def _mark(cells: Sequence[Cell]) -> str:
 
 
 def _is_remark(first: Sequence[Cell], others: Sequence[Cell]) -> bool:
-    return _mark(first).startswith(("*", _END)) and not _mark(others)
+    return _mark(first) == _END or (_mark(first).startswith("*") and not _mark(others))
 
 
 def _without_end(cell: Cell) -> Cell:

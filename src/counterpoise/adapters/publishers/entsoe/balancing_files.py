@@ -82,7 +82,8 @@ def _volumes(rows: Intervals, column: str) -> ParsedFile:
         table.note(column, "")
         return ParsedFile((), [f"Its volumes were left out: {doubt}"])
     # With several areas side by side, each has its own column after its volume.
-    at = next(n for n in _columns(table, _SITUATION) if n > table.column(column))
+    situations = _columns(table, _SITUATION)
+    at = next((n for n in situations if n > table.column(column)), situations[-1])
     table.note(at, f"the sign of {name}: a deficit is positive")
     signs = np.array([_SHORT_SIGN.get(key_of(cell), np.nan) for cell in table.cells(at)])
     signed = np.where(mwh == 0, 0.0, np.abs(mwh) * signs) + 0.0
@@ -102,7 +103,7 @@ def _doubt_about_signs(rows: Intervals, column: str) -> str:
             "Britain's report to ENTSO-E called a short system a surplus. "
             "Import Elexon's system prices for them."
         )
-    if any(at > table.column(column) for at in _columns(table, _SITUATION)):
+    if _columns(table, _SITUATION):
         return ""
     flags = shlex.join(["--time", table.heading(TIME), "--map", f"{name}={column}"])
     return (

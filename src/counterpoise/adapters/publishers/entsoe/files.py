@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from counterpoise.adapters.publishers.entsoe.exports import (
     matching,
     our_part,
 )
+from counterpoise.adapters.publishers.entsoe.wind_parts import part_name
 from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
 from counterpoise.adapters.tables.numbers import numbers
@@ -30,7 +32,7 @@ _LOADS = {
     series.DEMAND_FORECAST: "Day-ahead Total Load Forecast",
 }
 _RENEWABLES = "Generation - Solar|Generation - Wind Onshore|Generation - Wind Offshore"
-_ONE_FUEL = {"forecast": "Day-ahead", "actual": "Actual"}
+_AHEAD, _ACTUAL = "Day-ahead", "Actual"
 _FUEL = re.compile("solar|onshore|offshore")
 _LATER_FORECASTS = (
     "Its intraday and current forecasts were left out: they have no publication times."
@@ -77,18 +79,20 @@ def _read(table: InputTable, market: Market, columns: Mapping[str, str], unit: s
 
 
 def _wind_and_solar(table: InputTable, market: Market) -> ParsedFile:
-    """Wind is onshore plus offshore, and is missing wherever one that the area has is."""
+    """Wind is onshore plus offshore, and is missing wherever either is."""
     table, headings = our_part(table, market)
     ahead = matching(headings, r"Generation\W+(Solar|Wind).*Day.?Ahead")
     if not ahead:
         raise InputError(f"{table.place} has no day-ahead forecast. Export it with that column.")
     rows, batches = intervals(table, market, ahead), []
+    if matching(ahead, ".*Onshore"):
+        rows = replace(rows, table=_none_if_not_expected(rows.table, matching(ahead, ".*Offshore")))
     warnings = [_LATER_FORECASTS] if matching(headings, ".*(Intraday|Current)") else []
     for name, fuel in ((series.SOLAR_FORECAST, "Solar"), (series.WIND_FORECAST, "Wind")):
         parts = [rows.values(name, column, "MW") for column in matching(ahead, f".*{fuel}")]
-        if given := [part for part in parts if not np.isnan(part).all()]:
-            batches += rows.batches(name, np.sum(given, axis=0).round(6))
-        if fuel == "Wind" and len(given) == 1:
+        if parts:
+            batches += rows.batches(name, np.sum(parts, axis=0).round(6))
+        if fuel == "Wind" and len(parts) == 1:
             warnings.append(f"It has only one of onshore and offshore wind, which became {name}.")
     return ParsedFile(batches, warnings)
 
@@ -105,37 +109,37 @@ def _one_fuel(table: InputTable, market: Market) -> ParsedFile:
             "SOLAR, ONSHORE and OFFSHORE in its name, as the website does."
         )
     fuel = fuels.pop()
-    stem = fuel if fuel == "solar" else f"wind_{fuel}"
     table, headings = our_part(table, market)
-    columns = _present(headings, {f"{stem}_{kind}_mw": name for kind, name in _ONE_FUEL.items()})
-    warnings = [_LATER_FORECASTS]
     if fuel == "solar":
-        _check_dark_at_night(intervals(table, market, [_ONE_FUEL["forecast"]]))
-    else:
-        warnings.append(_how_to_add_up(market, [name.split("_")[2] for name in columns]))
-    return ParsedFile(_read(table, market, columns, "MW"), warnings)
+        _check_dark_at_night(intervals(table, market, [_AHEAD]))
+        columns = _present(headings, {series.SOLAR_FORECAST: _AHEAD, series.SOLAR_ACTUAL: _ACTUAL})
+        return ParsedFile(_read(table, market, columns, "MW"), [_LATER_FORECASTS])
+    totals = {series.WIND_FORECAST: _AHEAD, series.WIND_ACTUAL: _ACTUAL}
+    columns = _present(headings, {part_name(name, fuel): each for name, each in totals.items()})
+    if fuel == "offshore":
+        table = _none_if_not_expected(table, list(columns.values()))
+    both = f"{series.WIND_FORECAST} needs both the ONSHORE and the OFFSHORE file."
+    return ParsedFile(_read(table, market, columns, "MW"), [_LATER_FORECASTS, both])
+
+
+def _none_if_not_expected(table: InputTable, columns: list[str]) -> InputTable:
+    """An area has `n/e` for offshore wind until it has a farm."""
+    places = set(map(table.column, columns))
+    rows = [
+        [0.0 if at in places and key_of(cell) == "ne" else cell for at, cell in enumerate(row)]
+        for row in table.rows
+    ]
+    return replace(table, rows=rows)
 
 
 def _check_dark_at_night(rows: Intervals) -> None:
-    mw = np.nan_to_num(numbers(rows.table, _ONE_FUEL["forecast"]))
+    mw = np.nan_to_num(numbers(rows.table, _AHEAD))
     night = mw[rows.start % DAY < HOUR]
     if len(night) and np.median(night) > max(0.05 * mw.max(), 10):
         raise InputError(
             f"{rows.table.place} is named as solar, but has output at midnight. If it is wind, "
             "put ONSHORE or OFFSHORE in its name instead."
         )
-
-
-def _how_to_add_up(market: Market, kinds: list[str]) -> str:
-    where = f"--market {market.key}".replace("/", " --area ")
-    parts = {kind: [f"wind_{side}_{kind}_mw" for side in ("onshore", "offshore")] for kind in kinds}
-    names = " ".join(name for pair in parts.values() for name in pair)
-    maps = " ".join(f"--map 'wind_{kind}_mw={' + '.join(pair)}'" for kind, pair in parts.items())
-    return (
-        f"This is only part of {series.WIND_FORECAST}. Import both the onshore and the offshore "
-        f"file, then add them up, with your --store: poise export {names} {where} > wind.csv && "
-        f"poise import wind.csv {where} --time start {maps}"
-    )
 
 
 ENTSOE_LAYOUTS = (

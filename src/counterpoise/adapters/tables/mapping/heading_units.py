@@ -37,8 +37,8 @@ _RATIO = re.compile(r"w[hp]? ?/ ?(?:m2|m\b|min|s\b|d\b|day|[kmg]w)", re.IGNORECA
 def units_in(heading: str, series: str) -> list[str]:
     """Each different one. `50 MW` within a heading is a capacity, and no unit."""
     text = unicodedata.normalize("NFKC", heading)
-    text = _TAKEN_APART.sub(lambda found: f"{found[1]}W{'h' * bool(found[2])}", text)
-    text = _SPELLED_OUT.sub(lambda found: f" {found[1][0]}W{'h' * bool(found[2])} ", text)
+    text = _TAKEN_APART.sub(lambda found: _spelled(found[1], found[2]), text)
+    text = _SPELLED_OUT.sub(lambda found: f" {_spelled(found[1][0], found[2])} ", text)
     found = [
         f"{_SAME_MONEY.get(money.lower(), money)}/{energy}"
         for money, energy in _PRICE.findall(text)
@@ -53,6 +53,10 @@ def units_in(heading: str, series: str) -> list[str]:
             if not (_AMOUNT.search(rest[: unit.start()]) and rest[unit.end() :].strip(" )]"))
         ]
     return list({unit_key(unit): unit for unit in found}.values())
+
+
+def _spelled(prefix: str, hours: str | None) -> str:
+    return f"{prefix.upper().replace('K', 'k')}W{'h' * bool(hours)}"
 
 
 def is_scaled(heading: str) -> bool:

@@ -1,7 +1,11 @@
 """The sections that list what a result assumes, and the settings that decide it."""
 
+import re
+import tomllib
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
 from counterpoise.bot.reports.page import Block, Section
@@ -10,8 +14,7 @@ from counterpoise.bot.reports.tables import ReportTable
 
 _INTRODUCTION = (
     "Every key of the config that decides the result, with its default where the config is silent. "
-    "A key that is not set is off, or follows the market or the data. The manual's page on "
-    "configuration describes each one."
+    "A key that is not set is off, or follows the market or the data."
 )
 
 
@@ -26,9 +29,10 @@ def settings_sections(
         if table == "assets":
             asset, _, name = name.partition(".")
             table = f"assets.{asset}"
-        tables[f"[{table}]" if name else "General"].append([name or key, setting_text(value)])
+        row = [name or key, setting_text(value), setting_meaning(key)]
+        tables[f"[{table}]" if name else "General"].append(row)
     blocks: list[Block] = [
-        ReportTable(["", ""], rows, title, half=True) for title, rows in tables.items()
+        ReportTable(["", "", ""], rows, title, half=True) for title, rows in tables.items()
     ]
     return sections + [Section(f"Settings{whose}", [_INTRODUCTION, *blocks])] * bool(blocks)
 
@@ -37,9 +41,26 @@ def differing_settings(
     own: Mapping[str, Any], other: Mapping[str, Any], name: str
 ) -> list[Section]:
     keys = (key for key in {**own, **other} if own.get(key) != other.get(key))
-    rows = [[key, setting_text(own.get(key))] for key in keys]
-    table = ReportTable(["", ""], rows)
+    rows = [[key, setting_text(own.get(key)), setting_meaning(key)] for key in keys]
+    table = ReportTable(["", "", ""], rows)
     return [Section(f"Settings of {name}, where they differ", [table])] * bool(rows)
+
+
+def setting_meaning(key: str) -> str:
+    if ".plugin.settings" in key:
+        return "A setting of the user's own class."
+    return next((meaning for pattern, meaning in _meanings() if pattern.search(key)), "")
+
+
+@cache
+def _meanings() -> list[tuple[re.Pattern[str], str]]:
+    """The entries with the most parts come first."""
+    text = (files(__package__) / "assets" / "settings.toml").read_text(encoding="utf-8")
+    entries = sorted(tomllib.loads(text).items(), key=lambda entry: -entry[0].count("."))
+    return [
+        (re.compile(rf"(^|\.){re.escape(ending)}$".replace(r"\*", ".+")), meaning)
+        for ending, meaning in entries
+    ]
 
 
 def _label(name: str) -> str:

@@ -1,0 +1,44 @@
+import tomllib
+from datetime import date
+
+import pytest
+
+from counterpoise.bot.config import parse_config
+from counterpoise.bot.config.run_spec import spec_for_days
+from counterpoise.bot.config.settings_list import deciding_settings
+from counterpoise.bot.reports.settings_text import setting_meaning, settings_sections
+
+EVERYTHING = """
+market = { code = "gb", lags = { "wind.asset_output_mwh" = 60 } }
+settlement.rule = { name = "single", penalty = 3 }
+assets.wind = { kind = "generator", capacity_mw = 50, curtailment = {} }
+assets.cell = { kind = "battery", capacity_mw = 5, energy_mwh = 10 }
+connections.site = { assets = ["wind", "cell"], export_mw = 50 }
+day_ahead.strategy.name = "optimal"
+strategy.name = "optimal"
+intraday = { kind = "book", working = {} }
+"""
+
+
+def test_each_setting_of_a_run_is_listed_with_what_it_sets():
+    day = date(2024, 3, 1)
+    settings = deciding_settings(spec_for_days(parse_config(tomllib.loads(EVERYTHING)), day, day))
+    (section,) = settings_sections({}, settings)
+    rows = [row for table in section.blocks[1:] for row in table.rows]
+    assert len(rows) == len(settings)
+    assert [key for key, _, meaning in rows if not meaning] == []
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("day_ahead", "Offers"),
+        ("assets.cell.day_ahead", "may bid"),
+        ("day_ahead.strategy.name", "how much to offer"),
+        ("limits.stale_minutes", "imbalance price"),
+        ("intraday.working.stale_minutes", "silent"),
+        ("forecast.plugin.settings.window_days", "user's own"),
+    ],
+)
+def test_a_name_that_two_tables_share_has_the_meaning_of_its_own(key, words):
+    assert words in setting_meaning(key)

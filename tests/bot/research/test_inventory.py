@@ -54,6 +54,17 @@ def test_it_names_all_that_a_config_lacks_and_then_the_days_to_run(folder):
     assert "--from 2024-01-15 --to 2024-01-29" in text
 
 
+def test_it_lists_a_meter_that_is_stuck_and_not_one_that_rests_at_zero(folder):
+    meter = 5 + np.sin(np.arange(len(PERIODS)) / 7)
+    meter[48:144], meter[300:400], meter[500:505] = 4.2, 0, 4.2
+    with Store(folder / "store", GB) as store:
+        store.add([Batch("north.asset_output_mwh", PERIODS, meter)], "test")
+    (found,) = json.loads(shown(folder, folder / "farm.toml", "--json"))
+    stuck = {"series": "north.asset_output_mwh", "start": "2024-01-02T00:00:00Z", "periods": 96}
+    assert found["frozen"] == [stuck]
+    assert "Frozen" in shown(folder, folder / "farm.toml")
+
+
 def test_asking_before_there_is_a_store_makes_none(folder):
     assert shown(folder, folder / "farm.toml", store="new").count("Lacking") == 3
     assert not (folder / "new").exists()

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import date, timedelta
 
+import numpy as np
 from msgspec import Struct, structs
 
 from counterpoise.adapters.storage.books.store import BookStore
@@ -14,6 +15,7 @@ from counterpoise.bot.config import Config, parse_config
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
 from counterpoise.bot.config.sections import Window
 from counterpoise.bot.config.series_needs import SeriesNeeds
+from counterpoise.bot.engine.screening.freshness import frozen_stretches
 from counterpoise.bot.engine.screening.past import Doubt, screen_history
 from counterpoise.bot.engine.screening.screen import series_rules
 from counterpoise.bot.research.archive import Archive, Playback
@@ -21,8 +23,10 @@ from counterpoise.bot.research.span import required_series, shortcomings
 from counterpoise.market import series
 from counterpoise.market.asset_series import belongs_to_an_asset, is_override, section, split
 from counterpoise.market.calendar import EARLIEST
+from counterpoise.market.history import History
 from counterpoise.market.instants import DAY, MINUTE, NEVER, Instant, to_iso
 from counterpoise.market.like_for_like import FORECAST_OF
+from counterpoise.market.plausible import SeriesRules
 from counterpoise.market.rules import Market
 from counterpoise.strategies.forecasters.inputs import MIN_HISTORY_DAYS
 
@@ -50,6 +54,12 @@ class DoubtedValue(Struct):
     reason: str
 
 
+class FrozenStretch(Struct):
+    series: str
+    start: str
+    periods: int
+
+
 class Readiness(Struct):
     lacks: list[str]
     """Each would stop a backtest."""
@@ -66,6 +76,8 @@ class Inventory(Struct):
     """Order books and public trades, with their first and last times."""
     set_aside: list[DoubtedValue]
     """The newest of them."""
+    frozen: list[FrozenStretch]
+    """The longest of them."""
     cautions: list[str]
     config: Readiness | None
 
@@ -80,7 +92,8 @@ def take_inventory(
     config_or_bare = structs.replace(config, window=Window()) if config else _bare_config(market)
     spec = spec_for(config_or_bare, since, max(until, since + DAY))
     archive = Archive.load(store, since, until)
-    doubts = _doubts(archive, spec)
+    received, rules = Playback(archive, spec).history(-NEVER, NEVER), series_rules(spec.mandate())
+    doubts = _doubts(received, rules)
     return Inventory(
         market.key,
         list(_stored(archive, spec, Counter(doubt.row.series for doubt in doubts))),
@@ -89,6 +102,7 @@ def take_inventory(
             DoubtedValue(row.series, to_iso(row.start), row.value, reason)
             for row, reason, *_ in doubts[-_MOST_LISTED:]
         ],
+        sorted(_frozen(received, rules), key=lambda each: -each.periods)[:_MOST_LISTED],
         archive.labels,
         _readiness(archive, spec, "those days" if first or last else "any day") if config else None,
     )
@@ -99,9 +113,16 @@ def _bare_config(market: Market) -> Config:
     return parse_config({"market": named, "strategy": {"name": "follow_sign"}})
 
 
-def _doubts(archive: Archive, spec: RunSpec) -> list[Doubt]:
-    received = Playback(archive, spec).history(-NEVER, NEVER)
-    _, doubts = screen_history(received, series_rules(spec.mandate()))
+def _frozen(received: History, rules: SeriesRules) -> Iterator[FrozenStretch]:
+    view = received.view(NEVER)
+    for batch in received.batches():
+        name = batch.series
+        for stretch in frozen_stretches(name, rules[name], view, np.unique(batch.start)):
+            yield FrozenStretch(name, to_iso(stretch.item(0)), len(stretch))
+
+
+def _doubts(received: History, rules: SeriesRules) -> list[Doubt]:
+    _, doubts = screen_history(received, rules)
     held = (doubt for doubt in doubts if doubt.confirmed_at == doubt.replaced_at == NEVER)
     return sorted(held, key=lambda doubt: doubt.row.start)
 

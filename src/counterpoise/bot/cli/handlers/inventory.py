@@ -95,6 +95,11 @@ def _print_inventory(inventory: Inventory, market: Market) -> None:
             "Why",
         ]
         print_table(ReportTable(columns, listed, "Set aside", note))
+    if frozen := [(f.series, f.start, f.periods) for f in inventory.frozen[:_MOST_SHOWN]]:
+        note = "The longest. One value stands throughout, and a backtest takes it as true."
+        print_table(
+            ReportTable(["Series", "From", ReportColumn("Periods", ",.0f")], frozen, "Frozen", note)
+        )
     print_cautions(inventory.cautions)
     if inventory.config:
         _print_readiness(inventory.config)

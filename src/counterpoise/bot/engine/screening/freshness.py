@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from counterpoise.bot.engine.screening.verdicts import back_from, is_held_down
 from counterpoise.market import series
+from counterpoise.market.arrays import Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, MINUTE, NEVER, Instant
 from counterpoise.market.plausible import SeriesRule
@@ -46,6 +49,20 @@ def freshness(
         return Freshness(None, frozen, min(late_at, given_up_at), -NEVER if frozen else next_start)
     minutes = (rule.greatest_age_ms or 0) / MINUTE
     return Freshness(f"{name} is more than {minutes:g} minutes late", frozen, given_up_at)
+
+
+def frozen_stretches(name: str, rule: SeriesRule, view: View, starts: Ints) -> list[Ints]:
+    """Each run of these periods, which are in order, at whose end a bot would call it frozen."""
+    if rule.frozen_ms is None:
+        return []
+    values = view.values(name, starts)
+    edges = np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])
+    long = np.diff(edges) * view.market.calendar.period_ms >= rule.frozen_ms
+    return [
+        starts[first:end]
+        for first, end in zip(edges[:-1][long], edges[1:][long], strict=True)
+        if _frozen(name, rule, view, (starts.item(end - 1), values.item(first)))[0]
+    ]
 
 
 def _late_at(name: str, rule: SeriesRule, view: View, heard_at: Instant | None) -> Instant:

@@ -1,6 +1,7 @@
 import json
 import tomllib
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -11,7 +12,10 @@ from counterpoise.bot.reports.run_answer import run_answer
 from counterpoise.bot.reports.summary import summarise
 from counterpoise.bot.research.backtest import reported_run, simulate_results
 from counterpoise.bot.research.plain_forecast import gain_over_plain
-from counterpoise.market.instants import DAY
+from counterpoise.market.instants import DAY, HOUR
+from counterpoise.market.markets import find_market
+from counterpoise.market.series import Batch
+from counterpoise.strategies.deadlines import deadlines
 from tests import simulated
 from tests.bot.engine.desks.auction import rig
 from tests.bot.engine.desks.steering.steered_runs import BATTERY, MARKET
@@ -67,6 +71,42 @@ def test_the_plain_forecast_has_none_of_the_bots_limits_foresight_or_steering(ch
     archive = rig.archive(own_forecast=False)
     found = compared(*changes, archive=archive)["plain_forecast"]
     assert found["plain_revenue"] == pytest.approx(compared(PLAIN, archive=archive)["pnl"])
+
+
+@pytest.mark.parametrize("late", [None, 0, 2 * HOUR])
+def test_a_gain_over_the_meters_profile_does_not_pass_for_one_over_the_owners_forecast(late):
+    archive = rig.archive(own_forecast=late is not None)
+    if late:
+        # Issued after the offers went in, so neither the bot nor the plain forecast had it.
+        closes = partial(deadlines, find_market("gb"))
+        batches = [
+            Batch(b.series, b.start, b.value, closes(b.start) + late)
+            if b.series.startswith("asset_forecast")
+            else b
+            for b in archive.batches
+        ]
+        archive = replace(archive, batches=batches)
+    summary = compared(PLAIN, archive=archive)
+    assert summary["plain_forecast"]["periods_from_meter"] == {"asset": 0 if late == 0 else 46}
+    assert any("of 46: 46 for asset" in text for text in summary["cautions"]) == (late != 0)
+
+
+def test_the_answer_says_how_much_of_the_gain_is_a_batterys_or_a_persons():
+    summary = compared(PLAIN, "steering.forecast.window_days=20", text=FARM + BATTERY)
+    value = summary["battery"]["value"]
+    assert run_answer(summary).finding.endswith(f"counting about GBP {value:,.0f} from the battery")
+    summary["pnl_by_trader"] = {"bot": 9.0, "ann": 700.0, "bob": -200.0}
+    assert run_answer(summary).finding.endswith("and GBP 500 from trades made by hand")
+
+
+def test_an_order_limit_that_leaves_output_unsold_draws_a_caution():
+    cautions = compared(PLAIN, "limits.order_mw=5")["cautions"]
+    assert any(text.startswith("limits.order_mw held orders back in") for text in cautions)
+
+
+def test_a_battery_that_starts_full_is_said_to_sell_energy_that_it_never_bought():
+    summary = compared("assets.store.start_charge=1", text=MARKET + BATTERY)
+    assert any("in store" in text and "flatters" in text for text in summary["cautions"])
 
 
 def test_a_supplier_is_compared_with_buying_its_forecast():

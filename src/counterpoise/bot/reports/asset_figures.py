@@ -120,11 +120,12 @@ def asset_sections(summary: Mapping[str, Any]) -> list[Section]:
     blocks: list[Block] = [ReportTable(["Asset", "Kind", *heads], rows)]
     if netting := summary.get("netting"):
         alone, netted = (netting[f"imbalance_{way}_mwh"] for way in ("alone", "netted"))
+        saved = f"{currency} {number(abs(netting['saved']), ',.0f')}"
         blocks.append(
-            f"Netting saved {currency} {number(netting['saved'], ',.0f')}, and cut the imbalance "
+            f"Netting {'cost' if netting['saved'] < 0 else 'saved'} {saved}, and cut the imbalance "
             f"from {alone:,.0f} to {netted:,.0f} MWh. An asset's own imbalance is its output less "
             "what was expected of it at the period's last decision, or less a battery's schedule. "
-            "The saving compares settling each of these alone with settling their sum. Under a "
-            "single price, it comes only from moving that price less."
+            "This compares settling each of these alone with settling their sum. Under a "
+            "single price, the two differ only in how far they move it."
         )
     return [Section("Assets", blocks)]

@@ -12,6 +12,7 @@ from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.set_aside import set_aside_cautions
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.markets import find_market
+from counterpoise.strategies.interfaces import Bound
 
 _MOST_METER_GAPS = 3
 _MOST_STOPS = 5
@@ -46,6 +47,8 @@ def cautions_of(run: ReportedRun) -> list[str]:
     cautions += run.results.stopped_desks[:_MOST_STOPS]
     if run.results.first_refusal:
         cautions.append(f"Some periods had no forecast, first {run.results.first_refusal}")
+    cautions += run.plain.cautions() if run.plain else []
+    cautions += _orders_cut_short(run)
     cautions += set_aside_cautions(run.results)
     cautions += _late_decisions(run.results)
     cautions += session_cautions(run.results)
@@ -83,6 +86,16 @@ def restriction_cautions(figures: Mapping[str, Any]) -> list[str]:
                 "have made if left to trade."
             )
     return cautions
+
+
+def _orders_cut_short(run: ReportedRun) -> Iterator[str]:
+    """The plain forecast has no such limit, so a loss to it may be the limit's alone."""
+    rows = run.results.periods
+    if run.plain and (count := sum(row.bound_by == Bound.ORDER_SIZE for row in rows)):
+        yield (
+            f"limits.order_mw held orders back in {count:,} of {len(rows):,} periods, and what was "
+            "left untraded was settled as imbalance. The plain forecast has no such limit."
+        )
 
 
 def _unsettled_positions(run: ReportedRun) -> int:

@@ -1,5 +1,6 @@
 """What a run with assets gained over selling their plain forecast day-ahead."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.statistics import ratio, ratio_interval, total_interval
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.series import DAY_AHEAD_PRICE
 
 _NO_DIFFERENCE = 1e-6
@@ -26,8 +27,17 @@ class PlainGain:
         return cls({"gain": None, "reason": reason})
 
     @classmethod
-    def of(cls, settled: SettledPeriods, pnl: Floats, results: RunResults) -> Self:
-        """Over the periods that both have settled. `pnl` is the run's, after any drift."""
+    def of(
+        cls,
+        settled: SettledPeriods,
+        pnl: Floats,
+        results: RunResults,
+        from_meter: Mapping[str, Ints],
+    ) -> Self:
+        """Over the periods that both have settled. `pnl` is the run's, after any drift.
+
+        `from_meter` has the periods in which each asset had no forecast of its owner's.
+        """
         plain = SettledPeriods(results)
         _, ours, theirs = np.intersect1d(settled.start, plain.start, return_indices=True)
         if not len(ours):
@@ -58,5 +68,20 @@ class PlainGain:
             "plain_imbalance_mwh": np.abs(plain.amounts("imbalance_mwh")[theirs]).sum(),
             "periods": len(ours),
             "unoffered_periods": np.count_nonzero(~sold[theirs]),
+            "periods_from_meter": {
+                name or "asset": np.isin(periods, plain.start).sum()
+                for name, periods in from_meter.items()
+            },
         }
         return cls(figures, gains)
+
+    def cautions(self) -> list[str]:
+        """A gain over the meter's profile must not pass for one over a weather forecast."""
+        counts = self.figures.get("periods_from_meter", {})
+        if not (parts := [f"{count:,} for {name}" for name, count in counts.items() if count]):
+            return []
+        return [
+            "Periods with no forecast of yours in time for the auction, of "
+            f"{self.figures['periods']:,}: {', '.join(parts)}. In those the plain forecast is only "
+            "the meter's daily profile, so they do not show whether the bot would beat a real one."
+        ]

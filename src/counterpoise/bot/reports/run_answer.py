@@ -1,6 +1,7 @@
 """What a run's report leads with: its question, the answer, and what it was compared with."""
 
 from counterpoise.bot.reports.answer import Answer, interval_text, more_or_less, span_of, verdict
+from counterpoise.bot.reports.by_trader import BOT
 from counterpoise.bot.reports.page import Headline
 from counterpoise.bot.reports.statistics import ratio
 from counterpoise.bot.reports.steering.wording import only_batteries
@@ -38,8 +39,10 @@ def _best_known(summary: Summary) -> tuple[float, list[float] | None, str]:
     return summary["pnl_after_drift"], summary["pnl_after_drift_ci95"], basis
 
 
-def _each_mwh(amount: float | None, currency: str, energy: str) -> str:
-    return "" if amount is None else f", or {currency} {number(abs(amount))} per MWh {energy}"
+def _each_mwh(amount: float | None, currency: str, energy: str, if_negative: str = "") -> str:
+    if amount is None:
+        return ""
+    return f", or {currency} {number(abs(amount))}{if_negative * (amount < 0)} per MWh {energy}"
 
 
 def _profit(summary: Summary) -> tuple[str, str]:
@@ -53,10 +56,11 @@ def _profit(summary: Summary) -> tuple[str, str]:
 
 def _battery(summary: Summary) -> tuple[str, str]:
     currency, (pnl, interval, basis) = summary["currency"], _best_known(summary)
-    each = _each_mwh(ratio(pnl, summary["battery"]["discharged_mwh"]), currency, "delivered")
+    rate = ratio(pnl, summary["battery"]["discharged_mwh"])
+    each = _each_mwh(rate, currency, "delivered", " less")
     return (
         f"{verdict(interval)}: net of wear{basis}, it made {more_or_less(pnl, currency)} than the "
-        f"nothing that an idle battery earns{each}",
+        f"nothing that an idle battery earns{each}{_counting(_by_hand(summary))}",
         _in_total(interval, currency, "gain"),
     )
 
@@ -78,8 +82,29 @@ def _against_plain(summary: Summary) -> tuple[str, str]:
     if per_mwh := span_of(plain["gain_per_mwh_ci95"], ",.2f"):
         interval += f", or {per_mwh} per MWh"
     made = more_or_less(plain["gain"], currency) + _best_known(summary)[2]
-    each = _each_mwh(plain["gain_per_mwh"], currency, plain["energy"])
-    return f"{verdict(plain['gain_ci95'])}: it made {made}{each}", interval
+    each = _each_mwh(plain["gain_per_mwh"], currency, plain["energy"], " less")
+    counting = _counting(_from_batteries(summary) + _by_hand(summary))
+    return f"{verdict(plain['gain_ci95'])}: it made {made}{each}{counting}", interval
+
+
+def _counting(parts: list[str]) -> str:
+    """Names the parts of a gain that a reader would otherwise credit to the wrong cause."""
+    return f", counting {' and '.join(parts)}" if parts else ""
+
+
+def _from_batteries(summary: Summary) -> list[str]:
+    if not (battery := summary.get("battery")):
+        return []
+    whose = "the batteries" if len(battery["by_asset"]) > 1 else "the battery"
+    if battery["value"] is None:
+        return [f"all that {whose} earned"]
+    return [f"about {summary['currency']} {number(battery['value'], ',.0f')} from {whose}"]
+
+
+def _by_hand(summary: Summary) -> list[str]:
+    parts = [pnl for who, pnl in summary.get("pnl_by_trader", {}).items() if who != BOT]
+    total = f"{summary['currency']} {number(sum(parts), ',.0f')}"
+    return [f"{total} from trades made by hand"] * bool(parts)
 
 
 def _in_total(interval: list[float] | None, currency: str, amount: str) -> str:

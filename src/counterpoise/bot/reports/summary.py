@@ -21,7 +21,7 @@ from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.reports.set_aside import set_aside_summary
 from counterpoise.bot.reports.settled_periods import SettledPeriods
-from counterpoise.bot.reports.steering.figures import steering_figures
+from counterpoise.bot.reports.steering.figures import charge_cautions, steering_figures
 from counterpoise.market import series
 from counterpoise.market.instants import to_iso
 from counterpoise.strategies.interfaces import QUANTILE_LEVELS
@@ -84,7 +84,7 @@ def summarise(
             "settings": run.settings,
         }
     )
-    summary["cautions"] += restriction_cautions(summary)
+    summary["cautions"] += charge_cautions(summary) + restriction_cautions(summary)
     return summary
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from msgspec import structs
 
 from counterpoise.bot.config import Config
@@ -13,12 +14,15 @@ from counterpoise.bot.reports.drift import DriftedResult
 from counterpoise.bot.reports.plain_gain import PlainGain
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.settled_periods import SettledPeriods
-from counterpoise.bot.research.archive import Archive
+from counterpoise.bot.research.archive import Archive, Playback
 from counterpoise.bot.research.backtest import ProgressCallback, simulate_results, without_intraday
 from counterpoise.bot.research.span import check_archive
+from counterpoise.market.arrays import Ints
 from counterpoise.market.errors import InputError
+from counterpoise.market.instants import MINUTE, NEVER
 from counterpoise.strategies.assets.battery import Battery
 from counterpoise.strategies.day_ahead.plain import PlainForecast
+from counterpoise.strategies.deadlines import deadlines
 
 
 def gain_over_plain(
@@ -41,7 +45,22 @@ def gain_over_plain(
         return PlainGain.unknown(str(error))
     settled = SettledPeriods(run.results)
     pnl = DriftedResult(settled, run.evidence).best_known_pnl
-    return PlainGain.of(settled, pnl, results)
+    return PlainGain.of(settled, pnl, results, _from_meter(plain, history, settled.start))
+
+
+def _from_meter(spec: RunSpec, archive: Archive, periods: Ints) -> dict[str, Ints]:
+    """By asset, the periods that had no forecast of the owner's when the offers were made."""
+    portfolio, offers = spec.config.netted, spec.config.day_ahead
+    if not (portfolio and offers):
+        return {}
+    history = Playback(archive.between(spec.start, spec.end), spec).history(spec.start, NEVER)
+    closes = deadlines(spec.market, periods)
+    given = {name: np.zeros(len(periods), bool) for name, _ in portfolio.assets}
+    for close in np.unique(closes).tolist():
+        view, day = history.view(close - round(offers.minutes_before * MINUTE)), closes == close
+        for asset, own in portfolio.views(view):
+            given[own.asset][day] = asset.has_forecast(own, periods[day])
+    return {name: periods[~known] for name, known in given.items()}
 
 
 def _plain_config(spec: RunSpec, live: bool) -> Config:

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from counterpoise.market import asset_series, series
-from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.arrays import Floats, Ints, Mask
 from counterpoise.market.errors import InputError
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, Instant
@@ -93,6 +93,10 @@ class Asset(_AssetSettings, frozen=True):
             return False
         is_out = (own.override(series.ASSET_AVAILABLE, periods) == 0).all()
         return bool(np.isnan(_given(own, periods)).all() and not is_out)
+
+    def has_forecast(self, view: View, periods: Ints) -> Mask:
+        """For each period, whether the plain forecast is the owner's and not the meter's."""
+        return ~np.isnan(_given(self.view(view), periods))
 
     def dropped_forecasts(self, view: View, periods: Ints) -> int:
         """How many of these periods lack the user's forecast, if the last week had one."""

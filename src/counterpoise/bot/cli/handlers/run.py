@@ -44,4 +44,5 @@ def run_daemon(
             profit = f"{market.currency} {graded_profit(figures, ',.2f')}"
             for caution in instance.spec.cautions(DataLabels(instance.labels), live=launch.live):
                 print(f"Caution: {caution}")
-            print(f"{when}, with a settled profit of {profit}.")
+            measure = "revenue" if instance.spec.config.netted else "profit"
+            print(f"{when}, with a settled {measure} of {profit}.")

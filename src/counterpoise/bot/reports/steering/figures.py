@@ -18,6 +18,7 @@ from counterpoise.strategies.numerics.storage.bound import best_profit
 Figures = dict[str, Any]
 
 _DAYS_A_YEAR = 365.25
+_TELLING_SHARE = 0.05
 _ADDED_UP = ("capacity_mw", "energy_mwh", "charged_mwh", "discharged_mwh", "losses_mwh")
 _MONEY = ("wear_cost", "value", "day_ahead_bound", "foresight_bound")
 
@@ -33,6 +34,26 @@ def steering_figures(plants: Sequence[Plant], settled: SettledPeriods, *, bounds
     if generators := [plant for plant in plants if not plant.storage]:
         figures["curtailment"] = _curtailment(generators, settled)
     return figures
+
+
+def charge_cautions(figures: Figures) -> list[str]:
+    """Energy in store at either end is in no total, and can decide a short run's profit."""
+    cautions = []
+    for name, each in figures.get("battery", {}).get("by_asset", {}).items():
+        opening, closing = each["opening_mwh"], each["closing_mwh"]
+        if abs(opening - closing) > _TELLING_SHARE * max(
+            each["discharged_mwh"], each["energy_mwh"]
+        ):
+            effect = (
+                "counts the sale of the difference and not its cost, which flatters"
+                if opening > closing
+                else "counts the cost of the difference and not its worth"
+            )
+            cautions.append(
+                f"The asset {name} began with {opening:,.1f} MWh in store and ended with "
+                f"{closing:,.1f}. The result {effect}."
+            )
+    return cautions
 
 
 def _days(settled: SettledPeriods) -> float:
@@ -55,6 +76,8 @@ def _battery(plant: Plant, storage: Storage, settled: SettledPeriods, bounds: bo
     return {
         "capacity_mw": plant.capacity_mw,
         "energy_mwh": plant.energy_mwh,
+        "opening_mwh": opening,
+        "closing_mwh": np.nan_to_num(stored[-1], nan=opening + (kept - drawn).sum()),
         "charged_mwh": charged.sum(),
         "discharged_mwh": discharged.sum(),
         "losses_mwh": (charged - kept + drawn - discharged).sum(),

@@ -109,7 +109,7 @@ def execution_supplement(reviewed: Sequence[ReviewedFill], currency: str) -> Rep
     unpriced = f"None of the bot's {len(ours):,} fills has a quote on record to be set against."
     return ReportSupplement(
         {"execution": {"fills": len(ours), **measures}},
-        [Section("Execution", [table if priced else unpriced])],
+        [Section("Execution", [table if priced else unpriced])] * bool(len(ours)),
         {"execution.csv": _csv(reviewed)},
     )
 

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import msgspec
 
+from counterpoise.adapters.publishers.entsoe.wind_parts import is_wind_part
 from counterpoise.adapters.storage.store import Store, stored_markets
 from counterpoise.bot.config import Config
 from counterpoise.bot.reports.console import print_cautions, print_line, print_table
@@ -79,7 +80,7 @@ def _print_inventory(inventory: Inventory, market: Market) -> None:
                 f"{each.series}: {each.gaps:,} gap{'s' * (each.gaps > 1)}, the longest of "
                 f"{each.longest_gap:,} from {each.longest_gap_from}."
             )
-        if "no lag" in each.known_by:
+        if "no lag" in each.known_by and not is_wind_part(each.series):
             print_line(
                 f"{each.series}: it has values with no issue time, so a config needs its lag."
             )

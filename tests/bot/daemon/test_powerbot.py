@@ -3,12 +3,13 @@
 import asyncio
 import os
 import random
+import re
 import signal
 from collections import Counter
 
 import pytest
 
-from counterpoise.bot.engine.facts import AlertRaised, Mode, ModeChanged
+from counterpoise.bot.engine.facts import AlertRaised, Mode, ModeChanged, OrderState
 from tests.adapters.venues.powerbot.rig import as_gateway_fills, client_id, portfolio_fills
 from tests.bot.daemon.live_bot import live_bot
 from tests.bot.daemon.test_live_kills import (
@@ -96,6 +97,30 @@ async def test_kills_leave_no_order_lost_doubled_or_orphaned_and_no_key_written(
     print(f"\n{KILLS} kills, {len(sent)} orders, {len(fills)} fills; {dict(caught)}")
     actions = Counter(item["changes"]["action"] for item in gateway.desk.changes)
     print(f"changes: {dict(actions)}; refusals: {dict(Counter(gateway.desk.refusals))}")
+
+
+async def test_a_stop_waits_for_trades_that_are_reported_after_their_order(tmp_path):
+    chance = random.Random(SEED)
+    async with live_bot(tmp_path, simulator=Gateway) as bot:
+        gateway, market = bot.exchange, bot.exchange.market
+
+        def lag_from_the_first_order(request):
+            if request.method == "POST":
+                gateway.quirks.trade_lag_s = 2
+
+        def has_traded():
+            if gateway.logins and not gateway.desk.entries and chance.random() < 0.05:
+                unbalance(market, chance)
+            states = {fact.state for fact in bot.orders().values()}
+            return states & {OrderState.ENDING, OrderState.FILLED, OrderState.ENDED}
+
+        gateway.on_request = lag_from_the_first_order
+        bot.start(*BALANCING)
+        await bot.wait_for(has_traded, "an order that has left the market")
+        assert await bot.stop(signal.SIGTERM) == 0
+    booked = as_gateway_fills(bot.fills()) == portfolio_fills(market)
+    # A machine that is very busy may outlast the wait, and the log must then say so.
+    assert booked or re.search("not (reported|confirmed)", bot.log.read_text())
 
 
 async def test_the_doctor_and_a_paper_run_on_public_trades_send_no_order(

@@ -117,6 +117,10 @@ class EngineRunner:
         tickets = self.session.engine.orders.open.values()
         return any(t.cancel_wanted and t.state is not OrderState.ENDING for t in tickets)
 
+    def fills_outstanding(self) -> bool:
+        """An order has left the market, and the venue has yet to report all its trades."""
+        return any(t.state is OrderState.ENDING for t in self.session.engine.orders.open.values())
+
     async def keep_committing(self) -> None:
         stopped = False
 

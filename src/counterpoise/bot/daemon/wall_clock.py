@@ -116,12 +116,19 @@ class WallClock:
             if self.now() >= fresh_run_at:
                 await self._start_fresh_run()
                 fresh_run_at = _next_fresh_run(self.now())
+        await self._wind_down()
+
+    async def _wind_down(self) -> None:
         self.emit(Stopping(0))
-        deadline = time.monotonic() + _CANCEL_SECONDS
-        while self._runner.cancels_outstanding() and time.monotonic() < deadline:
+        runner, deadline = self._runner, time.monotonic() + _CANCEL_SECONDS
+        while runner.cancels_outstanding() or runner.fills_outstanding():
+            if time.monotonic() >= deadline:
+                break
             await self._tick(0.05)
-        if self._runner.cancels_outstanding():
+        if runner.cancels_outstanding():
             log.warning("Some cancels are not confirmed. Check the open orders at the venue.")
+        if runner.fills_outstanding():
+            log.warning("Some trades are not reported yet. The next start will book them.")
 
     async def close(self) -> None:
         """Call once the feeds have stopped, so that all they delivered reaches the store."""

@@ -16,6 +16,7 @@ from counterpoise.bot.engine.plants.limits import SteeringLimits
 from counterpoise.bot.engine.positions import Position, Positions
 from counterpoise.bot.engine.risk.checks import Headroom, RiskEngine
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
+from counterpoise.bot.engine.risk.market_prices import Reference
 from counterpoise.bot.engine.risk.message_limits import MessageBudget
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.asset_series import UNNAMED, describe
@@ -224,6 +225,10 @@ class DeskContext:
 
     def collar(self, contract: Contract) -> tuple[float, float]:
         return self._risk.collar(contract)
+
+    def reference(self, contract: Contract, tolerance: float) -> Reference:
+        """The price that the collar is set around."""
+        return self._risk.reference(contract, tolerance)
 
     def orders_left(self) -> int:
         return self._risk.orders_left()

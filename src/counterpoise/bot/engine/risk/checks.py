@@ -14,7 +14,7 @@ from counterpoise.bot.engine.orders.manager import OrderManager, Ticket
 from counterpoise.bot.engine.orders.reconciler import Reconciler
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
-from counterpoise.bot.engine.risk.market_prices import MarketPrices
+from counterpoise.bot.engine.risk.market_prices import MarketPrices, Reference
 from counterpoise.bot.engine.risk.message_limits import (
     RESERVE_OPENS_MS,
     MessageBudget,
@@ -184,6 +184,9 @@ class RiskEngine:
         lowest_sale = min(max(low, reference.high - width), high + tick)
         highest_purchase = max(min(high, reference.low + width), low - tick)
         return lowest_sale, highest_purchase
+
+    def reference(self, contract: Contract, tolerance: float) -> Reference:
+        return self._prices.reference(contract, tolerance)
 
     def orders_left(self) -> int:
         return max(self._mandate.limits.orders_per_minute - self._orders.sent_last_minute(), 0)

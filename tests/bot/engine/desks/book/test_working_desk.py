@@ -5,7 +5,15 @@ import random
 import pytest
 
 from counterpoise.adapters.venues.paper.book import PaperBookVenue
-from counterpoise.bot.engine.facts import AmendmentChanged, AmendmentState, OrderChanged, OrderState
+from counterpoise.bot.config.intraday import BookTrading
+from counterpoise.bot.engine.desks.book.desk import BookExecution
+from counterpoise.bot.engine.facts import (
+    AlertRaised,
+    AmendmentChanged,
+    AmendmentState,
+    OrderChanged,
+    OrderState,
+)
 from counterpoise.bot.engine.risk.fail_safe import FAILED_FIT
 from counterpoise.market import series
 from counterpoise.market.actions import Pause
@@ -23,7 +31,7 @@ from counterpoise.market.events import (
     Tick,
     VenueReconciled,
 )
-from counterpoise.market.instants import MINUTE, SECOND
+from counterpoise.market.instants import HOUR, MINUTE, SECOND
 from counterpoise.market.orders import Segment, TimeInForce, VenueAbilities
 from counterpoise.strategies.intraday.basic import Balance
 from counterpoise.strategies.intraday.working import Working
@@ -229,6 +237,54 @@ def test_a_lone_or_absurd_offer_is_not_paid_while_there_is_time(prices):
     bot.run(CLOSING - 2 * SECOND, **prices)
     assert bot.position_mwh() == 0
     assert all(ticks <= 5900 for _, ticks in bot.standing())
+
+
+def published(bot, price):
+    prices = (Observation(series.DAY_AHEAD_PRICE, NOON + n * HOUR, price + n) for n in (-1, 0, 1))
+    bot.tell(Observed, tuple(prices))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_at_the_close_it_takes_only_what_costs_less_than_the_imbalance_and_bids_for_the_rest(side):
+    bot = balancer(4 * side)
+    published(bot, 50)
+    near, far = [(5000 - 100 * side, 500)], [(5000 + 800 * side, 30), (5000 + 90_000 * side, 500)]
+    while bot.now < GATE - MINUTE:
+        bot.quote(HALF_HOUR, *(near, far)[::side])
+        bot.wait(MINUTE)
+    assert bot.position_mwh() == 1.5 * side
+    assert all(side * (order.limit_ticks - 5000) <= 1000 for order in bot.placed())
+    assert "stuck_exposure" in [alert.kind for alert in bot.of(AlertRaised)]
+
+
+@pytest.mark.parametrize(
+    ("bid", "ask", "bought_mwh"),
+    [(1000, 5900, 4), (1000, 6100, 0), (None, 5900, 4), (None, 90_000, 0), (20_000, 20_900, 4)],
+)
+def test_in_a_wide_or_one_sided_book_published_prices_say_what_is_dear(bid, ask, bought_mwh):
+    bot = balancer()
+    published(bot, 50)
+    bot.run(GATE, bid=bid, ask=ask)
+    assert bot.position_mwh() == bought_mwh
+
+
+def test_where_balancing_is_a_duty_it_pays_what_is_asked():
+    bot = Worker(Balance())
+    bot.start(bot.now, deliberate_allowed=False)
+    bot.needs(4)
+    bot.run(GATE, ask=9000)
+    assert bot.position_mwh() == 4
+
+
+def test_a_reload_that_shows_less_reaches_the_order_that_rests():
+    bot = balancer()
+    bot.market()
+    bot.wait(SECOND)
+    [desk] = bot.engine.desks
+    desk.set_strategy(Balance(), BookExecution.of(BookTrading(working=Working(show_mw=1))))
+    bot.wait(30 * SECOND)
+    assert [order.display_lots for order in bot.placed()] == [50, 10]
+    assert bot.standing() == [(80, 4901)]
 
 
 def test_it_stays_short_of_our_companys_offer():

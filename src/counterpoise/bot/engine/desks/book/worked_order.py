@@ -109,6 +109,9 @@ class WorkedOrder:
         if self._was_refused(status):
             self.cancel(status, "the venue refused to amend it", pacing)
             return 0
+        if min(held, order.display_lots or 0) > pacing.show_lots:
+            self.cancel(status, "it shows more than show_mw", pacing)
+            return 0
         # A larger size costs the place in the queue, so it waits until it would double the order.
         grows = lots - held >= max(pacing.fewest_lots, held if ticks == held_ticks else 0)
         if not self._may_advance(terms, pacing):

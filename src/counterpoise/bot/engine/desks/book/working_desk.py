@@ -101,7 +101,7 @@ class WorkingDesk(BookDesk):
         may_want_more = may_wait and any(map(_depends_on_book, trade.plans))
         passive = self._sizer.size(_at_the_mid(book), conditions) if may_want_more else trade
         terms = self._terms(book, passive, trade, urgency, closing_at) if may_wait else None
-        crossing = trade if urgency == 1 or _is_forced(trade) else self._due(trade, terms, worked)
+        crossing = self._crossing(book, trade, terms, urgency) if may_wait else trade
         wanted, sent = passive if abs(passive.lots) > abs(trade.lots) else trade, 0
         if self._can_cross(book, crossing, closing_at):
             wanted = wanted._replace(plans=trade.plans)
@@ -142,8 +142,7 @@ class WorkingDesk(BookDesk):
             return None
         same_way = (each for each in (passive, taking) if side * each.lots > 0)
         worths = [worth for each in same_way if (worth := self._worth_ticks(each)) is not None]
-        assumed = recent.steady().near + self._working.imbalance_cost_per_mwh / self._tick
-        left = max(worths, default=assumed)
+        left = max(worths) if worths else self._assumed_left_ticks(book, side)
         lowest, highest = self._sizer.price_bounds(book)
         limit = math.floor(left + 1e-6)
         if passive.worst_ticks is not None:
@@ -152,6 +151,19 @@ class WorkingDesk(BookDesk):
         largest_mw = context.mandate.limits.order_mw or math.inf
         lots = int(min(abs(passive.lots), largest_mw / float(context.market.lot_mw) + 1e-6))
         return PassiveTerms(side, lots, stake, urgency, closing_at, closing_at + CLOSING_MS)
+
+    def _assumed_left_ticks(self, book: Book, side: int) -> float:
+        """The buyer's price of being left, for a strategy that gives none. Infinite if unknown.
+
+        In a wide book our side's best price says little, so the reference price counts too.
+        """
+        cost = self._working.imbalance_cost_per_mwh
+        low, high = self.context.reference(book.contract, cost)
+        fair = (low if side > 0 else -high) / self._tick
+        if recent := self._worked[book.contract].touches.get(side):
+            near, far = recent.steady()
+            fair = max(near, fair if far is None else min(fair, far))
+        return fair + cost / self._tick if math.isfinite(fair) else math.inf
 
     def _worth_ticks(self, trade: WantedTrade) -> float | None:
         """The buyer's price at which the strategy expects to gain nothing by the trade."""
@@ -163,20 +175,21 @@ class WorkingDesk(BookDesk):
             return side * trade.levels[0][0] + max(sum(gains), 0) / mwh / self._tick
         return None if trade.worst_ticks is None else side * trade.worst_ticks
 
-    def _due(
-        self, trade: WantedTrade, terms: PassiveTerms | None, worked: WorkedOrder
+    def _crossing(
+        self, book: Book, trade: WantedTrade, terms: PassiveTerms | None, urgency: float
     ) -> WantedTrade:
-        """The part of the trade that costs less now than waiting is expected to."""
-        if terms is None or terms.side * trade.lots <= 0:
-            return trade._replace(lots=0)
-        side, recent = terms.side, worked.touches[terms.side]
-        most = reservation_ticks(recent.steady().near, terms.stake, terms.urgency)
-        # A place in the queue is not given up for an offer that has only just appeared.
-        if worked.is_resting and not recent.always_offered(most):
-            return trade._replace(lots=0)
-        levels = levels_within(trade.levels, side * most, side)
-        lots = min(abs(trade.lots), sum(offered for _, offered in levels))
-        return trade._replace(lots=side * lots, levels=levels)
+        if _is_forced(trade):
+            return trade
+        if urgency < 1:
+            return _due(trade, terms, self._worked[book.contract])
+        return self._worth_taking(book, trade)
+
+    def _worth_taking(self, book: Book, trade: WantedTrade) -> WantedTrade:
+        """The part that costs less than being left, or all of it where balancing is a duty."""
+        if not trade.lots or self._worth_ticks(trade) is not None or not self.context.may_deviate:
+            return trade
+        left = self._assumed_left_ticks(book, 1 if trade.lots > 0 else -1)
+        return _up_to(trade, math.floor(left + 1e-6)) if math.isfinite(left) else trade
 
     def _can_cross(self, book: Book, trade: WantedTrade, closing_at: Instant) -> bool:
         if not self._is_large_enough(trade, closing_at):
@@ -231,6 +244,26 @@ class WorkingDesk(BookDesk):
         self.reviews.schedule(book.contract, max(due, now + REVIEW_MS))
         if worked.is_resting:
             self.reviews.pause(book.contract, now)
+
+
+def _due(trade: WantedTrade, terms: PassiveTerms | None, worked: WorkedOrder) -> WantedTrade:
+    """The part of the trade that costs less now than waiting is expected to."""
+    if terms is None or terms.side * trade.lots <= 0:
+        return trade._replace(lots=0)
+    recent = worked.touches[terms.side]
+    most = reservation_ticks(recent.steady().near, terms.stake, terms.urgency)
+    # A place in the queue is not given up for an offer that has only just appeared.
+    if worked.is_resting and not recent.always_offered(most):
+        return trade._replace(lots=0)
+    return _up_to(trade, most)
+
+
+def _up_to(trade: WantedTrade, most_ticks: int) -> WantedTrade:
+    """The part that is offered at this buyer's price or better."""
+    side = 1 if trade.lots > 0 else -1
+    levels = levels_within(trade.levels, side * most_ticks, side)
+    lots = min(abs(trade.lots), sum(offered for _, offered in levels))
+    return trade._replace(lots=side * lots, levels=levels)
 
 
 def _depends_on_book(plan: Plan) -> bool:

@@ -47,6 +47,10 @@ class Long(SessionStrategy, frozen=True):
         wanted = 2 - product.imbalance_mwh
         return BidCurve([Bid(0.25, 900), Bid(wanted - 0.25, 800), Bid(-1, 950)], "long", None, seen)
 
+class BothWays(SessionStrategy, frozen=True):
+    def bid(self, outlook):
+        return [BidCurve([Bid(0.5, 800), Bid(-0.5, 900)], "either") for _ in outlook.products]
+
 class Crossed(SessionStrategy, frozen=True):
     def bid(self, outlook):
         return [BidCurve([Bid(1, 50), Bid(-1, 50)], "both") for _ in outlook.products]

@@ -3,14 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from counterpoise.adapters.storage.books.store import BookStore
+from counterpoise.adapters.synthetic.books import simulate_books
 from counterpoise.bot.config.assembly import build_engine, paper_venues
 from counterpoise.bot.engine.facts import AlertRaised, DecisionMade, OrderChanged, OrderState
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.reports.by_session import session_figures
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Playback
+from counterpoise.bot.research.checking.trials import left_in_journal
 from counterpoise.market import series
-from counterpoise.market.actions import ClosePosition, Halt, Pause
+from counterpoise.market.actions import ClosePosition, Halt, Pause, Resume
 from counterpoise.market.events import ActionRequested, ClockChecked
 from counterpoise.market.instants import HOUR, MINUTE
 from counterpoise.market.orders import Segment
@@ -36,15 +39,15 @@ def spec_for(tmp_path_factory):
     return spec_for
 
 
-def run_with(spec, event, **mandate):
-    """With one event from outside."""
-    begin, until, facts = EVENING - HOUR, spec.end + HOUR, []
+def run_with(spec, *outside, begin=EVENING - HOUR, restored=(), data=None, **mandate):
+    """With some events from outside."""
+    until, facts = spec.end + HOUR, []
     engine = build_engine(spec.config, replace(spec.mandate(), **mandate), begin)
-    playback = Playback(runs.archive(), spec)
+    playback = Playback(data or runs.archive(), spec)
     engine.load_history(playback.history(begin - 48 * HOUR, begin))
     session = Session(engine, paper_venues(spec.config, spec.market), facts.append)
-    session.start()
-    events = [*playback.events(begin, until, books=False), *filter(None, [event])]
+    session.start(restored)
+    events = [*playback.events(begin, until, books=True), *outside]
     for _ in session.simulate(sorted(events, key=lambda each: each.at), until):
         pass
     return facts
@@ -103,8 +106,50 @@ def test_a_halt_withdraws_the_bids_and_each_missed_session_is_reported(spec_for)
     assert [message.split()[1] for message in missed[:2]] == ["ida1", "ida2"]
 
 
+@pytest.mark.parametrize("minutes_left", [9, 7], ids=["before the halt", "while halted"])
+def test_a_curve_on_both_sides_is_bid_again_after_a_restart_and_a_halt(spec_for, minutes_left):
+    spec, at = spec_for(name="BothWays"), EVENING - minutes_left * MINUTE
+    halt = ActionRequested(EVENING - 8 * MINUTE, Halt(), "Al", "cli", "stop")
+    resume = ActionRequested(EVENING - 6 * MINUTE, Resume(), "Al", "cli", "go", id="second")
+    facts = run_with(spec, halt, resume)
+    later = (request for request in (halt, resume) if request.at > at)
+    again = run_with(spec, *later, begin=at, restored=left_in_journal(facts, at, spec))
+    traded = [[fill.contract for fill in runs.fills(run, "ida1")] for run in (facts, again)]
+    assert traded[0] == traded[1] != []
+
+
+@pytest.fixture(scope="module")
+def with_books(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("books")
+    fair = dict.fromkeys(range(AFTERNOON, AFTERNOON + 2 * HOUR, HOUR // 2), 70)
+    with BookStore(folder, runs.spec_of().market) as store:
+        store.add(simulate_books(runs.spec_of().market, fair, 1))
+    return replace(runs.archive(), book_folder=folder)
+
+
+def test_the_book_desk_keeps_an_auction_position_until_it_is_told_to_close(spec_for, with_books):
+    close = ClosePosition(AFTERNOON, AFTERNOON + HOUR)
+    request = ActionRequested(MORNING + HOUR, close, "Al", "cli", "mine")
+    facts = run_with(spec_for(BALANCING, "intraday.kind=book"), request, data=with_books)
+    left = runs.imbalances(facts)
+    assert [left[AFTERNOON + n * HOUR // 2] for n in range(4)] == [0, 0, 1, 1]
+    on_books = {fill.contract.start for fill in runs.fills(facts, "intraday")}
+    assert on_books == {AFTERNOON, AFTERNOON + HOUR // 2}
+
+
+def test_the_book_desk_trades_only_what_a_thin_auction_left(with_books):
+    text = BALANCING + '[intraday]\nkind = "book"\n[limits]\nposition_mw = 10\n'
+    bought = Batch(series.CONTRACTED, np.array([AFTERNOON]), np.array([3.0]), np.array([0]))
+    thin = replace(with_books, batches=[*runs.archive(4.0).batches, bought])
+    facts = run_with(runs.spec_of(text), data=thin)
+    sold = runs.fills(facts)
+    assert {fill.contract.segment for fill in sold} == {"ida1", "ida2", "intraday"}
+    assert all(fill.power_mw < 0 for fill in sold)
+    assert sum(fill.power_mw for fill in sold) == -6
+
+
 def test_no_position_is_taken_where_the_market_forbids_one(spec_for):
-    facts = run_with(spec_for(), None, deliberate_allowed=False)
+    facts = run_with(spec_for(), deliberate_allowed=False)
     assert not runs.fills(facts)
     assert "does not allow" in next(f.reason for f in facts if isinstance(f, DecisionMade))
 

@@ -88,6 +88,9 @@ class _DeadlineDesk(Desk):
                     earlier = (status.order for status in self._statuses(order.contract))
                     steps = [each.id for each in earlier if each.created_at == order.created_at]
                     self._order_ids[order.contract] = [*steps, order.id]
+                    # A curve that buys as much as it sells was recorded as a trade of nothing.
+                    step = self.context.market.calendar.period_ms
+                    self._unneeded.difference_update(order.contract.periods(step))
             case DecisionMade() if fact.segment is self._auction.name:
                 self._last_decided = self._auction.delivery_day(fact.period)
                 if not fact.trade_mwh and fact.mode is not Mode.HALTED:

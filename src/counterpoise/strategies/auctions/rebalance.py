@@ -1,10 +1,12 @@
 """Trades from what is held to what the assets are now expected to deliver."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from counterpoise.market import series
+from counterpoise.market.arrays import Floats
 from counterpoise.market.settings import NonNegative
 from counterpoise.strategies.auctions.session import (
     Bid,
@@ -13,23 +15,54 @@ from counterpoise.strategies.auctions.session import (
     SessionProduct,
     SessionStrategy,
 )
+from counterpoise.strategies.deadlines import past_periods
+
+_RECENT_DAYS = 7
+_USUAL_PREMIUM_SHARE = 0.5
 
 
 class Rebalance(SessionStrategy, frozen=True, tag="rebalance"):
+    """These auctions are thin, and can clear at any price, so every bid has a limit."""
+
     deliberate = False
 
     premium_per_mwh: NonNegative | None = None
-    """How much worse than the day-ahead price a trade may be. None takes any price."""
+    """How much worse than day-ahead a trade may be. By default, half the week's median price."""
+
+    @property
+    def history_days(self) -> int:
+        return _RECENT_DAYS
 
     def bid(self, outlook: SessionOutlook) -> Sequence[BidCurve]:
-        return [self._curve(outlook, product) for product in outlook.products]
+        recent = _recent_prices(outlook)
+        if not len(recent):
+            reason = "there is no day-ahead or auction price to set a limit from"
+            return [BidCurve([], reason)] * len(outlook.products)
+        premium = self.premium_per_mwh
+        if premium is None:
+            premium = _USUAL_PREMIUM_SHARE * float(np.median(np.abs(recent)))
+        usual = float(np.median(recent))
+        return [_curve(outlook, product, usual, premium) for product in outlook.products]
 
-    def _curve(self, outlook: SessionOutlook, product: SessionProduct) -> BidCurve:
-        trade_mwh, reason = -product.imbalance_mwh, "back to balance"
-        if self.premium_per_mwh is None:
-            return BidCurve([Bid(trade_mwh)], reason)
-        day_ahead = float(outlook.view.values(series.DAY_AHEAD_PRICE, product.periods).mean())
-        if np.isnan(day_ahead):
-            return BidCurve([], "there is no day-ahead price to set a limit from")
-        limit = day_ahead + (self.premium_per_mwh if trade_mwh > 0 else -self.premium_per_mwh)
-        return BidCurve([Bid(trade_mwh, limit)], reason, None, {series.DAY_AHEAD_PRICE: day_ahead})
+
+def _recent_prices(outlook: SessionOutlook) -> Floats:
+    """Day-ahead prices of the past week and the day bid for, or else the session's own."""
+    view = outlook.view
+    ahead = (product.periods for product in outlook.products)
+    periods = np.concatenate([past_periods(view, _RECENT_DAYS), *ahead])
+    prices = view.values(series.DAY_AHEAD_PRICE, periods)
+    if np.isnan(prices).all():
+        prices = view.values(outlook.session.price_series, periods)
+    return prices[~np.isnan(prices)]
+
+
+def _curve(
+    outlook: SessionOutlook, product: SessionProduct, usual_price: float, premium: float
+) -> BidCurve:
+    trade_mwh = -product.imbalance_mwh
+    name: str = series.DAY_AHEAD_PRICE
+    price = float(outlook.view.values(name, product.periods).mean())
+    if math.isnan(price):
+        name, price = "usual_price", usual_price
+    limit = price + math.copysign(premium, trade_mwh)
+    return BidCurve([Bid(trade_mwh, limit)], "back to balance", None, {name: price})

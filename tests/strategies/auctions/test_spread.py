@@ -139,6 +139,17 @@ def test_a_gap_of_three_weeks_does_not_stall_it(name):
     assert any(bids(history, 120, 1)) == (name != "day_ahead_price")
 
 
+def test_it_stops_when_no_results_come_and_starts_again_with_the_first():
+    start, end = BE.calendar.span(FIRST + timedelta(days=100), FIRST + timedelta(days=120))
+    holed = [
+        b.take((b.start < start) | (b.start >= end) | (not b.series.startswith("ida")))
+        for b in simulated("persistent")
+    ]
+    history = History(BE, holed)
+    assert [any(bids(history, day)) for day in (113, 114, 121, 122)] == [True, False, False, True]
+    assert "import them" in SPREAD.bid(outlook(history, 114))[0].reason
+
+
 @pytest.mark.parametrize("name", ["imbalance_price", "day_ahead_price", "ida1_price"])
 def test_a_past_price_wrong_by_a_thousand_hardly_moves_the_bids(name):
     def spreads(batches):

@@ -22,6 +22,8 @@ from counterpoise.strategies.auctions.track_record import earned_size
 _HISTORY_DAYS = 180
 _STEPS = 2
 _VOLUME_DAYS = 30
+# Without new results its record would stand still, however much it lost.
+_STALE_DAYS = 14
 # Limits are kept within this many usual surprises of the likely price.
 _SELDOM_FILLS, _FURTHEST = 2.5, 10.0
 
@@ -57,6 +59,9 @@ class AuctionSpread(SessionStrategy, frozen=True, tag="spread"):
         forecast = forecasts[[each.name for each in sessions].index(outlook.session.name)]
         if (days := forecast.settled_days[-1].item()) < self.warm_up_days:
             reason = f"warming up: {days:.0f} of {self.warm_up_days} days' results have settled"
+            return [BidCurve([], reason)] * len(outlook.products)
+        if all(np.isnan(each.surprise[-_STALE_DAYS - 1 :]).all() for each in forecasts):
+            reason = f"it has no auction results for the last {_STALE_DAYS} days: import them"
             return [BidCurve([], reason)] * len(outlook.products)
         record = np.sum([self._shadow_profit(outlook, each, full_mwh) for each in forecasts], 0)
         size = earned_size(record, max(each.settled_days[-1].item() for each in forecasts))

@@ -18,6 +18,7 @@ from counterpoise.bot.reports.csv_text import csv_chunks
 from counterpoise.market.actions import Halt
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import DAY
+from counterpoise.market.orders import Segment
 from counterpoise.market.plant import Flows, SetPoint
 from tests.bot.monitoring.web.stepped import SteppedDaemon
 from tests.bot.office import ledgers
@@ -84,6 +85,14 @@ def test_a_position_shows_its_last_settlement_and_what_revisions_changed(state):
     assert [(row["intraday_mwh"], row["pnl"], row["open_cash"]) for row in waiting] == [
         ("-2", "", "-20")
     ] * 2
+
+
+def test_a_position_splits_its_intraday_volume_by_auction(tmp_path):
+    sessions = {Segment.IDA1: 4, Segment.IDA3: -1, Segment.INTRADAY: 2}
+    facts = [booked(str(name), 0, mw, 50, segment=name) for name, mw in sessions.items()]
+    (row,) = sheet_rows(ledgers.write_journal(tmp_path, facts), SHEETS["positions"])
+    parts = [row[f"{name}_mwh"] for name in ("intraday", "ida1", "ida2", "ida3")]
+    assert parts == ["2.5", "2", "0", "-0.5"]
 
 
 def test_a_trade_across_local_midnight_is_in_the_positions_of_both_days(state):

@@ -23,7 +23,7 @@ from counterpoise.bot.reports.csv_text import CsvCell, csv_chunks
 from counterpoise.bot.reports.revisions import settled_price
 from counterpoise.market.asset_series import UNNAMED
 from counterpoise.market.instants import Instant, to_iso
-from counterpoise.market.orders import Contract, Fill, Segment, exact
+from counterpoise.market.orders import INTRADAY_AUCTIONS, Contract, Fill, Segment, exact
 
 Row = dict[str, CsvCell]
 
@@ -33,6 +33,7 @@ _SETTLED_AMOUNTS = (
     *("output_mwh", "contracted_mwh", "imbalance_mwh", "traded_mwh"),
     *("day_ahead_cash", "intraday_cash", "contracted_cash", "imbalance_cash", "fees"),
 )
+_SESSION_COLUMNS = {session: f"{session}_mwh" for session in INTRADAY_AUCTIONS}
 _SOURCE = re.compile(r"\((command line|web [^()]*|mqtt[^()]*)\)\.", re.IGNORECASE)
 _EARLIER_ACTIONS = {"halted": "halt", "resumed": "resume"}
 
@@ -146,6 +147,7 @@ def _positions(books: TradingBooks, span: Span) -> Iterator[Row]:
             "settled": book.settled is not None,
             "day_ahead_mwh": day_ahead_mwh,
             "intraday_mwh": sum(net_mwh.values()),
+            **{column: net_mwh[session] for session, column in _SESSION_COLUMNS.items()},
             **(_settlement(book, step) or _expectation(book, untraded.get(book.start), step)),
             **_basis(books),
             "evidence": books.evidence(book.fills),
@@ -318,7 +320,8 @@ SHEETS = {
         _positions,
         f"start end settled day_ahead_mwh intraday_mwh {' '.join(_SETTLED_AMOUNTS)} wear_cost "
         "lost_subsidy pnl hand_pnl pnl_by_trader settled_price settled_at revised_pnl revised_for "
-        f"open_output_mwh open_contracted_mwh open_imbalance_mwh open_cash {_BASIS}",
+        f"open_output_mwh open_contracted_mwh open_imbalance_mwh open_cash {_BASIS} "
+        + " ".join(_SESSION_COLUMNS.values()),
     ),
     "decisions": BlotterSheet(
         _decisions,

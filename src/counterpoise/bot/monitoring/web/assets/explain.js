@@ -41,14 +41,23 @@ function tell({ story, state, chosen }) {
   show("decision", ...decisions.map((each) => option(keyOf(each), `${moment(each.at)}: ${action(each)}`)));
   chooser.hidden = decisions.length < 2;
   // After a trade, later decisions only say that nothing is left to do.
-  const usual = decisions.findLast((each) => each.trade_mwh) ?? decisions.at(-1);
+  const usual = decisions.findLast((each) => each.trade_mwh || bids(each).length) ?? decisions.at(-1);
   const decision = decisions.findLast((each) => keyOf(each) === chosen) ?? usual;
   if (decision) chooser.value = keyOf(decision);
   chooser.onchange = () => tell(Object.assign(shown, { chosen: chooser.value }));
   describe(story, decision, state);
 }
 
-function action({ trade_mwh: mwh }) {
+// An intraday auction's curve may buy at low prices and sell at high ones, which nets to nothing.
+const bids = ({ inputs }) => Object.keys(inputs).filter((key) => /^bid_\d+_mwh$/.test(key)).map((key) => inputs[key]);
+
+function action(decision) {
+  const { trade_mwh: mwh } = decision;
+  const side = (name, sign) => {
+    const total = bids(decision).reduce((sum, each) => sum + Math.max(sign * each, 0), 0);
+    return total && `${name} ${number(total)}`;
+  };
+  if (bids(decision).length) return `Bid to ${[side("buy", 1), side("sell", -1)].filter(Boolean).join(" or ")} MWh`;
   return mwh ? `${mwh > 0 ? "Buy" : "Sell"} ${number(Math.abs(mwh))} MWh` : "No trade";
 }
 
@@ -77,8 +86,9 @@ function describe(story, decision, state) {
 
 function verdict(decision, currency) {
   const { expected_profit: profit, imbalance_mwh: before } = decision;
+  const after = bids(decision).length ? " the auction" : `, ${position(before + decision.trade_mwh)} after`;
   const sentences = [
-    `Position ${position(before)} before, ${position(before + decision.trade_mwh)} after.`,
+    `Position ${position(before)} before${after}.`,
     profit !== null && `Expected profit ${currency} ${number(profit)}.`,
     decision.bound_by && `Limited by: ${words(decision.bound_by)}.`,
   ];

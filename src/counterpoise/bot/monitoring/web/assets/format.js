@@ -37,7 +37,11 @@ function dated(instant, text) {
 
 export const moment = (instant) => dated(instant, formats.seconds.format(instant));
 export const minute = (instant) => dated(instant, timeOfDay(instant));
-export const span = (start, end) => dated(start, `${timeOfDay(start)}–${end - start > 24 * HOUR ? `${dayOf(end)} ` : ""}${timeOfDay(end)}`);
+
+export function span(start, end) {
+  const wholeDay = end - start >= 23 * HOUR;
+  return dated(start, `${timeOfDay(start)}–${wholeDay ? `${dayOf(end)} ` : ""}${timeOfDay(end)}`);
+}
 
 export function duration(ms) {
   const seconds = Math.max(Math.floor(ms / 1000), 0);

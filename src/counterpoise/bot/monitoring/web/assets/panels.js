@@ -128,7 +128,7 @@ function limits(state) {
   const over = state.limits.some((use) => use.name === "position" && use.share > OVER_LIMIT);
   const notes = [
     over && "Beyond its limit, a position may only be reduced.",
-    estimated && "Unpriced periods count at the week's worst price.",
+    estimated && "The daily loss counts unsettled periods at an estimate.",
   ];
   const note = el("p", "note", notes.filter(Boolean).join(" "));
   const uses = state.limits.filter((use) => state.segments.length || use.name !== "order_rate");

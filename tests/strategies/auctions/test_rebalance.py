@@ -33,7 +33,7 @@ def test_by_default_it_gives_up_half_a_usual_price_at_most():
 
 @pytest.mark.parametrize("name", ["day_ahead_price", "ida1_price"])
 def test_the_past_week_stands_in_for_a_missing_day_ahead_price(name):
-    prices = np.where(WEEK == WEEK[200], 80_000, PAST.value)
+    prices = np.where(WEEK[200] == WEEK, 80_000, PAST.value)
     assert bids([Batch(name, WEEK, prices)], -2) == [Bid(2, 120)]
 
 

@@ -88,7 +88,7 @@ def test_a_gain_over_the_meters_profile_does_not_pass_for_one_over_the_owners_fo
         archive = replace(archive, batches=batches)
     summary = compared(PLAIN, archive=archive)
     assert summary["plain_forecast"]["periods_from_meter"] == {"asset": 0 if late == 0 else 46}
-    assert any("of 46: 46 for asset" in text for text in summary["cautions"]) == (late != 0)
+    assert any("in 46 of 46 periods." in text for text in summary["cautions"]) == (late != 0)
 
 
 def test_the_answer_says_how_much_of_the_gain_is_a_batterys_or_a_persons():

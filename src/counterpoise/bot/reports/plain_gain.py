@@ -78,10 +78,14 @@ class PlainGain:
     def cautions(self) -> list[str]:
         """A gain over the meter's profile must not pass for one over a weather forecast."""
         counts = self.figures.get("periods_from_meter", {})
-        if not (parts := [f"{count:,} for {name}" for name, count in counts.items() if count]):
-            return []
-        return [
-            "Periods with no forecast of yours in time for the auction, of "
-            f"{self.figures['periods']:,}: {', '.join(parts)}. In those the plain forecast is only "
-            "the meter's daily profile, so they do not show whether the bot would beat a real one."
+        parts = [
+            f"{count:,} of {self.figures['periods']:,} periods" + f" for {name}" * (len(counts) > 1)
+            for name, count in counts.items()
+            if count
         ]
+        caution = (
+            f"No forecast of yours came in time for the auction in {', and '.join(parts)}. The "
+            "plain forecast is then only the meter's daily profile, so this does not show whether "
+            "the bot would beat a real forecast."
+        )
+        return [caution] * bool(parts)

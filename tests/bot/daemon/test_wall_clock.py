@@ -242,8 +242,8 @@ async def test_a_running_bot_takes_up_what_is_imported(rig, monkeypatch):
         history = service.engine.history
         rig.publish(NOON + HOUR, NOON, imbalance_price=80.0)
         with Store(rig.folder / "store", simulated.GB) as store:
-            store.add([Batch("asset_output_mwh", np.array([NOON]), np.array([7.0]))], "test")
-        await until(lambda: history.view(rig.now).value("asset_output_mwh", NOON) == 7)
+            store.add([Batch("system_imbalance_mwh", np.array([NOON]), np.array([7.0]))], "test")
+        await until(lambda: history.view(rig.now).value("system_imbalance_mwh", NOON) == 7)
         assert history.view(rig.now).value("imbalance_price", NOON) == 80
 
 
@@ -256,10 +256,10 @@ async def test_a_halt_and_a_reading_that_come_during_a_stop_are_kept(rig, delay)
             journal.request("halt", "late")
         published = rig.listening
         if published:
-            rig.publish(rig.now + 1, NOON, asset_forecast_mwh=7.0)
+            rig.publish(rig.now + 1, NOON, contracted_mwh=7.0)
     async with rig.running() as service:
         assert service.engine.fail_safe.mode is Mode.HALTED
-        assert service.engine.view.has("asset_forecast_mwh") == published
+        assert service.engine.view.has("contracted_mwh") == published
 
 
 async def test_a_failed_read_of_the_journal_writes_no_fact_twice(rig, monkeypatch):

@@ -22,6 +22,7 @@ from counterpoise.bot.engine.session import Session
 from counterpoise.bot.journal.records import Progress, Request, RunStart
 from counterpoise.bot.journal.waiting_requests import event_of
 from counterpoise.market.commands import CancelOrder, FitModel, ResyncBook, VenueCommand
+from counterpoise.market.errors import OperationError
 from counterpoise.market.events import (
     Event,
     FitFailed,
@@ -83,7 +84,9 @@ class EngineRunner:
         keep_since = now - instance.spec.config.recording.keep_days * DAY
         await self.journal_writer.begin_run(start, history, keep_since)
         await asyncio.to_thread(engine.load_history, history)  # Screening it can take seconds.
-        waiting = await self.journal_writer.call(instance.journal.requests)
+        waiting: Sequence[Request] = ()
+        with suppress(OperationError):  # The recording has begun, and each commit looks again.
+            waiting = await self.journal_writer.call(instance.journal.requests)
         self.session = self._session(engine)
         self.session.start(restored)
         self.started = True

@@ -99,7 +99,7 @@ def run_ours(work):
     session = Session(engine, {Segment.INTRADAY: venue}, facts.append)
     began = time.process_time()
     session.start()
-    for _ in session.simulate(events, events[-1].at):
+    for _ in session.simulate(events, events[-1].at, DAY):
         pass
     seconds = time.process_time() - began
     fills = [

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator
 from copy import deepcopy
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class _Column:
     """
 
     __slots__ = (
+        "_cells",
         "first_known",
         "head",
         "known_at",
@@ -53,54 +54,74 @@ class _Column:
         slots = (start - self.origin) // step
         self.head: Ints = np.zeros(int(slots[-1]) + 2, dtype=np.int64)
         np.maximum.at(self.head, slots, np.arange(1, self.rows))
+        self._expose()
 
-    def add(self, start: Instant, value: float, known_at: Instant) -> None:
+    def _expose(self) -> None:
+        """Single values are read and written through these, which takes half of NumPy's time."""
+        arrays = self.head, self.previous, self.value, self.known_at
+        self._cells: tuple[Any, ...] = tuple(array.data for array in arrays)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__ if name != "_cells"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value)
+        self._expose()
+
+    def _make_room(self, start: Instant) -> int:
+        """For one more row, in this period. Returns the period's slot."""
         slot = (start - self.origin) // self.step
         if slot < 1:
             self.head = np.pad(self.head, (1 - slot, 0))
             self.origin, slot = start - self.step, 1
         if slot >= len(self.head) - 1:
             self.head = np.pad(self.head, (0, slot - len(self.head) + _SPARE_SLOTS))
-        row = self.rows
-        if row == len(self.value):
-            room = (0, max(row // 4, _SPARE_SLOTS))
+        if self.rows == len(self.value):
+            room = (0, max(self.rows // 4, _SPARE_SLOTS))
             self.value = np.pad(self.value, room)
             self.known_at = np.pad(self.known_at, room)
             self.previous = np.pad(self.previous, room)
-        self.rows += 1
-        self.value[row], self.known_at[row] = value, known_at
+        self._expose()
+        return slot
+
+    def add(self, start: Instant, value: float, known_at: Instant) -> None:
+        head, previous, values, times = self._cells
+        slot, row = (start - self.origin) // self.step, self.rows
+        if row == len(values) or not 0 < slot < len(head) - 1:
+            slot = self._make_room(start)
+            head, previous, values, times = self._cells
+        self.rows = row + 1
+        values[row], times[row] = value, known_at
         if known_at < self.first_known:
             self.first_known = known_at
         if start > self.last_start:
             self.last_start = start
         if known_at >= self.last_known:
             self.last_known = known_at
-            self.previous[row], self.head[slot] = self.head.item(slot), row
+            previous[row], head[slot] = head[slot], row
             return
-        links, at = self.head, slot
-        while self.known_at.item(older := links.item(at)) > known_at:
-            links, at = self.previous, older
-        self.previous[row], links[at] = older, row
+        links, at = head, slot
+        while times[older := links[at]] > known_at:
+            links, at = previous, older
+        previous[row], links[at] = older, row
 
     def one(self, start: Instant, at: Instant) -> float | None:
+        head, previous, values, times = self._cells
         slot = (start - self.origin) // self.step
-        if not 0 < slot < len(self.head):
+        if not 0 < slot < len(head):
             return None
-        row = self.head.item(slot)
-        if at >= self.last_known:
-            return self.value.item(row) if row else None
-        while row:
-            if self.known_at.item(row) <= at:
-                return self.value.item(row)
-            row = self.previous.item(row)
-        return None
+        row = head[slot]
+        while times[row] > at:
+            row = previous[row]
+        return values[row] if row else None
 
     def latest(self, until: Instant, since: Instant, at: Instant) -> tuple[Instant, float] | None:
-        for start in range(
-            min(until, self.last_start - self.last_start % self.step), since - 1, -self.step
-        ):
+        start = until if until < self.last_start else self.last_start - self.last_start % self.step
+        while start >= since:
             if (value := self.one(start, at)) is not None:
                 return start, value
+            start -= self.step
         return None
 
     def many(self, starts: Ints, at: Ints | Instant) -> Floats:
@@ -140,6 +161,7 @@ class _Column:
         self.value, self.known_at = self.value.take(rows), self.known_at.take(rows)
         self.rows, times = len(rows), self.known_at[1:]
         self.first_known, self.last_known = int(times.min()), int(times.max())
+        self._expose()
         return True
 
     def batch(self, series: str, since: Instant, until: Instant) -> Batch:
@@ -166,6 +188,7 @@ class History:
         self.market = market
         self.changes = 0
         self._columns: dict[str, _Column | ReadingColumn] = {}
+        self.series: Collection[str] = self._columns
         for batch in batches:
             if len(batch.start):
                 self._extend(with_known_at(batch, market))
@@ -200,9 +223,6 @@ class History:
         """Copies of the rows for periods from `since` that were known by `until`."""
         return (column.batch(name, since, until) for name, column in self._columns.items())
 
-    def names(self) -> Collection[str]:
-        return self._columns.keys()
-
     def row_count(self, names: Iterable[str]) -> int:
         """It grows with every value added to these series, each of one value to a period."""
         columns, count = self._columns, 0
@@ -223,7 +243,7 @@ class History:
 
     def copy(self) -> "History":
         twin = History(self.market)
-        twin._columns = deepcopy(self._columns)
+        twin._columns.update(deepcopy(self._columns))
         return twin
 
     def view(self, now: Instant) -> "View":
@@ -282,11 +302,14 @@ class View:
 
     def latest(self, series: str, until: Instant, within_ms: int) -> tuple[Instant, float] | None:
         """The newest known period or reading that starts by `until`, and its value."""
-        column, last = self._history._columns.get(series), self.market.calendar.floor(until)
-        if isinstance(column, ReadingColumn):
+        column, last = (
+            self._history._columns.get(series),
+            until - until % self.market.calendar.period_ms,
+        )
+        if type(column) is ReadingColumn:
             starts, values = column.newest(np.array([until]), until - last + within_ms, self.now)
             return None if starts.item() == -NEVER else (starts.item(), values.item())
-        if column:
+        if type(column) is _Column:
             return column.latest(last, last - within_ms, self.now)
         return None
 

@@ -35,4 +35,4 @@ def test_runs_missed_in_a_stall_merge_into_one():
     scheduler = Scheduler([Job(Schedule.every(MINUTE), print)])
     scheduler.start(CHANGES[0])
     assert len(list(scheduler.due(CHANGES[0] + DAY))) == 1
-    assert scheduler.next_due() == CHANGES[0] + DAY + MINUTE
+    assert scheduler.next_due == CHANGES[0] + DAY + MINUTE

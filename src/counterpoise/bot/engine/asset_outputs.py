@@ -171,7 +171,7 @@ class AssetOutputs:
 
     def refresh(self, now: Instant) -> None:
         history, period = self._data.history, now - now % self._period_ms
-        if len(names := history.names()) != self._series_count:
+        if len(names := history.series) != self._series_count:
             self._series_count = len(names)
             for output in self.each.values():
                 output.follow(names)

@@ -50,13 +50,13 @@ class Contracted:
 
     def told(self, period: Instant) -> float | None:
         """The value as it was given, even one that is set aside."""
-        if series.CONTRACTED not in self._data.received.names():
+        if series.CONTRACTED not in self._data.received.series:
             return None
         return self._data.received_view.value(series.CONTRACTED, period)
 
     def mwh(self, period: Instant) -> float:
         """Net energy bought elsewhere. Zero where no usable value is given."""
-        if series.CONTRACTED not in self._data.history.names():
+        if series.CONTRACTED not in self._data.history.series:
             return 0.0
         return self._data.view.value(series.CONTRACTED, period) or 0.0
 

@@ -6,7 +6,7 @@ Backtests, paper runs and live runs all use it. Only the clock, the feeds and th
 import logging
 from collections.abc import Sequence
 from copy import copy
-from typing import get_args
+from typing import Protocol, get_args
 
 from counterpoise.bot.engine.actions.admitting import admitting
 from counterpoise.bot.engine.actions.audit import Actions
@@ -76,14 +76,19 @@ from counterpoise.bot.engine.stuck.exposures import StuckExposures
 from counterpoise.market import events, series
 from counterpoise.market.actions import Admit, AdmittedValue
 from counterpoise.market.book import Books
-from counterpoise.market.events import Event
+from counterpoise.market.events import CompanyQuoted, Event
 from counterpoise.market.history import History, View
 from counterpoise.market.instants import DAY, NEVER, Instant, to_iso
 
 log = logging.getLogger(__name__)
 
 BOOK_EVENTS = frozenset(get_args(events.BookEvent))
+_VENUE_EVENTS = frozenset(get_args(events.VenueEvent))
 _FORGET_EVERY_DAYS = 7
+
+
+class _Timer(Protocol):
+    next_due: Instant
 
 
 class Engine:
@@ -182,6 +187,10 @@ class Engine:
                 *(job for desk in self.desks for job in desk.jobs()),
             ]
         )
+        self._timers: tuple[_Timer, ...] = (
+            *(self._stale_data, self.stuck_exposures, self.stuck_cancels),
+            *(supervisor, takeovers),
+        )
         self._last_active: Instant | None = None
 
         self.actions = actions = Actions(outbox, self._request_reviews)
@@ -253,14 +262,14 @@ class Engine:
             desk.restore(fact)
 
     def handle(self, event: Event) -> Sequence[EngineOutput]:
-        outbox = self._outbox
+        outbox, kind = self._outbox, type(event)
         if event.at < outbox.now:
             raise ValueError(f"{event} is earlier than the engine's time, {outbox.now}")
         self.now = outbox.now = event.at
         try:
-            if type(event) in BOOK_EVENTS:
-                if type(event) is events.CompanyQuoted:
-                    self._self_trades.hear(event)
+            if kind in BOOK_EVENTS:
+                if kind is CompanyQuoted:
+                    self._self_trades.hear(event)  # type: ignore[arg-type]
                 if self._follows_books:
                     self._prices.on_book(event)  # type: ignore[arg-type]
                 due_sooner = False
@@ -271,8 +280,12 @@ class Engine:
                 if not (outbox.items or due_sooner):
                     return ()
             else:
-                self.fleet.advance(self._output.potential_mwh)
-                self._take(event)
+                if self.mandate.plants:
+                    self.fleet.advance(self._output.potential_mwh)
+                if kind in _VENUE_EVENTS:
+                    self._report(event)  # type: ignore[arg-type]
+                else:
+                    self._take(event)
                 self._settle_and_review()
                 self.stuck_exposures.watch()
         except Exception as error:
@@ -282,18 +295,16 @@ class Engine:
             for desk in self.desks:
                 desk.reviews.take_due(outbox.now)  # A review that fails must not repeat for ever.
         self.stuck_cancels.watch()
-        self.supervisor.watch()
-        self.due = min(
-            self._scheduler.next_due(),
-            self.venues.next_due(),
-            self.venues.throttle_ends_at,
-            self._stale_data.next_due,
-            self.stuck_exposures.next_due,
-            self.stuck_cancels.next_due,
-            self.supervisor.next_due,
-            self.takeovers.next_due,
-            self._next_review(),
-        )
+        if self.mandate.plants:
+            self.supervisor.watch()
+        due = min(self._scheduler.next_due, self.venues.next_due(), self.venues.throttle_ends_at)
+        for timer in self._timers:
+            if timer.next_due < due:
+                due = timer.next_due
+        for desk in self.desks:
+            if desk.reviews.next_due < due and not self.models.waiting:
+                due = desk.reviews.next_due
+        self.due = due
         items, outbox.items = outbox.items, []
         return items
 
@@ -358,8 +369,6 @@ class Engine:
                 if not self.models.waiting:
                     self.fail_safe.set_cause(FAILED_FIT, self.models.failure)
                 self._refresh_forecasts()
-            case _:
-                self._report(event)  # type: ignore[arg-type]
 
     def _check_clock(self, event: events.ClockChecked) -> None:
         has_woken = event.stall is not None and STALLED not in self.fail_safe.causes
@@ -373,12 +382,12 @@ class Engine:
                 desk.on_book(lost)
 
     def _settle(self) -> None:
-        if self.ledger.touched:
-            self._settler.settle_touched(self.screen.settlement_view())
-            self.daily_loss.check(self.view)
+        self._settler.settle_touched(self.screen.settlement_view())
+        self.daily_loss.check(self.view)
 
     def _settle_and_review(self) -> None:
-        self._settle()
+        if self.ledger.touched:
+            self._settle()
         if self.takeovers.in_force and not self.models.waiting:
             self._colleagues.taking_over.note_outputs()
         for desk in self.desks:
@@ -389,13 +398,6 @@ class Engine:
         for desk in self.desks:
             if contracts := desk.open_contracts():
                 desk.reviews.request(contracts, self.now)
-
-    def _next_review(self) -> Instant:
-        due = NEVER
-        for desk in self.desks:
-            if desk.reviews.next_due < due:
-                due = desk.reviews.next_due
-        return due if due == NEVER or not self.models.waiting else NEVER
 
     def _start(self) -> None:
         self.screen.start()
@@ -425,7 +427,7 @@ class Engine:
             self.venues.chase()
         if self._stale_data.next_due <= now:
             self._stale_data.check()
-        if self._scheduler.next_due() <= now:
+        if self._scheduler.next_due <= now:
             self._output.refresh(now)
             self._stale_data.check()
             for job in self._scheduler.due(now):
@@ -468,7 +470,7 @@ class Engine:
                 self.venues.throttled(event)
             case _:
                 self.orders.report(event)
-        if self._book_desks:
+        if self._book_desks and self.ledger.touched:
             self._settle()  # So that the loss is checked before a desk can answer a fill.
         if self._amendments.replacing:
             self._gateway.place_replacements()
@@ -490,7 +492,8 @@ class Engine:
         self._forecast_gaps.check()
         self._settler.sweep(view)
         self._settle_again(self.screen.newly_standing())
-        self._settler.settle_touched(self.screen.settlement_view())
+        if self.ledger.touched:
+            self._settler.settle_touched(self.screen.settlement_view())
         self._stale_data.check()
         self.daily_loss.check(view)
 

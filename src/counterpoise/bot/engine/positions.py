@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import timedelta
 from decimal import Decimal
-from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from counterpoise.bot.engine.auction_holdings import AuctionHoldings, overlap
 from counterpoise.bot.engine.contracted import Contracted
@@ -18,7 +20,7 @@ from counterpoise.market.instants import Instant
 from counterpoise.market.orders import Contract, Segment
 
 
-class Position(NamedTuple):
+class Position(Struct, frozen=True, gc=False):
     """One period, in MWh. Positive is long."""
 
     output_mwh: float
@@ -57,8 +59,8 @@ class Position(NamedTuple):
 
     def reach_mwh(self, side: int) -> float:
         """How long it may become (`side` 1), or how short (-1)."""
-        shortest, longest = self.extremes_mwh
-        return longest if side > 0 else -shortest
+        imbalance = self.output_mwh + (self.traded_mwh + self.contracted_mwh)
+        return imbalance + self.buying_mwh if side > 0 else -(imbalance + self.selling_mwh)
 
 
 class Positions:
@@ -81,6 +83,8 @@ class Positions:
         self.takeovers = takeovers
         self._holdings = holdings
         self._auction_output = auction_output or {}
+        self.doubt = contracted.doubt
+        """Why a period's earlier trades are unknown, if they are."""
 
     def at(self, period: Instant) -> Position:
         account, output = self._ledger.account(period), self._auction_output.get(period)
@@ -99,7 +103,7 @@ class Positions:
     def of_bot(self, period: Instant) -> Position:
         """What the desks work on: the company's position, less what they are to leave alone."""
         position, left = self.at(period), self.left_alone_mwh(period)
-        return position._replace(traded_mwh=position.traded_mwh - left) if left else position
+        return replace(position, traded_mwh=position.traded_mwh - left) if left else position
 
     def left_alone_mwh(self, period: Instant) -> float:
         """What people hold or have paused, and what the auction strategy holds on purpose."""
@@ -173,10 +177,6 @@ class Positions:
         estimates = self._output.for_auction(day, basis)
         parts = self._output, self._contracted, self._ledger, self._orders, self.takeovers
         return Positions(self._mandate, *parts, self._holdings, estimates)
-
-    def doubt(self, period: Instant) -> str | None:
-        """Why the period's earlier trades are unknown, if they are."""
-        return self._contracted.doubt(period)
 
     def unknown(self, now: Instant) -> dict[Instant, str]:
         """The periods that could still be traded, if only their earlier trades were known."""

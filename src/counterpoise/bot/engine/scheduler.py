@@ -58,17 +58,17 @@ class Scheduler:
     def __init__(self, jobs: Sequence[Job]) -> None:
         self._jobs = jobs
         self._queue: list[tuple[Instant, int]] = [(NEVER, 0)]
+        self.next_due: Instant = NEVER
 
     def start(self, now: Instant) -> None:
         runs = ((job.schedule.next_after(now), n) for n, job in enumerate(self._jobs))
         self._queue = sorted([*runs, (NEVER, 0)])
-
-    def next_due(self) -> Instant:
-        return self._queue[0][0]
+        self.next_due = self._queue[0][0]
 
     def due(self, now: Instant) -> Iterator[Job]:
-        while self._queue[0][0] <= now:
+        while self.next_due <= now:
             due, number = self._queue[0]
             job = self._jobs[number]
             heapq.heapreplace(self._queue, (job.schedule.following(due, now), number))
+            self.next_due = self._queue[0][0]
             yield job

@@ -75,12 +75,12 @@ class Session:
         """Hand over one event, and all that follows from it at that instant."""
         kind, engine = type(event), self.engine
         venue = self._book_venue if kind in BOOK_EVENTS else None
-        if venue:
+        if venue is not None:
             event = venue.relay(event)
-        if self.on_input:
+        if self.on_input is not None:
             self.on_input(event)
         outputs = engine.handle(event)
-        if venue:
+        if venue is not None:
             view = self._book_view
             view.now = event.at
             reports = venue.react(event, view)
@@ -99,15 +99,15 @@ class Session:
         reports: list[Event] = []
         for venue in self._venues:
             reports += venue.react(event, View(self.engine.history, event.at))
-        if type(event) is Tick:
+        if self._plants and type(event) is Tick:
             for plant in self._plants.values():
                 reports += plant.run(event.at) if plant.next_due <= event.at else ()
         return reports
 
     def _note_due(self) -> None:
         rest = self._fitted[0].at if self._fitted else NEVER
-        for plant in self._plants.values():
-            rest = min(rest, plant.next_due)
+        if self._plants:
+            rest = min(rest, *(plant.next_due for plant in self._plants.values()))
         for venue in self._venues:
             if venue is not self._book_venue:
                 rest = min(rest, venue.next_due())
@@ -123,27 +123,35 @@ class Session:
         else:
             self.dispatch(Tick(at))
 
-    def simulate(self, events: Iterable[Event], until: Instant) -> Iterator[FitModel | Instant]:
+    def simulate(
+        self, events: Iterable[Event], until: Instant, every_ms: int = 1
+    ) -> Iterator[FitModel | Instant]:
         """Run on a simulated clock, through events in time order.
 
         Yields each fit, whose result must be scheduled before going on, and each instant that
-        the clock is about to move to: everything before it is then complete.
+        the clock is about to move to: everything before it is then complete. After the first,
+        an instant is yielded only if it is `every_ms` after the last.
         """
         upcoming = iter(events)
-        event, engine = next(upcoming, None), self.engine
+        event, engine, fits, dispatch = next(upcoming, None), self.engine, self.fits, self.dispatch
+        pause_at = min(engine.now + 1, until)
         while True:
-            while self.fits:
-                yield self.fits.popleft()
+            while event is not None and self.due >= event.at < pause_at and not fits:
+                dispatch(event)
+                event = next(upcoming, None)
+            while fits:
+                yield fits.popleft()
             due = self.due
             at = event.at if event is not None and event.at <= due else due
             if at > until:
                 return
-            if at > engine.now:
+            if at > engine.now and at >= pause_at:
                 yield at
                 if self.due < at:
                     continue
+                pause_at = min(at + every_ms, until)
             if event is not None and event.at == at:
-                self.dispatch(event)
+                dispatch(event)
                 event = next(upcoming, None)
             elif self.due <= at:
                 self.run_due()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import filterfalse
 
 from counterpoise.bot.engine.contracted import Contracted
 from counterpoise.bot.engine.deliveries import Deliveries
@@ -79,6 +80,7 @@ class Settler:
         self.inputs = frozenset((*self._series, *deliveries.meters, *_RUNNING))
         self._overdue_until = ledger.since
         """Every earlier period has ended, and its price should be out."""
+        self._has_swept = False
 
     def sweep(self, view: View) -> None:
         """Look at the periods whose time has come, whether or not their data has."""
@@ -86,28 +88,34 @@ class Settler:
         prices = [name for name in series.SETTLEMENT_PRICES if view.has(name)]
         published = (self._market.newest_published(name, view.now) + step for name in prices)
         until = min(self._market.calendar.floor(view.now), self._end, *published)
-        self._ledger.touched.update(range(self._overdue_until, until, step))
+        periods: Iterable[Instant] = range(self._overdue_until, until, step)
+        if self._has_swept and not self._has_asset:  # Every later change touches its period.
+            periods = filterfalse(self._ledger.settled.__contains__, periods)
+        self._ledger.touched.update(periods)
+        self._has_swept = True
         self._overdue_until = max(self._overdue_until, until)
 
     def settle_touched(self, view: View) -> None:
-        if not self._ledger.touched:
+        ledger = self._ledger
+        if not ledger.touched:
             return
-        periods = sorted(self._ledger.touched)
-        self._ledger.touched.clear()
-        ended = min(self._market.calendar.floor(view.now), self._end)
+        periods = sorted(ledger.touched)
+        ledger.touched.clear()
+        ended = view.now - view.now % self._market.calendar.period_ms
         for period in periods:
-            if self._ledger.since <= period < ended and not self._orders.open_in(period):
+            is_over = ledger.since <= period < ended and period < self._end
+            if is_over and period not in self._orders.by_period:
                 self._settle(period, view)
 
     def _settle(self, period: Instant, view: View) -> None:
+        rule = self._market.rule_at(period)
+        needed = view.known(rule.needs, period)
+        if period >= self._overdue_until and rule.needs and not needed:
+            return
         assets = self._deliveries.of(period, view)
         if assets is None or self._contracted.is_set_aside(period):
             return
         values = view.known(self._series, period)
-        rule = self._market.rule_at(period)
-        needed = {name: values[name] for name in rule.needs if name in values}
-        if period >= self._overdue_until and rule.needs and not needed:
-            return
         account = self._ledger.account(period)
         output = costs = _ZERO
         for flows in assets.values():
@@ -142,7 +150,8 @@ class Settler:
                 return cash / imbalance
             return cash_of(settled_parts(rule, Impact(), needed, float(mwh), schedule) or ()) / mwh
 
-        by_trader = profit_by_trader(by_hand, self._market.calendar.period_ms, price_of)
+        step = self._market.calendar.period_ms
+        by_trader = profit_by_trader(by_hand, step, price_of) if by_hand else {}
         if before and unchanged and by_trader == before.pnl_by_trader:
             return
         self._ledger.settle(

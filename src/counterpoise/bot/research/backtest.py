@@ -129,14 +129,14 @@ def simulate(
         paper_plants(spec.config, spec.market),
     )
     session.start()
-    events, next_report = playback.events(begin, finish, books=reads_books(spec)), begin
-    for step in session.simulate(events, finish):
+    events, has_begun = playback.events(begin, finish, books=reads_books(spec)), False
+    for step in session.simulate(events, finish, DAY):
         if isinstance(step, FitModel):
             session.schedule(engine.models.fit(step, engine.history))
-        elif step >= next_report:
-            if next_report == begin:
+        else:
+            if not has_begun:
                 check_first_fits(session)
-            next_report = step + DAY
+            has_begun = True
             if progress:
                 progress(min((step - begin) / (spec.end - begin), 1.0))
 

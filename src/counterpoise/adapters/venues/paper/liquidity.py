@@ -52,7 +52,9 @@ class UsedSide:
                 moved -= min(grown, moved)
 
     def relay(self, before: dict[int, int], levels: tuple[Level, ...]) -> tuple[Level, ...]:
-        """Changed levels, less what we have taken."""
+        """Changed levels, less what we have taken from one or more of them."""
+        if len(levels) == 1 and (left := levels[0][1] - self.used[levels[0][0]]) >= 0:
+            return ((levels[0][0], left),)
         self.follow(before, levels)
         return self.net(levels)
 

@@ -141,12 +141,14 @@ class RiskEngine:
         """`side` is 1 to buy and -1 to sell. `freed_lots` are open, and would make way for it."""
         market, limits = self._market, self._mandate.limits
         step, positions = market.calendar.period_ms, self._positions.on_basis(contract, basis)
-        if any(map(positions.doubt, contract.periods(step))):
-            return Headroom(0, Bound.UNKNOWN_POSITION)
+        freed_mwh = freed_lots * self._mandate.lot_mwh(contract) if freed_lots else 0.0
+        reach = {}
+        for period in contract.periods(step):
+            if positions.doubt(period):
+                return Headroom(0, Bound.UNKNOWN_POSITION)
+            reach[period] = positions.at(period).reach_mwh(side) - freed_mwh
         if positions.takeovers.pause_of(contract):
             return Headroom(0, Bound.PAUSED)
-        freed_mwh = freed_lots * self._mandate.lot_mwh(contract) if freed_lots else 0.0
-        reach = {p: positions.at(p).reach_mwh(side) - freed_mwh for p in contract.periods(step)}
         balancing = -sum(reach.values()) / len(reach)
         # An asset can always be offered, though one product covers periods of unequal output.
         is_offer = contract.segment is not Segment.INTRADAY
@@ -239,6 +241,8 @@ class RiskEngine:
         return self._size_breach(left, None, abs(ticket.open_lots))
 
     def _self_trade(self, order: Order) -> str | None:
+        if self._self_trades.is_impossible():
+            return None
         across = self.abilities(order.contract.segment).matches_across_products
         return self._self_trades.breach(order, across_products=across)
 

@@ -57,6 +57,12 @@ class MessageLimits:
         )
 
     def breach(self, order: Order, kind: MessageKind, now: Instant) -> str | None:
+        limits = self._mandate.limits
+        optional = limits.messages_per_10s, limits.messages_per_hour, limits.order_to_trade_ratio
+        if kind is MessageKind.ORDER and optional == (None, None, None):  # As is most usual.
+            sent = self._orders.messages.orders_after(now - MINUTE)
+            if sent < limits.orders_per_minute:
+                return None
         is_new = order.id not in self._orders.open
         needs_cancel = is_new and order.time_in_force is TimeInForce.RESTING
         for each in self._allowances(order.contract, kind, now):

@@ -35,6 +35,9 @@ class SelfTrades:
     def forget(self, now: Instant) -> None:
         self._quotes = {key: quote for key, quote in self._quotes.items() if key.end > now}
 
+    def is_impossible(self) -> bool:
+        return not (self._orders.watched or self._quotes)
+
     def breach(self, order: Order, *, across_products: bool) -> str | None:
         if order.limit_ticks is None or order.time_in_force is TimeInForce.CLEARING:
             return None

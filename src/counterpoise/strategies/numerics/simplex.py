@@ -46,6 +46,8 @@ class _Tableau(NamedTuple):
     scratch: Floats
     heap_steps: Floats
     heap_rows: Ints
+    pace: Floats
+    """The most by which recent steps outran their strides."""
 
 
 @compiled
@@ -72,6 +74,7 @@ def solve(x: Floats, y: Floats, levels: Floats, penalties: Floats, out: Floats) 
         np.zeros(p),
         np.zeros(rows),
         np.zeros(rows, np.int64),
+        np.zeros(1),
     )
     scales = np.zeros(p)
     if not (_load_columns(t, x, penalties, scales) and _load_targets(t, y)):
@@ -143,14 +146,19 @@ def _dot(a: Floats, b: Floats) -> float:
 @inlined
 def _step(t: _Tableau, level: float) -> bool:
     """Move to a better basis, if there is one."""
-    edge, direction, descent, size = _steepest_edge(t, level)
+    edge, direction, descent, size, stride = _steepest_edge(t, level)
     if edge < 0:
         return False
     _apply(t.columns, t.edges[edge], direction, t.moves)
-    crossed = _line_search(t, descent, size * _SMALLEST_PIVOT)
+    # Most of a search goes on rows that prove too far, so the first looks only nearby.
+    crossed, reach = -1, 2 * t.pace[0] * stride
+    while crossed < 0:
+        crossed = _line_search(t, descent, size * _SMALLEST_PIVOT, reach)
+        reach = _FAR
     if crossed == 0:
         return False
     entering, length = t.heap_rows[0], t.heap_steps[0]
+    t.pace[0] = max(0.9 * t.pace[0], length / stride)
     for i in range(len(t.residuals)):
         t.residuals[i] -= length * t.moves[i]
     for at in range(1, crossed):
@@ -162,11 +170,14 @@ def _step(t: _Tableau, level: float) -> bool:
 
 
 @inlined
-def _steepest_edge(t: _Tableau, level: float) -> tuple[int, float, float, float]:
-    """The edge on which the loss falls fastest for the change in fit: its sign, slope and size."""
+def _steepest_edge(t: _Tableau, level: float) -> tuple[int, float, float, float, float]:
+    """The edge on which the loss falls fastest for the change in fit: its sign, slope and size.
+
+    Last comes its stride, the slope over the curvature, which a step's length roughly follows.
+    """
     p = len(t.basis)
     n = len(t.targets) - p
-    best, steepest = (-1, 0.0, 0.0, 0.0), 0.0
+    best, steepest = (-1, 0.0, 0.0, 0.0, 0.0), 0.0
     for k in range(p):
         slope = size = length = 0.0
         for j in range(p):
@@ -177,7 +188,8 @@ def _steepest_edge(t: _Tableau, level: float) -> tuple[int, float, float, float]
         if descent > _FLAT_SLOPE * n * size:
             steepness = descent * descent / max(length, 1.0)
             if steepness > steepest:
-                best, steepest = (k, 1.0 if slope > 0 else -1.0, descent, size), steepness
+                best = k, 1.0 if slope > 0 else -1.0, descent, size, steepness / descent
+                steepest = steepness
     return best
 
 
@@ -200,9 +212,12 @@ def _apply(columns: Floats, coefficients: Floats, factor: float, out: Floats) ->
 
 
 @inlined
-def _line_search(t: _Tableau, descent: float, smallest: float) -> int:
-    """Heap the nearest rows whose crossing ends the descent, the farthest on top. Count them."""
-    count, braking, reach = 0, 0.0, _FAR
+def _line_search(t: _Tableau, descent: float, smallest: float, limit: float) -> int:
+    """Heap the nearest rows whose crossing ends the descent, the farthest on top.
+
+    Returns their count, or -1 if the descent goes on beyond a step of `limit`.
+    """
+    count, braking, reach = 0, 0.0, limit
     for i in range(len(t.moves)):
         approach, gap = t.sides[i] * t.moves[i], t.sides[i] * t.residuals[i]
         if gap < reach * approach and approach > smallest:
@@ -218,7 +233,7 @@ def _line_search(t: _Tableau, descent: float, smallest: float) -> int:
                 braking = without
                 count -= 1
                 _pop(t.heap_steps, t.heap_rows, count)
-    return count
+    return count if braking >= descent or limit == _FAR else -1
 
 
 @inlined

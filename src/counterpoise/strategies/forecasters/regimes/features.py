@@ -13,6 +13,7 @@ from counterpoise.market.rules import Market
 from counterpoise.strategies.forecasters.inputs import InputRows, newest_back_ms
 from counterpoise.strategies.forecasters.regimes import kernels, signals
 from counterpoise.strategies.forecasters.regimes.kernels import DERIVED, READ, SignalLayout
+from counterpoise.strategies.forecasters.regimes.lags import lag_reader
 from counterpoise.strategies.forecasters.regimes.signals import (
     ANCHOR,
     LaggedAverage,
@@ -26,7 +27,7 @@ _RUNNING = (series.RUNNING_IMBALANCE, series.RUNNING_PRICE)
 OPTIONAL = (series.DAY_AHEAD_PRICE, series.SYSTEM_IMBALANCE, *_RUNNING)
 
 _HARMONICS = (1, 2, 3, 6, 12)
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE = 200
 
 
 class InputSeries(NamedTuple):
@@ -41,16 +42,15 @@ class InputSeries(NamedTuple):
     """The typical absolute system imbalance over the training window."""
 
     def read(self, rows: InputRows, backs_ms: Ints) -> Floats:
-        """Values by series in READ, past period and row. Dual prices are averaged."""
-        values = np.empty((len(READ), len(backs_ms), len(rows.periods)))
-        view, periods = rows.view, rows.periods - backs_ms[:, None]
-        values[0] = view.values(self.prices[0], periods, rows.known_by)
+        """Values by row, series in READ and past period. Dual prices are averaged."""
+        values = np.empty((len(rows.periods), len(READ), len(backs_ms)))
+        lagged = lag_reader(rows, backs_ms)
+        values[:, 0] = lagged(self.prices[0])
         if len(self.prices) == 2:
-            values[0] = (values[0] + view.values(self.prices[1], periods, rows.known_by)) / 2
-        values[1] = view.values(self.traded, periods, rows.known_by)
+            values[:, 0] = (values[:, 0] + lagged(self.prices[1])) / 2
+        values[:, 1] = lagged(self.traded)
         for place, name in enumerate(OPTIONAL, 2):
-            published = name in self.published
-            values[place] = view.values(name, periods, rows.known_by) if published else np.nan
+            values[:, place] = lagged(name) if name in self.published else np.nan
         return values
 
 

@@ -48,17 +48,17 @@ class SignalLayout(NamedTuple):
 
 @compiled
 def signals(read: Floats, layout: SignalLayout, out: Floats) -> None:
-    """From READ by past period by row, fill each row of `out`: anchor, scale, then the signals.
+    """From rows of READ by past period, fill each row of `out`: anchor, scale, then the signals.
 
     The first four averages are those that `_anchor` takes.
     """
-    grid = read.shape[1]
+    grid = read.shape[2]
     past = np.zeros((len(READ) + len(DERIVED), grid))
     terms = np.zeros(len(layout.starts) + 1)
-    for row in range(read.shape[2]):
+    for row in range(len(read)):
         for source in range(len(READ)):
             for at in range(grid):
-                past[source, at] = read[source, at, row]
+                past[source, at] = read[row, source, at]
         scale = _scale(past, layout)
         _derive(past, _SPIKE * scale)
         _average(past.reshape(-1), layout, terms)

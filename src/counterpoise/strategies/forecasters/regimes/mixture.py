@@ -62,9 +62,9 @@ class Mixture:
 
     def recalibrated(self, x: Floats, y: Floats, chance_short: Floats) -> "Mixture":
         """Shift the levels so that each quantile covers its share of these recent outcomes."""
-        cases = zip(self._regimes(x), y, chance_short, strict=True)
-        reached = [_cdf(regimes, outcome, chance) for regimes, outcome, chance in cases]
-        return replace(self, levels=np.quantile(np.array(reached), WANTED_LEVELS))
+        long, short = (_reached(knots, y) for knots in self._regimes(x).swapaxes(0, 1))
+        reached = long + chance_short * (short - long)
+        return replace(self, levels=np.quantile(reached, WANTED_LEVELS))
 
     def values(self, x: Floats, chance_short: float) -> Floats:
         """At WANTED_LEVELS."""
@@ -90,3 +90,14 @@ class Mixture:
 def _cdf(regimes: Floats, values: Floats, chance_short: float) -> Floats:
     long, short = np.interp(values, regimes[0], _KNOTS), np.interp(values, regimes[1], _KNOTS)
     return long + chance_short * (short - long)
+
+
+def _reached(knots: Floats, y: Floats) -> Floats:
+    """The level of each y among its own row of knots, as `np.interp` would give it."""
+    passed = (knots <= y[:, None]).sum(axis=1)
+    below, above = np.maximum(passed - 1, 0), np.minimum(passed, len(_KNOTS) - 1)
+    rows = np.arange(len(y))
+    width = np.where(below == above, 1, knots[rows, above] - knots[rows, below])
+    slope = (_KNOTS[above] - _KNOTS[below]) / width
+    levels: Floats = slope * (y - knots[rows, below]) + _KNOTS[below]
+    return levels

@@ -115,8 +115,8 @@ def _check_scales(archive: Archive, spec: RunSpec, name: str, asset: Asset) -> N
     for base in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
         source = asset.source(name, base, stored)
         for batch in (batch for batch in archive.batches if batch.series == source.series):
-            values = batch.value[(spec.start <= batch.start) & (batch.start < spec.end)]
-            asset.check_scale(stored, base, values * source.scale, name)
+            scored = batch.take((spec.start <= batch.start) & (batch.start < spec.end))
+            asset.check_scale(stored, base, scored.start, scored.value * source.scale, name)
 
 
 def _check_books(archive: Archive, spec: RunSpec, days: str) -> None:

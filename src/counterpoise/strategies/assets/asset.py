@@ -9,7 +9,7 @@ from counterpoise.market import asset_series, series
 from counterpoise.market.arrays import Floats, Ints, Mask
 from counterpoise.market.errors import InputError
 from counterpoise.market.history import View
-from counterpoise.market.instants import DAY, Instant
+from counterpoise.market.instants import DAY, Instant, to_iso
 from counterpoise.market.rules import Market
 from counterpoise.market.settings import Fraction, Positive, Settings
 from counterpoise.strategies.assets.asset_view import AssetView, Proxy, SeriesSource, source_of
@@ -108,14 +108,17 @@ class Asset(_AssetSettings, frozen=True):
             return 0
         return int(np.isnan(_given(own, periods)).sum())
 
-    def check_scale(self, market: Market, base: str, values: Floats, name: str = "") -> None:
+    def check_scale(
+        self, market: Market, base: str, periods: Ints, values: Floats, name: str = ""
+    ) -> None:
         """A wrong sign or unit would otherwise be clipped to the bounds in silence.
 
         Values near zero fit any sign and unit, and most of a solar farm's are near zero.
         """
         low, high = self.bounds_mwh(market)
         margin = 0.1 * (high - low)
-        outside = np.count_nonzero((values < low - margin) | (values > high + margin))
+        wrong = periods[(values < low - margin) | (values > high + margin)]
+        outside = len(wrong)
         telling = np.count_nonzero(np.abs(values) > margin)
         if outside > max(0.1 * telling, 0.01 * np.count_nonzero(~np.isnan(values))):
             section, source = asset_series.section(name), self.source(name, base, market).series
@@ -127,7 +130,8 @@ class Asset(_AssetSettings, frozen=True):
             )
             raise InputError(
                 f"{outside} values of {source} lie far outside {low:g} to {high:g} MWh, the range"
-                f" of a {self.capacity_mw:g} MW {self.kind} in one period. Check"
+                f" of a {self.capacity_mw:g} MW {self.kind} in one period, from"
+                f" {to_iso(int(wrong.min()))} to {to_iso(int(wrong.max()))}. Check"
                 f" {section}.capacity_mw{advice}"
             )
 

@@ -50,7 +50,7 @@ def fit_output(asset: Asset, view: View, name: str = "") -> "OutputModel":
     own = asset.view(view, name)
     periods = past_periods(own, asset.window_days)
     for base in (series.ASSET_OUTPUT, series.ASSET_FORECAST):
-        asset.check_scale(own.market, base, own.as_given(base, periods), own.asset)
+        asset.check_scale(own.market, base, periods, own.as_given(base, periods), own.asset)
     prior_mwh = asset.error_prior * asset.capacity_mw * own.market.calendar.period_hours
     recent = past_periods(own, 1)
     has_own = not np.isnan(supplied(own, recent, _now(own, recent))).all()

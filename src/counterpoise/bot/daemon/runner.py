@@ -13,7 +13,6 @@ from counterpoise.bot.config.changes import as_recorded
 from counterpoise.bot.config.plugins.engine import TimedEngine
 from counterpoise.bot.daemon.journal_writer import JournalWriter, Outgoing
 from counterpoise.bot.daemon.launch import BotInstance
-from counterpoise.bot.daemon.memory import release_memory
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import DecisionMade, Fact, ForecastMade, OrderState, SetPointSent
 from counterpoise.bot.engine.models import FitCache
@@ -21,6 +20,7 @@ from counterpoise.bot.engine.orders.write_ahead import WriteAhead
 from counterpoise.bot.engine.session import Session
 from counterpoise.bot.journal.records import Progress, Request, RunStart
 from counterpoise.bot.journal.waiting_requests import event_of
+from counterpoise.bot.research.memory import release_memory
 from counterpoise.market.commands import CancelOrder, FitModel, ResyncBook, VenueCommand
 from counterpoise.market.errors import OperationError
 from counterpoise.market.events import (

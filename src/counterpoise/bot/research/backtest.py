@@ -24,6 +24,7 @@ from counterpoise.bot.reports.own_data import STEERED_WITHOUT, WITHOUT_OWN_DATA
 from counterpoise.bot.reports.reported_run import ProfitsOnly, ReferenceRun, ReportedRun
 from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive, Playback
+from counterpoise.bot.research.memory import release_memory
 from counterpoise.bot.research.second_core import on_second_core
 from counterpoise.bot.research.span import begins_at, check_archive, finishes_at, reads_books
 from counterpoise.market import series
@@ -133,6 +134,7 @@ def simulate(
     for step in session.simulate(events, finish, DAY):
         if isinstance(step, FitModel):
             session.schedule(engine.models.fit(step, engine.history))
+            release_memory()
         else:
             if not has_begun:
                 check_first_fits(session)

@@ -159,12 +159,15 @@ async def test_a_long_hole_fails_and_zeros_and_unlike_series_are_warned_of(fetch
     def value(series, start, at):
         if series == "imbalance_price" and (start in hole or start in repeated):
             return None if start in hole else 0
+        if series == "imbalance_price" and GB.calendar.day_of(start) == date(2024, 10, 22):
+            return None
         return made_up(series, start, at) / (10 if series == "solar_actual_mw" else 1)
 
     async with serving(Elexon(now, value)) as served:
         flags = [f"--feed=elexon.{name}" for name in ("prices", "solar", "solar_forecast")]
         done = await fetch(served.url, "2024-10-08", "2024-10-28", "--market=gb", *flags, code=1)
     assert "elexon.prices has nothing from 2024-10-10T00:00" in done.stderr
+    assert "Warning: elexon.prices has nothing from 2024-10-21T23:00" in done.stdout
     assert re.search("imbalance_price is exactly zero .* as the clocks change", done.stdout)
     assert re.search(r"solar_actual_mw adds up to \d+% of solar_forecast_mw", done.stdout)
 

@@ -417,7 +417,11 @@ def test_a_running_total_is_pointed_out():
     text = lines(
         "t,Reading kWh", *(f"2025-01-20T{t}Z,{9000 + n}" for n, t in enumerate(HALF_HOURS))
     )
-    assert "running total" in run(text, f"--time t --map {OUT}=2 --dry-run")
+    flags = f"--time t --map {OUT}=2"
+    as_total, as_energy = advised(refusal(text, flags))
+    assert "9 MWh" in run(text, f"{flags} {as_energy} --dry-run")
+    run(text, f"{flags} {as_total}")
+    assert list(stored().values()) == [0.001] * 47
 
 
 def test_issue_times_may_be_in_utc_beside_local_times_but_need_a_time_of_day():

@@ -67,6 +67,8 @@ class Reply:
         if 200 <= self.status < 300:
             return self.body
         message = f"{self.place} answered {self.status}: {self.excerpt()}".removesuffix(": ")
+        if self.status == 407:
+            message = f"The proxy answered 407 for {self.place}. Check its user and password"
         raise RequestFailed(message, status=self.status, retry_after_s=self.retry_after_s)
 
 

@@ -10,8 +10,8 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR, to_iso
+from counterpoise.market.series import Batch
 
-_LONG_HOLE_MS = 7 * DAY
 # Real prices have stayed at zero for 4.5 hours in settlement, and for 8 in the auction.
 _SUSPECT_ZEROS_MS = {
     **dict.fromkeys(series.SETTLEMENT_PRICES, 6 * HOUR),
@@ -24,10 +24,12 @@ _SUSPECT_ZEROS_MS = {
 }
 
 
-def long_holes(periods: Ints, lacking: NDArray[np.bool_], period_ms: int) -> list[Span]:
-    """Those of a week or more, or the whole span if it has no value."""
+def long_holes(
+    periods: Ints, lacking: NDArray[np.bool_], period_ms: int, shortest_ms: int
+) -> list[Span]:
+    """Those of `shortest_ms` or more, or the whole span if it has no value."""
     holes = list(_runs(periods[lacking], period_ms))
-    return holes if lacking.all() else [h for h in holes if h.until - h.since >= _LONG_HOLE_MS]
+    return holes if lacking.all() else [h for h in holes if h.until - h.since >= shortest_ms]
 
 
 def zero_runs(name: str, starts: Ints, values: Floats, calendar: Calendar) -> Iterator[str]:
@@ -44,6 +46,12 @@ def zero_runs(name: str, starts: Ints, values: Floats, calendar: Calendar) -> It
                 f"{name} is exactly zero from {to_iso(since)} to {to_iso(until)}{when}. The "
                 "publisher may have filled a gap; the zeros are stored as published."
             )
+
+
+def stuck_at_zero(batch: Batch, calendar: Calendar) -> bool:
+    """Whether its newest values are a suspect run of zeros."""
+    last = batch.start > batch.start[batch.value != 0].max(initial=0)
+    return any(zero_runs(batch.series, batch.start[last], batch.value[last], calendar))
 
 
 def _runs(starts: Ints, period_ms: int) -> Iterator[Span]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from counterpoise.adapters.net.backoff import Backoff
-from counterpoise.adapters.polling.findings import zero_runs
+from counterpoise.adapters.polling.findings import stuck_at_zero, zero_runs
 from counterpoise.adapters.polling.skipped_rows import report_skipped, skipping
 from counterpoise.adapters.polling.source import Source
 from counterpoise.adapters.polling.spans import Span, merged, without
@@ -92,17 +92,27 @@ class Poller:
         since = calendar.floor(now - max(source.revised_within_ms, self._between_issues_ms))
         try:
             for piece in reversed(source.split(Span(since, source.horizon(now, calendar)))):
-                starts = [b.start for b in await source.values(piece) if b.series in source.series]
-                if starts:
-                    count, last = sum(map(len, starts)), max(int(each.max()) for each in starts)
-                    found = f"{count:,} recent values, the last for {to_iso(last)}"
-                    return Check(source.name, True, found)
+                if batches := [b for b in await source.values(piece) if b.series in source.series]:
+                    return self._check_values(batches)
         except OperationError as error:
             return Check(source.name, False, str(error))
         advice = source.lacks or "If it has none for your market, `skip` it."
         return Check(
             source.name, False, f"it answers, but has no value since {to_iso(since)}. {advice}"
         )
+
+    def _check_values(self, batches: list[Batch]) -> Check:
+        name, calendar = self.source.name, self._market.calendar
+        for batch in (batch for batch in batches if stuck_at_zero(batch, calendar)):
+            problem = f"its newest values of {batch.series} are all zero"
+            return Check(name, False, f"{problem}. The publisher may be filling a gap.")
+        count, last = sum(len(b.start) for b in batches), max(int(b.start.max()) for b in batches)
+        found = f"{count:,} recent values, the last for {to_iso(last)}"
+        if self.source.due is not None:
+            due = int(self._market.published_at("", np.array([last + calendar.period_ms]))[0])
+            if (late_hours := (self._clock() - due) // HOUR) > 1:
+                found += f". The next is {late_hours} hours late"
+        return Check(name, True, found)
 
     @property
     def _between_issues_ms(self) -> int:

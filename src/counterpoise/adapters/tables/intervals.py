@@ -1,8 +1,9 @@
 """The interval that each row covers, and a column's values on the market's periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.outages import outage_periods
@@ -17,9 +18,10 @@ from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND, to_iso
 from counterpoise.market.readings import FUEL_READING_MS, holds_readings, is_fuel
 from counterpoise.market.resample import as_stored
 from counterpoise.market.rules import Market
-from counterpoise.market.series import ASSET_AVAILABLE, Batch
+from counterpoise.market.series import ASSET_AVAILABLE, Batch, is_energy
 
 UNSTAMPED = -1
+_SCADA_MS = 10 * MINUTE
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,9 @@ class Intervals:
         step = self.market.calendar.period_ms
         if base_name(series) == ASSET_AVAILABLE:
             return self._outages(series, values, lengths, known_at)
+        straddling = (lengths == _SCADA_MS) & (self.start % _SCADA_MS == 0)
+        if step % _SCADA_MS and straddling.any() and not holds_readings(series):
+            return self._halved(series, values, straddling)
         if is_fuel(series):
             known_at = self._after_long_readings(series, lengths, known_at)
         rows = self._distinct_rows(series, values, lengths, known_at)
@@ -155,6 +160,24 @@ class Intervals:
         batch, stamped = Batch(series, periods, caps, at), at != UNSTAMPED
         parts = Batch(series, periods[~stamped], caps[~stamped]), batch.take(stamped)
         return [part for part in parts if len(part.start)]
+
+    def _halved(self, series: str, values: Floats, halve: NDArray[np.bool_]) -> list[Batch]:
+        """Turbines log every ten minutes, so every third row lies in two quarter-hours."""
+        self.table.notes.warnings.append(
+            "A 10-minute row that lies in two periods was shared equally between them."
+        )
+        parts = 1 + halve.astype(np.int64)
+        rows = np.arange(len(values)).repeat(parts)
+        length = (self.length // parts)[rows]
+        second = np.append(False, np.diff(rows) == 0)
+        halves = replace(
+            self,
+            table=self.table.take(rows.tolist()),
+            start=self.start[rows] + second * length,
+            length=length,
+            known_at=None if self.known_at is None else self.known_at[rows],
+        )
+        return halves.batches(series, (values / parts if is_energy(series) else values)[rows])
 
     def _after_long_readings(self, series: str, lengths: Ints, known_at: Ints) -> Ints:
         """The lag table takes a reading of fuel to last five minutes, which would leak the rest."""

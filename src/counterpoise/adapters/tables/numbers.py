@@ -63,6 +63,9 @@ def numbers(table: InputTable, column: str | int, currency: str = "") -> Floats:
     """A column's values, with NaN for each that is missing. They may bear `currency`'s sign."""
     table.note(column, "numbers", unless_noted=True)
     cells = table.cells(column)
+    mapped = table.options.columns
+    if mapped and (words := {text_of(word).casefold() for word in mapped.missing}):
+        cells = ["" if text_of(cell).casefold() in words else cell for cell in cells]
     if currency and not _DIGITS.fullmatch("".join(map(str, cells))):
         cells = _without_currency(table, column, cells, currency)
     mark = table.options.decimal or _decimal_mark(table, column, cells)
@@ -76,6 +79,9 @@ def numbers(table: InputTable, column: str | int, currency: str = "") -> Floats:
                 problem = f"is not a number with {mark!r} as its decimal mark"
                 if _FOOTNOTE.search(str(cell)):
                     problem = "has a raised or lowered digit, such as a footnote's mark"
+                if mapped and not any(map(str.isdigit, text := text_of(cell))):
+                    choice = FlagChoice("--missing", text[:60], "if it means no value")
+                    raise table.flag_needed(row, "is not a number", column, "", choice) from None
                 raise table.fault(
                     row, f"{problem}. Correct it, or leave it empty", column
                 ) from None

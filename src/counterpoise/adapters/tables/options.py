@@ -38,6 +38,10 @@ class ColumnMapping:
     asset_column: str | None = None
     """Either is a column that names each row's meter."""
     ignore: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    """What a cell says for no value, besides the usual words."""
+    running_totals: tuple[str, ...] = ()
+    """Series whose columns hold a register's readings."""
     saved_header: tuple[str, ...] | None = None
     """The headings that a saved mapping was made for."""
 

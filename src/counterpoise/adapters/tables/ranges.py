@@ -19,13 +19,14 @@ from counterpoise.adapters.tables.times import (
     placed,
     split_time,
 )
+from counterpoise.adapters.tables.zones import WALL_CLOCK_NAME
 from counterpoise.market.arrays import Ints
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.instants import DAY, HOUR, MINUTE, SECOND
 
 _ZONE = r"(?: ?\(?(?:Z|UTC|GMT|BST|JST|[CEW]ES?T)\)?|\+\d\d:?\d\d)?"
 _CLOCK = rf"(?:\d\d?(?:[:.]\d\d){{0,2}}|\d{{4}})h?(?: ?[AP]M)?{_ZONE}"
-_DASH = "[-\u2013\u2014~\u301c]"
+_DASH = "(?:->|[-\u2013\u2014~\u301c\u2192])"
 _CLOCKS = re.compile(rf"({_CLOCK}) ?(?:{_DASH}|to) ?({_CLOCK})", re.IGNORECASE)
 _DATED_CLOCKS = re.compile(rf"(.{{6,}}?\d),?[ T]{_CLOCKS.pattern}", re.IGNORECASE)
 _STAMPS = re.compile(
@@ -45,6 +46,7 @@ def split_range(text: str) -> tuple[str, str] | None:
     """The start and the end, as written. Either may have no date."""
     if len(text) > 100:
         return None
+    text = WALL_CLOCK_NAME.sub("", text)
     if found := _CLOCKS.fullmatch(text):
         return clock_text(found[1]), clock_text(found[2])
     if found := _STAMPS.fullmatch(text):

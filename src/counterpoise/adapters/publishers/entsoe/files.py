@@ -32,6 +32,9 @@ _LOADS = {
     series.DEMAND_FORECAST: "Day-ahead Total Load Forecast",
 }
 _RENEWABLES = "Generation - Solar|Generation - Wind Onshore|Generation - Wind Offshore"
+_OUTTURNS = "|".join(
+    f"{fuel} - Actual Aggregated" for fuel in ("Solar", "Wind Onshore", "Wind Offshore")
+)
 _AHEAD, _ACTUAL = "Day-ahead", "Actual"
 _FUEL = re.compile("solar|onshore|offshore")
 _LATER_FORECASTS = (
@@ -79,17 +82,32 @@ def _read(table: InputTable, market: Market, columns: Mapping[str, str], unit: s
 
 
 def _wind_and_solar(table: InputTable, market: Market) -> ParsedFile:
-    """Wind is onshore plus offshore, and is missing wherever either is."""
     table, headings = our_part(table, market)
     ahead = matching(headings, r"Generation\W+(Solar|Wind).*Day.?Ahead")
     if not ahead:
         raise InputError(f"{table.place} has no day-ahead forecast. Export it with that column.")
-    rows, batches = intervals(table, market, ahead), []
-    if matching(ahead, ".*Onshore"):
-        rows = replace(rows, table=_none_if_not_expected(rows.table, matching(ahead, ".*Offshore")))
     warnings = [_LATER_FORECASTS] if matching(headings, ".*(Intraday|Current)") else []
-    for name, fuel in ((series.SOLAR_FORECAST, "Solar"), (series.WIND_FORECAST, "Wind")):
-        parts = [rows.values(name, column, "MW") for column in matching(ahead, f".*{fuel}")]
+    rows = intervals(table, market, ahead)
+    return _by_fuel(rows, ahead, series.SOLAR_FORECAST, series.WIND_FORECAST, warnings)
+
+
+def _generation(table: InputTable, market: Market) -> ParsedFile:
+    table, headings = our_part(table, market)
+    columns = matching(headings, r"(Solar|Wind).*Actual Aggregated")
+    rows = intervals(table, market, columns)
+    return _by_fuel(rows, columns, series.SOLAR_ACTUAL, series.WIND_ACTUAL, [])
+
+
+def _by_fuel(
+    rows: Intervals, columns: list[str], solar: str, wind: str, warnings: list[str]
+) -> ParsedFile:
+    """Wind is onshore plus offshore, and is missing wherever either is."""
+    batches = []
+    if matching(columns, ".*Onshore"):
+        offshore = matching(columns, ".*Offshore")
+        rows = replace(rows, table=_none_if_not_expected(rows.table, offshore))
+    for name, fuel in ((solar, "Solar"), (wind, "Wind")):
+        parts = [rows.values(name, column, "MW") for column in matching(columns, f".*{fuel}")]
         if parts:
             batches += rows.batches(name, np.sum(parts, axis=0).round(6))
         if fuel == "Wind" and len(parts) == 1:
@@ -146,6 +164,7 @@ ENTSOE_LAYOUTS = (
     TableLayout("ENTSO-E day-ahead prices", MARKETS, ("MTU", _PRICE), _prices, caption="BZN|"),
     TableLayout("ENTSO-E total load", MARKETS, (TIME, "|".join(_LOADS.values())), _load),
     TableLayout("ENTSO-E wind and solar forecasts", MARKETS, (TIME, _RENEWABLES), _wind_and_solar),
+    TableLayout("ENTSO-E generation by type", MARKETS, (TIME, _OUTTURNS), _generation),
     TableLayout(
         "ENTSO-E wind or solar forecast",
         MARKETS,

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from counterpoise.adapters.tables.intervals import Intervals
-from counterpoise.adapters.tables.mapping.columns import has_date
+from counterpoise.adapters.tables.mapping.columns import day_span, has_date, terms
+from counterpoise.adapters.tables.mapping.directions import flows_both_ways
 from counterpoise.adapters.tables.mapping.values import SIGN_WORDS
 from counterpoise.adapters.tables.numbers import is_number
 from counterpoise.adapters.tables.options import ColumnMapping, FlagChoice, FlagNeeded
@@ -143,7 +144,9 @@ def check_one_meter(rows: Intervals, series: str, values: Floats) -> None:
     choices = [FlagChoice("--where", f"{name}={meters[0]}", "for only those rows")]
     if rows.known_at is None and has_date(meters[0]):
         choices.insert(0, FlagChoice("--known-at", name, "if it says when each row became known"))
-    if not is_price(series):
+    if belongs_to_an_asset(series) and flows_both_ways(meters):
+        choices.insert(0, FlagChoice("--sum-over", name, "for export less import"))
+    elif not is_price(series):
         choices.append(FlagChoice("--sum-over", name, "for their sum"))
     if belongs_to_an_asset(series):
         choices.append(FlagChoice("--asset-column", name, "for one asset each"))
@@ -158,7 +161,9 @@ def check_one_meter(rows: Intervals, series: str, values: Floats) -> None:
 def _telling_column(table: InputTable, first: Ints, second: Ints) -> int | None:
     """Of the columns that differ between such rows, the one with the fewest values."""
     found = []
-    for at in (at for at in unread_columns(table) if at < len(table.rows[first[0]])):
+    # A register's name may have been read already, for its unit or its sign.
+    registers = (at for at in table.notes.roles if flows_both_ways(peek(table, at, _SAMPLE)))
+    for at in (n for n in (*unread_columns(table), *registers) if n < len(table.rows[first[0]])):
         texts = np.array(peek(table, at))
         names = set(texts.tolist())
         measured = any(is_number(name) and not name.isdecimal() for name in names)
@@ -170,18 +175,48 @@ def _telling_column(table: InputTable, first: Ints, second: Ints) -> int | None:
     return min(found)[2] if found else None
 
 
-def running_total_warnings(series: str, values: Floats) -> Iterator[str]:
+def check_not_a_total(
+    table: InputTable, series: str, values: Floats, columns: ColumnMapping
+) -> None:
     """A register's readings only ever rise, and by little beside their size."""
     filled = values[~np.isnan(values)]
-    if not is_energy(series) or len(filled) < _ENOUGH_READINGS:
+    if not is_energy(series) or len(filled) < _ENOUGH_READINGS or series in columns.running_totals:
         return
     steps = np.diff(filled) * np.sign(filled[-1] - filled[0])
     rising = (steps >= 0).all() and 4 * np.count_nonzero(steps) > len(steps)
-    if rising and np.abs(filled).min() > _ENOUGH_READINGS * steps.max():
-        yield (
-            f"{series} only ever grows, like a meter's running total, but each value was read "
-            "as one interval's energy. If it is a total, import the differences between rows."
+    if not rising or np.abs(filled).min() <= _ENOUGH_READINGS * steps.max():
+        return
+    problem = f"{series} only ever grows, like a meter's running total."
+    if day_span(table, columns.series[series]):
+        table.notes.warnings.append(f"{problem} If it is one, import its differences instead.")
+    elif not _is_ignored(table, name := terms(table, columns.series[series])[0][0], columns):
+        raise FlagNeeded(
+            f"{table.place}: {problem}",
+            choices=(
+                FlagChoice("--running-total", series, "if it is one"),
+                FlagChoice("--ignore", name, "if each value is one interval's energy"),
+            ),
         )
+
+
+def _is_ignored(table: InputTable, column: str, columns: ColumnMapping) -> bool:
+    return table.column(column) in map(table.column, columns.ignore)
+
+
+def check_directions(table: InputTable, columns: ColumnMapping) -> None:
+    """A meter's registers for import and for export both count upwards."""
+    name = columns.sum_over
+    if not name or _is_ignored(table, name, columns) or not flows_both_ways(table.texts(name)):
+        return
+    for series in filter(belongs_to_an_asset, columns.series):
+        if series not in columns.signs:
+            raise FlagNeeded(
+                f"{table.place}: column {name!r} has both import and export, which would be added.",
+                choices=(
+                    FlagChoice("--sign", f"{series}={name}", "for export less import"),
+                    FlagChoice("--ignore", name, "if the values carry their own sign"),
+                ),
+            )
 
 
 def check_signs(table: InputTable, series: str, values: Floats, columns: ColumnMapping) -> None:

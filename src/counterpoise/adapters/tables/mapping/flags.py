@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from counterpoise.adapters.tables.options import ColumnMapping, FlagChoice
 from counterpoise.market.errors import InputError
+from counterpoise.market.series import is_energy
 
 SWITCHES = ("--time-is-end", "--time-is-start", "--correction")
 _PAIRS = {
@@ -13,7 +14,15 @@ _PAIRS = {
     "--sign": "SERIES=COLUMN",
     "--where": "COLUMN=VALUE",
 }
-_LISTS = ("--time", "--negate", "--positive", "--negative", "--ignore")
+_LISTS = (
+    "--time",
+    "--negate",
+    "--positive",
+    "--negative",
+    "--ignore",
+    "--missing",
+    "--running-total",
+)
 _COLUMNS = ("--period", "--end", "--known-at", "--sum-over", "--asset-column")
 _OF_ANY_FILE = ("--encoding", "--sheet", "--decimal", "--date-order", "--timezone", "--minutes")
 _OF_A_MAPPING = (*_PAIRS, *_LISTS, *_COLUMNS, *SWITCHES[:2])
@@ -73,6 +82,8 @@ class TableFlags:
             sum_over=self.one("--sum-over"),
             asset_column=self.one("--asset-column"),
             ignore=self.all("--ignore"),
+            missing=self.all("--missing"),
+            running_totals=self.all("--running-total"),
             saved_header=self.saved_header,
         )
 
@@ -93,6 +104,11 @@ class TableFlags:
             raise InputError(
                 f"--unit, --negate and --sign take a mapped series, and no --map gives {name}."
             )
+        for name in self.all("--running-total"):
+            if name not in mapped or not is_energy(name):
+                raise InputError(
+                    f"--running-total takes a mapped series of energy, and {name} is not one."
+                )
         if (self.has("--positive") or self.has("--negative")) and not self.has("--sign"):
             raise InputError("--positive and --negative need --sign SERIES=COLUMN.")
 

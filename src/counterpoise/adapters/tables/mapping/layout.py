@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from counterpoise.adapters.tables.clock_changes import despite_clock_changes
 from counterpoise.adapters.tables.extra_rows import check_last_row_has_time
 from counterpoise.adapters.tables.intervals import Intervals
@@ -39,6 +41,7 @@ def _read(columns: ColumnMapping, table: InputTable, market: Market) -> ParsedFi
         table.note(name, "ignored, as asked")
     if column := columns.sum_over or columns.asset_column:
         table.note(column, "meter")
+        doubts.check_directions(table, columns)
         each = {
             meter: _read_meter(rows, market, columns)
             for meter, rows in meters.by_meter(table, column).items()
@@ -57,6 +60,8 @@ def _shaped(table: InputTable, columns: ColumnMapping) -> InputTable:
             f"{table.place}: with a row for each day, give one --time for the date, and a range "
             "of columns in every --map."
         )
+    if any(by_day) and columns.running_totals:
+        raise InputError(f"{table.place}: --running-total needs a row for each reading.")
     headed = any(table.header)
     if not table.rows or (headed and not _ends_in_a_day(table, columns)):
         table.check_shape()
@@ -92,7 +97,7 @@ def _read_meter(table: InputTable, market: Market, columns: ColumnMapping) -> li
     for series, rows, values in found:
         doubts.check_one_meter(rows, series, values)
         doubts.check_signs(table, series, values, columns)
-        table.notes.warnings.extend(doubts.running_total_warnings(series, values))
+        doubts.check_not_a_total(table, series, values, columns)
     return [batch for series, rows, values in found for batch in rows.batches(series, values)]
 
 
@@ -105,4 +110,7 @@ def _series(
         return
     rows = mapped_intervals(table, market, columns)
     for series in columns.series:
-        yield series, rows, series_values(rows.table, series, columns, market.currency, rows.length)
+        if series in columns.running_totals:
+            # Differences between two meters' readings would hide that there are two.
+            doubts.check_one_meter(rows, series, np.zeros(len(rows.start)))
+        yield series, rows, series_values(rows, series, columns)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from counterpoise.adapters.tables.intervals import UNSTAMPED
+from counterpoise.adapters.tables.mapping.directions import direction_of, flows_both_ways
 from counterpoise.adapters.tables.table import InputTable, quoted
 from counterpoise.market.asset_series import belongs_to_an_asset, is_asset_name, split
 from counterpoise.market.errors import InputError
@@ -73,7 +74,19 @@ def summed(table: InputTable, column: str, meters: Mapping[str, Sequence[Batch]]
         if is_price(batch.series):
             raise InputError(f"{table.place}: prices do not add up. Choose rows with --where.")
         parts[batch.series].append(batch)
-    return [total for each in parts.values() for total in _total(table, each, len(meters))]
+    count = _meters_at_a_time(meters) if flows_both_ways(meters) else len(meters)
+    return [total for each in parts.values() for total in _total(table, each, count)]
+
+
+def _meters_at_a_time(meters: Mapping[str, Sequence[Batch]]) -> int:
+    """One direction's registers may take turns, by day and by night."""
+    starts: dict[int, list[set[int]]] = defaultdict(list)
+    for meter, batches in meters.items():
+        starts[direction_of(meter)].append({at for b in batches for at in b.start.tolist()})
+    return sum(
+        1 if direction and sum(map(len, each)) == len(set().union(*each)) else len(each)
+        for direction, each in starts.items()
+    )
 
 
 def _total(table: InputTable, parts: Sequence[Batch], meters: int) -> Iterator[Batch]:

@@ -8,6 +8,7 @@ from counterpoise.adapters.tables.grids import CellGrid
 from counterpoise.adapters.tables.mapping import doubts
 from counterpoise.adapters.tables.mapping.columns import THROUGH, has_date, likely_table
 from counterpoise.adapters.tables.mapping.day_rows import likely_span
+from counterpoise.adapters.tables.mapping.directions import direction_of
 from counterpoise.adapters.tables.mapping.heading_units import unit_of_cell, units_in
 from counterpoise.adapters.tables.numbers import is_missing, is_number
 from counterpoise.adapters.tables.options import FlagChoice, ReadOptions
@@ -161,6 +162,7 @@ def _add_series(proposal: MappingProposal, market: Market) -> bool:
         for at in range(first, last + 1):
             table.note(at, "an interval of the day")
         return True
+    valued.sort(key=lambda at: direction_of(table.header[at]) < 0)
     # Exchanges list every area's price.
     valued.sort(key=lambda at: market.code.upper() not in words_of(table.header[at]))
     named: dict[str, list[int]] = {}
@@ -190,6 +192,10 @@ def _add_series(proposal: MappingProposal, market: Market) -> bool:
 def _map(proposal: MappingProposal, name: str, column: str) -> None:
     proposal.flags.append(FlagChoice("--map", f"{name}={column}"))
     if key_of(column) == key_of(name):
+        return
+    if name == series.ASSET_OUTPUT and direction_of(column) < 0:
+        proposal.flags.append(FlagChoice("--negate", name))
+        proposal.unknown.append(f"whether {quoted(column)} is what your asset draws, a guess")
         return
     sign = {
         series.ASSET_OUTPUT: f". If it is consumption, add --negate {name}",

@@ -153,7 +153,8 @@ def _numbered(table: InputTable, market: Market, columns: ColumnMapping, period:
     filled = ~np.array([[*map(is_missing, table.cells(name))] for name in names]).all(axis=0)
     day, zone = local_days(table, columns.time[0]), _zone_of_days(table, market, columns)
     told = table.options.interval_ms
-    length = np.full(len(day), told) if told else _numbered_lengths(table, day, period, zone)
+    usual = market.calendar.period_ms
+    length = np.full(len(day), told) if told else _numbered_lengths(table, day, period, zone, usual)
     keep = filled | (period_numbers(table, period) * length <= day_lengths(day, zone))
     table, day, length = table.where(keep), day[keep], length[keep]
     known_at = known_at_column(table, columns.known_at) if columns.known_at else None
@@ -202,7 +203,9 @@ def _closes_its_date(wall: Ints) -> Ints:
     return closes[::order]
 
 
-def _numbered_lengths(table: InputTable, day: Ints, column: str, zone: ZoneInfo) -> Ints:
+def _numbered_lengths(
+    table: InputTable, day: Ints, column: str, zone: ZoneInfo, usual_ms: int
+) -> Ints:
     """The highest number shows the length. The first days may count longer intervals."""
     number = period_numbers(table, column)
     lengths = np.zeros(len(day), dtype=np.int64)
@@ -214,6 +217,7 @@ def _numbered_lengths(table: InputTable, day: Ints, column: str, zone: ZoneInfo)
             lengths[rows] = length
     if not lengths.all():
         fitting = [n for n in (15, 30, 60) if number.max() * n * MINUTE <= DAY + HOUR]
+        fitting.sort(key=lambda minutes: minutes * MINUTE != usual_ms)
         raise FlagNeeded(
             f"{table.place}: column {column!r} counts to {number.max()}, which does not show how "
             "long a period is.",

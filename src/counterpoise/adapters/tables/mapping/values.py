@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.mapping.columns import terms
+from counterpoise.adapters.tables.mapping.directions import DIRECTIONS, direction_of
+from counterpoise.adapters.tables.mapping.raw_readings import differences, without_codes
 from counterpoise.adapters.tables.mapping.stated_units import settled_unit
 from counterpoise.adapters.tables.numbers import numbers
 from counterpoise.adapters.tables.options import ColumnMapping, FlagChoice
@@ -13,30 +16,28 @@ from counterpoise.adapters.tables.units import converted, currency_of, own_unit
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.asset_series import belongs_to_an_asset
 from counterpoise.market.errors import InputError
+from counterpoise.market.series import is_price
 
 _PLAIN_SIGNS = {
     **dict.fromkeys(("+", "pos", "positive"), 1),
     **dict.fromkeys(("-", "\u2212", "neg", "negative"), -1),
 }
 _SYSTEM_SIGNS = {"deficit": 1, "short": 1, "shortage": 1, "surplus": -1, "long": -1, "excess": -1}
-_ASSET_SIGNS = {
-    **dict.fromkeys(("export", "injection", "injectie", "generation", "discharge"), 1),
-    **dict.fromkeys(("import", "offtake", "afname", "consumption", "charge"), -1),
-}
 SIGN_WORDS = frozenset(
-    (*_PLAIN_SIGNS, *_SYSTEM_SIGNS, *_ASSET_SIGNS, "buy", "sell", "up", "down", "credit", "debit")
+    (*_PLAIN_SIGNS, *_SYSTEM_SIGNS, *DIRECTIONS, "buy", "sell", "up", "down", "credit", "debit")
 )
 
 
-def series_values(
-    table: InputTable, series: str, columns: ColumnMapping, currency: str, lengths: int | Ints
-) -> Floats:
+def series_values(rows: Intervals, series: str, columns: ColumnMapping) -> Floats:
     """A sum of columns is missing wherever one of them is."""
+    table, currency, lengths = rows.table, rows.market.currency, rows.length
     found = terms(table, columns.series[series])
     parts = []
     for name, sign in found:
         at = table.column(name)
         values = numbers(table, at, currency_of(series, currency))
+        if series in columns.running_totals:
+            values = differences(without_codes(values, table, at), rows, at, columns)
         parts.append(sign * in_our_unit(values, table, [at], series, columns, currency, lengths))
         if len(found) > 1:
             verb = "added to" if sign > 0 else "taken from"
@@ -65,6 +66,10 @@ def in_our_unit(
     role = f"{series}, in {unit}" if unit else series
     if own and not unit:
         role += f", taken to be in {own} (if not, give --unit)"
+    if series in columns.running_totals:
+        role += ", as differences"
+    elif not is_price(series):
+        values = without_codes(values, table, source[0])
     for at in source:
         table.note(at, role + ", sign flipped" * (series in columns.negate))
     try:
@@ -85,13 +90,13 @@ def signed(values: Floats, table: InputTable, series: str, columns: ColumnMappin
 def _signs(values: Floats, table: InputTable, series: str, columns: ColumnMapping) -> Floats:
     column = columns.signs[series]
     meanings = dict(_PLAIN_SIGNS)
+    texts = table.texts(column)
     if belongs_to_an_asset(series):
-        meanings |= _ASSET_SIGNS
+        meanings |= {text.casefold(): way for text in set(texts) if (way := direction_of(text))}
     elif "imbalance_mw" in series:
         meanings |= _SYSTEM_SIGNS
     for words, sign in ((columns.positive, 1), (columns.negative, -1)):
         meanings |= {text_of(word).casefold(): sign for word in words}
-    texts = table.texts(column)
     signs = np.array([meanings.get(text.casefold(), 0) for text in texts], dtype=np.float64)
     if len(already := np.flatnonzero(values < 0)):
         problem = f"has a negative {series}, so its values carry their own sign. Leave out --sign"

@@ -84,7 +84,13 @@ def import_(
         Text, _flag("--asset-column", "COLUMN", "Store each meter that it names as an asset.")
     ] = None,
     ignore: Annotated[
-        Texts, _flag("--ignore", "COLUMN", "It is no publication time or sign; repeatable.")
+        Texts, _flag("--ignore", "COLUMN", "It is no publication time, sign or total; repeatable.")
+    ] = None,
+    missing: Annotated[
+        Texts, _flag("--missing", "TEXT", "How a cell says no value; repeatable.")
+    ] = None,
+    running_total: Annotated[
+        Texts, _flag("--running-total", "SERIES", "Take its readings' differences; repeatable.")
     ] = None,
 ) -> None:
     """Add files to the store, each all or nothing.
@@ -118,6 +124,8 @@ def import_(
             "--sum-over": sum_over,
             "--asset-column": asset_column,
             "--ignore": ignore,
+            "--missing": missing,
+            "--running-total": running_total,
             "--asset": asset,
             "--correction": correction,
             "--encoding": encoding,

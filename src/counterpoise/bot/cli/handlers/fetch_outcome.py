@@ -14,7 +14,7 @@ from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.market import series
 from counterpoise.market.arrays import Ints
 from counterpoise.market.errors import OperationError
-from counterpoise.market.instants import Instant, to_iso
+from counterpoise.market.instants import DAY, HOUR, Instant, to_iso
 from counterpoise.market.like_for_like import FORECAST_OF, unlike_ratio
 
 _ESSENTIAL = (
@@ -22,6 +22,8 @@ _ESSENTIAL = (
     *(series.SYSTEM_IMBALANCE, series.DAY_AHEAD_PRICE, series.INTRADAY_INDEX),
 )
 _MOST_LINES = 10
+_FAILING_HOLE_MS = 7 * DAY
+_SHORTEST_DAY_MS = DAY - HOUR
 
 
 class FetchOutcome:
@@ -49,7 +51,7 @@ class FetchOutcome:
             hole
             for result in self._results
             if not needed.isdisjoint((result.source.name, *result.source.series))
-            for hole in self._holes(result)
+            for hole in self._holes(result, _FAILING_HOLE_MS)
         ]
         if holes:
             return OperationError(
@@ -73,7 +75,7 @@ class FetchOutcome:
             if source.begins > periods[0]:
                 yield f"{source.name} offers nothing before {to_iso(source.begins)}."
             if not result.problems:
-                yield from self._holes(result)[:_MOST_LINES]
+                yield from self._holes(result, _SHORTEST_DAY_MS)[:_MOST_LINES]
             for name in source.series:
                 values = store.latest(name, periods)
                 yield from list(zero_runs(name, periods, values, store.market.calendar))[:3]
@@ -85,13 +87,14 @@ class FetchOutcome:
                             "the same plant. The models do not take their gap as a forecast error."
                         )
 
-    def _holes(self, result: FetchResult) -> list[str]:
+    def _holes(self, result: FetchResult, shortest_ms: int) -> list[str]:
         source, market = result.source, self._store.market
         if not result.pieces:
             return []
         periods = self._periods[self._periods >= result.pieces[0].since]
         periods = periods[market.published_at(source.series[0], periods) <= self._now]
-        holes = long_holes(periods, self._lacking(source, periods), market.calendar.period_ms)
+        lacking = self._lacking(source, periods)
+        holes = long_holes(periods, lacking, market.calendar.period_ms, shortest_ms)
         texts = [f"{source.name} has nothing from {to_iso(a)} to {to_iso(b)}." for a, b in holes]
         if result.refused_until:
             texts = [f"{source.name} refuses the days before {to_iso(result.refused_until)}."]

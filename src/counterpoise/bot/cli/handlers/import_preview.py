@@ -28,11 +28,12 @@ _EVIDENT = ("--unit", "--sign", "--map")
 def column_lines(columns: Sequence[ColumnUse], *, ignored: bool = True) -> Iterator[str]:
     """A long run of columns with one role takes one line."""
     rows = []
-    for role, group in groupby(enumerate(columns, 1), key=lambda each: each[1].role):
+    shown = (each for each in enumerate(columns, 1) if each[1].role or ignored)
+    for role, group in groupby(shown, key=lambda each: each[1].role):
         names = [quoted(use.heading) if use.heading else f"col{n}" for n, use in group]
         if len(names) >= _LONG_RUN and role:
             names = [f"{names[0]} to {names[-1]} ({len(names)} columns)"]
-        rows += [(name, role or "ignored") for name in names if role or ignored]
+        rows += [(name, role or "ignored") for name in names]
     width = max((len(name) for name, _ in rows), default=0)
     return (f"    {name:<{width}}  {role}" for name, role in rows)
 

@@ -1,5 +1,6 @@
 """Which way the system will be, and the spread of the imbalance price over the traded price."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,15 +42,18 @@ class DirectionModel:
 
     @classmethod
     def fit(
-        cls, x: Floats, columns: Ints, short: Mask, spread: Floats, weights: Floats, boosting: bool
+        cls,
+        x: Floats,
+        short: Mask,
+        spread: Floats,
+        weights: Floats,
+        trees: Forest | None,
+        executor: Executor,
     ) -> "DirectionModel":
-        """On these columns of x, the constant first. `spread` is NaN where nothing traded."""
-        traded = np.flatnonzero(np.isfinite(spread))
-        target = spread[traded].clip(-_TREE_CLIP, _TREE_CLIP)
-        trees = boost(x[np.ix_(traded, columns)], target, _TREES) if boosting else None
-        x, clipped = x.take(columns, axis=1), spread.clip(-_LINEAR_CLIP, _LINEAR_CLIP)
-        spreads = [ridge(x, clipped, weights * regime) for regime in (~short, short)]
-        return cls(_logistic(x, short), np.array(spreads), trees)
+        """The constant is the first column of x. `spread` is NaN where nothing traded."""
+        clipped = spread.clip(-_LINEAR_CLIP, _LINEAR_CLIP)
+        spreads = executor.map(lambda regime: ridge(x, clipped, weights * regime), (~short, short))
+        return cls(_logistic(x, short), np.array(list(spreads)), trees)
 
     def linear_chance(self, x: Floats) -> Floats:
         return _chance(x @ self.log_odds)
@@ -64,6 +68,11 @@ class DirectionModel:
             chance += correction / max(short - long, 0.5)
             spread += correction
         return DirectionForecast(min(max(chance, 0.01), 0.99), spread)
+
+
+def spread_trees(x: Floats, columns: Ints, spread: Floats) -> Forest:
+    traded = np.flatnonzero(np.isfinite(spread))
+    return boost(x[np.ix_(traded, columns)], spread[traded].clip(-_TREE_CLIP, _TREE_CLIP), _TREES)
 
 
 def ridge(x: Floats, y: Floats, weights: Floats) -> Floats:

@@ -16,7 +16,11 @@ from counterpoise.strategies.forecasters.fuel import signals as fuel_columns
 from counterpoise.strategies.forecasters.fuel.signals import fuel_signals, has_fuel
 from counterpoise.strategies.forecasters.inputs import LONGEST_LAG_DAYS, MIN_HISTORY_DAYS, InputRows
 from counterpoise.strategies.forecasters.regimes import Regimes, weather
-from counterpoise.strategies.forecasters.regimes.direction import DirectionModel, ridge
+from counterpoise.strategies.forecasters.regimes.direction import (
+    DirectionModel,
+    ridge,
+    spread_trees,
+)
 from counterpoise.strategies.forecasters.regimes.features import (
     OPTIONAL,
     FeatureMatrix,
@@ -100,15 +104,17 @@ def _fit_matrix(
         name: executor.submit(Mixture.fit, matrix.x, level, y, short, age_days, settings.boosting)
         for name, y in ys.items()
     }
-    direction = DirectionModel.fit(matrix.x, columns, short, spread, weights, settings.boosting)
+    trees = spread_trees(matrix.x, columns, spread) if settings.boosting else None
+    x, estimating = matrix.x.take(columns, axis=1), None
+    if series.SYSTEM_IMBALANCE in sources.published:
+        estimating = executor.submit(_imbalance_errors, x, imbalance, weights)
+    direction = DirectionModel.fit(x, short, spread, weights, trees, executor)
     mixtures = {name: future.result() for name, future in fitting.items()}
     if (lately := age_days < settings.recalibration_days).any():
-        chance = direction.linear_chance(matrix.x[lately].take(columns, axis=1))
+        chance = direction.linear_chance(x[lately])
         for name, y in ys.items():
             mixtures[name] = mixtures[name].recalibrated(matrix.x[lately], y[lately], chance)
-    errors = None
-    if series.SYSTEM_IMBALANCE in sources.published:
-        errors = _imbalance_errors(matrix.x.take(columns, axis=1), imbalance, weights)
+    errors = estimating.result() if estimating else None
     moves = np.abs(traded - matrix.anchor) / matrix.scale
     max_quote_distance = float(np.nanquantile(moves, _FAR_QUOTE_LEVEL))
     return LeadFit(features, columns, direction, mixtures, errors, max_quote_distance)

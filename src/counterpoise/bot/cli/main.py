@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns errors into messages and exit codes."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -49,6 +50,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Runs keep many small objects and make few cycles, so frequent collections only cost time.
     gc.set_threshold(10_000, 10, 50)
+    # Leaving would otherwise spend a third of a second on collecting what is about to vanish.
+    atexit.register(gc.freeze)
     try:
         build_app()(prog_name="poise")
     except InputError as error:

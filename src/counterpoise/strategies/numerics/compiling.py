@@ -18,12 +18,23 @@ def compiled_with_gil(function: _Function) -> _Function:
     return _cached(function, nogil=False)
 
 
-def _cached(function: _Function, *, nogil: bool) -> _Function:
+def compiled_in_place(function: _Function) -> _Function:
+    """A short entry point that is handed every array that it fills. It compiles far sooner."""
+    return _cached(function, nogil=False, _nrt=False)
+
+
+def _cached(function: _Function, **options: bool) -> _Function:
+    settings = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
-        kernel = numba.njit(cache=True, nogil=nogil, error_model="numpy")(function)
+        kernel = numba.njit(cache=True, **settings)(function)
     except RuntimeError:
-        kernel = numba.njit(nogil=nogil, error_model="numpy")(function)
+        kernel = numba.njit(**settings)(function)
     return cast(_Function, kernel)
+
+
+def spliced(function: _Function) -> _Function:
+    """An inner function that calls others. Compiled alone, it would optimise them all once more."""
+    return cast(_Function, numba.njit(error_model="numpy", inline="always")(function))
 
 
 def inlined(function: _Function) -> _Function:

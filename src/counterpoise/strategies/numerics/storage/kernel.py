@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from counterpoise.market.arrays import Floats, Ints
-from counterpoise.strategies.numerics.compiling import compiled_with_gil, inlined
+from counterpoise.strategies.numerics.compiling import compiled_in_place, inlined, spliced
 
 MOST_IN, MOST_OUT, IMBALANCE, LIMIT, SHORT_PREMIUM, IMPACT = range(6)
 """The rows of `terms`."""
@@ -53,6 +53,17 @@ class _Work(NamedTuple):
     """By period, the shadow price of the cycle limit, for each MWh discharged."""
 
 
+class _Rationing(NamedTuple):
+    sample: Floats
+    """One price for each period, as a column."""
+    others: Floats
+    """The allowances, without the one whose toll is sought."""
+    means: Floats
+    over: Floats
+    under: Floats
+    """The latest plans that discharge more than that allowance, and no more."""
+
+
 @inlined
 def _cut_side(work: _Work, terms: Floats, t: int, low: float, high: float, cell: Cell) -> None:
     """Add the steps for flows from `low` to `high`, which lie on one side of zero."""
@@ -70,7 +81,7 @@ def _cut_side(work: _Work, terms: Floats, t: int, low: float, high: float, cell:
         imbalance = rest + (at + end) / 2
         added = -2 * impact * imbalance - (cell.wear_per_mwh if discharging else 0.0)
         added += terms[SHORT_PREMIUM, t] if imbalance < 0 else 0.0
-        added -= np.sign(imbalance) * penalty if abs(imbalance) > limit else 0.0
+        added -= penalty if imbalance > limit else -penalty if imbalance < -limit else 0.0
         step = work.step_counts[t]
         work.steps[t, _WIDTH, step] = (end - at) / factor
         work.steps[t, _VALUE, step] = added
@@ -141,7 +152,7 @@ def _merge(work: _Work, t: int, count: int, span: float, weight: float) -> None:
     work.curve_counts[t] = _GRID_CELLS if weight else written
 
 
-@inlined
+@spliced
 def _look_back(work: _Work, prices: Floats, cell: Cell) -> None:
     periods, scenarios = prices.shape
     work.curves[periods, _WIDTH, 0] = cell.span_mwh
@@ -170,13 +181,13 @@ def _find(work: _Work, t: int, stored: float) -> tuple[int, float]:
 
 @inlined
 def _best_move(
-    work: _Work, t: int, price: float, stored: float, side: int, most_mwh: float
+    work: _Work, t: int, price: float, stored: float, side: float, most_mwh: float
 ) -> tuple[float, float]:
     """The MWh to take from the store (`side` 1) or to put in (-1), and the gain over resting."""
     curves, last = work.curves, work.curve_counts[t + 1] - 1
     place, top = _find(work, t + 1, stored - side * _TINY)
     room = stored - (top - curves[t + 1, _WIDTH, place]) if side > 0 else top - stored
-    step = work.charging_counts[t] - (side < 0)
+    step, onward = work.charging_counts[t] - (side < 0), 1 if side > 0 else -1
     moved = gain = used = 0.0
     while 0 <= step < work.step_counts[t] and 0 <= place <= last and moved < most_mwh:
         margin = side * (_step_value(work, t, step, price) - curves[t + 1, _VALUE, place])
@@ -185,16 +196,16 @@ def _best_move(
         width = max(min(room, work.steps[t, _WIDTH, step] - used, most_mwh - moved), 0.0)
         moved, gain, used, room = moved + width, gain + margin * width, used + width, room - width
         if used >= work.steps[t, _WIDTH, step] - _TINY:
-            step, used = step + side, 0.0
+            step, used = step + onward, 0.0
         elif room > _TINY:
             break
         if room <= _TINY:
-            place -= side
+            place -= onward
             room = curves[t + 1, _WIDTH, max(min(place, last), 0)]
     return moved, gain
 
 
-@inlined
+@spliced
 def _walk(
     work: _Work, means: Floats, cell: Cell, days: Ints, allowances: Floats, path: Floats
 ) -> None:
@@ -203,8 +214,8 @@ def _walk(
     for t in range(len(means)):
         if t == 0 or days[t] != days[t - 1]:
             left = allowances[days[t]] / cell.discharge_efficiency
-        out, out_gain = _best_move(work, t, means[t], stored, 1, min(stored, left))
-        into, in_gain = _best_move(work, t, means[t], stored, -1, cell.span_mwh - stored)
+        out, out_gain = _best_move(work, t, means[t], stored, 1.0, min(stored, left))
+        into, in_gain = _best_move(work, t, means[t], stored, -1.0, cell.span_mwh - stored)
         taken = out if out_gain >= in_gain else -into
         stored, left = stored - taken, left - max(taken, 0.0)
         path[t] = stored
@@ -220,12 +231,14 @@ def _discharged(path: Floats, cell: Cell, days: Ints, day: int) -> float:
     return total * cell.discharge_efficiency
 
 
-@compiled_with_gil
 def solve(
     prices: Floats, terms: Floats, cell: Cell, days: Ints, allowances: Floats
-) -> tuple[Floats, Floats, float]:
-    """Each period's output and closing charge, and what the last stored MWh is worth."""
-    periods, scenarios = prices.shape
+) -> tuple[Floats, Floats, float] | None:
+    """Each period's output and closing charge, and what the last stored MWh is worth.
+
+    None if the problem is not sound.
+    """
+    periods = len(prices)
     work = _Work(
         np.empty((periods, 3, _MOST_STEPS)),
         np.zeros(periods, np.int64),
@@ -235,36 +248,53 @@ def solve(
         np.empty((2, _MOST_STEPS)),
         np.zeros(periods),
     )
-    means, sample = np.zeros(periods), np.empty((periods, 1))
+    output, path, rationing = np.zeros(periods), np.empty(periods), None
+    if min(allowances.tolist(), default=np.inf) < np.inf:
+        plans = np.empty(periods), np.empty(periods), np.empty(periods)
+        rationing = _Rationing(np.empty((periods, 1)), allowances.copy(), *plans)
+    sound, value = _solve(work, rationing, prices, terms, cell, days, allowances, output, path)
+    return (output, path, value) if sound else None
+
+
+@compiled_in_place
+def _solve(
+    work: _Work,
+    rationing: _Rationing | None,
+    prices: Floats,
+    terms: Floats,
+    cell: Cell,
+    days: Ints,
+    allowances: Floats,
+    output: Floats,
+    path: Floats,
+) -> tuple[bool, float]:
+    """Without a cycle limit, `rationing` is None, and the code for it is not compiled."""
+    if not _is_sound(prices, terms, cell, days, allowances):
+        return False, 0.0
+    periods, scenarios = prices.shape
+    means = output  # It is not written until they have been used.
     for t in range(periods):
         _cut_side(work, terms, t, -terms[MOST_IN, t], 0.0, cell)
         work.charging_counts[t] = work.step_counts[t]
         _cut_side(work, terms, t, 0.0, terms[MOST_OUT, t], cell)
         for scenario in range(scenarios):
             means[t] += prices[t, scenario] / scenarios
-        # A path that visits the scenarios in a scattered order cycles as much as real prices do.
-        sample[t, 0] = prices[t, int((0.5 + 0.618034 * t) % 1 * scenarios)] if t else means[t]
-    path = np.empty(periods)
-    # One day's toll changes what the other is worth, so with several days each is set twice.
-    for turn in range(2 * len(allowances) - 1):
-        day = turn % len(allowances)
-        if allowances[day] < np.inf:
-            _ration(work, sample, cell, days, allowances, day, path)
-    planned = scenarios == 1 and allowances[0] < np.inf
-    for day in range(len(allowances)):
-        planned = planned and _discharged(path, cell, days, day) <= allowances[day] + 1e-7
+    planned = False
+    if rationing is not None:
+        planned = _ration_days(work, rationing, prices, means, cell, days, allowances, path)
     if not planned:
-        _follow(work, prices, means, cell, days, allowances, path)
-    output, before = np.empty(periods), cell.stored_mwh
+        _look_back(work, prices, cell)
+        _walk(work, means, cell, days, allowances, path)
+    before = cell.stored_mwh
     for t in range(periods):
         taken, before = before - path[t], path[t]
         factor = cell.discharge_efficiency if taken > 0 else 1 / cell.charge_efficiency
         output[t] = taken * factor
-    return output, path, work.curves[1, _VALUE, _find(work, 1, path[0] - _TINY)[0]]
+    return True, work.curves[1, _VALUE, _find(work, np.int64(1), path[0] - _TINY)[0]]
 
 
-@compiled_with_gil
-def is_sound(prices: Floats, terms: Floats, cell: Cell, days: Ints, allowances: Floats) -> bool:
+@spliced
+def _is_sound(prices: Floats, terms: Floats, cell: Cell, days: Ints, allowances: Floats) -> bool:
     """The kernel checks no bounds, so nothing else may reach it."""
     sound = len(days) == len(prices) and prices.shape[1] > 0
     sound &= 0 < cell.charge_efficiency <= 1 and 0 < cell.discharge_efficiency <= 1
@@ -278,41 +308,58 @@ def is_sound(prices: Floats, terms: Floats, cell: Cell, days: Ints, allowances: 
         for t in range(len(prices)):
             sound &= row == LIMIT or abs(terms[row, t]) < np.inf
             sound &= row == IMBALANCE or terms[row, t] >= 0
-    return bool(sound)
+    return sound
 
 
-@compiled_with_gil
-def _follow(
+@spliced
+def _ration_days(
     work: _Work,
+    rationing: _Rationing,
     prices: Floats,
     means: Floats,
     cell: Cell,
     days: Ints,
     allowances: Floats,
     path: Floats,
-) -> None:
-    _look_back(work, prices, cell)
-    _walk(work, means, cell, days, allowances, path)
+) -> bool:
+    """Set each day's toll. True if the plan that this leaves in `path` is the best one."""
+    periods, scenarios = prices.shape
+    for t in range(periods):
+        # A path that visits the scenarios in a scattered order cycles as much as real prices do.
+        price = prices[t, int((0.5 + 0.618034 * t) % 1 * scenarios)] if t else means[t]
+        rationing.sample[t, 0] = rationing.means[t] = price
+    # One day's toll changes what the other is worth, so with several days each is set twice.
+    for turn in range(2 * len(allowances) - 1):
+        day = turn % len(allowances)
+        if allowances[day] < np.inf:
+            rationing.others[day] = np.inf
+            _ration(work, rationing, cell, days, allowances[day], day, path)
+            rationing.others[day] = allowances[day]
+    planned = scenarios == 1 and allowances[0] < np.inf
+    for day in range(len(allowances)):
+        planned = planned and _discharged(path, cell, days, day) <= allowances[day] + 1e-7
+    return planned
 
 
-@compiled_with_gil
+@inlined
 def _ration(
-    work: _Work, sample: Floats, cell: Cell, days: Ints, allowances: Floats, day: int, path: Floats
+    work: _Work, rationing: _Rationing, cell: Cell, days: Ints, most_mwh: float, day: int, path: Floats
 ) -> None:
     """Find the toll that keeps a day's discharge within its allowance, and write the plan.
 
     The plans just above and just below that toll are both best at it, so a blend of the two that
     uses the whole allowance is too.
     """
-    means, others = sample.ravel(), allowances.copy()
-    others[day] = np.inf
-    over, under = np.empty(len(path)), np.full(len(path), cell.stored_mwh)
+    sample, others, means, over, under = rationing
+    for t in range(len(path)):
+        under[t] = cell.stored_mwh
     low, high = 0.0, 2 * _PENALTY_PER_MWH
     toll = 0.0
     for _ in range(_BISECTIONS):
         _set_toll(work, days, day, toll)
-        _follow(work, sample, means, cell, days, others, path)
-        fits = _discharged(path, cell, days, day) <= allowances[day] + _TINY
+        _look_back(work, sample, cell)
+        _walk(work, means, cell, days, others, path)
+        fits = _discharged(path, cell, days, day) <= most_mwh + _TINY
         if fits and not toll:
             return
         low, high = (low, toll) if fits else (toll, high)
@@ -321,7 +368,7 @@ def _ration(
         toll = np.sqrt((low + 1) * (high + 1)) - 1
     _set_toll(work, days, day, low)
     least, most = _discharged(under, cell, days, day), _discharged(over, cell, days, day)
-    share = max(allowances[day] - least, 0.0) / (most - least)
+    share = max(most_mwh - least, 0.0) / (most - least)
     for t in range(len(path)):
         path[t] = under[t] + share * (over[t] - under[t])
 

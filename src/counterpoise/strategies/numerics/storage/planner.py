@@ -75,14 +75,15 @@ def plan_storage(problem: StorageProblem) -> StoragePlan:
     days = np.zeros(periods, np.int64) if problem.days is None else problem.days
     allowances = np.array(problem.allowances_mwh, dtype=np.float64)
     prices = prices.reshape(periods, -1)
-    if not kernel.is_sound(prices, terms, cell, days, allowances):
+    if (solved := kernel.solve(prices, terms, cell, days, allowances)) is None:
         raise InputError(
             "A storage plan needs finite prices and terms, efficiencies above 0 and up to 1, and "
             "an allowance for every period. Flows, limits, premiums and impact cannot be negative."
         )
-    output, path, value = kernel.solve(prices, terms, cell, days, allowances)
+    output, path, value = solved
     return StoragePlan(output, path + storage.lowest_mwh, value)
 
 
-def warm_up() -> None:
-    plan_storage(StorageProblem(Storage(0, 1), 0, np.zeros(2), 1, 1))
+def warm_up(daily_mwh: float = math.inf) -> None:
+    """Load the kernel, or compile it. A cycle limit needs a larger one."""
+    plan_storage(StorageProblem(Storage(0, 1), 0, np.zeros(2), 1, 1, allowances_mwh=(daily_mwh,)))

@@ -19,10 +19,11 @@ from counterpoise.market.actions import Reload
 from counterpoise.market.errors import InputError
 from counterpoise.market.instants import MINUTE, Instant
 from counterpoise.market.orders import Segment
+from counterpoise.market.plant import Plant
 from counterpoise.market.rules import Market
 from counterpoise.strategies.forecasters.two_step import TwoStep
 from counterpoise.strategies.interfaces import Forecaster
-from counterpoise.strategies.numerics import quantile_regression, solver
+from counterpoise.strategies.numerics import quantile_regression, solver, storage
 
 
 def build_engine(
@@ -84,7 +85,10 @@ def paper_plants(config: Config, market: Market) -> dict[str, PaperPlant]:
 
 
 @cache
-def warm_up() -> None:
+def warm_up(plants: tuple[Plant, ...]) -> None:
     """Compile the kernels, or load them from their cache, before a decision waits on them."""
     quantile_regression.warm_up()
     solver.warm_up()
+    for plant in plants:
+        if plant.storage:
+            storage.warm_up(plant.daily_mwh)

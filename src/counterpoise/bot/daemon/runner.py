@@ -98,7 +98,7 @@ class EngineRunner:
         models, history = engine.models, engine.history.copy()
 
         def work() -> ModelFitted | FitFailed:
-            warm_up()
+            warm_up(engine.mandate.plants)
             while len(self._fits) > _FITS_KEPT:
                 del self._fits[next(iter(self._fits))]
             result = models.fit(command, history)

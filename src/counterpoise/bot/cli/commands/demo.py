@@ -1,6 +1,8 @@
 """`poise demo`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -39,20 +41,17 @@ def _demo(out: Path, listen: str, compiled: Callable[[], None], *, serve: bool) 
     from counterpoise.bot.cli.handlers.demo import FIRST, HEAD_START_MS, LAST, SPEED, prepare_demo
     from counterpoise.bot.config.monitoring import parse_listen
     from counterpoise.bot.config.run_spec import spec_for_days
-    from counterpoise.bot.reports.console import progress_bar
     from counterpoise.bot.reports.result_kinds import DEMO
     from counterpoise.bot.reports.summary_text import print_summary
-    from counterpoise.strategies.forecasters.regimes import trees
 
     address = parse_listen(listen)
     with TemporaryDirectory(prefix=scratch_prefix()) as scratch:
         store, state = Path(scratch, "store"), Path(scratch, "state")
         config = prepare_demo(store)
-        trees.warm_up()
-        compiled()
         if not serve:
             spec = spec_for_days(config, FIRST, LAST)
-            print_summary(write_backtest(spec, store, out, progress_bar, DEMO), out)
+            bars = partial(_bar_that_waits, compiled)
+            print_summary(write_backtest(spec, store, out, bars, DEMO), out)
             return
 
         from counterpoise.bot.cli.handlers.run import run_daemon
@@ -66,4 +65,18 @@ def _demo(out: Path, listen: str, compiled: Callable[[], None], *, serve: bool) 
         launch = LaunchOptions(
             config, store, state, address, (FIRST, LAST), SPEED, paced_after_ms=HEAD_START_MS
         )
+        compiled()
         run_daemon(launch, announce)
+
+
+@contextmanager
+def _bar_that_waits(compiled: Callable[[], None], label: str) -> Iterator[Callable[[float], None]]:
+    """A run first tells of progress when its models are fitted, and next needs the planner."""
+    from counterpoise.bot.reports.console import progress_bar
+
+    def advance(share: float) -> None:
+        compiled()
+        show(share)
+
+    with progress_bar(label) as show:
+        yield advance

@@ -63,6 +63,11 @@ class SteeringLimits:
             return np.full(len(periods), np.nan)
         return np.array([schedule.get(period, math.nan) for period in periods.tolist()])
 
+    def promised_mwh(self, name: str, periods: Ints) -> Floats:
+        """As `schedule`, with zero where nothing has been decided."""
+        schedule = self._fleet.schedule(name)
+        return np.array([schedule.get(period, 0.0) for period in periods.tolist()], np.float64)
+
     def unsteered_imbalances(self, periods: Ints) -> Floats:
         """What each coming period's imbalance would be with every battery at rest."""
         committed: Floats = np.array([self._positions.committed_mwh(p) for p in periods.tolist()])
@@ -179,7 +184,7 @@ class SteeringLimits:
         if tracker is None or tracker.storage is None:
             rows = self._output.asset_scenarios(name, periods) / hours
             return rows.min(axis=1), rows.max(axis=1)
-        power = np.nan_to_num(self.schedule(name, periods)) / hours
+        power = self.promised_mwh(name, periods) / hours
         # Its flow the other way makes no room, since it may stop at any moment.
         power[periods <= self._data.view.now] = tracker.expected_mw
         return np.minimum(power, 0), np.maximum(power, 0)

@@ -35,9 +35,7 @@ class PathForecaster(Settings, frozen=True, kw_only=True):
         from counterpoise.strategies.forecasters.own.correction import MOST_ROWS
         from counterpoise.strategies.forecasters.path.corrected import path_with_inputs
         from counterpoise.strategies.forecasters.path.fitting import fit_path
-        from counterpoise.strategies.numerics.storage import warm_up
 
-        warm_up()  # So that no set-point waits for the planner to be compiled.
         model = fit_path(view, self.window_days, self.horizon_hours)
         if not self.inputs:
             return model

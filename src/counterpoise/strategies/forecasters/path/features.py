@@ -10,6 +10,7 @@ import numpy as np
 
 from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.calendar import Calendar
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR
 from counterpoise.strategies.day_ahead.inputs import imbalance_prices
@@ -62,33 +63,74 @@ def usual_days(view: View, midnights: Ints) -> UsualDay:
     return UsualDay(np.where(np.isnan(level), row_means(level)[:, None], level), usual, scale)
 
 
+class _PathInputs(NamedTuple):
+    """All that the rows read of the market, by instant and then by period."""
+
+    periods: Ints
+    day_ahead: Floats
+    prices: Floats
+    volumes: Floats
+    indices: Floats
+
+
+class LatestRows:
+    """Many reviews find the same prices as the one before, and so have the same rows."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[UsualDay, list[bytes], PathRows] | None = None
+
+    def at(self, view: View, horizon: int, usual: UsualDay) -> PathRows:
+        """They are shared, and must not be changed."""
+        inputs = _inputs(view, np.array([view.now]), horizon, None)
+        key, latest = [each.tobytes() for each in inputs], self._latest
+        if latest is None or latest[0] is not usual or latest[1] != key:
+            latest = self._latest = usual, key, _rows(inputs, view.market.calendar, horizon, usual)
+        return latest[2]
+
+
 def path_rows(
     view: View, instants: Ints, horizon: int, usual: UsualDay, prices_known_by: Ints | None = None
 ) -> PathRows:
     """`prices_known_by` lets a fit stand a final price in for the running one that preceded it."""
-    calendar, known_by = view.market.calendar, instants[:, None]
+    inputs = _inputs(view, instants, horizon, prices_known_by)
+    return _rows(inputs, view.market.calendar, horizon, usual)
+
+
+def _inputs(view: View, instants: Ints, horizon: int, prices_known_by: Ints | None) -> _PathInputs:
+    calendar, column = view.market.calendar, instants[:, None]
     step, back = calendar.period_ms, calendar.periods_per_day
-    hour = max(HOUR // step, 1)
-    periods = known_by - known_by % step + step * np.arange(-back, horizon + hour)
-    rows, slots = np.arange(len(instants))[:, None], periods % DAY // step
-    anchor = _anchors(view, periods, known_by, usual.day_ahead[rows, slots])
+    periods = column - column % step + step * np.arange(-back, horizon + max(HOUR // step, 1))
+    # A look-up as of the view's own time is much the quicker.
+    known_by = None if len(instants) == 1 and instants.item() == view.now else column
     seen_by = known_by if prices_known_by is None else prices_known_by[:, None]
-    spread = _past_prices(view, periods[:, :back], seen_by) - anchor[:, :back]
+    return _PathInputs(
+        periods,
+        view.values(series.DAY_AHEAD_PRICE, periods, known_by),
+        _past_prices(view, periods[:, :back], seen_by),
+        _past_imbalances(view, periods[:, :back], seen_by),
+        view.values(series.INTRADAY_INDEX, periods[:, back - 2 : back], known_by),
+    )
+
+
+def _rows(inputs: _PathInputs, calendar: Calendar, horizon: int, usual: UsualDay) -> PathRows:
+    periods, step, back = inputs.periods, calendar.period_ms, calendar.periods_per_day
+    hour = max(HOUR // step, 1)
+    rows, slots = np.arange(len(periods))[:, None], periods % DAY // step
+    anchor = _anchors(inputs.day_ahead, usual.day_ahead[rows, slots])
+    spread = inputs.prices - anchor[:, :back]
     recent_size = row_means(np.abs(spread))
     # Dutch prices come over a day late, so without running data only the usual day is known.
     unpriced = np.isnan(recent_size)
     scale = (np.where(unpriced, usual.scale, recent_size) + usual.scale) / 2
     unit = scale[:, None]
-    spread, level = np.clip(spread / unit, -_SPIKE, _SPIKE), anchor / unit
-    newest = back - 1 - np.argmax(~np.isnan(spread[:, ::-1]), axis=1)[:, None]
+    spread, level = (spread / unit).clip(-_SPIKE, _SPIKE), anchor / unit
+    newest = back - 1 - np.isnan(spread[:, ::-1]).argmin(axis=1)[:, None]
     newest[unpriced] = 0
     latest = np.maximum(newest - np.arange(_NEWEST), 0)
 
     ages = np.arange(-back, 0) * step
-    volume = _past_imbalances(view, periods[:, :back], seen_by)
-    volume = volume[rows, latest] / (row_means(np.abs(volume))[:, None] + 1e-9)
-    recent = slice(back - 2, back)
-    index = view.values(series.INTRADAY_INDEX, periods[:, recent], known_by) - anchor[:, recent]
+    volume = inputs.volumes[rows, latest] / (row_means(np.abs(inputs.volumes))[:, None] + 1e-9)
+    index = inputs.indices - anchor[:, back - 2 : back]
     state = [
         spread[rows, latest],
         np.sign(spread[rows, newest]),
@@ -116,33 +158,33 @@ def path_rows(
         1.0,
     ]
     shared = np.concatenate(state, axis=1)
-    features = np.empty((len(instants), horizon, shared.shape[1] + len(by_period)))
+    features = np.empty((len(periods), horizon, shared.shape[1] + len(by_period)))
     features[..., len(by_period) :] = shared[:, None]
     for column, values in enumerate(by_period):
         features[..., column] = values
     features[np.isnan(features)] = 0.0
-    np.clip(features, -2 * _SPIKE, 2 * _SPIKE, out=features)
+    features.clip(-2 * _SPIKE, 2 * _SPIKE, out=features)
     return PathRows(anchor[:, ahead], scale, back - newest + np.arange(horizon), features)
 
 
-def _anchors(view: View, periods: Ints, known_by: Ints, usual: Floats) -> Floats:
+def _anchors(day_ahead: Floats, usual: Floats) -> Floats:
     """Before the auction: the usual shape, at about the level of the days that are known."""
-    day_ahead = view.values(series.DAY_AHEAD_PRICE, periods, known_by)
     unknown = np.isnan(day_ahead)
     if not unknown.any():
         return day_ahead
-    shift = np.nan_to_num(row_means(day_ahead - usual))[:, None]
+    shift = row_means(day_ahead - usual)[:, None]
+    shift[np.isnan(shift)] = 0.0
     return np.where(unknown, usual + _LEVEL_CARRY * shift, day_ahead)
 
 
-def _past_prices(view: View, periods: Ints, known_by: Ints) -> Floats:
+def _past_prices(view: View, periods: Ints, known_by: Ints | None) -> Floats:
     prices = imbalance_prices(view, periods, known_by)
     if view.has(series.RUNNING_PRICE):
         return np.where(np.isnan(prices), stand_in_prices(view, periods, known_by), prices)
     return prices
 
 
-def _past_imbalances(view: View, periods: Ints, known_by: Ints) -> Floats:
+def _past_imbalances(view: View, periods: Ints, known_by: Ints | None) -> Floats:
     volumes = view.values(series.SYSTEM_IMBALANCE, periods, known_by)
     if view.has(series.RUNNING_IMBALANCE):
         running = view.values(series.RUNNING_IMBALANCE, periods, known_by)

@@ -4,7 +4,7 @@ A plant acts on its forecast, not on the price. So a later period's scenarios ar
 we may hold when it comes, which lie much closer together than the prices that it may settle at.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR, MINUTE, Instant
 from counterpoise.strategies.forecasters.fuel.signals import fuel_signals
-from counterpoise.strategies.forecasters.path.features import PathRows, UsualDay, path_rows
+from counterpoise.strategies.forecasters.path.features import LatestRows, PathRows, UsualDay
 from counterpoise.strategies.forecasters.path.running import blended_sides, running_prices
 from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
 from counterpoise.strategies.interfaces import PricePath
@@ -42,12 +42,17 @@ class PathModel:
     sides: Sides | None
     running_weights: Floats
     """What the running price counts for, at evenly spaced times from a period's start to end."""
+    _rows: LatestRows = field(default_factory=LatestRows, init=False, repr=False, compare=False)
 
     def forecast(self, view: View, usual: UsualDay) -> PricePath | None:
         """`usual` is as of the last midnight UTC. None if no price of the last weeks is known."""
         now, step = np.array([view.now]), view.market.calendar.period_ms
-        rows = path_rows(view, now, len(self.revisions), usual)
-        scale, day_ahead, first = rows.scale.item(), rows.anchor[0], view.now - view.now % step
+        rows = self._rows.at(view, len(self.revisions), usual)
+        scale, day_ahead, first = (
+            rows.scale.item(),
+            rows.anchor[0].copy(),
+            view.now - view.now % step,
+        )
         if np.isnan(scale + day_ahead.sum()):
             return None
         spread = linear_spreads(rows, self.weights)
@@ -63,7 +68,9 @@ class PathModel:
         premium *= scale
         if view.value(series.RUNNING_PRICE, first) is not None:
             scenarios[0], premium[0] = self._under_way(view, first, scenarios[0, 0], premium[0])
-        return PricePath(first, scenarios.mean(axis=1), scenarios, premium, day_ahead)
+        return PricePath(
+            first, scenarios.sum(axis=1) / scenarios.shape[1], scenarios, premium, day_ahead
+        )
 
     def _under_way(
         self, view: View, period: Instant, long: float, premium: float

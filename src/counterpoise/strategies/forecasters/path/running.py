@@ -47,7 +47,7 @@ def running_prices(view: View, periods: Ints, known_by: Ints | None = None) -> R
     return RunningPrices(long, short, progress)
 
 
-def stand_in_prices(view: View, periods: Ints, known_by: Ints) -> Floats:
+def stand_in_prices(view: View, periods: Ints, known_by: Ints | None) -> Floats:
     """For periods that have ended. NaN where the samples are known to have stopped early."""
     running = running_prices(view, periods, known_by)
     is_watched = ~np.isnan(view.values(series.RUNNING_IMBALANCE, periods, known_by))

@@ -343,7 +343,13 @@ def _ration_days(
 
 @inlined
 def _ration(
-    work: _Work, rationing: _Rationing, cell: Cell, days: Ints, most_mwh: float, day: int, path: Floats
+    work: _Work,
+    rationing: _Rationing,
+    cell: Cell,
+    days: Ints,
+    most_mwh: float,
+    day: int,
+    path: Floats,
 ) -> None:
     """Find the toll that keeps a day's discharge within its allowance, and write the plan.
 

@@ -21,6 +21,9 @@ class Aims:
         self._mwh = {period: mwh for period, mwh in self._mwh.items() if period >= periods.start}
         return {period: self._mwh.get(period, 0.0) for period in periods}
 
+    def holds(self, period: Instant) -> bool:
+        return bool(self._mwh.get(period))
+
     def note(self, plans: Iterable[Plan]) -> None:
         for plan in plans:
             situation, target = plan.situation, plan.target

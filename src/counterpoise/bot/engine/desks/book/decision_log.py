@@ -40,6 +40,9 @@ class DecisionLog:
     def has(self, period: Instant) -> bool:
         return period in self._kept_at
 
+    def is_due(self, period: Instant) -> bool:
+        return self._context.now >= self._kept_at.get(period, -NEVER) + _EVERY_MS
+
     def keep_next(self) -> None:
         """Keep each period's next decision, whatever it is."""
         self._collared.clear()
@@ -63,7 +66,7 @@ class DecisionLog:
             inputs |= {WANTED: wanted_lots * lot_mwh, "urgency": round(urgency, 6)}
         for plan in plans:
             period = plan.situation.period
-            kept = bool(lots) or context.now >= self._kept_at.get(period, -NEVER) + _EVERY_MS
+            kept = bool(lots) or self.is_due(period)
             if plan.target.bound_by == Bound.COLLAR and period not in self._collared:
                 self._collared.add(period)
                 kept = True

@@ -29,6 +29,7 @@ from counterpoise.market.events import (
 from counterpoise.market.instants import HOUR, MINUTE, SECOND, Instant
 from counterpoise.market.orders import Contract, Segment, TimeInForce
 from counterpoise.strategies.interfaces import Bound, Forecaster, Strategy
+from counterpoise.strategies.intraday.basic import Balance
 from counterpoise.strategies.intraday.working import Working
 
 REVIEW_MS = SECOND
@@ -37,6 +38,7 @@ _GATE_MARGIN_MS = SECOND
 _RESYNC_MS = 10 * SECOND
 _RATE_LIMITED_MS = 10 * SECOND
 _AFTER_REFUSAL_MS = MINUTE
+_ROUNDING_LOTS = 0.001
 
 
 class BookExecution(NamedTuple):
@@ -83,6 +85,7 @@ class BookDesk(Desk):
         self.forecasts = PriceForecasts(
             context, gateway, forecaster, market.gate_closure_ms, self._reach
         )
+        self._forecasting = forecaster is not None
         self._edge = QuoteEdge(context, self.forecasts, settings.spread_share)
         self._sizer = BookSizer(context, planner, self._edge, settings.fee_per_mwh)
         self._log = DecisionLog(context, gateway, planner, self._edge)
@@ -229,7 +232,7 @@ class BookDesk(Desk):
         resting = next((each for each in orders if _rests_in(each, contract)), None)
         if book.problem:
             self._wait_for_snapshot(book, resting)
-        elif resting or not orders:
+        elif resting or not (orders or self._is_balanced(book, closing_at)):
             closing, held = context.now >= closing_at, resting.open_lots if resting else 0
             impact = self._own_impact.of(book) * self._tick
             finer = self._finer_books(contract)
@@ -245,6 +248,26 @@ class BookDesk(Desk):
             mid = None if quoted else book.mid_ticks
             quote = None if mid is None else mid * self._tick - impact
             self._log.add(book, outcome, quote, current=self._is_current(book))
+
+    def _is_balanced(self, book: Book, closing_at: Instant) -> bool:
+        """Whether sizing a trade would lead to no order, and to nothing that is kept.
+
+        That is so at most reviews of a desk that only balances, and is far quicker to tell.
+        """
+        context, balances = self.context, type(self._planner.strategy) is Balance
+        if not balances or self._settings.working or self._forecasting:
+            return False
+        if context.mode is not Mode.TRADING or context.desk_fault(Segment.INTRADAY):
+            return False
+        fewest = 1 if context.now >= closing_at else self._fewest_lots
+        least_mwh = (fewest - _ROUNDING_LOTS) * context.mandate.lot_mwh(book.contract)
+        for period in book.contract.periods(self._step):
+            if self._log.is_due(period) or self._aims.holds(period) or context.bids(period):
+                return False
+            imbalance_mwh = context.position(period).imbalance_mwh + context.offered_mwh(period)
+            if not abs(imbalance_mwh) < least_mwh:
+                return False
+        return self._sizer.is_all_takeable(book)
 
     def _execute(
         self,

@@ -78,6 +78,10 @@ class BookSizer:
         trade = WantedTrade(side * min(abs(lots), room[side].lots), plans, takeable[side], worst)
         return _within_limit_price(trade, conditions.resting_lots)
 
+    def is_all_takeable(self, book: Book) -> bool:
+        low, high = self.price_bounds(book)
+        return low <= min(book.bids, default=low) and max(book.asks, default=high) <= high
+
     def without_book(self, period: Instant, reason: str) -> Plan:
         forecast = self._forecasts.get(period)
         situation = self._planner.situation(period, forecast, (), (), self._fee_per_mwh)

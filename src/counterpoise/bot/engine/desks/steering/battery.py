@@ -116,7 +116,7 @@ class BatteryPlanner:
         imbalance, own = horizon.unsteered_mwh.copy(), np.zeros(len(periods))
         for other in context.mandate.plants:
             if other.bids_day_ahead or other.bids_in_sessions or other.trades_on_books:
-                promised = np.nan_to_num(context.plants.schedule(other.name, periods))
+                promised = context.plants.promised_mwh(other.name, periods)
                 total = own if other is plant else imbalance
                 total += promised
         tradable = len(periods)
@@ -143,7 +143,7 @@ class BatteryPlanner:
             return []
         step, fee, quotes = market.calendar.period_ms, self._fee_per_mwh, []
         limit = context.mandate.position_limit_mwh(Segment.INTRADAY)
-        promised = np.nan_to_num(context.plants.schedule(plant.name, periods))
+        promised = context.plants.promised_mwh(plant.name, periods)
         for place, period in enumerate(periods.tolist()):
             quote = context.quote(Contract(period, period + step))
             if (

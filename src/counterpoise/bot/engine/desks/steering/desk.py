@@ -172,7 +172,7 @@ class SteeringDesk(Desk):
             gate = min(context.now + context.market.gate_closure_ms + 1, context.mandate.end)
             for period in range(path.first + step, gate, step):
                 unfilled_mwh = context.position(period).imbalance_mwh
-                promised = np.nan_to_num(context.plants.schedule(plant.name, np.array([period])))
+                promised = context.plants.promised_mwh(plant.name, np.array([period]))
                 is_free = context.plants.may_promise(plant, period) and not context.bids(period)
                 if abs(unfilled_mwh) > 1e-6 and is_free:
                     self.gateway.set_schedule(plant, {period: promised.item() - unfilled_mwh})
@@ -180,9 +180,11 @@ class SteeringDesk(Desk):
 
     def _promise(self, plant: Plant, planned: BatteryPlan) -> None:
         """Bring the schedule of each quoted period to the plan, in whole lots."""
+        if not planned.quoted:
+            return
         context = self.context
         step, promises = context.market.calendar.period_ms, {}
-        promised = np.nan_to_num(context.plants.schedule(plant.name, planned.periods))
+        promised = context.plants.promised_mwh(plant.name, planned.periods)
         for place in planned.quoted:
             lots = context.market.lots(planned.plan.output_mwh[place] - promised[place], step)
             if lots:

@@ -72,3 +72,11 @@ def test_too_little_history_is_refused_with_its_length():
     view = History(GB, simulated.market().batches()).view(from_iso("2024-01-03T01:00Z"))
     with pytest.raises(NotEnoughHistory, match=r"hold 2\.0"):
         PathForecaster().fit(view)
+
+
+def test_a_forecast_is_the_same_whatever_was_forecast_before_it(fitted):
+    model, history = fitted
+    usual = usual_days(history.view(CUTOFF), np.array([CUTOFF]))
+    for now in range(CUTOFF, CUTOFF + 2 * HOUR, 4 * MINUTE):
+        ours, fresh = (each.forecast(history.view(now), usual) for each in (model, replace(model)))
+        assert np.array_equal(ours.scenarios, fresh.scenarios)

@@ -290,13 +290,15 @@ def _solve(
         taken, before = before - path[t], path[t]
         factor = cell.discharge_efficiency if taken > 0 else 1 / cell.charge_efficiency
         output[t] = taken * factor
-    return True, work.curves[1, _VALUE, _find(work, np.int64(1), path[0] - _TINY)[0]]
+    second = min(periods, 1)  # With a literal 1, `_find` would be compiled a second time.
+    value: float = work.curves[second, _VALUE, _find(work, second, path[0] - _TINY)[0]]
+    return True, value
 
 
 @spliced
 def _is_sound(prices: Floats, terms: Floats, cell: Cell, days: Ints, allowances: Floats) -> bool:
     """The kernel checks no bounds, so nothing else may reach it."""
-    sound = len(days) == len(prices) and prices.shape[1] > 0
+    sound: bool = len(days) == len(prices) and prices.shape[1] > 0
     sound &= 0 < cell.charge_efficiency <= 1 and 0 < cell.discharge_efficiency <= 1
     for number in cell:
         sound &= abs(number) < np.inf
@@ -335,7 +337,7 @@ def _ration_days(
             rationing.others[day] = np.inf
             _ration(work, rationing, cell, days, allowances[day], day, path)
             rationing.others[day] = allowances[day]
-    planned = scenarios == 1 and allowances[0] < np.inf
+    planned: bool = scenarios == 1 and allowances[0] < np.inf
     for day in range(len(allowances)):
         planned = planned and _discharged(path, cell, days, day) <= allowances[day] + 1e-7
     return planned

@@ -201,7 +201,7 @@ def _best_move(
             break
         if room <= _TINY:
             place -= onward
-            room = curves[t + 1, _WIDTH, max(min(place, last), 0)]
+            room = curves[t + 1, _WIDTH, 0 if place < 0 else last if place > last else place]
     return moved, gain
 
 
@@ -290,7 +290,7 @@ def _solve(
         taken, before = before - path[t], path[t]
         factor = cell.discharge_efficiency if taken > 0 else 1 / cell.charge_efficiency
         output[t] = taken * factor
-    second = min(periods, 1)  # With a literal 1, `_find` would be compiled a second time.
+    second = 1 if periods else 0  # With a literal 1, `_find` would be compiled a second time.
     value: float = work.curves[second, _VALUE, _find(work, second, path[0] - _TINY)[0]]
     return True, value
 
@@ -298,7 +298,7 @@ def _solve(
 @spliced
 def _is_sound(prices: Floats, terms: Floats, cell: Cell, days: Ints, allowances: Floats) -> bool:
     """The kernel checks no bounds, so nothing else may reach it."""
-    sound: bool = len(days) == len(prices) and prices.shape[1] > 0
+    sound = len(days) == len(prices) and prices.shape[1] > 0
     sound &= 0 < cell.charge_efficiency <= 1 and 0 < cell.discharge_efficiency <= 1
     for number in cell:
         sound &= abs(number) < np.inf
@@ -310,7 +310,7 @@ def _is_sound(prices: Floats, terms: Floats, cell: Cell, days: Ints, allowances:
         for t in range(len(prices)):
             sound &= row == LIMIT or abs(terms[row, t]) < np.inf
             sound &= row == IMBALANCE or terms[row, t] >= 0
-    return sound
+    return bool(sound)
 
 
 @spliced

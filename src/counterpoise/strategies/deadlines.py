@@ -46,9 +46,11 @@ def same_time(view: View, series: str, periods: Ints, known_by: Ints, days: int)
 
 def row_means(rows: Floats) -> Floats:
     """The mean of each row's known values, or NaN if it has none."""
-    known = ~np.isnan(rows)
-    counts = known.sum(axis=-1)
-    totals = np.where(known, rows, 0).sum(axis=-1)
+    unknown = np.isnan(rows)
+    totals = np.where(unknown, 0.0, rows).sum(axis=-1)
+    if rows.size and not np.count_nonzero(unknown):
+        return np.asarray(totals / rows.shape[-1])
+    counts = rows.shape[-1] - unknown.sum(axis=-1)
     return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
 
 

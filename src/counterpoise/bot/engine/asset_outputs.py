@@ -126,6 +126,11 @@ class _AssetOutput:
             self._scenarios[key] = self._as_scenarios(rows)
         return self._scenarios[key]
 
+    def means(self, periods: Ints) -> Floats:
+        rows = self.scenarios(periods)
+        means: Floats = rows.sum(axis=1) / rows.shape[1]
+        return means
+
     def mean(self, period: Instant) -> float:
         if (mean := self._means.get(period)) is None:
             outputs = self.outputs(period)
@@ -167,6 +172,7 @@ class AssetOutputs:
         self._as_of = data.view.now
         self._net: dict[Instant, Floats] = {}
         self._means: dict[bytes, Floats] = {}
+        self._totals: dict[Instant, float] = {}
         self._joint: object = None
 
     def refresh(self, now: Instant) -> None:
@@ -178,10 +184,12 @@ class AssetOutputs:
         changed = False
         for output in self.each.values():
             model, own = self._models.get(output.model_name), self._own.get(output.name)
-            changed |= output.refresh(now, own.merged_with(model, now) if own else model)
+            if output.refresh(now, own.merged_with(model, now) if own else model):
+                changed, self._totals = True, {}
         joint = self._models.get(_JOINT_MODEL) if len(self.each) > 1 else None
         if changed or joint is not self._joint or period != self._as_of:
             self._as_of, self._joint, self._net, self._means = period, joint, {}, {}
+            self._totals = {}
 
     @property
     def model(self) -> PortfolioModel:
@@ -190,14 +198,16 @@ class AssetOutputs:
         return PortfolioModel(self._portfolio, models, joint)
 
     def mean(self, period: Instant) -> float:
-        total = 0.0
-        for output in self.each.values():
-            total += output.mean(period)
+        if (total := self._totals.get(period)) is None:
+            total = 0.0
+            for output in self.each.values():
+                total += output.mean(period)
+            self._totals[period] = total
         return total
 
     def means(self, periods: Ints) -> Floats:
         if (key := periods.tobytes()) not in self._means:
-            means = [output.scenarios(periods).mean(axis=1) for output in self.each.values()]
+            means = [output.means(periods) for output in self.each.values()]
             self._means[key] = np.sum(means, axis=0)
         return self._means[key]
 

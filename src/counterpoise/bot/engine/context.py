@@ -63,6 +63,7 @@ class DeskContext:
         self._books = books
         self._lacking: dict[bytes, list[str]] = {}
         self._lacking_as_of = (0, 0)
+        self._all_read_in: Instant | None = None
         self._has_sessions = any(each in INTRADAY_AUCTIONS for each in mandate.segments)
 
     @property
@@ -187,11 +188,15 @@ class DeskContext:
     def output_doubt(self, periods: Ints) -> str | None:
         """Why there is nothing to forecast an asset's output from, if there is not."""
         portfolio = self._mandate.asset
-        if portfolio is None:
+        period = self.market.calendar.floor(self.now)
+        if portfolio is None or period == self._all_read_in:
             return None
-        as_of = self._data.history.changes, self.market.calendar.floor(self.now)
+        as_of = self._data.history.changes, period
         if as_of != self._lacking_as_of:
             self._lacking, self._lacking_as_of = {}, as_of
+            if all(asset.is_read_lately(own) for asset, own in portfolio.views(self.view)):
+                self._all_read_in = period  # A reading ages by whole periods.
+                return None
         if (names := self._lacking.get(key := periods.tobytes())) is None:
             names = self._lacking[key] = portfolio.lacking_data(self.view, periods)
         if not names:

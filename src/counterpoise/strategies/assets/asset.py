@@ -86,10 +86,13 @@ class Asset(_AssetSettings, frozen=True):
         read = self.view(view).as_given(series.ASSET_OUTPUT, periods)
         return np.where(np.isnan(read), self.plain_forecasts(view, periods), read)
 
+    def is_read_lately(self, view: View) -> bool:
+        return self.view(view).has_reading(PROFILE_DAYS * DAY)
+
     def lacks_data(self, view: View, periods: Ints) -> bool:
         """Whether there is neither a forecast for these periods nor a recent reading."""
         own = self.view(view)
-        if own.has_reading(PROFILE_DAYS * DAY):
+        if self.is_read_lately(own):
             return False
         is_out = (own.override(series.ASSET_AVAILABLE, periods) == 0).all()
         return bool(np.isnan(_given(own, periods)).all() and not is_out)

@@ -1,5 +1,6 @@
 """History as one asset's model reads it: the asset's own series go by their plain names."""
 
+from functools import lru_cache
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -53,6 +54,11 @@ def source_of(asset: str, proxy: Proxy | None, base: str, market: Market) -> Ser
         if name := stand_ins.get(base):
             hours = market.calendar.period_hours if series.is_power(name) else 1.0
             return SeriesSource(name, proxy.scale * hours)
+    return _own_source(asset, base)
+
+
+@lru_cache(maxsize=4096)
+def _own_source(asset: str, base: str) -> SeriesSource:
     return SeriesSource(series.of_asset(asset, base) if base.startswith("asset_") else base)
 
 

@@ -1,8 +1,8 @@
 """The spread around a point forecast, from its past errors."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class ErrorQuantiles:
         return spread
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class ErrorTable:
     day_ahead: ErrorQuantiles
     by_age: tuple[ErrorQuantiles, ...]
@@ -58,12 +58,24 @@ class ErrorTable:
 
     def after_reading(self, ages_ms: Ints, forecast: Floats, last_error: float) -> Floats:
         """An age between two that were measured gets a share of each."""
-        place = np.interp(ages_ms, READING_AGES_MS, range(len(READING_AGES_MS)))
-        result = np.zeros((len(forecast), len(LEVELS)))
-        for index in range(math.floor(place.min()), math.ceil(place.max()) + 1):
-            share = np.maximum(1 - np.abs(place - index), 0)
-            result += share[:, None] * self.by_age[index].spread(forecast, last_error)
+        carries, edges, quantiles = self._stacked
+        ages = np.arange(len(READING_AGES_MS))
+        place = np.interp(ages_ms, READING_AGES_MS, ages)
+        shares = np.maximum(1 - np.abs(place - ages[:, None]), 0)
+        centres = (forecast + carries * last_error)[..., None]
+        spreads = centres + quantiles[ages[:, None], (edges < centres).sum(axis=2)]
+        result: Floats = (shares[..., None] * spreads).sum(axis=0)
         return result
+
+    @cached_property
+    def _stacked(self) -> tuple[Floats, Floats, Floats]:
+        """The parts of `by_age`, filled out to one size."""
+        edges = np.full((len(self.by_age), 1, _MOST_GROUPS), np.inf)
+        quantiles = np.zeros((len(self.by_age), _MOST_GROUPS, len(LEVELS)))
+        for age, each in enumerate(self.by_age):
+            edges[age, 0, : len(each.edges)] = each.edges
+            quantiles[age, : len(each.quantiles)] = each.quantiles
+        return np.array([[each.carry] for each in self.by_age]), edges, quantiles
 
 
 def day_ahead_errors(view: View, periods: Ints) -> Floats:

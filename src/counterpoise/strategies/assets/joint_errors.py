@@ -39,10 +39,11 @@ class JointErrors:
     def net_samples(self, quantiles: Sequence[Floats], periods: Ints, now: int) -> Floats:
         """Equally likely sums for each period, in rising order, from each asset's LEVELS."""
         groups = periods % DAY // _BLOCK_MS + _BLOCKS * (periods - now <= _NEAR_MS)
-        rows, net = np.arange(len(periods))[:, None], np.zeros((len(periods), SAMPLES))
+        firsts = np.arange(0, len(periods) * SAMPLES, SAMPLES)[:, None]
+        net = np.zeros((len(periods), SAMPLES))
         for ranks, own in zip(self.ranks, quantiles, strict=True):
-            outputs = np.clip(own @ _AT_RANK, own[:, :1], own[:, -1:])
-            net += outputs[rows, ranks[groups]]
+            outputs = np.minimum(np.maximum(own @ _AT_RANK, own[:, :1]), own[:, -1:])
+            net += outputs.take(ranks.take(groups, axis=0) + firsts)
         net.sort(axis=1)
         return net
 

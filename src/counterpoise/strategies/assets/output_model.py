@@ -89,9 +89,9 @@ class OutputModel:
         result = self._forecast(own, periods)
         result = self.own.in_place_of(result, periods) if self.own else result
         result = self._corrected(own, periods, result)
-        result = np.clip(result, low[:, None], high[:, None])
+        result = result.clip(low[:, None], high[:, None])
         metered = own.as_given(series.ASSET_OUTPUT, periods)[:, None]
-        metered = np.clip(metered, *self.asset.bounds_mwh(own.market))
+        metered = metered.clip(*self.asset.bounds_mwh(own.market))
         return np.where(np.isnan(metered), result, metered)
 
     def _forecast(self, view: AssetView, periods: Ints) -> Floats:

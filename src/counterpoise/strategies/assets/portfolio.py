@@ -106,8 +106,10 @@ class PortfolioModel:
         if len(each) == 1:
             return as_scenarios(each[0])
         samples = self._samples(each, periods, now)
-        rows = samples.reshape(len(periods), SCENARIO_COUNT, -1).mean(axis=2)
-        shifted: Floats = rows + (as_scenarios(_total(each)) - rows).mean(axis=1, keepdims=True)
+        count = SCENARIO_COUNT
+        rows = samples.reshape(len(periods), count, -1).sum(axis=2) / (SAMPLES // count)
+        gaps = as_scenarios(_total(each)) - rows
+        shifted: Floats = rows + gaps.sum(axis=1, keepdims=True) / count
         return shifted
 
     def _samples(self, each: Sequence[Floats], periods: Ints, now: int) -> Floats:

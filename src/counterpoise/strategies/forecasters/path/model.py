@@ -4,6 +4,7 @@ A plant acts on its forecast, not on the price. So a later period's scenarios ar
 we may hold when it comes, which lie much closer together than the prices that it may settle at.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -53,7 +54,7 @@ class PathModel:
             rows.anchor[0].copy(),
             view.now - view.now % step,
         )
-        if np.isnan(scale + day_ahead.sum()):
+        if math.isnan(scale + day_ahead.sum()):
             return None
         spread = linear_spreads(rows, self.weights)
         near = tree_inputs(view, now, rows, spread, fuel=self.reads_fuel)[0]
@@ -88,7 +89,7 @@ def bands(distance: Ints) -> Ints:
 
 
 def linear_spreads(rows: PathRows, weights: Floats) -> Floats:
-    spreads: Floats = np.einsum("nhf,nhf->nh", rows.features, weights[bands(rows.distance)])
+    spreads: Floats = np.einsum("nhf,nhf->nh", rows.features, weights.take(bands(rows.distance), 0))
     return spreads
 
 
@@ -97,10 +98,12 @@ def tree_inputs(
 ) -> Floats:
     """By instant, by each of the nearest periods, and by input."""
     step, near = view.market.calendar.period_ms, slice(NEAR_PERIODS)
+    own = linear[:, near], rows.distance[:, near], rows.distance[:, near] - rows.distance[:, :1]
     shared = [instants % step / MINUTE, view.market.calendar.local(instants) % DAY / HOUR]
     wide = np.column_stack([*shared, *(fuel_signals(view, instants) if fuel else ())])
-    own = linear[:, near], rows.distance[:, near], rows.distance[:, near] - rows.distance[:, :1]
-    return np.concatenate(
-        [rows.features[:, near], np.stack(own, axis=2), wide[:, None].repeat(NEAR_PERIODS, axis=1)],
-        axis=2,
-    )
+    size = rows.features.shape[2]
+    inputs = np.empty((len(instants), NEAR_PERIODS, size + len(own) + wide.shape[1]))
+    inputs[..., :size], inputs[..., size + len(own) :] = rows.features[:, near], wide[:, None]
+    for column, values in enumerate(own, size):
+        inputs[..., column] = values
+    return inputs

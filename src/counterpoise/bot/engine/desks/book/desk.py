@@ -260,14 +260,17 @@ class BookDesk(Desk):
         if context.mode is not Mode.TRADING or context.desk_fault(Segment.INTRADAY):
             return False
         fewest = 1 if context.now >= closing_at else self._fewest_lots
-        least_mwh = (fewest - _ROUNDING_LOTS) * context.mandate.lot_mwh(book.contract)
+        lot_mwh, largest = context.mandate.lot_mwh(book.contract), 0.0
         for period in book.contract.periods(self._step):
             if self._log.is_due(period) or self._aims.holds(period) or context.bids(period):
                 return False
             imbalance_mwh = context.position(period).imbalance_mwh + context.offered_mwh(period)
-            if not abs(imbalance_mwh) < least_mwh:
+            lots = abs(imbalance_mwh) / lot_mwh + _ROUNDING_LOTS
+            if not lots < fewest:
                 return False
-        return self._sizer.is_all_takeable(book)
+            largest = max(largest, lots)
+        # It is recorded if the collar holds back over half a lot.
+        return largest < 0.5 or self._sizer.is_all_takeable(book)
 
     def _execute(
         self,

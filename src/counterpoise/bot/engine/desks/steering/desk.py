@@ -121,7 +121,7 @@ class SteeringDesk(Desk):
 
     def _steer_all(self) -> None:
         context = self.context
-        model = context.last_good_model(PATH_MODEL) if self._needs_path else None
+        model = context.last_good_model(PATH_MODEL) if self._reads_path() else None
         path = self.path = model and model.forecast(context.view, self._usual_day())
         self._alerts.lacking(path.lacking if path else "")
         for auction in self._auctions:
@@ -140,6 +140,12 @@ class SteeringDesk(Desk):
                 self._steer_battery(plant, path)
         if context.now < (due := min((each.due for each in self._auctions), default=0)):
             self.reviews.schedule(_ALL_PLANT, due)
+
+    def _reads_path(self) -> bool:
+        """Outside the trading window, only a dashboard or an alert of a lacking input does."""
+        mandate = self.context.mandate
+        is_trading = mandate.start <= self.context.now < mandate.end
+        return self._needs_path and bool(is_trading or mandate.watched or self._forecaster.inputs)
 
     def _usual_day(self) -> UsualDay:
         midnight = self.context.now - self.context.now % DAY

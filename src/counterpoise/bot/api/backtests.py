@@ -1,5 +1,6 @@
 """A backtest, from Python and from `poise backtest` alike."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -17,13 +18,17 @@ from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.reports.console import ProgressBars
 from counterpoise.bot.reports.offers import offer_supplement
 from counterpoise.bot.reports.output_folder import prepare_folder
+from counterpoise.bot.reports.plain_gain import PlainGain
+from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.result_files import write_results
-from counterpoise.bot.reports.result_kinds import BACKTEST
+from counterpoise.bot.reports.result_kinds import BACKTEST, DEMO
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research import backtest as research
 from counterpoise.bot.research.each_alone import each_alone, is_run_alone
-from counterpoise.bot.research.plain_forecast import gain_over_plain
+from counterpoise.bot.research.plain_forecast import sell_plain
 from counterpoise.bot.research.span import load_archive
+
+TRADING = "Trading"
 
 
 def backtest(
@@ -64,12 +69,18 @@ def write_backtest(
     # Keeping every fit takes memory, so only a run that will be repeated does.
     offers, alone = config.day_ahead and config.netted, compare and is_run_alone(config)
     fits: FitCache | None = {} if offers or alone else None
-    with bars("Trading") as progress:
+
+    def sold_plain() -> Callable[[ReportedRun], PlainGain]:
+        with bars("Selling the plain forecast") as progress:
+            return sell_plain(spec, archive, fits, progress)
+
+    # A first demo does this while the battery's planner is being compiled.
+    early = sold_plain() if kind == DEMO else None
+    with bars(TRADING) as progress:
         run = research.backtest(spec, archive, fits=fits, progress=progress)
     run = replace(run, kind=kind, settings=deciding_settings(spec))
     if config.netted:
-        with bars("Selling the plain forecast") as progress:
-            run = replace(run, plain=gain_over_plain(run, spec, archive, fits, progress))
+        run = replace(run, plain=(early or sold_plain())(run))
     if alone:
         supplements.append(each_alone(spec, archive, run.results, fits, bars))
     if config.day_ahead:

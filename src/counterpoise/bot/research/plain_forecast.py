@@ -1,5 +1,6 @@
 """Runs a config's assets as an owner with no bot would: the plain forecast, sold day-ahead."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,15 +27,23 @@ from counterpoise.strategies.deadlines import deadlines
 
 
 def gain_over_plain(
-    run: ReportedRun,
+    run: ReportedRun, spec: RunSpec, archive: Archive, *, live: bool = False
+) -> PlainGain:
+    return sell_plain(spec, archive, live=live)(run)
+
+
+def sell_plain(
     spec: RunSpec,
     archive: Archive,
     fits: FitCache | None = None,
     progress: ProgressCallback | None = None,
     *,
     live: bool = False,
-) -> PlainGain:
-    """`live` prices already hold our own impact, so the plain forecast is charged none either."""
+) -> Callable[[ReportedRun], PlainGain]:
+    """Run the plain forecast, and return what measures the bot's run against it.
+
+    `live` prices already hold our own impact, so the plain forecast is charged none either.
+    """
     plain = spec_for(_plain_config(spec, live), spec.start, spec.end)
     plain = replace(plain, market=replace(plain.market, impact=spec.market.impact))
     try:
@@ -42,10 +51,15 @@ def gain_over_plain(
         history = without_intraday(archive, plain)
         results = simulate_results(plain, history, fits=fits, progress=progress)
     except InputError as error:
-        return PlainGain.unknown(str(error))
-    settled = SettledPeriods(run.results)
-    pnl = DriftedResult(settled, run.evidence).best_known_pnl
-    return PlainGain.of(settled, pnl, results, _from_meter(plain, history, settled.start))
+        unknown = PlainGain.unknown(str(error))
+        return lambda _: unknown
+
+    def gain_of(run: ReportedRun) -> PlainGain:
+        settled = SettledPeriods(run.results)
+        pnl = DriftedResult(settled, run.evidence).best_known_pnl
+        return PlainGain.of(settled, pnl, results, _from_meter(plain, history, settled.start))
+
+    return gain_of
 
 
 def _from_meter(spec: RunSpec, archive: Archive, periods: Ints) -> dict[str, Ints]:

@@ -72,6 +72,7 @@ def _demo(out: Path, listen: str, compiled: Callable[[], None], *, serve: bool) 
 @contextmanager
 def _bar_that_waits(compiled: Callable[[], None], label: str) -> Iterator[Callable[[float], None]]:
     """A run first tells of progress when its models are fitted, and next needs the planner."""
+    from counterpoise.bot.api.backtests import TRADING
     from counterpoise.bot.reports.console import progress_bar
 
     def advance(share: float) -> None:
@@ -79,4 +80,4 @@ def _bar_that_waits(compiled: Callable[[], None], label: str) -> Iterator[Callab
         show(share)
 
     with progress_bar(label) as show:
-        yield advance
+        yield advance if label == TRADING else show

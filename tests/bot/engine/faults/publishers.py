@@ -82,6 +82,11 @@ class Publishers:
         for at in range(0, STORM_MS, 40 * SECOND) if self.fault != "frozen_series" else ():
             plan(at, self._publish, series.SYSTEM_IMBALANCE, LAST_KNOWN, self.rng.gauss(0, 1))
 
+    def plan_swaying_books(self):
+        """Small moves, which a worked order must follow."""
+        for at in range(0, STORM_MS, 9 * SECOND):
+            self.agenda.plan(at, self._sway, self.rng.randint(-60, 60))
+
     def _store_the_past(self):
         def store(name, periods, value, wobble=0.0):
             for period in periods:
@@ -137,13 +142,20 @@ class Publishers:
     def _restate(self, contract):
         self.machine.deliver(self._books[contract].snapshot(self.agenda.now))
 
+    def _show_shifted(self, contract, shift_ticks):
+        true = self._books[contract].snapshot(self.agenda.now)
+        sides = (tuple((t + shift_ticks, n) for t, n in s) for s in (true.bids, true.asks))
+        self.machine.deliver(BookSnapshot(0, contract, true.sequence, true.at, *sides))
+
+    def _sway(self, shift_ticks):
+        for contract in sorted(self._books):
+            self._show_shifted(contract, shift_ticks)
+
     def _misquote(self, shift_ticks):
         """One snapshot of each book at the wrong level, just as the strategy wants to trade."""
         self.seen["poisoned_book"] += 1
         for contract in sorted(self._books):
-            true = self._books[contract].snapshot(self.agenda.now)
-            sides = (tuple((t + shift_ticks, n) for t, n in s) for s in (true.bids, true.asks))
-            self.machine.deliver(BookSnapshot(0, contract, true.sequence, true.at, *sides))
+            self._show_shifted(contract, shift_ticks)
             self.agenda.plan(3 * SECOND, self._restate, contract)
         if self.fault != "frozen_series":
             self._publish(series.SYSTEM_IMBALANCE, LAST_KNOWN, shift_ticks / 1000)

@@ -58,12 +58,14 @@ _TRADING = (
     BookTrading(working=Working()),
 )
 """None is a desk that ignores the limits."""
+_URGENT = BookTrading(working=Working(urgency_minutes=4, follow_seconds=1, show_mw=2))
+"""The storm ends long before the gate, when an order on the defaults has yet to grow keener."""
 _FITS = {}
 """The farm's model is fitted before any history begins, so every schedule can share it."""
 
 
 class Schedule:
-    def __init__(self, seed):
+    def __init__(self, seed, choices=_TRADING):
         self.rng = rng = random.Random(seed)
         self.agenda = agenda = Agenda(BEGIN)
         rates = {f: rng.choice((0, 0.03, 0.3)) / _RARER.get(f, 1) for f in FAULTS}
@@ -71,9 +73,13 @@ class Schedule:
         if rng.random() < 0.1:
             rates["cancel_refused"] = 1
         self.exchange = exchange = Exchange(GB, agenda, rng, rates, lambda e: machine.deliver(e))
-        trading = rng.choice(_TRADING)
+        trading = rng.choice(choices)
+        if trading and trading.working and seed % 2:
+            trading = _URGENT
         exchange.abilities = VenueAbilities(
-            amends=rng.random() < 0.7, matches_across_products=rng.random() < 0.3
+            amends=rng.random() < 0.7,
+            icebergs=trading is _URGENT,
+            matches_across_products=rng.random() < 0.3,
         )
         if not trading and rng.random() < 0.3:
             exchange.colleague_ask = rng.choice(CONTRACTS), rng.randint(-2000, 3000)
@@ -84,7 +90,7 @@ class Schedule:
             position_mw=8,
             order_mw=5,
             gross_mwh=7,
-            orders_per_minute=60 if desk is Restless else 6,
+            orders_per_minute=60 if desk is Restless or trading is _URGENT else 6,
             messages_per_10s=rng.choice((None, None, 6)),
             order_to_trade_ratio=rng.choice((None, None, None, 8)),
             price_collar=collar,
@@ -138,6 +144,8 @@ class Schedule:
             self.agenda.plan(at, setattr, quirks, "broken", True)
             self.agenda.plan(at + self.rng.randrange(3 * MINUTE), self.machine.resume)
         self.publishers.plan_books(seed)
+        if trading is _URGENT:
+            self.publishers.plan_swaying_books()
         return trading.desk(Unreliable(quirks), None)
 
     def _new_engine(self, now):
@@ -186,8 +194,10 @@ def main():
     parser.add_argument("first_seed", type=int, nargs="?", default=0)
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--steering", action="store_true", help="steer plant, and trade nothing")
+    parser.add_argument("--working", action="store_true", help="work the book in every schedule")
     asked = parser.parse_args()
-    run_kind = partial(run, kind=SteeringSchedule if asked.steering else Schedule)
+    trading = partial(Schedule, choices=_TRADING[-1:]) if asked.working else Schedule
+    run_kind = partial(run, kind=SteeringSchedule if asked.steering else trading)
     seeds = range(asked.first_seed, asked.first_seed + asked.count)
     with ProcessPoolExecutor(asked.jobs) as pool:
         shares = list(pool.map(run_kind, (seeds[n :: asked.jobs] for n in range(asked.jobs))))

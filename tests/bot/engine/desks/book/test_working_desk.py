@@ -131,14 +131,26 @@ def test_it_crosses_sooner_when_more_is_at_stake():
     assert CLOSING > times[0] > times[1] > times[2]
 
 
-def test_an_edge_smaller_than_the_spread_is_bid_for_and_never_crossed_for():
-    bot = buyer(0.5)
-    bot.run(GATE - MINUTE)
-    [(lots, ticks)] = bot.standing()
-    assert lots == 100
-    assert 4901 < ticks <= 4950
+@pytest.mark.parametrize("edge", [0.5, -0.5])
+def test_an_edge_that_would_not_pay_for_crossing_is_not_bid_for(edge):
+    bot = buyer(edge)
     bot.run(GATE)
-    assert (bot.position_mwh(), bot.standing()) == (0, [])
+    assert bot.placed() == []
+
+
+def test_only_balancing_bids_for_more_than_a_thin_book_offers():
+    for bot, lots in ((Worker(), 10), (balancer(), 80)):
+        bot.expect(5)
+        bot.market(lots=10)
+        bot.wait(2 * SECOND)
+        assert bot.standing() == [(lots, 4901)]
+
+
+def test_it_bids_to_balance_though_the_only_offer_is_outside_the_collar():
+    bot = balancer(limits={"price_collar": 20})
+    published(bot, 50)
+    bot.run(bot.now + MINUTE, ask=105_100)
+    assert bot.standing() == [(80, 4901)]
 
 
 def test_it_follows_a_bid_that_stands_and_backs_off_at_once():
@@ -287,10 +299,12 @@ def test_a_reload_that_shows_less_reaches_the_order_that_rests():
     assert bot.standing() == [(80, 4901)]
 
 
-def test_it_stays_short_of_our_companys_offer():
-    bot = buyer()
+@pytest.mark.parametrize("trader", [buyer, balancer])
+def test_it_stays_short_of_our_companys_offer(trader):
+    bot = trader()
     bot.tell(CompanyQuoted, HALF_HOUR, None, 5020)
     bot.run(GATE - MINUTE)
+    assert bot.placed()
     assert bot.position_mwh() == 0
     assert all(ticks < 5020 for _, ticks in bot.standing())
 

@@ -1,7 +1,7 @@
 """The book desk that works its orders: each waits, follows the market, and crosses when it must.
 
-The strategy is asked twice: what is worth taking from the book, and what is worth having at the
-mid price. The second rests, since a passive fill earns half the spread and tends to lose it again.
+A position rests only in the size that would be worth taking from the book. Those who know better
+take all of a resting order and others only a little, so a larger one, or a smaller edge, loses.
 """
 
 import math
@@ -98,8 +98,9 @@ class WorkingDesk(BookDesk):
         worked.see(book, pacing.follow_ms)
         may_wait = context.mode is Mode.TRADING and not context.closing(book.contract)
         urgency = self._working.urgency(closing_at - context.now) if may_wait else 1.0
-        may_want_more = may_wait and any(map(_depends_on_book, trade.plans))
-        passive = self._sizer.size(_at_the_mid(book), conditions) if may_want_more else trade
+        passive = trade
+        if may_wait and _lacks_offers(book, trade.plans):
+            passive = self._sizer.size(_on_our_side(book), conditions)
         terms = self._terms(book, passive, trade, urgency, closing_at) if may_wait else None
         crossing = self._crossing(book, trade, terms, urgency) if may_wait else trade
         wanted, sent = passive if abs(passive.lots) > abs(trade.lots) else trade, 0
@@ -266,9 +267,11 @@ def _up_to(trade: WantedTrade, most_ticks: int) -> WantedTrade:
     return trade._replace(lots=side * lots, levels=levels)
 
 
-def _depends_on_book(plan: Plan) -> bool:
-    """Balancing wants the same at any price, so it need not be asked twice."""
-    return plan.strategy.name != "balance" or bool(plan.target.bound_by)
+def _lacks_offers(book: Book, plans: list[Plan]) -> bool:
+    """Balancing wants the same at any price, and with no other side there is nothing to size on."""
+    if all(plan.strategy.name == "balance" for plan in plans):
+        return any(plan.target.bound_by for plan in plans)
+    return book.mid_ticks is None
 
 
 def _is_forced(trade: WantedTrade) -> bool:
@@ -276,14 +279,11 @@ def _is_forced(trade: WantedTrade) -> bool:
     return any((plan.target.expected_profit or 0) < 0 for plan in trade.plans)
 
 
-def _at_the_mid(book: Book) -> Book:
-    """Any amount at the mid price. With one side, any amount at its best, to join that side."""
+def _on_our_side(book: Book) -> Book:
+    """As if any amount could be had by joining the best price on our own side."""
     ideal = copy(book)
-    if (mid := book.mid_ticks) is not None:
-        ideal.best_bid, ideal.best_ask = math.floor(mid), math.ceil(mid)
-    else:
-        ideal.best_bid = book.best_ask if book.asks else NO_BID
-        ideal.best_ask = book.best_bid if book.bids else NO_ASK
-    ideal.bids = {} if ideal.best_bid == NO_BID else {ideal.best_bid: _ENDLESS_LOTS}
-    ideal.asks = {} if ideal.best_ask == NO_ASK else {ideal.best_ask: _ENDLESS_LOTS}
+    ideal.best_bid = book.best_ask if book.asks else NO_BID
+    ideal.best_ask = book.best_bid if book.bids else NO_ASK
+    ideal.bids = {ideal.best_bid: _ENDLESS_LOTS} if book.asks else {}
+    ideal.asks = {ideal.best_ask: _ENDLESS_LOTS} if book.bids else {}
     return ideal

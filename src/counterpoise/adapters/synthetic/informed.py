@@ -39,7 +39,7 @@ class InformedBook:
     ) -> None:
         self.value = value
         self._market = market
-        self._contract = contract
+        self.contract = contract
         self._informed_share = informed_share
         self._random = random.Random(f"{seed}/{contract.start}/{contract.end}")
         self._gate = contract.start - market.gate_closure_ms
@@ -47,7 +47,7 @@ class InformedBook:
         """The asks under 1 and the bids under -1: what a buyer takes, and what a seller does."""
 
     def events(self, opens_at: Instant) -> Iterator[BookEvent]:
-        contract, rng, now, sequence = self._contract, self._random, opens_at, 0
+        contract, rng, now, sequence = self.contract, self._random, opens_at, 0
         self._quote(now)
         bids, asks = (tuple(self._sides[side].items()) for side in (-1, 1))
         yield BookSnapshot(now, contract, sequence, now, bids, asks)
@@ -78,7 +78,7 @@ class InformedBook:
             if not lots or side * (ticks - limit) > 0:
                 return
             taken = int(min(lots, levels[ticks]))
-            yield MarketTraded(now, self._contract, ticks, taken)
+            yield MarketTraded(now, self.contract, ticks, taken)
             lots, levels[ticks] = lots - taken, levels[ticks] - taken
             if not levels[ticks]:
                 del levels[ticks]

@@ -1,15 +1,21 @@
 import json
+from datetime import date
+from decimal import Decimal
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from counterpoise.adapters.storage.books.store import BookStore
 from counterpoise.adapters.synthetic.informed import InformedBook
 from counterpoise.bot.reports.page import write_page
 from counterpoise.bot.research.studies.execution import study_execution
+from counterpoise.bot.research.studies.simulated_execution import SimulatedDays
 from counterpoise.market import series
 from counterpoise.market.errors import InputError
+from counterpoise.market.events import MarketTraded
 from counterpoise.market.instants import MINUTE
-from counterpoise.market.orders import Contract
+from counterpoise.market.orders import Contract, Fill
 from counterpoise.market.series import Batch
 from tests import simulated
 from tests.simulated import GB
@@ -34,11 +40,26 @@ def test_among_the_uninformed_waiting_pays_and_the_costs_explain_the_profit(tmp_
         wanted_mwh = row["traded_mwh"] + row["undone_mwh"]
         assert wanted_mwh == pytest.approx(crossing["traded_mwh"] + crossing["undone_mwh"])
         saved = crossing["total_cost_per_mwh"] - row["total_cost_per_mwh"]
-        assert saved > 0.5
+        assert min(saved, row["gain_less_luck"]) > 0.5
         assert saved == pytest.approx(row["gain_over_crossing"], abs=0.02)
     write_page(page, tmp_path / "report.html")
     assert figures["simulated"]
     assert "on simulated data" in (tmp_path / "report.html").read_text()
+
+
+def test_luck_is_the_move_from_just_after_a_fill_to_the_gate(tmp_path):
+    market = SimulatedDays(tmp_path, 1, 1, 5)
+    start = GB.calendar.at(date(2024, 1, 8))
+    contract, opens_at = Contract(start, start + 30 * MINUTE), market._paths[start][0][0]
+    book = InformedBook(GB, contract, 80, 1, 5)
+    events = book.events(opens_at)
+    picked_off = next(event for event in events if isinstance(event, MarketTraded))
+    after_the_jump = book.value
+    list(events)
+    fill = Fill("t", "o", contract, Decimal(4), Decimal(80), Decimal(0), picked_off.at)
+    luck = market.luck(SimpleNamespace(fills=[fill]), np.array([start, contract.end]))
+    assert luck.tolist() == pytest.approx([2 * (book.value - after_the_jump), 0])
+    assert luck[0]
 
 
 @pytest.mark.parametrize(

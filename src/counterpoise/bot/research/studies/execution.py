@@ -22,6 +22,7 @@ from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.tables import ReportColumn, ReportTable
 from counterpoise.bot.research.studies import simulated_execution as simulated
 from counterpoise.bot.research.studies.simulated_execution import SimulatedDays, TraderKind
+from counterpoise.market.arrays import Floats
 from counterpoise.market.errors import InputError
 
 _WAYS: dict[str, dict[str, Any]] = {
@@ -96,37 +97,53 @@ def _compare(
         runs = {way: market.run(trader, config) for way, config in configs.items()}
     crossing = SettledPeriods(runs["crossing"])
     crossed_mwh = crossing.daily(crossing.amounts("traded_mwh"))
+    crossing_luck = market.luck(runs["crossing"], crossing.start)
     for way, results in runs.items():
         settled = SettledPeriods(results)
         # Day by day on the same books, so that the market's own moves cancel out.
         gain = settled.daily(settled.pnl) - crossing.daily(crossing.pnl)
-        interval = statistics.ratio_interval(gain, crossed_mwh) if gain.any() else None
+        luck = settled.daily(market.luck(results, settled.start)) - crossing.daily(crossing_luck)
         yield {
             "informed_share": share,
             "way": way,
             **ExecutionCosts(results.shortfall, settled).figures(),
             "pnl": settled.total("pnl"),
-            "gain_over_crossing": statistics.ratio(float(gain.sum()), float(crossed_mwh.sum())),
-            "gain_over_crossing_ci95": interval,
+            **_per_mwh("gain_over_crossing", gain, crossed_mwh),
+            **_per_mwh("gain_less_luck", gain - luck, crossed_mwh),
         }
+
+
+def _per_mwh(name: str, daily: Floats, daily_mwh: Floats) -> dict[str, Any]:
+    return {
+        name: statistics.ratio(float(daily.sum()), float(daily_mwh.sum())),
+        f"{name}_ci95": statistics.ratio_interval(daily, daily_mwh) if daily.any() else None,
+    }
 
 
 def _page(
     trader: TraderKind, rows: Sequence[dict[str, Any]], subtitle: str, configs: dict[str, Config]
 ) -> Page:
     table = ReportTable(
-        [ReportColumn("Informed", ".0%"), "Way", *COST_COLUMNS, ReportColumn("Gain over crossing")],
+        [
+            ReportColumn("Informed", ".0%"),
+            "Way",
+            *COST_COLUMNS,
+            ReportColumn("Gain over crossing"),
+            ReportColumn("Less luck"),
+        ],
         [
             [
                 row["informed_share"],
                 row["way"],
                 *cost_cells(row),
                 with_interval(row, "gain_over_crossing"),
+                with_interval(row, "gain_less_luck"),
             ]
             for row in rows
         ],
         f"In {simulated.MARKET.currency}, on simulated books",
-        f"{COST_NOTE} The gain is in profit, for each MWh that crossing traded.",
+        f"{COST_NOTE} The gain is in profit, for each MWh that crossing traded. Luck is what the "
+        "price did after each fill.",
     )
     earliest, latest = simulated.NOTICE_MINUTES[::-1]
     setting = (
@@ -140,13 +157,13 @@ def _page(
 
 def _answer(rows: Sequence[dict[str, Any]]) -> Answer:
     worked = [row for row in rows if row["way"] == "working"]
-    worst = min(worked, key=lambda row: row["gain_over_crossing"] or 0)
-    gain = more_or_less(worst["gain_over_crossing"] or 0, simulated.MARKET.currency, ",.2f")
+    worst = min(worked, key=lambda row: row["gain_less_luck"] or 0)
+    gain = more_or_less(worst["gain_less_luck"] or 0, simulated.MARKET.currency, ",.2f")
     return Answer(
         "Does working an order beat crossing the spread?",
         f"{'At its worst, with' if worked[1:] else 'With'} {worst['informed_share']:.0%} of other "
-        f"traders informed, it earns {gain} for each MWh",
-        interval_text(worst["gain_over_crossing_ci95"]),
+        f"traders informed, it earns {gain} for each MWh, less luck",
+        interval_text(worst["gain_less_luck_ci95"]),
         StudyBasis.MODELLED,
         simulated=True,
     )

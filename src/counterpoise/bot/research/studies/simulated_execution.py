@@ -1,7 +1,9 @@
 """Simulated GB days with something to trade in every period, run through the real engine."""
 
 import heapq
-from collections.abc import Sequence
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from operator import attrgetter
 from pathlib import Path
@@ -20,6 +22,8 @@ from counterpoise.bot.reports.results import RunResults
 from counterpoise.bot.research.archive import Archive
 from counterpoise.bot.research.backtest import simulate_results
 from counterpoise.market import series
+from counterpoise.market.arrays import Floats, Ints
+from counterpoise.market.events import BookEvent
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, MINUTE, Instant
 from counterpoise.market.markets import find_market
@@ -92,8 +96,10 @@ class SimulatedDays:
         least, most = (minutes * MINUTE for minutes in NOTICE_MINUTES)
         notice_ms = np.random.default_rng([seed, 0]).integers(least, most, len(books))
         self._known_at = self._periods - MARKET.gate_closure_ms - notice_ms
+        self._paths: dict[Instant, tuple[array[int], array[float]]] = {}
+        """For each period, the times of its book's events, and its value after each."""
         # Nothing is traded before then, so an earlier book would only take time to replay.
-        streams = map(InformedBook.events, books, (self._known_at - MINUTE).tolist())
+        streams = map(self._recorded, books, (self._known_at - MINUTE).tolist())
         with BookStore(folder, MARKET) as store:
             store.add(heapq.merge(*streams, key=attrgetter("at")))
         self._last_values = np.array([book.value for book in books])
@@ -101,6 +107,25 @@ class SimulatedDays:
     def run(self, trader: TraderKind, config: Config) -> RunResults:
         archive = Archive(self._batches(trader), [LABEL], self._folder)
         return simulate_results(spec_for_days(config, *self._days), archive)
+
+    def luck(self, results: RunResults, periods: Ints) -> Floats:
+        """What each period's fills gained by moves that came after them, and average nothing.
+
+        The jump that an informed trader knew of comes with the fill, so it is not luck.
+        """
+        gains = dict.fromkeys(self._paths, 0.0)
+        for fill in results.fills:
+            times, values = self._paths[fill.contract.start]
+            move = values[-1] - values[bisect_right(times, fill.traded_at) - 1]
+            gains[fill.contract.start] += float(fill.power_mw) * MARKET.calendar.period_hours * move
+        return np.array([gains[period] for period in periods.tolist()])
+
+    def _recorded(self, book: InformedBook, opens_at: Instant) -> Iterator[BookEvent]:
+        times, values = self._paths[book.contract.start] = array("q"), array("d")
+        for event in book.events(opens_at):
+            times.append(event.at)
+            values.append(book.value)
+            yield event
 
     def _batches(self, trader: TraderKind) -> list[Batch]:
         periods, random = self._periods, np.random.default_rng([self._seed, 1])

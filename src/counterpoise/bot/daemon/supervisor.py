@@ -41,7 +41,10 @@ class FeedSupervisor:
     def state(self) -> FeedState:
         up = self._running and getattr(self._feed, "connected", True)
         losses = getattr(self._feed, "rejected", 0), getattr(self._feed, "dropped", 0)
-        return FeedState(self._feed.name, up, self._heard_at, self._restarts, self._error, *losses)
+        # A feed that connects again by itself never raises, so it is asked what is wrong.
+        trouble = getattr(self._feed, "trouble", None) if self._running else None
+        error = str(trouble or self._error)
+        return FeedState(self._feed.name, up, self._heard_at, self._restarts, error, *losses)
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()

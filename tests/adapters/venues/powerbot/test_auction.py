@@ -197,13 +197,22 @@ async def test_a_throttled_bid_is_rejected(rig):
     assert "429" in refused.reason
 
 
+async def test_no_bid_goes_to_another_countrys_area(rig):
+    announce(rig.gateway, IDA3, DAY, matching.NL, "dutch")
+    (check,) = await rig.venue_for({"area": matching.NL.eic}).check()
+    assert not check.passed and "is in NL, and this market in BE" in check.detail
+    async with rig.running({"area": matching.NL.eic}):
+        await rig.submit(bid("a", 0, 10, 9000), expecting=ev.OrderRejected)
+    assert rig.house.saves == 0
+
+
 async def test_the_doctor_checks_the_auction_and_does_not_guess_between_two(rig):
     async def failures(**changes):
         return [each.detail for each in await rig.venue_for(changes).check() if not each.passed]
 
     assert await failures() == []
     assert "no portfolio TP9" in (await failures(portfolio="TP9"))[0]
-    assert "lists no ida3 auction" in (await failures(area=matching.NL.eic))[0]
+    assert "lists no ida3 auction" in (await failures(area="10YXX"))[0]
     announce(rig.gateway, IDA3, DAY, matching.BE, "local", late_ms=-HOUR // 2)
     assert "several auctions fit (ida3, local)" in (await failures())[0]
     assert "closes at" in (await failures(auction="local"))[0]

@@ -5,6 +5,9 @@ from decimal import Decimal
 import pytest
 from aiohttp import web
 
+from counterpoise.adapters.venues.powerbot.feed import PowerBotFeed
+from counterpoise.adapters.venues.powerbot.venue import PowerBotVenue
+from counterpoise.bot.daemon.supervisor import FeedSupervisor
 from counterpoise.market import events as ev
 from counterpoise.market.commands import Reconcile, SubmitOrder
 from counterpoise.market.orders import Segment
@@ -221,6 +224,42 @@ async def test_a_lost_cancel_is_sent_again_only_after_a_look_shows_the_order(rig
     steps = [method for method, path in rig.exchange.requests if "/orders" in path]
     between = steps[steps.index("PUT") + 1 :]
     assert (between[0], between.count("PUT")) == ("GET", 1)
+
+
+async def test_a_refused_cancel_waits_longer_each_time_and_still_gets_through(rig):
+    order, _ = await rig.rest(10, 4000)
+    refusal = {"message": "Not now"}
+    rig.exchange.on_request = lambda r: (
+        web.json_response(refusal, status=400) if r.method == "PUT" else None
+    )
+    tracked = rig.adapter._orders.get(order.id)
+    rig.cancel(order.id)
+    pauses_s = []
+    while 30 not in pauses_s:
+        await until(lambda: tracked.cancel_sent_at and tracked.cancels_refused > len(pauses_s))
+        pauses_s.append((tracked.cancel_again_at - tracked.cancel_sent_at) / 1000)
+        if 30 in pauses_s:
+            rig.exchange.on_request = lambda r: None
+        tracked.cancel_sent_at = 0
+        assert len(pauses_s) <= 6
+    assert pauses_s == sorted(pauses_s)
+    await rig.next(ev.OrderEnded, order)
+
+
+@pytest.mark.parametrize("kind", [PowerBotVenue, PowerBotFeed])
+async def test_the_status_says_why_the_gateway_is_down(kind):
+    async with Gateway() as gateway:
+        gateway.on_request = lambda r: web.json_response({"message": "Repairs"}, status=503)
+        supervisor = FeedSupervisor(build(gateway, kind), None, lambda event: None, now_ms)
+        running = asyncio.create_task(supervisor.run())
+        try:
+            await until(lambda: "503" in supervisor.state.error)
+            assert not supervisor.state.up
+            gateway.on_request = lambda r: None
+            await until(lambda: supervisor.state.up and not supervisor.state.error)
+        finally:
+            running.cancel()
+            await asyncio.wait([running])
 
 
 async def test_an_amendment_with_no_answer_is_found_and_a_cancel_follows_its_new_id(rig):

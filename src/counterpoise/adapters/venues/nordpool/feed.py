@@ -49,6 +49,7 @@ class NordPoolFeed:
         tokens = Tokens(settings.login())
         self._endpoint = Endpoint(settings.market_data_url, _AREAS, settings, tokens, clock)
         self._stream: _Stream | None = None
+        self.trouble: str | None = None
 
     @property
     def connected(self) -> bool:
@@ -59,10 +60,11 @@ class NordPoolFeed:
 
         async def use(connection: Connection) -> None:
             self._stream = _Stream(self._endpoint, connection, self.catalogue, books, emit)
+            self.trouble = None
             await connection.serve(self._stream.follow())
 
         def on_loss(reason: str) -> None:
-            self._stream = None
+            self._stream, self.trouble = None, reason
             books.lose(reason, clock())
 
         try:

@@ -86,6 +86,10 @@ class NordPoolVenue:
     def connected(self) -> bool:
         return self._outgoing.trouble is None and self._feed.connected
 
+    @property
+    def trouble(self) -> str | None:
+        return self._outgoing.trouble or self._feed.trouble
+
     async def run(self, emit: Emit) -> None:
         self._emit.connect(emit)
         self._outgoing.suspend("connecting")

@@ -26,8 +26,9 @@ from counterpoise.adapters.venues.powerbot.auction_rows import (
     PriceBounds,
     StandingBid,
 )
+from counterpoise.adapters.venues.powerbot.catalogue import foreign_area
 from counterpoise.adapters.venues.powerbot.gateway import PowerBotGateway, did_nothing
-from counterpoise.adapters.venues.powerbot.rows import read_rows
+from counterpoise.adapters.venues.powerbot.rows import GatewayArea, read_rows
 from counterpoise.adapters.venues.powerbot.settings import PowerBotAccess
 from counterpoise.market.auction import Auction
 from counterpoise.market.errors import OperationError
@@ -150,7 +151,15 @@ class PowerBotExchange:
 
     async def _no_rights(self) -> str:
         problem = rights.trading_problem(await rights.read_key(self._gateway), self._settings)
-        return self._gateway.quote(problem or "")
+        return self._gateway.quote(problem or await self._wrong_area())
+
+    async def _wrong_area(self) -> str:
+        """Coupled auctions share their times and products, so a neighbour's would fit as well."""
+        areas = await self._gateway.rows(f"{self._gateway.api}/delivery-areas", GatewayArea)
+        ours = next((area for area in areas if area.eic.upper() == self._area), None)
+        # The list is the continuous market's, and may lack an area that only has auctions.
+        problem = ours and foreign_area(ours, self._market)
+        return f"{problem}; correct the venue's area" if problem else ""
 
     def _wrong_currency(self, rows: Iterable[StandingBid | ClearedTrade]) -> str:
         """An exchange's portfolio has its own currency, and our prices are read in that."""

@@ -19,8 +19,7 @@ class AreaContracts(Listings):
         if self.kw_per_lot % 100:
             raise InputError("PowerBot needs a lot that is a multiple of 0.1 MW.")
         self.area = area
-        self._currency = market.currency
-        self._country = market.code.upper()
+        self._our_market = market
         self._unusable_products: set[str | None] = set()
 
     def read_areas(self, areas: list[GatewayArea]) -> str | None:
@@ -29,16 +28,8 @@ class AreaContracts(Listings):
         if ours is None:
             known = ", ".join(f"{area.eic} ({area.name})" for area in areas)
             return f"the key has no area {self.area}; set powerbot.area to one of: {known}"
-        if ours.currency not in (None, self._currency):
-            return (
-                f"area {self.area} trades in {ours.currency}, and this market in "
-                f"{self._currency}; correct powerbot.area"
-            )
-        if self._country in _COUNTRIES and ours.country_code not in (None, self._country):
-            return (
-                f"area {self.area} is in {ours.country_code}, and this market in "
-                f"{self._country}; correct powerbot.area"
-            )
+        if problem := foreign_area(ours, self._our_market):
+            return f"{problem}; correct powerbot.area"
         self._unusable_products = {
             product.product_name
             for product in ours.product_details or ()
@@ -59,6 +50,16 @@ class AreaContracts(Listings):
             if row.state in (None, "ACTI"):
                 times = instant(row.trading_start, 0), instant(row.trading_end, NEVER)
                 self.active[key] = ListedContract(key, contract, *times)
+
+
+def foreign_area(area: GatewayArea, market: Market) -> str | None:
+    """How a delivery area shows that it is another market's, if it does."""
+    eic, country = area.eic.upper(), market.code.upper()
+    if area.currency not in (None, market.currency):
+        return f"area {eic} trades in {area.currency}, and this market in {market.currency}"
+    if country in _COUNTRIES and area.country_code not in (None, country):
+        return f"area {eic} is in {area.country_code}, and this market in {country}"
+    return None
 
 
 def market_stoppage(status: GatewayStatus) -> str | None:

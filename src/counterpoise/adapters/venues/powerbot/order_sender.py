@@ -154,6 +154,7 @@ class OrderSender:
         self._outgoing.throttle.note_sent(self._clock())
         failure = await self._send("PUT", order, requests.deletion_body(link))
         if failure and not order.finished:
+            order.cancels_refused += failure.certain
             self._feed.relay(CancelRefused(self._clock(), order.id, failure.reason))
         self.wake.set()
 

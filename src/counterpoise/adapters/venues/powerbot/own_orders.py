@@ -8,13 +8,12 @@ from counterpoise.adapters.venues.powerbot.requests import tag_in
 from counterpoise.adapters.venues.powerbot.rows import GatewayOrder
 from counterpoise.adapters.venues.powerbot.tracked_order import OPEN_STATES, TrackedOrder
 from counterpoise.market import events
-from counterpoise.market.instants import HOUR, NEVER, SECOND, Instant
+from counterpoise.market.instants import HOUR, NEVER, Instant
 from counterpoise.market.orders import Contract, Order
 
 REFUSALS = ("UREJ", "AREJ", "SREJ")
 FAILURES = ("SERR", "SNAV")
 _REMEMBERED_MS = 2 * HOUR
-_CANCEL_AGAIN_MS = SECOND
 
 
 class OrderTracker:
@@ -91,7 +90,7 @@ class OrderTracker:
             if order.id in listed:
                 order.missing_since = NEVER
                 # Only once we have looked, and it is still there, is a cancel sent again.
-                if order.cancel_sent_at + _CANCEL_AGAIN_MS <= as_of:
+                if order.cancel_again_at <= as_of:
                     order.cancel_sent_for = None
             elif order.links and order.touched_at < as_of:
                 order.missing_since = min(order.missing_since, as_of)
@@ -101,7 +100,7 @@ class OrderTracker:
         return self._unannounced or any(
             order.open_link() is None
             or order.missing_since != NEVER
-            or (order.cancel_sent_for and order.cancel_sent_at + _CANCEL_AGAIN_MS <= now)
+            or (order.cancel_sent_for and order.cancel_again_at <= now)
             for order in self._unfinished.values()
             if order.links
         )

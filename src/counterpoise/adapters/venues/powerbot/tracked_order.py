@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 from counterpoise.adapters.venues.powerbot.requests import OrderTag
 from counterpoise.adapters.venues.powerbot.rows import GatewayOrder
-from counterpoise.market.instants import NEVER, Instant
+from counterpoise.market.instants import NEVER, SECOND, Instant
 from counterpoise.market.orders import Contract
 
 OPEN_STATES = ("ACTI", "HIBE", "UNKW")
+_FIRST_CANCEL_PAUSE_MS, _LONGEST_CANCEL_PAUSE_MS = SECOND, 30 * SECOND
 _DELETIONS = {"UDEL": "cancelled", "ADEL": "deleted by the exchange", "SDEL": "expired or deleted"}
 
 
@@ -29,12 +30,22 @@ class TrackedOrder:
     """The number of one that is unanswered."""
     cancel_sent_for: str | None = None
     cancel_sent_at: Instant = 0
+    cancels_refused: int = 0
+    """In a row, since the order last changed."""
+
+    @property
+    def cancel_again_at(self) -> Instant:
+        """Each refusal doubles the wait, since every try counts against the exchange's limits."""
+        pause_ms = _FIRST_CANCEL_PAUSE_MS << max(self.cancels_refused - 1, 0)
+        return self.cancel_sent_at + min(pause_ms, _LONGEST_CANCEL_PAUSE_MS)
 
     def add(self, row: GatewayOrder, tag: OrderTag) -> bool:
         """Whether the report is the latest for its id."""
         assert row.order_id is not None
         if (held := self.links.get(row.order_id)) and _rank(row) < _rank(held[0]):
             return False
+        if not held or _rank(row) > _rank(held[0]):
+            self.cancels_refused = 0
         self.links[row.order_id] = row, tag
         if _shows_remainder(row):
             self.executed_kw = max(self.executed_kw, tag.size_kw - row.remaining_kw)

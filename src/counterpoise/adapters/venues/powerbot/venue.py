@@ -63,7 +63,11 @@ class PowerBotVenue:
 
     @property
     def connected(self) -> bool:
-        return self._outgoing.trouble is None
+        return self.trouble is None
+
+    @property
+    def trouble(self) -> str | None:
+        return self._outgoing.trouble
 
     async def run(self, emit: Emit) -> None:
         self._feed.relay.connect(emit)

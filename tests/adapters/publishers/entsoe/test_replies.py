@@ -86,6 +86,14 @@ def test_a_deficit_in_megawatts_is_a_short_system_in_energy():
     assert read(document) == {"system_imbalance_mwh": {0: 25}}
 
 
+def test_britains_volumes_are_left_out_since_their_direction_is_doubtful():
+    curve = time_series(
+        MEGAWATTS | {"flowDirection.direction": "A01"}, NOON, 2, {1: {"quantity": 9}}
+    )
+    with pytest.raises(InputError, match=r"left out: .*short system a surplus.*Elexon"):
+        read(entsoe_document("A86", curve, area="10YGB----------A"), "gb")
+
+
 def test_wind_is_missing_until_onshore_and_offshore_are_both_out():
     def fuel(kind, size, power, side="in"):
         fields = {f"{side}BiddingZone_Domain.mRID": NL, "MktPSRType": f"<psrType>{kind}</psrType>"}

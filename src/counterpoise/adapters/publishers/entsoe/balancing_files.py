@@ -14,6 +14,7 @@ from counterpoise.adapters.publishers.entsoe.exports import (
     matching,
     our_part,
 )
+from counterpoise.adapters.publishers.entsoe.replies import DOUBTFUL_SIGNS
 from counterpoise.adapters.tables.dual_prices import imbalance_prices
 from counterpoise.adapters.tables.intervals import Intervals
 from counterpoise.adapters.tables.layout import ParsedFile, TableLayout
@@ -98,11 +99,8 @@ def _volumes(rows: Intervals, column: str) -> ParsedFile:
 
 def _doubt_about_signs(rows: Intervals, column: str) -> str:
     table, name = rows.table, series.SYSTEM_IMBALANCE
-    if rows.market.code == "gb":
-        return (
-            "Britain's report to ENTSO-E called a short system a surplus. "
-            "Import Elexon's system prices for them."
-        )
+    if doubt := DOUBTFUL_SIGNS.get(rows.market.code):
+        return doubt
     if _columns(table, _SITUATION):
         return ""
     flags = shlex.join(["--time", table.heading(TIME), "--map", f"{name}={column}"])

@@ -27,6 +27,11 @@ from counterpoise.market.series import Batch
 PUBLISHER = "ENTSO-E"
 POINT_LIMIT = 1_000_000
 """In one document, counting the repeats that a curve leaves out."""
+DOUBTFUL_SIGNS = {
+    "gb": "Britain's report to ENTSO-E called a short system a surplus. "
+    "Import Elexon's system prices for them."
+}
+"""By market, why its imbalance volumes are not read, in any form."""
 
 
 class Areas(NamedTuple):
@@ -193,7 +198,9 @@ def _imbalance_prices(values: BatchBuilder, root: Element, market: Market, name:
             values.add(series.PRICE_LONG, *interval, long)
 
 
-def _imbalance_volumes(values: BatchBuilder, root: Element, _: Market, name: str) -> None:
+def _imbalance_volumes(values: BatchBuilder, root: Element, market: Market, name: str) -> None:
+    if doubt := DOUBTFUL_SIGNS.get(market.code):
+        raise InputError(f"{name} has no values to read. Its volumes were left out: {doubt}")
     _check_units(root, "quantity_Measure_Unit.name", "MWH", "MAW")
     volumes: dict[tuple[Instant, int], dict[str, float]] = {}
     for time_series, interval, quantity, _category in _points(root, "quantity", name):

@@ -291,16 +291,36 @@ PROPOSED = {
 @pytest.mark.parametrize("shape", PROPOSED)
 def test_the_proposed_command_reads_the_file_once_its_open_points_are_answered(shape):
     market, text, answers, expected = PROPOSED[shape]
-    message = refusal(text, "--dry-run", market)
+    message = run(text, "--dry-run", market)
     command = re.search(rf"poise import in.csv --market {market} (.*)", message)[1]
     assert all(flag in message.partition("Could not tell")[2] for flag in answers.split()[::2])
     run(text, f"{command} {answers}", market)
     assert {name: stored(name, market) for name in expected} == expected
 
 
+def test_a_dry_runs_proposal_is_not_called_an_error_though_a_script_sees_it_fail():
+    said = run(TURBINES, "--dry-run")
+    assert "proposed below" in said and "Try:" in said and "error" not in said
+    assert CliRunner().invoke(app(), ["in.csv", "--market", "gb", "--dry-run"]).exit_code == 2
+    assert "Try:" in refusal(TURBINES)
+
+
+@pytest.mark.parametrize(("first", "day"), [("20/01", "03-02"), ("01/20", "02-03")])
+def test_a_saved_mapping_keeps_the_date_order_that_its_file_showed(first, day):
+    def dated(text):
+        return lines("t,MWh", f"{text}/2025 10:00,1", f"{text}/2025 10:30,2")
+
+    flags = f"--time t --timezone UTC --map {OUT}=MWh --save-mapping m.json --dry-run"
+    run(dated("01/01"), flags)
+    assert "ambiguous" in refusal(dated("02/03"), "--mapping m.json")
+    run(dated(first), flags)
+    run(dated("02/03"), "--mapping m.json")
+    assert stored() == at(day, "10:00", 1, 2)
+
+
 def test_a_proposal_does_not_invent_a_series():
     text = lines("t,Value", "2025-01-20T00:00Z,1")
-    assert "--map SERIES=Value" in refusal(text, "--dry-run")
+    assert "--map SERIES=Value" in run(text, "--dry-run")
     assert "not a series name" in refusal(text, "--time t --map SERIES=Value")
 
 

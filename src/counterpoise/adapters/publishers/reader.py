@@ -253,6 +253,7 @@ def _read_grid(
                 f"Row {grid.lines[-1]} has no line ending. If the file was cut short, so was its "
                 f"last value, {quoted(grid.rows[-1][-1])}."
             )
+        parsed = replace(parsed, date_orders=frozenset(table.notes.date_orders))
         return replace(parsed, warnings=warnings, layout=layout.name, columns=column_uses(table))
     return None
 
@@ -292,4 +293,5 @@ def _merged(parts: Sequence[ParsedFile]) -> ParsedFile:
         list(dict.fromkeys(text for parsed in parts for text in parsed.labels)),
         ", ".join(dict.fromkeys(parsed.layout for parsed in parts if parsed.layout)),
         next((parsed.columns for parsed in parts if parsed.columns), ()),
+        frozenset(order for parsed in parts for order in parsed.date_orders),
     )

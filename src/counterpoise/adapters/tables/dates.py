@@ -63,6 +63,8 @@ def days(
             choices = (FlagChoice("--date-order", order) for order in orders)
             problem = f"has an ambiguous date order: it could be {meanings}"
             raise table.flag_needed(texts.index(text), problem, column, "", *choices)
+    if len(orders) == 1:
+        table.notes.date_orders.add(orders[0])
     chosen = {text: possible[orders[0]] for text, possible in days_by_text.items()}
     return np.array([chosen[text] for text in texts], dtype=np.int64)
 

@@ -31,6 +31,7 @@ class ParsedFile:
     layout: str = ""
     columns: Sequence[ColumnUse] = ()
     """Of the first table in the file."""
+    date_orders: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

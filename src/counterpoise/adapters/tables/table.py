@@ -94,6 +94,8 @@ class TableNotes:
     """By column, what it was read as."""
     touched: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
+    date_orders: set[str] = field(default_factory=set)
+    """Those that its dates were found to be in, where their spelling allows several."""
 
 
 class RowFault(InputError):

@@ -42,6 +42,10 @@ from counterpoise.market.rules import Market
 _QUICK_TO_TRY = 2 * MEGABYTE
 
 
+class _FlagsProposed(Exception):
+    """A dry run has done what it can for a file of an unknown layout."""
+
+
 @dataclass(frozen=True)
 class ImportJob:
     folder: Path
@@ -61,11 +65,14 @@ class ImportJob:
 def import_files(paths: Sequence[Path], job: ImportJob) -> None:
     """A refused file does not stop the others, but the command ends in an InputError."""
     _check(job)
-    refused = 0
+    refused = proposed = 0
     for path in paths:
         try:
             for line in _import_file(path, job):
                 print(line, flush=True)
+        except _FlagsProposed as proposal:
+            print(proposal, file=sys.stderr)
+            proposed += 1
         except InputError as error:
             if len(paths) == 1:
                 raise
@@ -74,8 +81,11 @@ def import_files(paths: Sequence[Path], job: ImportJob) -> None:
     if refused:
         raise InputError(
             f"{refused} of {len(paths)} files refused, with nothing stored from them; "
-            f"{len(paths) - refused} {'would be ' * job.dry_run}imported."
+            f"{len(paths) - refused - proposed} {'would be ' * job.dry_run}imported."
         )
+    if proposed:
+        # A script must still learn that the same command would import nothing.
+        raise typer.Exit(2)
 
 
 def ask_on_terminal(doubt: FlagNeeded) -> FlagChoice:
@@ -120,10 +130,17 @@ def _import_file(path: Path, job: ImportJob) -> Iterator[str]:
         yield from _beside(job, lambda to: import_trade_sheets(path, data, to, job.market, options))
         return
     except UnknownLayout as error:
-        raise InputError("\n".join([str(error), *_proposed(error, data, path, job)])) from None
+        lines = list(_proposed(error, data, path, job))
+        if lines and job.dry_run:
+            heading = f"{path}: dry run, so nothing was stored. It needs flags, proposed below."
+            raise _FlagsProposed("\n".join([heading, str(error), *lines])) from None
+        raise InputError("\n".join([str(error), *lines])) from None
     yield from _import_series(parsed, path, job)
     if job.save_to:
-        save_mapping(job.save_to, job.flags, [use.heading for use in parsed.columns])
+        flags = job.flags
+        if len(parsed.date_orders) == 1:  # The next file may end before the 13th.
+            flags = flags.updated(FlagChoice("--date-order", each) for each in parsed.date_orders)
+        save_mapping(job.save_to, flags, [use.heading for use in parsed.columns])
         yield f"  Saved. For the next such file, give {FlagChoice('--mapping', str(job.save_to))}"
 
 

@@ -56,17 +56,27 @@ def test_recalibration_follows_a_recent_shift():
 
 @pytest.mark.parametrize("signal", [1, 0], ids=["splits", "one leaf"])
 def test_flattened_trees_agree_with_lightgbm(signal):
-    x = np.random.default_rng(0).normal(size=(600, 4)).round(1)
-    y = signal * x[:, 0] * x[:, 1] + 3
+    whole = np.random.default_rng(0).normal(size=(5000, 6)).round(1)
+    whole[:, 2], whole[:, 3] = np.maximum(whole[:, 2], 1) - 1, 0
+    outcomes = signal * (whole[:, 0] * whole[:, 1] + whole[:, 2]) + 3
+    rows, columns = np.flatnonzero(whole[:, 4] < 1), np.array([5, 0, 1, 2, 3])
+    x, y = whole[np.ix_(rows, columns)], outcomes[rows]
     settings = {"verbose": -1, "num_threads": 1, "num_iterations": 20, "feature_fraction": 0.6}
+    settings["bin_construct_sample_cnt"] = 500
     booster = lightgbm.train(settings, lightgbm.Dataset(x, y))
-    forest = flatten(model_text(x, y, settings))
+    forest = flatten(model_text(whole, rows, columns, outcomes, settings))
     np.testing.assert_allclose([predict(forest, row) for row in x], booster.predict(x, **settings))
 
 
 def test_lightgbm_says_why_it_refuses():
     with pytest.raises(RuntimeError, match=r"LightGBM: .*num_leaves"):
-        model_text(np.eye(3), np.ones(3), {"num_leaves": 1, "num_iterations": 1})
+        model_text(
+            np.eye(3),
+            np.arange(3),
+            np.arange(3),
+            np.ones(3),
+            {"num_leaves": 1, "num_iterations": 1},
+        )
 
 
 def test_it_says_what_it_cannot_do_without():

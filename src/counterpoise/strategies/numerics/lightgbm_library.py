@@ -14,30 +14,63 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Ints
 
 _FILES = ("lib/lib_lightgbm.so", "lib/lib_lightgbm.dylib", "bin/lib_lightgbm.dll")
 _FLOAT32, _FLOAT64 = 0, 1
-_ROW_MAJOR = 1
+_ZERO = 1e-35
+"""LightGBM takes anything smaller for zero, and wants it left out of a sample."""
+_ROWS_AT_ONCE = 2048
 _USUAL_MODEL_BYTES = 1 << 20
 
 
-def model_text(x: Floats, y: Floats, settings: Mapping[str, object]) -> str:
-    """What `lightgbm.train(settings, Dataset(x, y)).model_to_string()` has as its trees."""
-    x, y = np.ascontiguousarray(x, np.float64), np.ascontiguousarray(y, np.float32)
+def model_text(
+    x: Floats, rows: Ints, columns: Ints, y: Floats, settings: Mapping[str, object]
+) -> str:
+    """The trees of `lightgbm.train(...).model_to_string()`, on these rows and columns alone."""
+    y = np.ascontiguousarray(y[rows], np.float32)
     options = " ".join(f"{name}={value}" for name, value in settings.items()).encode()
-    data, booster, finished = c_void_p(), c_void_p(), c_int()
+    booster, finished = c_void_p(), c_int()
     with ExitStack() as stack:
-        matrix = c_void_p(x.ctypes.data), _FLOAT64, *x.shape, _ROW_MAJOR
-        _call("DatasetCreateFromMat", *matrix, options, None, byref(data))
+        data = _empty_dataset(x, rows, columns, options)
         stack.callback(_call, "DatasetFree", data)
-        del x  # LightGBM has its own, far smaller, copy.
+        # In parts, so that x is never copied whole. LightGBM's own copy is far smaller.
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            part = _cells(x, rows[first : first + _ROWS_AT_ONCE], columns)
+            _call("DatasetPushRows", data, c_void_p(part.ctypes.data), _FLOAT64, *part.shape, first)
         _call("DatasetSetField", data, b"label", c_void_p(y.ctypes.data), len(y), _FLOAT32)
         _call("BoosterCreate", data, options, byref(booster))
         stack.callback(_call, "BoosterFree", booster)
         for _ in range(int(str(settings["num_iterations"]))):
             _call("BoosterUpdateOneIter", booster, byref(finished))
         return _text(booster, _USUAL_MODEL_BYTES)
+
+
+def _empty_dataset(x: Floats, rows: Ints, columns: Ints, options: bytes) -> c_void_p:
+    """With the bins that LightGBM would find in the whole matrix, from the same sample."""
+    chosen, count, data = np.empty(len(rows), np.int32), c_int(), c_void_p()
+    _call("SampleIndices", len(rows), options, c_void_p(chosen.ctypes.data), byref(count))
+    sample = _cells(x, rows[chosen[: count.value]], columns).T
+    places = [np.flatnonzero(~(np.abs(one) <= _ZERO)).astype(np.int32) for one in sample]
+    values = [one[at] for one, at in zip(sample, places, strict=True)]
+    pointers = c_void_p * len(columns)
+    _call(
+        "DatasetCreateFromSampledColumn",
+        pointers(*(one.ctypes.data for one in values)),
+        pointers(*(one.ctypes.data for one in places)),
+        len(columns),
+        (c_int * len(columns))(*map(len, places)),
+        count,
+        len(rows),
+        c_int64(len(rows)),
+        options,
+        byref(data),
+    )
+    return data
+
+
+def _cells(x: Floats, rows: Ints, columns: Ints) -> Floats:
+    return np.ascontiguousarray(x[rows].take(columns, axis=1), np.float64)
 
 
 def _text(booster: c_void_p, room: int) -> str:

@@ -72,7 +72,7 @@ class DirectionModel:
 
 def spread_trees(x: Floats, columns: Ints, spread: Floats) -> Forest:
     traded = np.flatnonzero(np.isfinite(spread))
-    return boost(x[np.ix_(traded, columns)], spread[traded].clip(-_TREE_CLIP, _TREE_CLIP), _TREES)
+    return boost(x, traded, columns, spread.clip(-_TREE_CLIP, _TREE_CLIP), _TREES)
 
 
 def ridge(x: Floats, y: Floats, weights: Floats) -> Floats:

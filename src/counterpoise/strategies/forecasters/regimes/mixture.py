@@ -57,7 +57,7 @@ class Mixture:
             weighted = x[np.ix_(rows, columns)] * weights[:, None]
             coefficients.append(fit_quantiles(weighted, y[rows] * weights, _KNOTS, penalties))
             if boosting:
-                centres.append(boost(x[regime], y[regime], _TREES))
+                centres.append(boost(x, np.flatnonzero(regime), np.arange(x.shape[1]), y, _TREES))
         return cls(columns, np.array(coefficients), tuple(centres), WANTED_LEVELS)
 
     def recalibrated(self, x: Floats, y: Floats, chance_short: Floats) -> "Mixture":

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from counterpoise.market.arrays import Floats
+from counterpoise.market.arrays import Floats, Ints
 from counterpoise.strategies.forecasters.regimes.kernels import Forest, predict
 from counterpoise.strategies.numerics.lightgbm_library import model_text
 
@@ -18,9 +18,11 @@ _ALWAYS = {
 }
 
 
-def boost(x: Floats, y: Floats, settings: Mapping[str, object]) -> Forest:
+def boost(
+    x: Floats, rows: Ints, columns: Ints, y: Floats, settings: Mapping[str, object]
+) -> Forest:
     warm_up()
-    return flatten(model_text(x, y, {**_ALWAYS, **settings}))
+    return flatten(model_text(x, rows, columns, y, {**_ALWAYS, **settings}))
 
 
 def warm_up() -> None:

@@ -121,7 +121,8 @@ def _with_trees(view: View, near: _Sample, far: _Sample, weights: Floats) -> Pat
         "min_data_in_leaf": 200,
         "feature_fraction": 0.5,
     }
-    forest = boost(x[known], (outcome.clip(-_SPIKE, _SPIKE) - linear)[known], settings)
+    rest = outcome.clip(-_SPIKE, _SPIKE) - linear
+    forest = boost(x, np.flatnonzero(known), np.arange(x.shape[1]), rest, settings)
     last = np.flatnonzero(known & (ahead == 0))[-2 * _FAR_INSTANTS :]
     final = linear[last] + [predict(forest, row) for row in x[last]]
     recent = _Sample(near.instants[last], _part(near.rows, last), outcome[last])

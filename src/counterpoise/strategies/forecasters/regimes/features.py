@@ -90,7 +90,7 @@ class Features:
         backs, self._layout = _lay_out(chosen, counts, sources)
         self._sources = sources
         self._backs_ms = np.array(backs) * market.calendar.period_ms
-        self._hourly = 2 + np.flatnonzero([one.within_hour for one in chosen])
+        self._hourly = 1 + np.flatnonzero([one.within_hour for one in chosen])
         self._weather = WeatherChanges.of(market, lead_ms, sources.published)
         changes = np.abs(self._weather.read(InputRows(view, periods, periods - lead_ms)))
         self._weather_sizes = np.array([_large_change_size(row) for row in changes])
@@ -103,27 +103,26 @@ class Features:
 
     def matrix(self, rows: InputRows, executor: Executor | None = None) -> FeatureMatrix:
         """With an executor, half of the rows are computed on its thread."""
-        out = np.empty((len(rows.periods), 1 + len(self.names)))
+        count = len(rows.periods)
+        x, units = np.empty((count, len(self.names))), np.empty((count, 2))
         if executor:
-            early, late = slice(len(out) // 2), slice(len(out) // 2, None)
-            other_half = executor.submit(self._signals, rows.only(early), out[early])
-            self._signals(rows.only(late), out[late])
+            early, late = slice(count // 2), slice(count // 2, None)
+            other_half = executor.submit(self._signals, rows.only(early), x[early], units[early])
+            self._signals(rows.only(late), x[late], units[late])
             other_half.result()
         else:
-            self._signals(rows, out)
+            self._signals(rows, x, units)
         waves = self._waves.take(rows.view.market.calendar.period_of_day(rows.periods), axis=0)
         changes = self._weather.read(rows)
-        kernels.other_columns(changes, self._weather_sizes, waves, self._hourly, out)
-        scale = out[:, 1].copy()
-        out[:, 1] = 1
-        return FeatureMatrix(out[:, 1:], out[:, 0], scale)
+        kernels.other_columns(changes, self._weather_sizes, waves, self._hourly, x)
+        return FeatureMatrix(x, units[:, 0], units[:, 1])
 
-    def _signals(self, rows: InputRows, out: Floats) -> None:
-        if len(out) <= _ROWS_AT_ONCE:
-            return kernels.signals(self._sources.read(rows, self._backs_ms), self._layout, out)
-        for first in range(0, len(out), _ROWS_AT_ONCE):
+    def _signals(self, rows: InputRows, x: Floats, units: Floats) -> None:
+        if len(x) <= _ROWS_AT_ONCE:
+            return kernels.signals(self._sources.read(rows, self._backs_ms), self._layout, x, units)
+        for first in range(0, len(x), _ROWS_AT_ONCE):
             part = slice(first, first + _ROWS_AT_ONCE)
-            self._signals(rows.only(part), out[part])
+            self._signals(rows.only(part), x[part], units[part])
         return None
 
 

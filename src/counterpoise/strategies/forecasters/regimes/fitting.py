@@ -105,8 +105,7 @@ def _fit_matrix(
         for name, y in ys.items()
     }
     trees = spread_trees(matrix.x, columns, spread) if settings.boosting else None
-    # Not `take`, which would first copy the whole matrix, as it is not contiguous.
-    x, estimating = matrix.x[np.ix_(np.arange(len(periods)), columns)], None
+    x, estimating = matrix.x.take(columns, axis=1), None
     if series.SYSTEM_IMBALANCE in sources.published:
         estimating = executor.submit(_imbalance_errors, x, imbalance, weights)
     direction = DirectionModel.fit(x, short, spread, weights, trees, executor)

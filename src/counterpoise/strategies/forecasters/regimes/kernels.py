@@ -47,10 +47,10 @@ class SignalLayout(NamedTuple):
 
 
 @compiled
-def signals(read: Floats, layout: SignalLayout, out: Floats) -> None:
-    """From rows of READ by past period, fill each row of `out`: anchor, scale, then the signals.
+def signals(read: Floats, layout: SignalLayout, x: Floats, units: Floats) -> None:
+    """From rows of READ by past period, begin each row of x with 1 and the signals.
 
-    The first four averages are those that `_anchor` takes.
+    Each row of `units` gets the anchor and the scale. The first four averages are `_anchor`'s.
     """
     grid = read.shape[2]
     past = np.zeros((len(READ) + len(DERIVED), grid))
@@ -63,10 +63,10 @@ def signals(read: Floats, layout: SignalLayout, out: Floats) -> None:
         _derive(past, _SPIKE * scale)
         _average(past.reshape(-1), layout, terms)
         terms[-2] = _anchor(terms[0], terms[1], terms[2], terms[3])
-        out[row, 0], out[row, 1] = terms[-2], scale
+        units[row, 0], units[row, 1], x[row, 0] = terms[-2], scale, 1.0
         for k in range(len(layout.plus)):
             value = (terms[layout.plus[k]] - terms[layout.minus[k]]) / (layout.units[k] or scale)
-            out[row, 2 + k] = _either(_clip(value, layout.low[k], layout.high[k]), 0.0)
+            x[row, 1 + k] = _either(_clip(value, layout.low[k], layout.high[k]), 0.0)
 
 
 @inlined

@@ -50,6 +50,8 @@ class Source:
     """For every report on history that was fetched from it. Reading may add to them."""
     lacks: str = ""
     """What the publisher is known not to offer, and where else to get it."""
+    on_demand: bool = False
+    """It is taken only by name, or for a config that reads it."""
 
     def horizon(self, now: Instant, calendar: Calendar) -> Instant:
         """The end of what is worth asking for."""
@@ -76,7 +78,10 @@ class FeedContext:
     polling: bool
     """False when fetching history."""
     reads: Callable[[str], bool] | None = None
-    """Whether a series is wanted. With none, all are."""
+    """Whether a series is wanted. With none, all are but those on demand."""
+
+    def wants(self, source: Source) -> bool:
+        return any(map(self.reads, source.series)) if self.reads else not source.on_demand
 
 
 class WebFeed(Settings, frozen=True):

@@ -93,7 +93,7 @@ def usual_feeds(market: Market) -> dict[str, WebFeed]:
 def sources_of(feeds: dict[str, WebFeed], context: FeedContext) -> dict[str, list[Source]]:
     """Each series has one source, or two publishers' versions would keep revising each other."""
     taken: set[str] = set()
-    result, reads = {}, context.reads
+    result = {}
     for name, feed in feeds.items():
         if context.market.code not in feed.markets:
             raise InputError(
@@ -110,7 +110,7 @@ def sources_of(feeds: dict[str, WebFeed], context: FeedContext) -> dict[str, lis
             replace(source, name=f"{name}.{source.name}")
             for source in sources
             if source.name not in feed.skip and taken.isdisjoint(source.series)
-            if source.name in feed.also or not reads or any(map(reads, source.series))
+            if source.name in feed.also or context.wants(source)
         ]
         taken.update(series for source in result[name] for series in source.series)
     return result

@@ -9,7 +9,9 @@ from counterpoise.bot.config.plugins.listing import engine_has_plugins
 from counterpoise.bot.config.sections import Config
 from counterpoise.market import series
 from counterpoise.market.asset_series import belongs_to_an_asset
+from counterpoise.market.auction import result_series
 from counterpoise.market.like_for_like import FORECAST_OF
+from counterpoise.market.orders import INTRADAY_AUCTIONS
 from counterpoise.market.own_series import is_own, price_quantile_level
 from counterpoise.market.readings import FUELS
 from counterpoise.strategies.forecasters.regimes import Regimes
@@ -58,6 +60,8 @@ def _unread(config: Config) -> set[str]:
     forecaster = forecaster_of(config)
     model = forecaster.rival if isinstance(forecaster, Supplied) else forecaster
     unread = {series.INDICATED_IMBALANCE}
+    if not config.auctions:
+        unread.update(name for each in INTRADAY_AUCTIONS for name in result_series(each))
     if not config.day_ahead:
         unread.add(series.MARGIN_FORECAST)
     if not (config.plants() or (isinstance(model, Regimes) and model.fuel)):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from counterpoise.market.auction import Auction
 from counterpoise.market.settings import Count, Positive
 from counterpoise.strategies.auctions.past_results import PastResults
 from counterpoise.strategies.auctions.session import Bid, BidCurve, SessionOutlook, SessionStrategy
@@ -19,6 +20,9 @@ class MeanSpread(SessionStrategy, frozen=True, tag="mean_spread"):
     @property
     def history_days(self) -> int:
         return self.days + 2
+
+    def results_needed(self, session: Auction) -> tuple[str, ...]:
+        return (session.price_series,)
 
     def bid(self, outlook: SessionOutlook) -> Sequence[BidCurve]:
         past = PastResults.before(outlook, self.days)

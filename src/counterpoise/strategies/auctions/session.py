@@ -72,6 +72,10 @@ class SessionStrategy(Part, frozen=True):
         """How far back it reads."""
         return 0
 
+    def results_needed(self, session: Auction) -> tuple[str, ...]:
+        """The series of an auction that it learns from. The bot alerts if they stop coming."""
+        return ()
+
     def bid(self, outlook: SessionOutlook) -> Sequence[BidCurve]:
         """A curve for each product, in their order. An empty one trades nothing."""
         raise NotImplementedError

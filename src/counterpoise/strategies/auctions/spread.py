@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from counterpoise.market.arrays import Floats
+from counterpoise.market.auction import Auction
 from counterpoise.market.settings import Count, Positive
 from counterpoise.strategies.auctions.past_results import PastResults
 from counterpoise.strategies.auctions.session import (
@@ -50,6 +51,9 @@ class AuctionSpread(SessionStrategy, frozen=True, tag="spread"):
     @property
     def history_days(self) -> int:
         return _HISTORY_DAYS + 2
+
+    def results_needed(self, session: Auction) -> tuple[str, ...]:
+        return session.price_series, session.volume_series
 
     def bid(self, outlook: SessionOutlook) -> Sequence[BidCurve]:
         market, past = outlook.view.market, PastResults.before(outlook, _HISTORY_DAYS)

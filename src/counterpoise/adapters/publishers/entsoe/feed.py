@@ -1,5 +1,6 @@
 """The ENTSO-E Transparency Platform: prices, load, wind and solar for European zones."""
 
+from dataclasses import replace
 from typing import ClassVar
 
 from counterpoise.adapters.net.http import Reply, redact
@@ -11,6 +12,7 @@ from counterpoise.adapters.polling.spans import Span, at_most
 from counterpoise.adapters.polling.web_service import WebService, name_of
 from counterpoise.adapters.publishers.entsoe import replies
 from counterpoise.market import series
+from counterpoise.market.auction import Auction
 from counterpoise.market.instants import DAY, HOUR, MINUTE, to_datetime
 from counterpoise.market.lags import AUCTION_RESULTS, Lag
 from counterpoise.market.rules import Market
@@ -65,22 +67,52 @@ class Entsoe(WebFeed, frozen=True):
                 lacks=_LACKS.get((context.market.code, name), ""),
             )
 
-        return [source(name, item) for name, item in _items(context.market).items()]
+        market = context.market
+        return [
+            *(source(name, item) for name, item in _items(market).items()),
+            *(
+                _for_session(source(each.name, _session_item(market, each)), each)
+                for each in market.intraday_auctions
+            ),
+        ]
 
 
-_Item = tuple[tuple[str, ...], Lag, dict[str, str]]
+_Item = tuple[tuple[str, ...], Lag | None, dict[str, str]]
+
+
+def _auction_query(market: Market, contract_type: str) -> dict[str, str]:
+    zone = replies.AREAS[market.key].bidding
+    domains = {"in_Domain": zone, "out_Domain": zone}
+    return {"documentType": "A44", **domains, "contract_MarketAgreement.type": contract_type}
+
+
+def _session_item(market: Market, session: Auction) -> _Item:
+    position = {replies.SEQUENCE: session.name.removeprefix("ida")}
+    return (session.price_series,), None, _auction_query(market, replies.INTRADAY) | position
+
+
+def _for_session(source: Source, session: Auction) -> Source:
+    """Results are due at 20 past the hour, so one poll comes five minutes after that."""
+    return replace(
+        source,
+        every_ms=15 * MINUTE,
+        offset_ms=10 * MINUTE,
+        ahead_ms=2 * DAY,
+        begins=session.delivery_span(session.first_day)[0],
+        lacks="If ENTSO-E lacks this auction's prices, `skip` the source and import them.",
+        on_demand=True,
+    )
 
 
 def _items(market: Market) -> dict[str, _Item]:
     zone, balancing = replies.AREAS[market.key]
-    auction = {"in_Domain": zone, "out_Domain": zone, "contract_MarketAgreement.type": "A01"}
     control = {"controlArea_Domain": balancing}
     load = {"documentType": "A65", "outBiddingZone_Domain": zone}
     return {
         "day_ahead": (
             (series.DAY_AHEAD_PRICE,),
             AUCTION_RESULTS,
-            {"documentType": "A44"} | auction,
+            _auction_query(market, replies.DAY_AHEAD),
         ),
         "prices": (series.SETTLEMENT_PRICES, 5, {"documentType": "A85"} | control),
         "volumes": ((series.SYSTEM_IMBALANCE,), 5, {"documentType": "A86"} | control),

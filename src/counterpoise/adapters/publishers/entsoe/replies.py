@@ -61,7 +61,8 @@ _RENEWABLES = {
     "A75": {"B16": series.SOLAR_ACTUAL, "B18": series.WIND_ACTUAL, "B19": series.WIND_ACTUAL},
 }
 _SHORT_SIGN = {"A01": -1, "A02": 1, "A03": 0, "": -1}
-_DAY_AHEAD, _INTRADAY = "A01", "A07"
+DAY_AHEAD, INTRADAY = "A01", "A07"
+SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _EXCESS, _INSUFFICIENT = "A04", "A05"
 
 
@@ -172,10 +173,10 @@ def _auction_prices(values: BatchBuilder, root: Element, market: Market, name: s
     _check_price_units(root, market)
     for time_series, interval, price, _ in _points(root, "price.amount", name):
         contract = _text(time_series, "contract_MarketAgreement.type")
-        sequence = _text(time_series, "classificationSequence_AttributeInstanceComponent.position")
-        if contract == _INTRADAY:
+        sequence = _text(time_series, SEQUENCE)
+        if contract == INTRADAY:
             values.add(numbered_session(market, sequence).price_series, *interval, price)
-        elif contract not in (_DAY_AHEAD, ""):
+        elif contract not in (DAY_AHEAD, ""):
             raise ValueError(f"expected day-ahead or intraday prices, not type {contract:.10}")
         elif sequence in ("1", ""):  # Later ones are other exchanges' auctions for the same hours.
             values.add(series.DAY_AHEAD_PRICE, *interval, price)

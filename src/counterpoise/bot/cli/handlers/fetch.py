@@ -66,7 +66,8 @@ def fetch_and_report(
     with Store(folder, market, create=True) as store:
         logbook = RequestLog(folder)
         # A source that is asked for by name is fetched, whatever the config reads.
-        reads = needs.reads if needs and not any("." in name for name in only) else None
+        by_name = any("." in name for name in only)
+        reads = (lambda _: True) if by_name else needs.reads if needs else None
         context = FeedContext(market, wall_clock, logbook, polling=False, reads=reads)
         sources = _selected(feeds, only, context)
         fetch, periods = (

@@ -203,3 +203,28 @@ def test_a_generator_trades_only_the_change_in_its_forecast():
     expected = forecast.value[forecast.start == AFTERNOON].item()
     assert net["day_ahead"] + net["ida1"] == pytest.approx(-expected, abs=0.5)
     assert sum(net.values()) == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "live", "stopped", "days", "said"),
+    [
+        ("spread", True, "evening_price", 4, "the spread strategy bids on old results"),
+        ("spread", True, "evening_price", 1, None),
+        ("rebalance", True, "evening_price", 4, None),
+        ("rebalance", False, "evening_volume_mwh", 4, "no simulated bid can fill"),
+    ],
+)
+def test_needed_results_that_are_days_overdue_raise_an_alert(strategy, live, stopped, days, said):
+    spec, data = runs.spec_of(f'strategy.name = "{strategy}"\n'), runs.archive()
+    until = IDA1.delivery_span(runs.DAY)[1] - days * 24 * HOUR
+    batches = [b.take(b.start < until) if b.series == stopped else b for b in data.batches]
+    begin, facts = EVENING + 2 * HOUR, []
+    engine = build_engine(spec.config, replace(spec.mandate(), live=live), begin)
+    playback = Playback(replace(data, batches=batches), spec)
+    engine.load_history(playback.history(begin - 200 * HOUR, begin))
+    session = Session(engine, paper_venues(spec.config, spec.market), facts.append)
+    session.start(())
+    for _ in session.simulate([], begin + 3 * HOUR):
+        pass
+    alerts = [f for f in facts if isinstance(f, AlertRaised) and f.kind == "auction_results"]
+    assert [stopped in f.message and said in f.message for f in alerts] == [True] * bool(said)

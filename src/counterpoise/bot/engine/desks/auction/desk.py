@@ -7,6 +7,7 @@ from typing import Protocol
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.auction.bids import Bidding, BidPlanner
 from counterpoise.bot.engine.desks.auction.offers import Offering, OfferPlanner
+from counterpoise.bot.engine.desks.auction.overdue import overdue_results
 from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.facts import DecisionMade, Fact, Mode, OrderChanged, OrderState
 from counterpoise.bot.engine.gateway import Gateway
@@ -293,6 +294,11 @@ class SessionDesk(_DeadlineDesk):
     def set_bidding(self, bidding: Bidding) -> None:
         self._bids.settings = bidding
         self._try_again_at(self.context.now)
+
+    def _chase_results(self) -> None:
+        super()._chase_results()
+        if message := overdue_results(self.context, self._auction, self._bids.settings.strategy):
+            self.gateway.alert(RESULTS, message)
 
     def _day_of_debut(self) -> date:
         """Nothing is left unsold by missing one that closed before the bot first ran."""

@@ -53,7 +53,7 @@ class Judge:
         self._states, self._filled, self._unsent_amendments, self._replaced = {}, {}, {}, {}
         self._cancelled_in_this_run = set()
         self.interrupted()
-        self._halted = self._desk_failed = self._restricted = False
+        self._halted = self._desk_failed = self._desk_failing = self._restricted = False
         self._only_balancing.discard("the clock is wrong")
         for fact in journal:
             self._follow(fact)
@@ -72,11 +72,17 @@ class Judge:
         (self._only_balancing.add if holds else self._only_balancing.discard)(reason)
 
     def strategy_failed(self):
-        self._desk_failed = True
+        """Orders made earlier in this event are yet to be seen, so it counts from the stop."""
+        self._desk_failing = True
+        self.agenda.plan(0, self._count_failure)
         self.expect_alert("desk_stopped")
 
+    def _count_failure(self):
+        self._desk_failed |= self._desk_failing
+        self._desk_failing = False
+
     def resumed(self):
-        self._desk_failed = False
+        self._desk_failed = self._desk_failing = False
 
     def expect_alert(self, kind):
         self._expected_alerts.add(kind)
@@ -93,6 +99,8 @@ class Judge:
             assert fact.kind != "mismatch" or self._has_cause(fact.message), fact.message
         elif isinstance(fact, ModeChanged):
             assert not fact.halt_reason or self._has_cause(fact.halt_reason), fact.halt_reason
+            if fact.stopped_desks:
+                self._count_failure()
         elif isinstance(fact, PeriodSettled):
             assert fact.period + STEP <= self.agenda.now, "a period was settled early"
             price = fact.values.get("imbalance_price")

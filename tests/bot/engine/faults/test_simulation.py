@@ -25,6 +25,10 @@ def test_a_late_report_of_a_trade_that_the_venue_has_dropped_ends_with_the_books
     assert not simulation.run([5048])[1]
 
 
+def test_a_report_that_both_frees_a_replacement_and_stops_the_desk_ends_well():
+    assert simulation.Schedule(333, simulation._TRADING[-1:]).run()["faulty_strategy"]
+
+
 def test_a_seed_repeats_exactly():
     first, second = simulation.Schedule(3), simulation.Schedule(3)
     assert first.run() == second.run()

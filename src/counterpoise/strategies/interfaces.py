@@ -124,7 +124,7 @@ class Situation:
     def imbalance_mwh(self) -> float:
         """Expected, if we trade no more."""
         outputs = self.output_mwh
-        total = outputs.item() if len(outputs) == 1 else float(outputs.sum())
+        total = outputs.item() if len(outputs) == 1 else float(np.add.reduce(outputs))
         return total / len(outputs) + self.traded_mwh
 
 

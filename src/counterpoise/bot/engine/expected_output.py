@@ -116,12 +116,11 @@ class ExpectedOutput:
         return outputs
 
     def _steered_mwh(self, period: Instant) -> float:
-        fleet, total = self._fleet, 0.0
-        to_come = period > self._data.now
-        for name in fleet.trackers:
-            total += (
-                fleet.scheduled_mwh(name, period) if to_come else self._effect_mwh(name, period)
-            )
+        if period > self._data.now:
+            return self._fleet.promised_mwh(period)
+        total = 0.0
+        for name in self._fleet.trackers:
+            total += self._effect_mwh(name, period)
         return total
 
     def _effect_mwh(self, name: str, period: Instant) -> float:

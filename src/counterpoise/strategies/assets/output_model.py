@@ -101,10 +101,13 @@ class OutputModel:
             return self._day_ahead(view, periods, given)
         ages = np.abs(periods - newest[0])
         weight = np.interp(ages, (READING_AGES_MS[-1], _FADED_MS), (1, 0))
-        result = np.zeros(given.shape)
-        if (near := weight > 0).any():
-            result[near] = self._after_reading(view, periods[near], newest, given[near])
-            weight[np.isnan(result[:, 0])] = 0
+        if (near := weight > 0).all():
+            result = self._after_reading(view, periods, newest, given)
+        else:
+            result = np.zeros(given.shape)
+            if near.any():
+                result[near] = self._after_reading(view, periods[near], newest, given[near])
+        weight[np.isnan(result[:, 0])] = 0
         if (far := weight < 1).any():
             share, base = weight[far, None], self._day_ahead(view, periods[far], given[far])
             result[far] = share * np.nan_to_num(result[far]) + (1 - share) * base
@@ -133,7 +136,7 @@ class OutputModel:
         forecast does not cover the reading's period.
         """
         last, reading = newest
-        both, ages = np.append(periods, last), np.abs(periods - last)
+        both, ages = np.concatenate((periods, [last])), np.abs(periods - last)
         forecast = self.blend.centre(view, both, _now(view, both))
         centre, last_error = forecast[:-1], reading - forecast[-1]
         result = self.supplied_errors.after_reading(ages, centre, last_error)

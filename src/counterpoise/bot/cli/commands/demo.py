@@ -1,5 +1,6 @@
 """`poise demo`."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -31,7 +32,12 @@ def demo(
 
     # A first demo spends seconds compiling the battery's planner, which need not wait for the rest.
     with on_second_core(storage.warm_up) as (compiling,):
-        _demo(out, listen, compiling.result, serve=serve)
+        if not serve:
+            gc.disable()  # Ten days leave too little garbage to be worth looking for.
+        try:
+            _demo(out, listen, compiling.result, serve=serve)
+        finally:
+            gc.enable()
 
 
 def _demo(out: Path, listen: str, compiled: Callable[[], None], *, serve: bool) -> None:

@@ -18,6 +18,8 @@ from counterpoise.market.events import PlantMeterRead
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.plant import Flows, ScheduleStep, SetPoint, Storage
 
+_NO_FLOWS = Flows()
+
 
 class PlantStatus(NamedTuple):
     is_heard: bool
@@ -114,6 +116,13 @@ class Fleet:
     def scheduled_mwh(self, name: str, period: Instant) -> float:
         return self._schedules[name].get(period, 0.0)
 
+    def promised_mwh(self, period: Instant) -> float:
+        """By all the batteries together."""
+        total = 0.0
+        for schedule in self._schedules.values():
+            total += schedule.get(period, 0.0)
+        return total
+
     def set_schedule(self, name: str, output_mwh: Mapping[Instant, float]) -> None:
         self._record(ScheduleSet(self._outbox.now, max(output_mwh), name, dict(output_mwh)))
 
@@ -123,7 +132,7 @@ class Fleet:
         if period > current:
             return self.scheduled_mwh(name, period)
         potential_mw = potential_mwh / self._calendar.period_hours
-        flows = tracker.flows if period == current else self.metered.get((name, period), Flows())
+        flows = tracker.flows if period == current else self.metered.get((name, period), _NO_FLOWS)
         done = flows.discharged_mwh - flows.charged_mwh - flows.curtailed_mwh(potential_mw)
         if period < current:
             return done

@@ -14,6 +14,7 @@ from counterpoise.bot.engine.plants.fleet import Fleet, PlantStatus
 from counterpoise.bot.engine.plants.supervisor import PlantSupervisor
 from counterpoise.bot.engine.positions import Positions
 from counterpoise.bot.engine.risk.fail_safe import FailSafe
+from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.instants import HOUR, Instant
 from counterpoise.market.orders import Contract, Segment
@@ -89,7 +90,9 @@ class SteeringLimits:
 
     def derated_mw(self, plant: Plant) -> float | None:
         """What is left of a battery's scheduled level, if an outage cuts it."""
-        if not plant.storage or not (scheduled_mw := self.status(plant.name).scheduled_mw):
+        if not (plant.storage and self._has_outages(plant)):
+            return None
+        if not (scheduled_mw := self.status(plant.name).scheduled_mw):
             return None
         period = np.array([self._calendar.floor(self._data.view.now)])
         is_cut = self._output.available_mw(plant.name, period).item() < abs(scheduled_mw) - 1e-6
@@ -149,15 +152,24 @@ class SteeringLimits:
         if status.storage is None:
             low_mw, high_mw = self._caps(plant, status, potential_mw + low_mw)
         else:
-            taken, given = self.power_ranges(plant, np.array([period]))
+            taken, given = self._power_range(plant, period)
             filling, emptying = status.storage.output_range(status.stored_mwh or 0.0)
-            least = max(-taken.item(), filling / hours)
-            most = min(given.item(), min(emptying, status.allowance_mwh) / hours)
+            least = max(-taken, filling / hours)
+            most = min(given, min(emptying, status.allowance_mwh) / hours)
             low_mw, high_mw = (min(max(mw, least), most) for mw in (low_mw, high_mw))
             if owed_mwh := self._owed_today_mwh(plant, period, limit):
                 spare_mw = max(status.allowance_mwh - owed_mwh, 0) / hours
                 high_mw = max(low_mw, min(high_mw, spare_mw))
         return SteeringRoom(low_mw, high_mw, position.imbalance_mwh - coming, limit, potential_mw)
+
+    def _power_range(self, plant: Plant, period: Instant) -> tuple[float, float]:
+        if not (plant.connection or self._has_outages(plant)):
+            return float(plant.charge_mw), float(plant.capacity_mw)
+        taken, given = self.power_ranges(plant, np.array([period]))
+        return taken.item(), given.item()
+
+    def _has_outages(self, plant: Plant) -> bool:
+        return self._data.view.has(series.of_asset(plant.name, series.ASSET_AVAILABLE))
 
     def _owed_today_mwh(self, plant: Plant, period: Instant, limit_mwh: float) -> float:
         """How much of its cycle limit later sales need, to stay within the position limit."""

@@ -94,7 +94,8 @@ class PlantSupervisor:
         self.next_due = NEVER
         for name, tracker in fleet.trackers.items():
             quiet_at = max(tracker.heard_at, self._started_at) + tracker.plant.quiet_ms
-            self._note(name, self._trouble(tracker, quiet_at <= now))
+            if (trouble := self._trouble(tracker, quiet_at <= now)) or self.troubles:
+                self._note(name, trouble)
             if obstacle := self.obstacle(name):
                 held = tracker.set_point
                 fleet.send(name, None, obstacle)

@@ -58,7 +58,7 @@ class PlantTracker:
 
     @property
     def strays(self) -> bool:
-        return self.misses > 0
+        return self._following.misses > 0 and self.misses > 0
 
     @property
     def reported_mw(self) -> float:

@@ -18,7 +18,8 @@ class Aims:
 
     def of(self, periods: range) -> dict[Instant, float]:
         """Nothing is held on purpose where the strategy has not been asked."""
-        self._mwh = {period: mwh for period, mwh in self._mwh.items() if period >= periods.start}
+        if self._mwh and min(self._mwh) < periods.start:
+            self._mwh = {at: mwh for at, mwh in self._mwh.items() if at >= periods.start}
         return {period: self._mwh.get(period, 0.0) for period in periods}
 
     def holds(self, period: Instant) -> bool:

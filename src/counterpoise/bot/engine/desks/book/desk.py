@@ -156,9 +156,12 @@ class BookDesk(Desk):
                 self._log.keep_next()
             self._last_state = state
             self._request(self.books)
-        self._follow_orders()
+        if self._followed:
+            self._follow_orders()
         books = [self.books[contract] for contract in self.reviews.take_due(now)]
-        for book in sorted(books, key=lambda book: (self._turn(book), book.contract)):
+        if len(books) > 1:
+            books.sort(key=lambda book: (self._turn(book), book.contract))
+        for book in books:
             self.reviews.pause(book.contract, now + REVIEW_MS)
             self._consider(book)
 
@@ -290,7 +293,8 @@ class BookDesk(Desk):
             for period in contract.periods(self._step)
             for status in self.context.open_orders(Segment.INTRADAY, period)
         }
-        self._followed |= {order_id: status.order.contract for order_id, status in orders.items()}
+        for order_id, status in orders.items():
+            self._followed[order_id] = status.order.contract
         return list(orders.values())
 
     def _finer_books(self, contract: Contract) -> list[Book | None]:
@@ -338,8 +342,9 @@ class BookDesk(Desk):
         return trade.lots
 
     def _is_large_enough(self, trade: WantedTrade, closing_at: Instant) -> bool:
-        fewest = 1 if self._closes_imbalance(trade, closing_at) else self._fewest_lots
-        return abs(trade.lots) >= fewest
+        if (lots := abs(trade.lots)) >= self._fewest_lots:
+            return True
+        return lots > 0 and self._closes_imbalance(trade, closing_at)
 
     def _intent(self, book: Book, trade: WantedTrade, closing_at: Instant) -> OrderIntent:
         context, contract, rest_seconds = self.context, book.contract, self._settings.rest_seconds
@@ -353,9 +358,9 @@ class BookDesk(Desk):
 
     def _closes_imbalance(self, trade: WantedTrade, closing_at: Instant) -> bool:
         """Near gate closure, even a small order is worth sending if it balances us."""
-        imbalance = sum(plan.situation.imbalance_mwh for plan in trade.plans)
-        balancing = not any(plan.strategy.deliberate for plan in trade.plans)
-        return self.context.now >= closing_at and balancing and imbalance * trade.lots < 0
+        if self.context.now < closing_at or any(plan.strategy.deliberate for plan in trade.plans):
+            return False
+        return sum(plan.situation.imbalance_mwh for plan in trade.plans) * trade.lots < 0
 
 
 def _rests_in(status: OrderStatus, contract: Contract) -> bool:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from counterpoise.bot.engine.context import DeskContext
@@ -16,6 +17,7 @@ from counterpoise.market.instants import Instant
 from counterpoise.strategies.interfaces import Bound, Forecast, Situation, Target
 
 _MAX_LEVELS = 30
+_MOST_BOOKS = 256
 _ONE_SIDED = "the book has only one side, so there is no quote to anchor on"
 
 
@@ -54,6 +56,7 @@ class BookSizer:
         self._forecasts = forecasts
         self._fee_per_mwh = fee_per_mwh
         self._tick = float(context.market.tick)
+        self._stress_prices_at = lru_cache(_MOST_BOOKS)(context.market.stress_prices_at)
 
     def size(self, book: Book, conditions: BookConditions) -> WantedTrade:
         market = self._context.market
@@ -91,7 +94,7 @@ class BookSizer:
         """Short of our company's own orders, inside the collar, and better than any imbalance."""
         context = self._context
         low, high = context.collar(book.contract) if collared else context.market.price_range
-        stress_low, stress_high = context.market.stress_prices_at(book.contract.start)
+        stress_low, stress_high = self._stress_prices_at(book.contract.start)
         lowest = max(math.ceil(max(low, stress_low) / self._tick - 1e-6), book.company_bid + 1)
         highest = min(math.floor(min(high, stress_high) / self._tick + 1e-6), book.company_ask - 1)
         return lowest, highest

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from counterpoise.bot.engine.context import DeskContext
 from counterpoise.bot.engine.desks.base import Desk
 from counterpoise.bot.engine.desks.book.aims import Aims
+from counterpoise.bot.engine.desks.book.balance_check import BalanceCheck
 from counterpoise.bot.engine.desks.book.decision_log import DecisionLog, ReviewOutcome
 from counterpoise.bot.engine.desks.book.edge import QuoteEdge
 from counterpoise.bot.engine.desks.book.own_impact import OwnImpact
@@ -38,7 +39,6 @@ _GATE_MARGIN_MS = SECOND
 _RESYNC_MS = 10 * SECOND
 _RATE_LIMITED_MS = 10 * SECOND
 _AFTER_REFUSAL_MS = MINUTE
-_ROUNDING_LOTS = 0.001
 
 
 class BookExecution(NamedTuple):
@@ -85,10 +85,11 @@ class BookDesk(Desk):
         self.forecasts = PriceForecasts(
             context, gateway, forecaster, market.gate_closure_ms, self._reach
         )
-        self._forecasting = forecaster is not None
+        self._has_model = forecaster is not None
         self._edge = QuoteEdge(context, self.forecasts, settings.spread_share)
         self._sizer = BookSizer(context, planner, self._edge, settings.fee_per_mwh)
         self._log = DecisionLog(context, gateway, planner, self._edge)
+        self._balance = BalanceCheck(context, self._sizer, self._log, self._aims)
         self._own_impact = OwnImpact()
         self._resync_at: dict[Contract, Instant] = {}
         self._followed: dict[str, Contract] = {}
@@ -253,27 +254,11 @@ class BookDesk(Desk):
             self._log.add(book, outcome, quote, current=self._is_current(book))
 
     def _is_balanced(self, book: Book, closing_at: Instant) -> bool:
-        """Whether sizing a trade would lead to no order, and to nothing that is kept.
-
-        That is so at most reviews of a desk that only balances, and is far quicker to tell.
-        """
-        context, balances = self.context, type(self._planner.strategy) is Balance
-        if not balances or self._settings.working or self._forecasting:
+        """Whether sizing a trade would lead to no order, and to nothing that is kept."""
+        if type(self._planner.strategy) is not Balance or self._settings.working or self._has_model:
             return False
-        if context.mode is not Mode.TRADING or context.desk_fault(Segment.INTRADAY):
-            return False
-        fewest = 1 if context.now >= closing_at else self._fewest_lots
-        lot_mwh, largest = context.mandate.lot_mwh(book.contract), 0.0
-        for period in book.contract.periods(self._step):
-            if self._log.is_due(period) or self._aims.holds(period) or context.bids(period):
-                return False
-            imbalance_mwh = context.position(period).imbalance_mwh + context.offered_mwh(period)
-            lots = abs(imbalance_mwh) / lot_mwh + _ROUNDING_LOTS
-            if not lots < fewest:
-                return False
-            largest = max(largest, lots)
-        # It is recorded if the collar holds back over half a lot.
-        return largest < 0.5 or self._sizer.is_all_takeable(book)
+        fewest = 1 if self._is_last_chance(closing_at) else self._fewest_lots
+        return self._balance.is_within(book, fewest)
 
     def _execute(
         self,
@@ -356,9 +341,12 @@ class BookDesk(Desk):
         self._own_impact.add(book, trade)
         return OrderIntent(contract, trade.lots, trade.limit_ticks(), TimeInForce.IMMEDIATE)
 
+    def _is_last_chance(self, closing_at: Instant) -> bool:
+        return self.context.now >= closing_at
+
     def _closes_imbalance(self, trade: WantedTrade, closing_at: Instant) -> bool:
         """Near gate closure, even a small order is worth sending if it balances us."""
-        if self.context.now < closing_at or any(plan.strategy.deliberate for plan in trade.plans):
+        if not self._is_last_chance(closing_at) or any(p.strategy.deliberate for p in trade.plans):
             return False
         return sum(plan.situation.imbalance_mwh for plan in trade.plans) * trade.lots < 0
 

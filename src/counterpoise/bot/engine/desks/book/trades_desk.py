@@ -55,9 +55,9 @@ class TradesDesk(BookDesk):
         """An old trade misses what the market has learnt since, and would flatter the model."""
         return self.context.now - book.sent_at <= _REVIEW_EVERY_MS
 
-    def _closes_imbalance(self, trade: WantedTrade, closing_at: Instant) -> bool:
+    def _is_last_chance(self, closing_at: Instant) -> bool:
         """A small order cannot wait for the close, since there may be no trade left by then."""
-        return super()._closes_imbalance(trade, self.context.now)
+        return True
 
     def _intent(self, book: Book, trade: WantedTrade, closing_at: Instant) -> OrderIntent:
         gate = book.gate(self.context.market.gate_closure_ms)

@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from counterpoise.bot.cli import commands
+from counterpoise.bot.cli.overview import INTRODUCTION, CommandsByTask
 from counterpoise.market.errors import InputError, OperationError
 
 
@@ -32,7 +33,8 @@ def _options(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Counterpoise: a trading bot for electricity imbalance markets.",
+        cls=CommandsByTask,
+        help=INTRODUCTION,
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,

@@ -18,7 +18,9 @@ from counterpoise.bot.cli.options import (
 
 def export(
     market: MarketCode,
-    series: Annotated[list[str] | None, typer.Argument(metavar="[SERIES]...")] = None,
+    series: Annotated[
+        list[str] | None, typer.Argument(metavar="[SERIES]...", help="As `poise store` lists them.")
+    ] = None,
     area: Area = None,
     store: StoreDir = DEFAULT_STORE,
     first: OptionalFirstDay = None,

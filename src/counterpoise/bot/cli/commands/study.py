@@ -260,8 +260,8 @@ def _load(
 
 def register(app: typer.Typer) -> None:
     study = typer.Typer(
-        help="Study a market and its settlement rules.", no_args_is_help=True, rich_markup_mode=None
+        help="Study a market, its rules, or a config.", no_args_is_help=True, rich_markup_mode=None
     )
     for command in (spread, drivers, reform, pricing, forecasts, timing, execution):
-        study.command()(command)
+        study.command(short_help=command.__doc__)(command)  # Or the question is cut short.
     app.add_typer(study, name="study")

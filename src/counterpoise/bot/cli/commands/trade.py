@@ -46,7 +46,7 @@ def add(
     trader: Trader = None,
     session: Annotated[
         Literal["intraday", "day_ahead", "ida1", "ida2", "ida3", "ida4", "ida5", "ida6"],
-        typer.Option(),
+        typer.Option(help="Where it was traded."),
     ] = "intraday",
     fee: Annotated[float, _flag("--fee", "AMOUNT", "For the whole trade.")] = 0.0,
     traded_at: Annotated[Text, _flag("--traded-at", "TIME", "By default, now.")] = None,

@@ -12,13 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from counterpoise.adapters.storage.books.store import BookStore
-from counterpoise.adapters.storage.trades import PublicTrade, TradeStore
 from counterpoise.adapters.synthetic.market import LABEL
 from counterpoise.bot.engine.facts import DecisionMade, PeriodSettled
 from counterpoise.bot.research.archive import Archive
 from counterpoise.market import series
 from counterpoise.market.events import BookSnapshot
-from counterpoise.market.instants import MINUTE, SECOND
+from counterpoise.market.instants import MINUTE
 from counterpoise.market.orders import Contract
 from counterpoise.market.series import Batch
 from tests import simulated
@@ -70,14 +69,6 @@ class QuotedMarket:
                 BookSnapshot(at, contract, at, at, ((mid - 50, 500),), ((mid + 50, 500),))
                 for at, contract, price in self.quotes(knows, STEP)
                 for mid in [GB.ticks(price)]
-            )
-        return replace(self.archive, book_folder=folder)
-
-    def with_trades(self, folder, knows, every_ms=5 * MINUTE):
-        with TradeStore(folder, GB) as store:
-            store.add_file(
-                (PublicTrade(at + SECOND, contract.start, contract.end, price, 10.0), "")
-                for at, contract, price in self.quotes(knows, every_ms)
             )
         return replace(self.archive, book_folder=folder)
 

@@ -124,15 +124,6 @@ class Market:
         self._steady_until = self._began + steady_ms
         self.advance()
 
-    def contract_at(self, start, end, area=UK):
-        """The contract for this delivery that is open now, or else the last to be."""
-        found = [
-            contract
-            for contract in self.contracts.values()
-            if (contract.area, contract.start, contract.end) == (area, start, end)
-        ]
-        return next((contract for contract in found if contract.state == "ACTI"), found[-1])
-
     def open_contracts(self, area=UK, minutes=None):
         return sorted(
             (

@@ -243,6 +243,12 @@ def in_a_thread(server):
             finished.set_result(None)
 
 
+CANCEL_OVERHANG = """() => {
+    const right = (selector) => document.querySelector(selector).getBoundingClientRect().right;
+    return right("#orders button") - right("#orders");
+}"""
+
+
 def test_an_order_is_cancelled_a_halt_names_what_stands_and_a_viewer_has_no_buttons(
     browser, tmp_path, monkeypatch
 ):
@@ -261,6 +267,11 @@ def test_an_order_is_cancelled_a_halt_names_what_stands_and_a_viewer_has_no_butt
             expect(page.locator("#control-effect")).to_contain_text("1 order will be cancelled")
             expect(page.locator("#control-effect")).to_contain_text("1 order will stand")
             page.keyboard.press("Escape")
+            size = page.viewport_size
+            for width in (900, 1100, 1400):
+                page.set_viewport_size({"width": width, "height": size["height"]})
+                assert page.evaluate(CANCEL_OVERHANG) <= 0, width
+            page.set_viewport_size(size)
             act(page, "Cancel order")
             expect(page.locator("#takeovers")).to_contain_text("Order cancelled")
             for _ in range(12):

@@ -5,8 +5,13 @@ import pytest
 
 from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.run_spec import spec_for_days
+from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.bot.config.settings_list import deciding_settings
-from counterpoise.bot.reports.settings_text import setting_meaning, settings_sections
+from counterpoise.bot.reports.settings_text import (
+    setting_meaning,
+    settings_sections,
+    without_unread_lags,
+)
 
 EVERYTHING = """
 market = { code = "gb", lags = { "wind.asset_output_mwh" = 60 } }
@@ -27,6 +32,23 @@ def test_each_setting_of_a_run_is_listed_with_what_it_sets():
     rows = [row for table in section.blocks[1:] for row in table.rows]
     assert len(rows) == len(settings)
     assert [key for key, _, meaning in rows if not meaning] == []
+
+
+def test_assumptions_repeat_no_setting_and_list_only_the_lags_that_are_read():
+    day = date(2024, 3, 1)
+    spec = spec_for_days(parse_config(tomllib.loads(EVERYTHING)), day, day)
+    stored = ["imbalance_price", "wind.asset_output_mwh", "indicated_imbalance_mw", "ida1_price"]
+    assumed = without_unread_lags(spec.assumptions(stored), SeriesNeeds.of(spec.config).reads)
+    section, _ = settings_sections(assumed, deciding_settings(spec))
+    assert [label.lower() for label, _ in section.blocks[0].rows] == [
+        "plant",
+        "day-ahead deadline",
+        "day-ahead product minutes",
+        "intraday fills",
+        "lag of imbalance price",
+    ]
+    (older,) = settings_sections(assumed, {})
+    assert len(older.blocks[0].rows) == len(assumed)
 
 
 @pytest.mark.parametrize(

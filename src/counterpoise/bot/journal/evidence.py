@@ -1,5 +1,6 @@
 """What a journal's profit rests on."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 from counterpoise.bot.config.run_spec import RunSpec
@@ -26,3 +27,8 @@ def recorded_evidence(journal: Journal) -> tuple[Evidence, ...]:
         rehearsed = any(spec.config.steering.rehearsal for spec in recorded_specs(journal))
         return (Evidence.EXECUTABLE if rehearsed else Evidence.TRADED,)
     return tuple(spec.evidence() for spec in recorded_specs(journal)) or (Evidence.ESTIMATED,)
+
+
+def measure_of(specs: Sequence[RunSpec]) -> str:
+    """With a generator or customers, `pnl` has the sale of energy and none of its costs."""
+    return "revenue" if any(spec.config.netted for spec in specs) else "profit"

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from counterpoise.bot.journal.evidence import recorded_evidence
+from counterpoise.bot.journal.evidence import measure_of, recorded_evidence, recorded_specs
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.monitoring.status import market_of
@@ -27,6 +27,7 @@ def explain_period(journal: Journal, moment: str) -> dict[str, Any]:
         "period": to_iso(period),
         "local_time": to_datetime(period, market.calendar.zone).isoformat(),
         "currency": market.currency,
+        "measure": measure_of(recorded_specs(journal)),
         "cautions": [label for run in journal.runs()[-1:] for label in run.start.labels],
         "evidence": weakest(recorded_evidence(journal)),
         "facts": [to_json(fact, market) for fact in facts],

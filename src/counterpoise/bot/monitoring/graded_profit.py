@@ -7,7 +7,7 @@ from typing import Any
 from counterpoise.adapters.venues.paper.index import is_index_fill
 from counterpoise.bot.engine.engine import Engine
 from counterpoise.bot.engine.facts import DecisionMade, FillBooked
-from counterpoise.bot.journal.evidence import recorded_evidence, recorded_specs
+from counterpoise.bot.journal.evidence import measure_of, recorded_evidence, recorded_specs
 from counterpoise.bot.journal.journal import Journal
 from counterpoise.bot.monitoring import gauges
 from counterpoise.bot.reports.index_trades import ChosenTrade, IndexTrades
@@ -71,6 +71,7 @@ def graded_total(journal: Journal, market: Market) -> dict[str, Any]:
     drift = sum(trade.drift(terms) for trade in chosen) if terms else 0.0
     has_asset = any(spec.config.has_assets for spec in specs)
     return {
+        "measure": measure_of(specs),
         "evidence": evidence.value,
         "pnl_after_drift": None if unknown else pnl - drift,
         "break_even_drift_per_mwh": None if has_asset else _break_even(pnl, chosen),

@@ -27,11 +27,11 @@ def pnl_by_trader(settlements: Iterable[PeriodSettled]) -> dict[str, float]:
     return {BOT: float(rest)} | {trader: float(pnl) for trader, pnl in sorted(totals.items())}
 
 
-def by_trader_sections(figures: Mapping[str, Any]) -> list[Section]:
+def by_trader_sections(figures: Mapping[str, Any], earnings: str = "Profit") -> list[Section]:
     """From a summary or a status. None if the bot traded alone."""
     parts = figures.get("pnl_by_trader", {})
     if len(parts) < 2:
         return []
     rows = [*map(list, parts.items()), ["Total", figures["pnl"]]]
     table = ReportTable(["Who traded", ReportColumn(figures["currency"])], rows, note=_NOTE)
-    return [Section("Profit by who traded", [table])]
+    return [Section(f"{earnings} by who traded", [table])]

@@ -1,5 +1,6 @@
 """What a report is made from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Self
@@ -75,6 +76,8 @@ class ReportedRun:
     """Those that decide the result, by their keys in the config."""
     plain: PlainGain | None = None
     """Only a run with a generator or customers has one."""
+    reads: Callable[[str], bool] = bool
+    """Whether the config reads a series. By default, any."""
 
     @property
     def evidence(self) -> Evidence:

@@ -13,7 +13,7 @@ from counterpoise.bot.reports.own_data_text import own_data_sections
 from counterpoise.bot.reports.page import Block, Chart, Headline, Page, Section
 from counterpoise.bot.reports.reported_run import ReportedRun
 from counterpoise.bot.reports.run_answer import plain_comparison, plain_headlines, run_answer
-from counterpoise.bot.reports.settings_text import settings_sections
+from counterpoise.bot.reports.settings_text import settings_sections, without_unread_lags
 from counterpoise.bot.reports.settled_periods import SettledPeriods
 from counterpoise.bot.reports.steering.sections import steering_sections
 from counterpoise.bot.reports.steering.wording import alone_tables, only_batteries
@@ -39,7 +39,7 @@ def run_page(
             *steering_sections(run.plants, settled, summary),
             *asset_sections(summary),
             *own_data_sections(summary),
-            *by_trader_sections(summary),
+            *by_trader_sections(summary, earnings(summary)),
             *session_sections(summary),
             _risk(settled, summary),
             _costs(summary),
@@ -48,12 +48,13 @@ def run_page(
         ]
     else:
         sections = []
+    assumptions = without_unread_lags(run.assumptions, run.reads)
     place = f"{market.name} ({market.area})" if market.area else market.name
     return Page(
         run.kind,
         run.title,
         run_answer(summary),
-        [*sections, *extra, _limits(summary), *settings_sections(run.assumptions, run.settings)],
+        [*sections, *extra, _limits(summary), *settings_sections(assumptions, run.settings)],
         f"{place}. {summary_text.span_text(summary)}. Times are local, {market.calendar.zone.key}.",
         summary["cautions"],
     )

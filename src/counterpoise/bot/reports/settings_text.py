@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -16,12 +16,41 @@ _INTRODUCTION = (
     "Every key of the config that decides the result, with its default where the config is silent. "
     "A key that is not set is off, or follows the market or the data."
 )
+_LAG = "lag_of_"
+_FROM_THE_CONFIG = re.compile(
+    r"optimistic|strategy|forecast|refit|settlement_rule|(period|gate_closure)_minutes|latency_ms"
+    r"|(cost|fee)_per_mwh|largest_share_of_volume"
+    r"|(impact|limit|plant|plugin|connection|steering|auctions)_.+"
+    r"|day_ahead_(?!deadline$|product_minutes$).+"
+    r"|(.+\.)?(proxy|\w+_capacity_mw|(battery|curtailment)_\w+)"
+)
+"""The assumptions that a list of settings states too. The market supplies the others."""
+
+
+def without_unread_lags(
+    assumptions: Mapping[str, Any], reads: Callable[[str], bool]
+) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in assumptions.items()
+        if not name.startswith(_LAG) or reads(name.removeprefix(_LAG))
+    }
+
+
+def _is_a_setting(name: str, settings: Mapping[str, Any]) -> bool:
+    if name.startswith(_LAG):
+        return f"market.lags.{name.removeprefix(_LAG)}" in settings
+    return bool(settings and _FROM_THE_CONFIG.fullmatch(name))
 
 
 def settings_sections(
     assumptions: Mapping[str, Any], settings: Mapping[str, Any], whose: str = ""
 ) -> list[Section]:
-    rows = [[_label(name), setting_text(value)] for name, value in assumptions.items()]
+    rows = [
+        [_label(name), setting_text(value)]
+        for name, value in assumptions.items()
+        if not _is_a_setting(name, settings)
+    ]
     sections = [Section(f"Assumptions{whose}", [ReportTable(["", ""], rows)])] * bool(rows)
     tables = defaultdict(list)
     for key, value in settings.items():
@@ -66,7 +95,7 @@ def _meanings() -> list[tuple[re.Pattern[str], str]]:
 def _label(name: str) -> str:
     """An asset's name, before the dot, stays as its owner spelt it."""
     asset, _, key = name.partition(".")
-    return f"{asset}: {in_words(key)}" if key and not name.startswith("lag_of") else in_words(name)
+    return f"{asset}: {in_words(key)}" if key and not name.startswith(_LAG) else in_words(name)
 
 
 def setting_text(value: Any) -> str:

@@ -186,7 +186,7 @@ def print_summary(summary: Summary, out: Path, extra: Sequence[Section] = ()) ->
     for section in (
         *(asset_sections(summary) if "netting" in summary else ()),
         *own_data_sections(summary),
-        *by_trader_sections(summary),
+        *by_trader_sections(summary, earnings(summary)),
         *session_sections(summary),
         *extra,
     ):

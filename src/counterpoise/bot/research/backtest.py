@@ -15,6 +15,7 @@ from counterpoise.bot.config.own_data import (
     without_each_steering_input,
 )
 from counterpoise.bot.config.run_spec import RunSpec, spec_for
+from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.bot.engine.facts import Fact
 from counterpoise.bot.engine.models import FitCache
 from counterpoise.bot.engine.session import Session
@@ -95,6 +96,7 @@ def reported_run(
         references=others,
         parts=(spec.evidence(),),
         own_series=series_read(spec.config),
+        reads=SeriesNeeds.of(spec.config).reads,
         plants=spec.config.plants(),
     )
 

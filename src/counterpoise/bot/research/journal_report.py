@@ -10,6 +10,7 @@ from counterpoise.adapters.storage.store import Store
 from counterpoise.bot.config.data_labels import DataLabels
 from counterpoise.bot.config.own_data import series_read
 from counterpoise.bot.config.plugins.listing import plugin_changes
+from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.bot.config.settings_list import deciding_settings
 from counterpoise.bot.journal.evidence import recorded_evidence
 from counterpoise.bot.journal.journal import Journal
@@ -71,6 +72,7 @@ class RecordedResults:
             references=self._references(),
             parts=self._parts,
             own_series=series_read(spec.config),
+            reads=SeriesNeeds.of(spec.config).reads,
             plants=spec.config.plants(live=live),
             kind=RUN_REVIEW,
             settings=deciding_settings(spec),

@@ -44,5 +44,4 @@ def run_daemon(
             profit = f"{market.currency} {graded_profit(figures, ',.2f')}"
             for caution in instance.spec.cautions(DataLabels(instance.labels), live=launch.live):
                 print(f"Caution: {caution}")
-            measure = "revenue" if instance.spec.config.netted else "profit"
-            print(f"{when}, with a settled {measure} of {profit}.")
+            print(f"{when}, with a settled {figures['measure']} of {profit}.")

@@ -31,6 +31,7 @@ def show_status(status: JsonObject) -> None:
     money = status["currency"]
     result = status["trading_result_today"]
     trading = f"{money} {result:,.2f} today, beyond the output's day-ahead value"
+    settled = f"{money} {status['pnl']:,.2f} settled, {status['pnl_today']:,.2f} of it today"
     aside = sorted(status["set_aside"], key=lambda value: value["start"])
     lines = {
         "Mode": ": ".join(filter(None, [status["mode"].replace("_", "-"), "; ".join(reasons)])),
@@ -42,7 +43,7 @@ def show_status(status: JsonObject) -> None:
         "Market time": status["market_time"],
         "Evidence": f"{status['evidence']}: {Evidence(status['evidence']).meaning}",
         "After drift": _after_drift(status),
-        "Profit": f"{money} {status['pnl']:,.2f} settled, {status['pnl_today']:,.2f} of it today",
+        status["measure"].capitalize(): settled,
         "Trading": trading if abs(result - status["pnl_today"]) >= 0.005 else None,
         "Open orders": str(len(status["open_orders"])),
         "Set aside": f"{len(aside):,}; `poise admit` lists them all" if aside else None,
@@ -139,14 +140,15 @@ def show_period(explanation: JsonObject) -> None:
     print_cautions(explanation["cautions"])
     for fact in explanation["facts"]:
         steered = describe_steering(fact, explanation["period"])
-        if line := steered or _describe_fact(fact, explanation["currency"]):
+        if line := steered or _describe_fact(fact, explanation["currency"], explanation["measure"]):
             print_line(f"{fact['at']}  {line}")
     settlements = [fact for fact in explanation["facts"] if fact["type"] == "PeriodSettled"]
     if settlements and settlements[-1]["assets"]:
         print_table(flows_table(settlements[-1]["assets"]))
     decisions = [fact for fact in explanation["facts"] if fact["type"] == "DecisionMade"]
-    last = next((fact for fact in reversed(decisions) if fact["trade_mwh"]), None)
-    if last := last or (decisions[-1] if decisions else None):
+    acting = [fact for fact in decisions if fact["trade_mwh"] or _bid_steps(fact["inputs"])]
+    if decisions:
+        last = (acting or decisions)[-1]
         inputs = [list(pair) for pair in last["inputs"].items()]
         title = f"Inputs to the decision at {last['at']}"
         print_table(ReportTable(["Input", ReportColumn("Value", ",.3f")], inputs, title))
@@ -161,11 +163,27 @@ def _in_session(item: JsonObject) -> str:
     return f" in {item['segment'].upper()}" if item["segment"] in INTRADAY_AUCTIONS else ""
 
 
-def _describe_fact(fact: JsonObject, money: str) -> str:
+def _bid_steps(inputs: JsonObject) -> list[str]:
+    """An auction's curve may buy at low prices and sell at high ones, which nets to nothing."""
+    steps: list[str] = []
+    while mwh := inputs.get(f"bid_{len(steps) + 1}_mwh"):
+        limit = inputs.get(f"bid_{len(steps) + 1}_limit_price")
+        side, beyond = ("buy", "less") if mwh > 0 else ("sell", "more")
+        price = "any price" if limit is None else f"{limit:,.2f} or {beyond}"
+        steps.append(f"{side} {abs(mwh):,.3f} MWh at {price}")
+    return steps
+
+
+def _describe_action(decision: JsonObject) -> str:
+    if steps := _bid_steps(decision["inputs"]):
+        return f"bid{_in_session(decision)} ({'; '.join(steps)})"
+    return f"trade {decision['trade_mwh']:+,.3f} MWh{_in_session(decision)}"
+
+
+def _describe_fact(fact: JsonObject, money: str, measure: str) -> str:
     match fact["type"]:
         case "DecisionMade":
-            text = f"Decided ({fact['strategy']}) to trade {fact['trade_mwh']:+,.3f} MWh"
-            text += f"{_in_session(fact)}: {fact['reason']}."
+            text = f"Decided ({fact['strategy']}) to {_describe_action(fact)}: {fact['reason']}."
             if fact["expected_profit"] is not None:
                 text += f" Expected profit {money} {fact['expected_profit']:,.2f}."
             return f"{text} Bound by: {fact['bound_by']}." if fact["bound_by"] else text
@@ -192,6 +210,6 @@ def _describe_fact(fact: JsonObject, money: str) -> str:
             prices = (f"{k} {v:,.2f}" for k, v in fact["values"].items() if "price" in k)
             return (
                 f"Settled {fact['imbalance_mwh']:+,.3f} MWh ({', '.join(prices)}): "
-                f"profit {money} {fact['pnl']:,.2f}"
+                f"{measure} {money} {fact['pnl']:,.2f}"
             )
     return ""

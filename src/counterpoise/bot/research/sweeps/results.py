@@ -7,9 +7,11 @@ from datetime import date
 from operator import attrgetter
 from typing import NamedTuple
 
+from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.bot.config.settings_list import deciding_settings
 from counterpoise.bot.reports.answer import Answer
 from counterpoise.bot.reports.cautions import restriction_cautions
+from counterpoise.bot.reports.settings_text import without_unread_lags
 from counterpoise.bot.reports.summary import Summary
 from counterpoise.bot.research.sweeps.cells import SweepCell
 from counterpoise.bot.research.sweeps.grid import SweepGrid
@@ -141,7 +143,9 @@ class SweepResults:
         )
 
     def shared_assumptions(self) -> Summary:
-        return _common([row.figures["assumptions"] for row in self.ran])
+        needs = {SeriesNeeds.of(row.cell.spec.config) for row in self.ran}
+        shared = _common([row.figures["assumptions"] for row in self.ran])
+        return without_unread_lags(shared, lambda name: any(each.reads(name) for each in needs))
 
     def shared_settings(self) -> Summary:
         return _common([deciding_settings(row.cell.spec) for row in self.rows])

@@ -115,6 +115,7 @@ class PaperBookRig(PaperRig):
 
 class NordPoolRig(LiveRig):
     time_in_force = TimeInForce.RESTING
+    connect = staticmethod(connected)
 
     @property
     def now(self):
@@ -125,7 +126,7 @@ class NordPoolRig(LiveRig):
 
     @asynccontextmanager
     async def running(self):
-        async with connected(self.exchange) as rig:
+        async with self.connect(self.exchange) as rig:
             self.events += rig.events
             rig.events = self.events
             if not self.orders:

@@ -146,11 +146,17 @@ async def connected(exchange, kind=NordPoolVenue, *, wait=True, **options):
     rig = Rig(exchange, build(exchange, kind, **options))
     # An exchange may send no snapshot of an area that has no orders at all.
     exchange.market.place(exchange.market.open_contracts(UK, 60)[-1], "BUY", -50_000, 100)
+    async with adapter_running(rig, is_feed=kind is NordPoolFeed, wait=wait):
+        yield rig
+
+
+@asynccontextmanager
+async def adapter_running(rig, *, is_feed, wait):
     running = asyncio.create_task(rig.adapter.run(rig.hear))
     try:
         if wait:
-            await (until(lambda: rig.books, "books") if kind is NordPoolFeed else rig.ready())
-        yield rig
+            await (until(lambda: rig.books, "books") if is_feed else rig.ready())
+        yield
     finally:
         running.cancel()
         with suppress(asyncio.CancelledError):

@@ -1,8 +1,7 @@
 """The real adapter, connected to the simulated gateway."""
 
-import asyncio
 import os
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from unittest.mock import patch
 
 import msgspec
@@ -13,7 +12,7 @@ from counterpoise.adapters.venues.powerbot.venue import PowerBotVenue
 from counterpoise.market import events as ev
 from counterpoise.market.commands import AmendOrder
 from counterpoise.market.markets import find_market
-from tests.adapters.venues.nordpool.rig import Rig, as_exchange_fills, until
+from tests.adapters.venues.nordpool.rig import Rig, adapter_running, as_exchange_fills
 from tests.exchange.matching import PORTFOLIO, now_ms
 from tests.exchange.powerbot.gateway import Gateway
 from tests.exchange.powerbot.switches import Quirks
@@ -84,15 +83,8 @@ class GatewayRig(Rig):
 @asynccontextmanager
 async def connected(gateway, kind=PowerBotVenue, *, wait=True, **options):
     rig = GatewayRig(gateway, build(gateway, kind, **options))
-    running = asyncio.create_task(rig.adapter.run(rig.hear))
-    try:
-        if wait:
-            await (until(lambda: rig.books, "books") if kind is PowerBotFeed else rig.ready())
+    async with adapter_running(rig, is_feed=kind is PowerBotFeed, wait=wait):
         yield rig
-    finally:
-        running.cancel()
-        with suppress(asyncio.CancelledError):
-            await running
 
 
 @asynccontextmanager

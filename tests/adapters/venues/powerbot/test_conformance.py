@@ -1,7 +1,5 @@
 """The conformance suite, under both answers to each question that the specification leaves open."""
 
-from contextlib import asynccontextmanager
-
 import pytest
 
 from counterpoise import conformance
@@ -15,18 +13,10 @@ pytestmark = pytest.mark.slow
 
 class PowerBotRig(NordPoolRig):
     quirks = Quirks()
+    connect = staticmethod(connected)
 
     async def open(self):
         self.exchange = await self.outside.enter_async_context(Gateway(self.quirks))
-
-    @asynccontextmanager
-    async def running(self):
-        async with connected(self.exchange) as rig:
-            self.events += rig.events
-            rig.events = self.events
-            if not self.orders:
-                self.listed, self.contract = rig.listed, rig.contract
-            yield rig.adapter
 
 
 class AwkwardRig(PowerBotRig):

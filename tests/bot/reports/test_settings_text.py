@@ -7,11 +7,15 @@ from counterpoise.bot.config import parse_config
 from counterpoise.bot.config.run_spec import spec_for_days
 from counterpoise.bot.config.series_needs import SeriesNeeds
 from counterpoise.bot.config.settings_list import deciding_settings
+from counterpoise.bot.reports.run_page import run_page
 from counterpoise.bot.reports.settings_text import (
     setting_meaning,
     settings_sections,
     without_unread_lags,
 )
+from counterpoise.bot.reports.settled_periods import SettledPeriods
+from counterpoise.bot.reports.summary import summarise
+from tests.bot.reports.runs import desk_results, run_of
 
 EVERYTHING = """
 market = { code = "gb", lags = { "wind.asset_output_mwh" = 60 } }
@@ -64,3 +68,11 @@ def test_assumptions_repeat_no_setting_and_list_only_the_lags_that_are_read():
 )
 def test_a_name_that_two_tables_share_has_the_meaning_of_its_own(key, words):
     assert words in setting_meaning(key)
+
+
+@pytest.mark.parametrize(("output", "word"), [(0, "Profit"), (10, "Revenue")])
+def test_the_split_by_trader_is_headed_by_what_the_run_earns(output, word):
+    run = run_of(desk_results(1, output=output))
+    summary = summarise(run) | {"pnl_by_trader": {"bot": 1.0, "ann": 2.0}}
+    page = run_page(run, SettledPeriods(run.results), summary, [])
+    assert f"{word} by who traded" in [section.title for section in page.sections]

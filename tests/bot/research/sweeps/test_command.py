@@ -74,6 +74,6 @@ def test_the_report_has_all_the_best_cells_flags_and_each_cautions_cells(rig, po
     assert f"backtest with: {' '.join(QUICK)} --set optimistic=true --set market.lags." in printed
     assert "This holds for 1 of 2 cells, first market.lags.system_imbalance_mwh = 0." in printed
     assert "say nothing of a real one. Caution:" in printed
-    assert "<td>Optimistic</td><td>yes</td>" in page
+    assert "<td>optimistic</td><td>yes</td>" in page
     assert "Intraday orders fill at the index" in page
     assert re.search(r">-?\d+\.\d+%</span>", page), "ticks under a point apart need decimals"

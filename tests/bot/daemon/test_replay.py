@@ -33,13 +33,14 @@ pytestmark = pytest.mark.slow
 
 GB_2024 = ROOT / "deploy/examples/gb-2024.toml"
 DAYS = (str(simulated.FIRST), str(simulated.LAST))
+CAUTION = "The exchange is simulated."
 START = from_iso(f"{DAYS[0]}T00:00Z")
 
 
 @pytest.fixture(scope="module")
 def bot(tmp_path_factory):
     folder = tmp_path_factory.mktemp("replay")
-    (folder / "bot.toml").write_text(simulated.CONFIG)
+    (folder / "bot.toml").write_text(f'cautions = ["{CAUTION}"]\n{simulated.CONFIG}')
     return folder / "bot.toml", "--store", simulated.write_store(folder / "store")
 
 
@@ -236,6 +237,11 @@ def test_verify_shows_a_decision_that_differs(poise, finished, tmp_path):
     done = poise("verify", "--state", tmp_path, code=1)
     assert "trade_mwh: was 77.0" in done.stdout
     assert "Differences: 1." in done.stdout
+
+
+def test_status_and_explain_repeat_the_configs_cautions(poise, finished):
+    for command in (["status"], ["explain", f"{DAYS[0]}T12:00Z"]):
+        assert CAUTION in poise(*command, "--state", finished).stdout
 
 
 def test_status_and_the_report_agree_on_profit(poise, finished, tmp_path):

@@ -6,7 +6,7 @@ from typing import Any
 from counterpoise.bot.journal.evidence import measure_of, recorded_evidence, recorded_specs
 from counterpoise.bot.journal.fact_json import to_json
 from counterpoise.bot.journal.journal import Journal
-from counterpoise.bot.monitoring.status import market_of
+from counterpoise.bot.monitoring.status import market_of, recorded_cautions
 from counterpoise.market.calendar import Calendar
 from counterpoise.market.errors import InputError
 from counterpoise.market.evidence import weakest
@@ -28,7 +28,7 @@ def explain_period(journal: Journal, moment: str) -> dict[str, Any]:
         "local_time": to_datetime(period, market.calendar.zone).isoformat(),
         "currency": market.currency,
         "measure": measure_of(recorded_specs(journal)),
-        "cautions": [label for run in journal.runs()[-1:] for label in run.start.labels],
+        **recorded_cautions(journal),
         "evidence": weakest(recorded_evidence(journal)),
         "facts": [to_json(fact, market) for fact in facts],
     }

@@ -1,5 +1,6 @@
 """A bot's state at a glance, read from its journal."""
 
+import json
 import math
 import time
 from collections.abc import Sequence
@@ -42,6 +43,16 @@ def market_of(identity: Identity) -> Market:
     return identity.units.applied_to(find_market(*identity.market.split("/")))
 
 
+def recorded_cautions(journal: Journal) -> dict[str, list[str]]:
+    """The store's labels, and the config's own lines, such as that its exchange is simulated."""
+    starts = [run.start for run in journal.runs()[-1:]]
+    configs = [json.loads(start.config) for start in starts]
+    return {
+        "cautions": [label for start in starts for label in start.labels],
+        "config_cautions": [line for config in configs for line in config.get("cautions", ())],
+    }
+
+
 def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[str, Any]:
     """What the journal holds, and what a running daemon has not been able to add to it."""
     running = is_running(journal)
@@ -65,7 +76,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         doubts, taken_over = journal.doubts(), journal.takeovers()
         settlements = [*journal.facts_of([PeriodSettled]), *unwritten]
         graded = graded_total(journal, market)
-        labels = [label for run in journal.runs()[-1:] for label in run.start.labels]
+        cautions = recorded_cautions(journal)
     facts += unwritten
     mode = next((fact for fact in reversed(unwritten) if isinstance(fact, ModeChanged)), mode)
     if not answer and not (mode and mode.halt_reason) and has_unwritten_halt(journal.folder):
@@ -81,7 +92,7 @@ def read_status(journal: Journal, answer: HotlineAnswer | None = None) -> dict[s
         "market": identity.market,
         "portfolio": identity.portfolio or ", ".join(identity.accounts.values()),
         "currency": market.currency,
-        "cautions": labels,
+        **cautions,
         "running": running,
         "unready": answer.unready if answer else _unready(heartbeat) if running else None,
         "url": heartbeat.url if heartbeat else None,

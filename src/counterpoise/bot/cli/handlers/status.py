@@ -25,7 +25,7 @@ _SET_ASIDE_SHOWN = 10
 def show_status(status: JsonObject) -> None:
     portfolio = f", portfolio {status['portfolio']}" if status["portfolio"] else ""
     print_line(f"{status['kind'].capitalize()} run on {status['market']}{portfolio}", "bold")
-    print_cautions(status["cautions"])
+    print_cautions(status["cautions"] + status["config_cautions"])
     reasons = filter(None, [status["halt_reason"], *status["reduce_only"].values()])
     daemon = f"running, {status['unready'] or 'ready'}" if status["running"] else "not running"
     money = status["currency"]
@@ -137,7 +137,7 @@ def _positions(rows: list[JsonObject]) -> ReportTable:
 def show_period(explanation: JsonObject) -> None:
     print_line(f"Period {explanation['period']} ({explanation['local_time']} local)", "bold")
     print_line(evidence_line(explanation["evidence"]))
-    print_cautions(explanation["cautions"])
+    print_cautions(explanation["cautions"] + explanation["config_cautions"])
     for fact in explanation["facts"]:
         steered = describe_steering(fact, explanation["period"])
         if line := steered or _describe_fact(fact, explanation["currency"], explanation["measure"]):

@@ -39,8 +39,9 @@ def _compared(ranking: CellRanking, currency: str) -> tuple[str, str]:
             f"The winner is {ranking.winner}, which is clear of every other and {ahead}",
             interval,
         )
+    level = "it" if count == 1 else f"{len(ranking.unclear)} of the {count} others"
     return (
-        f"No winner: the highest cell, {ranking.highest}, is {ahead}, but cannot be told from "
-        f"{len(ranking.unclear)} of the {count} others",
+        f"No winner: the highest cell, {ranking.highest}, is {ahead}, "
+        f"but cannot be told from {level}",
         interval,
     )

@@ -1,7 +1,7 @@
 """What a desk may read. It gets copies and frozen values, never the engine's own parts."""
 
 from collections.abc import Callable
-from typing import Any, Final, NamedTuple
+from typing import Any, NamedTuple
 
 from counterpoise.bot.engine.auction_holdings import overlap
 from counterpoise.bot.engine.expected_output import EXPECTED_OUTPUT, ExpectedOutput, OutputBasis
@@ -24,6 +24,7 @@ from counterpoise.market.book import Books
 from counterpoise.market.history import View
 from counterpoise.market.instants import Instant
 from counterpoise.market.orders import INTRADAY_AUCTIONS, Contract, Segment, VenueAbilities
+from counterpoise.market.rules import Market
 from counterpoise.strategies.assets.portfolio import PortfolioModel
 
 
@@ -49,8 +50,7 @@ class DeskContext:
         plants: SteeringLimits,
         books: Callable[[], Books | None],
     ) -> None:
-        self.mandate: Final = mandate
-        self.market: Final = mandate.market
+        self._mandate = mandate
         self._outbox = outbox
         self._data = data
         self._models = models
@@ -59,12 +59,20 @@ class DeskContext:
         self._orders = orders
         self._risk = risk
         self._fail_safe = fail_safe
-        self.plants: Final = plants
+        self._plants = plants
         self._books = books
         self._lacking: dict[bytes, list[str]] = {}
         self._lacking_as_of = (0, 0)
         self._all_read_in: Instant | None = None
         self._has_sessions = any(each in INTRADAY_AUCTIONS for each in mandate.segments)
+
+    @property
+    def mandate(self) -> Mandate:
+        return self._mandate
+
+    @property
+    def market(self) -> Market:
+        return self._mandate.market
 
     @property
     def now(self) -> Instant:
@@ -152,6 +160,10 @@ class DeskContext:
     def positions_in(self, contract: Contract, basis: OutputBasis | None) -> list[Position]:
         positions = self._positions.on_basis(contract, basis)
         return list(map(positions.of_bot, contract.periods(self.market.calendar.period_ms)))
+
+    @property
+    def plants(self) -> SteeringLimits:
+        return self._plants
 
     def scheduled_mwh(self, period: Instant) -> float:
         """What the batteries have promised to deliver."""

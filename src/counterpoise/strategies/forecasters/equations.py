@@ -9,7 +9,7 @@ from counterpoise.market import series
 from counterpoise.market.arrays import Floats, Ints
 from counterpoise.market.history import View
 from counterpoise.market.instants import DAY, HOUR
-from counterpoise.market.like_for_like import unlike_ratio
+from counterpoise.market.like_for_like import FORECAST_OF, unlike_ratio
 from counterpoise.market.rules import Market
 from counterpoise.strategies.forecasters.inputs import (
     LONGEST_LAG_DAYS,
@@ -18,12 +18,6 @@ from counterpoise.strategies.forecasters.inputs import (
     is_reliable,
     newest_back_ms,
 )
-
-_FORECAST_ERRORS = {
-    "wind_error_mw": (series.WIND_ACTUAL, series.WIND_FORECAST),
-    "solar_error_mw": (series.SOLAR_ACTUAL, series.SOLAR_FORECAST),
-    "demand_error_mw": (series.DEMAND_ACTUAL, series.DEMAND_FORECAST),
-}
 
 
 class TrainingSet(NamedTuple):
@@ -78,10 +72,10 @@ def read(inputs: tuple[Input, ...], rows: InputRows) -> Floats:
 def imbalance_terms(view: View, periods: Ints, lead_ms: int) -> EquationTerms:
     market, name = view.market, series.SYSTEM_IMBALANCE
     wanted = [_last(market, name, lead_ms, HOUR), _day_before(market, name, lead_ms)]
-    for label, (actual, forecast) in _FORECAST_ERRORS.items():
+    for actual, forecast in FORECAST_OF.items():
         if unlike_ratio(view.values(actual, periods), view.values(forecast, periods)) is None:
             backs_ms = _last(market, actual, lead_ms, HOUR).backs_ms
-            wanted.append(Input(label, actual, backs_ms, forecast))
+            wanted.append(Input(actual.replace("_actual_", "_error_"), actual, backs_ms, forecast))
     wanted.append(_running_estimate(market, series.RUNNING_IMBALANCE, lead_ms))
     inputs, fill_values = _reliable_inputs(
         wanted, InputRows(view, periods, periods - lead_ms), logged=False
